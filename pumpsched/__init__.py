@@ -1,0 +1,1 @@
+"""The cheapest pump schedule for an EPANET model and a tariff, proved by simulation."""

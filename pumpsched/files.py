@@ -1,0 +1,78 @@
+"""Reading users' files within a size limit, and writing ours whole or not at all."""
+
+import codecs
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from pumpsched.errors import InputError
+
+MAX_FILE_BYTES = 100 * 2**20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # Before UTF-16, whose mark it starts with.
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+
+
+def read_bytes(path: Path, what: str) -> bytes:
+    """Return a file's bytes. `what` says what it should be ('model', 'tariff'), for messages."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the {what}: {error.strerror}. Check the path.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: the {what} is over the limit of {MAX_FILE_BYTES >> 20} MB.")
+    return data
+
+
+def detect_encoding(data: bytes) -> tuple[bytes, str]:
+    """Return the byte-order mark, if any, and the encoding of what follows it."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return mark, encoding
+    head = data[:400]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if head[offset::2].count(0) > len(head) / 4:
+            return b"", encoding
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return b"", "cp1252"
+    return b"", "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """Return a text file's content, however it was saved, with every line ending in a line feed."""
+    mark, encoding = detect_encoding(data)
+    return data[len(mark) :].decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that results could not be saved in, without creating it."""
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another folder.") from None
+
+
+def write_whole(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Write files by name. None takes its place until all are on disk."""
+    drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in contents}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            for name, draft in drafts.items():
+                draft.write_bytes(contents[name])
+            for name, draft in drafts.items():
+                draft.replace(folder / name)
+        finally:
+            for draft in drafts.values():
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another folder.") from None

@@ -1,0 +1,99 @@
+"""The encoder: per pump, an initial on/off bit and the times at which it switches."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+Spell = tuple[int, int, float]
+"""From, until [s], and the pump's relative speed in between: 0 is off."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """One pump over the horizon. It starts `on` or off, and changes state at each of `switches` [s]."""
+
+    horizon: int
+    on: bool = False
+    switches: tuple[int, ...] = ()
+    speeds: tuple[float, ...] = ()
+    """The relative speed of each run."""
+
+    @classmethod
+    def from_runs(cls, horizon: int, runs: Iterable[Spell]) -> "Timeline":
+        """Encode runs in any order. Runs that touch or overlap become one, at the speed of the first."""
+        edges: list[int] = []
+        speeds: list[float] = []
+        for start, end, speed in sorted(runs):
+            start, end = max(start, 0), min(end, horizon)
+            if end <= start or not speed:
+                continue
+            if edges and start <= edges[-1]:
+                edges[-1] = max(edges[-1], end)
+            else:
+                edges += [start, end]
+                speeds.append(speed)
+        return cls(horizon, edges[:1] == [0], tuple(t for t in edges if 0 < t < horizon), tuple(speeds))
+
+    @classmethod
+    def from_switches(cls, horizon: int, on: bool, times: Iterable[int], speed: float = 1.0) -> "Timeline":
+        """Encode a bit and switch times in any order. Equal times cancel."""
+        edges = [0] * on + sorted(min(max(time, 0), horizon) for time in times) + [horizon]
+        return cls.from_runs(horizon, ((a, b, speed) for a, b in zip(edges[::2], edges[1::2], strict=False)))
+
+    @property
+    def runs(self) -> list[Spell]:
+        """The spells in which the pump is on."""
+        edges = (0,) * self.on + self.switches + (self.horizon,)
+        return list(zip(edges[::2], edges[1::2], self.speeds, strict=False))
+
+    @property
+    def ends_on(self) -> bool:
+        return self.on != len(self.switches) % 2
+
+    def spells(self) -> Iterator[Spell]:
+        """Runs and rests in turn, covering the horizon."""
+        for start, end in pairwise((0, *self.switches, self.horizon)):
+            yield start, end, self.speed_at(start)
+
+    def speed_at(self, time: int) -> float:
+        edges_passed = bisect_right(self.switches, time) + self.on
+        return self.speeds[edges_passed // 2] if edges_passed % 2 else 0.0
+
+    def starts(self, was_on: bool | None = None) -> int:
+        """Count starts from the state `was_on` or, where that is not known, round the clock."""
+        return len(self.speeds) - (self.on and (self.ends_on if was_on is None else was_on))
+
+    def with_spell(self, start: int, end: int, speed: float) -> "Timeline":
+        """The same, but running from `start` to `end`, or resting if `speed` is 0."""
+        outside = [part for a, b, s in self.runs for part in ((a, min(b, start), s), (max(a, end), b, s))]
+        return Timeline.from_runs(self.horizon, [*outside, (start, end, speed)])
+
+    def rounded(self, resolution: int) -> "Timeline":
+        """The same, with each switch at the nearest multiple of `resolution` [s]."""
+
+        def nearest(time: int) -> int:
+            return time if time == self.horizon else (time + resolution // 2) // resolution * resolution
+
+        return Timeline.from_runs(self.horizon, ((nearest(a), nearest(b), s) for a, b, s in self.runs))
+
+
+Schedule = Mapping[str, Timeline]
+"""A timeline for each scheduled pump, by ID."""
+
+
+def from_simulation(horizon: int, times: Sequence[int], speeds: Sequence[float]) -> Timeline:
+    """What a pump did in a simulated run, given its speed from each time on."""
+    return Timeline.from_runs(horizon, zip(times, [*times[1:], horizon], speeds, strict=True))
+
+
+def to_controls(schedule: Schedule) -> Iterator[tuple[str, int, float]]:
+    """Pump, time and speed of each timer control that carries a schedule out, time 0 included."""
+    for pump, timeline in schedule.items():
+        for start, _, speed in timeline.spells():
+            yield pump, start, speed
+
+
+def to_vector(timeline: Timeline, length: int) -> list[int]:
+    """The switch times, padded with the horizon to `length`. `Timeline.from_switches` reverses it."""
+    return [*timeline.switches, *[timeline.horizon] * (length - len(timeline.switches))]

@@ -1,0 +1,1 @@
+"""What is asked: the horizon, the limits, the tariffs, and their readers."""
