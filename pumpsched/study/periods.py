@@ -1,0 +1,140 @@
+"""Periods of the clock that repeat daily or weekly, laid on the horizon."""
+
+import datetime
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+from pumpsched.clock import DAY, MINUTE, format_elapsed
+from pumpsched.errors import InputError
+from pumpsched.study.tariff import StepSeries, Windows
+
+DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEK, WEEKDAYS, WEEKEND = frozenset(range(7)), frozenset(range(5)), frozenset({5, 6})
+_GROUPS = {"weekday": WEEKDAYS, "workday": WEEKDAYS, "weekend": WEEKEND, "all": WEEK, "daily": WEEK}
+_QUARTER_HOUR = 15 * MINUTE
+
+
+@dataclass(frozen=True)
+class Period:
+    """From `start` to `end` [s after midnight]. It wraps midnight unless `end` is the later."""
+
+    start: int
+    end: int
+    days: frozenset[int] | None = None
+    """Monday is 0 and None is every day. Each clock time belongs to the day on which it falls."""
+
+    @property
+    def spans(self) -> Windows:
+        """The one or two parts of a day that the period covers."""
+        parts = [(self.start, self.end)] if self.start < self.end else [(0, self.end), (self.start, DAY)]
+        return tuple((start, end) for start, end in parts if start < end) or ((0, DAY),)
+
+    def falls_on(self, date: datetime.date | None) -> bool:
+        if self.days is None or self.days == WEEK:
+            return True
+        if date is None:
+            raise InputError(f"the period {self} depends on the day of the week. Give the day with --date.")
+        return date.weekday() in self.days
+
+    def overlaps(self, other: "Period") -> bool:
+        same_day = (self.days or WEEK) & (other.days or WEEK)
+        return bool(same_day) and any(a < d and c < b for a, b in self.spans for c, d in other.spans)
+
+    def __str__(self) -> str:
+        days = ", ".join(DAY_NAMES[day][:3].title() for day in sorted(self.days or ()))
+        return f"{format_elapsed(self.start)}-{format_elapsed(self.end)}" + f" ({days})" * bool(days)
+
+
+def parse_days(text_or_list: str | Iterable[str]) -> frozenset[int]:
+    """Read 'weekdays', 'weekends', 'mon-fri', 'Sat, Sun' or ['sat', 'sun'] as weekday numbers."""
+    text = text_or_list if isinstance(text_or_list, str) else ", ".join(map(str, text_or_list))
+    typed = " ".join(text.casefold().split())
+    typed = re.sub(r"every ?day|all (days|week)\b", "all", typed)
+    typed = re.sub(r" ?[-\u2013] ?| to ", "-", typed)
+    days: set[int] = set()
+    for item in re.split(r"(?:[,;/&+ ]|\band\b)+", typed.strip(",; ")):
+        ends = [_weekday(name) for name in item.split("-")]
+        if group := _GROUPS.get(item.removesuffix("s")):
+            days |= group
+        elif len(ends) <= 2 and ends[0] is not None and ends[-1] is not None:
+            days |= {(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)}
+        else:
+            raise InputError(
+                f"{text!r} does not name days: write 'weekdays', 'weekends', 'mon-fri' or 'sat, sun'"
+            )
+    return frozenset(days)
+
+
+def _weekday(name: str) -> int | None:
+    starting_so = [day for day, full in enumerate(DAY_NAMES) if f"{full}s".startswith(name.rstrip("."))]
+    return starting_so[0] if len(starting_so) == 1 and len(name) > 1 else None
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A part of the horizon in which the clock runs evenly from `start` to `end` of one day."""
+
+    date: datetime.date | None
+    start: int
+    end: int
+    elapsed: int
+    """Seconds of the run that have passed at `start`."""
+
+    def cut(self, start: int, end: int) -> Windows:
+        """The part of a span of the clock that lies in this stretch, if any, in elapsed seconds."""
+        start, end, shift = max(start, self.start), min(end, self.end), self.elapsed - self.start
+        return ((start + shift, end + shift),) if start < end else ()
+
+
+def stretches(
+    date: datetime.date | None, clock_start: int, horizon: int, zone: datetime.tzinfo | None = None
+) -> Iterator[Stretch]:
+    """Split the horizon at each midnight and, given a date and a zone, where the clocks change."""
+    zone = zone if date and zone else datetime.UTC
+    midnight = datetime.datetime.combine(date or datetime.date(2001, 1, 1), datetime.time(), zone)
+    origin = (midnight + datetime.timedelta(seconds=clock_start)).timestamp()
+    elapsed = 0
+    while elapsed < horizon:
+        now = datetime.datetime.fromtimestamp(origin + elapsed, zone)
+        clock = (now.hour * 60 + now.minute) * MINUTE + now.second
+        length = min(DAY - clock, horizon - elapsed)
+        if datetime.datetime.fromtimestamp(origin + elapsed + length, zone).utcoffset() != now.utcoffset():
+            length = min(length, _QUARTER_HOUR - clock % _QUARTER_HOUR)  # Clocks change on a quarter hour.
+        yield Stretch(now.date() if date else None, clock, clock + length, elapsed)
+        elapsed += length
+
+
+def joined(spans: Iterable[tuple[int, int]]) -> Windows:
+    """The spans in order, with those that touch made one."""
+    whole: list[tuple[int, int]] = []
+    for start, end in sorted(spans):
+        whole.append((whole.pop()[0] if whole and whole[-1][1] == start else start, end))
+    return tuple(whole)
+
+
+def windows(period: Period, date: datetime.date | None, clock_start: int, horizon: int) -> Windows:
+    """When `period` is in force in a run that starts at `clock_start` on `date`."""
+    days = [stretch for stretch in stretches(date, clock_start, horizon) if period.falls_on(stretch.date)]
+    return joined(window for stretch in days for span in period.spans for window in stretch.cut(*span))
+
+
+def periodic_prices(
+    base: float,
+    periods: Sequence[tuple[Period, float]],
+    date: datetime.date | None,
+    clock_start: int,
+    horizon: int,
+) -> StepSeries:
+    """The price of each period while it is in force, and `base` at all other times."""
+    for (first, _), (second, _) in combinations(periods, 2):
+        if first.overlaps(second):
+            raise InputError(f"the periods {first} and {second} overlap. Give each time one price.")
+    price_from = {0: base}
+    for period, price in periods:
+        for start, end in windows(period, date, clock_start, horizon):
+            price_from[start] = price
+            price_from.setdefault(end, base)
+    times = sorted(time for time in price_from if time < max(horizon, 1))
+    return StepSeries.of(times, [price_from[time] for time in times])
