@@ -1,0 +1,168 @@
+"""A table found in a file: its header, its rows, and errors that point into it."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+from pumpsched.errors import InputError
+from pumpsched.files import decode, read_bytes
+from pumpsched.tables.grids import QuoteError, Row, csv_rows, separators, workbook_sheets
+from pumpsched.tables.numbers import decimal_marks, parse_number
+from pumpsched.tables.text import fold, quoted
+
+T = TypeVar("T")
+HeaderFinder = Callable[[Sequence[Row]], int | None]
+"""Given the top rows, the header's index; -1 if the data start with no header; None if there is no table."""
+
+_TOP_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row has a cell for each heading. Errors name the line; `naming` adds the file."""
+
+    header: tuple[str, ...]
+    rows: Sequence[Row]
+    remarks: tuple[str, ...] = ()
+    """Titles and comments, which may state a unit."""
+    separator: str = ""
+    """Empty for a workbook."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [fold(heading) for heading in self.header]
+
+    def columns(self, pattern: str) -> list[int]:
+        """The columns whose folded heading is `pattern`, with or without a bracket after it."""
+        return [at for at, name in enumerate(self.names) if re.fullmatch(rf"(?:{pattern})(?: \(.*)?", name)]
+
+    def column(self, pattern: str) -> int | None:
+        """The one such column, if there is one."""
+        found = self.columns(pattern)
+        if len(found) > 1:
+            first, second = (quoted(self.header[at]) for at in found[:2])
+            raise InputError(f"the columns {first} and {second} give the same thing. Remove one.")
+        return found[0] if found else None
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def only(self, keep: Callable[[Row], object]) -> "Table":
+        return replace(self, rows=[row for row in self.rows if keep(row)])
+
+    def parse(self, column: int, parser: Callable[[str], T]) -> list[T]:
+        """Read each cell of a column."""
+        values = []
+        for row in self.rows:
+            try:
+                values.append(parser(row.cells[column]))
+            except InputError as error:
+                raise self.error(row, str(error), column) from None
+        return values
+
+    def numbers(self, column: int) -> tuple[list[float], list[str]]:
+        """A column's values, NaN where there is none, and the unit typed beside each."""
+        numbers = self.parse(column, parse_number)
+        trusted = decimal_marks(numbers, self.separator)
+        for row, number in zip(self.rows, numbers, strict=True):
+            if number.doubtful and number.mark not in trusted:
+                mend = f"Write {number.value * 1000:.0f} or {number.value:.4f}."
+                raise self.error(row, f"{quoted(row.cells[column])} can be read in two ways. {mend}", column)
+        return [number.value for number in numbers], [number.unit for number in numbers]
+
+    def error(self, row: Row, message: str, column: int | None = None) -> InputError:
+        heading = "" if column is None else self.header[column]
+        return InputError(f"row {row.line}{f', column {quoted(heading)}' * bool(heading)}: {message}")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before the message of any bad input found in it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@contextmanager
+def read_table(path: Path, what: str, find_header: HeaderFinder, mend: str) -> Iterator[Table]:
+    """Open the table in a CSV or xlsx file. Errors raised in the block name the file."""
+    data = read_bytes(path, what)
+    with naming(path):
+        yield parse_table(data, find_header, mend)
+
+
+def parse_table(data: bytes, find_header: HeaderFinder, mend: str) -> Table:
+    """Find the table in a file's bytes. `mend` says what it should look like, should there be none."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("an xls or password-protected workbook cannot be read. Save it as xlsx or CSV.")
+    read = _from_workbook if data.startswith(b"PK\x03\x04") else _from_csv
+    if not (table := read(data, find_header)):
+        raise InputError(f"no table was recognised. {mend}")
+    if not table.rows:
+        raise InputError(f"there are no rows below the header. {mend}")
+    return table
+
+
+def _from_workbook(data: bytes, find_header: HeaderFinder) -> Table | None:
+    tables = {
+        name: _cut_out(rows, header, "")
+        for name, rows in workbook_sheets(data).items()
+        if (header := find_header(_top(rows))) is not None
+    }
+    if len(tables) > 1:
+        raise InputError(f"the sheets {', '.join(map(quoted, tables))} each hold a table. Hide all but one.")
+    return next(iter(tables.values()), None)
+
+
+def _from_csv(data: bytes, find_header: HeaderFinder) -> Table | None:
+    text = decode(data)
+    for separator in separators(text):
+        top = _top(csv_rows(text, separator))
+        if (header := find_header(top)) is not None:
+            return _cut_out(list(csv_rows(text, separator)), header, separator)
+    # A fault that hid the header says more than that there is none.
+    list(islice(csv_rows(text, max(";\t,", key=text.count)), _TOP_ROWS))
+    return None
+
+
+def _top(rows: Iterable[Row]) -> list[Row]:
+    top: list[Row] = []
+    with suppress(QuoteError):  # The wrong separator makes good quotes look bad.
+        top.extend(islice((row for row in rows if not _is_comment(row)), _TOP_ROWS))
+    return top
+
+
+def _is_comment(row: Row) -> bool:
+    first = row.cells[0]  # '#1' can be an ID.
+    return first.startswith("# ") or (first.startswith("#") and len(row.filled) == 1)
+
+
+def _cut_out(all_rows: Sequence[Row], at: int, separator: str) -> Table:
+    rows = [row for row in all_rows if not _is_comment(row)]
+    header = rows[at].cells if at >= 0 else ("",) * len(rows[0].cells)
+    # Joined downloads repeat their header.
+    body = [_fitted(row, header, separator) for row in rows[at + 1 :] if row.cells != header]
+    remarks = [*rows[: max(at, 0)], *filter(_is_comment, all_rows)]
+    return Table(header, body, tuple(" ".join(row.filled) for row in remarks), separator)
+
+
+def _fitted(row: Row, header: tuple[str, ...], separator: str) -> Row:
+    width = len(header)
+    split_number = (
+        separator == ","
+        and any(header)
+        and not header[-1]
+        and any(cell.isdigit() and not name for name, cell in zip(header[1:], row.cells[1:], strict=False))
+    )
+    if separator and (any(row.cells[width:]) or split_number):
+        raise InputError(
+            f"row {row.line} has more cells than there are headings. Give each column a heading, "
+            "and put quotes round a cell that holds the separator, as a decimal comma may."
+        )
+    return row if len(row.cells) == width else Row(row.line, (*row.cells, *[""] * width)[:width])
