@@ -1,0 +1,26 @@
+"""Day-ahead prices from the ENTSO-E transparency platform."""
+
+from pumpsched.errors import InputError
+from pumpsched.study.prices.choice import choose_rows
+from pumpsched.study.prices.dated import WHOLESALE, dated_prices
+from pumpsched.study.prices.intervals import read_stamps
+from pumpsched.study.prices.source import PriceSource, Request
+from pumpsched.study.prices.units import read_values
+from pumpsched.tables import Table, quoted
+
+
+def read(table: Table, request: Request) -> PriceSource | None:
+    period, price = table.column("mtu"), table.column("day-ahead price")
+    if period is None or price is None:
+        return None
+    table, area = choose_rows(table, table.column("area"), request.area)
+    notes = [f"ENTSO-E day-ahead prices{f' for {quoted(area)}' * bool(area)}.", WHOLESALE]
+    if (sequence := table.column("sequence")) is not None:
+        # A later sequence is another auction for the same intervals.
+        first = table.only(lambda row: row.cells[sequence][-1:] not in tuple("23456789"))
+        if not first.rows:
+            raise InputError("it has no prices of sequence 1, the day-ahead auction. Export those.")
+        notes += ["Only sequence 1 is used."] * (len(first.rows) < len(table.rows))
+        table = first
+    values = read_values(table, price, per="per MWh")
+    return dated_prices(request, table, read_stamps(table, period), values, notes)

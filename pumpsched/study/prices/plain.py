@@ -1,0 +1,116 @@
+"""A table as typed in a spreadsheet: clock times, periods or time stamps, and their prices."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, tzinfo
+
+from pumpsched.errors import InputError
+from pumpsched.study.periods import WEEK, parse_days
+from pumpsched.study.prices.choice import choose_column, choose_rows
+from pumpsched.study.prices.dated import dated_prices
+from pumpsched.study.prices.plain_times import find_time_columns, mostly, read_clocks, read_dated
+from pumpsched.study.prices.source import PriceSource, Request
+from pumpsched.study.prices.units import PRICE_WORDS, is_carbon, names_energy, read_values
+from pumpsched.study.prices.weekly import ClockRow, WeeklyPrices, week_of
+from pumpsched.tables import Table, quoted
+from pumpsched.tables.numbers import is_missing, match_number
+from pumpsched.tables.stamps import zone_in_heading
+
+_DAYS = "days?|day type|days? of( the)? week|weekdays?|applies"
+_NOT_FOR_ENERGY_BOUGHT = r"\b(export|feed-? ?in|standing|fixed)\b"
+
+
+def read(table: Table, request: Request) -> PriceSource:
+    area_column = table.column("area|region|zone id|bidding zone|price ?area")
+    table, area = choose_rows(table, area_column, request.area)
+    times = find_time_columns(table)
+    column_area = None if area else request.area
+    columns = _value_columns(table, times.stamps + times.clocks, request.carbon, column_area)
+    notes = [f"A table of {'time stamps' if times.stamps else 'clock times'}."]
+    notes += [f"Only the rows of {quoted(area)} are used."] * bool(area)
+    if times.stamps:
+        values = read_values(table, choose_column(table, columns, column_area), request.carbon)
+        return dated_prices(request, table, read_dated(table, times), values, notes)
+
+    _require_site_clock(zone_in_heading(table.names[times.clocks[0]]), request.zone)
+    if not all(_days_in(table.names[at]) for at in columns):
+        columns = [choose_column(table, columns, column_area)]
+    starts, ends, time_notes = read_clocks(table, times.clocks)
+    row_days = _row_days(table, times.clocks + columns)
+    rows, currency = [], ""
+    for column in columns:
+        values, column_days = (
+            read_values(table, column, request.carbon),
+            _days_in(table.names[column]) or WEEK,
+        )
+        currency = currency or values.currency
+        notes.append(values.note)
+        for at, (row, price) in enumerate(zip(table.rows, values.per_kwh, strict=True)):
+            start, end = starts[at] if starts else None, ends[at] if ends else None
+            rows.append(ClockRow(start, end, price, row_days[at] & column_days, row.line))
+    week = week_of(rows)
+    repeat = "day" if len(set(week)) == 1 else "week, and a time counts for the day on which it falls"
+    notes += [*time_notes, f"Times are by the site's clock. They repeat every {repeat}."]
+    return WeeklyPrices(request.path, request.zone, currency, tuple(notes), week)
+
+
+def _require_site_clock(stated: tzinfo | None, site: tzinfo | None) -> None:
+    seasons = datetime(2025, 1, 1), datetime(2025, 7, 1)
+    differs = stated and site and any(stated.utcoffset(day) != site.utcoffset(day) for day in seasons)
+    if differs or (stated == UTC and not site):
+        raise InputError(f"its times are in {stated}. Write them by the site's clock, and name no zone.")
+
+
+def _value_columns(table: Table, times: Sequence[int], carbon: bool, area: str | None) -> list[int]:
+    """The columns that may hold what is wanted: the best named, of those that hold numbers."""
+    others = [at for at in range(len(table.header)) if at not in times]
+    numeric = [at for at in others if mostly(table, at, lambda cell: is_missing(cell) or match_number(cell))]
+    unit_in_title = any(map(names_energy, table.remarks))
+
+    def is_named(at: int) -> bool:
+        name = table.names[at]
+        return (
+            carbon or names_energy(name) or bool(re.search(rf"\b({PRICE_WORDS})\b", name) or _days_in(name))
+        )
+
+    def may_be(at: int) -> bool:
+        in_cells = any(re.search("[$€£¢]|p$|wh$", cell.lower()) for cell in table.cells(at)[:5])
+        return bool(area) or unit_in_title or in_cells or at in table.columns("value|")
+
+    kind = [at for at in others if is_carbon(table.header[at]) == carbon]
+    bought = [at for at in kind if not re.search(_NOT_FOR_ENERGY_BOUGHT, table.names[at])]
+    named = [at for at in bought if is_named(at)]
+    unnamed = [at for at in numeric if not is_carbon(table.header[at]) and may_be(at)]
+    filled = [at for at in named if any(table.cells(at))]  # Reading one says what is wrong with its cells.
+    if (
+        found := [at for at in named if at in numeric]
+        or [at for at in unnamed if carbon or at in bought]
+        or filled
+    ):
+        return found
+    example = "carbon (g/kWh)" if carbon else "price (p/kWh)"
+    raise InputError(f"no column holds {'carbon intensities' if carbon else 'prices'}. Head one {example!r}.")
+
+
+def _days_in(name: str) -> frozenset[int] | None:
+    """The days that a heading such as 'weekend price (p/kwh)' is for."""
+    outside, _, bracket = re.sub(rf"\b({PRICE_WORDS}|carbon)\b|\S+ ?(/|per) ?[km]wh\)?", "", name).partition(
+        "("
+    )
+    for text in (outside, bracket.partition(")")[0]):
+        try:
+            return parse_days(text)
+        except InputError:
+            continue
+    return None
+
+
+def _row_days(table: Table, taken: Sequence[int]) -> list[frozenset[int]]:
+    others = [at for at in range(len(table.header)) if at not in taken]
+    named = [at for at in table.columns(_DAYS) if at in others]
+    found = named or [at for at in others if mostly(table, at, lambda cell: _days_in(cell.casefold()))]
+    if len(found) > 1:
+        raise InputError("several columns name days. Keep one.")
+    if not found or not any(table.cells(found[0])):
+        return [WEEK] * len(table.rows)
+    return table.parse(found[0], parse_days)
