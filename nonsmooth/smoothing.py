@@ -50,19 +50,12 @@ def hyperbolic_max(pieces: ArrayLike, tau: float) -> float:
 
     It exceeds the largest piece by at most `hyperbolic_error`.
     """
-    top, gaps = _below_top(pieces, tau)
-    if gaps.size == 1:  # The infimum, approached as t falls without end.
-        return top
-    level = _balancing_level(gaps)
-    return top + tau * (level + float(hyperbolic_plus(gaps - level, 1).sum()))
+    return float(hyperbolic_rows(_one_row(pieces), tau)[0][0])
 
 
 def hyperbolic_weights(pieces: ArrayLike, tau: float) -> Floats:
     """Return the gradient of `hyperbolic_max` with respect to the pieces: positive, and summing to 1."""
-    _, gaps = _below_top(pieces, tau)
-    if gaps.size == 1:
-        return np.ones(1)
-    return hyperbolic_slope(gaps - _balancing_level(gaps), 1)
+    return hyperbolic_rows(_one_row(pieces), tau)[1].ravel()
 
 
 def hyperbolic_error(num_pieces: int, tau: float) -> float:
@@ -72,19 +65,35 @@ def hyperbolic_error(num_pieces: int, tau: float) -> float:
 
 def exponential_max(pieces: ArrayLike, tau: float) -> float:
     """Return tau log(sum(exp(pieces / tau))). It exceeds the largest piece by at most `exponential_error`."""
-    top, gaps = _below_top(pieces, tau)
-    return top + tau * math.log(np.exp(gaps).sum())
+    return float(exponential_rows(_one_row(pieces), tau)[0][0])
 
 
 def exponential_weights(pieces: ArrayLike, tau: float) -> Floats:
     """Return the gradient of `exponential_max` with respect to the pieces: nonnegative, and summing to 1."""
-    weights = np.exp(_below_top(pieces, tau)[1])
-    return np.asarray(weights / weights.sum())
+    return exponential_rows(_one_row(pieces), tau)[1].ravel()
 
 
 def exponential_error(num_pieces: int, tau: float) -> float:
     """Return the most by which `exponential_max` exceeds the maximum: tau log(m), reached at a tie."""
     return tau * math.log(num_pieces)
+
+
+def hyperbolic_rows(pieces: Floats, tau: float) -> tuple[Floats, Floats]:
+    """Return `hyperbolic_max` and `hyperbolic_weights` of every row of a matrix."""
+    tops, gaps = _below_tops(pieces, tau)
+    if pieces.shape[1] == 1:  # The infimum, approached as t falls without end.
+        return tops, np.ones_like(pieces)
+    levels = _balancing_levels(gaps)
+    above = gaps - levels[:, None]
+    return tops + tau * (levels + hyperbolic_plus(above, 1).sum(axis=1)), hyperbolic_slope(above, 1)
+
+
+def exponential_rows(pieces: Floats, tau: float) -> tuple[Floats, Floats]:
+    """Return `exponential_max` and `exponential_weights` of every row of a matrix."""
+    tops, gaps = _below_tops(pieces, tau)
+    powers = np.exp(gaps)
+    sums = powers.sum(axis=1)
+    return tops + tau * np.log(sums), powers / sums[:, None]
 
 
 def _check_precision(tau: float) -> None:
@@ -97,30 +106,36 @@ def _radius(y: ArrayLike, tau: float) -> Floats:
     return np.asarray(np.hypot(y, tau), dtype=float)
 
 
-def _below_top(pieces: ArrayLike, tau: float) -> tuple[float, Floats]:
-    """Return the largest piece, and each piece less that in units of tau, so that nothing overflows."""
+def _one_row(pieces: ArrayLike) -> Floats:
+    return np.asarray(pieces, dtype=float).reshape(1, -1)
+
+
+def _below_tops(pieces: Floats, tau: float) -> tuple[Floats, Floats]:
+    """Return each row's largest piece, and the pieces less that in units of tau, so that none overflows."""
     _check_precision(tau)
-    pieces = np.atleast_1d(np.asarray(pieces, dtype=float))
-    top = float(pieces.max())
+    tops = pieces.max(axis=1, keepdims=True)
     with np.errstate(over="ignore"):
-        return top, np.subtract(pieces, top, out=np.zeros_like(pieces), where=pieces != top) / tau
+        gaps = np.subtract(pieces, tops, out=np.zeros_like(pieces), where=pieces != tops) / tau
+    return tops[:, 0], np.maximum(gaps, -1e100)
 
 
-def _balancing_level(gaps: Floats) -> float:
-    """Return the t at which the slopes of gaps - t sum to 1, for tau = 1 and gaps whose largest is 0."""
+def _balancing_levels(gaps: Floats) -> Floats:
+    """Return for each row the t at which the slopes of gaps - t sum to 1, for tau = 1 and a top gap of 0."""
     # The top piece's slope at -t is 1 less its slope at t, so the equation is slope(t) = sum of the others'
     # slopes. In logarithms it is nearly linear however far apart the pieces lie, which suits Newton's method.
-    others = np.maximum(np.delete(gaps, gaps.argmax()), -1e100)
-    low = level = float(others.max()) / 2
-    high = math.sqrt(gaps.size)
+    others = np.sort(gaps, axis=1)[:, :-1]
+    low = levels = others[:, -1] / 2
+    high = np.full(len(gaps), math.sqrt(gaps.shape[1]))
     for _ in range(100):
-        arguments = np.append(level, others - level)
+        arguments = np.column_stack([levels, others - levels[:, None]])
         slopes, curvatures = hyperbolic_slope(arguments, 1), hyperbolic_curvature(arguments, 1)
-        mismatch = math.log(slopes[0] / slopes[1:].sum())
-        if abs(mismatch) < 1e-13:
+        rest = slopes[:, 1:].sum(axis=1)
+        mismatch = np.log(slopes[:, 0] / rest)
+        unsettled = np.abs(mismatch) > 1e-12
+        if not unsettled.any():
             break
-        low, high = (low, level) if mismatch > 0 else (level, high)
-        level -= mismatch / float(curvatures[0] / slopes[0] + curvatures[1:].sum() / slopes[1:].sum())
-        if not low < level < high:
-            level = (low + high) / 2
-    return level
+        low, high = np.where(mismatch < 0, levels, low), np.where(mismatch > 0, levels, high)
+        newton = levels - mismatch / (curvatures[:, 0] / slopes[:, 0] + curvatures[:, 1:].sum(axis=1) / rest)
+        guarded = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+        levels = np.where(unsettled, guarded, levels)
+    return levels

@@ -1,0 +1,66 @@
+"""Cuts: linearisations of f at past points, and the proximal step that a bundle of them suggests."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from nonsmooth._arrays import Floats
+from nonsmooth._model_step import simplex_weights
+
+LOCALITY = 1e-2  # Times the unit of f: the least error charged to a cut, per squared distance.
+
+
+class Cut(NamedTuple):
+    x: Floats
+    value: float
+    gradient: Floats
+
+
+class Bundle:
+    """Cuts seen from a centre: their gradients, their errors there, and how far away they were taken."""
+
+    def __init__(self, cuts: Iterable[Cut], x: Floats, value: float, locality: float) -> None:
+        points, values, self.gradients = map(np.array, zip(*cuts, strict=True))
+        self._errors = value - values - np.einsum("ij,ij->i", self.gradients, x - points)
+        self._distances = np.linalg.norm(x - points, axis=1)
+        self._locality = locality
+
+    @property
+    def measures(self) -> Floats:
+        """How little each cut says about the centre. Unless f is convex, a far one may fit by accident."""
+        return np.asarray(np.maximum(np.abs(self._errors), self._locality * self._distances**2))
+
+    def aggregate(self, reach: float) -> tuple[Floats, Floats, float]:
+        """Return the weights and the gradient g of the proximal step -reach * g, and the gain it promises."""
+        measures = self.measures
+        weights = simplex_weights(math.sqrt(reach) * self.gradients, measures)
+        gradient = weights @ self.gradients
+        return weights, gradient, float(reach * (gradient @ gradient) + weights @ measures)
+
+    def add(self, gradient: Floats, error: float, distance: float) -> None:
+        self.gradients = np.vstack([self.gradients, gradient])
+        self._errors = np.append(self._errors, error)
+        self._distances = np.append(self._distances, distance)
+
+    def move_centre(self, step: Floats, change: float) -> None:
+        self._errors += change - self.gradients @ step
+        self._distances += np.linalg.norm(step)
+
+    def shrink(self, weights: Floats, size: int) -> None:
+        """Keep `size` cuts: those in use, then the newest. If some in use must go, their aggregate stays."""
+        if weights.size <= size:
+            return
+        weights = weights / weights.sum()
+        merged = weights @ self.gradients, float(weights @ self.measures), float(weights @ self._distances)
+        keep = np.sort(np.argsort(weights > 0, kind="stable")[-size:])
+        self.gradients, self._errors = self.gradients[keep], self._errors[keep]
+        self._distances = self._distances[keep]
+        if np.count_nonzero(weights) > size:
+            self.add(*merged)
+
+
+def promised_decrease(cuts: list[Cut], unit: float) -> float:
+    """Return what a proximal step from the last cut's point could gain. It is 0 at a stationary point."""
+    return Bundle(cuts, cuts[-1].x, cuts[-1].value, LOCALITY * unit).aggregate(1 / unit)[2]

@@ -1,0 +1,1 @@
+"""The methods. Each takes an `Objective`, starts from its best point, and returns a `Status`."""

@@ -1,0 +1,38 @@
+"""The default methods: the fastest for the problem's size first, and another where that stops short."""
+
+from nonsmooth._methods.bfgs import bfgs_descent
+from nonsmooth._methods.bundle import bundle_descent
+from nonsmooth._methods.continuation import hyperbolic
+from nonsmooth._methods.sqp import sqp
+from nonsmooth._metrics import LARGEST_DENSE, metric_for
+from nonsmooth._objective import Objective
+from nonsmooth._progress import Progress
+from nonsmooth._status import Status
+
+BUNDLE_TURN = 400  # Iterations, after which BFGS has a turn.
+
+
+def auto_minimax(objective: Objective, *, tol: float = 1e-8) -> Status:
+    """Use SQP where its dense subproblem is affordable, and smoothing elsewhere or to rescue it."""
+    small = max(objective.n, objective.maxima.count) <= LARGEST_DENSE
+    if small and sqp(objective, tol=tol) == Status.CONVERGED:
+        return Status.CONVERGED
+    if hyperbolic(objective, tol=tol) == Status.CONVERGED:
+        return Status.CONVERGED
+    return auto_minimize(objective, tol=tol)
+
+
+def auto_minimize(objective: Objective, *, tol: float = 1e-8) -> Status:
+    """Alternate the bundle method, which finds kinks and proves stationarity, with BFGS, which learns scale."""
+    metric, status = metric_for(objective.n), Status.STALLED
+    if objective.n > LARGEST_DENSE:
+        bfgs_descent(objective, metric, tol)
+    # With thousands of kinks each turn gains a little for ever, so a whole turn is held to a looser tolerance.
+    turns = Progress(objective, 100 * tol, patience=1)
+    while turns.continues():
+        status = bundle_descent(objective, tol, max_iterations=BUNDLE_TURN)
+        proved = objective.best.value
+        bfgs_descent(objective, metric, tol)
+        if status == Status.CONVERGED and proved - objective.best.value <= objective.resolution(10 * tol):
+            break
+    return status

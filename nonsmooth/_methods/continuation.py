@@ -1,0 +1,151 @@
+"""Minimax by smoothing: minimise a smooth stand-in for the maximum, ever closer to it (Algorithm 4)."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from nonsmooth._arrays import Floats, length
+from nonsmooth._derivatives import row_lengths
+from nonsmooth._metrics import DenseMetric, LimitedMetric, Metric, metric_for
+from nonsmooth._objective import Objective
+from nonsmooth._options import require_choice
+from nonsmooth._quasi_newton import quasi_newton_steps
+from nonsmooth._status import Status
+from nonsmooth.smoothing import exponential_rows, hyperbolic_rows
+
+Smoother = Callable[[Floats, float], tuple[Floats, Floats]]
+
+THESIS_TAUS = 10 * 0.2 ** np.arange(10)
+SCIPY_SOLVERS = ("bfgs", "cg", "l-bfgs-b", "slsqp", "tnc")
+OWN_SOLVERS: dict[str, Callable[[int], Metric]] = {
+    "auto": metric_for,
+    "bfgs": DenseMetric,
+    "l-bfgs": lambda n: LimitedMetric(),
+}
+INNER_SOLVERS = (*OWN_SOLVERS, *(f"scipy-{name}" for name in SCIPY_SOLVERS))
+
+
+class Smoothed:
+    """The smoothed objective at a point of the box.
+
+    The hyperbolic form has a level t beside x. It is set to its best value at each x, which takes a scalar
+    equation and no evaluation.
+    """
+
+    def __init__(self, objective: Objective, smoother: Smoother, tau: float, x: Floats) -> None:
+        self._box, self._point = objective.box, objective.at(objective.box.project(x))
+        self.x, self.value = self._point.x, self._point.value
+        self._weights = np.zeros(self._point.pieces.size)
+        if self.value < math.inf:
+            self.value = 0.0
+            for block in objective.maxima.blocks:
+                values, self._weights[block] = smoother(self._point.pieces[block], tau)
+                self.value += float(values.sum())
+
+    @cached_property
+    def gradient(self) -> Floats:
+        return -self._box.free_part(self.x, -self._weights @ self._point.jacobian)
+
+    def is_balanced(self) -> bool:
+        """Return whether the weighted gradients of the pieces all but cancel."""
+        return length(self.gradient) <= 1e-4 * length(self._weights * row_lengths(self._point.jacobian))
+
+
+def hyperbolic(objective: Objective, *, tol: float = 1e-6, taus: Any = None, inner: str = "auto") -> Status:
+    """Minimise `smoothing.hyperbolic_max` of the pieces for each tau in turn."""
+    return _continuation(objective, hyperbolic_rows, tol, taus, inner)
+
+
+def exponential(objective: Objective, *, tol: float = 1e-6, taus: Any = None, inner: str = "auto") -> Status:
+    """Minimise `smoothing.exponential_max` of the pieces for each tau in turn."""
+    return _continuation(objective, exponential_rows, tol, taus, inner)
+
+
+def _continuation(objective: Objective, smoother: Smoother, tol: float, taus: Any, inner: str) -> Status:
+    require_choice(INNER_SOLVERS, inner=inner)
+    inner, x = inner.lower(), objective.best.x
+    metric = OWN_SOLVERS.get(inner, metric_for)(objective.n)
+    metric.reset(1 / objective.wall)
+    for tau in _falling_taus(objective, tol) if taus is None else _read_taus(taus):
+        smoothed = partial(Smoothed, objective, smoother, tau)
+        if inner.startswith("scipy-"):
+            point = _scipy_stage(objective, smoothed, x, inner.removeprefix("scipy-"))
+        else:
+            point = _bfgs_stage(objective, smoothed, x, metric, tau)
+        x = point.x
+    flat = length(point.gradient) ** 2 <= objective.unit * objective.resolution(tol)
+    return Status.CONVERGED if flat or point.is_balanced() else Status.STALLED
+
+
+def _falling_taus(objective: Objective, tol: float) -> Iterator[float]:
+    """Yield tenfold smaller values, down to one at which the maxima's errors together are negligible."""
+    tau = 0.1 * max(objective.unit, 1e-3 * objective.start_slope)
+    while tau * objective.maxima.count > objective.resolution(tol):
+        yield tau
+        tau /= 10
+    yield tau
+
+
+def _read_taus(taus: Any) -> Floats:
+    if isinstance(taus, str):
+        require_choice(["thesis"], taus=taus)
+        return THESIS_TAUS
+    values = np.array(taus, dtype=float).ravel()
+    if not (values.size and np.isfinite(values).all() and (values > 0).all()):
+        raise ValueError(f"taus must be 'thesis' or one or more positive numbers, not {taus!r}.")
+    return values
+
+
+def _bfgs_stage(
+    objective: Objective, smoothed: Callable[[Floats], Smoothed], x: Floats, metric: Metric, tau: float
+) -> Smoothed:
+    """Minimise with the metric that the last stage left, and with a fresh one whenever that fails."""
+    point, fresh = smoothed(x), False
+    small = 0.1 * min(0.01 * objective.unit, tau)
+    while length(point.gradient) > small:
+        start = point
+        for point in quasi_newton_steps(smoothed, start, metric, objective.box):
+            objective.run.count_iteration()
+            if length(point.gradient) <= small:
+                return point
+            if point.gradient @ metric.times(point.gradient) <= 1e-3 * tau and point.is_balanced():
+                return point
+        if fresh and start.value - point.value <= 1e-3 * tau:
+            break
+        metric.reset(1 / max(objective.unit, length(point.gradient)))
+        fresh = True
+    return point
+
+
+def _scipy_stage(
+    objective: Objective, smoothed: Callable[[Floats], Smoothed], x: Floats, solver: str
+) -> Smoothed:
+    box, lowest = objective.box, smoothed(x)
+    bounded = bool(np.isfinite([box.lower, box.upper]).any())
+    if bounded and solver in ("bfgs", "cg"):
+        raise ValueError(f"The inner solver 'scipy-{solver}' cannot take bounds.")
+    # SciPy's line searches give up at inf, but step back from a value well above the start's.
+    too_high = lowest.value + 1e3 * objective.resolution(1)
+
+    def value_and_gradient(x: Floats) -> tuple[float, Floats]:
+        nonlocal lowest
+        point = smoothed(x)
+        if point.value == math.inf or not np.isfinite(point.gradient).all():
+            return too_high, np.zeros_like(x)
+        lowest = min(lowest, point, key=lambda candidate: candidate.value)
+        return point.value, point.gradient
+
+    optimize.minimize(
+        value_and_gradient,
+        x,
+        jac=True,
+        method=solver,
+        bounds=optimize.Bounds(box.lower, box.upper) if bounded else None,
+        tol=1e-7 * objective.unit if solver in ("bfgs", "cg") else 1e-13,
+        callback=lambda _: objective.run.count_iteration(),
+    )
+    return lowest

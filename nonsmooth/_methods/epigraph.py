@@ -1,0 +1,50 @@
+"""Minimax as a smooth program: minimise the sum of levels t, each above all the pieces of its group."""
+
+import math
+
+import numpy as np
+from scipy import optimize
+
+from nonsmooth._arrays import Floats
+from nonsmooth._derivatives import dense
+from nonsmooth._objective import Objective
+from nonsmooth._progress import Progress
+from nonsmooth._status import Status
+
+
+def epigraph(objective: Objective, *, tol: float = 1e-8) -> Status:
+    """Hand the program to SciPy's SLSQP, and again from the best point for as long as that gains."""
+    solved, attempts = False, Progress(objective, tol, patience=1)
+    while attempts.continues():
+        solved = _slsqp(objective, tol)
+    return Status.CONVERGED if solved else Status.STALLED
+
+
+def _slsqp(objective: Objective, tol: float) -> bool:
+    n, maxima, box, start, unit = objective.n, objective.maxima, objective.box, objective.best, objective.unit
+    membership = np.equal.outer(maxima.group_of, np.arange(maxima.count))
+    cost = np.append(np.zeros(n), np.ones(maxima.count))
+    # SLSQP cannot step back from NaN, but it does from a large violation.
+    too_high = np.full(start.pieces.size, np.abs(start.pieces).max() + 1e6 * objective.resolution(1))
+
+    def headroom(z: Floats) -> Floats:
+        point = objective.at(box.project(z[:n]))
+        pieces = np.minimum(point.pieces, too_high) if point.value < math.inf else too_high
+        return np.asarray(z[n:][maxima.group_of] - pieces / unit)
+
+    def headroom_jacobian(z: Floats) -> Floats:
+        point = objective.at(box.project(z[:n]))
+        return np.hstack([-dense((point if point.value < math.inf else start).jacobian) / unit, membership])
+
+    free = np.full(maxima.count, np.inf)
+    result = optimize.minimize(
+        cost.dot,
+        np.append(start.x, maxima.tops(start.pieces) / unit),
+        jac=lambda z: cost,
+        method="SLSQP",
+        bounds=optimize.Bounds(np.append(box.lower, -free), np.append(box.upper, free)),
+        constraints={"type": "ineq", "fun": headroom, "jac": headroom_jacobian},
+        callback=lambda _: objective.run.count_iteration(),
+        options={"ftol": tol, "maxiter": 1000},
+    )
+    return bool(result.success)

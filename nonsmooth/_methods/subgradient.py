@@ -1,0 +1,23 @@
+"""The projected subgradient method (Algorithm 1)."""
+
+from nonsmooth._arrays import length
+from nonsmooth._objective import Objective
+from nonsmooth._options import require_positive
+from nonsmooth._progress import Progress
+from nonsmooth._status import Status
+
+
+def subgradient(objective: Objective, *, tol: float = 1e-8, step: float = 1.0) -> Status:
+    """Take steps of one length against the subgradient; when they stop gaining, halve it, down to `tol`."""
+    require_positive(step=step)
+    while step >= tol:
+        point, progress = objective.best, Progress(objective, tol, patience=50 + 5 * objective.n)
+        while point.usable and progress.continues():
+            if not point.gradient.any():
+                return objective.verdict(tol)
+            point = objective.at(
+                objective.box.project(point.x - step * point.gradient / length(point.gradient))
+            )
+            objective.count_short_step()
+        step /= 2
+    return objective.verdict(tol)

@@ -1,0 +1,137 @@
+"""The unconstrained function that a method minimises: the user's, plus exact penalties.
+
+Constraints add one more maximum to the sum, max(0, weights * excess(x)). A point outside the bounds is
+evaluated at its projection and charged for the distance, so the user's function never sees it.
+"""
+
+import math
+from collections import deque
+from functools import cached_property
+
+import numpy as np
+
+from nonsmooth._arrays import Floats, Matrix, length
+from nonsmooth._cuts import Cut, promised_decrease
+from nonsmooth._derivatives import stacked
+from nonsmooth._run import Run, Sample
+from nonsmooth._status import Status
+
+RAY_INTERVAL = 500
+LENIENCE = 100.0  # Subgradients that were not chosen to cancel do so less exactly than a bundle's.
+
+
+class PenaltyTooWeak(Exception):
+    """The method is running away from the feasible set."""
+
+
+class Point:
+    """The objective at x. Its value is inf wherever one of the user's functions is not finite."""
+
+    def __init__(self, objective: "Objective", x: Floats, sample: Sample) -> None:
+        self._objective, self.x, self.sample = objective, x, sample
+        self.pieces, self.value = sample.pieces, sample.value
+        if objective.weights.size and self.value < math.inf:
+            penalties = np.append(0, objective.weights * sample.excess)
+            self.pieces = np.append(sample.pieces, penalties)
+            self.value += float(penalties.max()) if sample.violation < math.inf else math.inf
+        self._overshoot = x - sample.x
+        if self._overshoot.any():
+            self.value += objective.wall * float(np.abs(self._overshoot).sum())
+
+    @cached_property
+    def jacobian(self) -> Matrix:
+        """The gradients of the pieces, one in each row."""
+        weights = self._objective.weights
+        if not weights.size:
+            return self.sample.jacobian
+        penalties = self.sample.excess_jacobian * weights[:, None]
+        return stacked([self.sample.jacobian, np.zeros((1, self.x.size)), penalties])
+
+    @cached_property
+    def gradient(self) -> Floats:
+        """A subgradient. On a bound it is the shortest one: what pushes against the bound is left out."""
+        objective = self._objective
+        leaders = objective.maxima.leaders(self.pieces)
+        gradient: Floats = -objective.box.free_part(self.sample.x, -self.jacobian[leaders].sum(axis=0))
+        if self._overshoot.any():
+            gradient = np.where(self._overshoot, objective.wall * np.sign(self._overshoot), gradient)
+        if np.isfinite(gradient).all():
+            objective.recent_cuts.append(Cut(self.x, self.value, gradient))
+        return gradient
+
+    @property
+    def usable(self) -> bool:
+        """Whether the value and the subgradient are both finite."""
+        return self.value < math.inf and bool(np.isfinite(self.gradient).all())
+
+    def projected(self) -> "Point":
+        """Return the nearest point within the bounds, which is no worse and costs no evaluation."""
+        return Point(self._objective, self.sample.x, self.sample) if self._overshoot.any() else self
+
+
+class Objective:
+    """What a method sees of a run. `best` is the lowest point so far, and at first the start."""
+
+    def __init__(self, run: Run, start: Sample, weights: Floats, max_violation: float = math.inf) -> None:
+        self.run, self.box, self.weights, self._max_violation = run, run.box, weights, max_violation
+        self.n = start.x.size
+        self.maxima = run.maxima.with_group(1 + weights.size) if weights.size else run.maxima
+        self.recent_cuts: deque[Cut] = deque(maxlen=min(2 * self.n + 10, 110))
+        self.best = self._latest = Point(self, start.x, start)
+
+    def at(self, x: Floats) -> Point:
+        inside = self.box.project(x)
+        if (inside == self._latest.sample.x).all():
+            sample = self._latest.sample
+        elif np.isfinite(x).all():
+            sample = self.run.sample(inside)
+        else:
+            return Point(
+                self, self.best.x, Sample(self.run, self.best.x, self.best.sample.pieces * np.nan, None)
+            )
+        self._latest = point = Point(self, x, sample)
+        if point.value < self.best.value:
+            self.best = point.projected()
+            if sample.violation > self._max_violation:
+                raise PenaltyTooWeak
+        return point
+
+    def count_short_step(self) -> None:
+        """Count an iteration of a method whose steps grow too slowly ever to expose an unbounded problem.
+
+        Now and then the whole way travelled is doubled, for as long as that lowers f.
+        """
+        self.run.count_iteration()
+        if self.run.nit % RAY_INTERVAL == 0:
+            previous = None
+            while self.best is not previous:
+                previous = self.best
+                self.at(2 * previous.x - self.run.start.x)
+
+    @cached_property
+    def start_slope(self) -> float:
+        """The length of the user's subgradient at x0."""
+        start = self.run.start
+        return length(start.jacobian[self.run.maxima.leaders(start.pieces)].sum(axis=0))
+
+    @cached_property
+    def unit(self) -> float:
+        """A typical size of f: 1, unless f is so small throughout that any tolerance would be met at once."""
+        return min(1.0, max(abs(self.run.start.value), self.start_slope)) or 1.0
+
+    @cached_property
+    def wall(self) -> float:
+        """The slope of the penalty outside the bounds. Any positive slope leaves the minimisers in place."""
+        return max(self.start_slope, self.unit)
+
+    def resolution(self, tol: float) -> float:
+        """Return the change in f that is negligible at a relative tolerance."""
+        return tol * (self.unit + abs(self.best.value))
+
+    def verdict(self, tol: float) -> Status:
+        """Judge the end of a method that has no test of its own: do nearby subgradients nearly cancel?"""
+        if not self.best.usable:
+            return Status.STALLED
+        cuts = [*self.recent_cuts, Cut(self.best.x, self.best.value, self.best.gradient)]
+        stationary = promised_decrease(cuts, self.unit) <= self.resolution(LENIENCE * tol)
+        return Status.CONVERGED if stationary else Status.STALLED
