@@ -1,1 +1,26 @@
 """The cheapest pump schedule for an EPANET model and a tariff, proved by simulation."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pumpsched.errors import InputError
+
+if TYPE_CHECKING:
+    from pumpsched.evaluation import evaluate
+    from pumpsched.optimization import optimize
+    from pumpsched.result import Result
+
+__all__ = ["InputError", "Result", "evaluate", "optimize"]
+
+# Imported on first use, so that `pumpsched --help` and worker processes start quickly.
+_HOMES = {"Result": "result", "evaluate": "evaluation", "optimize": "optimization"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pumpsched' has no attribute {name!r}")
+    return getattr(import_module(f"pumpsched.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The only code that touches EPANET: a schedule in, arrays over time out."""

@@ -1,0 +1,95 @@
+"""What the simulator and the probe share: an open model whose tanks may be made taller."""
+
+import ctypes as ct
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+
+from pumpsched.hydraulics.codes import LinkValue, NodeValue, Option
+from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.project import Project, library
+from pumpsched.hydraulics.recorder import Recorder
+from pumpsched.model.controls import Action, Follower
+from pumpsched.model.private_copy import PrivateCopy
+
+_STRETCH = 10  # Tank ranges added above or below.
+
+
+@dataclass(frozen=True)
+class Plant:
+    """A model ready to be run: nothing in it drives the scheduled pumps or their followers."""
+
+    model: PrivateCopy
+    network: Network
+    followers: tuple[Follower, ...] = ()
+
+
+class Engine:
+    """An open model.
+
+    A tank that runs empty or full is a cliff to a search: every worse schedule looks alike. Tanks
+    named in `deepened`, or passed to `raise_rims`, go on beyond their limits, so a miss has a size.
+    A run that stays inside the true limits is unchanged.
+    """
+
+    def __init__(self, plant: Plant, deepened: Collection[str] = (), never_halt: bool = False) -> None:
+        self.plant, self.network = plant, plant.network
+        self._project = project = Project(plant.model)
+        self._tanks = [self.network.nodes[tank] for tank in self.network.tank_ids]
+        self._depths = [_STRETCH * tank.range * (tank.id in deepened) for tank in self.network.tanks]
+        self._raised: frozenset[str] = frozenset()
+        added_volume = np.zeros(len(self._tanks))
+        for column, tank in enumerate(self.network.tanks):
+            if depth := self._depths[column]:
+                index = self._tanks[column]
+                project.call("setnodevalue", index, NodeValue.ELEVATION, tank.elevation - depth)
+                project.call("setnodevalue", index, NodeValue.MAX_LEVEL, tank.max_level + depth)
+                project.call("setnodevalue", index, NodeValue.INITIAL_LEVEL, tank.level + depth)
+                added_volume[column] = project.node(index, NodeValue.INITIAL_VOLUME) - tank.volume
+        if never_halt and project.option(Option.UNBALANCED) < 0:
+            project.call("setoption", Option.UNBALANCED, 0.0)
+        self._recorder = lru_cache(8)(partial(Recorder, project, self.network, added_volume=added_volume))
+        self._now, self._span = ct.c_long(), ct.c_long()
+        self._solve = partial(library().EN_runH, project.handle, ct.byref(self._now))
+        self._advance = partial(library().EN_nextH, project.handle, ct.byref(self._span))
+        self._set_link = partial(library().EN_setlinkvalue, project.handle)
+        self._set_node = partial(library().EN_setnodevalue, project.handle)
+
+    def raise_rims(self, tanks: frozenset[str]) -> None:
+        """Let these tanks, and no others, fill beyond their highest level."""
+        changed, self._raised = tanks ^ self._raised, tanks
+        for tank, index, depth, rim in zip(
+            self.network.tanks, self._tanks, self._depths, self._rims(), strict=True
+        ):
+            if tank.id in changed:
+                # The engine refuses a rim below the starting level, so that goes just under it first.
+                self._set_node(index, NodeValue.INITIAL_LEVEL, ct.c_double(tank.min_level + depth + 1e-9))
+                self._project.call("setnodevalue", index, NodeValue.MAX_LEVEL, rim + depth)
+                self._set_node(
+                    index, NodeValue.INITIAL_LEVEL, ct.c_double(min(tank.level, rim - 1e-9) + depth)
+                )
+
+    def _rims(self) -> list[float]:
+        return [t.max_level + _STRETCH * t.range * (t.id in self._raised) for t in self.network.tanks]
+
+    def _act(self, link: int, action: Action) -> None:
+        if isinstance(action, str):
+            self._set_link(link, LinkValue.STATUS, ct.c_double(action == "OPEN"))
+        else:
+            self._set_link(link, LinkValue.SETTING, ct.c_double(action))
+
+    def _set_demand(self, factor: float) -> None:
+        self._project.call("setoption", Option.DEMAND_MULTIPLIER, self.network.demand_multiplier * factor)
+
+
+def driven_actions(
+    network: Network, links: Sequence[str], status: Sequence[float], setting: Sequence[float]
+) -> tuple[Action, ...]:
+    """The actions that would put links back in a recorded state."""
+    has_setting = (network.link_kinds[link] not in ("pipe", "GPV") for link in links)
+    return tuple(
+        value if settable and value else "OPEN" if is_open else "CLOSED"
+        for settable, is_open, value in zip(has_setting, status, setting, strict=True)
+    )

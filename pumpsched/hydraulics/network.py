@@ -1,0 +1,201 @@
+"""What the engine knows of a model before any run, as plain data. Values are in the model's units."""
+
+import ctypes as ct
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+from pumpsched.hydraulics.codes import (
+    FLOW_UNITS,
+    LINK_KINDS,
+    Count,
+    LinkValue,
+    NodeType,
+    NodeValue,
+    Option,
+    Time,
+)
+from pumpsched.hydraulics.project import Project
+from pumpsched.model.document import Document
+from pumpsched.model.private_copy import private_copy
+
+_ONE_WAY = {"check valve", "pump", "PRV", "PSV"}
+
+
+@dataclass(frozen=True)
+class Units:
+    flow: str
+    length: str
+    volume: str
+    pressure: str
+
+    @property
+    def volume_per_flow(self) -> float:
+        """The volume that one unit of flow carries in a second."""
+        return 1 / FLOW_UNITS[self.flow]
+
+
+@dataclass(frozen=True)
+class Times:
+    """The [TIMES] section, in seconds."""
+
+    duration: int
+    step: int
+    pattern_step: int
+    pattern_start: int
+    report_step: int
+    rule_step: int
+    clock_start: int
+
+
+@dataclass(frozen=True)
+class Tank:
+    id: str
+    elevation: float
+    level: float
+    min_level: float
+    max_level: float
+    volume: float
+    max_volume: float
+    can_overflow: bool
+    has_curve: bool
+
+    @property
+    def range(self) -> float:
+        return self.max_level - self.min_level
+
+
+@dataclass(frozen=True)
+class Pump:
+    id: str
+    speed: float
+    """As the model declares it."""
+    has_pattern: bool
+    prices: tuple[float, ...]
+    """Per kWh, for each period of its price pattern."""
+    curve: tuple[tuple[float, float], ...]
+    """Flow and head. A constant-power pump has none."""
+
+
+@dataclass(frozen=True)
+class Network:
+    units: Units
+    times: Times
+    nodes: dict[str, int]
+    """The engine's index of each."""
+    links: dict[str, int]
+    link_ends: dict[str, tuple[str, str]]
+    link_kinds: dict[str, str]
+    junctions: tuple[str, ...]
+    customers: tuple[str, ...]
+    """The junctions that have a demand or an emitter."""
+    sources: tuple[str, ...]
+    tanks: tuple[Tank, ...]
+    pumps: tuple[Pump, ...]
+    demand_charge: float
+    demand_multiplier: float
+    pressure_driven: bool
+
+    @cached_property
+    def tank_ids(self) -> tuple[str, ...]:
+        return tuple(tank.id for tank in self.tanks)
+
+    @cached_property
+    def pump_ids(self) -> tuple[str, ...]:
+        return tuple(pump.id for pump in self.pumps)
+
+    def pumps_serving_tanks(self) -> set[str]:
+        """The pumps from whose outlet water can reach a tank."""
+        upstream = defaultdict(list)
+        for link, (start, end) in self.link_ends.items():
+            upstream[end].append(start)
+            if self.link_kinds[link] not in _ONE_WAY:
+                upstream[start].append(end)
+        reaching, frontier = set(self.tank_ids), list(self.tank_ids)
+        while frontier:
+            found = set(upstream[frontier.pop()]) - reaching - set(self.sources)
+            reaching |= found
+            frontier += found
+        return {pump for pump in self.pump_ids if self.link_ends[pump][1] in reaching}
+
+
+def describe(document: Document) -> Network:
+    project = Project(private_copy(document))
+    nodes = {project.id("node", i): i for i in range(1, project.integer("count", Count.NODES) + 1)}
+    links = {project.id("link", i): i for i in range(1, project.integer("count", Count.LINKS) + 1)}
+    by_type = defaultdict(list)
+    for name, index in nodes.items():
+        by_type[project.integer("nodetype", index)].append(name)
+    kinds = {name: LINK_KINDS[project.integer("linktype", index)] for name, index in links.items()}
+    names = ["", *nodes]
+    ends, start, end = {}, ct.c_int(), ct.c_int()
+    for name, index in links.items():
+        project.call("getlinknodes", index, ct.byref(start), ct.byref(end))
+        ends[name] = (names[start.value], names[end.value])
+    demand_model = ct.c_int()
+    project.call("getdemandmodel", ct.byref(demand_model), *(ct.byref(ct.c_double()) for _ in range(3)))
+    return Network(
+        units=_units(project, document),
+        times=Times(**{code.name.lower(): project.time(code) for code in Time if code != Time.NOW}),
+        nodes=nodes,
+        links=links,
+        link_ends=ends,
+        link_kinds=kinds,
+        junctions=tuple(by_type[NodeType.JUNCTION]),
+        customers=tuple(name for name in by_type[NodeType.JUNCTION] if _draws_water(project, nodes[name])),
+        sources=tuple(by_type[NodeType.RESERVOIR]),
+        tanks=tuple(_tank(project, name, nodes[name]) for name in by_type[NodeType.TANK]),
+        pumps=tuple(_pump(project, name, links[name]) for name in links if kinds[name] == "pump"),
+        demand_charge=project.option(Option.DEMAND_CHARGE),
+        demand_multiplier=project.option(Option.DEMAND_MULTIPLIER),
+        pressure_driven=bool(demand_model.value),
+    )
+
+
+def _units(project: Project, document: Document) -> Units:
+    code = project.integer("flowunits")
+    flow = list(FLOW_UNITS)[code]
+    if code < list(FLOW_UNITS).index("LPS"):
+        return Units(flow, "ft", "ft³", "psi")
+    in_kpa = any(line.starts_with("PRES", "KPA") for line in document.section("OPTIONS"))
+    return Units(flow, "m", "m³", "kPa" if in_kpa else "m")
+
+
+def _draws_water(project: Project, index: int) -> bool:
+    demands = range(1, project.integer("numdemands", index) + 1)
+    has_demand = any(project.number("basedemand", index, demand) for demand in demands)
+    return has_demand or project.node(index, NodeValue.EMITTER) > 0
+
+
+def _tank(project: Project, name: str, index: int) -> Tank:
+    return Tank(
+        id=name,
+        elevation=project.node(index, NodeValue.ELEVATION),
+        level=project.node(index, NodeValue.INITIAL_LEVEL),
+        min_level=project.node(index, NodeValue.MIN_LEVEL),
+        max_level=project.node(index, NodeValue.MAX_LEVEL),
+        volume=project.node(index, NodeValue.INITIAL_VOLUME),
+        max_volume=project.node(index, NodeValue.MAX_VOLUME),
+        can_overflow=bool(project.node(index, NodeValue.CAN_OVERFLOW)),
+        has_curve=bool(project.node(index, NodeValue.VOLUME_CURVE)),
+    )
+
+
+def _pump(project: Project, name: str, index: int) -> Pump:
+    price = project.link(index, LinkValue.PRICE) or project.option(Option.PRICE)
+    factors = [1.0]
+    if pattern := int(project.link(index, LinkValue.PRICE_PATTERN) or project.option(Option.PRICE_PATTERN)):
+        periods = range(1, project.integer("patternlen", pattern) + 1)
+        factors = [project.number("patternvalue", pattern, period) for period in periods]
+    points, flow, head = [], ct.c_double(), ct.c_double()
+    if curve := int(project.link(index, LinkValue.HEAD_CURVE)):
+        for point in range(1, project.integer("curvelen", curve) + 1):
+            project.call("getcurvevalue", curve, point, ct.byref(flow), ct.byref(head))
+            points.append((flow.value, head.value))
+    return Pump(
+        id=name,
+        speed=project.link(index, LinkValue.INITIAL_SETTING),
+        has_pattern=bool(project.link(index, LinkValue.SPEED_PATTERN)),
+        prices=tuple(price * factor for factor in factors),
+        curve=tuple(points),
+    )

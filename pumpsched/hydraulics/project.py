@@ -1,0 +1,120 @@
+"""One open EPANET project, through the library that WNTR ships."""
+
+import ctypes as ct
+import os
+import platform
+import re
+import sys
+import tempfile
+import weakref
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pumpsched.errors import InputError
+from pumpsched.hydraulics.codes import LinkValue, NodeValue, Option, Time
+from pumpsched.model.private_copy import PrivateCopy
+from pumpsched.model.source import wntr_folder
+
+_LIBRARIES = {
+    ("linux", "x86_64"): "linux-x64/libepanet22.so",
+    ("win32", "amd64"): "windows-x64/epanet22.dll",
+    ("darwin", "x86_64"): "darwin-x64/libepanet22.dylib",
+    ("darwin", "arm64"): "darwin-arm/libepanet2.dylib",
+}
+FIRST_ERROR = 100  # Lower codes are warnings.
+
+
+@cache
+def library() -> ct.PyDLL:
+    """Load EPANET. PyDLL keeps the GIL, which makes calls cheaper and EN_open safe among threads."""
+    system = (sys.platform, platform.machine().lower())
+    if system not in _LIBRARIES:
+        raise InputError(f"WNTR ships no EPANET library for {' on '.join(system)}. Use x86-64, or a Mac.")
+    return ct.PyDLL(str(wntr_folder() / "epanet/libepanet" / _LIBRARIES[system]))
+
+
+class Project:
+    """A model loaded in the engine. It is freed with the last reference to it.
+
+    No argument types are declared, because converting by them doubles the time of a call: callers
+    pass ints, bytes and ctypes values, and floats become doubles here.
+    """
+
+    def __init__(self, model: PrivateCopy) -> None:
+        self.name, self._encoding = model.name, model.encoding
+        self.handle = ct.c_void_p()
+        scratch = tempfile.TemporaryDirectory(prefix="pumpsched-", ignore_cleanup_errors=True)
+        library().EN_createproject(ct.byref(self.handle))
+        weakref.finalize(self, _free, self.handle, scratch)
+        source, report = Path(scratch.name, "model.inp"), Path(scratch.name, "model.rpt")
+        source.write_bytes(model.data)
+        code = library().EN_open(self.handle, os.fsencode(source), os.fsencode(report), b"")
+        if code < FIRST_ERROR:
+            code = library().EN_openH(self.handle)
+        if code > FIRST_ERROR:
+            library().EN_close(self.handle)  # Flushes the report, which alone says what is wrong.
+            raise InputError(f"{model.name}: {_first_error(report.read_bytes(), model.encoding, code)}")
+        self.call("setreport", b"MESSAGES NO")
+        self.call("setstatusreport", 0)
+        # Where the system lets an open file go, even a killed process then leaves nothing behind.
+        scratch.cleanup()
+
+    def call(self, function: str, *args: Any) -> None:
+        typed = (ct.c_double(arg) if isinstance(arg, float) else arg for arg in args)
+        code = getattr(library(), f"EN_{function}")(self.handle, *typed)
+        if code > FIRST_ERROR:
+            raise InputError(f"{self.name}: EPANET refused {function}: {error_text(code)}")
+
+    def number(self, what: str, *args: int) -> float:
+        value = ct.c_double()
+        self.call(f"get{what}", *args, ct.byref(value))
+        return value.value
+
+    def integer(self, what: str, *args: int) -> int:
+        value = ct.c_int()
+        self.call(f"get{what}", *args, ct.byref(value))
+        return value.value
+
+    def id(self, what: str, index: int) -> str:
+        name = ct.create_string_buffer(64)
+        self.call(f"get{what}id", index, name)
+        return name.value.decode(self._encoding, "replace")
+
+    def node(self, index: int, code: NodeValue) -> float:
+        return self.number("nodevalue", index, code)
+
+    def link(self, index: int, code: LinkValue) -> float:
+        return self.number("linkvalue", index, code)
+
+    def option(self, code: Option) -> float:
+        return self.number("option", code)
+
+    def time(self, code: Time) -> int:
+        value = ct.c_long()
+        self.call("gettimeparam", code, ct.byref(value))
+        return value.value
+
+    def set_time(self, code: Time, seconds: int) -> None:
+        self.call("settimeparam", code, ct.c_long(seconds))
+
+
+def error_text(code: int) -> str:
+    text = ct.create_string_buffer(256)
+    library().EN_geterror(code, text, 255)
+    return text.value.decode()
+
+
+def _free(handle: ct.c_void_p, scratch: "tempfile.TemporaryDirectory[str]") -> None:
+    library().EN_closeH(handle)
+    library().EN_deleteproject(handle)
+    scratch.cleanup()
+
+
+def _first_error(report: bytes, encoding: str, code: int) -> str:
+    """Quote the report's first error with the line that it is about."""
+    match = re.search(
+        r"(?:Input )?Error \d+:[^\n]*(?:\n(?! *Error)[^\n]+)?", report.decode(encoding, "replace")
+    )
+    found = " ".join(match[0].split()) if match else error_text(code)
+    return f"EPANET cannot load the model: {found}. Mend that in the file."

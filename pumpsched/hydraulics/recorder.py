@@ -1,0 +1,73 @@
+"""Reading the engine's values at each step, as fast as Python can."""
+
+import ctypes as ct
+from collections import deque
+from functools import partial
+from itertools import accumulate, pairwise
+from operator import call
+
+import numpy as np
+
+from pumpsched.arrays import Floats
+from pumpsched.hydraulics.codes import SWITCHED_OFF, LinkValue, NodeValue
+from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.project import Project, library
+from pumpsched.hydraulics.run import Run, Watch
+
+
+class Recorder:
+    """Collects rows for a `Run`. EPANET has no bulk getter, so every call is prepared in advance."""
+
+    def __init__(self, project: Project, network: Network, watch: Watch, added_volume: Floats) -> None:
+        wanted: dict[str, tuple[NodeValue | LinkValue, tuple[str, ...]]] = {
+            "level": (NodeValue.HEAD, network.tank_ids),
+            "volume": (NodeValue.VOLUME, network.tank_ids),
+            "inflow": (NodeValue.DEMAND, network.tank_ids),
+            "flow": (LinkValue.FLOW, network.pump_ids),
+            "power": (LinkValue.POWER, network.pump_ids),
+            "speed": (LinkValue.SETTING, network.pump_ids),
+            "state": (LinkValue.PUMP_STATE, network.pump_ids),
+            "supply": (NodeValue.DEMAND, network.sources),
+            "pressure": (NodeValue.PRESSURE, watch.junctions),
+            "demand": (NodeValue.DEMAND, watch.junctions),
+            "unmet": (NodeValue.UNMET_DEMAND, watch.junctions if network.pressure_driven else ()),
+            "link_flow": (LinkValue.FLOW, watch.links),
+            "status": (LinkValue.STATUS, watch.driven),
+            "setting": (LinkValue.SETTING, watch.driven),
+            "head": (NodeValue.HEAD, watch.heads),
+        }
+        edges = list(accumulate((len(ids) for _, ids in wanted.values()), initial=0))
+        self.width = edges[-1]
+        self._columns = {name: slice(*span) for name, span in zip(wanted, pairwise(edges), strict=True)}
+        self._row = (ct.c_double * self.width)()
+        self._calls: list[partial[int]] = []
+        for code, ids in wanted.values():
+            of_node = isinstance(code, NodeValue)
+            getter = library().EN_getnodevalue if of_node else library().EN_getlinkvalue
+            for name in ids:
+                index = network.nodes[name] if of_node else network.links[name]
+                slot = ct.byref(self._row, len(self._calls) * ct.sizeof(ct.c_double))
+                self._calls.append(partial(getter, project.handle, index, int(code), slot))
+        self._watch, self._added_volume = watch, added_volume
+        self._elevations = np.array([tank.elevation for tank in network.tanks])
+        self.clear()
+
+    def clear(self) -> None:
+        self._values = bytearray()
+        self.steps: list[tuple[int, int, int]] = []
+        """Time, span and warning of each row."""
+
+    def read(self) -> None:
+        deque(map(call, self._calls), 0)
+        self._values.extend(self._row)
+
+    def finish(self, failure: str = "") -> Run:
+        table = np.frombuffer(self._values).reshape(len(self.steps), self.width)
+        times, spans, warnings = np.array(self.steps, dtype=np.int64).reshape(-1, 3).T
+        self.clear()
+        columns = {name: table[:, span] for name, span in self._columns.items()}
+        columns["level"] -= self._elevations
+        columns["volume"] -= self._added_volume
+        columns["speed"] *= columns.pop("state") != SWITCHED_OFF
+        columns["supply"] *= -1
+        return Run(self._watch, times, spans, warnings, failure=failure, **columns)

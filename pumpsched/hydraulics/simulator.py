@@ -1,0 +1,97 @@
+"""Whole runs, stepped in memory."""
+
+import ctypes as ct
+from collections.abc import Callable, Collection
+from functools import partial
+
+from pumpsched.clock import DAY, format_elapsed
+from pumpsched.hydraulics.codes import FRESH_FLOWS, TIMER, Count, Time
+from pumpsched.hydraulics.engine import Engine, Plant
+from pumpsched.hydraulics.project import FIRST_ERROR, error_text, library
+from pumpsched.hydraulics.run import Run, Watch
+from pumpsched.schedule import Schedule, to_controls
+
+MAX_READINGS = 100_000_000
+"""Steps times values read at each: 800 MB."""
+SPARE_STEPS = 2000
+"""A day's steps, over four times the expected number, at which a run is taken to chatter."""
+
+Demand = tuple[tuple[int, float], ...]
+"""From each time on, a factor on every demand."""
+
+
+class Simulator(Engine):
+    """Runs schedules. The same one always gives the same result, whatever ran before."""
+
+    def __init__(self, plant: Plant, deepened: Collection[str] = (), never_halt: bool = False) -> None:
+        super().__init__(plant, deepened, never_halt)
+        self._own_controls = self._controls = self._project.integer("count", Count.CONTROLS)
+
+    def simulate(
+        self,
+        schedule: Schedule,
+        watch: Watch,
+        horizon: int,
+        step: int,
+        demand: Demand = (),
+        spare_steps: int = SPARE_STEPS,
+    ) -> Run:
+        self._project.set_time(Time.DURATION, horizon)
+        self._project.set_time(Time.STEP, step)
+        self._set_demand(1.0)
+        events = self._load(schedule, demand)
+        recorder = self._recorder(watch)
+        recorder.clear()
+        most_steps = 4 * horizon // step + spare_steps * -(-horizon // DAY)
+        self._project.call("initH", FRESH_FLOWS)
+        solve, advance, span, read, steps = (
+            self._solve,
+            self._advance,
+            self._span,
+            recorder.read,
+            recorder.steps,
+        )
+        time = 0
+        for _ in range(min(most_steps, MAX_READINGS // (recorder.width + 1))):
+            while events and events[-1][0] <= time:
+                events.pop()[1]()
+            code = solve()
+            read()  # Before advancing, which fires rules and moves the tanks.
+            if time >= horizon or code > FIRST_ERROR or advance() > FIRST_ERROR or not span.value:
+                steps.append((min(time, horizon), 0, code))
+                return recorder.finish("" if time >= horizon else _halted(time, code))
+            steps.append((time, min(span.value, horizon - time), code))
+            time += span.value
+        return recorder.finish(
+            f"the run took {len(steps):,} steps to reach {format_elapsed(time)}: "
+            "a control chatters, or the step is too short for a model of this size"
+        )
+
+    def _load(self, schedule: Schedule, demand: Demand) -> list[tuple[int, Callable[[], None]]]:
+        """Set the pumps' timers. Return what else must happen and when, the latest first."""
+        handle, links, engine = self._project.handle, self.network.links, library()
+        while self._controls > self._own_controls:
+            engine.EN_deletecontrol(handle, self._controls)
+            self._controls -= 1
+        events: list[tuple[int, Callable[[], None]]] = [
+            (time, partial(self._set_demand, factor)) for time, factor in demand
+        ]
+        added = ct.byref(ct.c_int())
+        for pump, time, speed in to_controls(schedule):
+            if engine.EN_addcontrol(
+                handle, TIMER, links[pump], ct.c_double(speed), 0, ct.c_double(time), added
+            ):
+                raise ValueError(f"EPANET refused to run pump {pump!r} at speed {speed} from {time} s")
+            self._controls += 1
+            # A timer added in memory cannot open or close a valve, so followers are set by hand.
+            events += [
+                (time, partial(self._act, links[each.link], each.when_on if speed else each.when_off))
+                for each in self.plant.followers
+                if each.pump == pump
+            ]
+        return sorted(events, key=lambda event: -event[0])
+
+
+def _halted(time: int, code: int) -> str:
+    cause = error_text(code) if code > FIRST_ERROR else "the hydraulics did not converge"
+    return f"the run halted {format_elapsed(time)} after its start: {cause}"

@@ -1,0 +1,134 @@
+"""Who drives a link today: simple controls, rules and speed patterns. And how to take that over."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+
+from pumpsched.errors import InputError
+from pumpsched.model.document import Document, Line
+
+Action = str | float
+"""What a control does to a link: 'OPEN', 'CLOSED', or a setting."""
+
+
+@dataclass(frozen=True)
+class Follower:
+    """A link that is switched together with a pump, such as its bypass."""
+
+    link: str
+    pump: str
+    when_on: Action
+    when_off: Action
+
+
+@dataclass
+class Rule:
+    """The lines of one rule, with its actions picked out."""
+
+    lines: list[Line]
+    then: list[Line] = field(default_factory=list)
+    otherwise: list[Line] = field(default_factory=list)
+
+    @property
+    def disabled(self) -> bool:
+        return any(line.starts_with("DISABLED") for line in self.lines)
+
+
+def is_disabled(control: Line) -> bool:
+    return control.data.upper().split()[-1] == "DISABLED"
+
+
+def rules(document: Document) -> list[Rule]:
+    found: list[Rule] = []
+    clause: list[Line] = []
+    for line in document.section("RULES"):
+        if line.starts_with("RULE") or not found:
+            found.append(Rule([]))
+            clause = []
+        elif line.starts_with("THEN"):
+            clause = found[-1].then
+        elif line.starts_with("ELSE"):
+            clause = found[-1].otherwise
+        elif not line.starts_with("AND"):
+            clause = []
+        clause.append(line)
+        found[-1].lines.append(line)
+    return found
+
+
+def _ruled_links(document: Document) -> set[str]:
+    live = (rule for rule in rules(document) if not rule.disabled)
+    return {action.words[2] for rule in live for action in rule.then + rule.otherwise}
+
+
+def _live_controls(document: Document) -> Iterator[list[str]]:
+    return (line.words for line in document.section("CONTROLS") if not is_disabled(line))
+
+
+def driven_links(document: Document) -> set[str]:
+    """The links that a control or a rule acts on."""
+    return {words[1] for words in _live_controls(document)} | _ruled_links(document)
+
+
+def named_in_rules(document: Document) -> set[str]:
+    return {word for line in document.section("RULES") for word in line.words}
+
+
+def _value(word: str) -> Action:
+    try:
+        return float(word)
+    except ValueError:
+        return "CLOSED" if word.upper().startswith("CLOSED") else word.upper()
+
+
+def followers(document: Document, pumps: Collection[str]) -> list[Follower]:
+    """Find the links whose controls fire on exactly the conditions of one pump's, and in step with it."""
+    actions: dict[str, dict[tuple[Action, ...], Action]] = defaultdict(dict)
+    for words in _live_controls(document):
+        on_node = words[3].upper() == "IF"
+        condition = (words[5], *map(_value, words[6:])) if on_node else tuple(map(_value, words[4:]))
+        actions[words[1]][condition] = _value(words[2])
+    ruled = _ruled_links(document)
+    leaders = {frozenset(actions[pump]): pump for pump in pumps if pump in actions and pump not in ruled}
+    found = []
+    for link, own in actions.items():
+        pump = leaders.get(frozenset(own))
+        if pump is None or link in pumps or link in ruled:
+            continue
+        when_off = {own[when] for when, action in actions[pump].items() if action in ("CLOSED", 0)}
+        when_on = {own[when] for when, action in actions[pump].items() if action not in ("CLOSED", 0)}
+        if len(when_on) == len(when_off) == 1 and when_on != when_off:
+            found.append(Follower(link, pump, when_on.pop(), when_off.pop()))
+    return found
+
+
+def release(document: Document, links: Collection[str]) -> Document:
+    """Remove whatever drives these links, and nothing that drives any other."""
+    texts = {line.index: line.retired() for line in document.section("CONTROLS") if line.words[1] in links}
+    for rule in rules(document):
+        if not rule.disabled:
+            texts |= _release_from_rule(document.name, rule, links)
+    for line in document.section("PUMPS"):
+        words = line.words
+        for position in range(3, len(words) - 1, 2):
+            if words[0] in links and words[position].upper().startswith("PATT"):
+                texts[line.index] = line.with_words({position: "", position + 1: ""})
+    return document.rewritten(texts)
+
+
+def _release_from_rule(model: str, rule: Rule, links: Collection[str]) -> dict[int, str]:
+    then = [action for action in rule.then if action.words[2] not in links]
+    otherwise = [action for action in rule.otherwise if action.words[2] not in links]
+    if not then and not otherwise:
+        return {line.index: line.retired() for line in rule.lines}
+    if not then:
+        raise InputError(
+            f"{model}, line {rule.lines[0].index + 1}: without its action on {rule.then[0].words[2]}, "
+            f"{rule.lines[0].data.strip()} would have an ELSE but no THEN. Split it into two rules."
+        )
+    texts = {}
+    for keyword, before, after in (("THEN", rule.then, then), ("ELSE", rule.otherwise, otherwise)):
+        texts |= {action.index: action.retired() for action in before if action not in after}
+        if after and after[0] is not before[0]:
+            texts[after[0].index] = after[0].with_words({0: keyword})
+    return texts

@@ -1,0 +1,135 @@
+"""The changes that pumpsched makes to a model, each touching only the lines that it must."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
+
+from pumpsched.clock import DAY, HOUR, MINUTE
+from pumpsched.model.controls import Action, Follower, is_disabled, release
+from pumpsched.model.document import Document, quoted
+from pumpsched.schedule import Schedule, to_controls
+
+_TIMES = {
+    "duration": (("DURA",), "Duration"),
+    "step": (("HYDR",), "Hydraulic Timestep"),
+    "report_step": (("REPO", "TIME"), "Report Timestep"),
+    "rule_step": (("RULE",), "Rule Timestep"),
+    "pattern_start": (("PATT", "STAR"), "Pattern Start"),
+    "clock_start": (("STAR",), "Start ClockTime"),
+}
+_VALUES_PER_LINE = 12
+
+
+def with_times(document: Document, **seconds: int) -> Document:
+    for name, value in seconds.items():
+        keywords, label = _TIMES[name]
+        clock = f"{value // HOUR}:{value % HOUR // MINUTE:02d}:{value % MINUTE:02d}".removesuffix(":00")
+        document = document.with_setting("TIMES", keywords, f"{label} {clock}")
+    return document
+
+
+def holding(document: Document, states: Mapping[str, str]) -> Document:
+    """Keep links 'open' or 'closed' all day."""
+    document = release(document, states)
+    document = document.without(line for line in document.section("STATUS") if line.words[0] in states)
+    return document.extended("STATUS", (f"{quoted(link)} {state.upper()}" for link, state in states.items()))
+
+
+def solving_afresh(document: Document) -> Document:
+    """Drop HYDRAULICS USE, with which EPANET would show stored results and not the schedule's."""
+    return document.without(line for line in document.section("OPTIONS") if line.starts_with("HYDR", "USE"))
+
+
+def with_schedule(document: Document, schedule: Schedule, followers: Iterable[Follower]) -> Document:
+    """Add timer controls for pumps that nothing else drives, and for the links that follow them."""
+    controls = list(to_controls(schedule))
+    texts = [_timer(pump, time, pump_action(speed)) for pump, time, speed in controls]
+    for follower in followers:
+        texts += [
+            _timer(follower.link, time, follower.when_on if speed else follower.when_off)
+            for pump, time, speed in controls
+            if pump == follower.pump
+        ]
+    return document.extended("CONTROLS", texts)
+
+
+def pump_action(speed: float) -> Action:
+    """OPEN would set the speed to 1, so any other is written as a number."""
+    return {0.0: "CLOSED", 1.0: "OPEN"}.get(speed, speed)
+
+
+def _hours(seconds: int) -> str:
+    # EPANET cuts a control's time down to whole seconds: the extra half survives the rounding.
+    return f"{(seconds + 0.5) / HOUR:.6f}" if seconds % HOUR else str(seconds // HOUR)
+
+
+def _timer(link: str, time: int, action: Action) -> str:
+    return f"LINK {quoted(link)} {action} AT TIME {_hours(time)}"
+
+
+def with_prices(
+    document: Document, factors: Mapping[str | None, Sequence[float]], demand_charge: float
+) -> Document:
+    """Replace the model's prices with price patterns: for named pumps, and under None for the rest."""
+    document = document.without(
+        line
+        for line in document.section("ENERGY")
+        if line.starts_with("DEMAN")
+        or any(
+            line.starts_with("GLOB", keyword) or line.starts_with("PUMP", "", keyword)
+            for keyword in ("PRIC", "PATT")
+        )
+    )
+    taken = {line.words[0].upper() for line in document.section("PATTERNS")}
+    names = (name for number in count(1) if (name := f"TARIFF{number}") not in taken)
+    patterns, energy = [], [f"Demand Charge {demand_charge!r}"]
+    for (pump, values), name in zip(factors.items(), names, strict=False):
+        for first in range(0, len(values), _VALUES_PER_LINE):
+            patterns.append(" ".join([name, *map(repr, values[first : first + _VALUES_PER_LINE])]))
+        owner = "Global" if pump is None else f"Pump {quoted(pump)}"
+        energy += [f"{owner} Price 1", f"{owner} Pattern {name}"]
+    return document.extended("PATTERNS", patterns).extended("ENERGY", energy)
+
+
+def with_levels(document: Document, levels: Mapping[str, float]) -> Document:
+    tanks = (line for line in document.section("TANKS") if line.words[0] in levels)
+    return document.rewritten(
+        {line.index: line.with_words({2: repr(levels[line.words[0]])}) for line in tanks}
+    )
+
+
+def with_demand_multiplier(document: Document, multiplier: float) -> Document:
+    return document.with_setting("OPTIONS", ("DEMAND", "MULT"), f"Demand Multiplier {multiplier:.10g}")
+
+
+def with_initial_actions(document: Document, actions: Mapping[str, Action]) -> Document:
+    """Set links' status or setting at time 0. A later line of [STATUS] beats an earlier one."""
+    return document.extended("STATUS", (f"{quoted(link)} {action}" for link, action in actions.items()))
+
+
+def starting_later(document: Document, delay: int) -> Document:
+    """Bring forward whatever is timed from the run's start, for a run that starts `delay` [s] later.
+
+    A timer that has passed comes round again a day later.
+    """
+    texts = {}
+    for line in document.section("CONTROLS"):
+        if line.starts_with("", "", "", "AT", "TIME") and not is_disabled(line):
+            time = _seconds(line.words[5:]) - delay
+            units = dict.fromkeys(range(6, len(line.words)), "")
+            texts[line.index] = line.with_words({5: _hours(time if time >= 0 else time + DAY), **units})
+    for line in document.section("RULES"):
+        if line.starts_with("", "SYST", "TIME"):
+            units = dict.fromkeys(range(5, len(line.words)), "")
+            time = max(_seconds(line.words[4:]) - delay, 0)
+            texts[line.index] = line.with_words({4: _hours(time), **units})
+    return document.rewritten(texts)
+
+
+def _seconds(words: Sequence[str]) -> int:
+    """Read a time as EPANET writes it: '6', '6:30', '90 MIN' or '6:30 PM'."""
+    value = sum(float(part) / 60**place for place, part in enumerate(re.findall("[^:]+", words[0])))
+    unit = words[1].upper()[:3] if len(words) > 1 else ""
+    if unit in ("AM", "PM"):
+        value = value % 12 + 12 * (unit == "PM")
+    return round(value * {"SEC": 1, "MIN": MINUTE, "DAY": DAY}.get(unit, HOUR))

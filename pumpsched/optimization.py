@@ -1,0 +1,274 @@
+"""The main job: from a model and a study to a proved schedule."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from math import inf
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationError
+
+from pumpsched import findings
+from pumpsched.errors import InputError
+from pumpsched.job import Job, open_job, with_usual_speeds
+from pumpsched.model.edits import with_schedule
+from pumpsched.problem.judge import Score, assess, score
+from pumpsched.problem.pump_rules import conform
+from pumpsched.proof import Proof, command_line
+from pumpsched.record import Improvement
+from pumpsched.result import Result, require_safe_folder
+from pumpsched.schedule import Schedule
+from pumpsched.schedule_csv import read_schedule
+from pumpsched.search.auto import Auto
+from pumpsched.search.hooke_jeeves import HookeJeeves
+from pumpsched.search.loop import INTERRUPTED, Search
+from pumpsched.search.task import Candidate
+from pumpsched.study.brief import Brief
+from pumpsched.study.reader import StudySource
+from pumpsched.study.resolve import starts_are_default
+from pumpsched.study.schema import Count, Number, Section
+from pumpsched.today import Today
+from pumpsched.workers import Workers, available_cores
+
+DEFAULT_TIME_LIMIT = 60.0
+_METHODS = {"auto": Auto, "hooke-jeeves": HookeJeeves}
+_PATIENCE = 0.5
+"""The share of the budget that default limits get before they give way."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a search. `result` holds the best schedule so far, proved like any other."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__("the search was interrupted")
+        self.result = result
+
+
+class _Effort(Section):
+    method: Literal["auto", "hooke-jeeves"]
+    time_limit: Annotated[Number, Field(gt=0)] | None
+    max_simulations: Annotated[Count, Field(gt=0)] | None
+    seed: Count
+    workers: Annotated[Count, Field(gt=0, le=256)] | None
+
+
+def optimize(
+    network: Any = None,
+    study: StudySource = None,
+    *,
+    method: str = "auto",
+    time_limit: float | None = None,
+    max_simulations: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: Callable[[float, float | None], None] | None = None,
+    **options: Any,
+) -> Result:
+    """Find the cheapest feasible schedule, and prove it by replaying the model that holds it.
+
+    `network` is a path, the name of one of WNTR's networks, or a WaterNetworkModel; `study` is a path or
+    a mapping of the same keys; `options` are the other flags' names, such as `max_starts=2`.
+
+    The search ends at `time_limit` seconds (60, unless `max_simulations` is given) or once it stalls. It
+    runs in `workers` new processes (one for each core), or in `executor`. `progress` is told the share of
+    the budget used and the best cost so far. With `out`, the result is also saved there.
+
+    Bad input raises `InputError`. If no feasible schedule is found, the result says so: it holds the
+    nearest miss. Ctrl-C raises a `KeyboardInterrupt` whose `result` is the best schedule so far.
+    """
+    started = time.time()
+    effort = _validated(
+        method=method, time_limit=time_limit, max_simulations=max_simulations, seed=seed, workers=workers
+    )
+    seconds = effort.time_limit or (inf if effort.max_simulations else DEFAULT_TIME_LIMIT)
+    count = effort.workers or available_cores()
+    with _pool(executor, count) as pool:
+        job = open_job(network, study, options)
+        if out is not None:
+            require_safe_folder(Path(out), job.inputs)
+        search = Search(
+            started,
+            started + seconds,
+            effort.max_simulations or inf,
+            pool,
+            count,
+            progress or (lambda *_: None),
+        )
+        flags = {"study": study, **options, **effort.model_dump(), "workers": count}
+        no_limits_set = study is None and not job.study.limits.model_fields_set
+        result = _Optimization(job, search, effort, no_limits_set).result(
+            command_line("optimize", network, flags)
+        )
+    if out is not None:
+        result.save(out)
+    if search.stopped == INTERRUPTED:
+        raise Interrupted(result)
+    return result
+
+
+def _validated(**values: Any) -> _Effort:
+    try:
+        return _Effort(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        flag = f"--{str(first['loc'][0]).replace('_', '-')}"
+        raise InputError(
+            f"{flag} cannot be {first['input']!r}: {first['msg'].replace('Input', 'it')}."
+        ) from None
+
+
+@contextmanager
+def _pool(executor: Executor | None, count: int) -> Iterator[Executor | None]:
+    if executor is not None or count == 1:
+        yield executor
+        return
+    with Workers(count) as pool:
+        for _ in range(count):
+            pool.submit(repr, Auto)  # Unpickling it imports the search, while this process reads the model.
+        yield pool
+
+
+@dataclass
+class _Optimization:
+    job: Job
+    search: Search
+    effort: _Effort
+    no_limits_set: bool
+
+    def __post_init__(self) -> None:
+        job = self.job
+        _require_pumps(job)
+        job.to_hand_back()  # Refuses a horizon that the step does not divide, before anything runs.
+        self.today = Today(job)
+        job.brief = with_usual_speeds(job, self.today.seconds_by_speed())
+        if job.brief.limits.end_levels == "as-today":
+            job.brief = self.today.excusing(job.brief)
+        self.blank, self.problem = job.to_schedule([rules.id for rules in job.brief.scheduled])
+        self.search.deadline -= self.today.proof_seconds(job.brief)
+
+    def result(self, command: str) -> Result:
+        job, search = self.job, self.search
+        brief, best = self._search_with_fallback()
+        proof, scheduled = self._prove(brief, best)
+        if brief is not job.brief:
+            self._explain_fallback(proof)
+        baseline = self.today.baseline(brief)
+        if baseline and not baseline.sound:
+            job.notes.append("Today's run is unsound, so no saving is claimed against it.")
+        result = proof.result("optimized.inp", scheduled, command)
+        return result._with(
+            baseline=baseline,
+            saving=baseline.cost - result.cost if baseline and baseline.sound and result.feasible else None,
+            method=self.effort.method,
+            seed=self.effort.seed,
+            simulations=search.simulations,
+            seconds=time.time() - search.started,
+            engine_share=search.engine_seconds / search.task_seconds if search.task_seconds else None,
+            stopped=search.stopped,
+            progress=tuple(Improvement(*each) for each in search.improvements),
+        )
+
+    def _search_with_fallback(self) -> tuple[Brief, Candidate | None]:
+        """Search under the limits as given and, if the defaults among them cannot be met, under today's."""
+        strict, loosened = self.job.brief, self._loosened_starts()
+        may_loosen = self.job.study.limits.end_levels is None
+        if self._today_score(strict).feasible or not (may_loosen or loosened != strict):
+            return strict, self._search(strict)
+        today = self.today.verdict()
+        # With nothing asked for, refilling tanks that today drains is no reason to hand back a dearer day.
+        dearest = today.bill.cost if self.no_limits_set and not findings.faults(today) else inf
+
+        def falls_short(best: Candidate | None) -> bool:
+            return best is None or not best.score.feasible or best.score.cost > dearest
+
+        best = self._search(strict, give_up=lambda best: self.search.used > _PATIENCE and falls_short(best))
+        if not falls_short(best) or self.search.stopped == INTERRUPTED:
+            return strict, best
+        if may_loosen:
+            loosened = self.today.excusing(loosened)
+        second = self._search(loosened, [best.schedule] if best else [])
+        return loosened, min(filter(None, (second, best)), key=lambda each: each.score, default=None)
+
+    def _loosened_starts(self) -> Brief:
+        pumps = tuple(
+            replace(
+                rules, max_starts=max(rules.max_starts, self.today.timelines[rules.id].starts(rules.was_on))
+            )
+            if rules.max_starts is not None and starts_are_default(self.job.study, rules.id)
+            else rules
+            for rules in self.job.brief.pumps
+        )
+        return replace(self.job.brief, pumps=pumps)
+
+    def _search(
+        self,
+        brief: Brief,
+        also: Sequence[Schedule] = (),
+        give_up: Callable[[Candidate | None], bool] = lambda _: False,
+    ) -> Candidate | None:
+        if not brief.scheduled:
+            return None
+        problem = replace(self.problem, brief=brief)
+        method = _METHODS[self.effort.method](problem, [*self._starts(brief), *also], self.effort.seed)
+        return self.search.run(problem, method, give_up)
+
+    def _starts(self, brief: Brief) -> list[Schedule]:
+        """Yesterday's schedule if there is one, and today's operation, each brought within the pump rules."""
+        guesses = [self.today.timelines]
+        if path := self.job.study.now.warm_start:
+            warm = read_schedule(path, self.job.network.pump_ids, brief.horizon, brief.clock_start)
+            guesses.insert(0, self.today.timelines | warm)
+        return [
+            {r.id: conform(r, guess[r.id], brief.resolution) for r in brief.scheduled} for guess in guesses
+        ]
+
+    def _today_score(self, brief: Brief) -> Score:
+        return score(self.today.under(brief))
+
+    def _prove(self, brief: Brief, best: Candidate | None) -> tuple[Proof, Schedule]:
+        """Replay the best schedule, unless today's controls are feasible and no dearer."""
+        today, followers = self._today_score(brief), self.problem.plant.followers
+        proof = None
+        if best and not (today.feasible and today <= best.score):
+            proof = Proof(self.job, with_schedule(self.blank, best.schedule, followers), brief)
+            if proof.feasible or not (today.feasible or proof.verdicts[0].run.failure):
+                return proof, best.schedule
+        why = (
+            "No cheaper schedule was found"
+            if today.feasible
+            else "No schedule was found that runs to the end"
+        )
+        self.job.notes = [note for note in self.job.notes if " follows pump " not in note]
+        self.job.notes.append(f"{why}: the model keeps today's controls.")
+        return Proof(self.job, self.job.to_hand_back(), brief), {}
+
+    def _explain_fallback(self, proof: Proof) -> None:
+        """Say what forced the defaults to give way."""
+        strict, network = self.job.brief, self.job.network
+        verdicts = [assess(network, strict, each.case, each.run) for each in proof.verdicts]
+        broken = [check.message for check in findings.checks(verdicts) if not check.ok]
+        if broken and proof.feasible:
+            more = f"; and {len(broken) - 5} more" * (len(broken) > 5)
+            self.job.notes.append(
+                "No schedule as good was found within the default limits, so they gave way to today's end levels, "
+                f"starts and faults. Beyond the defaults: {'; '.join(broken[:5])}{more}."
+            )
+
+
+def _require_pumps(job: Job) -> None:
+    name = job.document.name
+    if not job.network.pumps:
+        raise InputError(f"{name}: the model has no pumps, so there is nothing to schedule. Check [PUMPS].")
+    for rules in job.brief.pumps:
+        if (
+            not rules.scheduled
+            and rules.id not in job.study.links
+            and not job.study.for_pump(rules.id).own_controls
+        ):
+            job.notes.append(f"Pump {rules.id} serves no tank, so it stays under its own controls.")

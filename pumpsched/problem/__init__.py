@@ -1,0 +1,1 @@
+"""A simulation turned into a bill and a slack for each limit."""

@@ -1,0 +1,1 @@
+"""Methods. They see a problem, never EPANET or a file."""

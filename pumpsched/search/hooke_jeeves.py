@@ -1,0 +1,230 @@
+"""Chapter 5 of the thesis: grid starts, screened by simulation, refined by Hooke-Jeeves on a smoothed cost."""
+
+import heapq
+import random
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, count, islice, product
+from math import comb, prod
+
+import numpy as np
+
+from nonsmooth.pattern_search import hooke_jeeves_search
+from nonsmooth.smoothing import hyperbolic_plus
+from pumpsched.arrays import Floats
+from pumpsched.clock import HOUR, MINUTE
+from pumpsched.errors import InputError
+from pumpsched.problem.bench import Bench
+from pumpsched.problem.effort import OutOfBudget
+from pumpsched.problem.judge import Problem, Verdict, score
+from pumpsched.problem.pump_rules import conform
+from pumpsched.schedule import Schedule, Timeline, to_vector
+from pumpsched.search.task import Candidate, Report, Task
+from pumpsched.study.brief import END_LEVEL, Brief, PumpRules
+
+GRID, FIRST_STEP, LAST_STEP = 4 * HOUR, 2 * HOUR, 10 * MINUTE
+GAMMA = 100.0
+MU = 0.01
+"""The smoothing parameter [h]."""
+_LARGEST_LISTED_GRID = 5000
+_SCREENING_SHARE = 0.4
+_BATCH, _REFINING_RUNS, _RECHECKS = 25, 400, 5
+_INFEASIBLE = 1e12
+_SHORT_OF_WATER = {END_LEVEL, "end target", "least end volume", "reserve", "empty"}
+
+
+def switch_count(rules: PumpRules) -> int:
+    """The thesis's N_SW, less the two fixed ends."""
+    by_starts = None if rules.max_starts is None else 2 * rules.max_starts
+    return min(most for most in (by_starts, rules.max_switches) if most is not None)
+
+
+def smoothed_energy_cost(verdict: Verdict) -> float:
+    """Formula (5.6) for any number of tariff periods.
+
+    Each run is priced, at its mean power, at the lowest rate throughout. Each dearer period then adds the
+    difference in rates over its overlap with the run: a max(0, .), which is what is smoothed.
+    """
+    run, brief, total = verdict.run, verdict.brief, 0.0
+    for timeline, prices, power in zip(verdict.timelines, brief.rates.prices, run.power.T, strict=True):
+        if not timeline.runs:
+            continue
+        starts, ends, _ = np.array(timeline.runs).T[:, :, None]
+        used = np.cumsum(power * run.spans) - power * run.spans
+        mean_kw = (np.interp(ends, run.times, used) - np.interp(starts, run.times, used)) / (ends - starts)
+        opens, rates = np.array(prices.times), np.array(prices.values)
+        overlap = (np.minimum(np.append(opens[1:], brief.horizon), ends) - np.maximum(opens, starts)) / HOUR
+        total += (mean_kw * rates.min() * (ends - starts) / HOUR).sum()
+        total += (mean_kw * (rates - rates.min()) * hyperbolic_plus(overlap, MU)).sum()
+    return float(total)
+
+
+def order_penalty(hours: Floats, horizon: float) -> float:
+    """The smoothed penalty on one pump's switch times being out of order."""
+    return float(hyperbolic_plus(-np.diff([0.0, *hours, horizon]), MU).sum())
+
+
+class HookeJeeves:
+    """Screens the grid for a share of the budget, then refines the best starts first."""
+
+    def __init__(self, problem: Problem, starts: Sequence[Schedule], seed: int) -> None:
+        for rules in problem.brief.scheduled:
+            if rules.speed_range and rules.speed_range[0] < rules.speed_range[1]:
+                raise InputError(
+                    f"pumps.{rules.id}.speed: --method hooke-jeeves cannot choose speeds. Use --method auto."
+                )
+        self._unscreened = _unique(starts, _grid(problem.brief, random.Random(seed)))
+        self._screened: list[tuple[object, int, Schedule]] = []
+        self._order = count()
+
+    def next_task(self, best: Candidate | None, used: float) -> Task | None:
+        screening = used < _SCREENING_SHARE or not self._screened
+        if screening and (batch := tuple(islice(self._unscreened, _BATCH))):
+            return _Screen(batch)
+        return _Refine(heapq.heappop(self._screened)[-1], best) if self._screened else None
+
+    def absorb(self, task: Task, report: Report) -> None:
+        for lead in report.leads:
+            heapq.heappush(self._screened, (lead.score, next(self._order), lead.schedule))
+
+
+def _unique(*sources: Sequence[Schedule] | Iterator[Schedule]) -> Iterator[Schedule]:
+    seen = set()
+    for schedule in (schedule for source in sources for schedule in source):
+        if (key := tuple(schedule.values())) not in seen:
+            seen.add(key)
+            yield schedule
+
+
+def _grid(brief: Brief, rng: random.Random) -> Iterator[Schedule]:
+    """Every choice of initial bits and grid times, shuffled, or a sample if there are too many."""
+    times, pumps = range(GRID, brief.horizon, GRID), brief.scheduled
+    sizes = {rules.id: range(min(switch_count(rules), len(times)) + 1) for rules in pumps}
+
+    def timeline(rules: PumpRules, on: bool, switches: Sequence[int]) -> Timeline:
+        return conform(
+            rules, Timeline.from_switches(brief.horizon, on, switches, rules.speed), brief.resolution
+        )
+
+    if (
+        prod(2 * sum(comb(len(times), size) for size in each) for each in sizes.values())
+        <= _LARGEST_LISTED_GRID
+    ):
+        options = (
+            [
+                timeline(r, on, at)
+                for on in (False, True)
+                for size in sizes[r.id]
+                for at in combinations(times, size)
+            ]
+            for r in pumps
+        )
+        listed = list(product(*options))
+        rng.shuffle(listed)
+        yield from (dict(zip(sizes, choice, strict=True)) for choice in listed)
+    else:
+        for _ in range(_LARGEST_LISTED_GRID):
+            yield {
+                r.id: timeline(r, rng.random() < 0.5, rng.sample(times, rng.choice(sizes[r.id])))
+                for r in pumps
+            }
+
+
+def _priced(bench: Bench, schedule: Schedule) -> list[Verdict]:
+    return [bench.judge.verdict(schedule, case) for case in bench.brief.priced_cases]
+
+
+def _offer_best(bench: Bench, report: Report, seen: list[Candidate], to_beat: Candidate | None) -> None:
+    """Re-check the cheapest feasible schedules until one holds at a one-minute step."""
+    for candidate in heapq.nsmallest(_RECHECKS, seen, key=lambda each: each.score):
+        if to_beat and to_beat.score <= candidate.score:
+            return
+        checked = (
+            score(bench.judge.verdicts(candidate.schedule)) if candidate.score.feasible else candidate.score
+        )
+        report.offer(Candidate(candidate.schedule, checked))
+        if checked.feasible:
+            return
+
+
+@dataclass(frozen=True)
+class _Screen:
+    schedules: tuple[Schedule, ...]
+    simulations: float = 10 * _BATCH
+
+    def run(self, bench: Bench, report: Report) -> None:
+        for schedule in self.schedules:
+            report.leads.append(Candidate(schedule, score(_priced(bench, schedule))))
+            if len(report.leads) == 1 or not bench.can_afford_proof(2):
+                _offer_best(bench, report, report.leads, report.best)
+        _offer_best(bench, report, report.leads, report.best)
+
+
+@dataclass(frozen=True)
+class _Refine:
+    start: Schedule
+    to_beat: Candidate | None
+    simulations: float = 10 * _REFINING_RUNS
+
+    def run(self, bench: Bench, report: Report) -> None:
+        landscape = _Landscape(bench, self.start)
+        try:
+            hooke_jeeves_search(
+                landscape.value, landscape.x0, FIRST_STEP / HOUR, LAST_STEP / HOUR, allowed=landscape.allowed
+            )
+        except OutOfBudget:
+            pass
+        _offer_best(bench, report, landscape.seen, self.to_beat)
+
+
+class _Landscape:
+    """Objective (5.14) over all pumps' switch times [h], with the initial bits of one start."""
+
+    def __init__(self, bench: Bench, start: Schedule) -> None:
+        self._bench, self._brief, self._start = bench, bench.brief, start
+        vectors = [to_vector(start[rules.id], switch_count(rules)) for rules in self._brief.scheduled]
+        self.x0 = np.array([time for vector in vectors for time in vector]) / HOUR
+        self._splits = np.cumsum([len(vector) for vector in vectors])[:-1]
+        self._ends_a_run = [
+            timeline.on != place % 2
+            for timeline, vector in zip(start.values(), vectors, strict=True)
+            for place in range(len(vector))
+        ]
+        self._cache: dict[tuple[Timeline, ...], tuple[float, bool]] = {}
+        self.seen: list[Candidate] = []
+
+    def value(self, x: Floats) -> float:
+        penalty = sum(order_penalty(hours, self._brief.horizon / HOUR) for hours in np.split(x, self._splits))
+        return self._simulated(x)[0] + GAMMA * penalty
+
+    def allowed(self, x: Floats, index: int, sign: float) -> bool:
+        """With too little water, runs may only grow. With enough, they may only shrink."""
+        lengthens = (sign > 0) == self._ends_a_run[index]
+        return lengthens == self._simulated(x)[1]
+
+    def _simulated(self, x: Floats) -> tuple[float, bool]:
+        """The smoothed cost, and whether the tanks are short of water."""
+        brief = self._brief
+        schedule = {
+            rules.id: Timeline.from_switches(
+                brief.horizon,
+                self._start[rules.id].on,
+                np.rint(hours * HOUR).astype(int).tolist(),
+                rules.speed,
+            ).rounded(brief.resolution)
+            for rules, hours in zip(brief.scheduled, np.split(x, self._splits), strict=True)
+        }
+        key = tuple(schedule.values())
+        if key not in self._cache:
+            if not self._bench.can_afford_proof(2):
+                raise OutOfBudget
+            verdicts = _priced(self._bench, schedule)
+            standing = score(verdicts)
+            self.seen.append(Candidate(schedule, standing))
+            if standing.feasible:
+                smoothing = smoothed_energy_cost(verdicts[0]) - verdicts[0].bill.energy_cost
+                self._cache[key] = standing.cost + smoothing, False
+            else:
+                broken = {each.limit for verdict in verdicts for each in verdict.margins() if not each.ok}
+                self._cache[key] = _INFEASIBLE * (1 + standing.miss), bool(broken & _SHORT_OF_WATER)
+        return self._cache[key]

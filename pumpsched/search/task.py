@@ -1,0 +1,73 @@
+"""A search is a stream of tasks. Each is a pure function of its inputs, so any process can run it."""
+
+import pickle
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from pumpsched.problem.bench import Bench
+from pumpsched.problem.effort import Effort, OutOfBudget
+from pumpsched.problem.judge import Score
+from pumpsched.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A schedule with its score on the true model. If that is feasible, every case has been run."""
+
+    schedule: Schedule
+    score: Score
+
+
+@dataclass
+class Report:
+    """What a task found. It is filled in along the way, so that running out of budget loses nothing."""
+
+    best: Candidate | None = None
+    leads: list[Any] = field(default_factory=list)
+    """Whatever its method wants to build on."""
+    simulations: float = 0.0
+    engine_seconds: float = 0.0
+    seconds: float = 0.0
+
+    def offer(self, candidate: Candidate) -> None:
+        if self.best is None or candidate.score < self.best.score:
+            self.best = candidate
+
+
+class Task(Protocol):
+    @property
+    def simulations(self) -> float:
+        """The most that it may need."""
+
+    def run(self, bench: Bench, report: Report) -> None: ...
+
+
+class Method(Protocol):
+    def next_task(self, best: Candidate | None, used: float) -> Task | None:
+        """Given the share of the budget used, something to do: None if nothing is, for now."""
+
+    def absorb(self, task: Task, report: Report) -> None: ...
+
+
+_open = threading.local()
+
+
+def execute(problem: bytes, task: Task, effort: Effort) -> Report:
+    """Run a task on a pickled problem, whose model stays open for this thread's next task."""
+    if getattr(_open, "problem", None) != problem:
+        _open.problem, _open.bench = problem, Bench(pickle.loads(problem))
+    _open.bench.judge.effort = effort
+    report, started = Report(), time.perf_counter()
+    with suppress(OutOfBudget):
+        task.run(_open.bench, report)
+    report.simulations, report.engine_seconds = effort.spent, effort.engine_seconds
+    report.seconds = time.perf_counter() - started
+    return report
+
+
+def release() -> None:
+    """Close the model that this thread holds open."""
+    vars(_open).clear()

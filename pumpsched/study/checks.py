@@ -1,0 +1,110 @@
+"""Refuse a study that names what the model lacks, or whose rules contradict each other."""
+
+from collections.abc import Collection, Iterable
+from itertools import product
+
+from pumpsched.clock import DAY, format_clock, format_duration
+from pumpsched.errors import InputError, suggest
+from pumpsched.hydraulics.network import Network, Tank
+from pumpsched.schedule import Timeline
+from pumpsched.study.brief import Brief, NetworkLimits, PumpRules
+from pumpsched.study.schema import Study
+
+
+def require_known(key: str, names: Iterable[str], kind: str, known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{key}: the model has no {kind} {name!r}. {suggest(name, known)}")
+
+
+def check_ids(study: Study, network: Network) -> None:
+    require_known("pumps", study.pumps.keys() - {"*"}, "pump", network.pump_ids)
+    require_known("now.running", study.now.running or (), "pump", network.pump_ids)
+    for name, station in study.stations.items():
+        require_known(f"stations.{name}.pumps", station.pumps, "pump", network.pump_ids)
+    require_known("tanks", study.tanks, "tank", network.tank_ids)
+    require_known("sources", study.sources, "reservoir", network.sources)
+    require_known("links", study.links, "link", network.links)
+    require_known("flows", study.flows, "link", network.links)
+    require_known("limits.node_pressure", study.limits.node_pressure, "junction", set(network.junctions))
+    for link in study.links:
+        if network.link_kinds[link] == "check valve":
+            raise InputError(
+                f"links.{link}: EPANET cannot hold a check valve open or closed. Remove the key."
+            )
+
+
+def check_consistent(brief: Brief, network: Network) -> None:
+    limits = brief.limits
+    floors = {f"limits.node_pressure.{node}": floor for node, floor in limits.node_pressure.items()}
+    for key, floor in ({"limits.min_pressure": limits.min_pressure} | floors).items():
+        _require_order(key, floor, "limits.max_pressure", limits.max_pressure)
+    for link, least in limits.min_flows.items():
+        _require_order(f"flows.{link}.min", least, f"flows.{link}.max", limits.max_flows.get(link))
+        if limits.held.get(link) == "closed" and least > 0:
+            raise InputError(f"flows.{link}.min contradicts links.{link} = 'closed'. Drop one.")
+    for tank in network.tanks:
+        _check_tank(tank, limits)
+    for rules in brief.pumps:
+        _check_pump(rules, brief)
+    must_run = {rules.id: rules.must_run for rules in brief.pumps}
+    for name, (pumps, most) in limits.stations.items():
+        for time, _ in (window for pump in pumps for window in must_run[pump]):
+            forced = [pump for pump in pumps if any(a <= time < b for a, b in must_run[pump])]
+            if len(forced) > most:
+                raise InputError(
+                    f"stations.{name}.max_running = {most} contradicts must_run of pump {', '.join(forced)} "
+                    f"at {format_clock(brief.clock_start + time)}. Change one."
+                )
+
+
+def _require_order(low_key: str, low: float | None, high_key: str, high: float | None) -> None:
+    if low is not None and high is not None and low > high + 1e-9:
+        raise InputError(f"{low_key} ({low:g}) is above {high_key} ({high:g}). Change one.")
+
+
+def _check_tank(tank: Tank, limits: NetworkLimits) -> None:
+    key, start = f"tanks.{tank.id}", (f"the starting level of tank {tank.id}", tank.level)
+    reserve = (f"{key}.reserve", limits.reserves.get(tank.id))
+    ceiling = (f"{key}.ceiling", limits.ceilings.get(tank.id))
+    target = (f"{key}.end_level", limits.end_targets.get(tank.id))
+    top, bottom = ("the tank's highest level", tank.max_level), ("the tank's lowest level", tank.min_level)
+    pairs = [
+        *product((reserve, target), (ceiling, top)),
+        (bottom, ceiling),
+        (reserve, start),
+        (start, ceiling),
+    ]
+    for low, high in pairs:
+        _require_order(*low, *high)
+
+
+def _check_pump(rules: PumpRules, brief: Brief) -> None:
+    key = f"pumps.{rules.id}"
+    for (a, b), (c, d) in product(rules.must_run, rules.out_of_service):
+        if a < d and c < b:
+            clock = format_clock(brief.clock_start + max(a, c))
+            raise InputError(f"{key}.must_run and {key}.out_of_service overlap at {clock}. Change one.")
+    if rules.must_run and brief.limits.held.get(rules.id) == "closed":
+        raise InputError(f"{key}.must_run contradicts links.{rules.id} = 'closed'. Drop one.")
+    if rules.min_run > brief.horizon:
+        raise InputError(
+            f"{key}.min_run is longer than the horizon, {format_duration(brief.horizon)}. Change one."
+        )
+    # The fewest switches: stay in each forced state until the other is forced.
+    forced = sorted(
+        [(*window, True) for window in rules.must_run] + [(*w, False) for w in rules.out_of_service]
+    )
+    laziest = Timeline(brief.horizon)
+    for place, (start, _, on) in enumerate(forced):
+        laziest = laziest.with_spell(start if place else 0, brief.horizon, float(on))
+    per_day = -(-brief.horizon // DAY)
+    for name, needed, most, shown in (
+        ("max_starts", laziest.starts(rules.was_on), rules.max_starts, per_day),
+        ("max_switches", len(laziest.switches), rules.max_switches, 1),
+    ):
+        if most is not None and needed > most:
+            raise InputError(
+                f"{key}.must_run and .out_of_service need {needed} {name[4:]}, "
+                f"but {name} = {most // shown}. Change one."
+            )

@@ -1,0 +1,147 @@
+"""Read a study, and lay the options of a call over it."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from pumpsched.errors import InputError, suggest
+from pumpsched.files import decode, read_bytes
+from pumpsched.study.schema import Section, Study
+
+StudySource = str | PathLike[str] | Mapping[str, Any] | None
+
+OPTIONS = {
+    "horizon": ("horizon",),
+    "step": ("step",),
+    "resolution": ("resolution",),
+    "date": ("date",),
+    "timezone": ("timezone",),
+    "tariff": ("tariff", "file"),
+    "area": ("tariff", "area"),
+    "demand_charge": ("tariff", "demand_charge"),
+    "carbon": ("carbon", "file"),
+    "carbon_price": ("carbon", "price"),
+    "max_starts": ("limits", "max_starts"),
+    "end_levels": ("limits", "end_levels"),
+    "min_pressure": ("limits", "min_pressure"),
+    "start_time": ("now", "time"),
+    "levels": ("now", "levels"),
+    "running": ("now", "running"),
+    "demand_multiplier": ("now", "demand_multiplier"),
+    "warm_start": ("now", "warm_start"),
+    "demand_error": ("robust", "demand_error"),
+}
+"""The study key that each option stands for."""
+
+_FILE_OPTIONS = {"tariff", "carbon", "levels", "warm_start"}
+_MAX_STUDY_BYTES = 2**20
+
+
+def name_of(source: StudySource) -> str:
+    return str(source) if isinstance(source, str | PathLike) else "the study"
+
+
+def read_study(source: StudySource, options: Mapping[str, Any]) -> Study:
+    """Validate a study file, or the same keys as a mapping. An option that is not None beats its key."""
+    if source is None or isinstance(source, Mapping):
+        keys, folder = deepcopy(dict(source or {})), Path()
+    else:
+        keys, folder = _parse(Path(source)), Path(source).parent
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, value in given.items():
+        _override(keys, name, value)
+    try:
+        study = Study.model_validate(keys, context=folder)
+    except ValidationError as error:
+        flags = {OPTIONS[name]: f"--{name.replace('_', '-')}" for name in given}
+        # A misspelt key also shows up as a missing one, and the misspelling is the better clue.
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        raise InputError(_explain(first, name_of(source), flags)) from None
+    if study.network is None:
+        return study
+    beside = folder / study.network.replace("\\", "/")
+    is_a_name = not beside.exists() and beside.name == study.network
+    return study if is_a_name else study.model_copy(update={"network": str(beside)})
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    data = read_bytes(path, "study")
+    if len(data) > _MAX_STUDY_BYTES:
+        raise InputError(f"{path}: a study is at most {_MAX_STUDY_BYTES >> 20} MB. Is this the right file?")
+    text = decode(data).replace("\xa0", " ").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = 'Write key = value, with text and times in straight quotes ("07:00") and a decimal point.'
+        if "\\" in text:
+            hint += " In paths, write / for \\."
+        raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+
+
+def _override(keys: dict[str, Any], option: str, value: Any) -> None:
+    if option not in OPTIONS:
+        raise InputError(f"Unknown option {option!r}. {suggest(option, OPTIONS)}")
+    *tables, key = OPTIONS[option]
+    table = keys.setdefault(tables[0], {}) if tables else keys
+    if not isinstance(table, dict):
+        return  # Validation will say so.
+    if option in _FILE_OPTIONS and isinstance(value, str | PathLike):
+        value = Path(value).absolute()
+    if option == "tariff":
+        table.pop("price", None)
+        table.pop("periods", None)
+    if option == "running" and isinstance(value, str):
+        value = [pump.strip() for pump in value.split(",") if pump.strip()]
+    table[key] = value
+
+
+def _explain(error: Mapping[str, Any], study: str, flags: Mapping[tuple[str, ...], str]) -> str:
+    place = error["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        return f"{study}: unknown key {key!r}. {_suggest_key(place)}"
+    where = flags.get(place) or f"{study}: {key}"
+    if error["type"] == "missing":
+        return f"{where} is missing. Add it."
+    if error["type"] == "value_error":
+        return f"{where}: {str(error['ctx']['error']).rstrip('.')}."
+    wanted = "it should be a table of keys" if error["type"] == "model_type" else error["msg"]
+    return f"{where} cannot be {error['input']!r}: {wanted.replace('Input', 'it')}."
+
+
+def _suggest_key(place: tuple[Any, ...]) -> str:
+    tables = dict(_tables(Study, ()))
+    section = Study
+    for part in place[:-1]:
+        section = _nested(section, part) or section  # type: ignore[assignment]
+    homes = [
+        ".".join(path) or "the top of the file" for path, each in tables.items() if place[-1] in _keys(each)
+    ]
+    if homes:
+        return f"It belongs under {' or '.join(homes[:2])}."
+    return suggest(str(place[-1]), _keys(section))
+
+
+def _keys(section: type[Section]) -> list[str]:
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _nested(section: type[Section], key: Any) -> type[Section] | None:
+    """The kind of table that a key holds, alone or in a list or mapping."""
+    if key not in section.model_fields:
+        return None
+    annotation = section.model_fields[key].annotation
+    kinds = (annotation, *get_args(annotation))
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Section)), None)
+
+
+def _tables(section: type[Section], path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], type[Section]]]:
+    yield path, section
+    for key in section.model_fields:
+        if nested := _nested(section, key):
+            yield from _tables(nested, (*path, key))

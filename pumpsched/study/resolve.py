@@ -1,0 +1,148 @@
+"""Fill in a study's defaults for one model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pydantic import BaseModel
+
+from pumpsched.clock import DAY, HOUR, MINUTE, format_duration
+from pumpsched.errors import InputError
+from pumpsched.hydraulics.network import Network
+from pumpsched.study.brief import FORECAST, Brief, Case, NetworkLimits, PumpRules
+from pumpsched.study.checks import check_consistent
+from pumpsched.study.periods import joined, stretches, windows
+from pumpsched.study.rates import resolve_rates
+from pumpsched.study.schema import Study, Window
+from pumpsched.study.tariff import Windows
+
+DEFAULT_STARTS = 3
+_LONGEST_DEFAULT_STEP = 10 * MINUTE
+
+
+def resolve(
+    study: Study, network: Network, *, own_times: bool, default_limits: bool
+) -> tuple[Brief, list[str]]:
+    """Return the brief, and a sentence for each thing assumed.
+
+    With `own_times`, the horizon and step default to the model's own. Without `default_limits`, only
+    the limits that the study sets apply.
+    """
+    times = network.times
+    horizon = study.horizon or (times.duration if own_times else DAY)
+    step = study.step or (times.step if own_times else min(times.step, _LONGEST_DEFAULT_STEP))
+    if step > times.pattern_step:
+        raise InputError(
+            f"step {format_duration(step)} is longer than the model's pattern step, "
+            f"{format_duration(times.pattern_step)}, which EPANET would use instead. Shorten it."
+        )
+    rates, notes = resolve_rates(study, network, horizon)
+    cases = _scenarios(study, times.clock_start, horizon)
+    if study.recheck and default_limits and step > MINUTE:
+        cases += [replace(case, fine=True) for case in cases]
+    brief = Brief(
+        horizon=horizon,
+        step=step,
+        clock_start=times.clock_start,
+        resolution=study.resolution or MINUTE,
+        resolution_binds_today=study.resolution is not None,
+        pumps=_pump_rules(study, network, horizon, default_limits),
+        limits=_network_limits(study, times.clock_start, horizon, default_limits),
+        rates=rates,
+        cases=tuple(cases),
+        minimize_worst=study.robust.objective == "worst",
+    )
+    check_consistent(brief, network)
+    return brief, notes
+
+
+def starts_are_default(study: Study, pump: str) -> bool:
+    section = study.for_pump(pump)
+    return section.max_starts is None and section.max_switches is None
+
+
+def _pump_rules(study: Study, network: Network, horizon: int, default_limits: bool) -> tuple[PumpRules, ...]:
+    def laid(periods: list[Window]) -> Windows:
+        spans = (windows(each.period, study.date, network.times.clock_start, horizon) for each in periods)
+        return joined(span for each in spans for span in each)
+
+    serving = network.pumps_serving_tanks()
+    found = []
+    for pump in network.pump_ids:
+        section = study.for_pump(pump)
+        if section.own_controls is False and pump in study.links:
+            raise InputError(f"pumps.{pump}.own_controls = false contradicts links.{pump}. Drop one.")
+        wanted = pump in serving or bool(section.must_run or section.out_of_service)
+        scheduled = pump not in study.links and (
+            wanted if section.own_controls is None else not section.own_controls
+        )
+        starts = section.max_starts
+        if default_limits and scheduled and starts_are_default(study, pump):
+            starts = DEFAULT_STARTS
+        if section.speed and section.speed[0] > section.speed[-1]:
+            raise InputError(f"pumps.{pump}.speed is {section.speed}. Give the lowest speed first.")
+        found.append(
+            PumpRules(
+                id=pump,
+                scheduled=scheduled,
+                speed_range=(section.speed[0], section.speed[-1]) if section.speed else None,
+                max_starts=None if starts is None else starts * -(-horizon // DAY),
+                max_switches=section.max_switches,
+                min_run=section.min_run or 0,
+                min_rest=section.min_rest or 0,
+                out_of_service=laid(section.out_of_service),
+                must_run=laid(section.must_run),
+                was_on=None if study.now.running is None else pump in study.now.running,
+            )
+        )
+    return tuple(found)
+
+
+def _network_limits(study: Study, clock_start: int, horizon: int, default_limits: bool) -> NetworkLimits:
+    def given(sections: Mapping[str, BaseModel], key: str) -> dict[str, float]:
+        return {name: value for name, each in sections.items() if (value := getattr(each, key)) is not None}
+
+    limits = study.limits
+    if limits.volume_tolerance is not None and limits.end_levels is None:
+        raise InputError("limits.volume_tolerance applies only with limits.end_levels = 'total'. Add that.")
+    return NetworkLimits(
+        end_levels=limits.end_levels or ("each" if default_limits else "free"),
+        volume_tolerance=limits.volume_tolerance or 0.0,
+        min_pressure=limits.min_pressure,
+        max_pressure=limits.max_pressure,
+        node_pressure=limits.node_pressure,
+        forbid_full=limits.full_tanks == "forbid",
+        reserves=given(study.tanks, "reserve"),
+        ceilings=given(study.tanks, "ceiling"),
+        end_targets=given(study.tanks, "end_level"),
+        min_flows=given(study.flows, "min"),
+        max_flows=given(study.flows, "max"),
+        daily_caps=given(study.sources, "daily_cap"),
+        held=study.links,
+        stations={
+            name: (tuple(dict.fromkeys(each.pumps)), each.max_running)
+            for name, each in study.stations.items()
+        },
+        power_caps={
+            str(cap.period): (windows(cap.period, study.date, clock_start, horizon), cap.kw)
+            for cap in sorted(limits.power_caps, key=lambda cap: -cap.kw)  # Of two alike, the tighter stays.
+        },
+    )
+
+
+def _scenarios(study: Study, clock_start: int, horizon: int) -> list[Case]:
+    cases = [FORECAST]
+    if error := study.robust.demand_error:
+        cases += [Case(f"demand {100 * change:+g}%", ((0, 1 + change),)) for change in (error, -error)]
+    for name, factors in study.robust.scenarios.items():
+        if len(factors) not in (1, 24):
+            raise InputError(
+                f"robust.scenarios.{name} has {len(factors)} factors. Give one, or 24: one an hour from midnight."
+            )
+        demand = tuple(
+            (start, factor)
+            for stretch in stretches(None, clock_start, horizon)
+            for hour, factor in enumerate(factors)
+            for start, _ in stretch.cut(hour * HOUR, DAY if len(factors) == 1 else (hour + 1) * HOUR)
+        )
+        cases.append(Case(f"scenario {name}", demand))
+    return cases
