@@ -1,0 +1,6 @@
+"""`python -m pumpsched`."""
+
+from pumpsched.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""The commands, gathered into one application."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from pumpsched.cli import BAD_INPUT, terminal
+from pumpsched.cli.commands import evaluate, optimize
+from pumpsched.cli.tariff import tariff
+from pumpsched.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (optimize, evaluate, tariff):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        terminal.say([f"pumpsched {version('pumpsched')}"])
+        raise typer.Exit
+
+
+@app.callback()
+def _pumpsched(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """The cheapest pump schedule for an EPANET model and a tariff, proved by simulation."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Carry out a command line, and return its exit code."""
+    terminal.tolerate_any_encoding()
+    try:
+        app(arguments, prog_name="pumpsched")
+    except InputError as error:
+        terminal.warn(f"Error: {error}")
+        return BAD_INPUT
+    except SystemExit as end:
+        return int(end.code or 0)
+    return 0

@@ -1,0 +1,66 @@
+"""The `optimize`, `evaluate` and `init` commands."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import pumpsched
+from pumpsched.cli import INTERRUPTED, NOT_FEASIBLE, terminal
+from pumpsched.cli.options import SEARCH, STUDY, AsJson, Network, StudyFile, default_folder, given, with_flags
+from pumpsched.cli.summary import summary
+
+
+@with_flags(STUDY | SEARCH)
+def optimize(
+    network: Network = None,
+    study: StudyFile = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to save: MODEL-optimized by default.")
+    ] = None,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Find the cheapest schedule, and write it into a copy of the model."""
+    out = out or default_folder(network, study, "optimized")
+    try:
+        with terminal.search_progress() as progress:
+            result = pumpsched.optimize(network, study, out=out, progress=progress, **given(options))
+    except KeyboardInterrupt as interruption:
+        if best := getattr(interruption, "result", None):
+            _show(best, out, as_json)
+        else:
+            terminal.warn("Interrupted before a schedule was saved.")
+        raise typer.Exit(INTERRUPTED) from None
+    raise typer.Exit(_show(result, out, as_json))
+
+
+@with_flags(STUDY)
+def evaluate(
+    network: Network = None,
+    study: StudyFile = None,
+    schedule: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="A schedule.csv for its pumps to follow.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also save a report there.")] = None,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Price and check a model as it is, or with a given schedule."""
+    result = pumpsched.evaluate(network, study, schedule=schedule, **given(options))
+    if out:
+        result.save(out)
+    raise typer.Exit(_show(result, out, as_json))
+
+
+def _show(result: "pumpsched.Result", folder: Path | None, as_json: bool) -> int:
+    """Print a result, and return its exit code."""
+    record = result.to_dict()
+    if as_json:
+        print(json.dumps(record))
+        if not result.feasible:
+            terminal.warn(f"Not feasible: {record['violations'][0]['message']}")
+    else:
+        terminal.say(summary(record, result._network.units.volume, folder))
+    return 0 if result.feasible else NOT_FEASIBLE

@@ -1,0 +1,50 @@
+"""Writing to the terminal. Whatever came from a file is shown as text, never obeyed."""
+
+import codecs
+import io
+import sys
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from pumpsched.tables.text import printable
+
+
+def say(lines: Iterable[str]) -> None:
+    print("\n".join(map(printable, lines)), flush=True)
+
+
+def warn(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def tolerate_any_encoding() -> None:
+    """Where the console lacks a character, write a plainer one (m3 for m³) or else its code."""
+    codecs.register_error("plainer", _plainer)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="plainer")
+
+
+def _plainer(error: UnicodeError) -> tuple[bytes, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    plain = unicodedata.normalize("NFKC", error.object[error.start : error.end])
+    return plain.encode("ascii", "backslashreplace"), error.end
+
+
+@contextmanager
+def search_progress() -> Iterator[Callable[[float, float | None], None]]:
+    """A bar on standard error, if that is a terminal. Tell it the share done and the best cost so far."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    if not console.is_interactive:
+        yield lambda *_: None
+        return
+    columns = (TextColumn("Searching"), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}"))
+    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda done, cost: bar.update(
+            task, completed=done, description="nothing feasible yet" if cost is None else f"best {cost:,.2f}"
+        )
