@@ -87,7 +87,10 @@ def minimize(
         The best point `x`, its value `fun` and its largest violation of a constraint `maxcv`; the counts
         `nfev`, `njev` and `nit`; and `status` (a `Status`), `success` and `message`.
     """
-    function, limits = Function(fun, jac, args, size=1), {"tol": tol, "maxfev": maxfev, "maxiter": maxiter}
+    function, limits = (
+        Function(fun, jac, args, kinked=True),
+        {"tol": tol, "maxfev": maxfev, "maxiter": maxiter},
+    )
     return solve(function, x0, MINIMIZE_METHODS, method, bounds, constraints, callback, limits, options)[0]
 
 

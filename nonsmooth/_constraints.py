@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from nonsmooth._arrays import Floats, Matrix
 from nonsmooth._box import Box
-from nonsmooth._derivatives import as_matrix, as_vector, differences, stacked
+from nonsmooth._derivatives import as_matrix, as_vector, difference_steps, differences, stacked
 
 
 class Constraint:
@@ -33,13 +33,13 @@ class Constraint:
 
     def excess(self, x: Floats) -> Floats:
         values = self._values(x)
-        return np.concatenate([values[self._capped], -values[self._floored]]) - self._limits
+        return np.asarray(np.append(values[self._capped], -values[self._floored]) - self._limits)
 
     def jacobian(self, x: Floats) -> Matrix:
         if callable(self._jac):
             rows = as_matrix(self._jac(x.copy()), (self._size, x.size), f"The jac of {self._name}")
         else:
-            rows = differences(self._values, x, self._values(x), self._box, "2-point")
+            rows = differences(self._values, x, self._values(x), difference_steps(x), self._box, "2-point")
         return stacked([rows[self._capped], -rows[self._floored]])
 
     def _values(self, x: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from nonsmooth._arrays import Floats
 from nonsmooth._model_step import simplex_weights
 
-LOCALITY = 1e-2  # Times the unit of f: the least error charged to a cut, per squared distance.
+LOCALITY = 1e-2  # Times the unit of f.
 
 
 class Cut(NamedTuple):
@@ -21,20 +21,22 @@ class Cut(NamedTuple):
 class Bundle:
     """Cuts seen from a centre: their gradients, their errors there, and how far away they were taken."""
 
-    def __init__(self, cuts: Iterable[Cut], x: Floats, value: float, locality: float) -> None:
+    def __init__(self, cuts: Iterable[Cut], x: Floats, value: float, unit: float) -> None:
         points, values, self.gradients = map(np.array, zip(*cuts, strict=True))
         self._errors = value - values - np.einsum("ij,ij->i", self.gradients, x - points)
         self._distances = np.linalg.norm(x - points, axis=1)
-        self._locality = locality
+        self._unit = unit
 
-    @property
-    def measures(self) -> Floats:
-        """How little each cut says about the centre. Unless f is convex, a far one may fit by accident."""
-        return np.asarray(np.maximum(np.abs(self._errors), self._locality * self._distances**2))
+    def locality(self, reach: float) -> float:
+        """Return the least error charged per squared distance, as a far cut may fit a nonconvex f by chance.
+
+        It fades once steps are long, or it would hold them back.
+        """
+        return min(LOCALITY * self._unit, 1 / reach)
 
     def aggregate(self, reach: float) -> tuple[Floats, Floats, float]:
         """Return the weights and the gradient g of the proximal step -reach * g, and the gain it promises."""
-        measures = self.measures
+        measures = np.maximum(np.abs(self._errors), self.locality(reach) * self._distances**2)
         weights = simplex_weights(math.sqrt(reach) * self.gradients, measures)
         gradient = weights @ self.gradients
         return weights, gradient, float(reach * (gradient @ gradient) + weights @ measures)
@@ -53,7 +55,11 @@ class Bundle:
         if weights.size <= size:
             return
         weights = weights / weights.sum()
-        merged = weights @ self.gradients, float(weights @ self.measures), float(weights @ self._distances)
+        merged = (
+            weights @ self.gradients,
+            float(weights @ np.abs(self._errors)),
+            float(weights @ self._distances),
+        )
         keep = np.sort(np.argsort(weights > 0, kind="stable")[-size:])
         self.gradients, self._errors = self.gradients[keep], self._errors[keep]
         self._distances = self._distances[keep]
@@ -63,4 +69,4 @@ class Bundle:
 
 def promised_decrease(cuts: list[Cut], unit: float) -> float:
     """Return what a proximal step from the last cut's point could gain. It is 0 at a stationary point."""
-    return Bundle(cuts, cuts[-1].x, cuts[-1].value, LOCALITY * unit).aggregate(1 / unit)[2]
+    return Bundle(cuts, cuts[-1].x, cuts[-1].value, unit).aggregate(1 / unit)[2]

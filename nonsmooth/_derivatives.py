@@ -9,7 +9,6 @@ from scipy import sparse
 from nonsmooth._arrays import Floats, Matrix
 from nonsmooth._box import Box
 
-RELATIVE_STEP = 1e-8
 SCHEMES = ("2-point", "3-point")
 
 
@@ -51,15 +50,22 @@ def dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
 
-def differences(fun: Callable[[Floats], Floats], x: Floats, values: Floats, box: Box, scheme: str) -> Floats:
+def difference_steps(x: Floats, *, kinked: bool = False) -> Floats:
+    """Return a step for each coordinate: shorter near kinks, since it blurs where they lie."""
+    size = np.maximum(1, np.abs(x))
+    return np.maximum(1e-9 * np.sqrt(size), 1e-12 * size) if kinked else 1e-8 * size
+
+
+def differences(
+    fun: Callable[[Floats], Floats], x: Floats, values: Floats, steps: Floats, box: Box, scheme: str
+) -> Floats:
     """Return the Jacobian of `fun` at x, where it has these values, without leaving the box.
 
     Both schemes fall back on whichever side has room and a finite value.
     """
     jacobian = np.zeros((values.size, x.size))
     for i in np.flatnonzero(box.lower < box.upper):
-        step = RELATIVE_STEP * max(1, abs(x[i]))
-        ends = [min(x[i] + step, box.upper[i]), max(x[i] - step, box.lower[i])]
+        ends = [min(x[i] + steps[i], box.upper[i]), max(x[i] - steps[i], box.lower[i])]
         slopes = []
         for end in ends:
             if abs(end - x[i]) < (ends[0] - ends[1]) / 4:  # So short a step would be mostly rounding error.

@@ -1,4 +1,4 @@
-"""Runs one method to its end, raising the penalty on the constraints until they are met."""
+"""Checks what the user gave, runs one method to its end, and builds the result."""
 
 import inspect
 import math
@@ -12,18 +12,13 @@ from scipy.optimize import OptimizeResult
 from nonsmooth._arrays import Floats
 from nonsmooth._box import Box
 from nonsmooth._constraints import read_constraints
-from nonsmooth._derivatives import row_lengths
 from nonsmooth._function import Function
-from nonsmooth._model_step import SubproblemFailed
-from nonsmooth._objective import Objective, PenaltyTooWeak
 from nonsmooth._options import require_positive
+from nonsmooth._penalty import minimise_with_penalties
 from nonsmooth._run import Run
 from nonsmooth._status import MESSAGES, Status, Stop
 
 Method = Callable[..., Status]  # Takes an Objective, then `tol` and its own options by keyword.
-
-PENALTY_GROWTH, PENALTY_ROUNDS = 10.0, 12
-RUNAWAY = 100.0  # A violation this many times the one expected near x0 shows that the penalty is too weak.
 
 
 def solve(
@@ -54,7 +49,7 @@ def solve(
     run = Run(function, start, box, rows, maxfev=maxfev, maxiter=maxiter, callback=callback)
     try:
         with np.errstate(all="ignore"):  # Far trial points overflow; the methods test for that.
-            status = _minimise_penalties(run, lambda objective: method(objective, **settings))
+            status = minimise_with_penalties(run, lambda objective: method(objective, **settings))
     except Stop as stop:
         status = stop.status
     result = run.progress()
@@ -62,45 +57,6 @@ def solve(
     if disp:
         print(f"{result.message} f = {result.fun:.10g} after {result.nfev} evaluations.")
     return result, run.best.pieces[: function.size]
-
-
-def _minimise_penalties(run: Run, method: Callable[[Objective], Status]) -> Status:
-    """Minimise f + max(0, weights * excess), with ever larger weights until the minimiser is feasible.
-
-    The penalty is exact: once the weights outgrow the multipliers, its minimisers solve the problem.
-    """
-    start = run.start
-    if not start.excess.size:
-        return _attempt(method, Objective(run, start, start.excess))
-    # Each row's weight gives it the slope of f, so the units of a constraint do not matter.
-    size = 1 + np.abs(start.x).max()
-    slopes = row_lengths(start.excess_jacobian)
-    if not np.isfinite(slopes).all():
-        raise ValueError("The jac of a constraint is not finite at x0.")
-    slopes = np.maximum(slopes, np.abs(start.excess) / size)
-    slopes[slopes == 0] = 1
-    weights = 2 * Objective(run, start, np.empty(0)).wall / slopes
-    for _ in range(PENALTY_ROUNDS):
-        objective = Objective(run, start, weights, max_violation=RUNAWAY * size * slopes.max())
-        try:
-            status = _attempt(method, objective)
-        except PenaltyTooWeak:
-            start = run.best
-        else:
-            start = objective.best.sample
-            if start.feasible:
-                return status
-        weights = PENALTY_GROWTH * weights
-    return Status.STALLED if run.best.feasible else Status.INFEASIBLE
-
-
-def _attempt(method: Callable[[Objective], Status], objective: Objective) -> Status:
-    if not objective.best.usable and objective.best.sample is objective.run.start:
-        raise ValueError("jac is not finite at x0.")
-    try:
-        return method(objective)
-    except SubproblemFailed:
-        return Status.STALLED
 
 
 def _read_start(x0: ArrayLike) -> Floats:

@@ -12,7 +12,7 @@ from nonsmooth._maxima import Maxima
 
 
 class Function:
-    """A sum of maxima of pieces. To `minimize`, the whole objective is a single piece.
+    """A sum of maxima of smooth pieces, or for `minimize` a single piece that is `kinked`.
 
     With `absolute`, each value r of `fun` makes the two pieces r and -r.
     """
@@ -23,7 +23,7 @@ class Function:
         jac: Any,
         args: Any,
         *,
-        size: int | None = None,
+        kinked: bool = False,
         absolute: bool = False,
         groups: ArrayLike | None = None,
     ) -> None:
@@ -32,7 +32,8 @@ class Function:
         if not (callable(jac) or jac is None or isinstance(jac, bool) or str(jac) in SCHEMES):
             raise ValueError(f"jac must be callable, True, None, '2-point' or '3-point', not {jac!r}.")
         self._fun, self._jac, self._absolute, self._groups = fun, jac, absolute, groups
-        self.size = size  # How many values `fun` returns; its first call settles that if need be.
+        self.kinked = kinked
+        self.size = 1 if kinked else None  # How many values `fun` returns, which its first call settles.
         self.args = args if isinstance(args, tuple) else (args,)
         self.scheme: str | None = None if callable(jac) or jac is True else jac or "2-point"
         self._callers_errstate: Any = np.geterr()  # The methods silence overflow for themselves only.

@@ -1,4 +1,4 @@
-"""Approximations H of the inverse Hessian, learnt from steps s and the changes y that they make in the gradient."""
+"""Approximations H of the inverse Hessian, learnt from steps s and their changes y in the gradient."""
 
 from collections import deque
 from typing import Protocol

@@ -48,7 +48,7 @@ def simplex_weights(vectors: Floats, gaps: Floats) -> Floats:
     """Return the w >= 0 that minimises |w @ vectors|²/2 + w @ gaps for its sum, which is nearly 1."""
     count, n = vectors.shape
     if n > 4 * count:  # Only inner products matter, and a triangular factor has the same ones.
-        vectors = np.linalg.qr(vectors.T, mode="r").T
+        vectors = np.asarray(np.linalg.qr(vectors.T, mode="r")).T
     no_limits = np.empty((0, vectors.shape[1])), np.empty(0)
     return model_multipliers(vectors, gaps - gaps.min(), np.zeros(count, dtype=np.intp), *no_limits)[0]
 

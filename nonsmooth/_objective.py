@@ -6,22 +6,17 @@ evaluated at its projection and charged for the distance, so the user's function
 
 import math
 from collections import deque
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from nonsmooth._arrays import Floats, Matrix, length
-from nonsmooth._cuts import Cut, promised_decrease
+from nonsmooth._cuts import Cut
 from nonsmooth._derivatives import stacked
 from nonsmooth._run import Run, Sample
-from nonsmooth._status import Status
 
 RAY_INTERVAL = 500
-LENIENCE = 100.0  # Subgradients that were not chosen to cancel do so less exactly than a bundle's.
-
-
-class PenaltyTooWeak(Exception):
-    """The method is running away from the feasible set."""
 
 
 class Point:
@@ -70,30 +65,32 @@ class Point:
 
 
 class Objective:
-    """What a method sees of a run. `best` is the lowest point so far, and at first the start."""
+    """What a method sees of a run. `best` is the lowest point so far, and at first the start.
 
-    def __init__(self, run: Run, start: Sample, weights: Floats, max_violation: float = math.inf) -> None:
-        self.run, self.box, self.weights, self._max_violation = run, run.box, weights, max_violation
+    `watch` is shown each new lowest point, and may end the method by raising.
+    """
+
+    def __init__(
+        self, run: Run, start: Sample, weights: Floats, watch: Callable[[Sample], None] | None = None
+    ) -> None:
+        self.run, self.box, self.weights, self._watch = run, run.box, weights, watch
         self.n = start.x.size
         self.maxima = run.maxima.with_group(1 + weights.size) if weights.size else run.maxima
         self.recent_cuts: deque[Cut] = deque(maxlen=min(2 * self.n + 10, 110))
         self.best = self._latest = Point(self, start.x, start)
 
     def at(self, x: Floats) -> Point:
+        if not np.isfinite(x).all():  # The method's own arithmetic overflowed.
+            anchor = self.best.sample
+            return Point(self, anchor.x, Sample(self.run, anchor.x, anchor.pieces * np.nan, None))
         inside = self.box.project(x)
-        if (inside == self._latest.sample.x).all():
-            sample = self._latest.sample
-        elif np.isfinite(x).all():
-            sample = self.run.sample(inside)
-        else:
-            return Point(
-                self, self.best.x, Sample(self.run, self.best.x, self.best.sample.pieces * np.nan, None)
-            )
+        repeated = (inside == self._latest.sample.x).all()
+        sample = self._latest.sample if repeated else self.run.sample(inside)
         self._latest = point = Point(self, x, sample)
         if point.value < self.best.value:
             self.best = point.projected()
-            if sample.violation > self._max_violation:
-                raise PenaltyTooWeak
+            if self._watch is not None:
+                self._watch(sample)
         return point
 
     def count_short_step(self) -> None:
@@ -127,11 +124,3 @@ class Objective:
     def resolution(self, tol: float) -> float:
         """Return the change in f that is negligible at a relative tolerance."""
         return tol * (self.unit + abs(self.best.value))
-
-    def verdict(self, tol: float) -> Status:
-        """Judge the end of a method that has no test of its own: do nearby subgradients nearly cancel?"""
-        if not self.best.usable:
-            return Status.STALLED
-        cuts = [*self.recent_cuts, Cut(self.best.x, self.best.value, self.best.gradient)]
-        stationary = promised_decrease(cuts, self.unit) <= self.resolution(LENIENCE * tol)
-        return Status.CONVERGED if stationary else Status.STALLED

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 from nonsmooth._arrays import Floats, Matrix
 from nonsmooth._box import Box
 from nonsmooth._constraints import Constraint
-from nonsmooth._derivatives import differences, stacked
+from nonsmooth._derivatives import difference_steps, differences, stacked
 from nonsmooth._function import Function
 from nonsmooth._status import Status, Stop
 
@@ -74,6 +74,7 @@ class Run:
         self.function, self.box, self.constraints = function, box, constraints
         self._maxfev, self._maxiter = maxfev, maxiter
         self._notify = None if callback is None else _taking_a_result(callback)
+        self._random = np.random.default_rng(0)
         self.nfev = self.njev = self.nit = 0
         pieces, jacobian = self._evaluate(x0)
         self.maxima = function.maxima()
@@ -97,12 +98,18 @@ class Run:
         return sample.value < self._floor or bool(reach.max(initial=0) > self._horizon)
 
     def differentiate(self, at: Sample) -> Matrix:
-        if self.function.scheme is not None:
-            return differences(
-                lambda x: self.sample(x).pieces, at.x, at.pieces, self.box, self.function.scheme
-            )
-        self.njev += 1
-        return self.function.differentiate(at.x)
+        function = self.function
+        if function.scheme is None:
+            self.njev += 1
+            return function.differentiate(at.x)
+        steps = difference_steps(at.x, kinked=function.kinked)
+        if function.kinked:
+            # Methods settle on kinks, and differences across one mix the gradients of its sides into a vector
+            # that is no subgradient. A random point some steps away almost surely lies clear of them.
+            offset = steps * self._random.uniform(-100, 100, steps.size)
+            nearby = self.sample(self.box.project(at.x + offset))
+            at = nearby if nearby.value < math.inf else at
+        return differences(lambda x: self.sample(x).pieces, at.x, at.pieces, steps, self.box, function.scheme)
 
     def count_iteration(self) -> None:
         self.nit += 1

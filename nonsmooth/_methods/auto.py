@@ -23,11 +23,11 @@ def auto_minimax(objective: Objective, *, tol: float = 1e-8) -> Status:
 
 
 def auto_minimize(objective: Objective, *, tol: float = 1e-8) -> Status:
-    """Alternate the bundle method, which finds kinks and proves stationarity, with BFGS, which learns scale."""
+    """Alternate the bundle method, which finds kinks and proves the end, with BFGS, which learns scale."""
     metric, status = metric_for(objective.n), Status.STALLED
     if objective.n > LARGEST_DENSE:
         bfgs_descent(objective, metric, tol)
-    # With thousands of kinks each turn gains a little for ever, so a whole turn is held to a looser tolerance.
+    # With thousands of kinks each turn gains a little for ever, so a turn is held to a looser tolerance.
     turns = Progress(objective, 100 * tol, patience=1)
     while turns.continues():
         status = bundle_descent(objective, tol, max_iterations=BUNDLE_TURN)

@@ -1,6 +1,7 @@
 """BFGS applied to the nonsmooth function itself (Lewis and Overton, 2013)."""
 
 from nonsmooth._arrays import length
+from nonsmooth._methods.verdict import verdict
 from nonsmooth._metrics import DenseMetric, Metric
 from nonsmooth._objective import Objective
 from nonsmooth._progress import Progress
@@ -11,7 +12,7 @@ from nonsmooth._status import Status
 def bfgs(objective: Objective, *, tol: float = 1e-8) -> Status:
     """Take BFGS steps with a weak Wolfe search until they gain nothing more."""
     bfgs_descent(objective, DenseMetric(objective.n), tol)
-    return objective.verdict(tol)
+    return verdict(objective, tol)
 
 
 def bfgs_descent(objective: Objective, metric: Metric, tol: float) -> None:

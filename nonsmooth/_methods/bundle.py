@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from nonsmooth._arrays import Floats, length
-from nonsmooth._cuts import LOCALITY, Bundle, Cut
+from nonsmooth._cuts import Bundle, Cut
+from nonsmooth._methods.verdict import verdict
 from nonsmooth._objective import Objective, Point
 from nonsmooth._options import require_count
 from nonsmooth._progress import Progress
@@ -43,17 +44,17 @@ def bundle_descent(
         return Status.STALLED
     size = size or min(2 * objective.n + 10, LARGEST_BUNDLE)
     cuts = [*objective.recent_cuts, Cut(centre.x, centre.value, centre.gradient)]
-    model = Bundle(cuts, centre.x, centre.value, LOCALITY * unit)
+    model = Bundle(cuts, centre.x, centre.value, unit)
     reach, nulls = 1 / max(length(centre.gradient), unit), 0
     progress = Progress(objective, tol, patience=100 + 5 * size, limit=max_iterations)
     while progress.continues():
         weights, gradient, gain = model.aggregate(reach)
         while gain <= objective.resolution(tol):
-            if reach >= FAR / unit:  # A short reach promises little anywhere, which proves nothing.
+            if reach == FAR / unit:  # A short reach promises little anywhere, which proves nothing.
                 return Status.CONVERGED
-            reach *= 10
+            reach = min(10 * reach, FAR / unit)
             weights, gradient, gain = model.aggregate(reach)
-        trial = serious_or_null_step(objective, centre, -reach * gradient, gain)
+        trial = serious_or_null_step(objective, centre, -reach * gradient, gain, model.locality(reach))
         if trial is None:
             break
         model.shrink(weights, size - 1)
@@ -68,7 +69,7 @@ def bundle_descent(
             nulls += 1
         objective.run.count_iteration()
     stationary = model.aggregate(1 / unit)[2] <= objective.resolution(tol)
-    return Status.CONVERGED if stationary else objective.verdict(tol)
+    return Status.CONVERGED if stationary else verdict(objective, tol)
 
 
 def _reach_factor(trial: Trial, value: float, gain: float, proximal_gain: float, nulls: int) -> float:
@@ -85,7 +86,9 @@ def _reach_factor(trial: Trial, value: float, gain: float, proximal_gain: float,
     return 1
 
 
-def serious_or_null_step(objective: Objective, centre: Point, direction: Floats, gain: float) -> Trial | None:
+def serious_or_null_step(
+    objective: Objective, centre: Point, direction: Floats, gain: float, locality: float
+) -> Trial | None:
     """Shorten the step until it lowers f or its cut rules the direction out. A convex f needs one try."""
     size = 1.0
     for _ in range(MAX_SHORTENINGS):
@@ -95,7 +98,7 @@ def serious_or_null_step(objective: Objective, centre: Point, direction: Floats,
         if rise < 1e6 * max(gain, objective.resolution(1)) and point.usable:
             slope = float(point.gradient @ direction)
             error = size * slope - rise
-            measure = max(abs(error), LOCALITY * objective.unit * (size * length(direction)) ** 2)
+            measure = max(abs(error), locality * (size * length(direction)) ** 2)
             serious = rise < -SERIOUS * size * gain
             if serious or slope - measure >= -USEFUL * gain:
                 return Trial(point, size, serious, error, measure)

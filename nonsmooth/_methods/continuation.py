@@ -52,7 +52,8 @@ class Smoothed:
 
     def is_balanced(self) -> bool:
         """Return whether the weighted gradients of the pieces all but cancel."""
-        return length(self.gradient) <= 1e-4 * length(self._weights * row_lengths(self._point.jacobian))
+        slopes = row_lengths(self._point.sample.jacobian)  # The penalty's would excuse any gradient.
+        return length(self.gradient) <= 1e-4 * length(self._weights[: slopes.size] * slopes)
 
 
 def hyperbolic(objective: Objective, *, tol: float = 1e-6, taus: Any = None, inner: str = "auto") -> Status:

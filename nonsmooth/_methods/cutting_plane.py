@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from nonsmooth._arrays import Floats
 from nonsmooth._cuts import Cut
-from nonsmooth._methods.ssm import is_stationary
+from nonsmooth._methods.verdict import verdict
 from nonsmooth._model_step import SubproblemFailed
 from nonsmooth._objective import Objective
 from nonsmooth._options import require_positive
@@ -45,13 +45,13 @@ def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float = 1.
         else:
             reach /= 4
         objective.run.count_iteration()
-    return Status.CONVERGED if is_stationary(objective, tol) else Status.STALLED
+    return verdict(objective, tol)
 
 
 def _lowest_in_box(
     objective: Objective, cuts: list[Cut], errors: Floats, reach: float
 ) -> tuple[Floats, float]:
-    """Return the step from the best point to the model's minimiser, and how far below f the model is there."""
+    """Return the step from the best point to the model's minimiser, and the gain that it promises."""
     x, box = objective.best.x, objective.box
     scale = objective.resolution(1e-3)  # Keeps the solver's absolute tolerances well below ours.
     sides = np.column_stack([np.maximum(box.lower - x, -reach), np.minimum(box.upper - x, reach)])

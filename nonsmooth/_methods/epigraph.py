@@ -7,6 +7,7 @@ from scipy import optimize
 
 from nonsmooth._arrays import Floats
 from nonsmooth._derivatives import dense
+from nonsmooth._methods.sqp import is_stationary
 from nonsmooth._objective import Objective
 from nonsmooth._progress import Progress
 from nonsmooth._status import Status
@@ -14,13 +15,14 @@ from nonsmooth._status import Status
 
 def epigraph(objective: Objective, *, tol: float = 1e-8) -> Status:
     """Hand the program to SciPy's SLSQP, and again from the best point for as long as that gains."""
-    solved, attempts = False, Progress(objective, tol, patience=1)
+    attempts = Progress(objective, tol, patience=1)
     while attempts.continues():
-        solved = _slsqp(objective, tol)
-    return Status.CONVERGED if solved else Status.STALLED
+        _slsqp(objective, tol)
+    # SLSQP also reports success when its line search merely gets nowhere.
+    return Status.CONVERGED if is_stationary(objective, 100 * tol) else Status.STALLED
 
 
-def _slsqp(objective: Objective, tol: float) -> bool:
+def _slsqp(objective: Objective, tol: float) -> None:
     n, maxima, box, start, unit = objective.n, objective.maxima, objective.box, objective.best, objective.unit
     membership = np.equal.outer(maxima.group_of, np.arange(maxima.count))
     cost = np.append(np.zeros(n), np.ones(maxima.count))
@@ -37,7 +39,7 @@ def _slsqp(objective: Objective, tol: float) -> bool:
         return np.hstack([-dense((point if point.value < math.inf else start).jacobian) / unit, membership])
 
     free = np.full(maxima.count, np.inf)
-    result = optimize.minimize(
+    optimize.minimize(
         cost.dot,
         np.append(start.x, maxima.tops(start.pieces) / unit),
         jac=lambda z: cost,
@@ -47,4 +49,3 @@ def _slsqp(objective: Objective, tol: float) -> bool:
         callback=lambda _: objective.run.count_iteration(),
         options={"ftol": tol, "maxiter": 1000},
     )
-    return bool(result.success)

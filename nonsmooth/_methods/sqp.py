@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
 from nonsmooth._arrays import Floats, length
 from nonsmooth._derivatives import dense
@@ -36,6 +36,12 @@ def sqp(objective: Objective, *, tol: float = 1e-8) -> Status:
             return Status.STALLED
 
 
+def is_stationary(objective: Objective, tol: float) -> bool:
+    """Return whether the linearised pieces promise next to nothing near the best point."""
+    point, root = objective.best, math.sqrt(objective.wall) * np.eye(objective.n)
+    return _model_step(objective, point, point.pieces, root).gain <= objective.resolution(tol)
+
+
 def _descend(objective: Objective, tol: float) -> bool:
     """Iterate from a fresh curvature model until it fails, and return whether the end is stationary."""
     point = objective.best
@@ -44,7 +50,7 @@ def _descend(objective: Objective, tol: float) -> bool:
     hessian = np.eye(objective.n) * max(length(point.gradient), objective.unit)
     while True:
         try:
-            root = np.linalg.cholesky(hessian)
+            root = cholesky(hessian, lower=True, check_finite=False)
             step = _model_step(objective, point, point.pieces, root)
         except (np.linalg.LinAlgError, SubproblemFailed):
             return False
@@ -62,7 +68,7 @@ def _descend(objective: Objective, tol: float) -> bool:
 
 
 def _model_step(objective: Objective, point: Point, pieces: Floats, root: Floats) -> Step:
-    """Minimise the model with these values of the pieces, in coordinates where its Hessian is the identity."""
+    """Minimise the model with these values of the pieces, in coordinates that make its Hessian I."""
     maxima, box = objective.maxima, objective.box
     room = np.concatenate([box.upper - point.x, point.x - box.lower])
     bounded = np.isfinite(room)

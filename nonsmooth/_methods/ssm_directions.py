@@ -27,7 +27,7 @@ def constrained(vectors: Floats) -> Floats:
 
 
 def penalty(vectors: Floats) -> Floats:
-    """Minimise the smoothed maximum plus a smoothed penalty for leaving the ball (4.30), by Newton's method."""
+    """Minimise the smoothed maximum plus a smoothed penalty outside the ball (4.30), by Newton's method."""
     return _by_smoothing(vectors, _penalty_stage)
 
 

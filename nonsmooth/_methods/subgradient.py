@@ -1,6 +1,7 @@
 """The projected subgradient method (Algorithm 1)."""
 
 from nonsmooth._arrays import length
+from nonsmooth._methods.verdict import verdict
 from nonsmooth._objective import Objective
 from nonsmooth._options import require_positive
 from nonsmooth._progress import Progress
@@ -14,10 +15,10 @@ def subgradient(objective: Objective, *, tol: float = 1e-8, step: float = 1.0) -
         point, progress = objective.best, Progress(objective, tol, patience=50 + 5 * objective.n)
         while point.usable and progress.continues():
             if not point.gradient.any():
-                return objective.verdict(tol)
+                return verdict(objective, tol)
             point = objective.at(
                 objective.box.project(point.x - step * point.gradient / length(point.gradient))
             )
             objective.count_short_step()
         step /= 2
-    return objective.verdict(tol)
+    return verdict(objective, tol)

@@ -8,7 +8,9 @@ import math
 import numpy as np
 
 from nonsmooth._arrays import Floats, length
+from nonsmooth._cuts import LOCALITY
 from nonsmooth._methods.bundle import serious_or_null_step
+from nonsmooth._methods.verdict import verdict
 from nonsmooth._metrics import MEMORY, DenseMetric, LimitedMetric, Metric
 from nonsmooth._model_step import simplex_weights
 from nonsmooth._objective import Objective
@@ -35,11 +37,11 @@ def _restarted(objective: Objective, metric: Metric, tol: float) -> Status:
     while restarts.continues() and objective.best.usable:
         metric.reset(1 / max(objective.unit, length(objective.best.gradient)))
         _descend(objective, metric, tol)
-    return objective.verdict(tol)
+    return verdict(objective, tol)
 
 
 def _descend(objective: Objective, metric: Metric, tol: float) -> None:
-    centre, box = objective.best, objective.box
+    centre = objective.best
     aggregate, measure = centre.gradient, 0.0
     progress = Progress(objective, tol, patience=20 + 2 * min(objective.n, 50))
     while progress.continues():
@@ -47,12 +49,12 @@ def _descend(objective: Objective, metric: Metric, tol: float) -> None:
         gain = float(measure - aggregate @ direction)
         if not gain > objective.resolution(1e-4 * tol):
             return
-        trial = serious_or_null_step(objective, centre, direction, gain)
+        trial = serious_or_null_step(objective, centre, direction, gain, LOCALITY * objective.unit)
         if trial is None:
             return
         point = trial.point
         if trial.serious and trial.size == 1:  # Go on while f falls steeply, or the metric could never grow.
-            point = weak_wolfe(objective.at, centre, direction, box) or point
+            point = weak_wolfe(objective.at, centre, direction, objective.box) or point
         s, y = point.x - centre.x, point.gradient - centre.gradient
         if trial.serious:
             metric.update(s, y)
