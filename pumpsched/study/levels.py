@@ -74,7 +74,10 @@ def read_levels(path: Path, tanks: Sequence[str], unit: str) -> Levels:
     def find_header(rows: Sequence[Row]) -> int | None:
         def heads_tanks(row: Row) -> bool:
             found = sum(bool(names.find(cell)) for cell in row.filled)
-            return found == len(row.filled) > 1 or bool(found and Table(row.cells, ()).columns(_TIME))
+            if Table(row.cells, ()).columns(_TIME):
+                return found > 0
+            # With tanks called 1 and 3, the row '1,3' may as well be a tank and its level.
+            return found == len(row.filled) > 1 and not any(map(match_number, row.filled))
 
         listed = (at for at, row in enumerate(rows) if _is_list(Table(row.cells, ())))
         return next(listed, next((at for at, row in enumerate(rows) if heads_tanks(row)), None))
@@ -118,10 +121,14 @@ def _split(table: Table, times: Sequence[int]) -> list[_Series]:
     if not _is_list(table):
         skipped = {*times, *table.columns("quality|status|units?|")}
         return [_Series(name, table, at) for at, name in enumerate(table.header) if at not in skipped]
-    tag, value = (table.columns(_TANK) or table.columns(_TAG))[0], table.column(_VALUE)
+    # A column called 'id' may only number the rows, so any other name comes first.
+    tag = min(table.columns(_TANK) or table.columns(_TAG), key=lambda at: table.names[at] == "id")
+    value = table.column(_VALUE)
     assert value is not None
     rows = defaultdict(list)
     for row in table.rows:
+        if not row.cells[tag]:
+            raise table.error(row, "no tank is named. Fill it in, or delete the row.", tag)
         rows[row.cells[tag]].append(row)
     return [_Series(name, replace(table, rows=rows[name]), value) for name in rows]
 

@@ -44,7 +44,10 @@ def require_within_limits(rows: int, cells: int = 0) -> None:
 def separators(text: str) -> str:
     """The separator that a first line such as 'sep=;' declares, or else all that may be in use."""
     declared = re.match(r'"?sep=([\t -!#-~])', text, re.IGNORECASE)
-    return declared[1] if declared else "".join(mark for mark in SEPARATORS if mark in text)
+    if declared:
+        return declared[1]
+    spaces_may_separate = not re.search(r"[\t;|]|\D,|,\D", text)
+    return "".join(mark for mark in SEPARATORS if mark in text and (mark != " " or spaces_may_separate))
 
 
 def csv_rows(text: str, separator: str) -> Iterator[Row]:

@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pumpsched.clock import parse_clock
 from pumpsched.errors import InputError, suggest
-from pumpsched.tables.text import quoted
+from pumpsched.tables.table import Table
+from pumpsched.tables.text import fold, quoted
 
 YEARS = range(1971, 2200)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -25,7 +26,7 @@ _DATE_FIRST = re.compile(r"'?(\d\d?)[-/.] ?(\d\d?)[-/.]", re.ASCII)
 _WALL_CLOCKS = ("cet", "eet", "wet")
 _SUMMER = {"cest": "cet", "eest": "eet", "west": "wet"}
 _FIXED_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "aest": 10, "aedt": 11}
-_OTHER_ZONES = r"\b[ecmp][sdp]t\b|\b[a-z]{1,2}[sd]t(?=\))"
+_ZONE_NAMES = r"(utc|gmt)( ?[-+][\d:]+|\b)|\b([cew]et|[ce]est|ae[sd]t|bst|[ecmp][sdp]t)\b"
 
 
 def find_zone(name: str) -> tzinfo:
@@ -36,17 +37,25 @@ def find_zone(name: str) -> tzinfo:
     return ZoneInfo(known[name.strip().casefold()])
 
 
-def zone_in_heading(name: str) -> tzinfo | None:
-    """The zone that a folded heading such as 'mtu (cet/cest)' or 'time (utc+1)' states, if any."""
-    if match := re.search(r"\b(utc|gmt) ?[-+][\d:]+|\b(utc|gmt|aest|[cew]es?t(?<!west))\b(?!/bst)", name):
+def stated_zone(table: Table, column: int) -> tzinfo | None:
+    """The zone of a column's times, if its heading, a column of zones or a title states one."""
+    zones = {cell for at in table.columns("time ?zone|tz") for cell in table.cells(at)}
+    said = (
+        re.search(r"\b(times?|time ?zone|\w*stamps)\b:?( are)?( in)? (\S+)", fold(t)) for t in table.remarks
+    )
+    if zones - {""} and len(zones) > 1:
+        raise InputError("its column of time zones holds several. Write each stamp with its offset instead.")
+    texts = (table.names[column], *map(fold, zones), *(match[4] for match in said if match))
+    return next(filter(None, map(_zone_in, texts)), None)
+
+
+def _zone_in(text: str) -> tzinfo | None:
+    if pair := re.search(r"gmt/bst|aest/aedt", text):
+        return ZoneInfo("Europe/London" if pair[0] == "gmt/bst" else "Australia/Sydney")
+    if match := re.search(_ZONE_NAMES, text):
         return _zone(match[0])
-    if match := re.search(r"\(([a-z]+/[a-z /]+)\)", name):
-        spelt = match[1].replace(" ", "_")
-        if any(zone.casefold() == spelt for zone in available_timezones()):
-            return find_zone(spelt)
-    if match := re.search(_OTHER_ZONES, name):
-        return _zone(match[0])
-    return None
+    places = sorted(available_timezones()) if "/" in text else []
+    return next((ZoneInfo(place) for place in places if "/" in place and fold(place) in text), None)
 
 
 def _zone(label: str) -> tzinfo:

@@ -20,6 +20,8 @@ HeaderFinder = Callable[[Sequence[Row]], int | None]
 """Given the top rows, the header's index; -1 if the data start with no header; None if there is no table."""
 
 _TOP_ROWS = 100
+_UNIT = re.compile(r"\(\D*\)|hh:mm(:ss)?|[^\s/]+ ?/ ?[kmg]wh|[-$€£¥¢%]|[cm]?m|ft")
+_NO_NUMBERS_EXPECTED = ("", "note", "notes", "comment", "comments", "remark", "remarks")
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,10 @@ def _from_csv(data: bytes, find_header: HeaderFinder) -> Table | None:
     return None
 
 
+def holds_only_units(row: Row) -> bool:
+    return all(_UNIT.fullmatch(fold(cell)) for cell in row.filled)
+
+
 def _top(rows: Iterable[Row]) -> list[Row]:
     top: list[Row] = []
     with suppress(QuoteError):  # The wrong separator makes good quotes look bad.
@@ -146,23 +152,24 @@ def _is_comment(row: Row) -> bool:
 def _cut_out(all_rows: Sequence[Row], at: int, separator: str) -> Table:
     rows = [row for row in all_rows if not _is_comment(row)]
     header = rows[at].cells if at >= 0 else ("",) * len(rows[0].cells)
+    wordy = [column for column, name in enumerate(header) if column and fold(name) in _NO_NUMBERS_EXPECTED]
+    wordy *= separator == "," and at >= 0
     # Joined downloads repeat their header.
-    body = [_fitted(row, header, separator) for row in rows[at + 1 :] if row.cells != header]
+    body = [_fitted(row, len(header), separator, wordy) for row in rows[at + 1 :] if row.cells != header]
+    if body and holds_only_units(body[0]):
+        units = (unit.strip("-()[]") for unit in body.pop(0).cells)
+        header = tuple(f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True))
     remarks = [*rows[: max(at, 0)], *filter(_is_comment, all_rows)]
     return Table(header, body, tuple(" ".join(row.filled) for row in remarks), separator)
 
 
-def _fitted(row: Row, header: tuple[str, ...], separator: str) -> Row:
-    width = len(header)
-    split_number = (
-        separator == ","
-        and any(header)
-        and not header[-1]
-        and any(cell.isdigit() and not name for name, cell in zip(header[1:], row.cells[1:], strict=False))
-    )
-    if separator and (any(row.cells[width:]) or split_number):
+def _fitted(row: Row, width: int, separator: str, wordy: Sequence[int]) -> Row:
+    """Pad a row to the header's width. A decimal comma that split a number must not pass unseen."""
+    cells = row.cells if len(row.cells) == width else (*row.cells, *[""] * width)[:width]
+    split_number = any(cells[at].isdigit() and cells[at - 1].lstrip("-").isdigit() for at in wordy)
+    if split_number or (separator and any(row.cells[width:])):
         raise InputError(
-            f"row {row.line} has more cells than there are headings. Give each column a heading, "
+            f"row {row.line} has more values than there are headings. Give each column a heading, "
             "and put quotes round a cell that holds the separator, as a decimal comma may."
         )
-    return row if len(row.cells) == width else Row(row.line, (*row.cells, *[""] * width)[:width])
+    return Row(row.line, cells)

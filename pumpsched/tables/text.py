@@ -25,7 +25,8 @@ def unguard(cell: str) -> str:
 def fold(name: str) -> str:
     """Return a heading in the one spelling that is compared: lower case, single spaces, round brackets."""
     plain = unicodedata.normalize("NFKC", name).casefold()
-    return " ".join(plain.replace("_", " ").replace("[", "(").replace("]", ")").replace("(", " (").split())
+    spaced = plain.replace("_", " ").replace("[", "(").replace("]", ")").replace("(", " (")
+    return re.sub(r"\b([kmg]) wh\b", r"\1wh", " ".join(spaced.split()))
 
 
 def quoted(text: str) -> str:

@@ -17,7 +17,9 @@ def choose(options: Iterable[str], area: str | None, what: str) -> str:
     within = [name for name in names if re.search(rf"(?<![\w-]){re.escape(wanted)}(?![\w-])", fold(name))]
     if area and len(found := exact or within) == 1:
         return found[0]
-    problem = f"there are several {what}" if area is None else f"{quoted(area)} is not just one of its {what}"
+    problem = (
+        f"it has several {what}" if area is None else f"{quoted(area)} does not single out one of its {what}"
+    )
     listed = ", ".join(map(quoted, names[:30])) + ", ..." * (len(names) > 30)
     raise InputError(f"{problem}: {listed}. Name one with --area.")
 

@@ -9,7 +9,7 @@ import numpy as np
 from pumpsched.arrays import Floats, Ints
 from pumpsched.clock import DAY, HOUR, format_duration
 from pumpsched.errors import InputError
-from pumpsched.study.prices.intervals import Stamps, intervals
+from pumpsched.study.prices.intervals import DAY_FIRST, Stamps, intervals
 from pumpsched.study.prices.source import PriceSource, Request
 from pumpsched.study.prices.units import Values
 from pumpsched.study.tariff import StepSeries, Tariff
@@ -54,6 +54,7 @@ class DatedPrices(PriceSource):
     def _gap(self, origin: int, horizon: int, start: int, end: int) -> InputError:
         if start < self.starts[0] or origin >= self.ends[-1]:
             mend = f"The file covers {self._range}: choose a --date in it, or add the missing rows."
+            mend += f" {DAY_FIRST}" * (DAY_FIRST in self.notes)
         elif start >= self.ends[-1]:
             mend = "The file ends there: add the next day's rows, or shorten the horizon."
         else:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from pumpsched.clock import HOUR
 from pumpsched.errors import InputError
 from pumpsched.tables import Table, quoted
-from pumpsched.tables.stamps import month_comes_first, read_stamp, zone_in_heading
+from pumpsched.tables.stamps import month_comes_first, read_stamp, stated_zone
 
+DAY_FIRST = "Dates are read day first; to be sure of them, write them as 2025-11-04."
 _ROWS_THAT_SET_A_STEP = 8
 
 
@@ -49,8 +50,8 @@ def read_stamps(table: Table, start: int | None, end: int | None = None) -> Stam
     """Read the columns of starts and ends. The first may hold both, as a range."""
     columns = [at for at in (start, end) if at is not None]
     order = month_comes_first(part for at in columns for c in table.cells(at) for part in split_range(c))
-    notes = {None: ("Dates are read day first.",), True: ("Dates are read month first.",), False: ()}[order]
-    zone = zone_in_heading(table.names[columns[0]])
+    notes = {None: (DAY_FIRST,), True: ("Dates are read month first.",), False: ()}[order]
+    zone = stated_zone(table, columns[0])
 
     def stamp(cell: str) -> datetime:
         return read_stamp(cell, month_first=bool(order))

@@ -14,7 +14,7 @@ from pumpsched.study.prices.units import PRICE_WORDS, is_carbon, names_energy, r
 from pumpsched.study.prices.weekly import ClockRow, WeeklyPrices, week_of
 from pumpsched.tables import Table, quoted
 from pumpsched.tables.numbers import is_missing, match_number
-from pumpsched.tables.stamps import zone_in_heading
+from pumpsched.tables.stamps import stated_zone
 
 _DAYS = "days?|day type|days? of( the)? week|weekdays?|applies"
 _NOT_FOR_ENERGY_BOUGHT = r"\b(export|feed-? ?in|standing|fixed)\b"
@@ -32,7 +32,7 @@ def read(table: Table, request: Request) -> PriceSource:
         values = read_values(table, choose_column(table, columns, column_area), request.carbon)
         return dated_prices(request, table, read_dated(table, times), values, notes)
 
-    _require_site_clock(zone_in_heading(table.names[times.clocks[0]]), request.zone)
+    _require_site_clock(stated_zone(table, times.clocks[0]), request.zone)
     if not all(_days_in(table.names[at]) for at in columns):
         columns = [choose_column(table, columns, column_area)]
     starts, ends, time_notes = read_clocks(table, times.clocks)

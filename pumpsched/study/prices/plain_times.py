@@ -9,7 +9,7 @@ from pumpsched.clock import DAY, HOUR, MINUTE
 from pumpsched.errors import InputError
 from pumpsched.study.prices.intervals import Stamps, read_stamps, split_range
 from pumpsched.tables import Table, quoted
-from pumpsched.tables.stamps import is_clock, is_stamp, read_clock, zone_in_heading
+from pumpsched.tables.stamps import is_clock, is_stamp, read_clock, stated_zone
 
 _END = r"\b(to|end|ends|ending|until|till|he|bis|ende|fin|hasta|tot)\b|endtime|enddate"
 _START = r"\b(from|start|starts|starting|begin|beginning|von|de|début|desde|van|fra)\b|starttime|startdate"
@@ -41,9 +41,10 @@ def find_time_columns(table: Table) -> TimeColumns:
     timed = [at for at in range(len(table.header)) if mostly(table, at, is_time)]
     stamps = [at for at in timed if mostly(table, at, lambda cell: is_stamp(split_range(cell)[0]))]
     clocks = [at for at in timed if at not in stamps]
-    if not clocks and not any(
-        re.search(r"\d:(?!00\b)|[1-9]0?:", c) for at in stamps for c in table.cells(at)
-    ):
+    dates_only = not any(
+        re.search(r"\d:(?!00\b)|[1-9]0?:", cell) for at in stamps for cell in table.cells(at)
+    )
+    if dates_only and not clocks:
         whole_hours = re.compile(r"\d\d?( ?- ?\d\d?)?").fullmatch
         clocks = [at for at in table.columns(_HOUR_NUMBERS) if mostly(table, at, whole_hours)]
     if not stamps and not clocks:
@@ -89,7 +90,7 @@ def read_dated(table: Table, columns: TimeColumns) -> Stamps:
         pairs = zip(stamps.marks, clocks or (), strict=False)
         return [day + timedelta(seconds=clock) for day, clock in pairs] or None
 
-    zone = zone_in_heading(table.names[columns.clocks[0]]) or stamps.zone
+    zone = stated_zone(table, columns.clocks[0]) or stamps.zone
     return Stamps(on_their_dates(starts), on_their_dates(ends), zone, stamps.notes + notes)
 
 

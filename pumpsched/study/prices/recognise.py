@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from pumpsched.errors import InputError
 from pumpsched.files import decode
@@ -11,8 +12,9 @@ from pumpsched.study.prices import aemo, electricity_maps, entsoe, nord_pool, oc
 from pumpsched.study.prices.plain_times import is_time
 from pumpsched.study.prices.source import PriceSource, Request
 from pumpsched.study.prices.units import PRICE_WORDS, is_carbon, names_energy
-from pumpsched.tables import Row, Table, fold, parse_table
+from pumpsched.tables import Row, Table, parse_table
 from pumpsched.tables.numbers import match_number
+from pumpsched.tables.table import holds_only_units
 
 _MARKETS = (entsoe.read, nord_pool.read, octopus.read, aemo.read)
 _MEND = "Give a header such as 'time,price (p/kWh)', then rows such as '07:00,24.5'."
@@ -72,28 +74,23 @@ def _find_header(rows: Sequence[Row]) -> int | None:
     if not (data := timed or numbered or dated or hours):
         return None
     worded = [at for at in range(data[0]) if not any(kinds[at])]
-    headers = [at for at in worded if len(rows[at].filled) >= 2 and not _only_units(rows[at])]
+    headers = [at for at in worded if len(rows[at].filled) >= 2 and not holds_only_units(rows[at])]
     if headers or timed:
         return (headers or [at for at in worded if len(rows[at].cells) >= 2] or [-1])[-1]
     return None
 
 
-def _only_units(row: Row) -> bool:
-    return all(re.fullmatch(r"\(.*\)|hh:mm|\S+ ?/ ?[km]wh", fold(cell)) for cell in row.filled)
-
-
 def _without_asides(table: Table) -> Table:
-    """Take a row of units into the header, and titles, footnotes and totals out of the rows."""
-    header, rows, remarks = table.header, list(table.rows), list(table.remarks)
-    if _only_units(rows[0]):
-        header = tuple(f"{name} {unit}".strip() for name, unit in zip(header, rows.pop(0).cells, strict=True))
-    while rows and not any(header) and _is_remark(rows[0]):
-        remarks.append(rows.pop(0).filled[0])
+    """Take titles, footnotes and totals out of the rows."""
+    rows, remarks = list(table.rows), list(table.remarks)
+    if not any(table.header):
+        titles = list(takewhile(_is_remark, rows))
+        rows, remarks = rows[len(titles) :], remarks + [row.filled[0] for row in titles]
     while rows and (_is_remark(rows[-1]) or _is_summary(rows[-1])):
         remarks.append(" ".join(rows.pop().filled))
     if not rows:
         raise InputError(f"there are no rows below the header. {_MEND}")
-    return replace(table, header=header, rows=rows, remarks=tuple(remarks))
+    return replace(table, rows=rows, remarks=tuple(remarks))
 
 
 def _is_remark(row: Row) -> bool:
