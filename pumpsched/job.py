@@ -1,5 +1,6 @@
 """From a user's files to a problem: the model as it stands now, today's run, and the model to schedule."""
 
+import datetime
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,10 +18,12 @@ from pumpsched.model.document import Document
 from pumpsched.model.private_copy import caveats, private_copy
 from pumpsched.model.source import load, wntr_folder
 from pumpsched.problem.judge import Problem
+from pumpsched.schedule import Schedule
+from pumpsched.schedule_csv import read_schedule
 from pumpsched.study.brief import Brief
 from pumpsched.study.checks import check_ids
 from pumpsched.study.levels import read_levels
-from pumpsched.study.rates import price_patterns
+from pumpsched.study.rates import PriceFiles, price_patterns
 from pumpsched.study.reader import StudySource, name_of, read_study
 from pumpsched.study.resolve import resolve
 from pumpsched.study.schema import Study
@@ -28,7 +31,7 @@ from pumpsched.study.schema import Study
 
 @dataclass
 class Job:
-    """A model and a study, read and checked against each other."""
+    """A model and a study, read and checked against each other. It needs no file any more."""
 
     document: Document
     """The user's model, with the study's [now] in it."""
@@ -38,6 +41,9 @@ class Job:
     inputs: tuple[Path, ...]
     """The files read, which no result may overwrite."""
     notes: list[str] = field(default_factory=list)
+    warm_start: Schedule = field(default_factory=dict)
+    no_limits_set: bool = False
+    """There is no study, and no option sets a limit."""
 
     def as_it_stands(self, document: Document, brief: Brief | None = None) -> Problem:
         """The problem of judging a model under its own controls."""
@@ -122,6 +128,37 @@ class Job:
         )
 
 
+@dataclass(frozen=True)
+class Site:
+    """A model and a study, read once for the jobs of any number of days."""
+
+    document: Document
+    network: Network
+    study: Study
+    source: StudySource
+    inputs: tuple[Path, ...]
+    notes: tuple[str, ...]
+    price_files: PriceFiles
+
+    def job(
+        self, date: datetime.date | None = None, *, own_times: bool = False, default_limits: bool = True
+    ) -> Job:
+        document, model = self.document, self.network
+        study = self.study.model_copy(update={"date": date}) if date else self.study
+        if own_times and not (study.horizon or model.times.duration):
+            raise InputError(
+                f"{document.name}: Duration is 0, so there is no period to price. Give --horizon 24h."
+            )
+        with _blaming(name_of(self.source) if self.source else document.name):
+            brief, assumed = resolve(
+                study, model, self.price_files, own_times=own_times, default_limits=default_limits
+            )
+        path = study.now.warm_start
+        warm = read_schedule(path, model.pump_ids, brief.horizon, brief.clock_start) if path else {}
+        no_limits_set = self.source is None and not study.limits.model_fields_set
+        return Job(document, model, study, brief, self.inputs, [*self.notes, *assumed], warm, no_limits_set)
+
+
 def open_job(
     network: Any,
     source: StudySource,
@@ -130,6 +167,10 @@ def open_job(
     own_times: bool = False,
     default_limits: bool = True,
 ) -> Job:
+    return open_site(network, source, options).job(own_times=own_times, default_limits=default_limits)
+
+
+def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> Site:
     study = read_study(source, options)
     if network is None and study.network is None:
         raise InputError('No model was given. Name an .inp file, or put network = "model.inp" in a study.')
@@ -142,12 +183,6 @@ def open_job(
         check_ids(study, model)
     if (situated := _situate(document, model, study, notes)) is not document:
         document, model = situated, describe(situated)
-    if own_times and not (study.horizon or model.times.duration):
-        raise InputError(
-            f"{document.name}: Duration is 0, so there is no period to price. Give --horizon 24h."
-        )
-    with _blaming(name_of(source) if source else document.name):
-        brief, assumed = resolve(study, model, own_times=own_times, default_limits=default_limits)
     tariffs = [study.tariff, *(each.tariff for each in study.pumps.values() if each.tariff)]
     files = [
         path,
@@ -158,7 +193,7 @@ def open_job(
         *(t.file for t in tariffs),
     ]
     inputs = tuple(Path(file).absolute() for file in files if isinstance(file, str | Path))
-    return Job(document, model, study, brief, inputs, notes + assumed)
+    return Site(document, model, study, source, inputs, tuple(notes), PriceFiles(study.timezone))
 
 
 def with_usual_speeds(job: Job, runs: Mapping[str, Counter[float]]) -> Brief:

@@ -22,7 +22,6 @@ from pumpsched.proof import Proof, command_line
 from pumpsched.record import Improvement
 from pumpsched.result import Result, require_safe_folder
 from pumpsched.schedule import Schedule
-from pumpsched.schedule_csv import read_schedule
 from pumpsched.search.auto import Auto
 from pumpsched.search.hooke_jeeves import HookeJeeves
 from pumpsched.search.loop import INTERRUPTED, Search
@@ -48,12 +47,18 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
-class _Effort(Section):
+class SearchOptions(Section):
+    """How to search, and for how long."""
+
     method: Literal["auto", "hooke-jeeves"]
     time_limit: Annotated[Number, Field(gt=0)] | None
     max_simulations: Annotated[Count, Field(gt=0)] | None
     seed: Count
     workers: Annotated[Count, Field(gt=0, le=256)] | None
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or (inf if self.max_simulations else DEFAULT_TIME_LIMIT)
 
 
 def optimize(
@@ -83,10 +88,9 @@ def optimize(
     nearest miss. Ctrl-C raises a `KeyboardInterrupt` whose `result` is the best schedule so far.
     """
     started = time.time()
-    effort = _validated(
+    effort = search_options(
         method=method, time_limit=time_limit, max_simulations=max_simulations, seed=seed, workers=workers
     )
-    seconds = effort.time_limit or (inf if effort.max_simulations else DEFAULT_TIME_LIMIT)
     count = effort.workers or available_cores()
     with _pool(executor, count) as pool:
         job = open_job(network, study, options)
@@ -94,17 +98,14 @@ def optimize(
             require_safe_folder(Path(out), job.inputs)
         search = Search(
             started,
-            started + seconds,
+            started + effort.seconds,
             effort.max_simulations or inf,
             pool,
             count,
             progress or (lambda *_: None),
         )
         flags = {"study": study, **options, **effort.model_dump(), "workers": count}
-        no_limits_set = study is None and not job.study.limits.model_fields_set
-        result = _Optimization(job, search, effort, no_limits_set).result(
-            command_line("optimize", network, flags)
-        )
+        result = solve(job, search, effort, command_line("optimize", network, flags))
     if out is not None:
         result.save(out)
     if search.stopped == INTERRUPTED:
@@ -112,9 +113,14 @@ def optimize(
     return result
 
 
-def _validated(**values: Any) -> _Effort:
+def solve(job: Job, search: Search, effort: SearchOptions, command: str) -> Result:
+    """Search and prove. This reads no file, so it can run on another machine."""
+    return _Optimization(job, search, effort).result(command)
+
+
+def search_options(**values: Any) -> SearchOptions:
     try:
-        return _Effort(**values)
+        return SearchOptions(**values)
     except ValidationError as error:
         first = error.errors()[0]
         flag = f"--{str(first['loc'][0]).replace('_', '-')}"
@@ -138,8 +144,7 @@ def _pool(executor: Executor | None, count: int) -> Iterator[Executor | None]:
 class _Optimization:
     job: Job
     search: Search
-    effort: _Effort
-    no_limits_set: bool
+    effort: SearchOptions
 
     def __post_init__(self) -> None:
         job = self.job
@@ -182,7 +187,7 @@ class _Optimization:
             return strict, self._search(strict)
         today = self.today.verdict()
         # With nothing asked for, refilling tanks that today drains is no reason to hand back a dearer day.
-        dearest = today.bill.cost if self.no_limits_set and not findings.faults(today) else inf
+        dearest = today.bill.cost if self.job.no_limits_set and not findings.faults(today) else inf
 
         def falls_short(best: Candidate | None) -> bool:
             return best is None or not best.score.feasible or best.score.cost > dearest
@@ -221,9 +226,8 @@ class _Optimization:
     def _starts(self, brief: Brief) -> list[Schedule]:
         """Yesterday's schedule if there is one, and today's operation, each brought within the pump rules."""
         guesses = [self.today.timelines]
-        if path := self.job.study.now.warm_start:
-            warm = read_schedule(path, self.job.network.pump_ids, brief.horizon, brief.clock_start)
-            guesses.insert(0, self.today.timelines | warm)
+        if warm := self.job.warm_start:
+            guesses.insert(0, {**self.today.timelines, **warm})
         return [
             {r.id: conform(r, guess[r.id], brief.resolution) for r in brief.scheduled} for guess in guesses
         ]

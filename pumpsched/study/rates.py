@@ -1,7 +1,9 @@
 """Work out what each pump pays, from the study, its price files and the model."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from math import isnan, nan
 
 import numpy as np
@@ -11,7 +13,7 @@ from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Pump
 from pumpsched.study.brief import Rates
 from pumpsched.study.periods import Period, periodic_prices, windows
-from pumpsched.study.prices import read_carbon, read_prices
+from pumpsched.study.prices import PriceSource, read_carbon, read_prices
 from pumpsched.study.schema import Study, TariffSection
 from pumpsched.study.tariff import PeakCharge, StepSeries, Tariff
 
@@ -20,9 +22,17 @@ _MONTH = 30 * DAY
 _KG_PER_TONNE = 1000
 
 
-def resolve_rates(study: Study, network: Network, horizon: int) -> tuple[Rates, list[str]]:
+class PriceFiles:
+    """Reads price and carbon files: each once, however many days are priced from it."""
+
+    def __init__(self, timezone: str | None) -> None:
+        self.prices: Callable[..., PriceSource] = cache(partial(read_prices, timezone=timezone))
+        self.carbon: Callable[..., PriceSource] = cache(partial(read_carbon, timezone=timezone))
+
+
+def resolve_rates(study: Study, network: Network, horizon: int, files: PriceFiles) -> tuple[Rates, list[str]]:
     """Return the rates, and a sentence for each thing assumed."""
-    layer = _Layer(study, network, horizon)
+    layer = _Layer(study, network, horizon, files)
     site = layer.tariff(study.tariff, "tariff")
     own = {
         pump: layer.tariff(section, f"pumps.{pump}.tariff")
@@ -92,6 +102,7 @@ class _Layer:
     study: Study
     network: Network
     horizon: int
+    files: PriceFiles
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -103,9 +114,7 @@ class _Layer:
         if section.file and typed:
             raise InputError(f"{key}.file and {key}.price or .periods both give prices. Keep one.")
         if section.file:
-            tariff = read_prices(section.file, timezone=self.study.timezone, area=section.area).tariff(
-                *self._frame
-            )
+            tariff = self.files.prices(section.file, area=section.area).tariff(*self._frame)
             self.notes += tariff.notes
             return tariff
         if not typed:
@@ -159,6 +168,6 @@ class _Layer:
             if section.price:
                 raise InputError("carbon.price needs carbon.file, which gives the intensity. Add it.")
             return None
-        intensity = read_carbon(section.file, timezone=self.study.timezone).tariff(*self._frame)
+        intensity = self.files.carbon(section.file).tariff(*self._frame)
         self.notes += intensity.notes
         return intensity.prices

@@ -11,7 +11,7 @@ from pumpsched.hydraulics.network import Network
 from pumpsched.study.brief import FORECAST, Brief, Case, NetworkLimits, PumpRules
 from pumpsched.study.checks import check_consistent
 from pumpsched.study.periods import joined, stretches, windows
-from pumpsched.study.rates import resolve_rates
+from pumpsched.study.rates import PriceFiles, resolve_rates
 from pumpsched.study.schema import Study, Window
 from pumpsched.study.tariff import Windows
 
@@ -20,7 +20,7 @@ _LONGEST_DEFAULT_STEP = 10 * MINUTE
 
 
 def resolve(
-    study: Study, network: Network, *, own_times: bool, default_limits: bool
+    study: Study, network: Network, files: PriceFiles, *, own_times: bool, default_limits: bool
 ) -> tuple[Brief, list[str]]:
     """Return the brief, and a sentence for each thing assumed.
 
@@ -35,7 +35,7 @@ def resolve(
             f"step {format_duration(step)} is longer than the model's pattern step, "
             f"{format_duration(times.pattern_step)}, which EPANET would use instead. Shorten it."
         )
-    rates, notes = resolve_rates(study, network, horizon)
+    rates, notes = resolve_rates(study, network, horizon, files)
     cases = _scenarios(study, times.clock_start, horizon)
     if study.recheck and default_limits and step > MINUTE:
         cases += [replace(case, fine=True) for case in cases]
