@@ -23,8 +23,10 @@ def read_bytes(path: Path, what: str) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the {what}: {error.strerror}. Check the path.") from None
+    except (OSError, ValueError) as error:
+        why = getattr(error, "strerror", error)
+        hint = "Check the path" if str(path).isprintable() else "In a study's paths, write / for \\"
+        raise InputError(f"{path}: cannot read the {what}: {why}. {hint}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the {what} is over the limit of {MAX_FILE_BYTES >> 20} MB.")
     return data
@@ -55,7 +57,7 @@ def decode(data: bytes) -> str:
 def require_writable(folder: Path) -> None:
     """Refuse a folder that results could not be saved in, without creating it."""
     try:
-        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
         tempfile.TemporaryFile(dir=existing).close()
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another folder.") from None

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from math import gcd
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network, describe
 from pumpsched.model import controls, edits
 from pumpsched.model.document import Document
-from pumpsched.model.private_copy import caveats, private_copy
+from pumpsched.model.private_copy import private_copy
+from pumpsched.model.screening import caveats
 from pumpsched.model.source import load, wntr_folder
 from pumpsched.problem.judge import Problem
 from pumpsched.schedule import Schedule
@@ -57,7 +59,12 @@ class Job:
 
     def to_schedule(self, pumps: Collection[str]) -> tuple[Document, Problem]:
         """The model that lacks only these pumps' timers, and the problem of finding them."""
-        document = edits.holding(self.to_hand_back(), self.brief.limits.held)
+        speeds = {pump.id: pump.speed for pump in self.network.pumps if pump.speed}
+        held = {
+            link: edits.pump_action(speeds.get(link, 1.0) * (state == "open"))
+            for link, state in self.brief.limits.held.items()
+        }
+        document = edits.holding(self.to_hand_back(), held)
         followers = tuple(
             each
             for each in controls.followers(document, pumps)
@@ -75,7 +82,9 @@ class Job:
         overall = [
             each.rate for each, pump in rates.peak_charges if not (each.windows or pump or each.already_kw)
         ]
-        if all(rates.from_model) and sum(overall) == self.network.demand_charge:
+        if sum(overall) != self.network.demand_charge:
+            document = edits.with_demand_charge(document, sum(overall))
+        if all(rates.from_model):
             return document
         times = self.network.times
         patterns = price_patterns(rates, self.network, self.brief.horizon)
@@ -83,24 +92,20 @@ class Job:
             times.pattern_start and gcd(times.pattern_start, times.pattern_step) % self._report_step()
         ):
             self.notes.append(
-                f"The model's pattern step, {format_duration(times.pattern_step)}, cannot hold the tariff exactly: "
-                "the written model does not carry it, and EPANET's own cost report will differ."
+                f"The model's pattern step, {format_duration(times.pattern_step)}, cannot hold the tariff "
+                "exactly: the written model does not carry it, and EPANET's own cost report will differ."
             )
             return document
-        return edits.with_prices(document, patterns, sum(overall))
+        return edits.with_prices(document, patterns)
 
     def _timed(self) -> Document:
         times = self.network.times
         wanted = {"duration": self.brief.horizon, "step": self.brief.step, "report_step": self._report_step()}
         changes = {name: value for name, value in wanted.items() if value != getattr(times, name)}
-        if "report_step" in changes:
-            changes["step"] = (
-                self.brief.step
-            )  # The file may ask for a step that the old report step cut short.
-        if "step" in changes and self.document.section("RULES"):
-            changes["rule_step"] = min(
-                times.rule_step, self.brief.step
-            )  # Unless set, it would follow the step.
+        if "report_step" in changes:  # The file may ask for a step that the old report step cut short.
+            changes["step"] = self.brief.step
+        if "step" in changes and self.document.section("RULES"):  # Unless set, it would follow the step.
+            changes["rule_step"] = min(times.rule_step, self.brief.step)
         return edits.with_times(self.document, **changes)
 
     def _report_step(self) -> int:
@@ -110,9 +115,7 @@ class Job:
         for candidate in (gcd(times.report_step, horizon, *shifted), gcd(times.report_step, horizon), step):
             if candidate >= step and horizon % candidate == 0:
                 return candidate
-        raise InputError(
-            f"horizon {format_duration(horizon)} is not a multiple of step {format_duration(step)}. Change one."
-        )
+        return times.report_step  # Only for a model that is priced over its own times.
 
     def _problem(self, document: Document, brief: Brief, followers: tuple[controls.Follower, ...]) -> Problem:
         network = self.network
@@ -145,10 +148,6 @@ class Site:
     ) -> Job:
         document, model = self.document, self.network
         study = self.study.model_copy(update={"date": date}) if date else self.study
-        if own_times and not (study.horizon or model.times.duration):
-            raise InputError(
-                f"{document.name}: Duration is 0, so there is no period to price. Give --horizon 24h."
-            )
         with _blaming(name_of(self.source) if self.source else document.name):
             brief, assumed = resolve(
                 study, model, self.price_files, own_times=own_times, default_limits=default_limits
@@ -175,10 +174,10 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
     if network is None and study.network is None:
         raise InputError('No model was given. Name an .inp file, or put network = "model.inp" in a study.')
     document, path = load(study.network if network is None else network)
-    notes = caveats(document)
+    model = describe(document)
+    notes = caveats(document, set(model.tank_ids))
     if path and path.is_relative_to(wntr_folder()):
         notes.insert(0, f"{document.name} is WNTR's example network of that name.")
-    model = describe(document)
     with _blaming(name_of(source) if source else document.name):
         check_ids(study, model)
     if (situated := _situate(document, model, study, notes)) is not document:
@@ -192,7 +191,7 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
         study.carbon.file,
         *(t.file for t in tariffs),
     ]
-    inputs = tuple(Path(file).absolute() for file in files if isinstance(file, str | Path))
+    inputs = tuple(Path(file).absolute() for file in files if isinstance(file, str | PathLike))
     return Site(document, model, study, source, inputs, tuple(notes), PriceFiles(study.timezone))
 
 
@@ -228,7 +227,7 @@ def _situate(document: Document, network: Network, study: Study, notes: list[str
     now, times = study.now, network.times
     if now.time is not None and (delay := (now.time - times.clock_start) % DAY):
         document = edits.with_times(
-            edits.starting_later(document, delay),
+            edits.starting_later(document, times.clock_start, delay),
             clock_start=now.time % DAY,
             pattern_start=times.pattern_start + delay,
         )
@@ -240,7 +239,8 @@ def _situate(document: Document, network: Network, study: Study, notes: list[str
             if not tank.min_level - 1e-9 <= measured.levels.get(tank.id, tank.level) <= tank.max_level + 1e-9:
                 raise InputError(
                     f"{now.levels}: tank {tank.id} is at {measured.levels[tank.id]:g}, outside its range of "
-                    f"{tank.min_level:g} to {tank.max_level:g} {network.units.length}. Give the depth above its floor."
+                    f"{tank.min_level:g} to {tank.max_level:g} {network.units.length}. "
+                    "Give the depth above its floor."
                 )
         notes += measured.notes
         document = edits.with_levels(document, measured.levels)
@@ -253,5 +253,5 @@ def _situate(document: Document, network: Network, study: Study, notes: list[str
             actions[each.link] = each.when_on if each.pump in now.running else each.when_off
         document = edits.with_initial_actions(document, actions)
     if now.demand_multiplier is not None:
-        document = edits.with_demand_multiplier(document, network.demand_multiplier * now.demand_multiplier)
+        document = edits.with_demand_factor(document, network.demand_multiplier, now.demand_multiplier)
     return document

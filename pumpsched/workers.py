@@ -109,7 +109,7 @@ def _reap(process: "subprocess.Popen[bytes]") -> None:
 
 def _attempt(call: Callable[[], Any], unwrap: bool = False) -> tuple[bool, Any]:
     try:
-        return call() if unwrap else (True, call())  # type: ignore[no-any-return]
+        return call() if unwrap else (True, call())
     except Exception as error:
         return False, error
 

@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from pumpsched.cli import BAD_INPUT, terminal
-from pumpsched.cli.commands import evaluate, optimize
+from pumpsched.cli.commands import evaluate, init, optimize
 from pumpsched.cli.tariff import tariff
 from pumpsched.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (optimize, evaluate, tariff):
+for command in (optimize, evaluate, init, tariff):
     app.command()(command)
 
 

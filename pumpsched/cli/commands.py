@@ -54,6 +54,17 @@ def evaluate(
     raise typer.Exit(_show(result, out, as_json))
 
 
+def init(
+    network: Annotated[str, typer.Argument(help="An EPANET .inp file, or one of WNTR's networks.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="MODEL.toml by default.")] = None,
+) -> None:
+    """Write a commented study for a model, with its pumps and tanks listed."""
+    from pumpsched.study.template import write_template
+
+    path = write_template(network, out)
+    terminal.say([f"Wrote {path}. Edit it, then run: pumpsched optimize --study {path}"])
+
+
 def _show(result: "pumpsched.Result", folder: Path | None, as_json: bool) -> int:
     """Print a result, and return its exit code."""
     record = result.to_dict()

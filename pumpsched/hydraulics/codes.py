@@ -7,6 +7,7 @@ class Count(IntEnum):
     NODES = 0
     LINKS = 2
     CONTROLS = 5
+    RULES = 6
 
 
 class NodeType(IntEnum):

@@ -4,9 +4,13 @@ import ctypes as ct
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from math import isfinite
 
+from pumpsched.clock import DAY
+from pumpsched.errors import InputError
 from pumpsched.hydraulics.codes import (
     FLOW_UNITS,
+    FRESH_FLOWS,
     LINK_KINDS,
     Count,
     LinkValue,
@@ -15,10 +19,13 @@ from pumpsched.hydraulics.codes import (
     Option,
     Time,
 )
-from pumpsched.hydraulics.project import Project
+from pumpsched.hydraulics.project import Project, library
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
+from pumpsched.model.screening import screen
 
+OVERFLOW = "EPANET's results are not numbers. Look for an absurd diameter, roughness, curve or demand."
+_LONGEST_TIME = 50 * 366 * DAY
 _ONE_WAY = {"check valve", "pump", "PRV", "PSV"}
 
 
@@ -120,7 +127,10 @@ class Network:
 
 
 def describe(document: Document) -> Network:
+    """Read a model, and refuse one that the engine cannot be trusted to run."""
+    screen(document)
     project = Project(private_copy(document))
+    times = _times(project)
     nodes = {project.id("node", i): i for i in range(1, project.integer("count", Count.NODES) + 1)}
     links = {project.id("link", i): i for i in range(1, project.integer("count", Count.LINKS) + 1)}
     by_type = defaultdict(list)
@@ -134,9 +144,9 @@ def describe(document: Document) -> Network:
         ends[name] = (names[start.value], names[end.value])
     demand_model = ct.c_int()
     project.call("getdemandmodel", ct.byref(demand_model), *(ct.byref(ct.c_double()) for _ in range(3)))
-    return Network(
+    network = Network(
         units=_units(project, document),
-        times=Times(**{code.name.lower(): project.time(code) for code in Time if code != Time.NOW}),
+        times=times,
         nodes=nodes,
         links=links,
         link_ends=ends,
@@ -150,6 +160,28 @@ def describe(document: Document) -> Network:
         demand_multiplier=project.option(Option.DEMAND_MULTIPLIER),
         pressure_driven=bool(demand_model.value),
     )
+    _require_finite_start(project, network)  # Last, because solving changes the pumps' settings.
+    return network
+
+
+def _times(project: Project) -> Times:
+    times = Times(**{code.name.lower(): project.time(code) for code in Time if code != Time.NOW})
+    for name, seconds in vars(times).items():
+        if not 0 <= seconds <= _LONGEST_TIME:
+            label = name.replace("_", " ")
+            raise InputError(f"{project.name}: the {label} in [TIMES] is negative or over 50 years. Mend it.")
+    if not times.rule_step and project.integer("count", Count.RULES):  # The engine would divide by it.
+        raise InputError(
+            f"{project.name}: rules need a Rule Timestep of a second or more. Set it in [TIMES]."
+        )
+    return times
+
+
+def _require_finite_start(project: Project, network: Network) -> None:
+    project.call("initH", FRESH_FLOWS)
+    library().EN_runH(project.handle, ct.byref(ct.c_long()))
+    if not all(isfinite(project.node(index, NodeValue.HEAD)) for index in network.nodes.values()):
+        raise InputError(f"{project.name}: {OVERFLOW}")
 
 
 def _units(project: Project, document: Document) -> Units:

@@ -35,7 +35,7 @@ class Rule:
 
 
 def is_disabled(control: Line) -> bool:
-    return control.data.upper().split()[-1] == "DISABLED"
+    return control.words[-1].upper() == "DISABLED"
 
 
 def rules(document: Document) -> list[Rule]:
@@ -85,7 +85,7 @@ def followers(document: Document, pumps: Collection[str]) -> list[Follower]:
     """Find the links whose controls fire on exactly the conditions of one pump's, and in step with it."""
     actions: dict[str, dict[tuple[Action, ...], Action]] = defaultdict(dict)
     for words in _live_controls(document):
-        on_node = words[3].upper() == "IF"
+        on_node = not words[4].upper().startswith(("TIME", "CLOCKTIME"))
         condition = (words[5], *map(_value, words[6:])) if on_node else tuple(map(_value, words[4:]))
         actions[words[1]][condition] = _value(words[2])
     ruled = _ruled_links(document)
@@ -104,7 +104,8 @@ def followers(document: Document, pumps: Collection[str]) -> list[Follower]:
 
 def release(document: Document, links: Collection[str]) -> Document:
     """Remove whatever drives these links, and nothing that drives any other."""
-    texts = {line.index: line.retired() for line in document.section("CONTROLS") if line.words[1] in links}
+    controls = (line for line in document.section("CONTROLS") if len(line.words) > 1)
+    texts = {line.index: line.retired() for line in controls if line.words[1] in links}
     for rule in rules(document):
         if not rule.disabled:
             texts |= _release_from_rule(document.name, rule, links)
@@ -126,7 +127,7 @@ def _release_from_rule(model: str, rule: Rule, links: Collection[str]) -> dict[i
             f"{model}, line {rule.lines[0].index + 1}: without its action on {rule.then[0].words[2]}, "
             f"{rule.lines[0].data.strip()} would have an ELSE but no THEN. Split it into two rules."
         )
-    texts = {}
+    texts: dict[int, str] = {}
     for keyword, before, after in (("THEN", rule.then, then), ("ELSE", rule.otherwise, otherwise)):
         texts |= {action.index: action.retired() for action in before if action not in after}
         if after and after[0] is not before[0]:

@@ -8,7 +8,12 @@ from functools import cached_property
 from pumpsched.errors import InputError
 from pumpsched.files import detect_encoding
 
-_WORD = re.compile(r'"[^"\r\n]*"|[^ \t\r\n\x1a]+')
+MAX_LINES = 2_000_000
+SPACE_IN_ID = "\x01"
+"""Stands for a space in the IDs that the engine is given. No model may hold it."""
+_WORD = re.compile(r'"([^"\t\r\n]*)"?|([^ \t\r\n\x1a]+)')
+_HEADING = re.compile(r'[ \t\r\x1a"]*\[([^\]\s;]*)')
+_AFTER_THE_LINKS = ("STATUS", "CONTROLS", "RULES", "ENERGY")
 _RETIRED = ";pumpsched replaced: "
 
 
@@ -26,11 +31,11 @@ class Line:
 
     @property
     def words(self) -> list[str]:
-        return [word.strip('"') for word in _WORD.findall(self.data)]
+        return [in_quotes or bare for in_quotes, bare in _WORD.findall(self.data)]
 
     def starts_with(self, *keywords: str) -> bool:
         """Match the first words as EPANET does: by prefix, in any case."""
-        words = self.data.upper().split(None, len(keywords))
+        words = [word.upper() for word in self.words[: len(keywords)]]
         return len(words) >= len(keywords) and all(map(str.startswith, words, keywords))
 
     def with_words(self, changes: Mapping[int, str]) -> str:
@@ -49,6 +54,11 @@ class Line:
 
 def quoted(name: str) -> str:
     return f'"{name}"' if " " in name else name
+
+
+def _padded(text: str) -> str:
+    """EPANET 2.2 reads past a line's end by up to the length of a quoted ID. Let it find only spaces."""
+    return f"{text} ;{' ' * 32}" if ' "' in f" {text}" else text
 
 
 @dataclass(frozen=True)
@@ -71,9 +81,11 @@ class Document:
                 raise InputError(f"{name}: damaged {encoding} text. Save the model again.") from None
             encoding = "latin-1"  # Holds any byte.
             text = data[len(mark) :].decode(encoding)
-        if "\0" in text:
+        if "\0" in text or SPACE_IN_ID in text:
             raise InputError(f"{name}: not a text file. In EPANET, use File > Export > Network for an .inp.")
         end = "\n" if "\n" in text else "\r"
+        if text.count(end) > MAX_LINES:
+            raise InputError(f"{name}: the model is over the limit of {MAX_LINES:,} lines.")
         return cls(name, tuple(re.findall(f"[^{end}]*{end}|[^{end}]+", text)), mark, encoding)
 
     def to_bytes(self) -> bytes:
@@ -84,12 +96,11 @@ class Document:
         """Name, heading's index and data lines of each section, up to and including [END]."""
         sections: list[tuple[str, int, list[Line]]] = []
         for index, text in enumerate(self.lines):
-            first = text.lstrip(" \t\r\n\x1a")[:1]
-            if first == "[":
-                sections.append((re.split(r"[\]\s;]", text.strip()[1:])[0].upper(), index, []))
+            if heading := _HEADING.match(text):
+                sections.append((heading[1].upper(), index, []))
                 if sections[-1][0] == "END":
                     break
-            elif first not in ("", ";") and sections:
+            elif text.lstrip(" \t\r\n\x1a")[:1] not in ("", ";") and sections:
                 sections[-1][2].append(Line(index, text.rstrip("\r\n")))
         return sections
 
@@ -114,12 +125,15 @@ class Document:
         """Add lines after the last data of a section, or in a new section at the end."""
         first = self.lines[0]
         line_end = first[len(first.rstrip("\r\n")) :] or "\n"
-        added = [text + line_end for text in texts]
+        added = [_padded(text) + line_end for text in texts]
         if not added:
             return self
         ends = {name: lines[-1].index if lines else heading for name, heading, lines in self._sections}
-        position = ends[section] + 1 if section in ends else ends.get("END", len(self.lines))
-        if section not in ends:
+        last_link = max(ends.get(name, 0) for name in ("PIPES", "PUMPS", "VALVES"))
+        if ends.get(section, -1) >= (last_link if section in _AFTER_THE_LINKS else 0):
+            position = ends[section] + 1
+        else:  # EPANET knows a link only from its own line on, so a section above that will not do.
+            position = ends.get("END", len(self.lines))
             added = [f"[{section}]{line_end}", *added, line_end]
         before = list(self.lines[:position])
         if before and not before[-1].endswith(("\n", "\r")):
@@ -131,6 +145,4 @@ class Document:
         lines = [line for line in self.section(section) if line.starts_with(*keywords)]
         if not lines:
             return self.extended(section, [text])
-        return self.rewritten(
-            {line.index: line.text.replace(line.data.strip(), text, 1) for line in lines},
-        )
+        return self.rewritten({line.index: line.text.replace(line.data.strip(), text, 1) for line in lines})

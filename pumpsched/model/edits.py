@@ -1,12 +1,13 @@
 """The changes that pumpsched makes to a model, each touching only the lines that it must."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 
 from pumpsched.clock import DAY, HOUR, MINUTE
 from pumpsched.model.controls import Action, Follower, is_disabled, release
-from pumpsched.model.document import Document, quoted
+from pumpsched.model.document import Document, Line, quoted
 from pumpsched.schedule import Schedule, to_controls
 
 _TIMES = {
@@ -23,16 +24,17 @@ _VALUES_PER_LINE = 12
 def with_times(document: Document, **seconds: int) -> Document:
     for name, value in seconds.items():
         keywords, label = _TIMES[name]
-        clock = f"{value // HOUR}:{value % HOUR // MINUTE:02d}:{value % MINUTE:02d}".removesuffix(":00")
-        document = document.with_setting("TIMES", keywords, f"{label} {clock}")
+        hours, half = value // HOUR, ""
+        if name == "clock_start":  # Without AM or PM, WNTR reads 12:30 as half past midnight.
+            hours, half = hours % 12 or 12, " PM" if hours >= 12 else " AM"
+        clock = f"{hours}:{value % HOUR // MINUTE:02d}:{value % MINUTE:02d}".removesuffix(":00")
+        document = document.with_setting("TIMES", keywords, f"{label} {clock}{half}")
     return document
 
 
-def holding(document: Document, states: Mapping[str, str]) -> Document:
-    """Keep links 'open' or 'closed' all day."""
-    document = release(document, states)
-    document = document.without(line for line in document.section("STATUS") if line.words[0] in states)
-    return document.extended("STATUS", (f"{quoted(link)} {state.upper()}" for link, state in states.items()))
+def holding(document: Document, actions: Mapping[str, Action]) -> Document:
+    """Keep links in one state all day."""
+    return with_initial_actions(release(document, actions), actions)
 
 
 def solving_afresh(document: Document) -> Document:
@@ -67,28 +69,27 @@ def _timer(link: str, time: int, action: Action) -> str:
     return f"LINK {quoted(link)} {action} AT TIME {_hours(time)}"
 
 
-def with_prices(
-    document: Document, factors: Mapping[str | None, Sequence[float]], demand_charge: float
-) -> Document:
+def with_prices(document: Document, factors: Mapping[str | None, Sequence[float]]) -> Document:
     """Replace the model's prices with price patterns: for named pumps, and under None for the rest."""
     document = document.without(
         line
         for line in document.section("ENERGY")
-        if line.starts_with("DEMAN")
-        or any(
-            line.starts_with("GLOB", keyword) or line.starts_with("PUMP", "", keyword)
-            for keyword in ("PRIC", "PATT")
-        )
+        for keyword in ("PRIC", "PATT")
+        if line.starts_with("GLOB", keyword) or line.starts_with("PUMP", "", keyword)
     )
     taken = {line.words[0].upper() for line in document.section("PATTERNS")}
     names = (name for number in count(1) if (name := f"TARIFF{number}") not in taken)
-    patterns, energy = [], [f"Demand Charge {demand_charge!r}"]
+    patterns, energy = [], []
     for (pump, values), name in zip(factors.items(), names, strict=False):
         for first in range(0, len(values), _VALUES_PER_LINE):
             patterns.append(" ".join([name, *map(repr, values[first : first + _VALUES_PER_LINE])]))
         owner = "Global" if pump is None else f"Pump {quoted(pump)}"
         energy += [f"{owner} Price 1", f"{owner} Pattern {name}"]
     return document.extended("PATTERNS", patterns).extended("ENERGY", energy)
+
+
+def with_demand_charge(document: Document, per_kw: float) -> Document:
+    return document.with_setting("ENERGY", ("DEMAN",), f"Demand Charge {per_kw!r}")
 
 
 def with_levels(document: Document, levels: Mapping[str, float]) -> Document:
@@ -98,37 +99,59 @@ def with_levels(document: Document, levels: Mapping[str, float]) -> Document:
     )
 
 
-def with_demand_multiplier(document: Document, multiplier: float) -> Document:
-    return document.with_setting("OPTIONS", ("DEMAND", "MULT"), f"Demand Multiplier {multiplier:.10g}")
+def with_demand_factor(document: Document, multiplier: float, factor: float) -> Document:
+    """Scale the model's demand `multiplier`, unless it is one that we wrote for this very factor."""
+    mark = f";pumpsched: includes a factor of {factor:g}"
+    lines = [line for line in document.section("OPTIONS") if line.starts_with("DEMA", "MULT")]
+    if lines and lines[-1].text.endswith(mark):
+        return document
+    return document.without(lines).extended(
+        "OPTIONS", [f"Demand Multiplier {multiplier * factor:.10g} {mark}"]
+    )
 
 
 def with_initial_actions(document: Document, actions: Mapping[str, Action]) -> Document:
-    """Set links' status or setting at time 0. A later line of [STATUS] beats an earlier one."""
+    """Set links' status or setting at time 0. A line of three words sets a range of links, so it stays."""
+    earlier = (line for line in document.section("STATUS") if len(line.words) == 2)
+    document = document.without(line for line in earlier if line.words[0] in actions)
     return document.extended("STATUS", (f"{quoted(link)} {action}" for link, action in actions.items()))
 
 
-def starting_later(document: Document, delay: int) -> Document:
-    """Bring forward whatever is timed from the run's start, for a run that starts `delay` [s] later.
+def starting_later(document: Document, clock_start: int, delay: int) -> Document:
+    """Adapt the controls to a run that starts `delay` [s] after the model's own `clock_start`.
 
-    A timer that has passed comes round again a day later.
+    Each link starts as its last timed control left it. A timer that has passed comes round again a day
+    later, unless the link has timers for later days.
     """
-    texts = {}
+    timers: dict[str, list[tuple[int, Line]]] = defaultdict(list)
+    passed = []
     for line in document.section("CONTROLS"):
-        if line.starts_with("", "", "", "AT", "TIME") and not is_disabled(line):
-            time = _seconds(line.words[5:]) - delay
+        elapsed, daily = (line.starts_with("", "", "", "", word) for word in ("TIME", "CLOCKTIME"))
+        if (elapsed or daily) and not is_disabled(line):
+            _, link, action, _, _, *when = line.words
+            time = _seconds(when) if elapsed else (_seconds(when) - clock_start) % DAY
+            timers[link] += [(time, line)] * elapsed
+            passed += [(time, line.index, link, action)] * (time < delay)
+    texts = {}
+    for own in timers.values():
+        repeats = all(time <= DAY for time, _ in own)
+        for time, line in own:
+            moved = {5: _hours(time - delay + DAY * (time < delay))}
             units = dict.fromkeys(range(6, len(line.words)), "")
-            texts[line.index] = line.with_words({5: _hours(time if time >= 0 else time + DAY), **units})
+            texts[line.index] = line.with_words(moved | units) if repeats or time >= delay else line.retired()
     for line in document.section("RULES"):
         if line.starts_with("", "SYST", "TIME"):
             units = dict.fromkeys(range(5, len(line.words)), "")
             time = max(_seconds(line.words[4:]) - delay, 0)
             texts[line.index] = line.with_words({4: _hours(time), **units})
-    return document.rewritten(texts)
+    states = {link: action for *_, link, action in sorted(passed)}
+    return with_initial_actions(document.rewritten(texts), states)
 
 
 def _seconds(words: Sequence[str]) -> int:
     """Read a time as EPANET writes it: '6', '6:30', '90 MIN' or '6:30 PM'."""
-    value = sum(float(part) / 60**place for place, part in enumerate(re.findall("[^:]+", words[0])))
+    parts = (re.match(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d\d?)?", part.lower()) for part in words[0].split(":"))
+    value = sum(float(part[0]) / 60**place for place, part in enumerate(parts) if part)
     unit = words[1].upper()[:3] if len(words) > 1 else ""
     if unit in ("AM", "PM"):
         value = value % 12 + 12 * (unit == "PM")

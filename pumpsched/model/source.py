@@ -1,5 +1,6 @@
 """Find a model: in a file, in WNTR's library, or in a WNTR object."""
 
+import os
 import tempfile
 from importlib.util import find_spec
 from os import PathLike
@@ -8,7 +9,8 @@ from typing import Any
 
 from pumpsched.errors import InputError, suggest
 from pumpsched.files import read_bytes
-from pumpsched.model.document import Document
+from pumpsched.model.document import SPACE_IN_ID, Document
+from pumpsched.model.private_copy import private_copy, unquoted
 
 
 def wntr_folder() -> Path:
@@ -26,7 +28,7 @@ def load(network: Any) -> tuple[Document, Path | None]:
     if not isinstance(network, str | PathLike):
         return _from_wntr(network), None
     path = Path(network)
-    if not path.is_file() and str(path) == path.name:
+    if str(path) == path.name and not os.path.isfile(path):  # noqa: PTH113 (pathlib raises on a long name)
         library = {file.stem: file for file in sorted((wntr_folder() / "library/networks").glob("*.inp"))}
         wanted = path.name.lower().removesuffix(".inp")
         found = next((file for name, file in library.items() if name.lower() == wanted), None)
@@ -49,20 +51,22 @@ def _from_wntr(model: Any) -> Document:
 
 
 def to_wntr(document: Document) -> Any:
-    """Build a WaterNetworkModel, from text that WNTR reads as the engine does."""
+    """Build a WaterNetworkModel, from text that WNTR reads as the engine does. A space in an ID becomes _."""
     import wntr
-
-    from pumpsched.model.private_copy import private_copy
 
     copy = private_copy(document)
     drawing = [
         text
         for name in ("TITLE", "COORDINATES", "VERTICES", "TAGS")
-        for text in (f"[{name}]", *(line.text for line in document.section(name)))
+        for text in (
+            f"[{name}]",
+            *(line.text if name == "TITLE" else unquoted(line) for line in document.section(name)),
+        )
     ]
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "model.inp")
-        path.write_text("\n".join([*drawing, copy.data.decode(copy.encoding)]), encoding="utf-8")
+        text = "\n".join([*drawing, copy.data.decode(copy.encoding)])
+        path.write_text(text.replace(SPACE_IN_ID, "_"), encoding="utf-8")
         model = wntr.network.WaterNetworkModel(str(path))
     model.name = document.name
     return model

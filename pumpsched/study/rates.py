@@ -84,7 +84,7 @@ def resolve_rates(study: Study, network: Network, horizon: int, files: PriceFile
 
 
 def price_patterns(rates: Rates, network: Network, horizon: int) -> dict[str | None, list[float]] | None:
-    """The prices as EPANET patterns, by pump or under None for all. None if the pattern step cannot hold them."""
+    """The prices as EPANET patterns, by pump or under None for all, if the pattern step can hold them."""
     step, start = network.times.pattern_step, network.times.pattern_start
     if any((time + start) % step for series in rates.prices for time in series.times[1:] if time < horizon):
         return None

@@ -1,5 +1,7 @@
 """Read a study, and lay the options of a call over it."""
 
+import os
+import reprlib
 import tomllib
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
@@ -65,7 +67,7 @@ def read_study(source: StudySource, options: Mapping[str, Any]) -> Study:
     if study.network is None:
         return study
     beside = folder / study.network.replace("\\", "/")
-    is_a_name = not beside.exists() and beside.name == study.network
+    is_a_name = beside.name == study.network and not os.path.lexists(beside)
     return study if is_a_name else study.model_copy(update={"network": str(beside)})
 
 
@@ -111,7 +113,7 @@ def _explain(error: Mapping[str, Any], study: str, flags: Mapping[tuple[str, ...
     if error["type"] == "value_error":
         return f"{where}: {str(error['ctx']['error']).rstrip('.')}."
     wanted = "it should be a table of keys" if error["type"] == "model_type" else error["msg"]
-    return f"{where} cannot be {error['input']!r}: {wanted.replace('Input', 'it')}."
+    return f"{where} cannot be {reprlib.repr(error['input'])}: {wanted.replace('Input', 'it')}."
 
 
 def _suggest_key(place: tuple[Any, ...]) -> str:
@@ -124,6 +126,8 @@ def _suggest_key(place: tuple[Any, ...]) -> str:
     ]
     if homes:
         return f"It belongs under {' or '.join(homes[:2])}."
+    if str(place[-1]).isdigit():
+        return 'An ID with a dot in it needs quotes: [pumps."P.1"].'
     return suggest(str(place[-1]), _keys(section))
 
 

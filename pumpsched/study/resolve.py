@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from math import gcd
 
 from pydantic import BaseModel
 
 from pumpsched.clock import DAY, HOUR, MINUTE, format_duration
 from pumpsched.errors import InputError
-from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.network import Network, Times
 from pumpsched.study.brief import FORECAST, Brief, Case, NetworkLimits, PumpRules
 from pumpsched.study.checks import check_consistent
 from pumpsched.study.periods import joined, stretches, windows
@@ -16,6 +17,7 @@ from pumpsched.study.schema import Study, Window
 from pumpsched.study.tariff import Windows
 
 DEFAULT_STARTS = 3
+MAX_DURATION, MAX_STEPS = 366 * DAY, 1_000_000
 _LONGEST_DEFAULT_STEP = 10 * MINUTE
 
 
@@ -28,13 +30,7 @@ def resolve(
     the limits that the study sets apply.
     """
     times = network.times
-    horizon = study.horizon or (times.duration if own_times else DAY)
-    step = study.step or (times.step if own_times else min(times.step, _LONGEST_DEFAULT_STEP))
-    if step > times.pattern_step:
-        raise InputError(
-            f"step {format_duration(step)} is longer than the model's pattern step, "
-            f"{format_duration(times.pattern_step)}, which EPANET would use instead. Shorten it."
-        )
+    horizon, step = _period(study, times, own_times)
     rates, notes = resolve_rates(study, network, horizon, files)
     cases = _scenarios(study, times.clock_start, horizon)
     if study.recheck and default_limits and step > MINUTE:
@@ -53,6 +49,32 @@ def resolve(
     )
     check_consistent(brief, network)
     return brief, notes
+
+
+def _period(study: Study, times: Times, own_times: bool) -> tuple[int, int]:
+    """The horizon and the hydraulic step."""
+    horizon = study.horizon or (times.duration if own_times else DAY)
+    if not horizon:
+        raise InputError("Duration is 0, so there is no period to price. Give --horizon 24h.")
+    if horizon > MAX_DURATION:
+        raise InputError(f"Duration is over the limit of {MAX_DURATION // DAY} days. Give --horizon 24h.")
+    step = study.step or (times.step if own_times else min(times.step, _LONGEST_DEFAULT_STEP))
+    if step > times.pattern_step:
+        raise InputError(
+            f"step {format_duration(step)} is longer than the model's pattern step, "
+            f"{format_duration(times.pattern_step)}, which EPANET would use instead. Shorten it."
+        )
+    span = f"horizon {format_duration(horizon)}"
+    # A run ends on the horizon only if its steps or its report times do.
+    overruns = horizon % step and gcd(horizon, times.report_step) < step
+    if overruns and study.step:
+        raise InputError(f"{span} is not a multiple of step {format_duration(step)}. Change one.")
+    if overruns and (study.horizon or not own_times):
+        fitting = (each for each in range(1, min(step, HOUR + 1)) if horizon % each == 0)
+        step = max(fitting, key=lambda each: (each % MINUTE == 0, each))
+    if horizon > MAX_STEPS * step:
+        raise InputError(f"{span} at step {format_duration(step)} is over {MAX_STEPS:,} steps. Change one.")
+    return horizon, step
 
 
 def starts_are_default(study: Study, pump: str) -> bool:
@@ -136,7 +158,8 @@ def _scenarios(study: Study, clock_start: int, horizon: int) -> list[Case]:
     for name, factors in study.robust.scenarios.items():
         if len(factors) not in (1, 24):
             raise InputError(
-                f"robust.scenarios.{name} has {len(factors)} factors. Give one, or 24: one an hour from midnight."
+                f"robust.scenarios.{name} has {len(factors)} factors. "
+                "Give one, or 24: one an hour from midnight."
             )
         demand = tuple(
             (start, factor)

@@ -1,6 +1,7 @@
 """The study file's keys and what each may hold. None means that the user left the choice to us."""
 
 import datetime
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,13 +10,29 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pumpsched.clock import DAY, parse_clock, parse_duration
 from pumpsched.study.periods import Period, parse_days
 
-MAX_HORIZON = 31 * DAY
+MAX_HORIZON, MAX_NUMBER = 31 * DAY, 1e12
 
 
 def _not_a_flag(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a number")
     return value
+
+
+def _not_absurd(value: float) -> float:
+    if abs(value) > MAX_NUMBER:
+        raise ValueError(f"{value:g} is over the limit of {MAX_NUMBER:g}")
+    return value
+
+
+def _date(value: Any) -> datetime.date:
+    try:
+        date = datetime.date.fromisoformat(str(value).strip().removesuffix(" 00:00:00"))
+    except ValueError:
+        raise ValueError(f"{str(value)!r} is not a date: write one such as 2025-11-04") from None
+    if not 1971 <= date.year <= 2200:
+        raise ValueError(f"{date} is not between the years 1971 and 2200")
+    return date
 
 
 def _duration(value: Any) -> int:
@@ -32,9 +49,14 @@ def _within_a_month(seconds: int) -> int:
 
 def _fraction(value: Any) -> Any:
     if isinstance(value, str) and value.strip().endswith("%"):
-        return float(value.strip().removesuffix("%")) / 100
-    if isinstance(_not_a_flag(value), int | float) and value > 1:
-        raise ValueError(f"{value} is not a fraction: write {value / 100:g} or '{value:g}%'")
+        with suppress(ValueError):
+            return float(value.strip().removesuffix("%")) / 100
+    return _not_a_flag(value)
+
+
+def _at_most_one(value: float) -> float:
+    if value > 1:
+        raise ValueError(f"{value:g} is not a fraction: write {value / 100:g} or '{value:g}%'")
     return value
 
 
@@ -50,10 +72,11 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Number = Annotated[float, BeforeValidator(_not_a_flag), AfterValidator(_not_absurd)]
 Amount = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
-Fraction = Annotated[float, BeforeValidator(_fraction), Field(ge=0, le=1)]
+Switches = Annotated[Count, Field(le=100_000)]
+Fraction = Annotated[float, BeforeValidator(_fraction), Field(ge=0), AfterValidator(_at_most_one)]
 Speed = Annotated[Number, Field(ge=0.05, le=2)]
 Duration = Annotated[int, BeforeValidator(_duration), AfterValidator(_within_a_month)]
 Clock = Annotated[int, BeforeValidator(lambda value: parse_clock(str(value)))]
@@ -108,8 +131,8 @@ class CarbonSection(Section):
 
 
 class LimitsSection(Section):
-    max_starts: Count | None = None
-    max_switches: Count | None = None
+    max_starts: Switches | None = None
+    max_switches: Switches | None = None
     end_levels: Annotated[Literal["each", "total", "as-today", "free"], Word] | None = None
     volume_tolerance: Fraction | None = None
     min_pressure: Number | None = None
@@ -120,8 +143,8 @@ class LimitsSection(Section):
 
 
 class PumpSection(Section):
-    max_starts: Count | None = None
-    max_switches: Count | None = None
+    max_starts: Switches | None = None
+    max_switches: Switches | None = None
     min_run: Duration | None = None
     min_rest: Duration | None = None
     start_cost: Amount = 0
@@ -156,7 +179,7 @@ class SourceSection(Section):
 class NowSection(Section):
     time: Clock | None = None
     levels: File | None = None
-    running: list[str] | None = None
+    running: Annotated[list[str], BeforeValidator(_listed)] | None = None
     demand_multiplier: Annotated[Number, Field(gt=0)] | None = None
     warm_start: File | None = None
 
@@ -173,7 +196,7 @@ class Study(Section):
     step: Duration | None = None
     resolution: Duration | None = None
     recheck: bool = True
-    date: datetime.date | None = None
+    date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
     timezone: str | None = None
     tariff: TariffSection = TariffSection()
     carbon: CarbonSection = CarbonSection()

@@ -1,0 +1,141 @@
+"""A commented study for one model, to be edited by its user."""
+
+import json
+import os
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+
+from pumpsched.errors import InputError
+from pumpsched.hydraulics.network import Network, describe
+from pumpsched.model.source import load, wntr_folder
+
+_TEMPLATE = """\
+# A study for pumpsched. Run it with: pumpsched optimize --study THIS_FILE
+# Remove the # before a key to set it. Most values are examples: the comment gives the default.
+# Levels in {units.length}, pressures in {units.pressure}, flows in {units.flow}, volumes in {units.volume}.
+
+network = {model}
+# horizon = "24h"             # from the model's start time; 24h
+# step = "10min"              # hydraulic step; the model's, at most 10min
+# resolution = "1min"         # switch times are multiples of it; 1min
+# recheck = true              # must also hold at a one-minute step; true
+# date = 2025-11-04           # the first day, for dated prices and days of the week
+# timezone = "Europe/Berlin"  # the site's, for prices stamped in another zone
+
+[tariff]  # With no prices here, the model's are used. Give a file, or a price and periods.
+# file = "prices.csv"
+# area = "SE4"                # where the file has several
+# price = 0.10                # per kWh, outside the periods
+# periods = [{{ from = "07:00", to = "22:00", days = "mon-sun", price = 0.20 }}]
+# demand_charge = 2           # per kW of the highest power
+# demand_per = "horizon"      # or "month"
+# peak_so_far = 0             # kW already paid for
+# demand_periods = [{{ from = "16:00", to = "19:00", charge = 1, peak_so_far = 0 }}]
+
+[carbon]
+# file = "carbon.csv"         # intensities
+# price = 80                  # per tonne of CO2; 0
+
+[limits]
+# max_starts = 3              # per pump and day; 3, unless max_switches is set
+# max_switches = 6            # per pump, in the whole horizon
+# end_levels = "each"         # or "total", "as-today", "free"; each
+# volume_tolerance = "10%"    # with end_levels = "total"
+# min_pressure = 0            # at junctions with demand; 0
+# max_pressure = 200
+# node_pressure = {{ {junction} = 0 }}
+# full_tanks = "allow"        # or "forbid"
+# power_caps = [{{ from = "16:00", to = "19:00", kw = 500 }}]
+
+[pumps."*"]  # Every pump. The same keys under one pump's own heading beat these.
+# max_starts = 3
+# max_switches = 6
+# min_run = "1h"
+# min_rest = "30min"
+# start_cost = 0.5
+# out_of_service = [{{ from = "09:00", to = "12:00" }}]
+# must_run = [{{ from = "01:00", to = "02:00" }}]
+# own_controls = false        # true leaves it alone; true only if it serves no tank
+# speed = [0.7, 1.0]          # a range for the search to choose from, or one speed
+# tariff = {{ price = 0.15 }}   # any of the keys of [tariff]
+{pumps_and_tanks}
+[stations]
+# main = {{ pumps = [{pump}], max_running = 1 }}
+
+[links]  # Held "open" or "closed" all day.
+# {link} = "open"
+
+[flows]
+# {link} = {{ min = -100000, max = 100000 }}
+
+[sources]  # Reservoirs. The price is per {units.volume}.
+# {source} = {{ price = 0.01, daily_cap = 1000000 }}
+
+[now]  # To plan from the present state.
+# time = "14:00"
+# levels = "levels.csv"
+# running = [{pump}]
+# demand_multiplier = 1.05
+# warm_start = "schedule.csv"
+
+[robust]  # To hold even if the demand forecast is wrong.
+# demand_error = "10%"
+# scenarios = {{ hot = 1.15 }}  # one factor on demand, or 24 from midnight
+# objective = "worst"         # or "mean"
+"""
+
+
+def write_template(network: str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
+    """Write a study for a model to `out`, or else to MODEL.toml. An existing file is never replaced."""
+    document, source = load(network)
+    assert source is not None
+    path = Path(out or f"{source.stem}.toml")
+    reference = source.stem if source.is_relative_to(wntr_folder()) else _relative(source, path.parent)
+    data = template(describe(document), reference).encode("utf-8", "replace")
+    try:
+        with path.open("xb") as file:
+            file.write(data)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the study: {error.strerror}. Choose another --out.") from None
+    return path
+
+
+def template(network: Network, model: str) -> str:
+    """A study that sets only its `model`, and shows every other key as a comment."""
+    return _TEMPLATE.format(
+        model=_string(model),
+        units=network.units,
+        junction=_string(next(iter(network.customers or network.junctions))),
+        link=_string(next(iter(network.links))),
+        pump=_string(next(iter(network.pump_ids), "PUMP")),
+        source=_string(next(iter(network.sources), "RESERVOIR")),
+        pumps_and_tanks="".join(f"{line}\n" for line in _pumps_and_tanks(network)),
+    )
+
+
+def _pumps_and_tanks(network: Network) -> Iterator[str]:
+    serving = network.pumps_serving_tanks()
+    for pump in network.pump_ids:
+        start, end = map(_string, network.link_ends[pump])
+        remark = " Serves no tank." * (pump not in serving)
+        if pump != "*":
+            yield f"\n[pumps.{_string(pump)}]  # From {start} to {end}.{remark}"
+    for tank in network.tanks:
+        span = f"{tank.min_level:g} to {tank.max_level:g}"
+        yield f"\n[tanks.{_string(tank.id)}]  # Starts at {tank.level:g}, in a range of {span}."
+        yield f"# reserve = {tank.min_level:.10g}"
+        yield f"# ceiling = {tank.max_level:.10g}"
+        yield f"# end_level = {tank.level:.10g}"
+
+
+def _string(text: str) -> str:
+    """Text as a TOML string, whose escapes are JSON's."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _relative(file: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # On another drive.
+        return file.resolve().as_posix()
