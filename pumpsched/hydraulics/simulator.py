@@ -67,6 +67,17 @@ class Simulator(Engine):
             "a control chatters, or the step is too short for a model of this size"
         )
 
+    def control_levels(self) -> list[tuple[int, float]]:
+        """The tank, by its place, and the level at which each of the model's level controls fires."""
+        node, level, found = ct.c_int(), ct.c_double(), []
+        for index in range(1, self._own_controls + 1):
+            outputs = (ct.c_int(), ct.c_int(), ct.c_double(), node, level)
+            self._project.call("getcontrol", index, *map(ct.byref, outputs))
+            if node.value in self._tanks:
+                tank = self._tanks.index(node.value)
+                found.append((tank, level.value - self._depths[tank]))
+        return found
+
     def _load(self, schedule: Schedule, demand: Demand) -> list[tuple[int, Callable[[], None]]]:
         """Set the pumps' timers. Return what else must happen and when, the latest first."""
         handle, links, engine = self._project.handle, self.network.links, library()

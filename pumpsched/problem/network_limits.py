@@ -15,6 +15,7 @@ from pumpsched.problem.limit import AT_LEAST, AT_MOST, Limit, share_inside
 from pumpsched.study.brief import END_LEVEL, Brief, Case
 from pumpsched.study.tariff import Windows
 
+EMPTY, FULL, UNACCOUNTED = "empty", "full", "water unaccounted for"
 LEVEL_TOLERANCE = 1e-4
 _NO_FLOW = 1e-6  # Volume units a second.
 _BALANCE_TOLERANCE = 0.005  # Of a tank's volume.
@@ -128,9 +129,9 @@ def _empty_and_full_tanks(setting: Setting) -> Iterator[Limit]:
     def full(run: Run) -> Flags:
         return (run.level >= top) & (run.inflow >= -no_flow) & (run.times > 0)[:, None]
 
-    yield _fault("empty", tanks, empty)
+    yield _fault(EMPTY, tanks, empty)
     if setting.brief.limits.forbid_full:
-        yield _fault("full", tanks, full, excusable=False)
+        yield _fault(FULL, tanks, full, excusable=False)
 
 
 def unaccounted_inflow(network: Network, run: Run) -> Floats:
@@ -154,7 +155,7 @@ def _water_balance(setting: Setting) -> Iterator[Limit]:
         return np.asarray(np.abs(np.where(may_spill, np.minimum(lost, 0), lost)) * at_a_limit)
 
     yield replace(
-        _fault("water unaccounted for", _named("tank", network.tank_ids), imbalance),
+        _fault(UNACCOUNTED, _named("tank", network.tank_ids), imbalance),
         unit=network.units.volume,
         measure=imbalance,
         scale=volumes,

@@ -1,0 +1,282 @@
+"""A run's cost and slacks as linear functions of moves in its schedule, for the price of a few snapshots.
+
+EPANET integrates the tanks by Euler's rule, x[k+1] = x[k] + f[k] (t[k+1] - t[k]). That recursion is
+differentiated as it stands, the times of its steps included, so the slopes are those of the run that will
+be judged, however coarse its step.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpsched.arrays import Floats, Ints
+from pumpsched.clock import HOUR
+from pumpsched.problem.bench import Bench
+from pumpsched.problem.gauge import Reading
+from pumpsched.problem.slopes import Change, Slopes
+
+SPEED_NUDGE = 0.01
+_FAR = 0.5  # Of a limit's scale: no step goes further.
+_PEAK_CREEP = 0.005
+
+
+class Flip(NamedTuple):
+    """Give some pumps another speed, or none, for a while after `time` (direction +1) or before it (-1)."""
+
+    time: int
+    direction: int
+    change: Change
+
+
+class Retune(NamedTuple):
+    """Raise (direction +1) or lower (-1) a pump's speed for the whole of one run."""
+
+    pump: int
+    start: int
+    end: int
+    direction: int
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Columns are flips, per second, and then retunes, per unit of speed. Rows are in units of their scale."""
+
+    cost: Floats
+    """Without peak charges, which are among the rows."""
+    faults: Floats
+    """What each column adds. What it takes away is a row, since no more can go than there is."""
+    slack: Floats
+    slopes: Floats
+    groups: Ints
+    """Rows of one limit and item share a group, whose miss is that of its worst row. They lie together."""
+    prices: Floats
+    """By group, the cost of a unit of miss. It is 0 for a true limit."""
+    room: Floats
+    """How far each column's slopes hold: 0 if it would break a limit at once, however short."""
+
+
+def least_slacks(reading: Reading) -> Floats:
+    """Each group's least slack, to set beside what a `Linear` foretold."""
+    gauge = reading.gauge
+    return np.concatenate(
+        [reading.least_slack / gauge.scale, [np.nan], reading.total_slack / gauge.total_scale]
+    )
+
+
+def linearise(
+    bench: Bench, slopes: Slopes, reading: Reading, flips: Sequence[Flip], retunes: Sequence[Retune]
+) -> Linear:
+    return _Lineariser(bench, slopes, reading).linear(flips, retunes)
+
+
+class _Lineariser:
+    """The state that is carried from step to step holds the changes in: each tank's volume, the step's
+    own time, and the sums so far of cost, faults and each total that is near its cap."""
+
+    def __init__(self, bench: Bench, slopes: Slopes, reading: Reading) -> None:
+        self.bench, self.slopes, self.reading = bench, slopes, reading
+        self.run, self.gauge, self.signals = reading.run, reading.gauge, reading.signals
+        self.tanks = len(bench.network.tanks)
+        self.filling = self.signals[:, self.gauge.filling]
+        self.jacobians, self.jacobian_of = slopes.to_volumes(reading)
+        begun = reading.total_slack < self.gauge.total_cap
+        self.totals = np.flatnonzero(begun | ~self.gauge.total_is_fault)
+        self.sum_columns = np.append(self.gauge.faulting, self.gauge.summed.start + self.totals)
+        self.size = self.tanks + 2 + len(self.sum_columns)
+        times, model = self.run.times, bench.network.times
+        self.new_period = (times + model.pattern_start) % model.pattern_step == 0
+        self.anchored = (times % model.report_step == 0) | (self.new_period & (model.pattern_start == 0))
+        self.anchored[-1] = self.new_period[-1] = True
+        self.unit_costs = self.gauge.meter.unit_costs(times)
+
+    def sum_rates(self, signals: Floats, unit_costs: Floats) -> Floats:
+        cost = (signals[:, self.gauge.buying] * unit_costs).sum(axis=1, keepdims=True)
+        return np.concatenate([cost, signals[:, self.sum_columns]], axis=1)
+
+    def linear(self, flips: Sequence[Flip], retunes: Sequence[Retune]) -> Linear:
+        gauge, reading, tanks = self.gauge, self.reading, self.tanks
+        rows, items = self.tight_rows()
+        gradients = self.jacobians[self.jacobian_of[rows], :, gauge.limited.start + items]
+        nodes, impulses, at_own_node, room = self.flip_impulses(flips)
+        columns = np.arange(len(flips))
+        slopes = np.zeros((len(rows), len(flips) + len(retunes)))
+        row_of, column_of = np.nonzero((rows[:, None] == nodes) & ~gauge.jumps[items, None])
+        slopes[row_of, column_of] = (gradients[row_of] * at_own_node[column_of]).sum(axis=1)
+        if retunes:
+            steps, owners, per_speed = self.retune_rates(retunes)
+            nodes, columns = np.append(nodes, steps + 1), np.append(columns, len(flips) + owners)
+            sums = self.sum_rates(per_speed, self.unit_costs[steps])
+            parts = np.concatenate([per_speed[:, :tanks], np.zeros((len(steps), 1)), sums], axis=1)
+            impulses = np.vstack([impulses, parts * self.run.spans[steps, None]])
+            row_of, entry = np.nonzero(rows[:, None] == steps)
+            slopes[row_of, len(flips) + owners[entry]] = per_speed[entry, gauge.limited.start + items[row_of]]
+        final = self.propagate(rows, gradients, nodes, columns, impulses, slopes)
+
+        order = np.argsort(items, kind="stable")
+        scale, total_scale = gauge.scale[items], gauge.total_scale[self.totals]
+        return Linear(
+            cost=final[tanks + 1],
+            faults=np.maximum(final[tanks + 2], 0),
+            slack=np.concatenate(
+                [
+                    (reading.slack[rows, items] / scale)[order],
+                    [-reading.faults],
+                    reading.total_slack[self.totals] / total_scale,
+                ]
+            ),
+            slopes=np.vstack(
+                [
+                    (slopes / scale[:, None])[order],
+                    -np.minimum(final[tanks + 2], 0) * (reading.faults > 0),
+                    -final[tanks + 3 :] / total_scale[:, None],
+                ]
+            ),
+            groups=np.concatenate([items[order], len(gauge.scale) + np.append(0, 1 + self.totals)]),
+            prices=np.append(gauge.price * gauge.scale, np.zeros(1 + len(gauge.total_scale))),
+            room=np.append(room, np.full(len(retunes), np.inf)),
+        )
+
+    def tight_rows(self) -> tuple[Ints, Ints]:
+        """The rows and items that may come to bind: each trough of a slack, and its least in each hour."""
+        slack, hours = self.reading.slack, self.run.times // HOUR
+        new_hour = np.append(True, hours[1:] != hours[:-1])
+        hourly = np.minimum.reduceat(slack, np.flatnonzero(new_hour))[new_hour.cumsum() - 1]
+        falling, rising = np.ones_like(slack, dtype=bool), np.ones_like(slack, dtype=bool)
+        falling[1:], rising[:-1] = slack[1:] < slack[:-1], slack[:-1] <= slack[1:]
+        near = slack < np.minimum(self.reading.least_slack, 0) + _FAR * self.gauge.scale
+        rows, items = np.nonzero(
+            near & ((falling & rising) | ((slack == hourly) & (falling | rising | new_hour[:, None])))
+        )
+        return rows, items
+
+    def transitions(self) -> Floats:
+        """For each step, the matrix that carries the state to the next."""
+        run, tanks, gauge, clock = self.run, self.tanks, self.gauge, self.tanks
+        spans, of, filling = run.spans[:-1, None, None], self.jacobian_of[:-1], self.filling[:-1]
+        free = ~self.reading.pinned[:-1]
+        exchange = spans * self.jacobians[:, :, :tanks][of] * free[:, None, :]
+        # Two tanks at nearly one head have a boundless slope between them, yet can do no more than level out.
+        exchange /= np.maximum(-exchange.diagonal(axis1=1, axis2=2), 1)[:, :, None]
+        matrices = np.tile(np.eye(self.size), (len(of), 1, 1))
+        matrices[:, :tanks, :tanks] += exchange.transpose(0, 2, 1)
+        in_use = self.unit_costs[:-1] * (self.signals[:-1, gauge.buying] > 0)
+        costs = np.einsum("ktq,kq->kt", self.jacobians[:, :, gauge.buying][of], in_use)
+        matrices[:, clock + 1, :tanks] = spans[:, 0] * costs
+        matrices[:, clock + 2 :, :tanks] = spans * self.jacobians[:, :, self.sum_columns][of].transpose(
+            0, 2, 1
+        )
+
+        # A step ends at a fixed time, or a whole step after the last, or when a tank reaches a set point.
+        speeds = run.speed[:, self.bench.columns]
+        fixed = self.anchored[1:] | (speeds[1:] != speeds[:-1]).any(axis=1)
+        trailing = ~fixed & (run.spans[:-1] == self.bench.judge.step(gauge.setting.case))
+        next_time = np.zeros((len(of), self.size))
+        next_time[trailing, clock] = 1
+        for step, tank in self.events(np.flatnonzero(~fixed & ~trailing)):
+            next_time[step, :tanks] = -matrices[step, tank, :tanks] / filling[step, tank]
+            next_time[step, clock] = 1
+        matrices[:, :tanks, clock] = -filling
+        matrices[:, clock, clock] = 0
+        drop = self.sum_rates(self.signals[:-1] - self.signals[1:], self.unit_costs[1:])
+        per_second = np.concatenate([filling, np.ones((len(of), 1)), drop], axis=1)
+        return np.asarray(matrices + per_second[:, :, None] * next_time[:, None, :])
+
+    def events(self, steps: Ints) -> list[tuple[int, int]]:
+        """Of these steps, those that a tank ended by reaching a set point, with that tank."""
+        tanks, points = self.bench.set_points
+        if not len(steps) or not len(tanks):
+            return []
+        before, after = self.run.level[steps][:, tanks], self.run.level[steps + 1][:, tanks]
+        pace = np.abs(after - before) / self.run.spans[steps, None]
+        seconds_off = np.where(
+            (pace > 1e-12) & (self.filling[steps][:, tanks] != 0),
+            np.abs(after - points) / (pace + 1e-300),
+            np.inf,
+        )
+        found = seconds_off.min(axis=1) < 2
+        return list(
+            zip(steps[found].tolist(), tanks[seconds_off.argmin(axis=1)][found].tolist(), strict=True)
+        )
+
+    def flip_impulses(self, flips: Sequence[Flip]) -> tuple[Ints, Floats, Floats, Floats]:
+        """Each flip's node and impulse, what to add to the volumes seen at that node, and its room."""
+        run, gauge, signals, tanks = self.run, self.gauge, self.signals, self.tanks
+        times = np.array([flip.time for flip in flips], dtype=int)
+        later = np.array([flip.direction > 0 for flip in flips], dtype=bool)
+        rows = run.times.searchsorted(times - ~later, "right") - 1
+        nodes, beyond = rows + ~later, rows + np.where(later, -1, 1)
+
+        # Where a flip only carries on the row on the other side of its node, that row holds the answer.
+        speeds = run.speed[:, self.bench.columns]
+        wanted = speeds[rows]
+        for place, flip in enumerate(flips):
+            for pump, speed in flip.change:
+                wanted[place, pump] = speed
+        known = (wanted == speeds[beyond]).all(axis=1) & ~self.new_period[nodes] & (nodes > 0)
+        differences = signals[beyond] - signals[rows]
+        unknown = np.flatnonzero(~known).tolist()
+        differences[unknown] = self.slopes.to_changes(
+            self.reading, rows[unknown].tolist(), [flips[i].change for i in unknown]
+        )
+
+        jump, after = differences[:, :tanks], self.filling[nodes]
+        delay = np.where(later, 1.0, -1.0 * (known & ~self.anchored[nodes]))[:, None]
+        sums = self.sum_rates(differences, gauge.meter.unit_costs(times - ~later))
+        impulses = np.concatenate([jump + after * delay, delay, sums], axis=1)
+
+        # A peak or trough at the node moves along the two lines that meet there.
+        before = self.filling[np.maximum(nodes - 1, 0)]
+        kinked = (before * after < 0) & (nodes < len(run.times) - 1)[:, None]
+        share = np.where(kinked, before / np.where(kinked, before - after, 1), ~later[:, None])
+        at_own_node = share * jump - impulses[:, :tanks]
+
+        least = np.minimum(self.reading.least_slack, 0)
+        allowed = least * (1 + _PEAK_CREEP * (gauge.price > 0)) - 1e-9
+        flipped = self.reading.slack[rows] + differences[:, gauge.limited]
+        blocked = ((flipped < allowed) & gauge.jumps).any(axis=1) & ~known
+
+        # A flip that cures a fault has nothing left to cure where the fault ends.
+        faulty = self.reading.faulting > 0
+        edges = np.concatenate([[0], run.times[1:][faulty[1:] != faulty[:-1]], run.times[-1:]])
+        next_edge = edges[edges.searchsorted(times - ~later, "right").clip(max=len(edges) - 1) - ~later]
+        cures = faulty[rows] & (differences[:, gauge.faulting] < 0)
+        return (
+            nodes,
+            impulses,
+            at_own_node,
+            np.where(blocked, 0, np.where(cures, np.abs(next_edge - times), np.inf)),
+        )
+
+    def retune_rates(self, retunes: Sequence[Retune]) -> tuple[Ints, Ints, Floats]:
+        """Every step of every retuned run, which retune it belongs to, and the signals' slope in its speed."""
+        run, steps, owners, changes = self.run, [], [], []
+        for owner, (pump, start, end, direction) in enumerate(retunes):
+            for step in range(*run.times.searchsorted([start, end])):
+                steps.append(step)
+                owners.append(owner)
+                changes.append(((pump, run.speed[step, self.bench.columns[pump]] + direction * SPEED_NUDGE),))
+        return (
+            np.array(steps, dtype=int),
+            np.array(owners, dtype=int),
+            self.slopes.to_changes(self.reading, steps, changes) / SPEED_NUDGE,
+        )
+
+    def propagate(
+        self, rows: Ints, gradients: Floats, nodes: Ints, columns: Ints, impulses: Floats, slopes: Floats
+    ) -> Floats:
+        """Carry every column's state through the run, adding each row's view of it to `slopes`."""
+        order = np.argsort(nodes, kind="stable")
+        columns, pushes = columns[order], impulses[order].T
+        edges = np.arange(len(self.run.times) + 1)
+        pushed, seen = nodes[order].searchsorted(edges).tolist(), rows.searchsorted(edges).tolist()
+        state, tanks, matrices = np.zeros((self.size, slopes.shape[1])), self.tanks, self.transitions()
+        for node in range(len(self.run.times)):
+            if node:
+                state = matrices[node - 1] @ state
+            if (first := pushed[node]) < (last := pushed[node + 1]):
+                state[:, columns[first:last]] += pushes[:, first:last]
+            if (first := seen[node]) < (last := seen[node + 1]):
+                slopes[first:last] += gradients[first:last] @ state[:tanks]
+        return state

@@ -1,0 +1,72 @@
+"""Which pumps affect each other, and which are interchangeable: found by switching each one off."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pumpsched.problem.bench import Bench
+from pumpsched.problem.gauge import Reading
+
+_COUPLED, _SAME = 0.03, 1e-4
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Pumps are named by their place among the scheduled ones, and tanks by theirs in the network."""
+
+    coupled: tuple[tuple[int, ...], ...]
+    """For each pump, the others whose flow it changes or that change its own."""
+    tanks: tuple[tuple[int, ...], ...]
+    """For each pump, the tanks that it fills or drains."""
+    banks: tuple[tuple[int, ...], ...]
+    """Sets of pumps that are alike in hydraulics, prices and rules. Each pump is in one."""
+    power: tuple[float, ...]
+    """Each pump's, with all of them running [kW]."""
+
+
+def survey(bench: Bench, reading: Reading) -> Survey:
+    pumps, network = bench.brief.scheduled, bench.network
+    all_on = np.array([rules.speed for rules in pumps])
+    speeds = np.vstack([all_on, all_on * (1 - np.eye(len(pumps)))])
+    middle = [(tank.min_level + tank.max_level) / 2 for tank in network.tanks]
+    run = bench.snapshots(reading, [0] * len(speeds), np.tile(middle, (len(speeds), 1)), speeds).run
+    flow = run.flow[:, bench.columns]
+    changes = np.abs(flow[1:] - flow[0]) > _COUPLED * np.maximum(flow[1:], flow[0]) + 1e-6 * flow.max()
+    changes = (changes | changes.T) & ~np.eye(len(pumps), dtype=bool)
+    filling = np.abs(run.inflow[1:] - run.inflow[0])
+    reached = filling > _COUPLED * filling.max(axis=1, initial=0, keepdims=True)
+
+    rates, stations = bench.brief.rates, bench.brief.limits.stations.values()
+    singled_out = {each.pump for each in bench.problem.plant.followers} | {
+        pump for _, pump in rates.peak_charges
+    }
+    singled_out |= set(bench.judge.least_watch.links)
+
+    def terms(pump: int) -> object:
+        column, name = bench.columns[pump], pumps[pump].id
+        memberships = [name in members for members, _ in stations]
+        return (
+            replace(pumps[pump], id=name * (name in singled_out)),
+            rates.prices[column],
+            rates.start_costs[column],
+            memberships,
+        )
+
+    def alike(a: int, b: int) -> bool:
+        effects = [
+            np.append(run.inflow[1 + each], [flow[0, each], run.power[1 + each].sum()]) for each in (a, b)
+        ]
+        return (
+            bool(changes[a, b]) and terms(a) == terms(b) and np.allclose(*effects, _SAME, _SAME * flow[0, a])
+        )
+
+    banks: list[list[int]] = []
+    for pump in range(len(pumps)):
+        bank = next((bank for bank in banks if alike(bank[0], pump)), None)
+        banks.append([pump]) if bank is None else bank.append(pump)
+    return Survey(
+        coupled=tuple(tuple(np.flatnonzero(row).tolist()) for row in changes),
+        tanks=tuple(tuple(np.flatnonzero(row).tolist()) for row in reached),
+        banks=tuple(map(tuple, banks)),
+        power=tuple(run.power[0, bench.columns].tolist()),
+    )

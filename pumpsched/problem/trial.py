@@ -1,0 +1,137 @@
+"""A week's trial. Controls that react to levels differ from day to day, so one day proves little."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property
+from statistics import fmean
+
+import numpy as np
+
+from pumpsched.clock import DAY
+from pumpsched.hydraulics.run import Run
+from pumpsched.hydraulics.trigger_simulator import TriggerSimulator
+from pumpsched.problem.bill import Meter
+from pumpsched.problem.judge import FAILED, Judge, Verdict
+from pumpsched.problem.limit import Margin
+from pumpsched.problem.network_limits import Setting, build_limits
+from pumpsched.problem.pump_rules import rule_margins, timelines
+from pumpsched.study.brief import FORECAST, Brief, Case, Excuses
+
+DRIFT = "drift"
+_WEEK, _LAST_DAYS = 7 * DAY, 2 * DAY
+_MOST_DRIFT = 0.02  # Of a tank's range.
+_PER_START = 0.05
+
+Terms = tuple[Brief, ...]
+"""The brief of each repeat of the horizon. They differ only in what today's controls excuse."""
+
+
+def weekly_terms(brief: Brief) -> Terms:
+    return (replace(brief, excuses={}),) * max(-(-_WEEK // brief.horizon), 2)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One run of several horizons, each of them judged and priced as the study's one would be."""
+
+    run: Run
+    verdicts: Sequence[Verdict]
+    """They end with the one in which the run failed, if it did."""
+    overall: Sequence[Margin]
+    """The limits that only the whole run shows."""
+    repeats: int
+
+    @cached_property
+    def miss(self) -> float:
+        # A verdict counts a broken rule once. A search does better for knowing by how many starts.
+        broken = (
+            each for v in self.verdicts if v.miss for each in v.rule_margins() if each.limit == "starts"
+        )
+        return (
+            sum(verdict.miss for verdict in self.verdicts)
+            + _PER_START * sum(-each.margin for each in broken if not each.ok)
+            + sum(-each.margin / each.bound / 10 for each in self.overall if not each.ok)
+            + 2 * FAILED * (self.repeats - len(self.verdicts))
+        )
+
+    @property
+    def cost(self) -> float:
+        """The mean for one horizon."""
+        return fmean(verdict.bill.cost for verdict in self.verdicts)
+
+    @property
+    def stored_water_change(self) -> float:
+        return float((self.run.volume[-1] - self.run.volume[0]).sum())
+
+    def excuses(self, repeat: int) -> Excuses:
+        """What one repeat gets wrong that 'as-today' lets another run get wrong too."""
+        drifts = {
+            (DRIFT, each.item): each.value for each in self.overall if each.limit == DRIFT and not each.ok
+        }
+        return {**self.verdicts[repeat].excuses(), **drifts}
+
+
+class Trial:
+    """Runs a judge's model on for as many horizons as there are terms, at the same prices in each."""
+
+    def __init__(self, judge: Judge, terms: Terms, spare_steps: int) -> None:
+        self._judge, self._terms, self._spare_steps = judge, terms, spare_steps
+        self.simulator = TriggerSimulator(judge.problem.plant)
+        self._limits = cache(
+            lambda repeat, case: build_limits(Setting(judge.network, terms[repeat], case, self.watch))
+        )
+        excused = (limit for brief in terms for each in brief.excuses.values() for limit, _ in each)
+        self.watch = judge.full_watch if any("warning" in limit for limit in excused) else judge.watch
+
+    def outcome(self, case: Case = FORECAST, repeats: int | None = None) -> Outcome:
+        """Judge the whole trial or, to reject a candidate cheaply, its first few repeats."""
+        judge, horizon, repeats = self._judge, self._terms[0].horizon, repeats or len(self._terms)
+        demand = tuple((time + k * horizon, factor) for k in range(repeats) for time, factor in case.demand)
+        with judge.effort.spending(repeats):
+            run = self.simulator.simulate(
+                {}, self.watch, repeats * horizon, judge.step(case), demand, self._spare_steps
+            )
+        verdicts: list[Verdict] = []
+        for repeat, part in enumerate(_split(run, horizon)):
+            brief, pumps = self._terms[repeat], timelines(part, horizon)
+            if verdicts:
+                before = zip(brief.pumps, verdicts[-1].timelines, strict=True)
+                brief = replace(brief, pumps=tuple(replace(r, was_on=each.ends_on) for r, each in before))
+            bill = Meter(judge.network, brief).bill(part, pumps)
+            verdicts.append(Verdict(brief, case, part, self._limits(repeat, case), pumps, bill))
+        whole = repeats == len(self._terms) and not run.failure
+        overall = [*self._drifts(run, case), *self._spells(run, case)] if whole else []
+        return Outcome(run, verdicts, overall, repeats)
+
+    def _drifts(self, run: Run, case: Case) -> Iterator[Margin]:
+        """How far each tank goes, in the last two days, beyond the levels that it had since the first."""
+        network, excuses = self._judge.network, self._terms[-1].excuses.get(case, {})
+        late = run.times >= run.times[-1] - _LAST_DAYS
+        now, before = run.level[late], run.level[~late & (run.times >= DAY)]
+        beyond = np.maximum(before.min(axis=0) - now.min(axis=0), now.max(axis=0) - before.max(axis=0))
+        for tank, drift in zip(network.tanks, beyond.clip(0).tolist(), strict=True):
+            item = f"tank {tank.id}"
+            most = max(excuses.get((DRIFT, item), 0.0), _MOST_DRIFT * tank.range, 1e-3)
+            yield Margin(
+                DRIFT, item, drift, most, most - drift, network.units.length, drift <= most, None, str(case)
+            )
+
+    def _spells(self, run: Run, case: Case) -> Iterator[Margin]:
+        """The shortest run and rest, which may span two repeats."""
+        brief = self._terms[0]
+        if any(rules.min_run or rules.min_rest for rules in brief.pumps):
+            for rules, timeline in zip(brief.pumps, timelines(run, int(run.times[-1])), strict=True):
+                lengths_only = replace(rules, max_starts=None, max_switches=None, was_on=timeline.on)
+                yield from rule_margins(
+                    lengths_only, timeline, replace(brief, resolution_binds_today=False), str(case)
+                )
+
+
+def _split(run: Run, horizon: int) -> Iterator[Run]:
+    """Each horizon as a run of its own. A step ends with each, because the report step divides it."""
+    arrays = [field.name for field in fields(run) if isinstance(getattr(run, field.name), np.ndarray)]
+    for start in range(0, max(int(run.times[-1]), 1), horizon):
+        first, last = run.times.searchsorted([start, start + horizon])
+        part = {name: getattr(run, name)[first : last + 1] for name in arrays}
+        part["times"], part["spans"] = part["times"] - start, np.append(part["spans"][:-1], 0)
+        yield Run(run.watch, **part, failure=run.failure if last + 1 >= len(run.times) else "")

@@ -1,0 +1,131 @@
+"""The linear program of one step: minimize cost plus the weighted worst miss of each group of rows."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from pumpsched.arrays import Floats, Ints
+
+_STRETCH = 1e4  # Costs and slacks are fractions, and HiGHS's tolerances are absolute.
+_NEGLIGIBLE = 1e-5
+_ALL_ROWS, _MOST_ROUNDS = 150, 8
+_MOST_PAIRED = 40
+
+
+@dataclass(frozen=True)
+class Program:
+    """Columns run from 0 to `reach`. A row is missed by as much as `slack + slopes @ amounts` is negative."""
+
+    cost: Floats
+    reach: Floats
+    slack: Floats
+    slopes: Floats
+    groups: Ints
+    """Numbered from 0, in order, with none left out."""
+    weights: Floats
+
+    @classmethod
+    def pruned(
+        cls, cost: Floats, reach: Floats, slack: Floats, slopes: Floats, groups: Ints, weights: Floats
+    ) -> "Program":
+        """Leave out the rows that no step within reach can miss."""
+        kept = np.flatnonzero(slack + np.minimum(slopes, 0) @ reach < 0)
+        present, renumbered = np.unique(groups[kept], return_inverse=True)
+        return cls(cost, reach, slack[kept], slopes[kept], renumbered, weights[present])
+
+    def values(self, amounts: Floats, changes: Floats | None = None) -> Floats:
+        """The objective at some amounts or, given columns of changes to them, after each."""
+        changes = np.zeros((len(amounts), 1)) if changes is None else changes
+        costs = self.cost @ amounts + self.cost @ changes
+        if not len(self.slack):
+            return np.asarray(costs)
+        slacks = (self.slack + self.slopes @ amounts)[:, None] + self.slopes @ changes
+        worst = np.minimum.reduceat(slacks, self.groups.searchsorted(np.arange(len(self.weights))))
+        return np.asarray(costs - self.weights @ np.minimum(worst, 0))
+
+    def gain(self, amounts: Floats) -> float:
+        return float(np.subtract(*self.values(amounts, np.column_stack([-amounts, 0 * amounts]))))
+
+    def rounded(self, amounts: Floats, grid: Floats, reach: Floats) -> Floats:
+        """The best amounts nearby that are multiples of `grid`, by changing one or two at a time."""
+        exact = amounts / grid
+        amounts = np.rint(exact) * grid
+        by_doubt = np.argsort(-np.abs(exact - np.rint(exact)), kind="stable")
+        doubtful = int((np.abs(exact - np.rint(exact)) > 1e-6).sum())
+        free = by_doubt[reach[by_doubt] > 0][: max(doubtful, _MOST_PAIRED // 2)]
+        singles = np.zeros((len(grid), 2 * len(free)))
+        singles[np.repeat(free, 2), np.arange(2 * len(free))] = np.outer(grid[free], [1, -1]).ravel()
+        value = self.values(amounts)[0]
+        for _ in range(2 * len(free)):
+            moved = amounts[:, None] + singles
+            changes = singles[:, ((moved > -1e-9) & (moved < reach[:, None] + 1e-9)).all(axis=0)]
+            values = self.values(amounts, changes)
+            if not len(values):
+                break
+            if values.min() > value - 1e-12:
+                best = np.argsort(values, kind="stable")[:_MOST_PAIRED]
+                first, second = np.triu_indices(len(best), 1)
+                changes = changes[:, best[first]] + changes[:, best[second]]
+                values = self.values(amounts, changes)
+            if not len(values) or values.min() > value - 1e-12:
+                break
+            amounts, value = amounts + changes[:, values.argmin()], values.min()
+        return amounts
+
+
+class Solver:
+    """HiGHS, holding one program. Of many rows it is given only those that turn out to matter."""
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        for option, value in {"output_flag": False, "presolve": "off", "threads": 1}.items():
+            self._highs.setOptionValue(option, value)
+
+    def load(self, program: Program) -> None:
+        self._program, columns, groups = program, len(program.cost), len(program.weights)
+        self._highs.clearModel()
+        self._highs.addVars(
+            columns + groups, np.zeros(columns + groups), np.append(np.ones(columns), np.full(groups, np.inf))
+        )
+        costs = np.append(program.cost * program.reach * _STRETCH, program.weights)
+        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        self._waiting = np.ones(len(program.slack), dtype=bool)
+        self._add(np.sort(np.argsort(program.slack, kind="stable")[:_ALL_ROWS]))
+
+    def forbid(self, columns: list[int]) -> None:
+        zeros = np.zeros(len(columns))
+        self._highs.changeColsBounds(len(columns), np.array(sorted(columns), dtype=np.int32), zeros, zeros)
+
+    def solve(self) -> Floats:
+        program, columns = self._program, len(self._program.cost)
+        amounts = np.zeros(columns)
+        for _ in range(_MOST_ROUNDS):
+            self._highs.run()
+            if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                break
+            solution = np.array(self._highs.getSolution().col_value)
+            amounts, misses = solution[:columns].clip(0, 1) * program.reach, solution[columns:] / _STRETCH
+            if not self._waiting.any():
+                break
+            missed = self._waiting & (
+                program.slack + program.slopes @ amounts + misses[program.groups] < -1e-7
+            )
+            if not missed.any():
+                break
+            self._add(np.flatnonzero(missed))
+        return amounts
+
+    def _add(self, rows: Ints) -> None:
+        program = self._program
+        self._waiting[rows] = False
+        matrix = np.zeros((len(rows), len(program.cost) + len(program.weights)))
+        matrix[:, : len(program.cost)] = program.slopes[rows] * program.reach * _STRETCH
+        matrix[np.abs(matrix) < _NEGLIGIBLE * np.abs(matrix).max(axis=1, initial=0, keepdims=True)] = 0
+        matrix[np.arange(len(rows)), len(program.cost) + program.groups[rows]] = 1
+        row_of, column_of = matrix.nonzero()
+        starts = row_of.searchsorted(np.arange(len(rows))).astype(np.int32)
+        bounds = -program.slack[rows] * _STRETCH, np.full(len(rows), np.inf)
+        self._highs.addRows(
+            len(rows), *bounds, len(row_of), starts, column_of.astype(np.int32), matrix[row_of, column_of]
+        )
