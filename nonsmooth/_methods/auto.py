@@ -17,7 +17,8 @@ def auto_minimax(objective: Objective, *, tol: float = 1e-8) -> Status:
     small = max(objective.n, objective.maxima.count) <= LARGEST_DENSE
     if small and sqp(objective, tol=tol) == Status.CONVERGED:
         return Status.CONVERGED
-    if hyperbolic(objective, tol=tol) == Status.CONVERGED:
+    # Each further digit costs smoothing a stage that is worse conditioned than the last.
+    if hyperbolic(objective, tol=100 * tol) == Status.CONVERGED:
         return Status.CONVERGED
     return auto_minimize(objective, tol=tol)
 

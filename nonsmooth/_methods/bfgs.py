@@ -11,8 +11,12 @@ from nonsmooth._status import Status
 
 def bfgs(objective: Objective, *, tol: float = 1e-8) -> Status:
     """Take BFGS steps with a weak Wolfe search until they gain nothing more."""
-    bfgs_descent(objective, DenseMetric(objective.n), tol)
-    return verdict(objective, tol)
+    status, restarts = Status.STALLED, Progress(objective, 100 * tol, patience=1)
+    # A line search fails from a point exactly on a kink. The verdict's probes then find the way off it.
+    while status == Status.STALLED and restarts.continues():
+        bfgs_descent(objective, DenseMetric(objective.n), tol)
+        status = verdict(objective, tol)
+    return status
 
 
 def bfgs_descent(objective: Objective, metric: Metric, tol: float) -> None:

@@ -1,6 +1,7 @@
 """Minimax by smoothing: minimise a smooth stand-in for the maximum, ever closer to it (Algorithm 4)."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
@@ -19,6 +20,7 @@ from nonsmooth.smoothing import exponential_rows, hyperbolic_rows
 
 Smoother = Callable[[Floats, float], tuple[Floats, Floats]]
 
+PATIENCE = 100  # A stage also ends when this many steps gain next to nothing between them.
 THESIS_TAUS = 10 * 0.2 ** np.arange(10)
 SCIPY_SOLVERS = ("bfgs", "cg", "l-bfgs-b", "slsqp", "tnc")
 OWN_SOLVERS: dict[str, Callable[[int], Metric]] = {
@@ -107,15 +109,19 @@ def _bfgs_stage(
     """Minimise with the metric that the last stage left, and with a fresh one whenever that fails."""
     point, fresh = smoothed(x), False
     small = 0.1 * min(0.01 * objective.unit, tau)
+    negligible = 1e-3 * tau * objective.maxima.count  # Beside the error that smoothing itself makes.
     while length(point.gradient) > small:
-        start = point
+        start, values = point, deque([point.value], maxlen=PATIENCE)
         for point in quasi_newton_steps(smoothed, start, metric, objective.box):
             objective.run.count_iteration()
             if length(point.gradient) <= small:
                 return point
-            if point.gradient @ metric.times(point.gradient) <= 1e-3 * tau and point.is_balanced():
+            if point.gradient @ metric.times(point.gradient) <= negligible and point.is_balanced():
                 return point
-        if fresh and start.value - point.value <= 1e-3 * tau:
+            values.append(point.value)
+            if len(values) == PATIENCE and values[0] - point.value <= negligible:
+                return point
+        if fresh and start.value - point.value <= negligible:
             break
         metric.reset(1 / max(objective.unit, length(point.gradient)))
         fresh = True

@@ -17,50 +17,46 @@ def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float = 1.
     """Minimise the maximum of all cuts within `radius` of the best point, until it comes up to f there."""
     require_positive(radius=radius)
     cuts = [Cut(objective.best.x, objective.best.value, objective.best.gradient)]
-    reach, convex = radius, True
     progress = Progress(objective, tol, patience=100 + 20 * objective.n)
     while progress.continues():
         centre, negligible = objective.best, objective.resolution(tol)
         errors = np.array([centre.value - cut.value - cut.gradient @ (centre.x - cut.x) for cut in cuts])
         # A cut above f shows that f is not convex. It would hide the way down, so it goes.
         kept = np.flatnonzero(errors >= -negligible)
-        convex = convex and kept.size == len(cuts)
         kept = kept[np.argsort(errors[kept])[: 50 + 20 * objective.n]]
         cuts = [cuts[i] for i in kept] or [Cut(centre.x, centre.value, centre.gradient)]
-        step, gain = _lowest_in_box(objective, cuts, errors[kept] if kept.size else np.zeros(1), reach)
+        step, gain = _lowest_in_box(objective, cuts, errors[kept] if kept.size else np.zeros(1), radius)
         if gain <= negligible:
-            if convex and reach >= radius:
-                return Status.CONVERGED
             break
         trial = objective.at(objective.box.project(centre.x + step))
         if trial.value - centre.value < 1e3 * max(gain, objective.resolution(1)) and trial.usable:
             cuts.append(Cut(trial.x, trial.value, trial.gradient))
-            if centre.value - trial.value > gain / 2 and np.abs(step).max() > reach / 2:
-                reach *= 2
+            if centre.value - trial.value > gain / 2 and np.abs(step).max() > radius / 2:
+                radius *= 2
             if (
                 trial.value - trial.gradient @ step > centre.value + negligible
                 and trial.value >= centre.value
             ):
-                reach /= 2  # This cut will be dropped, so only a smaller box can change the next step.
+                radius /= 2  # This cut will be dropped, so only a smaller box can change the next step.
         else:
-            reach /= 4
+            radius /= 4
         objective.run.count_iteration()
-    return verdict(objective, tol)
+    return verdict(objective, tol / 10)  # A closed gap is a proof only if f is convex.
 
 
 def _lowest_in_box(
-    objective: Objective, cuts: list[Cut], errors: Floats, reach: float
+    objective: Objective, cuts: list[Cut], errors: Floats, radius: float
 ) -> tuple[Floats, float]:
     """Return the step from the best point to the model's minimiser, and the gain that it promises."""
     x, box = objective.best.x, objective.box
     scale = objective.resolution(1e-3)  # Keeps the solver's absolute tolerances well below ours.
-    sides = np.column_stack([np.maximum(box.lower - x, -reach), np.minimum(box.upper - x, reach)])
+    sides = np.column_stack([np.maximum(box.lower - x, -radius), np.minimum(box.upper - x, radius)])
     program = linprog(
         np.append(np.zeros(x.size), 1),
-        A_ub=[np.append(cut.gradient * reach / scale, -1) for cut in cuts],
+        A_ub=[np.append(cut.gradient * radius / scale, -1) for cut in cuts],
         b_ub=errors / scale,
-        bounds=np.vstack([sides / reach, [-np.inf, np.inf]]),
+        bounds=np.vstack([sides / radius, [-np.inf, np.inf]]),
     )
     if not program.success:
         raise SubproblemFailed
-    return reach * program.x[:-1], float(-scale * program.fun)
+    return radius * program.x[:-1], float(-scale * program.fun)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from nonsmooth._arrays import Floats, length
 from nonsmooth._methods.quasisecants import Quasisecants
 from nonsmooth._methods.ssm_directions import SOLVERS
@@ -34,25 +36,35 @@ def ssm(
     quasisecants = Quasisecants(objective, SOLVERS[direction.lower()], c1, dc_jac)
     point, h = objective.best, step
     while True:
-        # With the thesis's constant delta, the method zigzags at a coarse h long after a finer one would pay.
-        delta = max(tol, h / 100) * max(objective.unit, length(point.gradient) / 10)
-        while (descent := quasisecants.descent(point, h, delta)) is not None:
-            before, point = point.value, _extended(objective, point, h, c2, *descent).projected()
-            objective.run.count_iteration()
-            if before - point.value < objective.resolution(tol / 10):
-                break
+        point = _descend(quasisecants, point, h, c2, tol)
         h *= shrink
         if h <= tol:
             return verdict(objective, tol)
 
 
-def _extended(
-    objective: Objective, point: Point, h: float, c2: float, reached: Point, d: Floats, slope: float
-) -> Point:
-    """Double the step while f keeps falling, and by enough."""
+def _descend(quasisecants: Quasisecants, point: Point, h: float, c2: float, tol: float) -> Point:
+    """Step until no direction descends at length h (Algorithm 6), or a shorter h would pay better.
+
+    With the thesis's constant delta and no other exit, it zigzags across a valley for thousands of steps.
+    """
+    objective = quasisecants.objective
+    delta = max(tol, h / 100) * max(objective.unit, length(point.gradient) / 10)
+    reversals, last = 0, np.zeros(objective.n)
+    while reversals < 10 + objective.n and (descent := quasisecants.descent(point, h, delta)) is not None:
+        reached, d, slope = descent
+        before, point = point.value, _extended(objective, point, reached, h * d, c2 * h * slope).projected()
+        objective.run.count_iteration()
+        if before - point.value < objective.resolution(tol / 10):
+            break
+        reversals, last = reversals + 1 if d @ last < -0.5 else 0, d
+    return point
+
+
+def _extended(objective: Objective, point: Point, reached: Point, step: Floats, wanted: float) -> Point:
+    """Double the step, and the change wanted of it, for as long as f keeps falling and by that much."""
     while True:
-        h *= 2
-        trial = objective.at(point.x + h * d)
-        if not (trial.value < min(reached.value, point.value + c2 * h * slope)):
+        step, wanted = 2 * step, 2 * wanted
+        trial = objective.at(point.x + step)
+        if not (trial.value < min(reached.value, point.value + wanted) and trial.usable):
             return reached
         reached = trial

@@ -1,0 +1,130 @@
+"""What each method achieves on the standard problems, and its own options."""
+
+import numpy as np
+import pytest
+
+from nonsmooth import minimax, minimize, problems
+from nonsmooth._methods import ssm_directions
+from nonsmooth._methods.continuation import INNER_SOLVERS
+from nonsmooth._metrics import DenseMetric, LimitedMetric
+
+CB2 = problems.get("cb2")
+
+
+def by_pieces(problem, method="auto", **keywords):
+    keywords |= {key: getattr(problem, key) for key in ("absolute", "groups", "bounds", "constraints")}
+    return minimax(problem.pieces, problem.x0, problem.pieces_jac, method, **keywords)
+
+
+def whole(problem, method="auto", **keywords):
+    keywords |= {"bounds": problem.bounds, "constraints": problem.constraints}
+    return minimize(problem.fun, problem.x0, problem.jac, method, **keywords)
+
+
+SMALL_CONVEX = ("cb3", "dem", "ql", "lq", "rosen_suzuki", "shor")
+
+
+@pytest.mark.parametrize(
+    ("solve", "method", "names", "accuracy", "median_evaluations"),
+    [
+        (by_pieces, "auto", problems.SET_A, 1e-6, 40),
+        (by_pieces, "auto", ("el_attar", "l1hilb"), 1e-5, 100),
+        (by_pieces, "auto", problems.CONSTRAINED, 1e-6, 40),
+        (by_pieces, "hyperbolic", problems.SET_A, 1e-4, 200),
+        (by_pieces, "exponential", problems.SET_A, 1e-4, 200),
+        (by_pieces, "epigraph", SMALL_CONVEX, 1e-6, 40),
+        (whole, "auto", problems.SET_A + problems.SET_B, 1e-4, 300),
+        (whole, "auto", problems.CONSTRAINED, 1e-4, 300),
+        (whole, "ssm", problems.SET_B, 1e-4, 800),
+        (whole, "bundle", (*SMALL_CONVEX, "crescent", "rosenbrock", "goffin"), 1e-5, 80),
+        (whole, "variable-metric", (*SMALL_CONVEX, "crescent", "mifflin1"), 1e-5, 200),
+        (whole, "limited-memory", (*SMALL_CONVEX, "crescent", "mifflin1"), 1e-4, 300),
+        (whole, "bfgs", SMALL_CONVEX, 1e-6, 200),
+        (whole, "cutting-plane", SMALL_CONVEX, 1e-5, 50),
+    ],
+)
+def test_answers_and_effort(solve, method, names, accuracy, median_evaluations):
+    results = {name: solve(problems.get(name), method) for name in names}
+    errors = {name: problems.get(name).error(result.fun) for name, result in results.items()}
+    assert {name: error for name, error in errors.items() if not abs(error) <= accuracy} == {}
+    assert max(result.maxcv for result in results.values()) <= 1e-6
+    assert np.median([result.nfev for result in results.values()]) <= median_evaluations
+
+
+@pytest.mark.parametrize("solve", [by_pieces, whole])
+@pytest.mark.parametrize("name", ["chained_cb3_1", "chained_crescent_1"])
+def test_the_defaults_solve_large_problems(solve, name):
+    problem = problems.get(name, 1000)
+    assert problem.error(solve(problem).fun) <= 1e-5
+
+
+def test_a_large_problem_with_hundreds_of_active_bounds():
+    target = np.linspace(-2, 2, 600)
+    result = minimize(
+        lambda x: np.abs(x - target).sum(),
+        np.zeros(600),
+        lambda x: np.sign(x - target),
+        bounds=[(-1, 1)] * 600,
+    )
+    assert result.x == pytest.approx(np.clip(target, -1, 1), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("f_scale", "x_scale", "shift"), [(1e-8, 1, 0), (1e8, 1, 0), (1, 1e4, 0), (1, 1, 1e3)]
+)
+def test_the_defaults_do_not_mind_units_or_origin(f_scale, x_scale, shift):
+    x0 = CB2.x0 * x_scale + shift
+    for verb, fun, jac in (minimax, CB2.pieces, CB2.pieces_jac), (minimize, CB2.fun, CB2.jac):
+        result = verb(
+            lambda x, fun=fun: f_scale * fun((x - shift) / x_scale),
+            x0,
+            lambda x, jac=jac: f_scale / x_scale * jac((x - shift) / x_scale),
+        )
+        assert result.success
+        assert result.fun / f_scale == pytest.approx(CB2.f_star, rel=1e-6)
+
+
+@pytest.mark.parametrize("inner", INNER_SOLVERS)
+def test_every_inner_solver_with_the_thesis_parameters(inner):
+    result = by_pieces(CB2, "hyperbolic", options={"inner": inner, "taus": "thesis"})
+    assert CB2.error(result.fun) <= 1e-4
+
+
+def test_the_last_tau_sets_the_accuracy():
+    coarse, fine = (by_pieces(CB2, "hyperbolic", options={"taus": taus}) for taus in ([1], [1, 1e-3, 1e-6]))
+    assert CB2.error(fine.fun) < 1e-6 < 1e-3 < CB2.error(coarse.fun)
+
+
+@pytest.mark.parametrize("direction", ssm_directions.SOLVERS)
+class TestDirections:
+    def test_it_opposes_the_shortest_vector_of_the_hull(self, direction):
+        d = ssm_directions.SOLVERS[direction](np.array([[1.0, 3, 0], [1, -1, 0], [4, 0, 2]]))
+        assert d / np.linalg.norm(d) == pytest.approx([-1, 0, 0], abs=0.02)
+
+    def test_ssm_converges_with_it(self, direction):
+        problem = problems.get("evd52")
+        assert problem.error(whole(problem, "ssm", options={"direction": direction}).fun) <= 1e-5
+
+
+def test_dc_quasisecants_see_past_a_concave_kink():
+    # f = p - q with p = x² + x/10 and q = 2|x|. From -0.1 the first probe lands at 0.9, across the kink. The
+    # slope of f there, -0.1, leads to the worse minimum; the quasisecant p'(0.9) - q'(-0.1) = 3.9 does not.
+    def run(**options):
+        fun, jac = lambda x: x**2 + x / 10 - 2 * abs(x), lambda x: 2 * x + 0.1 - 2 * np.sign(x)
+        return minimize(fun, [-0.1], jac, "ssm", options=options).x[0]
+
+    assert run(dc_jac=lambda x: 2 * np.sign(x)) == pytest.approx(-1.05, abs=1e-3)
+    assert run() == pytest.approx(0.95, abs=1e-3)
+
+
+def test_a_tiny_bundle_still_converges_through_its_aggregate():
+    problem = problems.get("shor")
+    assert problem.error(whole(problem, "bundle", options={"bundle_size": 3}, maxfev=1500).fun) <= 1e-3
+
+
+@pytest.mark.parametrize("metric", [DenseMetric(4), LimitedMetric()])
+def test_a_metric_meets_the_secant_equation(metric):
+    for s in np.random.default_rng(0).normal(size=(3, 4)):
+        y = s * [1, 2, 3, 4]
+        metric.update(s, y)
+        assert metric.times(y) == pytest.approx(s)
