@@ -1,19 +1,32 @@
 """What `optimize` and `evaluate` return."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from hashlib import sha256
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pydantic import TypeAdapter
-
+from pumpsched.arrays import Floats
+from pumpsched.clock import format_clock
 from pumpsched.errors import InputError
-from pumpsched.files import require_writable
-from pumpsched.hydraulics.network import Network
+from pumpsched.files import read_bytes, require_writable, write_whole
+from pumpsched.hydraulics.engine import Plant
+from pumpsched.hydraulics.network import Network, describe
 from pumpsched.hydraulics.run import Run, Watch
+from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.document import Document
-from pumpsched.record import Record
+from pumpsched.model.private_copy import private_copy
+from pumpsched.model.source import to_wntr
+from pumpsched.problem.bill import Charge
+from pumpsched.problem.judge import PATIENT_STEPS
+from pumpsched.record import Baseline, Check, Record
+from pumpsched.report import result_json, wording
+from pumpsched.schedule_csv import write_schedule
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from wntr.network import WaterNetworkModel
 
 
 def report_watch(network: Network) -> Watch:
@@ -32,8 +45,14 @@ def require_safe_folder(folder: Path, inputs: Iterable[Path], model_file: str = 
             raise InputError(f"{output}: this input would be overwritten. Choose another --out.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
+    """A model, and what came of replaying it. Get one from `optimize`, `evaluate` or `Result.load`.
+
+    Costs are for the whole horizon, in the tariff's currency. Other values are in the model's units.
+    A frame over time has a row for each hydraulic solution, indexed like WNTR's by seconds since the start.
+    """
+
     _record: Record
     _document: Document
     _network: Network
@@ -42,32 +61,176 @@ class Result:
 
     @property
     def cost(self) -> float:
+        """The whole bill: energy, demand charges, and any price on starts, water or carbon."""
         return self._record.cost
 
     @property
+    def energy_cost(self) -> float:
+        """The part of the cost that is paid per kWh."""
+        return self._record.energy_cost
+
+    @property
+    def demand_charge(self) -> float:
+        """The part of the cost that is paid per kW of peak."""
+        return self._record.demand_charge
+
+    @property
+    def energy_kwh(self) -> float:
+        """Used by all pumps."""
+        return self._record.energy_kwh
+
+    @property
+    def peak_kw(self) -> float:
+        """The highest power of all pumps together."""
+        return self._record.peak_kw
+
+    @property
     def feasible(self) -> bool:
+        """Whether every limit holds."""
         return self._record.feasible
 
-    def _with(self, **fields: Any) -> "Result":
-        return replace(self, _record=replace(self._record, **fields))
+    @property
+    def violations(self) -> tuple[Check, ...]:
+        """The limits that break. Each has a `message`, and the other fields of a check in result.json."""
+        return self._record.violations
+
+    @property
+    def baseline(self) -> Baseline | None:
+        """Today's controls, with `cost`, `feasible` and the other figures above. None from `evaluate`."""
+        return self._record.baseline
+
+    @property
+    def saving(self) -> float | None:
+        """Today's cost less this one. None unless this is feasible and today's run is sound."""
+        return self._record.saving
+
+    @property
+    def stored_water_change(self) -> float:
+        """The volume in all tanks at the end, less that at the start."""
+        return self._record.stored_water_change
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every assumption and default, a sentence each."""
+        return self._record.notes
+
+    @property
+    def simulations(self) -> int:
+        """How many the search made."""
+        return self._record.simulations
+
+    @property
+    def seconds(self) -> float:
+        """How long the search and its proof took."""
+        return self._record.seconds
+
+    @property
+    def schedule(self) -> "DataFrame":
+        """A row for each run of each pump: `on` and `off` by the clock, `start` and `end` in seconds."""
+        clock = self._record.clock_start
+        rows = [
+            (pump, format_clock(clock + start), format_clock(clock + end), speed, start, end)
+            for pump, timeline in self._record.timelines.items()
+            for start, end, speed in timeline.runs
+        ]
+        return _table(rows, ["pump", "on", "off", "speed", "start", "end"])
+
+    @property
+    def levels(self) -> "DataFrame":
+        """The depth of water in each tank, over time."""
+        return self._over_time(self._run.level, "tank", self._network.tank_ids, self._network.units.length)
+
+    @property
+    def flows(self) -> "DataFrame":
+        """The flow through each pump, over time."""
+        return self._over_time(self._run.flow, "pump", self._network.pump_ids, self._network.units.flow)
+
+    @property
+    def power(self) -> "DataFrame":
+        """The power drawn by each pump [kW], over time."""
+        return self._over_time(self._run.power, "pump", self._network.pump_ids, "kW")
+
+    @property
+    def pressures(self) -> "DataFrame":
+        """The pressure at each junction that has a demand, over time."""
+        run, network = self._run, self._network
+        watched = self._over_time(run.pressure, "junction", run.watch.junctions, network.units.pressure)
+        return watched[list(network.customers)]
+
+    @property
+    def bill(self) -> "DataFrame":
+        """A row for each charge, such as one pump's energy at one price. `cost` sums to the result's."""
+        rows = [{**asdict(charge), "cost": charge.cost} for charge in self._record.charges]
+        return _table(rows, [*(field.name for field in fields(Charge)), "cost"])
 
     def to_dict(self) -> dict[str, Any]:
-        return TypeAdapter(Record).dump_python(self._record, mode="json")  # type: ignore[no-any-return]
+        """The content of result.json."""
+        return result_json.to_dict(self._record)
+
+    def to_wntr(self) -> "WaterNetworkModel":
+        """The model with the schedule in it, as a new WNTR model."""
+        return to_wntr(self._document)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        import json
-
-        from pumpsched.files import write_whole
-        from pumpsched.schedule_csv import write_schedule
+        """Write the model, schedule.csv, result.json and report.html into a folder: all, or none."""
+        from pumpsched.report.page import report_page
 
         record = self._record
         require_safe_folder(Path(folder), self._inputs, record.model_file)
         schedule = {pump: record.timelines[pump] for pump in record.scheduled or record.timelines}
-        write_whole(
-            Path(folder),
-            {
-                record.model_file: self._document.to_bytes(),
-                "schedule.csv": write_schedule(schedule, record.clock_start),
-                "result.json": json.dumps(self.to_dict()).encode(),
-            },
+        contents = {
+            record.model_file: self._document.to_bytes(),
+            "schedule.csv": write_schedule(schedule, record.clock_start),
+            "result.json": result_json.to_bytes(record),
+            "report.html": report_page(record, self._document, self._network, self._run),
+        }
+        write_whole(Path(folder), contents)
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> "Result":
+        """Open a folder that `save` wrote. Its model is simulated once, for the frames and plots."""
+        path = Path(folder, "result.json")
+        record = result_json.read(path)
+        if Path(record.model_file).name != record.model_file:
+            raise InputError(f"{path}: model_file must name a file in this folder. Make the result again.")
+        model = Path(folder, record.model_file)
+        data = read_bytes(model, "model")
+        if sha256(data).hexdigest() != record.model_sha256:
+            raise InputError(
+                f"{model}: the model has changed since this result was saved. "
+                "Restore it, or price it as it is now with `pumpsched evaluate`."
+            )
+        document = Document.parse(record.network, data)
+        network = describe(document)
+        run = Simulator(Plant(private_copy(document), network, ())).simulate(
+            {}, report_watch(network), record.horizon, record.step, spare_steps=PATIENT_STEPS
         )
+        return cls(record, document, network, run)
+
+    def __repr__(self) -> str:
+        saving = "" if self.saving is None else f", saving {wording.money(self.saving)}"
+        cost = wording.money(self.cost, self._record.currency)
+        return f"<Result for {self._record.network}: {'not ' * (not self.feasible)}feasible, cost {cost}{saving}>"
+
+    def _repr_html_(self) -> str:
+        """The table that a notebook shows."""
+        from pumpsched.report.page import templates
+
+        return templates().get_template("notebook.html").render(record=self._record, network=self._network)
+
+    def _with(self, **changes: Any) -> "Result":
+        return replace(self, _record=replace(self._record, **changes))
+
+    def _over_time(self, values: Floats, kind: str, ids: Sequence[str], unit: str) -> "DataFrame":
+        import pandas as pd
+
+        index, columns = pd.Index(self._run.times, name="seconds"), pd.Index(ids, name=kind)
+        frame = pd.DataFrame(values, index, columns, copy=True)
+        frame.attrs["unit"] = unit
+        return frame
+
+
+def _table(rows: Sequence[Any], columns: list[str]) -> "DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=columns)

@@ -1,0 +1,269 @@
+"""What each chart of a result shows."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pumpsched.arrays import Floats
+from pumpsched.errors import InputError, suggest
+from pumpsched.hydraulics.network import Network, Pump
+from pumpsched.hydraulics.run import Run
+from pumpsched.record import Record
+from pumpsched.report.chart import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALE_GREY,
+    PINK,
+    SKY,
+    VERMILION,
+    Axis,
+    Boxes,
+    Chart,
+    Line,
+    clock_axis,
+    number_axis,
+    rule,
+    steps,
+)
+from pumpsched.report.wording import TODAY, price_text, run_name
+from pumpsched.schedule import Timeline
+from pumpsched.study.tariff import StepSeries
+
+_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY)
+_SHADES = ("#ffffff", "#fef8ea", "#fdf0d4", "#fbe6bb")
+"""From the cheapest price to the dearest."""
+
+
+class Charts:
+    """The charts of one run."""
+
+    def __init__(self, record: Record, network: Network, run: Run) -> None:
+        self._record, self._network, self._run, self._units = record, network, run, network.units
+        self._clock = clock_axis(record.clock_start, record.horizon)
+        self._times, self._name = run.times.astype(float), run_name(record)
+        self._today = record.baseline if record.scheduled else None
+
+    @property
+    def running(self) -> list[str]:
+        """The pumps that run at all. The others have nothing to chart."""
+        return [pump for pump, timeline in self._record.timelines.items() if timeline.runs]
+
+    def schedule(self) -> Chart:
+        """A row for each pump, the first on top."""
+        record, pumps = self._record, self._network.pump_ids
+        tops = {pump: len(pumps) - row for row, pump in enumerate(pumps)}
+
+        def bars(
+            label: str, colour: str, timelines: dict[str, Timeline], upper: float, lower: float
+        ) -> Boxes:
+            runs = ((run, top) for pump, top in tops.items() for run in timelines[pump].runs)
+            return Boxes(label, colour, [(a, b, top - lower, top - upper) for (a, b, _), top in runs])
+
+        colour = BLUE if record.feasible else VERMILION
+        boxes = [bars(self._name, colour, record.timelines, *((0.16, 0.6) if self._today else (0.25, 0.75)))]
+        if self._today:
+            boxes.append(bars(TODAY, GREY, self._today.timelines, 0.67, 0.84))
+        rows = Axis("Pump", 0, max(len(pumps), 1), [(top - 0.5, pump) for pump, top in tops.items()], "rows")
+        shades = self._tariff_shades([record.prices[pump] for pump in pumps], rows)
+        return Chart("Pump schedule", self._clock, rows, boxes=[*shades, *boxes])
+
+    def levels(self) -> Chart:
+        lines = self._overlaid("tank", self._network.tank_ids, self._run.level)
+        return self._over_time("Tank levels", f"Level ({self._units.length})", lines)
+
+    def level(self, tank_id: str) -> Chart:
+        column = _position("tank", tank_id, self._network.tank_ids)
+        tank = self._network.tanks[column]
+        bounds = {each.limit: each.bound for each in self._record.checks if each.item == f"tank {tank_id}"}
+        lines = [rule("Empty and full", self._clock, level) for level in (tank.min_level, tank.max_level)]
+        for name in ("reserve", "ceiling"):
+            if name in bounds:
+                lines.append(rule("Reserve or ceiling", self._clock, bounds[name], PINK))
+        if today := self._today:
+            lines.append(Line(TODAY, np.array(today.times), np.array(today.levels[tank_id]), GREY, "thin"))
+        lines.append(Line(self._name, self._times, self._run.level[:, column]))
+        if (end := bounds.get("end target", bounds.get("end level"))) is not None:
+            lines.append(Line("Lowest end level", self._times[-1:], np.array([end]), VERMILION, "dots"))
+        return self._over_time(f"Tank {tank_id}", f"Level ({self._units.length})", lines, from_zero=False)
+
+    def volumes(self) -> Chart:
+        lines = self._overlaid("tank", self._network.tank_ids, self._run.volume)
+        return self._over_time("Volume in each tank", f"Volume ({self._units.volume})", lines)
+
+    def storage(self) -> Chart:
+        lines = [Line("Stored in all tanks", self._times, self._run.volume.sum(axis=1), GREEN)]
+        return self._over_time("Total storage", f"Volume ({self._units.volume})", lines, from_zero=False)
+
+    def balance(self) -> Chart:
+        run = self._run
+        inflow = run.supply.clip(0).sum(axis=1) + (-run.demand).clip(0).sum(axis=1)
+        lines = [
+            steps("Inflow from sources", run.times, inflow),
+            steps("Outflow", run.times, inflow - run.inflow.sum(axis=1), ORANGE),
+        ]
+        return self._over_time("Inflow and outflow", f"Flow ({self._units.flow})", lines)
+
+    def power(self) -> Chart:
+        lines = [steps(self._name, self._times, self._run.power.sum(axis=1))]
+        if self._today:
+            lines.insert(0, steps(TODAY, self._today.times, self._today.total_power, GREY, thin=True))
+        chart = self._over_time("Power of all pumps", "Power (kW)", lines)
+        tariffs = list(set(self._record.prices.values()))
+        return replace(chart, boxes=self._tariff_shades(tariffs, chart.y)) if len(tariffs) == 1 else chart
+
+    def price(self) -> Chart:
+        pumps_on: dict[StepSeries, list[str]] = defaultdict(list)
+        for pump, tariff in self._record.prices.items():
+            pumps_on[tariff].append(pump)
+        lines = []
+        for index, (tariff, pumps) in enumerate(pumps_on.items()):
+            label = f"Price for {pumps[0]}" + f" and {len(pumps) - 1} more" * (len(pumps) > 1)
+            colours = (ORANGE, *_COLOURS[2:], VERMILION)
+            label, colour = (label, colours[index]) if index < len(colours) else ("Other pumps", PALE_GREY)
+            edges = self._price_edges(tariff)
+            lines.append(steps(label if len(pumps_on) > 1 else "Price", edges, tariff.at(edges), colour))
+        return self._over_time("Electricity price", f"Price ({self._per_kwh})", lines)
+
+    def flows(self) -> Chart:
+        lines = self._overlaid("pump", self._network.pump_ids, self._run.flow, held=True)
+        return self._over_time("Pump flows", f"Flow ({self._units.flow})", lines)
+
+    def flow(self, pump_id: str) -> Chart:
+        flow = self._run.flow[:, _position("pump", pump_id, self._network.pump_ids)]
+        return self._over_time(
+            f"Pump {pump_id}", f"Flow ({self._units.flow})", [steps("", self._times, flow)]
+        )
+
+    def operating_points(self, pump_id: str) -> Chart:
+        """Points at another speed are moved to full speed by the affinity laws, so that one curve serves."""
+        run, column = self._run, _position("pump", pump_id, self._network.pump_ids)
+        running = (run.speed[:, column] > 0) & (run.spans > 0)
+        speed = run.speed[running, column]
+        inlet, outlet = (
+            run.head[running, run.watch.heads.index(n)] for n in self._network.link_ends[pump_id]
+        )
+        flow, head = run.flow[running, column] / speed, (outlet - inlet) / speed**2
+        label = "Operating points" + ", scaled to full speed" * bool((speed != 1).any())
+        lines = [
+            *_head_curve(self._network.pumps[column], flow.max(initial=0)),
+            Line(label, flow, head, BLUE, "dots"),
+        ]
+        return Chart(
+            f"Pump {pump_id}",
+            number_axis(f"Flow ({self._units.flow})", (line.x for line in lines)),
+            number_axis(f"Head ({self._units.length})", (line.y for line in lines)),
+            lines,
+        )
+
+    def pressure(self) -> Chart:
+        lowest, junctions = lowest_pressures(self._run)
+        lines = []
+        if (row := worst_row(lowest)) is not None:
+            lines.append(steps("Lowest at any junction with demand", self._times, lowest))
+            lines += [
+                rule(f"Limit at {check.item}", self._clock, check.bound)
+                for check in self._record.checks
+                if (check.limit, check.item) == ("lowest pressure", f"junction {junctions[row]}")
+            ]
+        return self._over_time("Lowest pressure", f"Pressure ({self._units.pressure})", lines)
+
+    def progress(self) -> Chart:
+        record, lines = self._record, []
+        seconds = number_axis("Seconds", [record.seconds])
+        if record.progress:
+            times, costs = [each.seconds for each in record.progress], [each.cost for each in record.progress]
+            lines.append(steps("Best feasible schedule", [*times, record.seconds], [*costs, costs[-1]]))
+        if record.baseline:
+            lines.append(rule(TODAY, seconds, record.baseline.cost, GREY))
+        label = f"Cost ({record.currency})" if record.currency else "Cost"
+        costs_axis = number_axis(label, (line.y for line in lines), from_zero=False)
+        return Chart("Progress of the search", seconds, costs_axis, lines)
+
+    @property
+    def _per_kwh(self) -> str:
+        return f"{self._record.currency} per kWh".strip()
+
+    def _over_time(self, title: str, label: str, lines: Sequence[Line], from_zero: bool = True) -> Chart:
+        return Chart(title, self._clock, number_axis(label, (line.y for line in lines), from_zero), lines)
+
+    def _overlaid(self, kind: str, ids: Sequence[str], table: Floats, held: bool = False) -> list[Line]:
+        """A line for each column. Only a few colours can be told apart, so the largest get them."""
+        largest = sorted(np.argsort(-table.mean(axis=0))[: len(_COLOURS)].tolist())
+        looks = {column: (f"Other {kind}s", PALE_GREY) for column in range(len(ids)) if column not in largest}
+        looks |= {
+            i: (f"{kind.title()} {ids[i]}", colour) for i, colour in zip(largest, _COLOURS, strict=False)
+        }
+        draw = steps if held else Line
+        return [draw(label, self._times, table[:, i], colour) for i, (label, colour) in looks.items()]
+
+    def _price_edges(self, tariff: StepSeries) -> list[int]:
+        return [*(time for time in tariff.times if time < self._record.horizon), self._record.horizon]
+
+    def _tariff_shades(self, tariffs: Sequence[StepSeries], y: Axis) -> list[Boxes]:
+        """A strip for each tariff, from the top down, darker where that tariff is dearer."""
+        if shared := len(set(tariffs)) == 1:
+            tariffs = tariffs[:1]
+        extents, prices_in = defaultdict(list), defaultdict(list)
+        strips = np.linspace(y.high, y.low, len(tariffs) + 1).tolist()
+        for tariff, top, bottom in zip(tariffs, strips, strips[1:], strict=False):
+            edges = self._price_edges(tariff)[:-1]
+            prices = tariff.at(edges)
+            shades = np.rint((prices - prices.min()) / (np.ptp(prices) or 1) * (len(_SHADES) - 1))
+            for shade, price in zip(shades, prices, strict=True):
+                prices_in[int(shade)].append(price)
+            merged = StepSeries.of(edges, shades)
+            for start, end, shade in zip(
+                edges := self._price_edges(merged), edges[1:], merged.values, strict=False
+            ):
+                extents[int(shade)].append((start, end, bottom, top))
+        vague = {0: "Cheapest hours", len(_SHADES) - 1: "Dearest hours"} if len(extents) > 1 else {}
+        return [
+            Boxes(
+                f"{price_text(prices_in[shade])} {self._per_kwh}" if shared else vague.get(shade, ""),
+                _SHADES[shade],
+                extents[shade],
+            )
+            for shade in sorted(extents)
+        ]
+
+
+def lowest_pressures(run: Run) -> tuple[Floats, list[str]]:
+    """In each row, the lowest pressure among junctions that draw water, and where: NaN if none does."""
+    if not run.watch.junctions:
+        return np.full(len(run.times), np.nan), [""] * len(run.times)
+    pressure = np.where(run.demand > 0, run.pressure, np.inf)
+    lowest = pressure.min(axis=1)
+    where = [run.watch.junctions[column] for column in pressure.argmin(axis=1)]
+    return np.where(np.isfinite(lowest), lowest, np.nan), where
+
+
+def worst_row(lowest: Floats) -> int | None:
+    """The row of the lowest pressure of all. As in the limit, the instant at which the run ends is left out."""
+    return None if np.isnan(lowest[:-1]).all() else int(np.nanargmin(lowest[:-1]))
+
+
+def _position(kind: str, name: str, ids: Sequence[str]) -> int:
+    if name not in ids:
+        raise InputError(f"The model has no {kind} {name!r}. {suggest(str(name), ids)}")
+    return ids.index(name)
+
+
+def _head_curve(pump: Pump, most_flow: float) -> list[Line]:
+    """The curve as EPANET reads it: h = a - b q^c through one point or three, else straight lines."""
+    points = pump.curve
+    if len(points) == 1:
+        ((design_flow, design_head),) = points
+        points = ((0, design_head * 4 / 3), *points, (2 * design_flow, 0))
+    if not points:
+        return []
+    flow, head = np.array(points, dtype=float).T
+    if len(points) == 3 and flow[0] == 0:
+        drop = head[0] - head
+        exponent = np.log(drop[2] / drop[1]) / np.log(flow[2] / flow[1])
+        smooth = np.linspace(0, max(flow[2], most_flow), 60)
+        flow, head = smooth, head[0] - drop[1] * (smooth / flow[1]) ** exponent
+    return [Line("Pump curve", flow, head, GREY, "thin")]

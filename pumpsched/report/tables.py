@@ -1,0 +1,86 @@
+"""The rows of the page's tables: the runs, the bill and the limits."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpsched.clock import DAY, format_clock, format_elapsed
+from pumpsched.problem.bill import Charge
+from pumpsched.record import Check, Record
+from pumpsched.report.wording import price_text
+from pumpsched.schedule import Spell
+
+MOST_RUNS = 50
+"""Listed for one pump. A control that chatters can make thousands."""
+FAULT_NAMES = {"empty": "empty tanks", "full": "full tanks", "stalled": "stalled pumps"}
+"""For the faults whose own name makes sense only beside a tank or pump."""
+_MOST_PERIODS = 4
+_TIGHTEST_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class EnergyRow:
+    item: str
+    periods: list[tuple[float, float]]
+    """Energy [kWh] and cost in each."""
+    kwh: float
+    cost: float
+    cost_today: float
+
+
+def clock_text(record: Record, time: int) -> str:
+    """The clock at a time since the start. The day is named only where there could be doubt."""
+    clock = record.clock_start + time
+    if record.horizon > DAY:
+        return format_clock(clock) if clock >= DAY else f"day 1 {format_clock(clock)}"
+    return format_elapsed(clock % DAY or (DAY if time else 0))
+
+
+def run_text(record: Record, run: Spell) -> str:
+    start, end, speed = run
+    whole = end - start == record.horizon
+    on = clock_text(record, start).replace("24:00", "00:00")
+    when = "all the time" if whole else f"{on} to {clock_text(record, end)}"
+    return when if speed == 1 else f"{when} at speed {speed:.3g}"
+
+
+def energy_bill(record: Record) -> tuple[list[str], list[EnergyRow]]:
+    """Each period's price, and a row for each pump and for all. Many prices are gathered into bands."""
+    lines, lines_today = (
+        [each for each in run.charges if each.kind == "energy"] if run else []
+        for run in (record, record.baseline)
+    )
+    prices = sorted({each.rate for each in lines})
+    bands = [band.tolist() for band in np.array_split(prices, _MOST_PERIODS) if band.size]
+
+    def row(item: str, own: list[Charge], today: Iterable[Charge]) -> EnergyRow:
+        periods = [_totals(each for each in own if band[0] <= each.rate <= band[-1]) for band in bands]
+        return EnergyRow(item, periods, *_totals(own), _totals(today)[1])
+
+    def of(pump: str, charges: list[Charge]) -> list[Charge]:
+        return [each for each in charges if each.item == f"pump {pump}"]
+
+    rows = [row(pump, of(pump, lines), of(pump, lines_today)) for pump in record.timelines]
+    used = [each for each in rows if each.kwh or each.cost_today]
+    return [price_text(band) for band in bands], [*used, row("All pumps", lines, lines_today)]
+
+
+def limits(record: Record) -> tuple[list[Check], list[Check]]:
+    """The checks to show, which are the broken and the tightest of each limit, and those to fold away."""
+    shown, folded = [check for check in record.checks if not check.ok], []
+    holding = defaultdict(list)
+    for check in record.checks:
+        if check.ok and check.item:
+            holding[check.limit].append(check)
+    for checks in holding.values():
+        checks.sort(key=lambda check: check.margin)
+        shown += checks[:_TIGHTEST_SHOWN]
+        folded += checks[_TIGHTEST_SHOWN:]
+    return shown, folded
+
+
+def _totals(charges: Iterable[Charge]) -> tuple[float, float]:
+    pairs = [(each.quantity, each.cost) for each in charges]
+    return sum(kwh for kwh, _ in pairs), sum(cost for _, cost in pairs)

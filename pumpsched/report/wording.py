@@ -1,0 +1,149 @@
+"""The words and figures that head a result. What may be claimed is decided here alone."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+from pumpsched.clock import DAY, HOUR, format_elapsed
+from pumpsched.record import Operation, Record
+
+TODAY = "Today"
+_VIOLATIONS_SHOWN = 3
+_CHARGES = {
+    "energy_cost": "energy",
+    "demand_charge": "demand charge",
+    "start_cost": "starts",
+    "water_cost": "water",
+    "carbon_cost": "carbon",
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    headline: str
+    details: list[str]
+    tone: Literal["good", "plain", "caution", "bad"] = "plain"
+
+
+def run_name(record: Record) -> str:
+    if not record.scheduled:
+        return "Today's controls" if record.method else "As modelled"
+    if record.method is None:
+        return "Given schedule"
+    return "Optimized" if record.feasible else "Nearest miss"
+
+
+def money(value: float, currency: str = "") -> str:
+    return f"{value:z,.2f} {currency}".strip()
+
+
+def amount(value: float) -> str:
+    """A measurement, to about the precision that a model can claim."""
+    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{round(value, 4):z.4g}"
+
+
+def price_text(prices: Collection[float]) -> str:
+    """One price, or the range of several."""
+    return " to ".join(dict.fromkeys(f"{price:z,.5g}" for price in (min(prices), max(prices))))
+
+
+def period(record: Record) -> str:
+    """Such as '24 hours from 00:00 on 2025-11-04'."""
+    days, rest = divmod(record.horizon, DAY)
+    hours = f"{record.horizon / HOUR:.4g} hour{'s' * (record.horizon != HOUR)}"
+    length = f"{days} days" if days > 1 and not rest else hours
+    start = f"{length} from {format_elapsed(record.clock_start)}"
+    return f"{start} on {record.date}" if record.date else start
+
+
+def saving(record: Record, volume_unit: str) -> Answer:
+    today, cost, question = record.baseline, money(record.cost, record.currency), "What does it save?"
+    if today is None:
+        details = [
+            f"{record.energy_kwh:,.0f} kWh, with a peak of {record.peak_kw:,.0f} kW.",
+            f"It ends with {_water(record.stored_water_change, volume_unit)} at the start.",
+        ]
+        return Answer("What does it cost?", cost, details)
+    details = [
+        f"It costs {cost}, against {money(today.cost, record.currency)} today.",
+        f"It ends with {_water(record.stored_water_change - today.stored_water_change, volume_unit)} today, "
+        f"and {_water(record.stored_water_change, volume_unit, '')} at the start.",
+    ]
+    if not record.scheduled:
+        return Answer(question, "No saving", [f"Today's controls are kept. They cost {cost}."])
+    if record.saving is None:
+        why = "Today's run is unsound" if record.feasible else "This schedule breaks a limit"
+        return Answer(question, "No saving is claimed", [f"{why}, so the costs do not compare.", *details])
+    if round(record.saving, 2) <= 0:
+        broken = ["Today's controls break limits that this schedule keeps."] * (not today.feasible)
+        return Answer(question, "No saving", details + broken)
+    share = f" ({record.saving / today.cost:.1%})" if today.cost > 0 else ""
+    return Answer(question, f"Saves {money(record.saving, record.currency)}{share}", details, "good")
+
+
+def safety(record: Record) -> Answer:
+    question = "Is it safe?"
+    if not record.feasible:
+        messages = [f"{capital(check.message)}." for check in record.violations]
+        hidden = len(messages) - _VIOLATIONS_SHOWN
+        details = messages[:_VIOLATIONS_SHOWN] + [f"And {hidden} more, under Limits."] * (hidden > 0)
+        return Answer(
+            question,
+            "No: it breaks a limit" if len(messages) == 1 else "No: it breaks limits",
+            details,
+            "bad",
+        )
+    details = [f"Replayed in EPANET{', at a one-minute step too' * record.rechecked}."]
+    if room := record.headroom:
+        rise, fall = (f"{'at least ' * (n == room.most_tried)}{n}%" for n in (room.rise, room.fall))
+        details.append(
+            f"End levels aside, demand can rise by {rise} or fall by {fall} before a limit breaks."
+        )
+    if not record.sound:
+        details.insert(0, "It has hydraulic faults, excused because today's controls have them too.")
+        return Answer(question, "No worse than today", details, "caution")
+    return Answer(question, "Every limit holds", details, "good")
+
+
+def comparison(record: Record, volume_unit: str) -> list[list[str]]:
+    """The headline figures as a table, under a row of headings, beside today's where there are any."""
+    runs: dict[str, Operation] = {TODAY: record.baseline} if record.baseline else {}
+    runs[run_name(record)] = record
+
+    def row(label: str, field: str, form: str) -> list[str]:
+        return [label, *(format(getattr(run, field), form) for run in runs.values())]
+
+    def used(field: str) -> bool:
+        return any(getattr(run, field) for run in runs.values())
+
+    parts = [row(f"of which {name}", field, "z,.2f") for field, name in _CHARGES.items() if used(field)]
+    scenarios = [
+        name for name in record.scenario_costs if all(name in r.scenario_costs for r in runs.values())
+    ]
+    return [
+        ["", *runs],
+        row(f"Cost ({record.currency})" if record.currency else "Cost", "cost", "z,.2f"),
+        *(parts if len(parts) > 1 else ()),
+        *(
+            [f"Cost, {name}", *(money(run.scenario_costs[name]) for run in runs.values())]
+            for name in scenarios
+        ),
+        row("Energy (kWh)", "energy_kwh", ",.1f"),
+        row("Peak power (kW)", "peak_kw", ",.1f"),
+        *([row("Carbon (kg CO2)", "carbon_kg", ",.1f")] if record.carbon_kg is not None else ()),
+        ["Pump starts", *(str(sum(run.starts.values())) for run in runs.values())],
+        row(f"Change in stored water ({volume_unit})", "stored_water_change", "+z,.0f"),
+        *([row(f"Spilled water ({volume_unit})", "spilled_water", ",.0f")] if used("spilled_water") else ()),
+        ["Feasible", *("yes" if run.feasible else "no" for run in runs.values())],
+    ]
+
+
+def _water(change: float, unit: str, what: str = " water in store") -> str:
+    if abs(change) < 0.5:
+        return f"as much{what} as"
+    return f"{abs(change):,.0f} {unit} {'less' if change < 0 else 'more'}{what} than"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
