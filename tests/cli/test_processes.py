@@ -1,0 +1,134 @@
+"""Whole processes: what they load, and how they take Ctrl-C and the loss of a worker."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import BrokenExecutor
+
+import psutil
+import pytest
+
+import pumpsched
+from pumpsched.workers import Workers
+
+on_posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
+# The command line, with Ctrl-C pressed once a feasible schedule is known. It names its workers first.
+INTERRUPTING = """
+import contextlib, os, signal, sys, psutil
+from pumpsched import cli, proof
+from pumpsched.cli import terminal
+
+def press(*_):
+    os.kill(os.getpid(), signal.SIGINT)
+
+def progress(done, cost):
+    if cost is not None:
+        print("workers", *(child.pid for child in psutil.Process().children()), file=sys.stderr)
+        if {twice}:
+            proof.Proof.__init__ = press
+        press()
+
+terminal.search_progress = lambda: contextlib.nullcontext(progress)
+cli.main()
+"""
+
+
+def python(*words, **environment):
+    command = [sys.executable, *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, env=os.environ | environment)
+
+
+def test_help_loads_no_numeric_library():
+    done = python("-X", "importtime", "-m", "pumpsched", "--help")
+    loaded = {line.split()[-1].split(".")[0] for line in done.stderr.splitlines()}
+    assert done.returncode == 0 and "typer" in loaded
+    assert not loaded & {"numpy", "scipy", "pandas", "matplotlib", "wntr", "highspy", "pydantic"}
+
+
+def test_a_console_that_has_only_ascii_is_no_obstacle(variant):
+    model = variant({"T1": "Depósito"}, case="tank_runs_empty")
+    done = python("-m", "pumpsched", "evaluate", model, PYTHONIOENCODING="ascii")
+    assert (done.returncode, done.stderr) == (3, "")
+    assert r"Dep\xf3sito" in done.stdout and "(m3)" in done.stdout
+
+
+@on_posix
+@pytest.mark.parametrize("twice", [False, True])
+def test_ctrl_c_exits_130_and_leaves_no_worker(twice, networks, folder):
+    words = [
+        "optimize",
+        networks / "hillside.inp",
+        "--workers",
+        2,
+        "--time-limit",
+        200,
+        "--json",
+        "--out",
+        "out",
+    ]
+    done = python("-c", INTERRUPTING.format(twice=twice), *words)
+    workers = done.stderr.splitlines()[0].split()[1:]
+    assert (done.returncode, len(workers)) == (130, 2)
+    assert "Traceback" not in done.stderr
+    assert not any(psutil.pid_exists(int(pid)) for pid in workers)
+    if twice:
+        assert (done.stdout, list(folder.iterdir())) == ("", [])
+    else:
+        record = json.loads(done.stdout)
+        assert (record["stopped"], record["feasible"]) == ("interrupted", True)
+        assert pumpsched.evaluate("out/optimized.inp").cost == pytest.approx(record["cost"])
+
+
+@on_posix
+def test_ctrl_c_that_a_library_turns_into_an_error_still_exits_130():
+    script = """
+import os, signal, pumpsched.cli.app
+
+def run(_):
+    try:
+        os.kill(os.getpid(), signal.SIGINT)
+    except KeyboardInterrupt:
+        raise ImportError
+
+pumpsched.cli.app.run = run
+pumpsched.cli.main()
+"""
+    done = python("-c", script)
+    assert (done.returncode, done.stderr) == (130, "")
+
+
+def test_a_script_needs_no_main_guard(cases, folder):
+    call = f"pumpsched.optimize({str(cases / 'base.inp')!r}, workers=2, max_simulations=30)"
+    (folder / "script.py").write_text(f"import pumpsched\nprint({call}.feasible)")
+    done = python("script.py")
+    assert (done.stdout, done.stderr) == ("True\n", "")
+    assert [path.name for path in folder.iterdir()] == ["script.py"]
+
+
+@on_posix
+def test_a_killed_worker_loses_no_result(cases):
+    expected = pumpsched.optimize(cases / "base.inp", workers=1, max_simulations=200)
+    with Workers(1) as pool:
+        first = pool.submit(os.getpid).result()
+        victims = [first]
+
+        def kill(*_):
+            while victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        found = pumpsched.optimize(cases / "base.inp", executor=pool, max_simulations=200, progress=kill)
+        second = pool.submit(os.getpid).result()
+    assert found.cost == expected.cost
+    assert first != second and not psutil.pid_exists(second)
+
+
+def test_a_call_that_always_kills_its_worker_fails_alone():
+    with Workers(1) as pool:
+        with pytest.raises(BrokenExecutor):
+            pool.submit(os._exit, 1).result()
+        with pytest.raises(ValueError, match="invalid literal"):
+            pool.submit(int, "x").result()
+        assert pool.submit(abs, -1).result() == 1
