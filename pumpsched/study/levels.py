@@ -25,6 +25,7 @@ _TAG = f"{_TANK}|id|name|node|tag( ?name| id)?|point( name)?|signal|sensor"
 _LEVEL = "(tank |water |initial |measured |current )?(level|depth)"
 _VALUE = f"({_LEVEL}|value|reading)(,? (in )?({_UNIT}|%))?"
 _TIME = "date ?/?time|time ?stamp|time|date"
+_UNITS = "units?|uom|eng(ineering)? ?units?"
 _GOOD = ("", "good", "ok", "valid", "normal", "192")  # 192 is OPC's code for good quality.
 _MEND = "Give the header tank,level and a row such as T1,3.2 for each tank, or a column for each tank."
 
@@ -43,6 +44,8 @@ class _Series:
     name: str
     table: Table
     column: int
+    latest: set[int] | None = None
+    """The lines with the latest time, where all series share them."""
 
 
 class _TankNames:
@@ -119,8 +122,9 @@ def _time_columns(table: Table) -> list[int]:
 
 def _split(table: Table, times: Sequence[int]) -> list[_Series]:
     if not _is_list(table):
-        skipped = {*times, *table.columns("quality|status|units?|")}
-        return [_Series(name, table, at) for at, name in enumerate(table.header) if at not in skipped]
+        skipped = {*times, *table.columns(f"quality|status|{_UNITS}|")}
+        latest = _latest_rows(table, times)
+        return [_Series(name, table, at, latest) for at, name in enumerate(table.header) if at not in skipped]
     # A column called 'id' may only number the rows, so any other name comes first.
     tag = min(table.columns(_TANK) or table.columns(_TAG), key=lambda at: table.names[at] == "id")
     value = table.column(_VALUE)
@@ -147,7 +151,7 @@ def _match(all_series: Sequence[_Series], names: _TankNames) -> tuple[dict[str, 
 
 def _latest_level(series: _Series, times: Sequence[int], unit: str) -> tuple[float, str]:
     table, column = series.table, series.column
-    latest = _latest_rows(table, times)
+    latest = series.latest or _latest_rows(table, times)
     # Older readings may be anything, 'Bad' included, but their numbers show which decimal mark is in use.
     table = table.only(lambda row: row.line in latest or match_number(row.cells[column]))
     readings = [
@@ -162,7 +166,7 @@ def _latest_level(series: _Series, times: Sequence[int], unit: str) -> tuple[flo
     for other, *reading in readings:
         if reading != [value, typed_unit]:
             raise InputError(f"rows {other.line} and {row.line} give {name} two levels. Keep the latest.")
-    for at in table.columns("quality|status"):
+    for at in series.table.columns("quality|status"):
         if fold(row.cells[at]) not in _GOOD:
             raise table.error(
                 row, f"the reading of {name} is marked {quoted(row.cells[at])}. Give a good one."
@@ -203,10 +207,7 @@ def _latest_rows(table: Table, times: Sequence[int]) -> set[int]:
 
 def _stated_unit(series: _Series, row: Row, typed: str) -> str | None:
     table = series.table
-    stated = [
-        fold(typed),
-        *(fold(row.cells[at]) for at in table.columns("units?|uom|eng(ineering)? ?units?")),
-    ]
+    stated = [fold(typed), *(fold(row.cells[at]) for at in table.columns(_UNITS))]
     for name in map(fold, (series.name, table.header[series.column])):
         stated += re.findall(r"\(([^()]*)\)", name) + re.findall(rf" ({_UNIT}|%)$", name)
     if not any(stated):

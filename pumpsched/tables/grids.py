@@ -14,6 +14,7 @@ from pumpsched.errors import InputError
 from pumpsched.files import MAX_FILE_BYTES
 
 MAX_ROWS = 500_000
+MAX_COLUMNS = 2_000
 MAX_CELLS = 10_000_000
 SEPARATORS = "\t;|, "
 """In the order tried. Commas and spaces come last, as they also occur inside cells."""
@@ -33,11 +34,11 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
 
-def require_within_limits(rows: int, cells: int = 0) -> None:
-    if rows > MAX_ROWS or cells > MAX_CELLS:
+def require_within_limits(rows: int, cells: int = 0, columns: int = 0) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or cells > MAX_CELLS:
         raise InputError(
-            f"the table is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
-            "Keep only the part that you need."
+            f"the table is over the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns "
+            f"or {MAX_CELLS:,} cells. Keep only the part that you need."
         )
 
 
@@ -115,4 +116,5 @@ def _with_content(lines: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
     for line, cells in lines:
         row = Row(line, tuple(cell.strip().strip("\ufeff\u200b\x1a") for cell in cells))
         if any(row.cells):
+            require_within_limits(0, columns=len(cells) - cells.count(""))
             yield row

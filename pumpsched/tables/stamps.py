@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from pumpsched.clock import parse_clock
@@ -105,10 +106,17 @@ def month_comes_first(cells: Iterable[str]) -> bool | None:
 
 def read_stamp(cell: str, month_first: bool = False) -> datetime:
     """Read a date, with or without a time. The result has a zone only if the cell names one."""
-    fault = InputError(f"{quoted(cell)} is not a date and time. Write one such as 2025-11-04 07:30.")
-    if not (match := _STAMP.fullmatch(_plain(cell))):
-        raise fault
-    first, second, third, clock, label = match.groups()
+    if match := _STAMP.fullmatch(_plain(cell)):
+        first, second, third, clock, label = match.groups()
+        midnight, time = _midnight(first, second, third, month_first), _time_of_day(clock or "0:00")
+        if midnight and time is not None:
+            stamp = midnight + time
+            return stamp.replace(tzinfo=_zone(label), fold=int(label in _WALL_CLOCKS)) if label else stamp
+    raise InputError(f"{quoted(cell)} is not a date and time. Write one such as 2025-11-04 07:30.")
+
+
+@lru_cache(maxsize=4096)
+def _midnight(first: str, second: str, third: str, month_first: bool) -> datetime | None:
     if first.isdigit() and len(first) == 4:
         year, month, day = first, second, third
     elif first.isalpha() or (month_first and second.isdigit()):
@@ -117,10 +125,15 @@ def read_stamp(cell: str, month_first: bool = False) -> datetime:
         day, month, year = first, second, third
     try:
         number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        stamp = datetime(int(year) + 2000 * (len(year) == 2), number, int(day))
-        stamp += timedelta(seconds=parse_clock(re.sub(r"[.,]\d+", "", clock or "0:00")))
-    except (ValueError, OverflowError):
-        raise fault from None
-    if stamp.year not in YEARS:
-        raise fault
-    return stamp.replace(tzinfo=_zone(label), fold=int(label in _WALL_CLOCKS)) if label else stamp
+        midnight = datetime(int(year) + 2000 * (len(year) == 2), number, int(day))
+    except ValueError:
+        return None
+    return midnight if midnight.year in YEARS else None
+
+
+@lru_cache(maxsize=4096)
+def _time_of_day(clock: str) -> timedelta | None:
+    try:
+        return timedelta(seconds=parse_clock(re.sub(r"[.,]\d+", "", clock)))
+    except InputError:
+        return None

@@ -11,7 +11,14 @@ from typing import TypeVar
 
 from pumpsched.errors import InputError
 from pumpsched.files import decode, read_bytes
-from pumpsched.tables.grids import QuoteError, Row, csv_rows, separators, workbook_sheets
+from pumpsched.tables.grids import (
+    QuoteError,
+    Row,
+    csv_rows,
+    require_within_limits,
+    separators,
+    workbook_sheets,
+)
 from pumpsched.tables.numbers import decimal_marks, parse_number
 from pumpsched.tables.text import fold, quoted
 
@@ -39,9 +46,16 @@ class Table:
     def names(self) -> list[str]:
         return [fold(heading) for heading in self.header]
 
+    @cached_property
+    def _found(self) -> dict[str, list[int]]:
+        return {}
+
     def columns(self, pattern: str) -> list[int]:
         """The columns whose folded heading is `pattern`, with or without a bracket after it."""
-        return [at for at, name in enumerate(self.names) if re.fullmatch(rf"(?:{pattern})(?: \(.*)?", name)]
+        if pattern not in self._found:
+            matches = re.compile(rf"(?:{pattern})(?: \(.*)?").fullmatch
+            self._found[pattern] = [at for at, name in enumerate(self.names) if matches(name)]
+        return list(self._found[pattern])
 
     def column(self, pattern: str) -> int | None:
         """The one such column, if there is one."""
@@ -152,6 +166,7 @@ def _is_comment(row: Row) -> bool:
 def _cut_out(all_rows: Sequence[Row], at: int, separator: str) -> Table:
     rows = [row for row in all_rows if not _is_comment(row)]
     header = rows[at].cells if at >= 0 else ("",) * len(rows[0].cells)
+    require_within_limits(len(rows), len(rows) * len(header))
     wordy = [column for column, name in enumerate(header) if column and fold(name) in _NO_NUMBERS_EXPECTED]
     wordy *= separator == "," and at >= 0
     # Joined downloads repeat their header.

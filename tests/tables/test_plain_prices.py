@@ -67,6 +67,7 @@ def test_units(save, heading, price, currency):
     "content",
     [
         "time,Weekday price (p/kWh),Weekend price (p/kWh)\n07:00,25,5\n22:00,10,5",
+        "time,weekdays p/kWh,weekends p/kWh\n07:00,25,5\n22:00,10,5",
         "time,price (Mon-Fri),price (Sat-Sun)\n07:00,0.25,0.05\n22:00,0.1,0.05",
         "days,from,to,price\nmon-fri,07:00,22:00,0.25\nmon-fri,22:00,07:00,0.1\nweekends,00:00,24:00,0.05",
     ],
@@ -118,6 +119,11 @@ def test_the_step_may_change_within_a_file(save):
     assert source.tariff(datetime.date(2025, 9, 30), 23 * HOUR, 5400).prices.times == (0, 3600, 4500)
     with pytest.raises(InputError, match=r"2025-09-30 00:00 to 2025-10-02 00:00.*--date"):
         source.tariff(None, 0, DAY)
+
+
+def test_a_price_is_not_taken_for_carbon(save):
+    with pytest.raises(InputError, match="carbon"):
+        read_carbon(save("time,value (p/kWh)\n00:00,10"))
 
 
 def test_one_table_can_hold_both_prices_and_carbon(save, hourly):

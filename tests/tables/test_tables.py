@@ -98,6 +98,7 @@ def test_what_is_not_a_number_is_refused(cell):
         ("name,value\n", "no rows"),
         (b"PK\x03\x04 cut short", "xlsx"),
         pytest.param("name,value\n" + "x,1\n" * MAX_ROWS, "500,000 rows", id="too long"),
+        pytest.param("name,value" + ",x" * 2000, "2,000 columns", id="too wide"),
     ],
 )
 def test_broken_tables_are_refused(content, message):

@@ -14,6 +14,7 @@ from pumpsched.tables import Table, quoted
 from pumpsched.tables.stamps import month_comes_first, read_stamp, stated_zone
 
 DAY_FIRST = "Dates are read day first; to be sure of them, write them as 2025-11-04."
+_RANGE_MARK = re.compile(r" (?:-|to) | ?[\u2013\u2014] ?")
 _ROWS_THAT_SET_A_STEP = 8
 
 
@@ -42,7 +43,7 @@ class Stamps:
 
 def split_range(cell: str) -> list[str]:
     """The two ends of '00:00 - 00:15', with or without dates. Anything else comes back whole."""
-    ends = re.split(r" (?:-|to) | ?[\u2013\u2014] ?", " ".join(cell.split()))
+    ends = _RANGE_MARK.split(" ".join(cell.split()))
     return cell.split("-") if len(ends) == 1 and cell.count("-") == 1 else ends
 
 

@@ -17,7 +17,8 @@ from pumpsched.tables.numbers import is_missing, match_number
 from pumpsched.tables.stamps import stated_zone
 
 _DAYS = "days?|day type|days? of( the)? week|weekdays?|applies"
-_NOT_FOR_ENERGY_BOUGHT = r"\b(export|feed-? ?in|standing|fixed)\b"
+_NOT_FOR_ENERGY_BOUGHT = r"\b(export|feed-? ?in|standing)\b"
+_PRICE_OR_UNIT = re.compile(rf"\b({PRICE_WORDS}|carbon)\b|[^\s(]{{1,20}} ?(/|per) ?[km]wh")
 
 
 def read(table: Table, request: Request) -> PriceSource:
@@ -39,10 +40,8 @@ def read(table: Table, request: Request) -> PriceSource:
     row_days = _row_days(table, times.clocks + columns)
     rows, currency = [], ""
     for column in columns:
-        values, column_days = (
-            read_values(table, column, request.carbon),
-            _days_in(table.names[column]) or WEEK,
-        )
+        values = read_values(table, column, request.carbon)
+        column_days = _days_in(table.names[column]) or WEEK
         currency = currency or values.currency
         notes.append(values.note)
         for at, (row, price) in enumerate(zip(table.rows, values.per_kwh, strict=True)):
@@ -65,38 +64,34 @@ def _value_columns(table: Table, times: Sequence[int], carbon: bool, area: str |
     """The columns that may hold what is wanted: the best named, of those that hold numbers."""
     others = [at for at in range(len(table.header)) if at not in times]
     numeric = [at for at in others if mostly(table, at, lambda cell: is_missing(cell) or match_number(cell))]
+    untitled = set(table.columns("value|"))
     unit_in_title = any(map(names_energy, table.remarks))
 
     def is_named(at: int) -> bool:
         name = table.names[at]
-        return (
-            carbon or names_energy(name) or bool(re.search(rf"\b({PRICE_WORDS})\b", name) or _days_in(name))
-        )
+        return bool(carbon or _PRICE_OR_UNIT.search(name) or names_energy(name) or _days_in(name))
 
     def may_be(at: int) -> bool:
         in_cells = any(re.search("[$€£¢]|p$|wh$", cell.lower()) for cell in table.cells(at)[:5])
-        return bool(area) or unit_in_title or in_cells or at in table.columns("value|")
+        return bool(area) or unit_in_title or in_cells or at in untitled
 
     kind = [at for at in others if is_carbon(table.header[at]) == carbon]
     bought = [at for at in kind if not re.search(_NOT_FOR_ENERGY_BOUGHT, table.names[at])]
     named = [at for at in bought if is_named(at)]
-    unnamed = [at for at in numeric if not is_carbon(table.header[at]) and may_be(at)]
-    filled = [at for at in named if any(table.cells(at))]  # Reading one says what is wrong with its cells.
-    if (
-        found := [at for at in named if at in numeric]
-        or [at for at in unnamed if carbon or at in bought]
-        or filled
+    for found in (
+        [at for at in numeric if at in named],
+        [at for at in numeric if (carbon or at in bought) and may_be(at)],
+        [at for at in named if any(table.cells(at))],  # Reading one says what is wrong with its cells.
     ):
-        return found
+        if found:
+            return found
     example = "carbon (g/kWh)" if carbon else "price (p/kWh)"
     raise InputError(f"no column holds {'carbon intensities' if carbon else 'prices'}. Head one {example!r}.")
 
 
 def _days_in(name: str) -> frozenset[int] | None:
     """The days that a heading such as 'weekend price (p/kwh)' is for."""
-    outside, _, bracket = re.sub(rf"\b({PRICE_WORDS}|carbon)\b|\S+ ?(/|per) ?[km]wh\)?", "", name).partition(
-        "("
-    )
+    outside, _, bracket = _PRICE_OR_UNIT.sub("", name).partition("(")
     for text in (outside, bracket.partition(")")[0]):
         try:
             return parse_days(text)
