@@ -65,8 +65,3 @@ class Bundle:
         self._distances = self._distances[keep]
         if np.count_nonzero(weights) > size:
             self.add(*merged)
-
-
-def promised_decrease(cuts: list[Cut], unit: float) -> float:
-    """Return what a proximal step from the last cut's point could gain. It is 0 at a stationary point."""
-    return Bundle(cuts, cuts[-1].x, cuts[-1].value, unit).aggregate(1 / unit)[2]

@@ -93,6 +93,11 @@ class Objective:
                 self._watch(sample)
         return point
 
+    def cuts(self) -> list[Cut]:
+        """Return the recent cuts, and last the best point's own if it has one."""
+        own = [Cut(self.best.x, self.best.value, self.best.gradient)] if self.best.usable else []
+        return [*self.recent_cuts, *own]
+
     def count_short_step(self) -> None:
         """Count an iteration of a method whose steps grow too slowly ever to expose an unbounded problem.
 

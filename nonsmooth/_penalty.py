@@ -26,7 +26,7 @@ def minimise_with_penalties(run: Run, method: Callable[[Objective], Status]) -> 
     Once the weights outgrow the Lagrange multipliers, the penalty's minimisers solve the problem.
     """
     unconstrained = Objective(run, run.start, np.empty(0))
-    if not np.isfinite(unconstrained.start_slope):
+    if not np.isfinite(abs(run.start.jacobian).max()):
         raise ValueError("jac is not finite at x0.")
     if not run.start.excess.size:
         return _attempt(method, unconstrained)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from nonsmooth._arrays import Floats, length
-from nonsmooth._cuts import Bundle, Cut
+from nonsmooth._cuts import Bundle
 from nonsmooth._methods.verdict import verdict
 from nonsmooth._objective import Objective, Point
 from nonsmooth._options import require_count
@@ -41,10 +41,9 @@ def bundle_descent(
     """Run the method from the best point, with the objective's recent cuts as its first bundle."""
     centre, unit = objective.best, objective.unit
     if not centre.usable:
-        return Status.STALLED
+        return verdict(objective, tol)
     size = size or min(2 * objective.n + 10, LARGEST_BUNDLE)
-    cuts = [*objective.recent_cuts, Cut(centre.x, centre.value, centre.gradient)]
-    model = Bundle(cuts, centre.x, centre.value, unit)
+    model = Bundle(objective.cuts(), centre.x, centre.value, unit)
     reach, nulls = 1 / max(length(centre.gradient), unit), 0
     progress = Progress(objective, tol, patience=100 + 5 * size, limit=max_iterations)
     while progress.continues():

@@ -18,7 +18,7 @@ def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float = 1.
     require_positive(radius=radius)
     cuts = [Cut(objective.best.x, objective.best.value, objective.best.gradient)]
     progress = Progress(objective, tol, patience=100 + 20 * objective.n)
-    while progress.continues():
+    while progress.continues() and objective.best.usable:
         centre, negligible = objective.best, objective.resolution(tol)
         errors = np.array([centre.value - cut.value - cut.gradient @ (centre.x - cut.x) for cut in cuts])
         # A cut above f shows that f is not convex. It would hide the way down, so it goes.

@@ -40,7 +40,7 @@ class Quasisecants:
             if not slope <= -delta:
                 break
             probe = self.objective.at(point.x + h * d)
-            if probe.value - point.value <= self.c1 * h * slope and probe.usable:
+            if probe.value - point.value <= self.c1 * h * slope:
                 return probe, d, slope
             quasisecant = self._cutting_off(point, probe, d, h, self.c1 * slope)
             if quasisecant is None:

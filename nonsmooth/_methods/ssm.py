@@ -39,7 +39,7 @@ def ssm(
         point = _descend(quasisecants, point, h, c2, tol)
         h *= shrink
         if h <= tol:
-            return verdict(objective, tol)
+            return verdict(objective, tol / 10)
 
 
 def _descend(quasisecants: Quasisecants, point: Point, h: float, c2: float, tol: float) -> Point:
@@ -65,6 +65,6 @@ def _extended(objective: Objective, point: Point, reached: Point, step: Floats, 
     while True:
         step, wanted = 2 * step, 2 * wanted
         trial = objective.at(point.x + step)
-        if not (trial.value < min(reached.value, point.value + wanted) and trial.usable):
+        if trial.value >= min(reached.value, point.value + wanted):
             return reached
         reached = trial

@@ -1,6 +1,8 @@
 """Judges the end of a method that has no test of stationarity, or whose own was not met."""
 
-from nonsmooth._cuts import Cut, promised_decrease
+import math
+
+from nonsmooth._cuts import Bundle
 from nonsmooth._methods.quasisecants import Quasisecants
 from nonsmooth._objective import Objective
 from nonsmooth._status import Status
@@ -18,8 +20,10 @@ def verdict(objective: Objective, tol: float) -> Status:
 
 
 def _subgradients_cancel(objective: Objective, tol: float) -> bool:
-    best = objective.best
-    if not best.usable:
-        return False
-    cuts = [*objective.recent_cuts, Cut(best.x, best.value, best.gradient)]
-    return promised_decrease(cuts, objective.unit) <= objective.resolution(LENIENCE * tol)
+    best, cuts = objective.best, objective.cuts()
+    gain = (
+        Bundle(cuts, best.x, best.value, objective.unit).aggregate(1 / objective.unit)[2]
+        if cuts
+        else math.inf
+    )
+    return gain <= objective.resolution(LENIENCE * tol)

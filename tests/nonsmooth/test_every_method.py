@@ -116,7 +116,7 @@ def test_an_endless_fall_along_a_kink_is_unbounded(solve):
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 def test_a_non_finite_value_shortens_the_step(solve, bad):
     def pieces(x):
-        return np.array([bad if x[0] <= 0 else 10 * x[0] - np.log(x[0]), 0])
+        return np.array([bad, bad] if x[0] <= 0 else [10 * x[0] - np.log(x[0]), 0])
 
     result = solve(pieces, [0.4], lambda x: np.array([[10 - 1 / x[0]], [0]]), tol=1e-7)
     assert min(solve.points) <= 0

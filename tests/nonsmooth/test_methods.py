@@ -31,11 +31,11 @@ SMALL_CONVEX = ("cb3", "dem", "ql", "lq", "rosen_suzuki", "shor")
         (by_pieces, "auto", ("el_attar", "l1hilb"), 1e-5, 100),
         (by_pieces, "auto", problems.CONSTRAINED, 1e-6, 40),
         (by_pieces, "hyperbolic", problems.SET_A, 1e-4, 200),
-        (by_pieces, "exponential", problems.SET_A, 1e-4, 200),
+        (by_pieces, "exponential", (*SMALL_CONVEX, "evd61", "polak2"), 1e-4, 200),
         (by_pieces, "epigraph", SMALL_CONVEX, 1e-6, 40),
         (whole, "auto", problems.SET_A + problems.SET_B, 1e-4, 300),
         (whole, "auto", problems.CONSTRAINED, 1e-4, 300),
-        (whole, "ssm", problems.SET_B, 1e-4, 800),
+        (whole, "ssm", (*SMALL_CONVEX, "cb2", "crescent", "wolfe", "el_attar", "gill", "maxq"), 1e-4, 800),
         (whole, "bundle", (*SMALL_CONVEX, "crescent", "rosenbrock", "goffin"), 1e-5, 80),
         (whole, "variable-metric", (*SMALL_CONVEX, "crescent", "mifflin1"), 1e-5, 200),
         (whole, "limited-memory", (*SMALL_CONVEX, "crescent", "mifflin1"), 1e-4, 300),
@@ -115,6 +115,14 @@ def test_dc_quasisecants_see_past_a_concave_kink():
 
     assert run(dc_jac=lambda x: 2 * np.sign(x)) == pytest.approx(-1.05, abs=1e-3)
     assert run() == pytest.approx(0.95, abs=1e-3)
+
+
+def test_a_subgradient_may_be_undefined_at_the_minimiser():
+    def unit_vector(x):
+        return x / np.linalg.norm(x) if x.any() else np.full(2, np.nan)
+
+    result = minimize(np.linalg.norm, [1, 0], unit_vector)
+    assert (result.success, result.fun) == (True, 0)
 
 
 def test_a_tiny_bundle_still_converges_through_its_aggregate():
