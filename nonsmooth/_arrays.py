@@ -1,5 +1,6 @@
 """Names for the array types that the package passes around."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,5 +13,6 @@ Matrix: TypeAlias = Any  # A two-dimensional array, dense or one of SciPy's spar
 
 
 def length(vector: Floats) -> float:
-    """Return the Euclidean norm."""
-    return float(np.sqrt(vector @ vector))
+    """Return the Euclidean norm, even if its square overflows."""
+    square = float(vector @ vector)
+    return float(np.hypot.reduce(vector)) if square == math.inf else math.sqrt(square)

@@ -16,7 +16,7 @@ from nonsmooth._cuts import Cut
 from nonsmooth._derivatives import stacked
 from nonsmooth._run import Run, Sample
 
-RAY_INTERVAL = 500
+RAY_INTERVAL = 500  # Iterations between the long steps of `count_short_step`.
 
 
 class Point:

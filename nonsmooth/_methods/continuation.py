@@ -87,10 +87,11 @@ def _continuation(objective: Objective, smoother: Smoother, tol: float, taus: An
 def _falling_taus(objective: Objective, tol: float) -> Iterator[float]:
     """Yield tenfold smaller values, down to one at which the maxima's errors together are negligible."""
     tau = 0.1 * max(objective.unit, 1e-3 * objective.start_slope)
-    while tau * objective.maxima.count > objective.resolution(tol):
-        yield tau
-        tau /= 10
     yield tau
+    # Tested after each stage, because what is negligible shrinks as f falls.
+    while tau * objective.maxima.count > objective.resolution(tol):
+        tau /= 10
+        yield tau
 
 
 def _read_taus(taus: Any) -> Floats:

@@ -33,10 +33,8 @@ def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float = 1.
             cuts.append(Cut(trial.x, trial.value, trial.gradient))
             if centre.value - trial.value > gain / 2 and np.abs(step).max() > radius / 2:
                 radius *= 2
-            if (
-                trial.value - trial.gradient @ step > centre.value + negligible
-                and trial.value >= centre.value
-            ):
+            cut_at_centre = trial.value - trial.gradient @ step
+            if cut_at_centre > centre.value + negligible and trial.value >= centre.value:
                 radius /= 2  # This cut will be dropped, so only a smaller box can change the next step.
         else:
             radius /= 4

@@ -90,6 +90,11 @@ def test_every_inner_solver_with_the_thesis_parameters(inner):
     assert CB2.error(result.fun) <= 1e-4
 
 
+def test_a_huge_value_at_the_start_does_not_end_the_smoothing_early():
+    result = minimax(lambda x: [x[0], -3 * x[0]], [1e7], lambda x: [[1], [-3]], "hyperbolic")
+    assert result.fun <= 1e-6
+
+
 def test_the_last_tau_sets_the_accuracy():
     coarse, fine = (by_pieces(CB2, "hyperbolic", options={"taus": taus}) for taus in ([1], [1, 1e-3, 1e-6]))
     assert CB2.error(fine.fun) < 1e-6 < 1e-3 < CB2.error(coarse.fun)
@@ -121,7 +126,7 @@ def test_a_subgradient_may_be_undefined_at_the_minimiser():
     def unit_vector(x):
         return x / np.linalg.norm(x) if x.any() else np.full(2, np.nan)
 
-    result = minimize(np.linalg.norm, [1, 0], unit_vector)
+    result = minimize(np.linalg.norm, [1, 0], unit_vector, "bfgs")
     assert (result.success, result.fun) == (True, 0)
 
 
