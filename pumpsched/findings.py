@@ -26,7 +26,7 @@ def operation(verdicts: Sequence[Verdict], network: Network) -> Operation:
     forecast = verdicts[0]
     brief, run = forecast.brief, forecast.run
     if not all(np.isfinite(each).all() for each in (run.level, run.power, run.flow, run.pressure)):
-        raise InputError(OVERFLOW)  # Such a run would break no limit.
+        raise InputError(f"{network.name}: {OVERFLOW}")  # Such a run would break no limit.
     violations = tuple(check for check in checks(verdicts) if not check.ok)
     may_spill = np.array([tank.can_overflow for tank in network.tanks], dtype=bool)
     full = run.level >= np.array([tank.max_level for tank in network.tanks]) - 1e-3

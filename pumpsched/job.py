@@ -78,7 +78,7 @@ class Job:
 
     def to_hand_back(self) -> Document:
         """The model with the study's times and, where they fit, its prices."""
-        document, rates = edits.solving_afresh(self._timed()), self.brief.rates
+        document, rates = edits.replaying_truly(self._timed()), self.brief.rates
         overall = [
             each.rate for each, pump in rates.peak_charges if not (each.windows or pump or each.already_kw)
         ]

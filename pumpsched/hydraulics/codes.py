@@ -34,6 +34,7 @@ class NodeValue(IntEnum):
 
 
 class LinkValue(IntEnum):
+    INITIAL_STATUS = 4
     INITIAL_SETTING = 5
     FLOW = 8
     STATUS = 11

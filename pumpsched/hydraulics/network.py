@@ -1,6 +1,7 @@
 """What the engine knows of a model before any run, as plain data. Values are in the model's units."""
 
 import ctypes as ct
+import heapq
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,6 +87,7 @@ class Pump:
 
 @dataclass(frozen=True)
 class Network:
+    name: str
     units: Units
     times: Times
     nodes: dict[str, int]
@@ -125,6 +127,25 @@ class Network:
             frontier += found
         return {pump for pump in self.pump_ids if self.link_ends[pump][1] in reaching}
 
+    def tank_filled_by(self, pump: str) -> str | None:
+        """The tank that water from a pump's outlet reaches through the fewest pumps, and then links."""
+        downstream = defaultdict(list)
+        for link, (start, end) in self.link_ends.items():
+            downstream[start].append((self.link_kinds[link] == "pump", end))
+            if self.link_kinds[link] not in _ONE_WAY:
+                downstream[end].append((False, start))
+        inlet, outlet = self.link_ends[pump]
+        seen, frontier = {inlet, *self.sources}, [(0, 0, outlet)]
+        while frontier:
+            pumps, links, node = heapq.heappop(frontier)
+            if node not in seen:
+                if node in self.tank_ids:
+                    return node
+                seen.add(node)
+                for is_pump, beyond in downstream[node]:
+                    heapq.heappush(frontier, (pumps + is_pump, links + 1, beyond))
+        return None
+
 
 def describe(document: Document) -> Network:
     """Read a model, and refuse one that the engine cannot be trusted to run."""
@@ -145,6 +166,7 @@ def describe(document: Document) -> Network:
     demand_model = ct.c_int()
     project.call("getdemandmodel", ct.byref(demand_model), *(ct.byref(ct.c_double()) for _ in range(3)))
     network = Network(
+        name=document.name,
         units=_units(project, document),
         times=times,
         nodes=nodes,
@@ -181,7 +203,7 @@ def _require_finite_start(project: Project, network: Network) -> None:
     project.call("initH", FRESH_FLOWS)
     library().EN_runH(project.handle, ct.byref(ct.c_long()))
     if not all(isfinite(project.node(index, NodeValue.HEAD)) for index in network.nodes.values()):
-        raise InputError(f"{project.name}: {OVERFLOW}")
+        raise InputError(f"{network.name}: {OVERFLOW}")
 
 
 def _units(project: Project, document: Document) -> Units:

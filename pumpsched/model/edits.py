@@ -37,9 +37,13 @@ def holding(document: Document, actions: Mapping[str, Action]) -> Document:
     return with_initial_actions(release(document, actions), actions)
 
 
-def solving_afresh(document: Document) -> Document:
-    """Drop HYDRAULICS USE, with which EPANET would show stored results and not the schedule's."""
-    return document.without(line for line in document.section("OPTIONS") if line.starts_with("HYDR", "USE"))
+def replaying_truly(document: Document) -> Document:
+    """Retire the lines with which EPANET would silently show something other than our run.
+
+    HYDRAULICS USE loads stored results, and EPANET 2.2 and WNTR obey a control that is marked DISABLED.
+    """
+    stored = [line for line in document.section("OPTIONS") if line.starts_with("HYDR", "USE")]
+    return document.without([*stored, *filter(is_disabled, document.section("CONTROLS"))])
 
 
 def with_schedule(document: Document, schedule: Schedule, followers: Iterable[Follower]) -> Document:
@@ -146,6 +150,21 @@ def starting_later(document: Document, clock_start: int, delay: int) -> Document
             texts[line.index] = line.with_words({4: _hours(time), **units})
     states = {link: action for *_, link, action in sorted(passed)}
     return with_initial_actions(document.rewritten(texts), states)
+
+
+def with_timers_repeated(document: Document, horizon: int, until: int) -> Document:
+    """Make each link's timers come round again, after the horizon or after as many days as they span."""
+    timers = defaultdict(list)
+    for line in document.section("CONTROLS"):
+        if line.starts_with("", "", "", "", "TIME") and not is_disabled(line):
+            timers[line.words[1]].append((_seconds(line.words[5:]), line.words[2]))
+    texts = []
+    for link, own in timers.items():
+        period = max(horizon, -(-max(time for time, _ in own) // DAY) * DAY)
+        texts += [
+            _timer(link, at + shift, action) for shift in range(period, until, period) for at, action in own
+        ]
+    return document.extended("CONTROLS", texts)
 
 
 def _seconds(words: Sequence[str]) -> int:

@@ -72,6 +72,8 @@ def _faults(section: str, line: Line, ids: Collection[str], encoding: str) -> It
     for word in _values(section, line, words):
         if word not in ids and _is_misread(word):
             yield f"{word!r} is neither an ID nor a usable number. Write plain digits, below {MAX_NUMBER:g}"
+        if word.count(":") > 2 and word not in ids:  # It would overrun the engine's stack.
+            yield f"{word!r} is not a time. Write hours:minutes:seconds"
     if section == "OPTIONS" and (line.starts_with("TRIA") or line.starts_with("UNBA")):
         too_many = (word for word in words if _NUMBER.fullmatch(word) and float(word) > MAX_TRIALS)
         yield from (f"{word} trials might never end. Allow at most {MAX_TRIALS}" for word in too_many)

@@ -30,6 +30,7 @@ def live(model, section):
         ({}, "[TIMES]\nPattern Start 0:30\nStart ClockTime 0:30"),
         ({}, "[TIMES]\nDuration 0\nHydraulic Timestep 0:07\nReport Timestep 0:07"),
         ({}, "[TIMES]\nDuration 96\nReport Timestep 7:00\nPattern Timestep 2:00"),
+        ({}, "[CONTROLS]\nLINK L2 CLOSED IF NODE T1 ABOVE 3 DISABLED"),
         ({"\n[END]\n": ""}, "[OPTIONS]\nHydraulics Use missing.hyd"),
     ],
 )
