@@ -2,19 +2,22 @@
 
 import signal
 import sys
+import time
 from typing import NoReturn
 
 BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 2, 3, 130
+_ECHO_SECONDS = 1.0
+"""A Ctrl-C this soon after another is the same one: launchers pass on a signal that we also got directly."""
 
 
 def main() -> NoReturn:
     """Run a command. Ctrl-C, whenever it comes, ends it without a traceback."""
-    interrupted = False
+    interruptions: list[float] = []
 
-    def interrupt(*_: object) -> NoReturn:
-        nonlocal interrupted
-        interrupted = True
-        raise KeyboardInterrupt
+    def interrupt(*_: object) -> None:
+        if not interruptions or time.monotonic() - interruptions[-1] > _ECHO_SECONDS:
+            interruptions.append(time.monotonic())
+            raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, interrupt)
     try:
@@ -26,6 +29,6 @@ def main() -> NoReturn:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # Only tidying up is left.
     except BaseException:
         # A library that is being imported may turn the interruption into an error of its own.
-        if not interrupted:
+        if not interruptions:
             raise
-    sys.exit(INTERRUPTED if interrupted else code)
+    sys.exit(INTERRUPTED if interruptions else code)

@@ -17,12 +17,14 @@ on_posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 # The command line, with Ctrl-C pressed once a feasible schedule is known. It names its workers first.
 INTERRUPTING = """
-import contextlib, os, signal, sys, psutil
+import contextlib, os, signal, sys, time, psutil
 from pumpsched import cli, proof
 from pumpsched.cli import terminal
 
 def press(*_):
-    os.kill(os.getpid(), signal.SIGINT)
+    while True:
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.1)
 
 def progress(done, cost):
     if cost is not None:
