@@ -22,6 +22,10 @@ def check_ids(study: Study, network: Network) -> None:
     require_known("now.running", study.now.running or (), "pump", network.pump_ids)
     for name, station in study.stations.items():
         require_known(f"stations.{name}.pumps", station.pumps, "pump", network.pump_ids)
+    for pump, section in study.pumps.items():
+        require_known(
+            f"pumps.{pump}.trigger_tank", filter(None, [section.trigger_tank]), "tank", network.tank_ids
+        )
     require_known("tanks", study.tanks, "tank", network.tank_ids)
     require_known("sources", study.sources, "reservoir", network.sources)
     require_known("links", study.links, "link", network.links)

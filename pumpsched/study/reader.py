@@ -21,6 +21,7 @@ OPTIONS = {
     "horizon": ("horizon",),
     "step": ("step",),
     "resolution": ("resolution",),
+    "controls": ("controls",),
     "date": ("date",),
     "timezone": ("timezone",),
     "tariff": ("tariff", "file"),

@@ -153,6 +153,7 @@ class PumpSection(Section):
     own_controls: bool | None = None
     speed: Annotated[list[Speed], BeforeValidator(_listed), Field(min_length=1, max_length=2)] | None = None
     tariff: TariffSection | None = None
+    trigger_tank: str | None = None
 
 
 class StationSection(Section):
@@ -196,6 +197,7 @@ class Study(Section):
     step: Duration | None = None
     resolution: Duration | None = None
     recheck: bool = True
+    controls: Annotated[Literal["timed", "triggers"], Word] = "timed"
     date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
     timezone: str | None = None
     tariff: TariffSection = TariffSection()

@@ -20,6 +20,7 @@ network = {model}
 # step = "10min"              # hydraulic step; the model's, at most 10min
 # resolution = "1min"         # switch times are multiples of it; 1min
 # recheck = true              # must also hold at a one-minute step; true
+# controls = "timed"          # or "triggers", to switch pumps on tank levels
 # date = 2025-11-04           # the first day, for dated prices and days of the week
 # timezone = "Europe/Berlin"  # the site's, for prices stamped in another zone
 
@@ -59,6 +60,7 @@ network = {model}
 # own_controls = false        # true leaves it alone; true only if it serves no tank
 # speed = [0.7, 1.0]          # a range for the search to choose from, or one speed
 # tariff = {{ price = 0.15 }}   # any of the keys of [tariff]
+# trigger_tank = {tank}   # for controls = "triggers"; the nearest that it fills
 {pumps_and_tanks}
 [stations]
 # main = {{ pumps = [{pump}], max_running = 1 }}
@@ -109,6 +111,7 @@ def template(network: Network, model: str) -> str:
         junction=_string(next(iter(network.customers or network.junctions))),
         link=_string(next(iter(network.links))),
         pump=_string(next(iter(network.pump_ids), "PUMP")),
+        tank=_string(next(iter(network.tank_ids), "TANK")),
         source=_string(next(iter(network.sources), "RESERVOIR")),
         pumps_and_tanks="".join(f"{line}\n" for line in _pumps_and_tanks(network)),
     )
