@@ -6,14 +6,20 @@ from typing import TYPE_CHECKING, Any
 from pumpsched.errors import InputError
 
 if TYPE_CHECKING:
+    from pumpsched.backtesting.run import backtest
     from pumpsched.evaluation import evaluate
     from pumpsched.optimization import optimize
     from pumpsched.result import Result
 
-__all__ = ["InputError", "Result", "evaluate", "optimize"]
+__all__ = ["InputError", "Result", "backtest", "evaluate", "optimize"]
 
 # Imported on first use, so that `pumpsched --help` and worker processes start quickly.
-_HOMES = {"Result": "result", "evaluate": "evaluation", "optimize": "optimization"}
+_HOMES = {
+    "Result": "result",
+    "backtest": "backtesting.run",
+    "evaluate": "evaluation",
+    "optimize": "optimization",
+}
 
 
 def __getattr__(name: str) -> Any:

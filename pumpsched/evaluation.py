@@ -14,6 +14,7 @@ from pumpsched.schedule_csv import read_schedule
 from pumpsched.study.brief import Brief
 from pumpsched.study.reader import StudySource
 from pumpsched.today import Today
+from pumpsched.triggering.week import checked_for_a_week
 
 
 def evaluate(
@@ -46,11 +47,15 @@ def evaluate(
         )
         job.inputs += (Path(schedule).absolute(),)
         document = scheduled_model(job, timelines)
-    brief = job.brief
+    brief, original = job.brief, job
     if brief.limits.end_levels == "as-today":
-        brief = _as_today(job, network, study, options, changed=schedule is not None)
+        original = _original(job, network, study, options)
+        brief = _as_today(job, original, changed=schedule is not None)
     command = command_line("evaluate", network, {"study": study, "schedule": schedule, **options})
-    return Proof(job, document, brief).result("evaluated.inp", timelines, command)
+    result = Proof(job, document, brief).result("evaluated.inp", timelines, command)
+    if job.study.controls == "triggers":
+        return checked_for_a_week(result, job, original)
+    return result
 
 
 def scheduled_model(job: Job, schedule: Schedule) -> Document:
@@ -58,11 +63,14 @@ def scheduled_model(job: Job, schedule: Schedule) -> Document:
     return with_schedule(document, schedule, problem.plant.followers)
 
 
-def _as_today(job: Job, network: Any, study: StudySource, options: dict[str, Any], changed: bool) -> Brief:
-    """Today is the study's own model. A model cannot excuse its own faults, only its end levels."""
+def _original(job: Job, network: Any, study: StudySource, options: dict[str, Any]) -> Job:
+    """Today is the study's own model."""
     original = open_job(None, study, options) if network is not None and job.study.network else job
-    same_tanks = original.network.tank_ids == job.network.tank_ids
-    original = original if same_tanks else job
+    return original if original.network.tank_ids == job.network.tank_ids else job
+
+
+def _as_today(job: Job, original: Job, changed: bool) -> Brief:
+    """A model cannot excuse its own faults, only its end levels."""
     brief = Today(original).excusing(job.brief)
     return (
         brief

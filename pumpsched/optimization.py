@@ -31,6 +31,7 @@ from pumpsched.study.reader import StudySource
 from pumpsched.study.resolve import starts_are_default
 from pumpsched.study.schema import Count, Number, Section
 from pumpsched.today import Today
+from pumpsched.triggering.search import solve_for_triggers
 from pumpsched.workers import Workers, available_cores
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -115,7 +116,14 @@ def optimize(
 
 def solve(job: Job, search: Search, effort: SearchOptions, command: str) -> Result:
     """Search and prove. This reads no file, so it can run on another machine."""
-    return _Optimization(job, search, effort).result(command)
+    _require_pumps(job)
+
+    def timed(job: Job, search: Search) -> Result:
+        return _Optimization(job, search, effort).result(command)
+
+    if job.study.controls == "triggers":
+        return solve_for_triggers(job, search, effort.method, effort.seed, timed)
+    return timed(job, search)
 
 
 def search_options(**values: Any) -> SearchOptions:
@@ -148,7 +156,6 @@ class _Optimization:
 
     def __post_init__(self) -> None:
         job = self.job
-        _require_pumps(job)
         job.to_hand_back()  # Refuses a horizon that the step does not divide, before anything runs.
         self.today = Today(job)
         job.brief = with_usual_speeds(job, self.today.seconds_by_speed())

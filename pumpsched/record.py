@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pumpsched.problem.bill import Charge
 from pumpsched.schedule import Timeline
 from pumpsched.study.tariff import StepSeries
+from pumpsched.trigger import Trigger
 
 FORMAT_VERSION = 1
 
@@ -83,6 +84,34 @@ class Improvement:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Week:
+    """One way of running the pumps, kept up for a week or more under the forecast."""
+
+    daily_cost: float | None
+    """The mean. None if the run halted."""
+    costs: tuple[float, ...]
+    """Of each repeat of the horizon."""
+    stored_water_change: float
+    most_starts: int
+    """Of any pump in any one repeat."""
+    feasible: bool
+    violations: tuple[Check, ...]
+    hourly_levels: dict[str, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class TriggerComparison:
+    """Level triggers, and how the model that holds them fares over `days` beside the alternatives."""
+
+    days: int
+    pumps: dict[str, Trigger]
+    """Empty if the model keeps its own controls."""
+    week: Week
+    today: Week | None = None
+    timed: Week | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Record(Operation):
     """Times are in seconds since the start, and other values in the model's units."""
 
@@ -110,6 +139,7 @@ class Record(Operation):
     command: str
     versions: dict[str, str]
     baseline: Baseline | None = None
+    triggers: TriggerComparison | None = None
     saving: float | None = None
     """Against today's controls. None unless this is feasible and today's run is sound."""
     method: str | None = None

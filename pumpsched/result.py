@@ -177,10 +177,7 @@ class Result:
 
         record = self._record
         require_safe_folder(Path(folder), self._inputs, record.model_file)
-        schedule = {pump: record.timelines[pump] for pump in record.scheduled or record.timelines}
-        contents = {
-            record.model_file: self._document.to_bytes(),
-            "schedule.csv": write_schedule(schedule, record.clock_start),
+        contents = self._model_and_schedule() | {
             "result.json": result_json.to_bytes(record),
             "report.html": report_page(record, self._document, self._network, self._run),
         }
@@ -208,15 +205,24 @@ class Result:
         return cls(record, document, network, run)
 
     def __repr__(self) -> str:
-        saving = "" if self.saving is None else f", saving {wording.money(self.saving)}"
+        saving = f", saving {wording.money(self.saving)}" if self.saving and self._record.scheduled else ""
         cost = wording.money(self.cost, self._record.currency)
-        return f"<Result for {self._record.network}: {'not ' * (not self.feasible)}feasible, cost {cost}{saving}>"
+        state = "feasible" if self.feasible else "not feasible"
+        return f"<Result for {self._record.network}: {state}, cost {cost}{saving}>"
 
     def _repr_html_(self) -> str:
         """The table that a notebook shows."""
         from pumpsched.report.page import templates
 
         return templates().get_template("notebook.html").render(record=self._record, network=self._network)
+
+    def _model_and_schedule(self) -> dict[str, bytes]:
+        record = self._record
+        schedule = {pump: record.timelines[pump] for pump in record.scheduled or record.timelines}
+        return {
+            record.model_file: self._document.to_bytes(),
+            "schedule.csv": write_schedule(schedule, record.clock_start),
+        }
 
     def _with(self, **changes: Any) -> "Result":
         return replace(self, _record=replace(self._record, **changes))

@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 
 from pumpsched.cli import BAD_INPUT, terminal
+from pumpsched.cli.backtest import backtest
 from pumpsched.cli.commands import evaluate, init, optimize
+from pumpsched.cli.plot import plot
 from pumpsched.cli.tariff import tariff
 from pumpsched.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (optimize, evaluate, init, tariff):
+for command in (optimize, evaluate, backtest, init, tariff, plot):
     app.command()(command)
 
 

@@ -10,6 +10,7 @@ import pumpsched
 from pumpsched.cli import INTERRUPTED, NOT_FEASIBLE, terminal
 from pumpsched.cli.options import SEARCH, STUDY, AsJson, Network, StudyFile, default_folder, given, with_flags
 from pumpsched.cli.summary import summary
+from pumpsched.cli.triggers import trigger_lines
 
 
 @with_flags(STUDY | SEARCH)
@@ -73,5 +74,5 @@ def _show(result: "pumpsched.Result", folder: Path | None, as_json: bool) -> int
         if not result.feasible:
             terminal.warn(f"Not feasible: {record['violations'][0]['message']}")
     else:
-        terminal.say(summary(record, result._network.units.volume, folder))
+        terminal.say(summary(record, result._network.units.volume, folder, trigger_lines(result)))
     return 0 if result.feasible else NOT_FEASIBLE

@@ -1,6 +1,6 @@
 """A result in a few lines of text."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,9 @@ _CHARGES = {
 }
 
 
-def summary(record: Figures, volume_unit: str, folder: Path | None) -> Iterator[str]:
+def summary(
+    record: Figures, volume_unit: str, folder: Path | None, triggers: Iterable[str] = ()
+) -> Iterator[str]:
     today, searched = record["baseline"], record["method"] is not None
     title = ("Optimized" if record["feasible"] else "Nearest miss") if searched else record["network"]
     yield from (f"Note: {note}" for note in record["notes"])
@@ -27,6 +29,7 @@ def summary(record: Figures, volume_unit: str, folder: Path | None) -> Iterator[
     if today:
         yield _saving(record, today, volume_unit)
         yield from _listed("Today's controls break these limits:", today["violations"])
+    yield from triggers
     if record["feasible"]:
         yield f"Feasible: every limit holds{', at a one-minute step too' * record['rechecked']}."
     else:

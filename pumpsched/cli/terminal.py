@@ -4,7 +4,7 @@ import codecs
 import io
 import sys
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from pumpsched.tables.text import printable
@@ -12,6 +12,16 @@ from pumpsched.tables.text import printable
 
 def say(lines: Iterable[str]) -> None:
     print("\n".join(map(printable, lines)), flush=True)
+
+
+def table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> Iterator[str]:
+    """Rows in columns: those of text to the left, and those of numbers to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = enumerate(zip(row, widths, strict=True))
+        yield "   ".join(
+            cell.ljust(width) if at < text_columns else cell.rjust(width) for at, (cell, width) in cells
+        )
 
 
 def warn(message: str) -> None:

@@ -8,7 +8,7 @@ from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.model.document import Document
 from pumpsched.record import Record
-from pumpsched.report import slider, svg, tables, wording
+from pumpsched.report import slider, svg, tables, triggers, wording
 from pumpsched.report.charts import Charts
 from pumpsched.report.network_map import network_map
 
@@ -23,7 +23,7 @@ def templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"svg": svg, "tables": tables, "wording": wording}
+    environment.globals |= {"svg": svg, "tables": tables, "triggers": triggers, "wording": wording}
     environment.filters |= {"amount": wording.amount, "money": wording.money, "capital": wording.capital}
     environment.filters["each"] = lambda items, function: [function(item) for item in items]
     return environment

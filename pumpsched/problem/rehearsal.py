@@ -1,23 +1,22 @@
-"""A week's trial. Controls that react to levels differ from day to day, so one day proves little."""
+"""A week's rehearsal. Controls that react to levels differ from day to day, so one day proves little."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cache, cached_property
+from functools import cached_property
 from statistics import fmean
 
 import numpy as np
 
 from pumpsched.clock import DAY
-from pumpsched.hydraulics.run import Run
+from pumpsched.hydraulics.run import Run, Watch
+from pumpsched.hydraulics.simulator import SPARE_STEPS
 from pumpsched.hydraulics.trigger_simulator import TriggerSimulator
-from pumpsched.problem.bill import Meter
-from pumpsched.problem.judge import FAILED, Judge, Verdict
+from pumpsched.problem.judge import FAILED, Judge, Verdict, assess
 from pumpsched.problem.limit import Margin
-from pumpsched.problem.network_limits import Setting, build_limits
 from pumpsched.problem.pump_rules import rule_margins, timelines
 from pumpsched.study.brief import FORECAST, Brief, Case, Excuses
 
-DRIFT = "drift"
+DRIFT = "late drift"
 _WEEK, _LAST_DAYS = 7 * DAY, 2 * DAY
 _MOST_DRIFT = 0.02  # Of a tank's range.
 _PER_START = 0.05
@@ -65,66 +64,64 @@ class Outcome:
 
     def excuses(self, repeat: int) -> Excuses:
         """What one repeat gets wrong that 'as-today' lets another run get wrong too."""
+        if repeat >= len(self.verdicts) or self.verdicts[repeat].run.failure:
+            return {}
         drifts = {
             (DRIFT, each.item): each.value for each in self.overall if each.limit == DRIFT and not each.ok
         }
         return {**self.verdicts[repeat].excuses(), **drifts}
 
 
-class Trial:
-    """Runs a judge's model on for as many horizons as there are terms, at the same prices in each."""
+class Rehearsal:
+    """Runs a judge's model on for several horizons, at the same prices in each."""
 
-    def __init__(self, judge: Judge, terms: Terms, spare_steps: int) -> None:
-        self._judge, self._terms, self._spare_steps = judge, terms, spare_steps
+    def __init__(self, judge: Judge, watch: Watch, spare_steps: int = SPARE_STEPS) -> None:
+        self._judge, self._watch, self._spare_steps = judge, watch, spare_steps
+        self._network, self._horizon = judge.network, judge.brief.horizon
         self.simulator = TriggerSimulator(judge.problem.plant)
-        self._limits = cache(
-            lambda repeat, case: build_limits(Setting(judge.network, terms[repeat], case, self.watch))
-        )
-        excused = (limit for brief in terms for each in brief.excuses.values() for limit, _ in each)
-        self.watch = judge.full_watch if any("warning" in limit for limit in excused) else judge.watch
 
-    def outcome(self, case: Case = FORECAST, repeats: int | None = None) -> Outcome:
-        """Judge the whole trial or, to reject a candidate cheaply, its first few repeats."""
-        judge, horizon, repeats = self._judge, self._terms[0].horizon, repeats or len(self._terms)
+    def run(self, case: Case, repeats: int) -> Run:
+        judge, horizon = self._judge, self._horizon
         demand = tuple((time + k * horizon, factor) for k in range(repeats) for time, factor in case.demand)
         with judge.effort.spending(repeats):
-            run = self.simulator.simulate(
-                {}, self.watch, repeats * horizon, judge.step(case), demand, self._spare_steps
+            return self.simulator.simulate(
+                {}, self._watch, repeats * horizon, judge.step(case), demand, self._spare_steps
             )
+
+    def outcome(self, terms: Terms, case: Case = FORECAST) -> Outcome:
+        return self.judged(self.run(case, len(terms)), terms, case)
+
+    def judged(self, run: Run, terms: Terms, case: Case) -> Outcome:
         verdicts: list[Verdict] = []
-        for repeat, part in enumerate(_split(run, horizon)):
-            brief, pumps = self._terms[repeat], timelines(part, horizon)
+        for brief, part in zip(terms, _split(run, self._horizon), strict=False):
             if verdicts:
                 before = zip(brief.pumps, verdicts[-1].timelines, strict=True)
                 brief = replace(brief, pumps=tuple(replace(r, was_on=each.ends_on) for r, each in before))
-            bill = Meter(judge.network, brief).bill(part, pumps)
-            verdicts.append(Verdict(brief, case, part, self._limits(repeat, case), pumps, bill))
-        whole = repeats == len(self._terms) and not run.failure
-        overall = [*self._drifts(run, case), *self._spells(run, case)] if whole else []
-        return Outcome(run, verdicts, overall, repeats)
+            verdicts.append(assess(self._network, brief, case, part))
+        last = terms[-1]
+        overall = (
+            [*self._drifts(run, last, case), *_spells(run, last, case)] if run.times[-1] >= _WEEK else []
+        )
+        return Outcome(run, verdicts, overall, len(terms))
 
-    def _drifts(self, run: Run, case: Case) -> Iterator[Margin]:
+    def _drifts(self, run: Run, brief: Brief, case: Case) -> Iterator[Margin]:
         """How far each tank goes, in the last two days, beyond the levels that it had since the first."""
-        network, excuses = self._judge.network, self._terms[-1].excuses.get(case, {})
-        late = run.times >= run.times[-1] - _LAST_DAYS
+        late, unit = run.times >= run.times[-1] - _LAST_DAYS, self._network.units.length
         now, before = run.level[late], run.level[~late & (run.times >= DAY)]
         beyond = np.maximum(before.min(axis=0) - now.min(axis=0), now.max(axis=0) - before.max(axis=0))
-        for tank, drift in zip(network.tanks, beyond.clip(0).tolist(), strict=True):
+        for tank, drift in zip(self._network.tanks, beyond.clip(0).tolist(), strict=True):
             item = f"tank {tank.id}"
-            most = max(excuses.get((DRIFT, item), 0.0), _MOST_DRIFT * tank.range, 1e-3)
-            yield Margin(
-                DRIFT, item, drift, most, most - drift, network.units.length, drift <= most, None, str(case)
-            )
+            most = max(brief.excuses.get(case, {}).get((DRIFT, item), 0.0), _MOST_DRIFT * tank.range, 1e-3)
+            yield Margin(DRIFT, item, drift, most, most - drift, unit, drift <= most, None, str(case))
 
-    def _spells(self, run: Run, case: Case) -> Iterator[Margin]:
-        """The shortest run and rest, which may span two repeats."""
-        brief = self._terms[0]
-        if any(rules.min_run or rules.min_rest for rules in brief.pumps):
-            for rules, timeline in zip(brief.pumps, timelines(run, int(run.times[-1])), strict=True):
-                lengths_only = replace(rules, max_starts=None, max_switches=None, was_on=timeline.on)
-                yield from rule_margins(
-                    lengths_only, timeline, replace(brief, resolution_binds_today=False), str(case)
-                )
+
+def _spells(run: Run, brief: Brief, case: Case) -> Iterator[Margin]:
+    """The shortest run and rest, which may span two repeats."""
+    if any(rules.min_run or rules.min_rest for rules in brief.pumps):
+        brief = replace(brief, resolution_binds_today=False)
+        for rules, timeline in zip(brief.pumps, timelines(run, int(run.times[-1])), strict=True):
+            lengths_only = replace(rules, max_starts=None, max_switches=None, was_on=timeline.on)
+            yield from rule_margins(lengths_only, timeline, brief, str(case))
 
 
 def _split(run: Run, horizon: int) -> Iterator[Run]:

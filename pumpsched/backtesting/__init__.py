@@ -1,0 +1,1 @@
+"""What optimizing would have saved, day by day, over a range of dates."""

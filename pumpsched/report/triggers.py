@@ -1,0 +1,93 @@
+"""Level triggers as tables and charts: for the page, and for the terminal."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pumpsched.clock import DAY, HOUR, format_elapsed
+from pumpsched.hydraulics.network import Network
+from pumpsched.record import Record, TriggerComparison, Week
+from pumpsched.report.chart import BLUE, GREY, ORANGE, Chart, Line, clock_axis, number_axis, rule
+from pumpsched.report.wording import TODAY, money, price_text
+from pumpsched.trigger import Hours
+
+_TIMED = "Timed schedule"
+
+
+def weeks(triggers: TriggerComparison) -> dict[str, Week]:
+    """The ways of running that are compared, the written model's last."""
+    own = "Triggers" if triggers.pumps else "Model as written"
+    named = {TODAY: triggers.today, _TIMED: triggers.timed, own: triggers.week}
+    return {name: week for name, week in named.items() if week}
+
+
+def settings(triggers: TriggerComparison, length_unit: str) -> list[list[str]]:
+    """What an operator types into each station, under a row of headings."""
+    rows = [["Pump", "Tank", "Hours", "Price", f"On below ({length_unit})", f"Off above ({length_unit})"]]
+    for pump, trigger in triggers.pumps.items():
+        rows += [
+            [
+                pump,
+                trigger.tank,
+                _hours(band.hours),
+                price_text([band.price]),
+                f"{band.on:.2f}",
+                f"{band.off:.2f}",
+            ]
+            for band in trigger.bands
+        ]
+        for hours, state in (
+            (trigger.must_run, ("always", "never")),
+            (trigger.out_of_service, ("never", "always")),
+        ):
+            if hours:
+                rows.append([pump, trigger.tank, _hours(hours), "", *state])
+    return rows
+
+
+def comparison(triggers: TriggerComparison, currency: str, volume_unit: str) -> list[list[str]]:
+    """The figures of the whole week, under a row of headings."""
+    named = weeks(triggers)
+    each = named.values()
+    return [
+        [f"Over {triggers.days} days", *named],
+        [
+            "Mean cost a day" + f" ({currency})" * bool(currency),
+            *("halts" if week.daily_cost is None else money(week.daily_cost) for week in each),
+        ],
+        [f"Change in stored water ({volume_unit})", *(f"{week.stored_water_change:+z,.0f}" for week in each)],
+        ["Most starts of a pump", *(str(week.most_starts) for week in each)],
+        ["Every limit holds", *("yes" if week.feasible else "no" for week in each)],
+    ]
+
+
+def breaks(triggers: TriggerComparison) -> Iterator[str]:
+    """The first limit that each of the alternatives breaks."""
+    for name, week in ((TODAY, triggers.today), (_TIMED, triggers.timed)):
+        if week and week.violations:
+            yield f"{name}: {week.violations[0].message}."
+
+
+def level_charts(record: Record, network: Network) -> list[Chart]:
+    assert record.triggers
+    clock, charts = clock_axis(record.clock_start, record.triggers.days * DAY), []
+    for tank in network.tanks:
+        lines = [rule("Empty and full", clock, level) for level in (tank.min_level, tank.max_level)]
+        for name, week in weeks(record.triggers).items():
+            levels = np.array(week.hourly_levels[tank.id])
+            colour = {TODAY: GREY, _TIMED: ORANGE}.get(name, BLUE)
+            times = np.arange(len(levels), dtype=float) * HOUR
+            lines.append(Line(name, times, levels, colour, "solid" if colour == BLUE else "thin"))
+        y = number_axis(f"Level ({network.units.length})", (line.y for line in lines), from_zero=False)
+        # Not a clock axis to the page, whose cursor follows the first horizon alone.
+        charts.append(Chart(f"Tank {tank.id}", replace(clock, kind="number", label="Time"), y, lines))
+    return charts
+
+
+def _hours(hours: Hours) -> str:
+    """Such as '22:00-07:00'."""
+    spans = list(hours)
+    if len(spans) > 1 and (spans[0][0], spans[-1][1]) == (0, DAY):
+        spans = [*spans[1:-1], (spans[-1][0], spans[0][1])]
+    return ", ".join(f"{format_elapsed(start)}-{format_elapsed(end)}" for start, end in spans)

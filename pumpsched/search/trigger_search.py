@@ -1,0 +1,251 @@
+"""The search for trigger levels: many likely starts, and a random descent from the best few.
+
+A week's cost jumps wherever a run appears or vanishes, and is flat in a level that is never reached, so
+slopes say little. Levels are handled as shares of their tank's working range: a row (on, off) for each band.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from pumpsched.arrays import Floats
+from pumpsched.problem.bench import Bench
+from pumpsched.problem.effort import OutOfBudget
+from pumpsched.problem.judge import Problem, Score, objective
+from pumpsched.problem.rehearsal import Outcome, Rehearsal, Terms
+from pumpsched.search.task import Candidate, Report, Task
+from pumpsched.trigger import Triggers
+
+_CLEARANCE, _LEAST_GAP = 0.01, 0.02  # Of a tank's range: from its limits, and between on and off.
+_DECIMALS = 2
+_TRIES = 16
+"""Candidates in one task."""
+_SCREENING_SHARE, _MOST_SCREENS = 0.15, 12
+_MOST_LINES = 6
+_PATIENCE = 12
+"""Tasks without a gain, for each band, after which the search has stalled."""
+_EARLY_REPEATS, _EARLY_EXCESS = 2, 0.03
+_UNPROVED = 1e-9
+
+
+@dataclass(frozen=True)
+class Tuned(Candidate):
+    """Triggers with their score over a week. They have no schedule of their own."""
+
+    triggers: Triggers
+
+
+class Dials:
+    """Turns shares into triggers, and proposes shares."""
+
+    def __init__(self, problem: Problem, today: Triggers) -> None:
+        self._today, self._clock = today, problem.brief.clock_start
+        tanks, limits = {tank.id: tank for tank in problem.plant.network.tanks}, problem.brief.limits
+        self._start_levels = {name: tank.level for name, tank in tanks.items()}
+        rows = []
+        for number, trigger in enumerate(today.values()):
+            tank, prices = tanks[trigger.tank], sorted({band.price for band in trigger.bands})
+            low = max(tank.min_level, limits.reserves.get(tank.id, 0.0)) + _CLEARANCE * tank.range
+            high = min(tank.max_level, limits.ceilings.get(tank.id, np.inf)) - _CLEARANCE * tank.range
+            span = max(high - low, _LEAST_GAP * tank.range, 10.0**-_DECIMALS)
+            rows += [
+                (number, prices.index(band.price) / max(len(prices) - 1, 1), low, span, tank.level)
+                for band in trigger.bands
+            ]
+        table = np.array(rows).reshape(-1, 5)
+        self._pump, self._dearness = table[:, 0].astype(int), table[:, 1]
+        self._low, self._span = table[:, 2:3], table[:, 3:4]
+        self._start = ((table[:, 4:] - self._low) / self._span).clip(0, 1).ravel()
+        self.today = self.shares(today)
+
+    def shares(self, triggers: Triggers) -> Floats:
+        levels = np.reshape([(b.on, b.off) for trigger in triggers.values() for b in trigger.bands], (-1, 2))
+        return _ordered((levels - self._low) / self._span)
+
+    def triggers(self, shares: Floats) -> Triggers:
+        levels = (self._low + shares * self._span).round(_DECIMALS)
+        levels[:, 1] = np.maximum(levels[:, 1], levels[:, 0] + 10.0**-_DECIMALS).round(_DECIMALS)
+        rows, found = iter(levels.tolist()), {}
+        for pump, trigger in self._today.items():
+            bands = tuple(
+                replace(band, on=on, off=off) for band, (on, off) in zip(trigger.bands, rows, strict=False)
+            )
+            level, starts_on = self._start_levels[trigger.tank], trigger.starts_on
+            for band in bands:
+                if any(start <= self._clock < end for start, end in band.hours):
+                    starts_on = level <= band.on or (starts_on and level < band.off)
+            found[pump] = replace(trigger, bands=bands, starts_on=starts_on)
+        return found
+
+    def guess(self, rng: np.random.Generator) -> Floats:
+        """Keep each tank high while power is cheap and low while it is dear. Some pumps only stand by."""
+        chance = rng.random((6, len(self._today)))[:, self._pump]
+        top = 1 - (1 - self._start) * chance[0] ** 2 * 0.8
+        bottom = np.minimum(self._start, 0.7) * chance[1]
+        gap = (0.05 + 0.4 * chance[2]) * (top - bottom)
+        off = top - (top - bottom - gap) * self._dearness ** (3 ** (2 * chance[3] - 1))
+        shares = np.column_stack([off - gap, off])
+        shares[chance[4] < 0.15] *= 0.2
+        as_today = (chance[5] < 0.3) & (self._dearness > 0)
+        return _ordered(np.where(as_today[:, None], self.today, shares))
+
+    def neighbour(self, shares: Floats, rng: np.random.Generator) -> Floats:
+        """Move one level or both, in one band, in all of one pump's, or in all that are as dear."""
+        moved = shares.copy()
+        for _ in range(rng.geometric(0.6) if len(shares) else 0):
+            band, kind = rng.integers(len(shares)), rng.random()
+            pump = self._pump == self._pump[band]
+            if kind < 0.04:
+                moved[pump] = self.guess(rng)[pump]
+                continue
+            rows = pump if kind < 0.15 else self._dearness == self._dearness[band] if kind < 0.25 else band
+            levels = ((1, 0), (0, 1), (1, 1))[rng.integers(3)]
+            moved[rows] += np.multiply(levels, rng.choice((-1, 1)) * 10 ** rng.uniform(-2.1, -0.3))
+        return _ordered(moved)
+
+
+def _ordered(shares: Floats) -> Floats:
+    """Within the range, and each off level above its on level."""
+    middle = shares.mean(axis=1).clip(_LEAST_GAP / 2, 1 - _LEAST_GAP / 2)
+    on, off = (
+        np.minimum(shares[:, 0], middle - _LEAST_GAP / 2),
+        np.maximum(shares[:, 1], middle + _LEAST_GAP / 2),
+    )
+    return np.column_stack([on, off]).clip(0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    shares: Floats
+    score: Score
+    early_cost: float
+    """Of the last of the early repeats."""
+
+
+class TriggerSearch:
+    """Screens guesses for a share of the budget. Then descends from the best, and from ever fewer of them."""
+
+    def __init__(
+        self, dials: Dials, terms: Terms, starts: Sequence[Triggers], refill_price: float, seed: int
+    ) -> None:
+        """`refill_price` is what it costs to put back a unit of volume that a week took from the tanks."""
+        self._task = _Descent(dials, terms, refill_price, (seed, 0))
+        self._known = [dials.shares(each) for each in starts]
+        self._numbers, self._seed = count(), seed
+        self._first_used: float | None = None
+        self._lines: dict[tuple[int, ...], _Point] = {}
+        self._idle, self._patience = 0, _PATIENCE * max(len(dials.today), 1)
+
+    def next_task(self, best: Candidate | None, used: float) -> Task | None:
+        if self._idle > self._patience:
+            return None
+        number = next(self._numbers)
+        if self._first_used is None:  # An earlier search may have had part of the budget.
+            self._first_used = min(used, 0.99)
+        used = (used - self._first_used) / (1 - self._first_used)
+        task = replace(self._task, seed=(self._seed, number), to_beat=best.score if best else None)
+        if number < len(self._known):
+            return replace(task, known=self._known[number])
+        if not self._lines or (used < _SCREENING_SHARE and number < _MOST_SCREENS):
+            return task
+        ranked = sorted(self._lines, key=lambda line: self._lines[line].score)
+        line = ranked[number % min(len(ranked), max(round(_MOST_LINES * (1 - used) ** 2), 1))]
+        return replace(task, line=line, start=self._lines[line])
+
+    def absorb(self, task: Task, report: Report) -> None:
+        assert isinstance(task, _Descent)
+        before, line = (
+            min((each.score for each in self._lines.values()), default=None),
+            task.line or task.seed,
+        )
+        self._idle += 1
+        for point in report.leads:
+            if line not in self._lines or point.score < self._lines[line].score:
+                self._lines[line] = point
+            if before is None or point.score < before:
+                self._idle = 0
+
+
+@dataclass(frozen=True)
+class _Descent:
+    """Tries neighbours of `start` or, without one, guesses. The best is reported as a lead."""
+
+    dials: Dials
+    terms: Terms
+    refill_price: float
+    seed: tuple[int, ...]
+    to_beat: Score | None = None
+    line: tuple[int, ...] = ()
+    start: _Point | None = None
+    known: Floats | None = None
+    """Tried before any guess."""
+
+    @property
+    def simulations(self) -> float:
+        repeats, brief = len(self.terms), self.terms[0]
+        return _TRIES * (_EARLY_REPEATS + repeats * len(brief.priced_cases)) + 2 * repeats * len(brief.cases)
+
+    def run(self, bench: Bench, report: Report) -> None:
+        judge, rng = bench.judge, np.random.default_rng(self.seed)
+        # Where EPANET's warnings are excused on any day, they no longer stand in for reading the pressures.
+        excused = (limit for brief in self.terms for each in brief.excuses.values() for limit, _ in each)
+        rehearsal = Rehearsal(
+            judge, judge.full_watch if any("warning" in e for e in excused) else judge.watch
+        )
+        path: list[_Point] = []
+        try:
+            for number in range(_TRIES):
+                here = path[-1] if path else self.start
+                if here and self.start:
+                    shares = self.dials.neighbour(here.shares, rng)
+                else:
+                    shares = self.dials.guess(rng) if self.known is None or number else self.known
+                if point := self._better(rehearsal, shares, here):
+                    path.append(point)
+            for point in path[:-3:-1]:
+                point = self._rechecked(rehearsal, point)
+                report.leads.append(point)
+                report.offer(Tuned({}, point.score, self.dials.triggers(point.shares)))
+                if point.score.feasible:
+                    break
+        except OutOfBudget:
+            if path and not report.best:  # If nothing else is found, the final proof will decide.
+                score = replace(path[-1].score, miss=path[-1].score.miss + _UNPROVED)
+                report.offer(Tuned({}, score, self.dials.triggers(path[-1].shares)))
+
+    def _better(self, rehearsal: Rehearsal, shares: Floats, rival: _Point | None) -> _Point | None:
+        """Judge at the study's step, and give up as soon as the rival has won. A tie crosses a plateau."""
+        rehearsal.simulator.tune(self.dials.triggers(shares))
+        if rival and len(self.terms) > _EARLY_REPEATS:
+            early = rehearsal.outcome(self.terms[:_EARLY_REPEATS])
+            dearer = early.verdicts[-1].bill.cost - rival.early_cost > _EARLY_EXCESS * abs(rival.early_cost)
+            if early.miss > rival.score.miss or (rival.score.feasible and dearer):
+                return None
+        outcomes: list[Outcome] = []
+        for case in self.terms[0].priced_cases:
+            outcomes.append(rehearsal.outcome(self.terms, case))
+            if rival and sum(each.miss for each in outcomes) > rival.score.miss:
+                return None
+        score = week_score(outcomes, self.refill_price)
+        early_cost = outcomes[0].verdicts[:_EARLY_REPEATS][-1].bill.cost
+        return None if rival and rival.score < score else _Point(shares, score, early_cost)
+
+    def _rechecked(self, rehearsal: Rehearsal, point: _Point) -> _Point:
+        """The fine runs are dear, so only a point that would be the best of all is put through them."""
+        if not point.score.feasible or (self.to_beat and self.to_beat <= point.score):
+            return point
+        rehearsal.simulator.tune(self.dials.triggers(point.shares))
+        miss = sum(rehearsal.outcome(self.terms, case).miss for case in self.terms[0].cases if case.fine)
+        return replace(point, score=replace(point.score, miss=miss))
+
+
+def week_score(outcomes: Sequence[Outcome], refill_price: float) -> Score:
+    """Water taken from the tanks is charged for, so that draining them is never the cheap way."""
+    costs = [
+        each.cost + refill_price * max(-each.stored_water_change, 0) / each.repeats
+        for each in outcomes
+        if not each.verdicts[0].case.fine
+    ]
+    return Score(sum(each.miss for each in outcomes), objective(outcomes[0].verdicts[0].brief, costs))

@@ -1,0 +1,1 @@
+"""Level triggers in place of a timed schedule."""

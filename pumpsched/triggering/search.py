@@ -1,0 +1,178 @@
+"""From a job to proved triggers, compared over a week with today's controls and a timed schedule."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import ceil, inf
+
+from pumpsched import findings
+from pumpsched.clock import MINUTE
+from pumpsched.job import Job, with_usual_speeds
+from pumpsched.model.document import Document
+from pumpsched.model.edits import with_times
+from pumpsched.model.private_copy import private_copy
+from pumpsched.model.trigger_rules import with_triggers
+from pumpsched.problem.judge import Score
+from pumpsched.problem.rehearsal import Terms
+from pumpsched.proof import Proof
+from pumpsched.record import Improvement
+from pumpsched.result import Result
+from pumpsched.search.loop import INTERRUPTED, Search
+from pumpsched.search.task import Candidate
+from pumpsched.search.trigger_search import Dials, TriggerSearch, Tuned, week_score
+from pumpsched.study.resolve import starts_are_default
+from pumpsched.today import Today
+from pumpsched.trigger import Triggers
+from pumpsched.triggering.layout import first_triggers, require_triggerable, tank_notes
+from pumpsched.triggering.week import Replay, for_a_week, most_starts, terms_for
+
+_TIMED_SHARE = 0.2
+"""Of the budget, for the timed schedule that triggers are compared with."""
+_PATIENCE = 0.5
+"""Of the rest, for default limits before they give way."""
+
+
+def solve_for_triggers(
+    job: Job, budget: Search, method: str, seed: int, solve_timed: Callable[[Job, Search], Result]
+) -> Result:
+    require_triggerable(job, method)
+    tell, most = budget.on_progress, budget.most_simulations
+    first = replace(
+        budget,
+        deadline=budget.started + _TIMED_SHARE * (budget.deadline - budget.started),
+        most_simulations=ceil(_TIMED_SHARE * most) if most < inf else inf,
+        on_progress=lambda used, _: tell(_TIMED_SHARE * used, None),
+        improvements=[],
+    )
+    timed = solve_timed(replace(job, notes=list(job.notes)), first)
+    if first.stopped == INTERRUPTED:
+        budget.stopped = INTERRUPTED
+        return timed._with(
+            notes=(*timed._record.notes, "Interrupted before triggers were tried: this is timed.")
+        )
+    search = replace(
+        budget,
+        started=time.time(),
+        most_simulations=most - first.simulations,
+        on_progress=lambda used, cost: tell(_TIMED_SHARE + (1 - _TIMED_SHARE) * used, cost),
+    )
+    result = _Tuning(job, search, seed).result(timed)
+    budget.stopped, delay = search.stopped, search.started - budget.started
+    return result._with(
+        method=method,
+        seed=seed,
+        simulations=first.simulations + search.simulations,
+        seconds=time.time() - budget.started,
+        stopped=search.stopped,
+        progress=tuple(
+            Improvement(delay + seconds, first.simulations + simulations, cost)
+            for seconds, simulations, cost in search.improvements
+        ),
+    )
+
+
+@dataclass
+class _Tuning:
+    job: Job
+    search: Search
+    seed: int
+
+    def __post_init__(self) -> None:
+        job = self.job
+        self.today = Today(job)
+        job.brief = with_usual_speeds(job, self.today.seconds_by_speed())
+        self.first = first_triggers(job, self.today.timelines)
+        self.blank, self.problem = job.to_schedule(self.first)
+        self.followers = self.problem.plant.followers
+        # Rules act only at a rule step. Those that the model keeps may need a shorter one.
+        own_step = job.network.times.rule_step if self.blank.section("RULES") else MINUTE
+        self.blank = with_times(self.blank, rule_step=min(own_step, MINUTE, job.brief.step))
+        self.today_week = Replay(job, job.to_hand_back())
+
+    def result(self, timed: Result) -> Result:
+        job = self.job
+        strict = terms_for(job.brief, self.today_week)
+        timed_week = Replay(job, timed._document)
+        timed_week.outcomes(strict)  # Now, while the search can still make up for the time.
+        self.search.deadline -= (len(strict) + 1) * self.today.proof_seconds(job.brief)
+        terms, best = self._search_with_fallback(strict)
+        replay, triggers = self._prove(terms, best)
+        if terms is not strict and (beyond := replay.violations(strict)) and not replay.violations(terms):
+            job.notes.append(
+                "No triggers as good were found within the default limits, so they gave way to today's end "
+                f"levels, starts and faults. Beyond the defaults: {'; '.join(c.message for c in beyond[:5])}."
+            )
+        baseline = self.today.baseline(terms[0])
+        if baseline and not baseline.sound:
+            job.notes.append("Today's run is unsound, so no saving is claimed against it.")
+        result = Proof(job, replay.document, terms[0]).result(
+            "optimized.inp", triggers, timed._record.command
+        )
+        result = replay.added_to(result, terms, triggers, today=self.today_week, timed=timed_week)
+        saving = baseline.cost - result.cost if baseline and baseline.sound and result.feasible else None
+        return result._with(baseline=baseline, saving=saving)
+
+    def _search_with_fallback(self, strict: Terms) -> tuple[Terms, Tuned | None]:
+        """Search under the limits as given and, if the defaults among them cannot be met, under today's."""
+        loosened, today = self._loosened(strict), self.today_week.outcomes(strict)
+        if loosened == strict or not any(each.miss for each in today):
+            return strict, self._search(strict)
+        sound = not any(findings.faults(verdict) for verdict in today[0].verdicts)
+        dearest = self._today_score(strict).cost if self.job.no_limits_set and sound else inf
+
+        def falls_short(best: Candidate | None) -> bool:
+            return best is None or not best.score.feasible or best.score.cost > dearest
+
+        best = self._search(strict, give_up=lambda best: self.search.used > _PATIENCE and falls_short(best))
+        if not falls_short(best) or self.search.stopped == INTERRUPTED:
+            return strict, best
+        second = self._search(loosened, best)
+        return loosened, min(filter(None, (second, best)), key=lambda each: each.score, default=None)
+
+    def _loosened(self, terms: Terms) -> Terms:
+        study, today = self.job.study, most_starts(self.today_week.outcomes(terms)[0].verdicts)
+        pumps = tuple(
+            replace(rules, max_starts=max(rules.max_starts, today[rules.id]))
+            if rules.max_starts is not None and starts_are_default(study, rules.id)
+            else rules
+            for rules in terms[0].pumps
+        )
+        terms = self.today_week.excusing(terms) if study.limits.end_levels is None else terms
+        return tuple(replace(brief, pumps=pumps) for brief in terms)
+
+    def _search(
+        self,
+        terms: Terms,
+        also: Tuned | None = None,
+        give_up: Callable[[Candidate | None], bool] = lambda _: False,
+    ) -> Tuned | None:
+        if not self.first:
+            return None
+        model = private_copy(for_a_week(self.job, self._written(self.first)))
+        problem = replace(self.problem, plant=replace(self.problem.plant, model=model), brief=terms[0])
+        starts = [self.first, *([also.triggers] if also else [])]
+        method = TriggerSearch(
+            Dials(problem, self.first), terms, starts, self.today_week.refill_price, self.seed
+        )
+        best = self.search.run(problem, method, give_up)
+        return best if isinstance(best, Tuned) else None
+
+    def _written(self, triggers: Triggers) -> Document:
+        return with_triggers(self.blank, triggers, self.followers, self.job.network.link_kinds)
+
+    def _today_score(self, terms: Terms) -> Score:
+        return week_score(self.today_week.outcomes(terms), self.today_week.refill_price)
+
+    def _prove(self, terms: Terms, best: Tuned | None) -> tuple[Replay, Triggers]:
+        """Replay the best triggers, unless today's controls hold all week and are no dearer."""
+        job, today = self.job, self._today_score(terms)
+        if best and not (today.feasible and today <= best.score):
+            replay = Replay(job, self._written(best.triggers))
+            halts = replay.outcomes(terms)[0].verdicts[0].run.failure
+            if not (replay.violations(terms) and (today.feasible or halts)):
+                job.notes += tank_notes(job)
+                return replay, best.triggers
+        why = "No cheaper triggers were found" if today.feasible else "No triggers were found that run"
+        job.notes = [note for note in job.notes if " follows pump " not in note]
+        job.notes.append(f"{why}: the model keeps today's controls.")
+        return self.today_week, {}
