@@ -42,6 +42,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dashed": {"linewidth": 1.0, "linestyle": "--", "zorder": 3},
     "dots": {"linestyle": "none", "marker": "o", "markersize": 4},
 }
+# Legends go outside the axes, where they hide nothing.
+_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 4}
 _MARKERS = {"source": "^", "tank": "s", "pump": "D"}
 
 Keys = dict[str, Artist]
@@ -122,13 +125,16 @@ def network(result: Result, ax: Axes | None = None, *, time: float | None = None
         )
     keys: Keys = {text: Patch(color=colour) for colour, text in reversed(drawing.legend)}
     for kind, marks in drawing.landmarks.items():
-        for name, (x, y) in marks.items():
-            fill, rise = ("black", -14) if kind == "pump" else ("white", 7)
-            (keys[kind.title()],) = ax.plot(
-                x, y, _MARKERS[kind], mec="black", mfc=fill, ms=4 + 2 * drawing.labelled
-            )
-            if drawing.labelled:
-                ax.annotate(_plain(name), (x, y), (0, rise), textcoords="offset points", ha="center", size=9)
+        look: dict[str, Any] = {
+            "mec": "black",
+            "mfc": "black" if kind == "pump" else "white",
+            "ms": 6 if drawing.labels else 4,
+        }
+        for x, y in marks.values():
+            (keys[kind.title()],) = ax.plot(x, y, _MARKERS[kind], **look)
+    for label in drawing.labels:
+        offset = (0, -14 if label.below else 7)
+        ax.annotate(_plain(label.text), label.point, offset, textcoords="offset points", ha="center", size=9)
     when = clock_text(result._record, int(run.times[row]))
     ax.set_title(f"Pressure at {when} ({result._network.units.pressure})", loc="left")
     ax.set_aspect("equal", adjustable="datalim")
@@ -203,14 +209,16 @@ def _show(ax: Axes, chart: Chart, on_right: Chart | None = None) -> Axes:
         outermost = ax.twinx()
         keys |= _draw(outermost, replace(on_right, title=""))
         outermost.grid(False)
-    _legend(outermost, keys, 1.11 if on_right else 1.01)
+    _legend(outermost, keys, _BELOW if on_right else _BESIDE)
     return ax
 
 
 def _draw(ax: Axes, chart: Chart) -> Keys:
     keys: Keys = {}
     for line in chart.lines:
-        (keys[line.label],) = ax.plot(line.x, line.y, color=line.colour, **_STYLES[line.style])
+        (keys[line.label],) = ax.plot(
+            line.x, line.y, color=line.colour, label=_plain(line.label), **_STYLES[line.style]
+        )
     for boxes in chart.boxes:
         corners = [[(a, low), (b, low), (b, high), (a, high)] for a, b, low, high in boxes.extents]
         ax.add_collection(PolyCollection(corners, facecolors=boxes.colour, linewidths=0, zorder=0.4))
@@ -228,12 +236,9 @@ def _draw(ax: Axes, chart: Chart) -> Keys:
     return {_plain(label): artist for label, artist in keys.items() if label}
 
 
-def _legend(ax: Axes, keys: Keys, left: float = 1.01) -> None:
-    """Beside the axes, where it hides nothing."""
+def _legend(ax: Axes, keys: Keys, place: dict[str, Any] = _BESIDE) -> None:
     if keys:
-        ax.legend(
-            keys.values(), keys, loc="upper left", bbox_to_anchor=(left, 1), frameon=False, fontsize="small"
-        )
+        ax.legend(keys.values(), keys, frameon=False, fontsize="small", **place)
 
 
 def _say(ax: Axes, text: str) -> Axes:

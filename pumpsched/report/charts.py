@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,13 +30,15 @@ from pumpsched.report.chart import (
     rule,
     steps,
 )
-from pumpsched.report.wording import TODAY, price_text, run_name
+from pumpsched.report.price_bands import edges, price_bands
+from pumpsched.report.wording import TODAY, price_text, rival, run_name, title
 from pumpsched.schedule import Timeline
 from pumpsched.study.tariff import StepSeries
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY)
 _SHADES = ("#ffffff", "#fef8ea", "#fdf0d4", "#fbe6bb")
 """From the cheapest price to the dearest."""
+_SHADE_NAMES = {0: "Cheapest hours", len(_SHADES) - 1: "Dearest hours"}
 
 
 class Charts:
@@ -45,7 +48,7 @@ class Charts:
         self._record, self._network, self._run, self._units = record, network, run, network.units
         self._clock = clock_axis(record.clock_start, record.horizon)
         self._times, self._name = run.times.astype(float), run_name(record)
-        self._today = record.baseline if record.scheduled else None
+        self._today = rival(record)
 
     @property
     def running(self) -> list[str]:
@@ -88,7 +91,9 @@ class Charts:
         lines.append(Line(self._name, self._times, self._run.level[:, column]))
         if (end := bounds.get("end target", bounds.get("end level"))) is not None:
             lines.append(Line("Lowest end level", self._times[-1:], np.array([end]), VERMILION, "dots"))
-        return self._over_time(f"Tank {tank_id}", f"Level ({self._units.length})", lines, from_zero=False)
+        return self._over_time(
+            title(f"tank {tank_id}"), f"Level ({self._units.length})", lines, from_zero=False
+        )
 
     def volumes(self) -> Chart:
         lines = self._overlaid("tank", self._network.tank_ids, self._run.volume)
@@ -119,13 +124,12 @@ class Charts:
         pumps_on: dict[StepSeries, list[str]] = defaultdict(list)
         for pump, tariff in self._record.prices.items():
             pumps_on[tariff].append(pump)
-        lines = []
+        lines, colours = [], (*_COLOURS[1:], BLUE)
         for index, (tariff, pumps) in enumerate(pumps_on.items()):
             label = f"Price for {pumps[0]}" + f" and {len(pumps) - 1} more" * (len(pumps) > 1)
-            colours = (ORANGE, *_COLOURS[2:], VERMILION)
             label, colour = (label, colours[index]) if index < len(colours) else ("Other pumps", PALE_GREY)
-            edges = self._price_edges(tariff)
-            lines.append(steps(label if len(pumps_on) > 1 else "Price", edges, tariff.at(edges), colour))
+            times = edges(tariff, self._record.horizon)
+            lines.append(steps(label if len(pumps_on) > 1 else "Price", times, tariff.at(times), colour))
         return self._over_time("Electricity price", f"Price ({self._per_kwh})", lines)
 
     def flows(self) -> Chart:
@@ -135,7 +139,7 @@ class Charts:
     def flow(self, pump_id: str) -> Chart:
         flow = self._run.flow[:, _position("pump", pump_id, self._network.pump_ids)]
         return self._over_time(
-            f"Pump {pump_id}", f"Flow ({self._units.flow})", [steps("", self._times, flow)]
+            title(f"pump {pump_id}"), f"Flow ({self._units.flow})", [steps("", self._times, flow)]
         )
 
     def operating_points(self, pump_id: str) -> Chart:
@@ -153,7 +157,7 @@ class Charts:
             Line(label, flow, head, BLUE, "dots"),
         ]
         return Chart(
-            f"Pump {pump_id}",
+            title(f"pump {pump_id}"),
             number_axis(f"Flow ({self._units.flow})", (line.x for line in lines)),
             number_axis(f"Head ({self._units.length})", (line.y for line in lines)),
             lines,
@@ -169,7 +173,8 @@ class Charts:
                 for check in self._record.checks
                 if (check.limit, check.item) == ("lowest pressure", f"junction {junctions[row]}")
             ]
-        return self._over_time("Lowest pressure", f"Pressure ({self._units.pressure})", lines)
+        label = f"Pressure ({self._units.pressure})"
+        return self._over_time("Lowest pressure", label, lines, from_zero=False)
 
     def progress(self) -> Chart:
         record, lines = self._record, []
@@ -187,48 +192,39 @@ class Charts:
     def _per_kwh(self) -> str:
         return f"{self._record.currency} per kWh".strip()
 
-    def _over_time(self, title: str, label: str, lines: Sequence[Line], from_zero: bool = True) -> Chart:
-        return Chart(title, self._clock, number_axis(label, (line.y for line in lines), from_zero), lines)
+    def _over_time(self, name: str, label: str, lines: Sequence[Line], from_zero: bool = True) -> Chart:
+        return Chart(name, self._clock, number_axis(label, (line.y for line in lines), from_zero), lines)
 
     def _overlaid(self, kind: str, ids: Sequence[str], table: Floats, held: bool = False) -> list[Line]:
         """A line for each column. Only a few colours can be told apart, so the largest get them."""
         largest = sorted(np.argsort(-table.mean(axis=0))[: len(_COLOURS)].tolist())
         looks = {column: (f"Other {kind}s", PALE_GREY) for column in range(len(ids)) if column not in largest}
         looks |= {
-            i: (f"{kind.title()} {ids[i]}", colour) for i, colour in zip(largest, _COLOURS, strict=False)
+            i: (title(f"{kind} {ids[i]}"), colour) for i, colour in zip(largest, _COLOURS, strict=False)
         }
         draw = steps if held else Line
         return [draw(label, self._times, table[:, i], colour) for i, (label, colour) in looks.items()]
-
-    def _price_edges(self, tariff: StepSeries) -> list[int]:
-        return [*(time for time in tariff.times if time < self._record.horizon), self._record.horizon]
 
     def _tariff_shades(self, tariffs: Sequence[StepSeries], y: Axis) -> list[Boxes]:
         """A strip for each tariff, from the top down, darker where that tariff is dearer."""
         if shared := len(set(tariffs)) == 1:
             tariffs = tariffs[:1]
-        extents, prices_in = defaultdict(list), defaultdict(list)
-        strips = np.linspace(y.high, y.low, len(tariffs) + 1).tolist()
-        for tariff, top, bottom in zip(tariffs, strips, strips[1:], strict=False):
-            edges = self._price_edges(tariff)[:-1]
-            prices = tariff.at(edges)
-            shades = np.rint((prices - prices.min()) / (np.ptp(prices) or 1) * (len(_SHADES) - 1))
-            for shade, price in zip(shades, prices, strict=True):
-                prices_in[int(shade)].append(price)
-            merged = StepSeries.of(edges, shades)
-            for start, end, shade in zip(
-                edges := self._price_edges(merged), edges[1:], merged.values, strict=False
+        horizon, extents = self._record.horizon, defaultdict(list)
+        for tariff, (top, bottom) in zip(
+            tariffs, pairwise(np.linspace(y.high, y.low, len(tariffs) + 1)), strict=True
+        ):
+            bands, starts = price_bands([tariff], horizon), edges(tariff, horizon)[:-1]
+            shades = np.linspace(0, len(_SHADES) - 1, len(bands)).round().astype(int)
+            periods = StepSeries.of(starts, np.searchsorted([band[-1] for band in bands], tariff.at(starts)))
+            for (start, end), band in zip(
+                pairwise(edges(periods, horizon)), map(int, periods.values), strict=True
             ):
-                extents[int(shade)].append((start, end, bottom, top))
-        vague = {0: "Cheapest hours", len(_SHADES) - 1: "Dearest hours"} if len(extents) > 1 else {}
-        return [
-            Boxes(
-                f"{price_text(prices_in[shade])} {self._per_kwh}" if shared else vague.get(shade, ""),
-                _SHADES[shade],
-                extents[shade],
-            )
-            for shade in sorted(extents)
-        ]
+                shade = shades[band]
+                label = (
+                    f"{price_text(bands[band])} {self._per_kwh}" if shared else _SHADE_NAMES.get(shade, "")
+                )
+                extents[shade, label].append((start, end, bottom, top))
+        return [Boxes(label, _SHADES[shade], boxes) for (shade, label), boxes in sorted(extents.items())]
 
 
 def lowest_pressures(run: Run) -> tuple[Floats, list[str]]:
@@ -242,7 +238,7 @@ def lowest_pressures(run: Run) -> tuple[Floats, list[str]]:
 
 
 def worst_row(lowest: Floats) -> int | None:
-    """The row of the lowest pressure of all. As in the limit, the instant at which the run ends is left out."""
+    """The row of the lowest pressure of all. As in the limit, the run's last instant is left out."""
     return None if np.isnan(lowest[:-1]).all() else int(np.nanargmin(lowest[:-1]))
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from math import dist
 
 import numpy as np
 
@@ -17,6 +18,13 @@ _MOST_LABELLED = 12
 _RAMP = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#dde318")
 
 
+@dataclass
+class Label:
+    text: str
+    point: Point
+    below: bool
+
+
 @dataclass(frozen=True)
 class NetworkMap:
     """Whatever has coordinates."""
@@ -30,10 +38,8 @@ class NetworkMap:
     legend: list[tuple[str, str]]
     """Colour and text of each class of pressure."""
 
-    @property
-    def labelled(self) -> bool:
-        """Whether there are so few landmarks that their names do not hide the map."""
-        return sum(map(len, self.landmarks.values())) <= _MOST_LABELLED
+    labels: list[Label]
+    """Empty where there are so many landmarks that their names would hide the map."""
 
 
 def network_map(document: Document, network: Network, run: Run) -> NetworkMap | None:
@@ -52,17 +58,35 @@ def network_map(document: Document, network: Network, run: Run) -> NetworkMap | 
     drawn = {junction: column for column, junction in enumerate(run.watch.junctions) if junction in places}
     pressure = run.pressure[:, list(drawn.values())]
     bounds, legend = _pressure_classes(pressure)
+    landmarks = {
+        "pump": {pump: _middle(links[pump]) for pump in network.pump_ids if pump in links},
+        "source": {source: places[source] for source in network.sources if source in places},
+        "tank": {tank: places[tank] for tank in network.tank_ids if tank in places},
+    }
+    few = sum(map(len, landmarks.values())) <= _MOST_LABELLED
     return NetworkMap(
         links=list(links.values()),
         customers={junction: places[junction] for junction in drawn},
-        landmarks={
-            "pump": {pump: _middle(links[pump]) for pump in network.pump_ids if pump in links},
-            "source": {source: places[source] for source in network.sources if source in places},
-            "tank": {tank: places[tank] for tank in network.tank_ids if tank in places},
-        },
+        landmarks=landmarks,
+        labels=_labels(landmarks, near=np.ptp(list(places.values()), axis=0).max() / 25) if few else [],
         classes=np.digitize(pressure, bounds),
         legend=legend,
     )
+
+
+def _labels(landmarks: dict[str, dict[str, Point]], near: float) -> list[Label]:
+    """Pumps are named from below and the rest from above. Neighbours share a label, or they would overlap."""
+    labels: list[Label] = []
+    for kind, marks in landmarks.items():
+        below = kind == "pump"
+        for name, point in marks.items():
+            if shared := next(
+                (each for each in labels if each.below == below and dist(each.point, point) < near), None
+            ):
+                shared.text += f", {name}"
+            else:
+                labels.append(Label(name, point, below))
+    return labels
 
 
 def _middle(path: list[Point]) -> Point:

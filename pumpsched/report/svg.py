@@ -13,12 +13,12 @@ from pumpsched.report.network_map import NetworkMap
 SIDE = 2000
 _COLUMNS = 400
 """A long series is thinned to this many columns, so that a week weighs little more than a day."""
-_MAP_MARGIN = 90
+_MAP_MARGIN = 130
 
 
 def share(value: ArrayLike, axis: Axis) -> Floats:
     """How far along an axis a value lies, from 0 to 1."""
-    return (np.asarray(value, dtype=float) - axis.low) / (axis.high - axis.low)
+    return np.asarray(np.subtract(value, axis.low) / (axis.high - axis.low))
 
 
 def line_path(line: Line, chart: Chart) -> str:
@@ -53,7 +53,7 @@ def polyline(points: Iterable[Point], place: Callable[[Point], Iterable[float]])
 
 def legend(charts: Iterable[Chart]) -> dict[str, tuple[str, str]]:
     """The colour and style of each label."""
-    entries = {}
+    entries: dict[str, tuple[str, str]] = {}
     for chart in charts:
         entries |= {line.label: (line.colour, line.style) for line in chart.lines}
         entries |= {boxes.label: (boxes.colour, "box") for boxes in chart.boxes}
@@ -75,11 +75,12 @@ def fit(drawing: NetworkMap) -> tuple[Callable[[Point], tuple[int, int]], int, i
 
 
 def _placed(x: Floats, y: Floats, chart: Chart) -> Ints:
-    return np.rint(SIDE * np.column_stack([share(x, chart.x), 1 - share(y, chart.y)])).astype(np.int64)
+    shares = np.column_stack([share(x, chart.x), 1 - share(y, chart.y)])
+    return np.asarray(np.rint(SIDE * shares), dtype=np.int64)
 
 
 def _thinned(points: Ints) -> Ints:
-    """Keep each column's first, last, lowest and highest point, less those in the middle of a level stretch."""
+    """Keep each column's first, last, lowest and highest point, but none inside a level stretch."""
     if len(points) < 3:
         return points
     column = points[:, 0] * _COLUMNS // SIDE
@@ -87,4 +88,4 @@ def _thinned(points: Ints) -> Ints:
     ends = np.concatenate([firsts, np.append(firsts[1:], len(points)) - 1])
     points = points[np.union1d(ends, np.lexsort((points[:, 1], column))[ends])]
     moves = np.diff(points[:, 1]) != 0
-    return points[np.concatenate([[True], moves[:-1] | moves[1:], [True]])]
+    return np.asarray(points[np.concatenate([[True], moves[:-1] | moves[1:], [True]])])

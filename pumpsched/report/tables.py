@@ -4,19 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from pumpsched.clock import DAY, format_clock, format_elapsed
 from pumpsched.problem.bill import Charge
 from pumpsched.record import Check, Record
-from pumpsched.report.wording import price_text
+from pumpsched.report.price_bands import price_bands
+from pumpsched.report.wording import price_text, rival
 from pumpsched.schedule import Spell
 
 MOST_RUNS = 50
 """Listed for one pump. A control that chatters can make thousands."""
 FAULT_NAMES = {"empty": "empty tanks", "full": "full tanks", "stalled": "stalled pumps"}
 """For the faults whose own name makes sense only beside a tank or pump."""
-_MOST_PERIODS = 4
 _TIGHTEST_SHOWN = 3
 
 
@@ -40,9 +38,9 @@ def clock_text(record: Record, time: int) -> str:
 
 def run_text(record: Record, run: Spell) -> str:
     start, end, speed = run
-    whole = end - start == record.horizon
-    on = clock_text(record, start).replace("24:00", "00:00")
-    when = "all the time" if whole else f"{on} to {clock_text(record, end)}"
+    on, off = clock_text(record, start).replace("24:00", "00:00"), clock_text(record, end)
+    same_day = on[: on.rfind(" ") + 1]
+    when = "all the time" if end - start == record.horizon else f"{on} to {off.removeprefix(same_day)}"
     return when if speed == 1 else f"{when} at speed {speed:.3g}"
 
 
@@ -50,10 +48,9 @@ def energy_bill(record: Record) -> tuple[list[str], list[EnergyRow]]:
     """Each period's price, and a row for each pump and for all. Many prices are gathered into bands."""
     lines, lines_today = (
         [each for each in run.charges if each.kind == "energy"] if run else []
-        for run in (record, record.baseline)
+        for run in (record, rival(record))
     )
-    prices = sorted({each.rate for each in lines})
-    bands = [band.tolist() for band in np.array_split(prices, _MOST_PERIODS) if band.size]
+    bands = price_bands(set(record.prices.values()), record.horizon)
 
     def row(item: str, own: list[Charge], today: Iterable[Charge]) -> EnergyRow:
         periods = [_totals(each for each in own if band[0] <= each.rate <= band[-1]) for band in bands]

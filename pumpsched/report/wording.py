@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pumpsched.clock import DAY, HOUR, format_elapsed
-from pumpsched.record import Operation, Record
+from pumpsched.record import Baseline, Operation, Record
 
 TODAY = "Today"
 _VIOLATIONS_SHOWN = 3
@@ -26,6 +26,11 @@ class Answer:
     tone: Literal["good", "plain", "caution", "bad"] = "plain"
 
 
+def rival(record: Record) -> Baseline | None:
+    """Today's run, if there is a schedule to set beside it."""
+    return record.baseline if record.scheduled else None
+
+
 def run_name(record: Record) -> str:
     if not record.scheduled:
         return "Today's controls" if record.method else "As modelled"
@@ -38,9 +43,15 @@ def money(value: float, currency: str = "") -> str:
     return f"{value:z,.2f} {currency}".strip()
 
 
-def amount(value: float) -> str:
+def amount(value: float, digits: int = 5) -> str:
     """A measurement, to about the precision that a model can claim."""
-    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{round(value, 4):z.4g}"
+    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{round(value, 4):z.{digits}g}"
+
+
+def title(item: str) -> str:
+    """'tank T1' as 'Tank T1', but 'tank TANK-7' as 'TANK-7'."""
+    kind, _, name = item.partition(" ")
+    return name if name.lower().startswith(kind) else capital(item)
 
 
 def price_text(prices: Collection[float]) -> str:
@@ -108,7 +119,7 @@ def safety(record: Record) -> Answer:
 
 def comparison(record: Record, volume_unit: str) -> list[list[str]]:
     """The headline figures as a table, under a row of headings, beside today's where there are any."""
-    runs: dict[str, Operation] = {TODAY: record.baseline} if record.baseline else {}
+    runs: dict[str, Operation] = {TODAY: today} if (today := rival(record)) else {}
     runs[run_name(record)] = record
 
     def row(label: str, field: str, form: str) -> list[str]:
