@@ -206,7 +206,9 @@ def with_usual_speeds(job: Job, runs: Mapping[str, Counter[float]]) -> Brief:
         if rules.speed_range:
             speed = min(max(speed, rules.speed_range[0]), rules.speed_range[1])
         elif rules.scheduled and (speed != 1 or len(seconds) > 1):
-            job.notes.append(f"Pump {pump.id} is scheduled at its usual speed, {speed:g}.")
+            reset = " Today's controls open it at speed 1." * (declared and 1.0 in seconds and speed != 1)
+            kind = "declared" if declared else "usual"
+            job.notes.append(f"Pump {pump.id} is scheduled at its {kind} speed, {speed:g}.{reset}")
         pumps.append(replace(rules, speed=speed))
     return replace(job.brief, pumps=tuple(pumps))
 

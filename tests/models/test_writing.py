@@ -127,6 +127,11 @@ def test_a_declared_speed_is_scheduled_as_a_number(variant, optimized):
     assert {line.split()[2] for line in live(written, "CONTROLS")} == {"0.95", "CLOSED"}
 
 
+def test_a_declared_speed_that_todays_controls_reset_is_noted(variant, optimized):
+    record, _ = optimized(variant({"HEAD HC1": "HEAD HC1 SPEED 0.95"}))
+    assert "declared speed, 0.95. Today's controls open it at speed 1." in " ".join(record["notes"])
+
+
 def test_a_pump_held_open_keeps_its_speed(networks, folder, scheduled):
     text = (networks / "hillside.inp").read_text().replace("HEAD BoosterHead", "HEAD BoosterHead SPEED 0.9")
     (folder / "model.inp").write_text(text)
