@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pumpsched.cli.terminal import table
+
 Figures = Mapping[str, Any]
 """The content of result.json, or its `baseline`."""
 
@@ -59,10 +61,7 @@ def _table(runs: Mapping[str, Figures], record: Figures, volume_unit: str) -> It
     }
     if any(run["spilled_water"] for run in runs.values()):
         rows[f"Spilled water ({volume_unit})"] = each("spilled_water", ",.0f")
-    label_width = max(map(len, rows))
-    width = 3 + max(len(cell) for cells in rows.values() for cell in cells)
-    for label, cells in rows.items():
-        yield label.ljust(label_width) + "".join(cell.rjust(width) for cell in cells)
+    return table([(label, *cells) for label, cells in rows.items()])
 
 
 def _saving(record: Figures, today: Figures, volume_unit: str) -> str:
