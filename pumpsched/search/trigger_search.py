@@ -81,12 +81,14 @@ class Dials:
 
     def guess(self, rng: np.random.Generator) -> Floats:
         """Keep each tank high while power is cheap and low while it is dear. Some pumps only stand by."""
-        chance = rng.random((6, len(self._today)))[:, self._pump]
+        chance = rng.random((7, len(self._today)))[:, self._pump]
         top = 1 - (1 - self._start) * chance[0] ** 2 * 0.8
-        bottom = np.minimum(self._start, 0.7) * chance[1]
-        gap = (0.05 + 0.4 * chance[2]) * (top - bottom)
+        bottom = np.minimum(self._start, 0.9) * chance[1]
+        gap = (0.05 + 0.55 * chance[2]) * (top - bottom)
         off = top - (top - bottom - gap) * self._dearness ** (3 ** (2 * chance[3] - 1))
         shares = np.column_stack([off - gap, off])
+        refills = (chance[6] < 0.6) & (self._dearness == 0)  # Whatever else, back to where the day began.
+        shares[refills, 0] = np.maximum(shares[:, 0], (self._start + top) / 2)[refills]
         shares[chance[4] < 0.15] *= 0.2
         as_today = (chance[5] < 0.3) & (self._dearness > 0)
         return _ordered(np.where(as_today[:, None], self.today, shares))
@@ -134,13 +136,16 @@ class TriggerSearch:
         self._task = _Descent(dials, terms, refill_price, (seed, 0))
         self._known = [dials.shares(each) for each in starts]
         self._numbers, self._seed = count(), seed
+        self._under_way, self._starved = 0, False
         self._first_used: float | None = None
         self._lines: dict[tuple[int, ...], _Point] = {}
         self._idle, self._patience = 0, _PATIENCE * max(len(dials.today), 1)
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
-        if self._idle > self._patience:
+        # Crumbs of the budget, shared among tasks, buy no week for any: let them come together first.
+        if self._idle > self._patience or (self._starved and self._under_way):
             return None
+        self._under_way += 1
         number = next(self._numbers)
         if self._first_used is None:  # An earlier search may have had part of the budget.
             self._first_used = min(used, 0.99)
@@ -160,7 +165,11 @@ class TriggerSearch:
             min((each.score for each in self._lines.values()), default=None),
             task.line or task.seed,
         )
-        self._idle += 1
+        self._idle, self._under_way, self._starved = (
+            self._idle + 1,
+            self._under_way - 1,
+            not report.simulations,
+        )
         for point in report.leads:
             if line not in self._lines or point.score < self._lines[line].score:
                 self._lines[line] = point
@@ -218,10 +227,17 @@ class _Descent:
     def _better(self, rehearsal: Rehearsal, shares: Floats, rival: _Point | None) -> _Point | None:
         """Judge at the study's step, and give up as soon as the rival has won. A tie crosses a plateau."""
         rehearsal.simulator.tune(self.dials.triggers(shares))
-        if rival and len(self.terms) > _EARLY_REPEATS:
+        if len(self.terms) > _EARLY_REPEATS:
             early = rehearsal.outcome(self.terms[:_EARLY_REPEATS])
-            dearer = early.verdicts[-1].bill.cost - rival.early_cost > _EARLY_EXCESS * abs(rival.early_cost)
-            if early.miss > rival.score.miss or (rival.score.feasible and dearer):
+            cost = early.verdicts[-1].bill.cost
+            if early.miss:  # The rest of the week is taken to go as badly.
+                score = Score(early.miss * len(self.terms) / _EARLY_REPEATS, cost)
+                return None if rival and rival.score < score else _Point(shares, score, cost)
+            if (
+                rival
+                and rival.score.feasible
+                and cost > rival.early_cost + _EARLY_EXCESS * abs(rival.early_cost)
+            ):
                 return None
         outcomes: list[Outcome] = []
         for case in self.terms[0].priced_cases:
