@@ -17,7 +17,7 @@ from pumpsched.errors import InputError
 from pumpsched.job import Job, open_job, with_usual_speeds
 from pumpsched.model.edits import with_schedule
 from pumpsched.problem.judge import Score, assess, score
-from pumpsched.problem.pump_rules import conform
+from pumpsched.problem.pump_rules import conformed
 from pumpsched.proof import Proof, command_line
 from pumpsched.record import Improvement
 from pumpsched.result import Result, require_safe_folder
@@ -235,9 +235,7 @@ class _Optimization:
         guesses = [self.today.timelines]
         if warm := self.job.warm_start:
             guesses.insert(0, {**self.today.timelines, **warm})
-        return [
-            {r.id: conform(r, guess[r.id], brief.resolution) for r in brief.scheduled} for guess in guesses
-        ]
+        return [conformed(brief, guess, brief.resolution) for guess in guesses]
 
     def _today_score(self, brief: Brief) -> Score:
         return score(self.today.under(brief))

@@ -86,10 +86,11 @@ FLOW_UNITS = {
     "CMD": 86_400.0,
 }
 
+NEGATIVE_PRESSURE = 6
 WARNINGS = {
     1: "hydraulics unbalanced",
     2: "hydraulics unstable",
     4: "a pump cannot deliver",
     5: "a valve cannot deliver",
-    6: "negative pressure",
+    NEGATIVE_PRESSURE: "negative pressure",
 }

@@ -65,6 +65,11 @@ class Recorder:
         table = np.frombuffer(self._values).reshape(len(self.steps), self.width)
         times, spans, warnings = np.array(self.steps, dtype=np.int64).reshape(-1, 3).T
         self.clear()
+        if not np.isfinite(table).all():
+            failure, table = (
+                failure or "the hydraulics gave values that are not numbers",
+                np.nan_to_num(table, posinf=0, neginf=0),
+            )
         columns = {name: table[:, span] for name, span in self._columns.items()}
         columns["level"] -= self._elevations
         columns["volume"] -= self._added_volume

@@ -57,6 +57,8 @@ class Simulator(Engine):
                 events.pop()[1]()
             code = solve()
             read()  # Before advancing, which fires rules and moves the tanks.
+            if 0 < horizon - time < step:
+                self._project.set_time(Time.STEP, horizon - time)  # Or the last step would overrun.
             if time >= horizon or code > FIRST_ERROR or advance() > FIRST_ERROR or not span.value:
                 steps.append((min(time, horizon), 0, code))
                 return recorder.finish("" if time >= horizon else _halted(time, code))

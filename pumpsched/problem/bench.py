@@ -13,6 +13,7 @@ from pumpsched.hydraulics.probe import Probe, States, Stepper
 from pumpsched.hydraulics.run import Run, Watch
 from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.controls import Action
+from pumpsched.problem.effort import Effort
 from pumpsched.problem.gauge import Gauge, Reading, View
 from pumpsched.problem.judge import FAILED, Judge, Problem
 from pumpsched.problem.network_limits import EMPTY, Setting
@@ -51,6 +52,7 @@ class Bench:
             if (EMPTY, f"tank {tank}") not in excuses
         )
         self._steps_in_a_run = max(self.brief.horizon // self.brief.step, 1)
+        self._began, self._seconds, self._work = time.perf_counter(), 0.0, 0.0
 
     @cached_property
     def _simulator(self) -> Simulator:
@@ -65,18 +67,21 @@ class Bench:
         return Stepper(self.problem.plant, self.pump_ids)
 
     @cached_property
+    def control_levels(self) -> list[tuple[int, float]]:
+        """The tank, by its place, and the set point of each of the model's remaining level controls."""
+        return list(dict.fromkeys(self._simulator.control_levels()))
+
+    @cached_property
     def set_points(self) -> tuple[Ints, Floats]:
         """The tank and level of each event that ends a step: a control firing, a tank filling or emptying."""
         tanks = self.network.tanks
         points = [(i, level) for i, tank in enumerate(tanks) for level in (tank.min_level, tank.max_level)]
-        points += self._simulator.control_levels()
+        points += self.control_levels
         return np.array([i for i, _ in points], dtype=int), np.array([level for _, level in points])
 
     def watch(self, junctions: Sequence[str] = ()) -> Watch:
         least = self.judge.least_watch
-        return replace(
-            least, junctions=tuple(dict.fromkeys((*least.junctions, *junctions))), driven=self.problem.driven
-        )
+        return replace(least, junctions=tuple(dict.fromkeys((*least.junctions, *junctions))))
 
     def _gauge(self, view: View, case: Case) -> Gauge:
         setting = Setting(self.network, self.brief, case, self.watch(view.junctions))
@@ -84,7 +89,7 @@ class Bench:
 
     def trial(self, schedule: Schedule, view: View, case: Case = FORECAST) -> Trial:
         gauge, brief = self.gauge(view, case), self.brief
-        with self.judge.effort.spending(1):
+        with self.judge.effort.spending(1, self.judge.weight(case)):
             self._simulator.raise_rims(view.guarded & self.stretchable)
             run = self._simulator.simulate(
                 schedule, gauge.setting.watch, brief.horizon, self.judge.step(case), case.demand
@@ -119,12 +124,25 @@ class Bench:
         with self.judge.effort.spending(len(states.times) * (until - states.times[0]) / self.brief.horizon):
             return self._stepper.stages(states, watch, until, self.brief.step)
 
-    def can_afford_proof(self, times: float = 1) -> bool:
-        """Whether the budget would still run to judging a schedule in every case, so many times over."""
+    def begin(self, effort: Effort) -> None:
+        """Charge what follows to a new budget."""
+        self._work += self.judge.effort.work
+        self.judge.effort, self._began = effort, time.perf_counter()
+
+    def end(self) -> float:
+        """Return the seconds since `begin`."""
+        self._seconds += (seconds := time.perf_counter() - self._began)
+        return seconds
+
+    def runs_left(self, proofs: float = 0) -> float:
+        """How many runs the budget still holds, at the pace so far, once a schedule has been judged in
+        every case so many times."""
         effort, cases = self.judge.effort, self.brief.cases
-        runs = sum(self.brief.step / self.judge.step(case) for case in cases)
-        seconds = effort.engine_seconds / max(effort.spent, 1) * runs
-        return (
-            effort.spent + (times + 1) * len(cases) <= effort.most
-            and time.time() + times * seconds < effort.deadline
+        pace = (self._seconds + time.perf_counter() - self._began) / (self._work + effort.work + 1)
+        by_clock = (effort.deadline - time.time()) / max(pace, 1e-9) - proofs * sum(
+            map(self.judge.weight, cases)
         )
+        return min(effort.most - effort.spent - proofs * len(cases), by_clock)
+
+    def can_afford(self, runs: float, proofs: float) -> bool:
+        return self.runs_left(proofs) >= runs

@@ -19,13 +19,16 @@ class Effort:
     deadline: float = inf
     """By `time.time()`, which other processes share."""
     spent: float = 0.0
+    work: float = 0.0
+    """Like `spent`, but a run at a finer step counts for the longer time that it takes."""
     engine_seconds: float = 0.0
 
     @contextmanager
-    def spending(self, simulations: float) -> Iterator[None]:
+    def spending(self, simulations: float, weight: float = 1.0) -> Iterator[None]:
         if self.spent + simulations > self.most or time.time() > self.deadline:
             raise OutOfBudget
         self.spent += simulations
+        self.work += simulations * weight
         started = time.perf_counter()
         yield
         self.engine_seconds += time.perf_counter() - started

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,19 @@ _GROSS_SPELL = 10 * HOUR
 _SMALL_JUMP = 0.01  # Of a limit's scale. Time spent further beyond it than this counts in full.
 
 
+class Fence(NamedTuple):
+    """A bound on a tank's level from one time to another, both included."""
+
+    tank: str
+    sense: int
+    level: float
+    start: int
+    end: int
+
+    def applies(self, run: Run) -> Flags:
+        return ((run.times >= self.start) & (run.times <= self.end))[:, None]
+
+
 @dataclass(frozen=True)
 class View:
     """How a search looks at a problem. It never changes what is feasible, only what the search can see."""
@@ -38,6 +52,7 @@ class View:
     """Whose pressure to watch."""
     clearance: float = 1e-4
     """The share of a tank's range to keep clear at either end."""
+    fences: tuple[Fence, ...] = ()
     shave: tuple[int, float] | None = None
     """A peak charge, by its place, and a power to stay under while it applies."""
 
@@ -185,3 +200,7 @@ def _guards(setting: Setting, view: View) -> Iterator[Limit]:
     for name, sense, bounds in (("floor", AT_LEAST, floors), ("rim", AT_MOST, rims)):
         limit = level_limit(setting, name, sense, bounds)
         yield replace(limit, tolerance=0.0, applies=lambda run: (run.times > 0)[:, None])
+    for fence in view.fences:
+        yield replace(
+            level_limit(setting, "fence", fence.sense, {fence.tank: fence.level}), applies=fence.applies
+        )

@@ -123,7 +123,7 @@ class Judge:
         self.least_watch = Watch(
             junctions=tuple(limits.node_pressure),
             links=tuple({**limits.min_flows, **limits.max_flows}),
-            driven=tuple(link for link in limits.held if link in problem.driven),
+            driven=problem.driven,
         )
         everyone = tuple(dict.fromkeys((*limits.node_pressure, *self.network.customers)))
         self.full_watch = replace(self.least_watch, junctions=everyone)
@@ -135,9 +135,13 @@ class Judge:
     def step(self, case: Case) -> int:
         return MINUTE if case.fine else self.brief.step
 
+    def weight(self, case: Case) -> float:
+        """About how long a case's run takes, against the forecast's. Short steps converge sooner."""
+        return max(0.5 * self.brief.step / self.step(case), 1.0)
+
     def verdict(self, schedule: Schedule, case: Case = FORECAST, watch: Watch | None = None) -> Verdict:
         watch, horizon = watch or self.watch, self.brief.horizon
-        with self.effort.spending(1):
+        with self.effort.spending(1, self.weight(case)):
             run = self._simulator.simulate(
                 schedule, watch, horizon, self.step(case), case.demand, self._spare_steps
             )

@@ -7,7 +7,7 @@ import numpy as np
 from pumpsched.clock import MINUTE
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.limit import AT_LEAST, AT_MOST, Margin
-from pumpsched.schedule import Spell, Timeline, from_simulation
+from pumpsched.schedule import Schedule, Spell, Timeline, from_simulation
 from pumpsched.study.brief import Brief, PumpRules
 
 
@@ -58,6 +58,10 @@ def whole_spells(rules: PumpRules, timeline: Timeline) -> list[Spell]:
         return spells
     (_, wraps_to, _), (start, _, speed) = spells[0], spells[-1]
     return [*spells[1:-1], (start, timeline.horizon + wraps_to, speed)] if timeline.switches else []
+
+
+def conformed(brief: Brief, schedule: Schedule, resolution: int) -> Schedule:
+    return {rules.id: conform(rules, schedule[rules.id], resolution) for rules in brief.scheduled}
 
 
 def conform(rules: PumpRules, timeline: Timeline, resolution: int) -> Timeline:

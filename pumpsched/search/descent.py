@@ -10,20 +10,25 @@ import numpy as np
 from nonsmooth.smoothing import exponential_max, exponential_weights
 from pumpsched.arrays import Floats
 from pumpsched.clock import HOUR
+from pumpsched.hydraulics.run import Run
 from pumpsched.problem.bench import Bench, Trial
 from pumpsched.problem.gauge import View
-from pumpsched.problem.judge import FAILED
+from pumpsched.problem.judge import FAILED, objective
 from pumpsched.problem.linear import Linear, least_slacks, linearise
 from pumpsched.problem.slopes import Slopes
 from pumpsched.problem.survey import Survey
 from pumpsched.schedule import Schedule
+from pumpsched.search.cliffs import fence_between
 from pumpsched.search.moves import SHORTEST_OPENING, SPEED_GRID, Moves, Switch, Terrain
 from pumpsched.search.program import Program, Solver
 from pumpsched.study.brief import Case
 
+TOLERANCE = 3e-5
+"""The gain, in cost scales, that is not worth a step."""
 _LONGEST_REACH = 3 * HOUR
 _SPEED_PER_SECOND = 0.1 / HOUR  # How a trust region in time translates to one in speed.
 _SMOOTHING = 1e-3  # Of the cost scale, for the worst of several scenarios.
+_CLIFF, _MOST_FENCES = 0.01, 6
 _HARD = 1e4
 _FRICTION = 1e-5 / HOUR  # Keeps still what has no reason to move.
 
@@ -37,6 +42,8 @@ class Point:
     cases: tuple[Case, ...]
     trials: tuple[Trial, ...]
     cost: float
+    """With several scenarios, the worst is smoothed."""
+    exact_cost: float
     shares: tuple[float, ...]
     """Of each case in the cost."""
 
@@ -53,8 +60,6 @@ class Pace:
     """Of a unit of miss, in cost scales."""
     radius: int
     grid: int
-    tolerance: float
-    """The gain, in cost scales, that is not worth a step."""
     steps: int
     openings: bool = False
     spare_starts: int = 0
@@ -64,6 +69,8 @@ class Pace:
     """Go on while there is any miss to mend, however slight."""
     until: float = inf
     """The count of simulations at which to stop."""
+    reserve: float = 0
+    """Runs to leave in the budget, besides a proof."""
     to_beat: float = inf
     """Give up once this merit is out of sight."""
 
@@ -82,21 +89,28 @@ class Descent:
             tau = _SMOOTHING * self.scale
             cost, shares = exponential_max(costs, tau), exponential_weights(costs, tau)
         return Point(
-            schedule, view, cases, trials, cost, (*shares.tolist(), *[0.0] * (len(cases) - len(costs)))
+            schedule,
+            view,
+            cases,
+            trials,
+            cost,
+            objective(self.bench.brief, costs.tolist()),
+            (*shares.tolist(), *[0.0] * (len(cases) - len(costs))),
         )
 
     def merit(self, point: Point, weight: float) -> float:
         return point.cost / self.scale + weight * point.miss
+
+    def may_go_on(self, pace: Pace, cases: Sequence[Case] = ()) -> bool:
+        proofs = 1 + bool(pace.reserve) + any(case.fine for case in cases)
+        return self.bench.judge.effort.spent <= pace.until and self.bench.can_afford(pace.reserve + 2, proofs)
 
     def descend(self, point: Point, pace: Pace) -> Point:
         radii: dict[Switch, tuple[float, int]] = {}
         """Each switch's own trust radius, and the way it last moved."""
         radius, settled, opened_in_vain = float(pace.radius), False, False
         for step in range(pace.steps):
-            spent = self.bench.judge.effort.spent > pace.until or not self.bench.can_afford_proof(
-                1.2 if pace.must_land else 3
-            )
-            if spent or point.miss >= FAILED:
+            if point.miss >= FAILED or not self.may_go_on(pace, point.cases):
                 break
             opening = pace.openings and not opened_in_vain and (settled or step % 3 == 2)
             if settled and not opening:
@@ -110,6 +124,9 @@ class Descent:
                 break
             before = self.merit(point, pace.weight)
             stepped, amounts, shrunk, foretold = self._step(point, moves, pace, radius, radii)
+            if stepped.view != point.view:
+                point, settled = stepped, False
+                continue
             gain = before - self.merit(stepped, pace.weight)
             if gain > 0:
                 trusted = gain > 0.5 * foretold
@@ -118,8 +135,8 @@ class Descent:
                 )
                 radius = min(radius * shrunk * (1.5 if trusted else 0.7), _LONGEST_REACH)
                 point = stepped
-            opened_in_vain = opening and settled and gain < 3 * pace.tolerance
-            settled = max(gain, 0.3 * foretold * (gain > 0)) < pace.tolerance
+            opened_in_vain = opening and settled and gain < 3 * TOLERANCE
+            settled = max(gain, 0.3 * foretold * (gain > 0)) < TOLERANCE
             settled &= not (pace.must_land and point.miss > 0 and gain > 0)
             if (
                 step > 2
@@ -137,6 +154,13 @@ class Descent:
         linears, room, grid = self._model(point, moves, pace)
         reach = np.floor(np.minimum(room, pace.radius) / grid) * grid
         return moves.apply(self._solve(point, linears, moves, pace, reach, grid)[0].tolist(), pace.grid)
+
+    def fenced(self, safe: Point, fallen: Run) -> View:
+        """The safe point's view, with a fence more if the other run has gone over a cliff."""
+        view, fence = safe.view, fence_between(self.bench, safe.trials[0].reading.run, fallen)
+        if fence is None or fence in view.fences or len(view.fences) >= _MOST_FENCES:
+            return view
+        return replace(view, fences=(*view.fences, fence))
 
     def _model(self, point: Point, moves: Moves, pace: Pace) -> tuple[list[Linear], Floats, Floats]:
         """The linear model of each case, and each column's room and grid."""
@@ -166,14 +190,14 @@ class Descent:
             for column in moves.columns
         ]
         trust = np.array(own + [radius * _SPEED_PER_SECOND] * len(moves.retunes))
-        before, shrunk, foretold = self.merit(point, pace.weight), 1.0, 0.0
+        shrunk, foretold = 1.0, 0.0
         for _ in range(4):
             reach = np.floor(np.minimum(np.maximum(trust * shrunk, grid), room) / grid + 1e-6) * grid
             amounts, foretold = self._solve(point, linears, moves, pace, reach, grid)
-            if foretold <= pace.tolerance * (point.miss == 0 or not pace.must_land) or not amounts.any():
+            if foretold <= TOLERANCE * (point.miss == 0 or not pace.must_land) or not amounts.any():
                 break
-            tried = self.visit(moves.apply(amounts.tolist(), pace.grid), point.view, point.cases)
-            gain = before - self.merit(tried, pace.weight)
+            tried = first_try = self.visit(moves.apply(amounts.tolist(), pace.grid), point.view, point.cases)
+            gain = self._gain(point, tried, pace)
             if gain < 0.3 * foretold and point.miss < tried.miss + pace.safety < FAILED:
                 # The limits curve away from their tangents: aim again, allowing for the error just seen.
                 corrected = [
@@ -183,14 +207,22 @@ class Descent:
                 again, _ = self._solve(point, corrected, moves, pace, reach, grid)
                 if (again != amounts).any():
                     retried = self.visit(moves.apply(again.tolist(), pace.grid), point.view, point.cases)
-                    if (better := before - self.merit(retried, pace.weight)) > gain:
+                    if (better := self._gain(point, retried, pace)) > gain:
                         tried, amounts, gain = retried, again, better
             if gain > 0:
                 return tried, amounts.tolist(), shrunk, foretold
+            worst = max(first_try.trials, key=lambda trial: trial.miss)
+            fell = worst.miss > point.miss + _CLIFF and (shrunk < 1 or radius < HOUR // 2)
+            if fell and (view := self.fenced(point, worst.reading.run)) != point.view:
+                return self.visit(point.schedule, view, point.cases), [], shrunk, foretold
             if (amounts <= grid).all():
                 break
             shrunk = 0.3 * min(shrunk, float((amounts / trust).max()))
         return point, [], shrunk, foretold
+
+    def _gain(self, point: Point, tried: Point, pace: Pace) -> float:
+        takes_off_again = pace.must_land and tried.miss > 0 == point.miss
+        return -inf if takes_off_again else self.merit(point, pace.weight) - self.merit(tried, pace.weight)
 
     def _solve(
         self, point: Point, linears: list[Linear], moves: Moves, pace: Pace, reach: Floats, grid: Floats

@@ -155,7 +155,7 @@ class _Screen:
     def run(self, bench: Bench, report: Report) -> None:
         for schedule in self.schedules:
             report.leads.append(Candidate(schedule, score(_priced(bench, schedule))))
-            if len(report.leads) == 1 or not bench.can_afford_proof(2):
+            if len(report.leads) == 1 or not bench.can_afford(runs=2, proofs=2):
                 _offer_best(bench, report, report.leads, report.best)
         _offer_best(bench, report, report.leads, report.best)
 
@@ -216,7 +216,7 @@ class _Landscape:
         }
         key = tuple(schedule.values())
         if key not in self._cache:
-            if not self._bench.can_afford_proof(2):
+            if not self._bench.can_afford(runs=2, proofs=2):
                 raise OutOfBudget
             verdicts = _priced(self._bench, schedule)
             standing = score(verdicts)

@@ -2,9 +2,8 @@
 
 import pickle
 import time
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, field
 from functools import partial
 from math import ceil, inf
@@ -19,12 +18,22 @@ _REPEATABLE_WIDTH = 4
 _MOST_LOSSES = 5
 
 
+@dataclass(eq=False)
+class _Errand:
+    """A task under way. With no executor it has no future, and runs when its outcome is asked for."""
+
+    task: Task
+    share: float
+    future: Future[Report] | None
+    outcome: Callable[[], Report]
+
+
 @dataclass
 class Search:
     """A budget, and the account of its spending over one or more problems.
 
-    Reports are taken in the order in which their tasks were given out, with a fixed number of tasks under
-    way. So the course of a search with a limit on simulations does not depend on who runs them, or how fast.
+    Under a limit on simulations, a fixed number of tasks is under way and reports are taken in the order of
+    their tasks, so the course of the search does not depend on who runs them, or how fast.
     """
 
     started: float
@@ -58,65 +67,66 @@ class Search:
         self, problem: Problem, method: Method, give_up: Callable[[Candidate | None], bool] = lambda _: False
     ) -> Candidate | None:
         """Return the best schedule found. `give_up`, asked about the best so far, can end the run early."""
-        pickled = pickle.dumps(problem)
-        width = _REPEATABLE_WIDTH if self.most_simulations < inf else self.workers + (self.workers > 1)
-        under_way: deque[tuple[Task, float, Callable[[], Report]]] = deque()
+        pickled, repeatable = pickle.dumps(problem), self.most_simulations < inf
+        under_way: list[_Errand] = []
         best: Candidate | None = None
-        losses, last = 0, False
-        self.stopped = STALLED
+        waiting: Task | None = None
+        losses, spent_out = 0, False
         try:
-            while True:
-                while (
-                    len(under_way) < width and not last and time.time() < self.deadline and not give_up(best)
-                ):
-                    left = self.most_simulations - self.spent - sum(share for _, share, _ in under_way)
-                    task = method.next_task(best, self.used) if left >= 1 else None
-                    if task is None:
+            while losses < _MOST_LOSSES:
+                while len(under_way) < (_REPEATABLE_WIDTH if repeatable else self.workers):
+                    left = self.most_simulations - self.spent - sum(each.share for each in under_way)
+                    spent_out |= time.time() >= self.deadline or (left < 1 and not under_way)
+                    if (
+                        spent_out
+                        or give_up(best)
+                        or not (waiting := waiting or method.next_task(best, self.used))
+                    ):
                         break
-                    share = min(task.simulations, left)
-                    last = not under_way and share < task.simulations
-                    under_way.append((task, share, self._start(pickled, task, share)))
+                    if under_way and left < waiting.simulations:
+                        break  # The others will not use all of their shares.
+                    under_way.append(self._send(pickled, waiting, min(waiting.simulations, left)))
+                    waiting = None
                 if not under_way:
                     break
-                task, _, outcome = under_way.popleft()
+                errand = self._wait(under_way[:1] if repeatable else under_way)
+                under_way.remove(errand)
                 try:
-                    report = outcome()
+                    report = errand.outcome()
                 except BrokenExecutor:
-                    if (losses := losses + 1) >= _MOST_LOSSES:
-                        self.stopped = WORKERS_LOST
-                        return best
-                    report = Report()
+                    losses, report = losses + 1, Report()
+                spent_out |= report.starved or (
+                    errand.share < errand.task.simulations and not report.simulations
+                )
                 best = self._account(report, best)
-                method.absorb(task, report)
+                method.absorb(errand.task, report)
         except KeyboardInterrupt:
             self.stopped = INTERRUPTED
             return best
         finally:
             release()
-        if time.time() >= self.deadline:
-            self.stopped = TIME_LIMIT
-        elif last or self.most_simulations - self.spent < 1:
-            self.stopped = SIMULATION_LIMIT
+        by_count = self.spent / self.most_simulations >= self._time_used and repeatable
+        limit = SIMULATION_LIMIT if by_count and time.time() < self.deadline else TIME_LIMIT
+        self.stopped = WORKERS_LOST if losses >= _MOST_LOSSES else limit if spent_out else STALLED
         return best
 
-    def _start(self, problem: bytes, task: Task, simulations: float) -> Callable[[], Report]:
-        call = partial(execute, problem, task, Effort(simulations, self.deadline))
+    def _send(self, problem: bytes, task: Task, share: float) -> _Errand:
+        call = partial(execute, problem, task, Effort(share, self.deadline))
         if self.executor is None:
-            return call
+            return _Errand(task, share, None, call)
         try:
             future = self.executor.submit(call)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
-        return partial(self._wait, future)
+        return _Errand(task, share, future, future.result)
 
-    def _wait(self, future: Future[Report]) -> Report:
-        # Short waits keep the progress bar moving, and let Ctrl-C through on Windows.
-        while True:
-            try:
-                return future.result(timeout=0.25)
-            except TimeoutError:
-                self._tell()
+    def _wait(self, errands: list[_Errand]) -> _Errand:
+        """The first of these to end. Short waits keep the progress bar moving, and let Ctrl-C through."""
+        futures = [each.future for each in errands if each.future]
+        while futures and not wait(futures, timeout=0.25, return_when=FIRST_COMPLETED).done:
+            self._tell()
+        return next(each for each in errands if each.future is None or each.future.done())
 
     def _account(self, report: Report, best: Candidate | None) -> Candidate | None:
         self.spent += report.simulations

@@ -2,7 +2,6 @@
 
 import pickle
 import threading
-import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -28,6 +27,8 @@ class Report:
     best: Candidate | None = None
     leads: list[Any] = field(default_factory=list)
     """Whatever its method wants to build on."""
+    starved: bool = False
+    """What is left of the budget is too little to be of use."""
     simulations: float = 0.0
     engine_seconds: float = 0.0
     seconds: float = 0.0
@@ -59,12 +60,12 @@ def execute(problem: bytes, task: Task, effort: Effort) -> Report:
     """Run a task on a pickled problem, whose model stays open for this thread's next task."""
     if getattr(_open, "problem", None) != problem:
         _open.problem, _open.bench = problem, Bench(pickle.loads(problem))
-    _open.bench.judge.effort = effort
-    report, started = Report(), time.perf_counter()
+    _open.bench.begin(effort)
+    report = Report()
     with suppress(OutOfBudget):
         task.run(_open.bench, report)
     report.simulations, report.engine_seconds = effort.spent, effort.engine_seconds
-    report.seconds = time.perf_counter() - started
+    report.seconds = _open.bench.end()
     return report
 
 

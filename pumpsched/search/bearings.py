@@ -1,0 +1,46 @@
+"""The first look at a problem, which every later task of the default search relies on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpsched.clock import HOUR
+from pumpsched.problem.bench import Bench
+from pumpsched.problem.gauge import View
+from pumpsched.problem.judge import score
+from pumpsched.problem.survey import Survey, survey
+from pumpsched.schedule import Schedule
+from pumpsched.search.task import Candidate, Report
+
+
+@dataclass(frozen=True)
+class Bearings:
+    survey: Survey
+    scale: float
+    """The size of an ordinary bill. Merits and tolerances are in this unit."""
+    view: View
+
+
+@dataclass(frozen=True)
+class TakeBearings:
+    start: Schedule
+    simulations: float = 50
+
+    def run(self, bench: Bench, report: Report) -> None:
+        judge, brief, tanks = bench.judge, bench.brief, bench.network.tanks
+        verdict = judge.verdict(self.start)
+        if verdict.miss:
+            report.offer(Candidate(self.start, score([verdict])))
+        run = verdict.run
+        full = run.level >= np.array([tank.max_level - 1e-3 for tank in tanks])
+        stalling = ((run.speed > 0) & (run.flow <= 1e-6 * run.flow.max())).any(axis=1)
+        # A tank that fills today with no harm done is fed by gravity, or shares its pumps with another.
+        harmless = (full.any(axis=0) & ~(full & stalling[:, None]).any(axis=0)) | full[0]
+        may_fill = harmless & (not brief.limits.forbid_full)
+        view = View(frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free))
+        found = survey(bench, bench.trial(self.start, view).reading)
+        prices = np.abs(judge.meter.unit_costs(np.arange(0, brief.horizon, HOUR))[:, bench.columns]).mean(
+            axis=0
+        )
+        flat_out = float(prices @ found.power) * brief.horizon / HOUR
+        report.leads.append(Bearings(found, max(abs(verdict.bill.cost), flat_out / 3) or 1.0, view))

@@ -1,0 +1,64 @@
+"""From a descent's end to a schedule that the judge accepts: on its grid, and inside every limit in every case."""
+
+from dataclasses import replace
+from math import inf
+
+from pumpsched.clock import MINUTE
+from pumpsched.hydraulics.codes import NEGATIVE_PRESSURE
+from pumpsched.problem.bench import Bench
+from pumpsched.problem.gauge import View
+from pumpsched.problem.judge import Verdict, score
+from pumpsched.problem.network_limits import EMPTY
+from pumpsched.problem.pump_rules import conformed
+from pumpsched.search.descent import Descent, Pace, Point
+from pumpsched.search.task import Candidate, Report
+
+LANDING_RUNS = 14
+"""About what a landing takes, besides the judge's runs."""
+_ROUNDS, _HEAVIEST = 6, 2000.0
+_NEW_JUNCTIONS, _MOST_JUNCTIONS = 3, 30
+
+
+def land(descent: Descent, point: Point, weight: float, to_beat: float, report: Report) -> tuple[View, float]:
+    """Offer the result to the report. Return the view that it took, and its cost: infinite if it is infeasible.
+
+    Whatever the judge finds wrong is added to what the descent watches, and it tries again.
+    """
+    bench, grid = descent.bench, descent.bench.brief.resolution
+    point = descent.visit(conformed(bench.brief, point.schedule, grid), point.view, point.cases)
+    pace = Pace(10 * weight, max(5 * MINUTE, grid), grid, steps=6, must_land=True)
+    for _ in range(_ROUNDS):
+        point = descent.descend(point, pace)
+        last_chance = not bench.can_afford(runs=2, proofs=2)
+        if point.miss and pace.weight < _HEAVIEST and not last_chance:
+            pace = replace(pace, weight=10 * pace.weight, safety=4 * pace.safety)
+            descent.slopes.forget()
+            continue
+        if to_beat < inf and (point.miss or point.exact_cost >= to_beat):
+            return point.view, inf if point.miss else point.exact_cost
+        verdicts = bench.judge.verdicts(point.schedule)
+        report.offer(Candidate(point.schedule, score(verdicts)))
+        failed = next((verdict for verdict in verdicts if verdict.miss), None)
+        if failed is None:
+            return point.view, score(verdicts).cost
+        if point.miss or last_chance:
+            break
+        view, cases = watching(bench, point, failed), tuple(dict.fromkeys((*point.cases, failed.case)))
+        if (view, cases) == (point.view, point.cases):
+            view, pace = replace(view, clearance=5 * view.clearance), replace(pace, safety=10 * pace.safety)
+        view = descent.fenced(replace(point, view=view), failed.run)
+        point, pace = descent.visit(point.schedule, view, cases), replace(pace, steps=4)
+    return point.view, inf
+
+
+def watching(bench: Bench, point: Point, verdict: Verdict) -> View:
+    """The point's view, with the junctions added whose pressure fails worst in a verdict."""
+    judge, view = bench.judge, point.view
+    if verdict.run.watch != judge.full_watch and (verdict.run.warnings == NEGATIVE_PRESSURE).any():
+        verdict = judge.verdict(point.schedule, verdict.case, judge.full_watch)
+    broken = sorted((each for each in verdict.margins() if not each.ok), key=lambda each: each.margin)
+    if any(each.limit == EMPTY for each in broken):
+        return view  # The pressures are only a symptom.
+    named = (each.item.removeprefix("junction ") for each in broken if each.item.startswith("junction "))
+    new = [name for name in dict.fromkeys(named) if name not in bench.watch(view.junctions).junctions]
+    return replace(view, junctions=(*view.junctions, *new[:_NEW_JUNCTIONS])[:_MOST_JUNCTIONS])
