@@ -47,7 +47,10 @@ def write_prices(path: Path, days: int) -> None:
 def measure(prices: Path, days: int, workers: int, simulations: int) -> Measurement:
     """Run the command, and watch the resident memory of its own process and of its largest worker."""
     out, last = prices.parent / f"{days}-{workers}", FIRST_DAY + datetime.timedelta(days - 1)
+    study = prices.with_name("study.toml")
+    study.write_text('step = "1h"\nrecheck = false\n')  # Short days, so that a year takes minutes.
     flags = {
+        "--study": study,
         "--tariff": prices,
         "--from": FIRST_DAY.date(),
         "--to": last.date(),
@@ -73,7 +76,7 @@ def measure(prices: Path, days: int, workers: int, simulations: int) -> Measurem
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=365)
-    parser.add_argument("--max-simulations", type=int, default=30, help="for each day")
+    parser.add_argument("--max-simulations", type=int, default=50, help="for each day")
     arguments = parser.parse_args()
     days = arguments.days
     with tempfile.TemporaryDirectory() as scratch:
@@ -93,7 +96,7 @@ def main() -> None:
         )
     _, two, one = runs
     print(
-        f"\nWith {arguments.max_simulations} simulations a day, "
+        f"\nWith {arguments.max_simulations} simulations a day at a one-hour step, "
         f"two workers are {one.seconds / two.seconds:.2f} "
         f"times as fast as one, and their totals {'are the same' if one.totals == two.totals else 'differ'}."
     )

@@ -105,11 +105,18 @@ class Rehearsal:
         return Outcome(run, verdicts, overall, len(terms))
 
     def _drifts(self, run: Run, brief: Brief, case: Case) -> Iterator[Margin]:
-        """How far each tank goes, in the last two days, beyond the levels that it had since the first."""
+        """How far each tank keeps going one way, and in the last two days beyond all that came before.
+
+        A cycle that is out of step with the day does one or the other now and then, but seldom both.
+        """
         late, unit = run.times >= run.times[-1] - _LAST_DAYS, self._network.units.length
         now, before = run.level[late], run.level[~late & (run.times >= DAY)]
-        beyond = np.maximum(before.min(axis=0) - now.min(axis=0), now.max(axis=0) - before.max(axis=0))
-        for tank, drift in zip(self._network.tanks, beyond.clip(0).tolist(), strict=True):
+        ends = run.times[-1] - _LAST_DAYS * np.arange(2, -1, -1)
+        spells = [run.spans * ((end - _LAST_DAYS <= run.times) & (run.times < end)) for end in ends]
+        rises = np.diff([np.average(run.level, axis=0, weights=each) for each in spells], axis=0)
+        down = np.minimum(before.min(axis=0) - now.min(axis=0), -rises.max(axis=0))
+        up = np.minimum(now.max(axis=0) - before.max(axis=0), rises.min(axis=0))
+        for tank, drift in zip(self._network.tanks, np.maximum(down, up).clip(0).tolist(), strict=True):
             item = f"tank {tank.id}"
             most = max(brief.excuses.get(case, {}).get((DRIFT, item), 0.0), _MOST_DRIFT * tank.range, 1e-3)
             yield Margin(DRIFT, item, drift, most, most - drift, unit, drift <= most, None, str(case))

@@ -51,9 +51,9 @@ def comparison(triggers: TriggerComparison, currency: str, volume_unit: str) -> 
     named = weeks(triggers)
     each = named.values()
     return [
-        [f"Over {triggers.days} days", *named],
+        ["", *named],
         [
-            "Mean cost a day" + f" ({currency})" * bool(currency),
+            f"Cost a day, over {triggers.days} days" + f" ({currency})" * bool(currency),
             *("halts" if week.daily_cost is None else money(week.daily_cost) for week in each),
         ],
         [f"Change in stored water ({volume_unit})", *(f"{week.stored_water_change:+z,.0f}" for week in each)],

@@ -52,7 +52,6 @@ def solve_for_triggers(
         )
     search = replace(
         budget,
-        started=time.time(),
         most_simulations=most - first.simulations,
         on_progress=lambda used, cost: tell(_TIMED_SHARE + (1 - _TIMED_SHARE) * used, cost),
     )
@@ -97,7 +96,9 @@ class _Tuning:
         self.search.deadline -= (len(strict) + 1) * self.today.proof_seconds(job.brief)
         terms, best = self._search_with_fallback(strict)
         replay, triggers = self._prove(terms, best)
-        if terms is not strict and (beyond := replay.violations(strict)) and not replay.violations(terms):
+        if not (beyond := replay.violations(strict)):
+            terms = strict
+        elif not replay.violations(terms):
             job.notes.append(
                 "No triggers as good were found within the default limits, so they gave way to today's end "
                 f"levels, starts and faults. Beyond the defaults: {'; '.join(c.message for c in beyond[:5])}."
@@ -114,8 +115,10 @@ class _Tuning:
 
     def _search_with_fallback(self, strict: Terms) -> tuple[Terms, Tuned | None]:
         """Search under the limits as given and, if the defaults among them cannot be met, under today's."""
-        loosened, today = self._loosened(strict), self.today_week.outcomes(strict)
-        if loosened == strict or not any(each.miss for each in today):
+        today, loosened = self.today_week.outcomes(strict), self._with_todays_starts(strict)
+        may_loosen = self.job.study.limits.end_levels is None
+        self.search.started = time.time()  # The replays so far are no reason to lose patience.
+        if not any(each.miss for each in today) or not (may_loosen or loosened != strict):
             return strict, self._search(strict)
         sound = not any(findings.faults(verdict) for verdict in today[0].verdicts)
         dearest = self._today_score(strict).cost if self.job.no_limits_set and sound else inf
@@ -126,10 +129,12 @@ class _Tuning:
         best = self._search(strict, give_up=lambda best: self.search.used > _PATIENCE and falls_short(best))
         if not falls_short(best) or self.search.stopped == INTERRUPTED:
             return strict, best
+        if may_loosen:
+            loosened = self.today_week.excusing(loosened)
         second = self._search(loosened, best)
         return loosened, min(filter(None, (second, best)), key=lambda each: each.score, default=None)
 
-    def _loosened(self, terms: Terms) -> Terms:
+    def _with_todays_starts(self, terms: Terms) -> Terms:
         study, today = self.job.study, most_starts(self.today_week.outcomes(terms)[0].verdicts)
         pumps = tuple(
             replace(rules, max_starts=max(rules.max_starts, today[rules.id]))
@@ -137,7 +142,6 @@ class _Tuning:
             else rules
             for rules in terms[0].pumps
         )
-        terms = self.today_week.excusing(terms) if study.limits.end_levels is None else terms
         return tuple(replace(brief, pumps=pumps) for brief in terms)
 
     def _search(

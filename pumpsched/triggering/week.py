@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from pumpsched import findings
-from pumpsched.clock import DAY, HOUR, format_duration
+from pumpsched.clock import DAY, HOUR, format_clock
 from pumpsched.job import Job
 from pumpsched.model.document import Document
 from pumpsched.model.edits import with_timers_repeated
@@ -63,14 +63,14 @@ class Replay:
         brief, outcomes = terms[0], self.outcomes(terms)
         first: dict[tuple[str, str], Check] = {}
         for repeat in range(from_repeat, len(terms)):
-            verdicts = [each for week in outcomes for each in week.verdicts[repeat : repeat + 1] if each.miss]
-            when = f"on day {repeat + 1}"
-            if brief.horizon > DAY:
-                when = f"in repeat {repeat + 1} of the {format_duration(brief.horizon)}"
-            for check in (check for check in findings.checks(verdicts) if not check.ok):
-                first.setdefault(
-                    (check.limit, check.item), replace(check, message=f"{when}, {check.message}")
-                )
+            clock = brief.clock_start + repeat * brief.horizon
+            verdicts = (each for week in outcomes for each in week.verdicts[repeat : repeat + 1] if each.miss)
+            for check in findings.checks(
+                replace(v, brief=replace(v.brief, clock_start=clock)) for v in verdicts
+            ):
+                when = "" if check.at or not repeat else f", in the period from {format_clock(clock)}"
+                if not check.ok:
+                    first.setdefault((check.limit, check.item), replace(check, message=check.message + when))
         for margin in (margin for week in outcomes for margin in week.overall if not margin.ok):
             first.setdefault((margin.limit, margin.item), findings.as_check(margin, brief.clock_start))
         return tuple(first.values())

@@ -103,7 +103,7 @@ def test_a_limit_that_breaks_only_on_a_later_day_is_named(variant):
     model = variant({"8       USE": "8       WEEK", busy_third_day: days + busy_third_day})
     result = for_a_week(model, limits={"end_levels": "free"})
     assert not result.feasible
-    assert result.violations[0].message.startswith("on day 3, ")
+    assert result.violations[0].at.startswith("day 3 ")
 
 
 def test_limits_and_windows_are_obeyed(variant):
