@@ -69,6 +69,13 @@ class Timeline:
         outside = [part for a, b, s in self.runs for part in ((a, min(b, start), s), (max(a, end), b, s))]
         return Timeline.from_runs(self.horizon, [*outside, (start, end, speed)])
 
+    def shifted(self, shifts: Iterable[int]) -> "Timeline":
+        """The same, with each switch moved by its shift [s]."""
+        moved = {time: time + shift for time, shift in zip(self.switches, shifts, strict=True)}
+        return Timeline.from_runs(
+            self.horizon, ((moved.get(a, a), moved.get(b, b), s) for a, b, s in self.runs)
+        )
+
     def rounded(self, resolution: int) -> "Timeline":
         """The same, with each switch at the nearest multiple of `resolution` [s]."""
 

@@ -126,7 +126,8 @@ class Bench:
 
     def begin(self, effort: Effort) -> None:
         """Charge what follows to a new budget."""
-        self._work += self.judge.effort.work
+        # The pace of earlier tasks fades, for the first of them also had to open the model.
+        self._seconds, self._work = self._seconds / 4, (self._work + self.judge.effort.work) / 4
         self.judge.effort, self._began = effort, time.perf_counter()
 
     def end(self) -> float:

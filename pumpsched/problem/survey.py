@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pumpsched.arrays import Floats
 from pumpsched.problem.bench import Bench
 from pumpsched.problem.gauge import Reading
 
@@ -20,11 +21,14 @@ class Survey:
     """For each pump, the tanks that it fills or drains."""
     banks: tuple[tuple[int, ...], ...]
     """Sets of pumps that are alike in hydraulics, prices and rules. Each pump is in one."""
+    may_fill: frozenset[str]
+    """The tanks that can shut when full without stalling a pump: the water has somewhere else to go."""
     power: tuple[float, ...]
     """Each pump's, with all of them running [kW]."""
 
 
 def survey(bench: Bench, reading: Reading) -> Survey:
+    """`reading` is of any run in which no tank is guarded."""
     pumps, network = bench.brief.scheduled, bench.network
     all_on = np.array([rules.speed for rules in pumps])
     speeds = np.vstack([all_on, all_on * (1 - np.eye(len(pumps)))])
@@ -68,5 +72,17 @@ def survey(bench: Bench, reading: Reading) -> Survey:
         coupled=tuple(tuple(np.flatnonzero(row).tolist()) for row in changes),
         tanks=tuple(tuple(np.flatnonzero(row).tolist()) for row in reached),
         banks=tuple(map(tuple, banks)),
+        may_fill=_may_fill(bench, reading, np.array(middle), all_on),
         power=tuple(run.power[0, bench.columns].tolist()),
     )
+
+
+def _may_fill(bench: Bench, reading: Reading, middle: Floats, all_on: Floats) -> frozenset[str]:
+    tanks = bench.network.tanks
+    if bench.brief.limits.forbid_full:
+        return frozenset()
+    levels = np.where(np.eye(len(tanks) + 1, len(tanks), -1), [tank.max_level for tank in tanks], middle)
+    run = bench.snapshots(reading, [0] * len(levels), levels, np.tile(all_on, (len(levels), 1))).run
+    stalls = (run.flow[1:] < _SAME * run.flow[0]).any(axis=1)
+    swallows = run.inflow[1:].diagonal() > _SAME * np.abs(run.inflow[0])
+    return frozenset(tank.id for tank, harmful in zip(tanks, stalls | swallows, strict=True) if not harmful)

@@ -41,7 +41,7 @@ class Auto:
         if self._stalled():
             return None
         self._tasks += 1
-        return self._sweep(self._bearings) or self._improve(self._bearings, best)
+        return self._sweep(self._bearings) or self._improve(self._bearings, best, used)
 
     def _sweep(self, bearings: Bearings) -> Sweep | None:
         widest = _WIDEST_SWEEP if self._staged else _WIDEST_SWEEP // 5
@@ -56,16 +56,16 @@ class Auto:
         self._sweeps, self._swept = self._sweeps + 1, self._swept + 1.5 * width
         return Sweep(bearings, self._first, width, self._rng.getrandbits(32))
 
-    def _improve(self, bearings: Bearings, best: Candidate | None) -> Improve:
+    def _improve(self, bearings: Bearings, best: Candidate | None, used: float) -> Improve:
         rng, plans = self._rng, self._plans
         if self._untried:
             plan, afresh = Plan(self._untried.pop(0), bearings.view), False
         elif not plans:
             plan, afresh = Plan(self._first, bearings.view), True
         else:
-            place = int(len(plans) * rng.random() ** 3)
+            place = int(len(plans) * rng.random() ** (2 + 10 * used))  # Ever more of it goes to the best.
             # A new start pays only where a turn has room for several descents.
-            plan, afresh = plans[place], plans[place].descents >= 4 and rng.random() < 0.25
+            plan, afresh = plans[place], plans[place].descents >= 4 and rng.random() < 0.4 - 0.5 * used
             plans[place] = replace(
                 plan, settled=plan.settled or not afresh
             )  # Two turns must not do the same.

@@ -1,6 +1,6 @@
 """The first look at a problem, which every later task of the default search relies on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pumpsched.problem.judge import score
 from pumpsched.problem.survey import Survey, survey
 from pumpsched.schedule import Schedule
 from pumpsched.search.task import Candidate, Report
+from pumpsched.study.brief import FORECAST
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class TakeBearings:
 
     def run(self, bench: Bench, report: Report) -> None:
         judge, brief, tanks = bench.judge, bench.brief, bench.network.tanks
-        verdict = judge.verdict(self.start)
+        verdict = judge.verdict(self.start, watch=bench.watch())
         if verdict.miss:
             report.offer(Candidate(self.start, score([verdict])))
         run = verdict.run
@@ -38,9 +39,13 @@ class TakeBearings:
         harmless = (full.any(axis=0) & ~(full & stalling[:, None]).any(axis=0)) | full[0]
         may_fill = harmless & (not brief.limits.forbid_full)
         view = View(frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free))
-        found = survey(bench, bench.trial(self.start, view).reading)
+        found = survey(bench, bench.gauge(View(), FORECAST).read(run))
+        found = replace(found, may_fill=found.may_fill | (set(bench.network.tank_ids) - view.guarded))
         prices = np.abs(judge.meter.unit_costs(np.arange(0, brief.horizon, HOUR))[:, bench.columns]).mean(
             axis=0
         )
         flat_out = float(prices @ found.power) * brief.horizon / HOUR
-        report.leads.append(Bearings(found, max(abs(verdict.bill.cost), flat_out / 3) or 1.0, view))
+        flat_out += sum(each.rate for each, _ in brief.rates.peak_charges) * sum(found.power)
+        # A run that is unsound can cost nothing, or any amount.
+        scale = min(max(abs(verdict.bill.cost), flat_out / 3), 3 * flat_out or abs(verdict.bill.cost))
+        report.leads.append(Bearings(found, scale or 1.0, view))

@@ -56,7 +56,10 @@ class Improve:
         return 2 * self.turn + 100
 
     def run(self, bench: Bench, report: Report) -> None:
-        report.starved = self.best is not None and not bench.can_afford(runs=LANDING_RUNS / 2, proofs=1)
+        report.starved = self.best is not None and not bench.can_afford(runs=LANDING_RUNS + 3, proofs=2)
+        report.starved &= (
+            self.best is None or self.best.score.feasible or not bench.can_afford(runs=4, proofs=1)
+        )
         if not report.starved:
             _Turn(self, bench).take(report)
 
@@ -82,7 +85,7 @@ class _Turn:
             plan = Plan(self.kicker.fresh(plan.schedule), replace(plan.view, fences=()), plan.weight)
         best = self.visit(plan.schedule, plan.view)
         if not plan.settled:
-            best = self.settle(best, self.weight)
+            best = self.let_fill(self.settle(best, self.weight))
         current, descents, settled = best, 0, plan.settled or self.has_time()
         while self.has_time():
             descents += 1
@@ -96,14 +99,14 @@ class _Turn:
             lead := Plan(best.schedule, best.view, self.weight, merit, plan.landed_from, settled, descents)
         )
         to_beat = task.best.score.cost if task.best and task.best.score.feasible else inf
-        if abs(merit - plan.landed_from) < TOLERANCE:
-            report.leads[0] = replace(lead, merit=plan.merit)
-        elif merit < to_beat / self.scale - TOLERANCE:
-            view, cost = land(self.descent, best, self.weight, to_beat, report)
-            landed = min(cost / self.scale, merit + _FAILED_LANDING)
-            report.leads[0] = replace(
-                lead, view=view, merit=landed, landed_from=merit, settled=settled and view == best.view
-            )
+        landed_before = abs(merit - plan.landed_from) < TOLERANCE
+        if landed_before:
+            report.leads[0] = lead = replace(lead, merit=plan.merit)
+        if merit < to_beat / self.scale - TOLERANCE and not (landed_before and self.rng.random() < 0.5):
+            view, cost = land(self.descent, best, self.weight, to_beat, self.rng, report)
+            landed = min(cost / self.scale, merit + _FAILED_LANDING, plan.merit if landed_before else inf)
+            settled &= view == best.view
+            report.leads[0] = replace(lead, view=view, merit=landed, landed_from=merit, settled=settled)
 
     def visit(self, schedule: Schedule, view: View) -> Point:
         return self.descent.visit(conformed(self.brief, schedule, self.grid), view, self.brief.priced_cases)
@@ -160,12 +163,18 @@ class _Turn:
         return self.visit(schedule, view)
 
     def brimming(self, point: Point) -> list[str]:
-        """The tanks for which it matters whether they may fill, if any may."""
+        """The tanks that come near their rim, and could fill with no harm done."""
         tanks = zip(self.bench.network.tanks, point.trials[0].reading.run.level.max(axis=0), strict=True)
-        near = [
-            t.id for t, top in tanks if top > t.max_level - 0.01 * t.range or t.id not in point.view.guarded
-        ]
-        return [] if self.brief.limits.forbid_full else near
+        may_fill = self.task.bearings.survey.may_fill
+        return [t.id for t, top in tanks if t.id in may_fill and top > t.max_level - 0.01 * t.range]
+
+    def let_fill(self, point: Point) -> Point:
+        """A guarded tank is smoother to descend on, but one that shuts sends its water on to the next."""
+        held_back = point.view.guarded.intersection(self.brimming(point))
+        if not held_back or not self.descent.may_go_on(self.pace(self.weight)):
+            return point
+        released = self.visit(point.schedule, replace(point.view, guarded=point.view.guarded - held_back))
+        return min(point, self.settle(released, self.weight), key=self.merit)
 
     def shaving(self, point: Point) -> tuple[int, float] | None:
         """A peak charge, and a power under its peak. A peak falls by jumps, which have no slope to follow."""

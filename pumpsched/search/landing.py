@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 from math import inf
+from random import Random
 
-from pumpsched.clock import MINUTE
+from pumpsched.clock import HOUR, MINUTE
 from pumpsched.hydraulics.codes import NEGATIVE_PRESSURE
 from pumpsched.problem.bench import Bench
 from pumpsched.problem.gauge import View
@@ -16,10 +17,13 @@ from pumpsched.search.task import Candidate, Report
 LANDING_RUNS = 14
 """About what a landing takes, besides the judge's runs."""
 _ROUNDS, _HEAVIEST = 6, 2000.0
+_JIGGLED_SWITCHES = 18
 _NEW_JUNCTIONS, _MOST_JUNCTIONS = 3, 30
 
 
-def land(descent: Descent, point: Point, weight: float, to_beat: float, report: Report) -> tuple[View, float]:
+def land(
+    descent: Descent, point: Point, weight: float, to_beat: float, rng: Random, report: Report
+) -> tuple[View, float]:
     """Offer the result to the report. Return the view that it took, and its cost: infinite if it is infeasible.
 
     Whatever the judge finds wrong is added to what the descent watches, and it tries again.
@@ -27,8 +31,10 @@ def land(descent: Descent, point: Point, weight: float, to_beat: float, report: 
     bench, grid = descent.bench, descent.bench.brief.resolution
     point = descent.visit(conformed(bench.brief, point.schedule, grid), point.view, point.cases)
     pace = Pace(10 * weight, max(5 * MINUTE, grid), grid, steps=6, must_land=True)
-    for _ in range(_ROUNDS):
+    for attempt in range(_ROUNDS):
         point = descent.descend(point, pace)
+        if attempt == 0 and grid > 1:
+            point = _jiggled(descent, point, pace, rng)
         last_chance = not bench.can_afford(runs=2, proofs=2)
         if point.miss and pace.weight < _HEAVIEST and not last_chance:
             pace = replace(pace, weight=10 * pace.weight, safety=4 * pace.safety)
@@ -49,6 +55,24 @@ def land(descent: Descent, point: Point, weight: float, to_beat: float, report: 
         view = descent.fenced(replace(point, view=view), failed.run)
         point, pace = descent.visit(point.schedule, view, cases), replace(pace, steps=4)
     return point.view, inf
+
+
+def _jiggled(descent: Descent, point: Point, pace: Pace, rng: Random) -> Point:
+    """Try the grid points around. With few switches, rounding leaves slack that no other switch can use."""
+    brief = descent.bench.brief
+    for _ in range(_JIGGLED_SWITCHES // (1 + sum(len(each.switches) for each in point.schedule.values()))):
+        if not descent.may_go_on(replace(pace, reserve=4)):
+            break
+        schedule = {
+            pump: timeline.shifted(
+                [pace.grid * round(rng.gauss(0, min(4, HOUR / pace.grid))) for _ in timeline.switches]
+            )
+            for pump, timeline in point.schedule.items()
+        }
+        tried = descent.visit(conformed(brief, schedule, pace.grid), point.view, point.cases)
+        tried = descent.descend(tried, replace(pace, steps=2, radius=max(2 * pace.radius, pace.grid)))
+        point = min(point, tried, key=lambda each: (each.miss > 0, descent.merit(each, pace.weight)))
+    return point
 
 
 def watching(bench: Bench, point: Point, verdict: Verdict) -> View:
