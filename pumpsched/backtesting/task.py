@@ -1,6 +1,7 @@
 """One day's work, as data that can be sent to another machine."""
 
 import datetime
+import gc
 import json
 import time
 from dataclasses import dataclass, fields, is_dataclass
@@ -23,6 +24,7 @@ class DayTask:
     command: str
 
     def run(self) -> Result:
+        gc.collect()  # Python cannot see the size of earlier days' EPANET projects, and would keep dozens.
         now, most = time.time(), self.effort.max_simulations or inf
         search = Search(now, now + self.effort.seconds, most, None, 1, lambda *_: None)
         result = solve(self.job, search, self.effort, self.command)

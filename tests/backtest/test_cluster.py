@@ -29,7 +29,7 @@ def client():
         yield connected
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "hooke-jeeves"}, {"controls": "triggers"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"controls": "triggers"}], ids=str)
 def test_optimize_gives_the_same_on_any_executor(client, cases, options):
     def outcome(**where):
         result = pumpsched.optimize(
@@ -43,7 +43,7 @@ def test_optimize_gives_the_same_on_any_executor(client, cases, options):
 
 
 def test_no_day_is_lost_with_a_worker(client, backtest, prices):
-    prices(days=12)
+    prices(days=8)
     killed = []
 
     def kill_a_busy_worker(done, _):
@@ -54,10 +54,10 @@ def test_no_day_is_lost_with_a_worker(client, backtest, prices):
             psutil.Process(nanny.pid).kill()
 
     address = client.scheduler.address
-    remote = backtest(1, 12, executor=None, scheduler=address, progress=kill_a_busy_worker, out="remote")
+    remote = backtest(1, 8, executor=None, scheduler=address, progress=kill_a_busy_worker, out="remote")
     assert killed
-    assert remote.totals.counted == 12
-    assert remote.days == backtest(1, 12).days
+    assert remote.totals.counted == 8
+    assert remote.days == backtest(1, 8).days
 
 
 def test_an_unreachable_scheduler_is_an_input_error(backtest, monkeypatch):

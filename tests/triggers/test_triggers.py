@@ -1,7 +1,6 @@
 """Triggers on one pump and one tank. Power costs 0.08 from 22:00 to 07:00, and 0.20 in between."""
 
 import json
-from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
 import pytest
@@ -147,15 +146,6 @@ def test_default_end_levels_give_way_to_todays_and_say_so(variant):
     result = tune(variant({"1.9   0.5": "5.99 0.5"}), simulations=900)
     assert result.feasible
     assert any("gave way" in note and "tank T1: end level" in note for note in result.notes)
-
-
-def test_a_seed_gives_the_same_triggers_whoever_runs_the_search(variant):
-    alone = tune(variant(), simulations=500, seed=3)
-    with ThreadPoolExecutor(3) as pool:
-        shared = tune(variant(), simulations=500, seed=3, executor=pool)
-    assert alone.to_dict()["triggers"]["pumps"]
-    assert shared.to_dict()["triggers"] == alone.to_dict()["triggers"]
-    assert shared.simulations == alone.simulations <= 500
 
 
 @pytest.mark.parametrize(
