@@ -82,4 +82,6 @@ def differences(
 
 
 def row_lengths(matrix: Matrix) -> Floats:
-    return np.asarray(np.sqrt((matrix**2).sum(axis=1)))
+    # Squaring a dense Jacobian first would take as much memory again.
+    squares = (matrix**2).sum(axis=1) if sparse.issparse(matrix) else np.einsum("ij,ij->i", matrix, matrix)
+    return np.asarray(np.sqrt(squares))

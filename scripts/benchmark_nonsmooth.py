@@ -226,25 +226,27 @@ def constrained(_: argparse.Namespace) -> None:
     print(f"Largest violation: {max(o.violation for runs in outcomes.values() for o in runs):.1e}")
 
 
+def peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
 def large(_: argparse.Namespace) -> None:
     def cell(solver: Solver, problem: Problem) -> str:
         outcome = run(solver, problem)
         ending = "" if outcome.success else f", {Status(outcome.status).name}"
         return f"{outcome.error:.0e} ({outcome.evaluations}, {outcome.seconds:.1f} s{ending})"
 
-    def row(name: str) -> list[str]:
-        problem = problems.get(name, 1000)
-        cells = [
-            cell(partial(whole, method, maxfev=LARGE_BUDGET), problem)
-            for method in ("auto", "limited-memory")
-        ]
-        by_minimax = cell(partial(by_pieces, "auto", maxfev=LARGE_BUDGET), problem) if problem.pieces else "-"
-        return [name, *cells, by_minimax, f"{run(MINIMIZE['SciPy L-BFGS-B'], problem).error:.0e}"]
-
-    header = ["Problem", "minimize", "limited-memory", "minimax", "SciPy L-BFGS-B"]
-    print_table("n = 1000", header, map(row, problems.SCALABLE))
-    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-    print(f"Peak memory of this process: {kilobytes / 1024:.0f} MB")
+    cases = [problems.get(name, 1000) for name in problems.SCALABLE]
+    columns = {"Problem": list(problems.SCALABLE)}
+    for method in ("auto", "limited-memory"):
+        columns[f"minimize, {method}"] = [cell(partial(whole, method, maxfev=LARGE_BUDGET), p) for p in cases]
+    print(f"Peak memory of the process after minimize: {peak_megabytes():.0f} MB")
+    by_minimax = partial(by_pieces, "auto", maxfev=LARGE_BUDGET)
+    columns["minimax, auto"] = [cell(by_minimax, p) if p.pieces else "-" for p in cases]
+    print(f"Peak memory of the process after minimax: {peak_megabytes():.0f} MB")
+    columns["SciPy L-BFGS-B"] = [f"{run(MINIMIZE['SciPy L-BFGS-B'], p).error:.0e}" for p in cases]
+    print_table("n = 1000", list(columns), zip(*columns.values(), strict=True))
     for n in (1000, 10_000):
         tracemalloc.start()
         outcome = run(MINIMIZE["auto"], problems.get("chained_cb3_1", n))
