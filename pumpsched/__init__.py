@@ -8,13 +8,15 @@ from pumpsched.errors import InputError
 if TYPE_CHECKING:
     from pumpsched.backtesting.run import backtest
     from pumpsched.evaluation import evaluate
+    from pumpsched.objective import Objective
     from pumpsched.optimization import optimize
     from pumpsched.result import Result
 
-__all__ = ["InputError", "Result", "backtest", "evaluate", "optimize"]
+__all__ = ["InputError", "Objective", "Result", "backtest", "evaluate", "optimize"]
 
 # Imported on first use, so that `pumpsched --help` and worker processes start quickly.
 _HOMES = {
+    "Objective": "objective",
     "Result": "result",
     "backtest": "backtesting.run",
     "evaluate": "evaluation",
@@ -23,6 +25,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("pumpsched.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'pumpsched' has no attribute {name!r}")
     return getattr(import_module(f"pumpsched.{_HOMES[name]}"), name)

@@ -14,8 +14,8 @@ from pydantic import Field, ValidationError
 
 from pumpsched import findings
 from pumpsched.errors import InputError
-from pumpsched.job import Job, open_job, with_usual_speeds
-from pumpsched.model.edits import with_schedule
+from pumpsched.job import Job, open_job
+from pumpsched.preparation import prepare, require_pumps
 from pumpsched.problem.judge import Score, assess, score
 from pumpsched.problem.pump_rules import conformed
 from pumpsched.proof import Proof, command_line
@@ -30,7 +30,6 @@ from pumpsched.study.brief import Brief
 from pumpsched.study.reader import StudySource
 from pumpsched.study.resolve import starts_are_default
 from pumpsched.study.schema import Count, Number, Section
-from pumpsched.today import Today
 from pumpsched.triggering.search import solve_for_triggers
 from pumpsched.workers import Workers, available_cores
 
@@ -116,7 +115,7 @@ def optimize(
 
 def solve(job: Job, search: Search, effort: SearchOptions, command: str) -> Result:
     """Search and prove. This reads no file, so it can run on another machine."""
-    _require_pumps(job)
+    require_pumps(job)
 
     def timed(job: Job, search: Search) -> Result:
         return _Optimization(job, search, effort).result(command)
@@ -155,14 +154,9 @@ class _Optimization:
     effort: SearchOptions
 
     def __post_init__(self) -> None:
-        job = self.job
-        job.to_hand_back()  # Refuses a horizon that the step does not divide, before anything runs.
-        self.today = Today(job)
-        job.brief = with_usual_speeds(job, self.today.seconds_by_speed())
-        if job.brief.limits.end_levels == "as-today":
-            job.brief = self.today.excusing(job.brief)
-        self.blank, self.problem = job.to_schedule([rules.id for rules in job.brief.scheduled])
-        self.search.deadline -= self.today.proof_seconds(job.brief)
+        self.prepared = prepare(self.job)
+        self.today = self.prepared.today
+        self.search.deadline -= self.today.proof_seconds(self.job.brief)
 
     def result(self, command: str) -> Result:
         job, search = self.job, self.search
@@ -226,7 +220,7 @@ class _Optimization:
     ) -> Candidate | None:
         if not brief.scheduled:
             return None
-        problem = replace(self.problem, brief=brief)
+        problem = replace(self.prepared.problem, brief=brief)
         method = _METHODS[self.effort.method](problem, [*self._starts(brief), *also], self.effort.seed)
         return self.search.run(problem, method, give_up)
 
@@ -242,20 +236,15 @@ class _Optimization:
 
     def _prove(self, brief: Brief, best: Candidate | None) -> tuple[Proof, Schedule]:
         """Replay the best schedule, unless today's controls are feasible and no dearer."""
-        today, followers = self._today_score(brief), self.problem.plant.followers
-        proof = None
+        today = self._today_score(brief)
         if best and not (today.feasible and today <= best.score):
-            proof = Proof(self.job, with_schedule(self.blank, best.schedule, followers), brief)
+            proof = Proof(self.job, self.prepared.written(best.schedule), brief, force=True)
             if proof.feasible or not (today.feasible or proof.verdicts[0].run.failure):
                 return proof, best.schedule
-        why = (
-            "No cheaper schedule was found"
-            if today.feasible
-            else "No schedule was found that runs to the end"
-        )
+        why = "No cheaper schedule was found" if today.feasible else "No feasible schedule was found"
         self.job.notes = [note for note in self.job.notes if " follows pump " not in note]
         self.job.notes.append(f"{why}: the model keeps today's controls.")
-        return Proof(self.job, self.job.to_hand_back(), brief), {}
+        return Proof(self.job, self.job.to_hand_back(), brief, force=True), {}
 
     def _explain_fallback(self, proof: Proof) -> None:
         """Say what forced the defaults to give way."""
@@ -265,19 +254,6 @@ class _Optimization:
         if broken and proof.feasible:
             more = f"; and {len(broken) - 5} more" * (len(broken) > 5)
             self.job.notes.append(
-                "No schedule as good was found within the default limits, so they gave way to today's end levels, "
-                f"starts and faults. Beyond the defaults: {'; '.join(broken[:5])}{more}."
+                "No schedule as good was found within the default limits, so they gave way to today's "
+                f"end levels, starts and faults. Beyond the defaults: {'; '.join(broken[:5])}{more}."
             )
-
-
-def _require_pumps(job: Job) -> None:
-    name = job.document.name
-    if not job.network.pumps:
-        raise InputError(f"{name}: the model has no pumps, so there is nothing to schedule. Check [PUMPS].")
-    for rules in job.brief.pumps:
-        if (
-            not rules.scheduled
-            and rules.id not in job.study.links
-            and not job.study.for_pump(rules.id).own_controls
-        ):
-            job.notes.append(f"Pump {rules.id} serves no tank, so it stays under its own controls.")

@@ -20,9 +20,12 @@ from pumpsched.study.brief import Brief
 
 
 class Proof:
-    """A model, loaded afresh from its bytes and judged in every case of a brief."""
+    """A model, loaded afresh from its bytes and judged in every case of a brief.
 
-    def __init__(self, job: Job, document: Document, brief: Brief) -> None:
+    A run that halts has no cost. With `force` it is priced with the solver told to go on, and is infeasible.
+    """
+
+    def __init__(self, job: Job, document: Document, brief: Brief, force: bool = False) -> None:
         self._job, self._brief = job, brief
         self.document = Document.parse(document.name, document.to_bytes())
         self._judge = judge = Judge(job.as_it_stands(self.document, brief), PATIENT_STEPS)
@@ -33,6 +36,9 @@ class Proof:
             junctions=judge.full_watch.junctions,
         )
         self.verdicts: list[Verdict] = [judge.verdict({}, watch=everything)]
+        if force and self.verdicts[0].run.failure:
+            forced = Judge(judge.problem, PATIENT_STEPS, never_halt=True)
+            self.verdicts.insert(0, forced.verdict({}, watch=everything))
         for case in brief.cases[1:]:
             if not (case.fine and not self.feasible):
                 verdict = judge.verdict({}, case)
@@ -81,12 +87,11 @@ def command_line(verb: str, network: Any, options: Mapping[str, Any]) -> str:
         words.append(str(network) if isinstance(network, str | PathLike) else "MODEL.inp")
     for name, value in options.items():
         if value is not None:
-            typed = (
-                "STUDY.toml"
-                if isinstance(value, Mapping)
-                else ",".join(value)
-                if isinstance(value, list | tuple)
-                else str(value)
-            )
-            words += [f"--{name.replace('_', '-')}", typed]
+            words += [f"--{name.replace('_', '-')}", _typed(value)]
     return shlex.join(words)
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "STUDY.toml"
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

@@ -199,7 +199,7 @@ class Result:
             )
         document = Document.parse(record.network, data)
         network = describe(document)
-        run = Simulator(Plant(private_copy(document), network, ())).simulate(
+        run = Simulator(Plant(private_copy(document), network), never_halt=True).simulate(
             {}, report_watch(network), record.horizon, record.step, spare_steps=PATIENT_STEPS
         )
         return cls(record, document, network, run)

@@ -15,13 +15,11 @@ from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.controls import Action
 from pumpsched.problem.effort import Effort
 from pumpsched.problem.gauge import Gauge, Reading, View
-from pumpsched.problem.judge import FAILED, Judge, Problem
+from pumpsched.problem.judge import BROKEN_RULE, FAILED, Judge, Problem
 from pumpsched.problem.network_limits import EMPTY, Setting
 from pumpsched.problem.pump_rules import obeys, timelines
 from pumpsched.schedule import Schedule
 from pumpsched.study.brief import FORECAST, Case
-
-_BROKEN_RULE = 0.1
 
 
 @dataclass(frozen=True)
@@ -99,7 +97,7 @@ class Bench:
         )
         reading = gauge.read(run)
         broken = sum(not obeys(rules, timeline) for rules, timeline in zip(brief.pumps, pumps, strict=True))
-        miss = FAILED if run.failure else reading.miss + _BROKEN_RULE * broken
+        miss = FAILED if run.failure else reading.miss + BROKEN_RULE * broken
         return Trial(reading, self.judge.meter.bill(run, pumps).cost, miss)
 
     def driven_states(self, run: Run, rows: Sequence[int]) -> list[tuple[Action, ...]]:

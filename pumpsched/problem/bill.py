@@ -1,4 +1,4 @@
-"""What a run costs. Nothing is taken from EPANET's energy report, which misprices rules and demand charges."""
+"""What a run costs. Nothing comes from EPANET's energy report, which misprices rules and demand charges."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

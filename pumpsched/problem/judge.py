@@ -23,7 +23,8 @@ FAILED = 100.0
 PATIENT_STEPS = 30_000
 """Spare steps a day for a run that the user asked about, as opposed to one of a search's candidates."""
 _WORST_MISS = 10.0  # A cut-off junction reports an absurd pressure.
-_BROKEN_RULE = 0.1
+_ABOVE_ANY_COST = 1e12
+BROKEN_RULE = 0.1
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Verdict:
         if self.run.failure:
             return FAILED * (2 - int(self.run.times[-1]) / self.brief.horizon)
         hydraulic = sum(min(float(limit.misses(self.run).sum()), _WORST_MISS) for limit in self.limits)
-        return hydraulic + _BROKEN_RULE * sum(not margin.ok for margin in self.rule_margins())
+        return hydraulic + BROKEN_RULE * sum(not margin.ok for margin in self.rule_margins())
 
     def rule_margins(self) -> list[Margin]:
         pairs = zip(self.brief.pumps, self.timelines, strict=True)
@@ -89,6 +90,11 @@ class Score:
     @property
     def feasible(self) -> bool:
         return self.miss == 0
+
+    @property
+    def penalised(self) -> float:
+        """One number that orders schedules the same way."""
+        return self.cost if self.feasible else _ABOVE_ANY_COST * (1 + self.miss)
 
 
 def objective(brief: Brief, costs: Iterable[float]) -> float:

@@ -28,6 +28,12 @@ def rule_margins(rules: PumpRules, timeline: Timeline, brief: Brief, case: str) 
         yield Margin(name, f"pump {rules.id}", value, bound, margin, unit, margin >= 0, time, case)
 
 
+def switch_count(rules: PumpRules) -> int:
+    """The most switches that the rules allow: the thesis's N_SW, less the two fixed ends."""
+    by_starts = None if rules.max_starts is None else 2 * rules.max_starts
+    return min(most for most in (by_starts, rules.max_switches) if most is not None)
+
+
 def obeys(rules: PumpRules, timeline: Timeline) -> bool:
     return all(sense * (value - bound) >= 0 for _, value, sense, bound, _, _ in _checks(rules, timeline))
 

@@ -1,8 +1,9 @@
-"""Chapter 5 of the thesis: grid starts, screened by simulation, refined by Hooke-Jeeves on a smoothed cost."""
+"""Chapter 5 of the thesis: starts from a grid, screened, then refined by Hooke-Jeeves on a smoothed cost."""
 
 import heapq
 import random
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations, count, islice, product
 from math import comb, prod
@@ -17,7 +18,7 @@ from pumpsched.errors import InputError
 from pumpsched.problem.bench import Bench
 from pumpsched.problem.effort import OutOfBudget
 from pumpsched.problem.judge import Problem, Verdict, score
-from pumpsched.problem.pump_rules import conform
+from pumpsched.problem.pump_rules import conform, switch_count
 from pumpsched.schedule import Schedule, Timeline, to_vector
 from pumpsched.search.task import Candidate, Report, Task
 from pumpsched.study.brief import END_LEVEL, Brief, PumpRules
@@ -29,14 +30,7 @@ MU = 0.01
 _LARGEST_LISTED_GRID = 5000
 _SCREENING_SHARE = 0.4
 _BATCH, _REFINING_RUNS, _RECHECKS = 25, 400, 5
-_INFEASIBLE = 1e12
 _SHORT_OF_WATER = {END_LEVEL, "end target", "least end volume", "reserve", "empty"}
-
-
-def switch_count(rules: PumpRules) -> int:
-    """The thesis's N_SW, less the two fixed ends."""
-    by_starts = None if rules.max_starts is None else 2 * rules.max_starts
-    return min(most for most in (by_starts, rules.max_switches) if most is not None)
 
 
 def smoothed_energy_cost(verdict: Verdict) -> float:
@@ -168,12 +162,10 @@ class _Refine:
 
     def run(self, bench: Bench, report: Report) -> None:
         landscape = _Landscape(bench, self.start)
-        try:
+        with suppress(OutOfBudget):
             hooke_jeeves_search(
                 landscape.value, landscape.x0, FIRST_STEP / HOUR, LAST_STEP / HOUR, allowed=landscape.allowed
             )
-        except OutOfBudget:
-            pass
         _offer_best(bench, report, landscape.seen, self.to_beat)
 
 
@@ -226,5 +218,5 @@ class _Landscape:
                 self._cache[key] = standing.cost + smoothing, False
             else:
                 broken = {each.limit for verdict in verdicts for each in verdict.margins() if not each.ok}
-                self._cache[key] = _INFEASIBLE * (1 + standing.miss), bool(broken & _SHORT_OF_WATER)
+                self._cache[key] = standing.penalised, bool(broken & _SHORT_OF_WATER)
         return self._cache[key]

@@ -18,6 +18,7 @@ from pumpsched.study.tariff import Windows
 
 DEFAULT_STARTS = 3
 MAX_DURATION, MAX_STEPS = 366 * DAY, 1_000_000
+_DEFAULT_VOLUME_TOLERANCE = 0.01
 _LONGEST_DEFAULT_STEP = 10 * MINUTE
 
 
@@ -128,7 +129,9 @@ def _network_limits(study: Study, clock_start: int, horizon: int, default_limits
         raise InputError("limits.volume_tolerance applies only with limits.end_levels = 'total'. Add that.")
     return NetworkLimits(
         end_levels=limits.end_levels or ("each" if default_limits else "free"),
-        volume_tolerance=limits.volume_tolerance or 0.0,
+        volume_tolerance=_DEFAULT_VOLUME_TOLERANCE
+        if limits.volume_tolerance is None
+        else limits.volume_tolerance,
         min_pressure=limits.min_pressure,
         max_pressure=limits.max_pressure,
         node_pressure=limits.node_pressure,

@@ -1,0 +1,181 @@
+"""The default search's answers and promises, under budgets of simulations and never of time."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import differential_evolution
+
+import pumpsched
+
+TINY = Path(__file__).parents[1] / "data/two-sources.inp"
+
+
+def optimize(network, study=None, simulations=200, **options):
+    return pumpsched.optimize(network, study, max_simulations=simulations, **{"workers": 1} | options)
+
+
+def test_net3_costs_a_third_less_than_today():
+    result = optimize("Net3")
+    assert result.feasible
+    assert result.baseline.cost == pytest.approx(137.84, abs=0.01)
+    assert result.cost <= 92.0
+    assert result.simulations <= 200
+    assert result.to_dict()["stopped"] == "simulation limit"
+
+
+@pytest.mark.parametrize(
+    ("method", "simulations", "most"), [("auto", 300, 358.4), ("hooke-jeeves", 2000, 362)]
+)
+def test_the_thesis_study(networks, method, simulations, most):
+    result = optimize(None, networks / "net3-thesis.toml", simulations, method=method, workers=2)
+    assert result.feasible
+    assert result.cost <= most
+
+
+def test_a_demand_charge_keeps_net3s_large_pump_off():
+    result = optimize("Net3", simulations=600, demand_charge=2)
+    assert result.feasible
+    assert result.cost <= 251.3
+    assert result.peak_kw < 70
+
+
+def test_the_same_seed_and_budget_give_the_same_schedule_with_any_number_of_workers(networks):
+    first, second = (optimize(None, networks / "hillside.toml", 500, seed=3, workers=n) for n in (1, 3))
+    assert first._document == second._document
+    assert first.simulations == second.simulations
+
+
+def test_it_stops_by_itself_once_it_stalls(cases):
+    result = optimize(cases / "base.inp", simulations=100_000)
+    assert result.to_dict()["stopped"] == "no further improvement"
+    assert result.simulations < 5000
+
+
+def test_it_finds_a_feasible_schedule_where_todays_is_not(cases):
+    result = optimize(cases / "tank_runs_empty.inp")
+    assert result.feasible
+    assert not result.baseline.sound
+    assert result.saving is None
+
+
+def test_with_no_budget_a_feasible_today_is_kept(cases):
+    result = optimize(cases / "base.inp", simulations=1)
+    assert result.feasible
+    assert result.cost == result.baseline.cost
+    assert any("keeps today's controls" in note for note in result.notes)
+
+
+def test_a_limit_that_cannot_be_met_is_named_with_place_time_and_size(cases):
+    result = optimize(cases / "base.inp", min_pressure=60)
+    assert not result.feasible
+    worst = result.violations[0]
+    assert (worst.limit, worst.bound) == ("lowest pressure", 60)
+    assert worst.item.startswith("junction") and worst.at and worst.margin < -10
+
+
+def test_default_limits_give_way_and_say_which_tank_forced_it(variant):
+    weak_pump = variant({"HC1  45    52": "HC1  17    52", "65    1.9": "65    4.5", "BELOW 2": "BELOW 4.6"})
+    result = optimize(weak_pump, simulations=400)
+    assert result.feasible
+    assert any("gave way" in note and "tank T1" in note for note in result.notes)
+    assert not optimize(weak_pump, end_levels="each").feasible
+
+
+def test_a_model_that_halts_is_never_a_cheap_day(cases):
+    result = optimize(cases / "unbalanced_stop.inp")
+    assert result.feasible or any("halted" in each.message for each in result.violations)
+    assert result.energy_kwh > 300
+
+
+def test_a_schedule_that_only_a_coarse_step_allows_is_tightened(cases):
+    study = {"step": "1h", "limits": {"min_pressure": 35}}
+    coarse, checked = (
+        optimize(cases / "base.inp", study | {"recheck": recheck}, 400) for recheck in (False, True)
+    )
+    assert coarse.feasible and checked.feasible
+    assert coarse.cost < checked.cost < checked.baseline.cost
+    assert pumpsched.evaluate(checked._document, study).feasible
+    assert not pumpsched.evaluate(coarse._document, study).feasible
+
+
+def test_variable_speed_beats_on_and_off(networks):
+    model = networks / "hillside.inp"
+    fixed = optimize(model, {"recheck": False}, 400)
+    varied = optimize(model, {"recheck": False, "pumps": {"*": {"speed": [0.7, 1.0]}}}, 400)
+    speeds = varied.schedule["speed"]
+    assert varied.feasible
+    assert varied.cost < 0.98 * fixed.cost
+    assert 0.7 <= speeds.min() < 1 and speeds.max() <= 1
+    with pytest.raises(pumpsched.InputError, match="hooke-jeeves cannot choose speeds"):
+        optimize(model, {"pumps": {"*": {"speed": [0.7, 1.0]}}}, method="hooke-jeeves")
+
+
+def test_planning_from_now_starts_from_the_measured_state_and_yesterdays_plan(cases, folder):
+    (folder / "levels.csv").write_text("tank,level\nT1,3.5\n")
+    now = {"start_time": "14:00", "levels": "levels.csv", "running": "P1", "demand_multiplier": 1.1}
+    yesterday = optimize(cases / "base.inp", out="yesterday", **now)
+    assert yesterday.feasible
+    assert yesterday.levels["T1"].iloc[0] == pytest.approx(3.5)
+    assert yesterday.levels["T1"].iloc[-1] > 3.499
+    warm = optimize(cases / "base.inp", simulations=25, warm_start="yesterday/schedule.csv", **now)
+    assert warm.feasible
+    assert warm.cost <= yesterday.cost * 1.0001 < optimize(cases / "base.inp", simulations=25, **now).cost
+
+
+def test_a_week_saves_about_as_much_each_day(cases):
+    day, week = (optimize(cases / "base.inp", simulations=250, horizon=horizon) for horizon in ("24h", "7d"))
+    assert week.feasible
+    assert week.cost < 7.1 * day.cost
+
+
+def test_a_robust_plan_has_the_headroom_that_was_asked_for(networks):
+    plain, robust = (
+        optimize(None, networks / "hillside.toml", 500, demand_error=error) for error in (None, "10%")
+    )
+    tight, roomy = plain.to_dict()["headroom"], robust.to_dict()["headroom"]
+    assert min(tight["rise"], tight["fall"]) < 10 <= min(roomy["rise"], roomy["fall"])
+    assert robust.feasible
+    assert robust.cost > plain.cost
+
+
+@pytest.mark.parametrize(
+    ("keys", "both"),
+    [
+        (
+            {
+                "pumps": {
+                    "Big": {
+                        "must_run": [{"from": "01:00", "to": "03:00"}],
+                        "out_of_service": [{"from": "02:00", "to": "04:00"}],
+                    }
+                }
+            },
+            "must_run.*out_of_service",
+        ),
+        (
+            {
+                "pumps": {"*": {"must_run": [{"from": "01:00", "to": "03:00"}]}},
+                "stations": {"s": {"pumps": ["Big", "Small"], "max_running": 1}},
+            },
+            "max_running.*must_run",
+        ),
+        ({"tanks": {"Tower": {"end_level": 6, "ceiling": 5}}}, "end_level.*ceiling"),
+        ({"limits": {"min_pressure": 40, "max_pressure": 30}}, "min_pressure.*max_pressure"),
+        ({"flows": {"Rise": {"min": 5, "max": 1}}}, "Rise.min.*Rise.max"),
+    ],
+)
+def test_rules_that_contradict_each_other_are_refused_by_name(keys, both):
+    with pytest.raises(pumpsched.InputError, match=both):
+        optimize(TINY, keys)
+
+
+def test_another_optimizer_can_use_the_same_judge():
+    objective = pumpsched.Objective(TINY, horizon="5h", max_starts=1)
+    found = differential_evolution(objective, objective.bounds, popsize=5, maxiter=10, polish=False, seed=0)
+    result = objective.result(found.x)
+    assert result.feasible
+    assert result.cost == pytest.approx(found.fun)
+    assert objective(np.zeros_like(objective.x0)) > 1e12
+    with pytest.raises(pumpsched.InputError, match="6 finite numbers"):
+        objective([1.0])
