@@ -1,0 +1,126 @@
+"""The examples in the README and docs/ work as printed, and their links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+
+import pumpsched
+from pumpsched.cli.app import run
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+SMALL_SEARCH = ["--max-simulations", "150", "--workers", "1"]
+
+
+class Block(NamedTuple):
+    language: str
+    marks: list[str]
+    text: str
+
+
+def blocks(page: Path) -> list[Block]:
+    found = [Block(kind, marks.split(), text) for kind, marks, text in FENCE.findall(page.read_text("utf-8"))]
+    return [block for block in found if "no-run" not in block.marks]
+
+
+def commands(block: Block) -> list[list[str]]:
+    """The arguments of each pumpsched command in a block."""
+    lines = re.findall(r"(?:^|/bin/)pumpsched (.*)", block.text, re.MULTILINE)
+    return [shlex.split(line, comments=True) for line in lines] if block.language in ("sh", "") else []
+
+
+def prose(page: Path) -> str:
+    return FENCE.sub("", page.read_text("utf-8"))
+
+
+def anchors(page: Path) -> set[str]:
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def each_page(having=lambda block: True):
+    pages = [page for page in PAGES if any(map(having, blocks(page)))]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pytest.fixture
+def desk(folder, networks):
+    """A working folder with networks/, and stand-ins for the files that the pages call the reader's own."""
+    shutil.copytree(networks, "networks")
+    shutil.copy(networks / "hillside.inp", "model.inp")
+    shutil.copy(ROOT / "tests/data/tariffs/nordpool.csv", "prices.csv")
+    hours = (f"2025-01-01T{hour:02}:00,{0.2 if hour > 6 else 0.1}" for hour in range(24))
+    Path("prices-2025.csv").write_text("\n".join(["time,price", *hours]))
+    return folder
+
+
+@each_page(lambda block: block.language == "python")
+def test_python_examples_run(page, desk, capsys):
+    matplotlib.use("agg")
+    scope = {"__name__": "__main__"}
+    for block in blocks(page):
+        if block.language == "python":
+            exec(compile(block.text, page.name, "exec"), scope)
+    plt.close("all")
+    results = [value for value in scope.values() if isinstance(value, pumpsched.Result)]
+    assert all(result.cost > 0 for result in results)
+    assert results or capsys.readouterr().out
+
+
+@each_page(commands)
+def test_commands_run(page, desk, capsys):
+    printed = ""
+    for block in blocks(page):
+        for mark in block.marks:
+            Path(mark.removeprefix("file=")).write_text(block.text, "utf-8")
+        if block.language == "text" and printed:
+            assert block.text == printed
+        printed = ""
+        for words in commands(block):
+            assert "--scheduler" not in words, "mark an example that needs a cluster no-run"
+            searches = words[0] in ("optimize", "backtest")
+            if words[0] == "backtest":
+                words += ["--to", words[words.index("--from") + 1]]
+            code = run(words + SMALL_SEARCH * searches)
+            out, err = capsys.readouterr()
+            # So short a search, and the schedule that it saves, need not be feasible.
+            may_miss = searches or "--schedule" in words
+            assert out and code in ((0, 3) if may_miss else (0,)), f"{shlex.join(words)}: {err}"
+            printed = "" if may_miss else out
+
+
+@each_page(lambda block: block.language == "toml")
+def test_studies_are_accepted(page, desk):
+    network = "Net3" if page.name == "triggers.md" else "model.inp"
+    for block in blocks(page):
+        if block.language == "toml":
+            Path("study.toml").write_text(block.text, "utf-8")
+            assert pumpsched.evaluate(network, "study.toml").cost > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve(page):
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    rows = re.findall(r"^\| \[.*?\]\(docs/([\w-]+\.md)\)", prose(PAGES[0]), re.MULTILINE)
+    assert {page.name for page in PAGES[1:]} <= set(rows)
+
+
+def test_the_library_page_lists_the_public_names():
+    table = prose(ROOT / "docs/library.md").split("| Name in `pumpsched` |")[1].split("\n\n")[0]
+    assert set(re.findall(r"^\| \[?`(\w+)`", table, re.MULTILINE)) == {*pumpsched.__all__, "plots"}
