@@ -1,0 +1,129 @@
+"""What robustness costs and buys, what heeding a demand charge saves, and what variable speed saves.
+
+python scripts/benchmark_operations.py STUDIES_FOLDER
+"""
+
+import argparse
+import random
+import tempfile
+import tomllib
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from measuring import WORKERS, print_heading, print_row
+
+import pumpsched
+from pumpsched.clock import DAY, HOUR
+from pumpsched.job import open_job
+from pumpsched.problem.judge import PATIENT_STEPS, Judge
+from pumpsched.result import Result
+from pumpsched.study.brief import Case
+
+PARTS = ("robust", "demand-charge", "speed")
+DEMAND_ERROR, DAILY_SPREAD, HOURLY_SPREAD = 0.10, 0.05, 0.10
+DEMAND_CHARGE, TARGET = 2, 251.3
+SPEEDS = [0.7, 1.0]
+HILLSIDE = Path(__file__).parents[1] / "networks/hillside.toml"
+
+Plan = Callable[..., Result]
+
+
+def random_days(count: int) -> list[Case]:
+    """End levels do not apply to a named scenario: the next day's plan would start from what is left."""
+    rng, days = random.Random(0), []
+    for number in range(count):
+        daily = rng.gauss(1, DAILY_SPREAD)
+        demand = tuple((time, daily * rng.gauss(1, HOURLY_SPREAD)) for time in range(0, DAY, HOUR))
+        days.append(Case(f"random day {number}", demand))
+    return days
+
+
+def survivals(result: Result, study: Path, days: Sequence[Case]) -> int:
+    """On how many of the days the written model keeps every limit."""
+    job = open_job(None, study, {})
+    judge = Judge(job.as_it_stands(result._document), PATIENT_STEPS)
+    return sum(not judge.verdict({}, day).miss for day in days)
+
+
+def cost(result: Result) -> str:
+    kept = " (today's controls kept)" * bool(result.baseline and not result._record.scheduled)
+    return f"{result.cost:,.2f}{' (not feasible)' * (not result.feasible) or kept}"
+
+
+def print_robustness(plan: Plan, studies: Sequence[Path], count: int) -> None:
+    days = random_days(count)
+    print_heading(["Study", "Plan", "Cost under the forecast", "Against the plain plan", "Days survived"])
+    for study in studies:
+        for name, options in {
+            "plain": {},
+            f"robust to {DEMAND_ERROR:.0%}": {"demand_error": DEMAND_ERROR},
+        }.items():
+            result = plan(study, **options)
+            extra, survived = result.cost / plan(study).cost - 1, survivals(result, study, days)
+            print_row([study.stem, name, cost(result), f"{extra:+.1%}", f"{survived} of {count}"])
+    print(
+        "\nOn a random day, all demand is scaled by a factor for the day times one for each hour. Both are "
+        f"normal about 1, with standard deviations of {DAILY_SPREAD:.0%} and {HOURLY_SPREAD:.0%}. "
+        "A plan survives if it keeps every limit but the end levels, at the study's step."
+    )
+
+
+def print_demand_charge(plan: Plan, study: Path) -> None:
+    print_heading([f"Net3, at {DEMAND_CHARGE} per kW", "Cost", "Energy cost", "Demand charge", "Peak (kW)"])
+
+    def print_bill(name: str, result: Result) -> None:
+        parts = (result.energy_cost, result.demand_charge, result.peak_kw)
+        print_row([name, cost(result), *(f"{each:,.2f}" for each in parts)])
+
+    with tempfile.TemporaryDirectory() as scratch:
+        model = Path(scratch, "plain.inp")
+        model.write_bytes(plan(study)._document.to_bytes())
+        print_bill(
+            "Planned without the charge", pumpsched.evaluate(model, study, demand_charge=DEMAND_CHARGE)
+        )
+    print_bill(f"Planned with it (target {TARGET})", plan(study, demand_charge=DEMAND_CHARGE))
+
+
+def print_variable_speed(search: Plan) -> None:
+    study = tomllib.loads(HILLSIDE.read_text())
+    study["network"] = str(HILLSIDE.with_name(study["network"]))
+    study["tariff"]["file"] = str(HILLSIDE.with_name(study["tariff"]["file"]))
+    variable = study | {"pumps": {"*": {"speed": SPEEDS}}}
+    print_heading(["Hillside", "Cost", "Against on/off", "Energy (kWh)", "Speeds used"])
+    first = None
+    for name, keys in {"On/off": study, f"Speeds from {SPEEDS[0]} to {SPEEDS[1]}": variable}.items():
+        result = search(keys)
+        first, speeds = first or result, result.schedule["speed"]
+        change, used = result.cost / first.cost - 1, f"{speeds.min():.2f} to {speeds.max():.2f}"
+        print_row([name, cost(result), f"{change:+.1%}", f"{result.energy_kwh:,.0f}", used])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds NAME.toml for net3 and each of --studies")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--studies", nargs="+", default=["net3", "van-zyl-fine"], help="for robust plans")
+    parser.add_argument("--days", type=int, default=200, help="of random demand")
+    parser.add_argument("--seed", type=int, default=0, help="of the searches")
+    parser.add_argument("--time-limit", type=float, default=20.0, help="seconds for each search")
+    arguments = parser.parse_args()
+
+    def search(study: Any, **options: Any) -> Result:
+        limit, seed = arguments.time_limit, arguments.seed
+        return pumpsched.optimize(None, study, time_limit=limit, seed=seed, workers=WORKERS, **options)
+
+    plan = cache(search)
+    if "robust" in arguments.parts:
+        print_robustness(
+            plan, [arguments.folder / f"{name}.toml" for name in arguments.studies], arguments.days
+        )
+    if "demand-charge" in arguments.parts:
+        print_demand_charge(plan, arguments.folder / "net3.toml")
+    if "speed" in arguments.parts:
+        print_variable_speed(search)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+"""What the benchmarks share: the engine day, one measured search, and Markdown rows."""
+
+import ctypes as ct
+import os
+import time
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from math import inf, isfinite
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import psutil
+
+import pumpsched
+from pumpsched.clock import DAY
+from pumpsched.hydraulics.codes import FRESH_FLOWS, Time
+from pumpsched.hydraulics.project import FIRST_ERROR, Project, library
+from pumpsched.job import Job
+from pumpsched.model.private_copy import private_copy
+
+MB, WORKERS = 2**20, 2
+
+
+class BareEngine:
+    """A job's model under its own controls, at the study's step, with nothing read from it."""
+
+    def __init__(self, job: Job) -> None:
+        self._project = Project(private_copy(job.to_hand_back()))
+        self._project.set_time(Time.DURATION, DAY)
+        self._project.set_time(Time.STEP, job.brief.step)
+
+    def day(self) -> float:
+        """Run one day, and return the seconds that it took."""
+        solve, advance, handle = library().EN_runH, library().EN_nextH, self._project.handle
+        now, span = ct.c_long(), ct.c_long()
+        to_now, to_span = ct.byref(now), ct.byref(span)
+        started = time.perf_counter()
+        self._project.call("initH", FRESH_FLOWS)
+        while solve(handle, to_now) < FIRST_ERROR and advance(handle, to_span) < FIRST_ERROR and span.value:
+            pass
+        seconds = time.perf_counter() - started
+        if now.value < DAY:
+            raise RuntimeError(f"{self._project.name} halts under its own controls, so it has no engine day.")
+        return seconds
+
+
+def engine_day(job: Job) -> float:
+    """The median seconds of a bare day. A small model is run many times, to outlast the clock's noise."""
+    engine, days = BareEngine(job), list[float]()
+    while len(days) < 5 or sum(days) < 0.25:
+        days.append(engine.day())
+    return median(days)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one search found, and what it took."""
+
+    cost: float
+    feasible: bool
+    seconds: float
+    simulations: int
+    progress: Sequence[tuple[float, float]]
+    """Seconds and cost at each new best feasible schedule."""
+    remark: str
+    today: float | None = None
+    engine_share: float | None = None
+    peak_bytes: int | None = None
+
+    @property
+    def feasible_cost(self) -> float:
+        return self.cost if self.feasible else inf
+
+    def seconds_to(self, cost: float) -> float:
+        """When it first had a feasible schedule at most this dear, to the cent. Infinite if never."""
+        return next((when for when, found in self.progress if round(found, 2) <= round(cost, 2)), inf)
+
+
+def measured_search(network: Any, study: Any, model: Path | None = None, **options: Any) -> Outcome:
+    """Optimize in a fresh process, so that its memory is its own. The model found is written to `model`."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        process, peak = psutil.Process(pool.submit(os.getpid).result()), 0
+        search = pool.submit(_search, network, study, model, options)
+        while wait([search], timeout=0.25).not_done:
+            with suppress(psutil.Error):
+                # Shared libraries count once in each process, so this errs high.
+                tree = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in tree))
+        return Outcome(**search.result(), peak_bytes=peak or None)
+
+
+def _search(network: Any, study: Any, model: Path | None, options: dict[str, Any]) -> dict[str, Any]:
+    result = pumpsched.optimize(network, study, workers=WORKERS, **options)
+    if model:
+        model.write_bytes(result._document.to_bytes())
+    record = result._record
+    return {
+        "cost": record.cost,
+        "feasible": record.feasible,
+        "seconds": record.seconds,
+        "simulations": record.simulations,
+        "progress": [(each.seconds, each.cost) for each in record.progress],
+        "remark": record.stopped,
+        "today": record.baseline.cost if record.baseline else None,
+        "engine_share": record.engine_share,
+    }
+
+
+def figure(value: float | None, form: str = ",.2f", otherwise: str = "none") -> str:
+    return format(value, form) if value is not None and isfinite(value) else otherwise
+
+
+def print_row(cells: Iterable[object]) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def print_heading(names: Sequence[str]) -> None:
+    print()
+    print_row(names)
+    print(f"|---|{'---:|' * (len(names) - 1)}", flush=True)
