@@ -1,7 +1,7 @@
 """The main job: from a model and a study to a proved schedule."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,9 +14,17 @@ from pydantic import Field, ValidationError
 
 from pumpsched import findings
 from pumpsched.errors import InputError
+from pumpsched.fallback import (
+    Fallback,
+    GiveUp,
+    allowing_starts,
+    beside_today,
+    note_giving_way,
+    note_keeping_today,
+)
 from pumpsched.job import Job, open_job
 from pumpsched.preparation import prepare, require_pumps
-from pumpsched.problem.judge import Score, assess, score
+from pumpsched.problem.judge import Problem, Score, assess, score
 from pumpsched.problem.pump_rules import conformed
 from pumpsched.proof import Proof, command_line
 from pumpsched.record import Improvement
@@ -25,18 +33,18 @@ from pumpsched.schedule import Schedule
 from pumpsched.search.auto import Auto
 from pumpsched.search.hooke_jeeves import HookeJeeves
 from pumpsched.search.loop import INTERRUPTED, Search
-from pumpsched.search.task import Candidate
+from pumpsched.search.task import Candidate, Method
 from pumpsched.study.brief import Brief
 from pumpsched.study.reader import StudySource
-from pumpsched.study.resolve import starts_are_default
 from pumpsched.study.schema import Count, Number, Section
 from pumpsched.triggering.search import solve_for_triggers
 from pumpsched.workers import Workers, available_cores
 
 DEFAULT_TIME_LIMIT = 60.0
-_METHODS = {"auto": Auto, "hooke-jeeves": HookeJeeves}
-_PATIENCE = 0.5
-"""The share of the budget that default limits get before they give way."""
+_METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
+    "auto": Auto,
+    "hooke-jeeves": HookeJeeves,
+}
 
 
 class Interrupted(KeyboardInterrupt):
@@ -160,17 +168,12 @@ class _Optimization:
 
     def result(self, command: str) -> Result:
         job, search = self.job, self.search
-        brief, best = self._search_with_fallback()
+        brief, best = self._fallback().search(job, search, self._search)
         proof, scheduled = self._prove(brief, best)
         if brief is not job.brief:
             self._explain_fallback(proof)
         baseline = self.today.baseline(brief)
-        if baseline and not baseline.sound:
-            job.notes.append("Today's run is unsound, so no saving is claimed against it.")
-        result = proof.result("optimized.inp", scheduled, command)
-        return result._with(
-            baseline=baseline,
-            saving=baseline.cost - result.cost if baseline and baseline.sound and result.feasible else None,
+        return beside_today(proof.result("optimized.inp", scheduled, command), baseline)._with(
             method=self.effort.method,
             seed=self.effort.seed,
             simulations=search.simulations,
@@ -180,48 +183,24 @@ class _Optimization:
             progress=tuple(Improvement(*each) for each in search.improvements),
         )
 
-    def _search_with_fallback(self) -> tuple[Brief, Candidate | None]:
-        """Search under the limits as given and, if the defaults among them cannot be met, under today's."""
-        strict, loosened = self.job.brief, self._loosened_starts()
-        may_loosen = self.job.study.limits.end_levels is None
-        if self._today_score(strict).feasible or not (may_loosen or loosened != strict):
-            return strict, self._search(strict)
-        today = self.today.verdict()
-        # With nothing asked for, refilling tanks that today drains is no reason to hand back a dearer day.
-        dearest = today.bill.cost if self.job.no_limits_set and not findings.faults(today) else inf
-
-        def falls_short(best: Candidate | None) -> bool:
-            return best is None or not best.score.feasible or best.score.cost > dearest
-
-        best = self._search(strict, give_up=lambda best: self.search.used > _PATIENCE and falls_short(best))
-        if not falls_short(best) or self.search.stopped == INTERRUPTED:
-            return strict, best
-        if may_loosen:
-            loosened = self.today.excusing(loosened)
-        second = self._search(loosened, [best.schedule] if best else [])
-        return loosened, min(filter(None, (second, best)), key=lambda each: each.score, default=None)
-
-    def _loosened_starts(self) -> Brief:
-        pumps = tuple(
-            replace(
-                rules, max_starts=max(rules.max_starts, self.today.timelines[rules.id].starts(rules.was_on))
-            )
-            if rules.max_starts is not None and starts_are_default(self.job.study, rules.id)
-            else rules
-            for rules in self.job.brief.pumps
+    def _fallback(self) -> Fallback[Brief]:
+        strict, today = self.job.brief, self.today
+        starts = {rules.id: today.timelines[rules.id].starts(rules.was_on) for rules in strict.pumps}
+        return Fallback(
+            strict,
+            allowing_starts(self.job, strict, starts),
+            today.excusing,
+            today_is_feasible=self._today_score(strict).feasible,
+            today_is_sound=not findings.faults(today.verdict()),
+            todays_cost=today.verdict().bill.cost,
         )
-        return replace(self.job.brief, pumps=pumps)
 
-    def _search(
-        self,
-        brief: Brief,
-        also: Sequence[Schedule] = (),
-        give_up: Callable[[Candidate | None], bool] = lambda _: False,
-    ) -> Candidate | None:
+    def _search(self, brief: Brief, also: Candidate | None, give_up: GiveUp) -> Candidate | None:
         if not brief.scheduled:
             return None
         problem = replace(self.prepared.problem, brief=brief)
-        method = _METHODS[self.effort.method](problem, [*self._starts(brief), *also], self.effort.seed)
+        starts = [*self._starts(brief), *([also.schedule] if also else [])]
+        method = _METHODS[self.effort.method](problem, starts, self.effort.seed)
         return self.search.run(problem, method, give_up)
 
     def _starts(self, brief: Brief) -> list[Schedule]:
@@ -242,18 +221,12 @@ class _Optimization:
             if proof.feasible or not (today.feasible or proof.verdicts[0].run.failure):
                 return proof, best.schedule
         why = "No cheaper schedule was found" if today.feasible else "No feasible schedule was found"
-        self.job.notes = [note for note in self.job.notes if " follows pump " not in note]
-        self.job.notes.append(f"{why}: the model keeps today's controls.")
+        note_keeping_today(self.job, why)
         return Proof(self.job, self.job.to_hand_back(), brief, force=True), {}
 
     def _explain_fallback(self, proof: Proof) -> None:
-        """Say what forced the defaults to give way."""
         strict, network = self.job.brief, self.job.network
         verdicts = [assess(network, strict, each.case, each.run) for each in proof.verdicts]
         broken = [check.message for check in findings.checks(verdicts) if not check.ok]
         if broken and proof.feasible:
-            more = f"; and {len(broken) - 5} more" * (len(broken) > 5)
-            self.job.notes.append(
-                "No schedule as good was found within the default limits, so they gave way to today's "
-                f"end levels, starts and faults. Beyond the defaults: {'; '.join(broken[:5])}{more}."
-            )
+            note_giving_way(self.job, "No schedule as good was found", broken)

@@ -7,6 +7,14 @@ from math import ceil, inf
 
 from pumpsched import findings
 from pumpsched.clock import MINUTE
+from pumpsched.fallback import (
+    Fallback,
+    GiveUp,
+    allowing_starts,
+    beside_today,
+    note_giving_way,
+    note_keeping_today,
+)
 from pumpsched.job import Job, with_usual_speeds
 from pumpsched.model.document import Document
 from pumpsched.model.edits import with_times
@@ -18,9 +26,7 @@ from pumpsched.proof import Proof
 from pumpsched.record import Improvement
 from pumpsched.result import Result
 from pumpsched.search.loop import INTERRUPTED, Search
-from pumpsched.search.task import Candidate
 from pumpsched.search.trigger_search import Dials, TriggerSearch, Tuned, week_score
-from pumpsched.study.resolve import starts_are_default
 from pumpsched.today import Today
 from pumpsched.trigger import Triggers
 from pumpsched.triggering.layout import first_triggers, require_triggerable, tank_notes
@@ -28,8 +34,6 @@ from pumpsched.triggering.week import Replay, for_a_week, most_starts, terms_for
 
 _TIMED_SHARE = 0.2
 """Of the budget, for the timed schedule that triggers are compared with."""
-_PATIENCE = 0.5
-"""Of the rest, for default limits before they give way."""
 
 
 def solve_for_triggers(
@@ -94,62 +98,34 @@ class _Tuning:
         timed_week = Replay(job, timed._document)
         timed_week.outcomes(strict)  # Now, while the search can still make up for the time.
         self.search.deadline -= (len(strict) + 1) * self.today.proof_seconds(job.brief)
-        terms, best = self._search_with_fallback(strict)
+        fallback = self._fallback(strict)
+        self.search.started = time.time()  # The replays so far are no reason to lose patience.
+        terms, best = fallback.search(job, self.search, self._search)
         replay, triggers = self._prove(terms, best)
         if not (beyond := replay.violations(strict)):
             terms = strict
         elif not replay.violations(terms):
-            job.notes.append(
-                "No triggers as good were found within the default limits, so they gave way to today's end "
-                f"levels, starts and faults. Beyond the defaults: {'; '.join(c.message for c in beyond[:5])}."
-            )
+            note_giving_way(job, "No triggers as good were found", [check.message for check in beyond])
         baseline = self.today.baseline(terms[0])
-        if baseline and not baseline.sound:
-            job.notes.append("Today's run is unsound, so no saving is claimed against it.")
         result = Proof(job, replay.document, terms[0]).result(
             "optimized.inp", triggers, timed._record.command
         )
         result = replay.added_to(result, terms, triggers, today=self.today_week, timed=timed_week)
-        saving = baseline.cost - result.cost if baseline and baseline.sound and result.feasible else None
-        return result._with(baseline=baseline, saving=saving)
+        return beside_today(result, baseline)
 
-    def _search_with_fallback(self, strict: Terms) -> tuple[Terms, Tuned | None]:
-        """Search under the limits as given and, if the defaults among them cannot be met, under today's."""
-        today, loosened = self.today_week.outcomes(strict), self._with_todays_starts(strict)
-        may_loosen = self.job.study.limits.end_levels is None
-        self.search.started = time.time()  # The replays so far are no reason to lose patience.
-        if not any(each.miss for each in today) or not (may_loosen or loosened != strict):
-            return strict, self._search(strict)
-        sound = not any(findings.faults(verdict) for verdict in today[0].verdicts)
-        dearest = self._today_score(strict).cost if self.job.no_limits_set and sound else inf
-
-        def falls_short(best: Candidate | None) -> bool:
-            return best is None or not best.score.feasible or best.score.cost > dearest
-
-        best = self._search(strict, give_up=lambda best: self.search.used > _PATIENCE and falls_short(best))
-        if not falls_short(best) or self.search.stopped == INTERRUPTED:
-            return strict, best
-        if may_loosen:
-            loosened = self.today_week.excusing(loosened)
-        second = self._search(loosened, best)
-        return loosened, min(filter(None, (second, best)), key=lambda each: each.score, default=None)
-
-    def _with_todays_starts(self, terms: Terms) -> Terms:
-        study, today = self.job.study, most_starts(self.today_week.outcomes(terms)[0].verdicts)
-        pumps = tuple(
-            replace(rules, max_starts=max(rules.max_starts, today[rules.id]))
-            if rules.max_starts is not None and starts_are_default(study, rules.id)
-            else rules
-            for rules in terms[0].pumps
+    def _fallback(self, strict: Terms) -> Fallback[Terms]:
+        today = self.today_week.outcomes(strict)
+        starts = most_starts(today[0].verdicts)
+        return Fallback(
+            strict,
+            tuple(allowing_starts(self.job, brief, starts) for brief in strict),
+            self.today_week.excusing,
+            today_is_feasible=not any(each.miss for each in today),
+            today_is_sound=not any(findings.faults(verdict) for verdict in today[0].verdicts),
+            todays_cost=self._today_score(strict).cost,
         )
-        return tuple(replace(brief, pumps=pumps) for brief in terms)
 
-    def _search(
-        self,
-        terms: Terms,
-        also: Tuned | None = None,
-        give_up: Callable[[Candidate | None], bool] = lambda _: False,
-    ) -> Tuned | None:
+    def _search(self, terms: Terms, also: Tuned | None, give_up: GiveUp) -> Tuned | None:
         if not self.first:
             return None
         model = private_copy(for_a_week(self.job, self._written(self.first)))
@@ -177,6 +153,5 @@ class _Tuning:
                 job.notes += tank_notes(job)
                 return replay, best.triggers
         why = "No cheaper triggers were found" if today.feasible else "No triggers were found that run"
-        job.notes = [note for note in job.notes if " follows pump " not in note]
-        job.notes.append(f"{why}: the model keeps today's controls.")
+        note_keeping_today(job, why)
         return self.today_week, {}
