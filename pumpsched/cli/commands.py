@@ -9,7 +9,6 @@ import typer
 import pumpsched
 from pumpsched.cli import INTERRUPTED, NOT_FEASIBLE, terminal
 from pumpsched.cli.options import SEARCH, STUDY, AsJson, Network, StudyFile, default_folder, given, with_flags
-from pumpsched.cli.summary import summary
 from pumpsched.cli.triggers import trigger_lines
 
 
@@ -68,6 +67,8 @@ def init(
 
 def _show(result: "pumpsched.Result", folder: Path | None, as_json: bool) -> int:
     """Print a result, and return its exit code."""
+    from pumpsched.cli.summary import summary
+
     record = result.to_dict()
     if as_json:
         print(json.dumps(record))

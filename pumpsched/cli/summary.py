@@ -5,18 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from pumpsched.cli.terminal import table
+from pumpsched.report.wording import CHARGES, TODAY, cost_label
 
 Figures = Mapping[str, Any]
 """The content of result.json, or its `baseline`."""
 
 _MOST_LISTED = 8
-_CHARGES = {
-    "energy_cost": "energy",
-    "demand_charge": "demand charge",
-    "start_cost": "starts",
-    "water_cost": "water",
-    "carbon_cost": "carbon",
-}
 
 
 def summary(
@@ -26,7 +20,7 @@ def summary(
     title = ("Optimized" if record["feasible"] else "Nearest miss") if searched else record["network"]
     yield from (f"Note: {note}" for note in record["notes"])
     yield from [""] * bool(record["notes"])
-    yield from _table({"Today": today, title: record} if today else {title: record}, record, volume_unit)
+    yield from _table({TODAY: today, title: record} if today else {title: record}, record, volume_unit)
     yield ""
     if today:
         yield _saving(record, today, volume_unit)
@@ -48,11 +42,11 @@ def _table(runs: Mapping[str, Figures], record: Figures, volume_unit: str) -> It
     def each(key: str, form: str) -> list[str]:
         return [format(run[key], form) for run in runs.values()]
 
-    charged = [key for key in _CHARGES if any(run[key] for run in runs.values())]
+    charged = [key for key in CHARGES if any(run[key] for run in runs.values())]
     rows = {
         "": list(runs),
-        f"Cost ({record['currency']})" if record["currency"] else "Cost": each("cost", ",.2f"),
-        **{f"  {_CHARGES[key]}": each(key, ",.2f") for key in charged if charged != ["energy_cost"]},
+        cost_label(record["currency"]): each("cost", ",.2f"),
+        **{f"  {CHARGES[key]}": each(key, ",.2f") for key in charged if charged != ["energy_cost"]},
         "Energy (kWh)": each("energy_kwh", ",.1f"),
         "Peak power (kW)": each("peak_kw", ",.1f"),
         **({} if record["carbon_kg"] is None else {"Carbon (kg CO2)": each("carbon_kg", ",.1f")}),

@@ -9,7 +9,7 @@ from pumpsched.record import Baseline, Operation, Record
 
 TODAY = "Today"
 _VIOLATIONS_SHOWN = 3
-_CHARGES = {
+CHARGES = {
     "energy_cost": "energy",
     "demand_charge": "demand charge",
     "start_cost": "starts",
@@ -41,6 +41,10 @@ def run_name(record: Record) -> str:
 
 def money(value: float, currency: str = "") -> str:
     return f"{value:z,.2f} {currency}".strip()
+
+
+def cost_label(currency: str) -> str:
+    return f"Cost ({currency})" if currency else "Cost"
 
 
 def amount(value: float, digits: int = 5) -> str:
@@ -128,13 +132,13 @@ def comparison(record: Record, volume_unit: str) -> list[list[str]]:
     def used(field: str) -> bool:
         return any(getattr(run, field) for run in runs.values())
 
-    parts = [row(f"of which {name}", field, "z,.2f") for field, name in _CHARGES.items() if used(field)]
+    parts = [row(f"of which {name}", field, "z,.2f") for field, name in CHARGES.items() if used(field)]
     scenarios = [
         name for name in record.scenario_costs if all(name in r.scenario_costs for r in runs.values())
     ]
     return [
         ["", *runs],
-        row(f"Cost ({record.currency})" if record.currency else "Cost", "cost", "z,.2f"),
+        row(cost_label(record.currency), "cost", "z,.2f"),
         *(parts if len(parts) > 1 else ()),
         *(
             [f"Cost, {name}", *(money(run.scenario_costs[name]) for run in runs.values())]
