@@ -102,13 +102,8 @@ class Stepper(_Restarter):
         recorder.clear()
         self._project.set_time(Time.DURATION, until + step)
         self._project.set_time(Time.STEP, step)
-        solve, advance, span, read, steps = (
-            self._solve,
-            self._advance,
-            self._span,
-            recorder.read,
-            recorder.steps,
-        )
+        solve, advance, span = self._solve, self._advance, self._span
+        read, steps = recorder.read, recorder.steps
         heads = (ct.c_double * len(self._tanks))()
         get_head = partial(library().EN_getnodevalue, self._project.handle)
         slots = [(tank, int(NodeValue.HEAD), ct.byref(heads, 8 * i)) for i, tank in enumerate(self._tanks)]

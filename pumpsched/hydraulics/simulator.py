@@ -44,13 +44,8 @@ class Simulator(Engine):
         recorder.clear()
         most_steps = 4 * horizon // step + spare_steps * -(-horizon // DAY)
         self._project.call("initH", FRESH_FLOWS)
-        solve, advance, span, read, steps = (
-            self._solve,
-            self._advance,
-            self._span,
-            recorder.read,
-            recorder.steps,
-        )
+        solve, advance, span = self._solve, self._advance, self._span
+        read, steps = recorder.read, recorder.steps
         time = 0
         for _ in range(min(most_steps, MAX_READINGS // (recorder.width + 1))):
             while events and events[-1][0] <= time:
@@ -73,7 +68,7 @@ class Simulator(Engine):
         """The tank, by its place, and the level at which each of the model's level controls fires."""
         node, level, found = ct.c_int(), ct.c_double(), []
         for index in range(1, self._own_controls + 1):
-            outputs = (ct.c_int(), ct.c_int(), ct.c_double(), node, level)
+            outputs: tuple[ct.c_int | ct.c_double, ...] = (ct.c_int(), ct.c_int(), ct.c_double(), node, level)
             self._project.call("getcontrol", index, *map(ct.byref, outputs))
             if node.value in self._tanks:
                 tank = self._tanks.index(node.value)
