@@ -105,7 +105,7 @@ def _search(network: Any, study: Any, model: Path | None, options: dict[str, Any
         "simulations": record.simulations,
         "progress": [(each.seconds, each.cost) for each in record.progress],
         "remark": record.stopped,
-        "today": record.baseline.cost if record.baseline else None,
+        "today": (record.baseline and record.baseline.cost) or None,  # Some models run no pump of their own.
         "engine_share": record.engine_share,
     }
 
