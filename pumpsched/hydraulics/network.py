@@ -5,6 +5,7 @@ import heapq
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf, log
 from math import isfinite
 
 from pumpsched.clock import DAY
@@ -83,6 +84,17 @@ class Pump:
     """Per kWh, for each period of its price pattern."""
     curve: tuple[tuple[float, float], ...]
     """Flow and head. A constant-power pump has none."""
+
+    @property
+    def max_flow(self) -> float:
+        """At full speed, the flow above which EPANET warns that the pump has left its curve."""
+        if len(self.curve) == 1:
+            return 2 * self.curve[0][0]
+        if len(self.curve) == 3 and self.curve[0][0] == 0:  # Fitted by a power law, and followed to no head.
+            (_, shutoff), (low, high_head), (high, low_head) = self.curve
+            power = log((shutoff - low_head) / (shutoff - high_head)) / log(high / low)
+            return float(low * (shutoff / (shutoff - high_head)) ** (1 / power))
+        return self.curve[-1][0] if self.curve else inf
 
 
 @dataclass(frozen=True)

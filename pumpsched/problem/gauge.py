@@ -52,6 +52,8 @@ class View:
     """Whose pressure to watch."""
     clearance: float = 1e-4
     """The share of a tank's range to keep clear at either end."""
+    near_runout: tuple[str, ...] = ()
+    """The pumps to keep from running off the end of their curve, which EPANET only reports once they have."""
     fences: tuple[Fence, ...] = ()
     shave: tuple[int, float] | None = None
     """A peak charge, by its place, and a power to stay under while it applies."""
@@ -200,6 +202,24 @@ def _guards(setting: Setting, view: View) -> Iterator[Limit]:
     for name, sense, bounds in (("floor", AT_LEAST, floors), ("rim", AT_MOST, rims)):
         limit = level_limit(setting, name, sense, bounds)
         yield replace(limit, tolerance=0.0, applies=lambda run: (run.times > 0)[:, None])
+    if view.near_runout:
+        columns = [setting.network.pump_ids.index(pump) for pump in view.near_runout]
+        most = np.array([setting.network.pumps[column].max_flow for column in columns])
+
+        def share_of_curve(run: Run) -> Floats:
+            return np.asarray(run.flow[:, columns] / np.maximum(run.speed[:, columns], 1e-3) / most)
+
+        yield Limit(
+            "runout",
+            view.near_runout,
+            "",
+            share_of_curve,
+            AT_MOST,
+            np.full(len(most), 0.998),
+            2.0,
+            applies=setting.during,
+            jumps=True,
+        )
     for fence in view.fences:
         yield replace(
             level_limit(setting, "fence", fence.sense, {fence.tank: fence.level}), applies=fence.applies

@@ -134,8 +134,7 @@ class Judge:
         everyone = tuple(dict.fromkeys((*limits.node_pressure, *self.network.customers)))
         self.full_watch = replace(self.least_watch, junctions=everyone)
         # EPANET itself warns of a negative pressure, so customers need reading only if that is not enough.
-        warnings_excused = any("warning" in name for each in self.brief.excuses.values() for name, _ in each)
-        enough = not (limits.min_pressure or self.network.pressure_driven or warnings_excused)
+        enough = not (limits.min_pressure or self.network.pressure_driven or self.brief.warnings_excused)
         self.watch = self.least_watch if enough and limits.max_pressure is None else self.full_watch
 
     def step(self, case: Case) -> int:

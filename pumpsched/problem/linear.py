@@ -20,6 +20,7 @@ from pumpsched.problem.slopes import Change, Slopes
 SPEED_NUDGE = 0.01
 _FAR = 0.5  # Of a limit's scale: no step goes further.
 _PEAK_CREEP = 0.005
+_PAST_THE_BRIM = 120  # Seconds of filling by which a step may go beyond a surplus, so that it can leave it.
 
 
 class Flip(NamedTuple):
@@ -61,7 +62,7 @@ def least_slacks(reading: Reading) -> Floats:
     """Each group's least slack, to set beside what a `Linear` foretold."""
     gauge = reading.gauge
     return np.concatenate(
-        [reading.least_slack / gauge.scale, [np.nan], reading.total_slack / gauge.total_scale]
+        [reading.least_slack / gauge.scale, [np.nan] * 2, reading.total_slack / gauge.total_scale]
     )
 
 
@@ -112,31 +113,54 @@ class _Lineariser:
             impulses = np.vstack([impulses, parts * self.run.spans[steps, None]])
             row_of, entry = np.nonzero(rows[:, None] == steps)
             slopes[row_of, len(flips) + owners[entry]] = per_speed[entry, gauge.limited.start + items[row_of]]
-        final = self.propagate(rows, gradients, nodes, columns, impulses, slopes)
-
-        order = np.argsort(items, kind="stable")
-        scale, total_scale = gauge.scale[items], gauge.total_scale[self.totals]
+        brims, per_surplus = self.surplus_rows()
+        seen, final = self.propagate(
+            np.append(rows, brims),
+            np.vstack([gradients, per_surplus]),
+            nodes,
+            columns,
+            impulses,
+            slopes.shape[1],
+        )
+        order, scale, total_scale = (
+            np.argsort(items, kind="stable"),
+            gauge.scale[items],
+            gauge.total_scale[self.totals],
+        )
+        limits, faults = len(gauge.scale), final[tanks + 2]
+        blocks = [  # Group, slack and slopes, in the order of `least_slacks`.
+            (
+                items[order],
+                (reading.slack[rows, items] / scale)[order],
+                ((slopes + seen[: len(rows)]) / scale[:, None])[order],
+            ),
+            ([limits], [-reading.faults], [-np.minimum(faults, 0) * (reading.faults > 0)]),
+            (np.full(len(brims), limits + 1), np.ones(len(brims)), seen[len(rows) :]),
+            (
+                limits + 2 + self.totals,
+                reading.total_slack[self.totals] / total_scale,
+                -final[tanks + 3 :] / total_scale[:, None],
+            ),
+        ]
+        groups, slack, all_slopes = (np.concatenate(each) for each in zip(*blocks, strict=True))
         return Linear(
             cost=final[tanks + 1],
-            faults=np.maximum(final[tanks + 2], 0),
-            slack=np.concatenate(
-                [
-                    (reading.slack[rows, items] / scale)[order],
-                    [-reading.faults],
-                    reading.total_slack[self.totals] / total_scale,
-                ]
-            ),
-            slopes=np.vstack(
-                [
-                    (slopes / scale[:, None])[order],
-                    -np.minimum(final[tanks + 2], 0) * (reading.faults > 0),
-                    -final[tanks + 3 :] / total_scale[:, None],
-                ]
-            ),
-            groups=np.concatenate([items[order], len(gauge.scale) + np.append(0, 1 + self.totals)]),
-            prices=np.append(gauge.price * gauge.scale, np.zeros(1 + len(gauge.total_scale))),
+            faults=np.maximum(faults, 0),
+            slack=slack,
+            slopes=all_slopes,
+            groups=groups,
+            prices=np.append(gauge.price * gauge.scale, np.zeros(2 + len(gauge.total_scale))),
             room=np.append(room, np.full(len(retunes), np.inf)),
         )
+
+    def surplus_rows(self) -> tuple[Ints, Floats]:
+        """A tank that fills forgets what came before, so water taken from it earlier looks free. That holds
+        only up to the surplus that it turned away. Return the row before each filling, and per surplus there."""
+        run, pinned = self.run, self.reading.pinned
+        steps, tanks = np.nonzero(pinned[1:] & ~pinned[:-1] & (self.filling[:-1] > 0))
+        freed = np.minimum.accumulate(np.where(pinned, run.times[-1], run.times[:, None])[::-1])[::-1]
+        seconds = freed[steps + 1, tanks] - run.times[steps + 1] + _PAST_THE_BRIM
+        return steps, np.eye(self.tanks)[tanks] / (self.filling[steps, tanks] * seconds)[:, None]
 
     def tight_rows(self) -> tuple[Ints, Ints]:
         """The rows and items that may come to bind: each trough of a slack, and its least in each hour."""
@@ -264,19 +288,22 @@ class _Lineariser:
         )
 
     def propagate(
-        self, rows: Ints, gradients: Floats, nodes: Ints, columns: Ints, impulses: Floats, slopes: Floats
-    ) -> Floats:
-        """Carry every column's state through the run, adding each row's view of it to `slopes`."""
-        order = np.argsort(nodes, kind="stable")
-        columns, pushes = columns[order], impulses[order].T
+        self, rows: Ints, gradients: Floats, nodes: Ints, columns: Ints, impulses: Floats, width: int
+    ) -> tuple[Floats, Floats]:
+        """Carry every column's state through the run. Return what each row sees of it, and its final value."""
+        by_node, by_row = np.argsort(nodes, kind="stable"), np.argsort(rows, kind="stable")
+        columns, pushes, gradients = columns[by_node], impulses[by_node].T, gradients[by_row]
         edges = np.arange(len(self.run.times) + 1)
-        pushed, seen = nodes[order].searchsorted(edges).tolist(), rows.searchsorted(edges).tolist()
-        state, tanks, matrices = np.zeros((self.size, slopes.shape[1])), self.tanks, self.transitions()
+        pushed, looking = (
+            nodes[by_node].searchsorted(edges).tolist(),
+            rows[by_row].searchsorted(edges).tolist(),
+        )
+        state, seen, matrices = np.zeros((self.size, width)), np.zeros((len(rows), width)), self.transitions()
         for node in range(len(self.run.times)):
             if node:
                 state = matrices[node - 1] @ state
             if (first := pushed[node]) < (last := pushed[node + 1]):
                 state[:, columns[first:last]] += pushes[:, first:last]
-            if (first := seen[node]) < (last := seen[node + 1]):
-                slopes[first:last] += gradients[first:last] @ state[:tanks]
-        return state
+            if (first := looking[node]) < (last := looking[node + 1]):
+                seen[first:last] = gradients[first:last] @ state[: self.tanks]
+        return seen[np.argsort(by_row)], state

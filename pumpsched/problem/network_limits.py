@@ -12,7 +12,7 @@ from pumpsched.hydraulics.codes import WARNINGS
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run, Watch
 from pumpsched.problem.limit import AT_LEAST, AT_MOST, Limit, share_inside
-from pumpsched.study.brief import END_LEVEL, Brief, Case
+from pumpsched.study.brief import END_LEVEL, WARNING, Brief, Case
 from pumpsched.study.tariff import Windows
 
 EMPTY, FULL, UNACCOUNTED = "empty", "full", "water unaccounted for"
@@ -107,7 +107,7 @@ def level_limit(setting: Setting, name: str, sense: int, bounds: Mapping[str, fl
 def _warnings(setting: Setting) -> Iterator[Limit]:
     codes = np.array(list(WARNINGS))
     items = tuple(f"{code}, {meaning}" for code, meaning in WARNINGS.items())
-    yield _fault("EPANET warning", items, lambda run: run.warnings[:, None] == codes)
+    yield _fault(WARNING, items, lambda run: run.warnings[:, None] == codes)
 
 
 def _stalled_pumps(setting: Setting) -> Iterator[Limit]:

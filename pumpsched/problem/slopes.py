@@ -94,7 +94,8 @@ class Slopes:
         speeds = run.speed[:, self._bench.columns]
         states, pinned, faulty = speeds.tolist(), reading.pinned.tolist(), (reading.faulting > 0).tolist()
         block_of = (run.times // self._block).tolist()
-        found, missing = [], {}
+        found: list[tuple[int, Hashable]] = []
+        missing: dict[tuple[int, Hashable], tuple[int, Change]] = {}
         for row, change in zip(rows, changes, strict=True):
             around = [states[row][other] for pump, _ in change for other in (pump, *survey.coupled[pump])]
             held = [pinned[row][tank] for pump, _ in change for tank in survey.tanks[pump]]

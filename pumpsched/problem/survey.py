@@ -61,7 +61,9 @@ def survey(bench: Bench, reading: Reading) -> Survey:
             np.append(run.inflow[1 + each], [flow[0, each], run.power[1 + each].sum()]) for each in (a, b)
         ]
         return (
-            bool(changes[a, b]) and terms(a) == terms(b) and np.allclose(*effects, _SAME, _SAME * flow[0, a])
+            bool(changes[a, b])
+            and terms(a) == terms(b)
+            and np.allclose(effects[0], effects[1], _SAME, _SAME * flow[0, a])
         )
 
     banks: list[list[int]] = []

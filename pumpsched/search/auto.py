@@ -59,9 +59,9 @@ class Auto:
     def _improve(self, bearings: Bearings, best: Candidate | None, used: float) -> Improve:
         rng, plans = self._rng, self._plans
         if self._untried:
-            plan, afresh = Plan(self._untried.pop(0), bearings.view), False
+            plan, afresh = Plan(self._untried.pop(0), bearings.view, bearings.weight), False
         elif not plans:
-            plan, afresh = Plan(self._first, bearings.view), True
+            plan, afresh = Plan(self._first, bearings.view, bearings.weight), True
         else:
             place = int(len(plans) * rng.random() ** (2 + 10 * used))  # Ever more of it goes to the best.
             # A new start pays only where a turn has room for several descents.

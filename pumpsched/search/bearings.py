@@ -10,6 +10,7 @@ from pumpsched.problem.gauge import View
 from pumpsched.problem.judge import score
 from pumpsched.problem.survey import Survey, survey
 from pumpsched.schedule import Schedule
+from pumpsched.search.cliffs import minding_runout
 from pumpsched.search.task import Candidate, Report
 from pumpsched.study.brief import FORECAST
 
@@ -20,6 +21,8 @@ class Bearings:
     scale: float
     """The size of an ordinary bill. Merits and tolerances are in this unit."""
     view: View
+    weight: float
+    """For a unit of miss: a few times what the water to make it up would cost."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class TakeBearings:
         harmless = (full.any(axis=0) & ~(full & stalling[:, None]).any(axis=0)) | full[0]
         may_fill = harmless & (not brief.limits.forbid_full)
         view = View(frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free))
+        view = minding_runout(bench, view, run, trigger=0.85)
         found = survey(bench, bench.gauge(View(), FORECAST).read(run))
         found = replace(found, may_fill=found.may_fill | (set(bench.network.tank_ids) - view.guarded))
         prices = np.abs(judge.meter.unit_costs(np.arange(0, brief.horizon, HOUR))[:, bench.columns]).mean(
@@ -48,4 +52,4 @@ class TakeBearings:
         flat_out += sum(each.rate for each, _ in brief.rates.peak_charges) * sum(found.power)
         # A run that is unsound can cost nothing, or any amount.
         scale = min(max(abs(verdict.bill.cost), flat_out / 3), 3 * flat_out or abs(verdict.bill.cost))
-        report.leads.append(Bearings(found, scale or 1.0, view))
+        report.leads.append(Bearings(found, scale or 1.0, view, max(4 / max(len(tanks), 2) ** 0.5, 1.5)))

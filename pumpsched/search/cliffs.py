@@ -1,17 +1,35 @@
-"""Where a tank only just reaches a control's set point, the least change alters the whole day.
+"""Cliffs that no slope warns of, and what to add to a view once one has been met.
 
-No slope warns of that. Once a step has gone over such a cliff, a fence keeps later steps on this side.
+Where a tank only just reaches a control's set point, the least change alters the whole day. And a pump
+that nears the end of its curve shows nothing until it is past it.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from pumpsched.clock import HOUR
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.bench import Bench
-from pumpsched.problem.gauge import Fence
+from pumpsched.problem.gauge import Fence, View
 
+_NEAR_RUNOUT = 0.7
 _MARGIN = 0.005  # Of the tank's range.
 _SAME_EVENT = 2 * HOUR
+
+
+def minding_runout(bench: Bench, view: View, run: Run, trigger: float = 1.0) -> View:
+    """If an unwatched pump got past `trigger`, as a share of its curve, watch all that came near the end."""
+    pumps = bench.network.pumps
+    reached = (run.flow / np.maximum(run.speed, 1e-3)).max(axis=0) / [pump.max_flow for pump in pumps]
+    shares = dict(zip(bench.network.pump_ids, reached.tolist(), strict=True))
+    if bench.brief.warnings_excused or all(
+        pump in view.near_runout for pump in shares if shares[pump] > trigger
+    ):
+        return view
+    return replace(
+        view, near_runout=tuple(p for p in shares if shares[p] > _NEAR_RUNOUT or p in view.near_runout)
+    )
 
 
 def fence_between(bench: Bench, safe: Run, fallen: Run) -> Fence | None:

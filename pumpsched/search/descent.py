@@ -1,5 +1,6 @@
 """Local search: linearise, step by a linear program within a trust region, simulate, and keep what gains."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,11 +15,11 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.problem.bench import Bench, Trial
 from pumpsched.problem.gauge import View
 from pumpsched.problem.judge import FAILED, objective
-from pumpsched.problem.linear import Linear, least_slacks, linearise
+from pumpsched.problem.linear import Flip, Linear, least_slacks, linearise
 from pumpsched.problem.slopes import Slopes
 from pumpsched.problem.survey import Survey
 from pumpsched.schedule import Schedule
-from pumpsched.search.cliffs import fence_between
+from pumpsched.search.cliffs import fence_between, minding_runout
 from pumpsched.search.moves import SHORTEST_OPENING, SPEED_GRID, Moves, Switch, Terrain
 from pumpsched.search.program import Program, Solver
 from pumpsched.study.brief import Case
@@ -28,7 +29,7 @@ TOLERANCE = 3e-5
 _LONGEST_REACH = 3 * HOUR
 _SPEED_PER_SECOND = 0.1 / HOUR  # How a trust region in time translates to one in speed.
 _SMOOTHING = 1e-3  # Of the cost scale, for the worst of several scenarios.
-_CLIFF, _MOST_FENCES = 0.01, 6
+_CLIFF, _MOST_FENCES = 0.015, 6
 _HARD = 1e4
 _FRICTION = 1e-5 / HOUR  # Keeps still what has no reason to move.
 
@@ -65,8 +66,12 @@ class Pace:
     spare_starts: int = 0
     safety: float = 1e-5
     """How far inside each limit to aim."""
+    firmness: float = 1
+    """How much more a miss weighs in choosing a step than in judging it."""
     must_land: bool = False
     """Go on while there is any miss to mend, however slight."""
+    cushion: float = 0
+    """How much further to aim, as a share of what rounding one switch could do."""
     until: float = inf
     """The count of simulations at which to stop."""
     reserve: float = 0
@@ -80,6 +85,8 @@ class Descent:
         self.bench, self.survey, self.scale = bench, survey, scale
         self.terrain, self.slopes = Terrain(bench.brief, survey), Slopes(bench, survey)
         self._solver = Solver()
+        self._blamed: Counter[Flip] = Counter()
+        """In this descent, how often each flip was under way when an unforeseen fault began."""
 
     def visit(self, schedule: Schedule, view: View, cases: tuple[Case, ...]) -> Point:
         trials = tuple(self.bench.trial(schedule, view, case) for case in cases)
@@ -108,6 +115,7 @@ class Descent:
     def descend(self, point: Point, pace: Pace) -> Point:
         radii: dict[Switch, tuple[float, int]] = {}
         """Each switch's own trust radius, and the way it last moved."""
+        self._blamed.clear()
         radius, settled, opened_in_vain = float(pace.radius), False, False
         for step in range(pace.steps):
             if point.miss >= FAILED or not self.may_go_on(pace, point.cases):
@@ -167,10 +175,9 @@ class Descent:
         linears = [
             linearise(self.bench, self.slopes, t.reading, moves.flips, moves.retunes) for t in point.trials
         ]
-        room = np.min(
-            [[column.room for column in moves.columns] + moves.speed_room, *(each.room for each in linears)],
-            axis=0,
-        )
+        rooms = [column.room * (self._blamed[column.flip] < 2) for column in moves.columns]
+        own_room = np.array(rooms + moves.speed_room, dtype=float)
+        room = np.min([own_room, *(each.room for each in linears)], axis=0)
         return linears, room, np.array([pace.grid] * len(moves.columns) + [SPEED_GRID] * len(moves.retunes))
 
     def _hours(self, grid: int) -> Sequence[int]:
@@ -190,7 +197,7 @@ class Descent:
             for column in moves.columns
         ]
         trust = np.array(own + [radius * _SPEED_PER_SECOND] * len(moves.retunes))
-        shrunk, foretold = 1.0, 0.0
+        shrunk, foretold, fall = 1.0, 0.0, inf
         for _ in range(4):
             reach = np.floor(np.minimum(np.maximum(trust * shrunk, grid), room) / grid + 1e-6) * grid
             amounts, foretold = self._solve(point, linears, moves, pace, reach, grid)
@@ -204,6 +211,9 @@ class Descent:
                     _corrected(each, amounts, trial)
                     for each, trial in zip(linears, tried.trials, strict=True)
                 ]
+                room[blamed := moves.overlapping(amounts.tolist(), _new_faults(point, tried))] = 0
+                reach[blamed] = 0
+                self._blamed.update(moves.columns[place].flip for place in blamed)
                 again, _ = self._solve(point, corrected, moves, pace, reach, grid)
                 if (again != amounts).any():
                     retried = self.visit(moves.apply(again.tolist(), pace.grid), point.view, point.cases)
@@ -211,9 +221,13 @@ class Descent:
                         tried, amounts, gain = retried, again, better
             if gain > 0:
                 return tried, amounts.tolist(), shrunk, foretold
-            worst = max(first_try.trials, key=lambda trial: trial.miss)
-            fell = worst.miss > point.miss + _CLIFF and (shrunk < 1 or radius < HOUR // 2)
-            if fell and (view := self.fenced(point, worst.reading.run)) != point.view:
+            worst = max(first_try.trials, key=lambda trial: trial.miss).reading
+            fall, last_fall = worst.miss - worst.faults - point.miss, fall
+            view = minding_runout(self.bench, point.view, worst.run)
+            # A miss that does not shrink with the step is not curvature.
+            if fall > max(_CLIFF, 0.7 * last_fall if radius > HOUR / 4 else 0):
+                view = self.fenced(replace(point, view=view), worst.run)
+            if view != point.view:
                 return self.visit(point.schedule, view, point.cases), [], shrunk, foretold
             if (amounts <= grid).all():
                 break
@@ -228,22 +242,24 @@ class Descent:
         self, point: Point, linears: list[Linear], moves: Moves, pace: Pace, reach: Floats, grid: Floats
     ) -> tuple[Floats, float]:
         order_slopes, order_slack = moves.order_rows(reach)
-        cost, groups, weights, slack = np.full(len(reach), _FRICTION), [], [], []
+        cost, groups, slack = np.full(len(reach), _FRICTION), [], []
+        weights: list[Floats] = []
         for linear, share in zip(linears, point.shares, strict=True):
             cost += share * linear.cost / self.scale + pace.weight * linear.faults
             groups.append(linear.groups + sum(map(len, weights)))
             weights.append(np.where(linear.prices > 0, share * linear.prices / self.scale, pace.weight))
             slack.append(linear.slack - pace.safety)
         groups.append(np.full(len(order_slack), sum(map(len, weights))))
-        program = Program.pruned(
+        program = Program(
             cost,
             reach,
             np.concatenate([*slack, order_slack / _LONGEST_REACH]),
             np.vstack([*(linear.slopes for linear in linears), order_slopes / _LONGEST_REACH]),
             np.concatenate(groups),
             np.concatenate([*weights, [_HARD]]),
-        )
-        self._solver.load(program)
+            np.concatenate([*(linear.prices == 0 for linear in linears), [False]]),
+        ).pruned(pace.cushion * grid)
+        self._solver.load(program.cautious(pace.firmness, pace.cushion * grid))
         amounts, reach = self._solver.solve(), reach.copy()
         for _ in range(3):
             if not (unwanted := moves.conflicts(amounts.tolist(), reach.tolist())):
@@ -254,6 +270,17 @@ class Descent:
         reach[moves.shifts : len(moves.columns)] *= amounts[moves.shifts : len(moves.columns)] > 0
         amounts = np.rint(amounts / grid) * grid if pace.grid == 1 else program.rounded(amounts, grid, reach)
         return amounts, program.gain(amounts)
+
+
+def _new_faults(point: Point, tried: Point) -> list[int]:
+    """The times at which a fault begins in the one that the other did not have then."""
+    times: list[int] = []
+    for before, after in zip(point.trials, tried.trials, strict=True):
+        run, faulty = after.reading.run, after.reading.faulting > 0
+        begins = run.times[faulty & ~np.append(False, faulty[:-1])]
+        was_sound = before.reading.faulting[before.reading.run.times.searchsorted(begins, "right") - 1] == 0
+        times += begins[was_sound].tolist()
+    return times
 
 
 def _corrected(linear: Linear, amounts: Floats, trial: Trial) -> Linear:

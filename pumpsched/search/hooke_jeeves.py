@@ -5,6 +5,7 @@ import random
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations, count, islice, product
 from math import comb, prod
 
@@ -18,6 +19,7 @@ from pumpsched.errors import InputError
 from pumpsched.problem.bench import Bench
 from pumpsched.problem.effort import OutOfBudget
 from pumpsched.problem.judge import Problem, Verdict, score
+from pumpsched.problem.network_limits import EMPTY
 from pumpsched.problem.pump_rules import conform, switch_count
 from pumpsched.schedule import Schedule, Timeline, to_vector
 from pumpsched.search.task import Candidate, Report, Task
@@ -30,7 +32,9 @@ MU = 0.01
 _LARGEST_LISTED_GRID = 5000
 _SCREENING_SHARE = 0.4
 _BATCH, _REFINING_RUNS, _RECHECKS = 25, 400, 5
-_SHORT_OF_WATER = {END_LEVEL, "end target", "least end volume", "reserve", "empty"}
+_MISS_WEIGHTS = (0.5, 2, 1000)
+"""Times the start's cost. While a miss is cheap, dear hours can be given up before cheap ones replace them."""
+_SHORT_OF_WATER = {END_LEVEL, "end target", "least end volume", "reserve", EMPTY}
 
 
 def smoothed_energy_cost(verdict: Verdict) -> float:
@@ -161,11 +165,18 @@ class _Refine:
     simulations: float = 10 * _REFINING_RUNS
 
     def run(self, bench: Bench, report: Report) -> None:
+        report.starved = not bench.can_afford(runs=10, proofs=2)
+        if report.starved:
+            return
         landscape = _Landscape(bench, self.start)
         with suppress(OutOfBudget):
-            hooke_jeeves_search(
-                landscape.value, landscape.x0, FIRST_STEP / HOUR, LAST_STEP / HOUR, allowed=landscape.allowed
-            )
+            x = landscape.x0
+            size = abs(landscape.value(x, 0.0)) or 1.0
+            for weight in _MISS_WEIGHTS:
+                value = partial(landscape.value, weight=weight * size)
+                x, _ = hooke_jeeves_search(
+                    value, x, FIRST_STEP / HOUR, LAST_STEP / HOUR, allowed=landscape.allowed
+                )
         _offer_best(bench, report, landscape.seen, self.to_beat)
 
 
@@ -182,20 +193,21 @@ class _Landscape:
             for timeline, vector in zip(start.values(), vectors, strict=True)
             for place in range(len(vector))
         ]
-        self._cache: dict[tuple[Timeline, ...], tuple[float, bool]] = {}
+        self._cache: dict[tuple[Timeline, ...], tuple[float, float, bool]] = {}
         self.seen: list[Candidate] = []
 
-    def value(self, x: Floats) -> float:
+    def value(self, x: Floats, weight: float) -> float:
         penalty = sum(order_penalty(hours, self._brief.horizon / HOUR) for hours in np.split(x, self._splits))
-        return self._simulated(x)[0] + GAMMA * penalty
+        cost, miss, _ = self._simulated(x)
+        return cost + GAMMA * penalty + weight * miss
 
     def allowed(self, x: Floats, index: int, sign: float) -> bool:
         """With too little water, runs may only grow. With enough, they may only shrink."""
         lengthens = (sign > 0) == self._ends_a_run[index]
-        return lengthens == self._simulated(x)[1]
+        return lengthens == self._simulated(x)[2]
 
-    def _simulated(self, x: Floats) -> tuple[float, bool]:
-        """The smoothed cost, and whether the tanks are short of water."""
+    def _simulated(self, x: Floats) -> tuple[float, float, bool]:
+        """The smoothed cost, the miss, and whether the tanks are short of water."""
         brief = self._brief
         schedule = {
             rules.id: Timeline.from_switches(
@@ -213,10 +225,8 @@ class _Landscape:
             verdicts = _priced(self._bench, schedule)
             standing = score(verdicts)
             self.seen.append(Candidate(schedule, standing))
-            if standing.feasible:
-                smoothing = smoothed_energy_cost(verdicts[0]) - verdicts[0].bill.energy_cost
-                self._cache[key] = standing.cost + smoothing, False
-            else:
-                broken = {each.limit for verdict in verdicts for each in verdict.margins() if not each.ok}
-                self._cache[key] = standing.penalised, bool(broken & _SHORT_OF_WATER)
+            smoothing = smoothed_energy_cost(verdicts[0]) - verdicts[0].bill.energy_cost
+            margins = (each for verdict in verdicts if verdict.miss for each in verdict.margins())
+            short = any(not each.ok and each.limit in _SHORT_OF_WATER for each in margins)
+            self._cache[key] = standing.cost + smoothing, standing.miss, short
         return self._cache[key]

@@ -16,7 +16,7 @@ from pumpsched.search.kicks import Kicker
 from pumpsched.search.landing import LANDING_RUNS, land, watching
 from pumpsched.search.task import Candidate, Report
 
-_FIRST_WEIGHT, _HEAVIEST = 3.0, 200.0
+_HEAVIEST = 200.0
 _COARSE_GRID = 5 * MINUTE
 _TEMPERATURE, _FURTHEST_UPHILL, _FAILED_LANDING = 0.002, 0.01, 0.02  # In cost scales.
 _SLIGHT_MISS = 2e-3
@@ -28,7 +28,8 @@ class Plan:
 
     schedule: Schedule
     view: View
-    weight: float = _FIRST_WEIGHT
+    weight: float
+    """Of a unit of miss, in cost scales."""
     merit: float = inf
     """In cost scales. After a landing it is what that cost."""
     landed_from: float = inf
@@ -94,7 +95,7 @@ class _Turn:
             point = self.settle(self.kicked(current), self.weight / self.rng.choice((1, 1, 3)), bar)
             if self.merit(point) < bar:
                 current, best = point, min(best, point, key=self.merit)
-        merit = self.merit(best)
+        merit = self.merit(best) if settled else self.descent.merit(best, 2 * self.weight)
         report.leads.append(
             lead := Plan(best.schedule, best.view, self.weight, merit, plan.landed_from, settled, descents)
         )
@@ -125,7 +126,7 @@ class _Turn:
 
     def settle(self, point: Point, weight: float, bar: float = inf) -> Point:
         """Descend, and weigh the misses more until they go."""
-        pace = self.pace(weight, bar)
+        pace = replace(self.pace(weight, bar), firmness=4 if bar == inf else 1)
         while True:
             point = self.descent.descend(point, pace)
             if point.view.shave:
@@ -139,7 +140,7 @@ class _Turn:
             else:
                 pace = replace(pace, weight=pace.weight * 4, radius=max(HOUR // 2, self.grid))
                 if bar == inf:
-                    self.weight = min(pace.weight, 4 * _FIRST_WEIGHT)
+                    self.weight = min(pace.weight, 4 * self.task.bearings.weight)
 
     def kicked(self, point: Point) -> Point:
         rng, schedule, view = self.rng, point.schedule, point.view
@@ -174,7 +175,8 @@ class _Turn:
         if not held_back or not self.descent.may_go_on(self.pace(self.weight)):
             return point
         released = self.visit(point.schedule, replace(point.view, guarded=point.view.guarded - held_back))
-        return min(point, self.settle(released, self.weight), key=self.merit)
+        released = self.settle(released, self.weight)
+        return released if self.merit(released) < self.merit(point) - 10 * TOLERANCE else point
 
     def shaving(self, point: Point) -> tuple[int, float] | None:
         """A peak charge, and a power under its peak. A peak falls by jumps, which have no slope to follow."""

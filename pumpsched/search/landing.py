@@ -16,7 +16,7 @@ from pumpsched.search.task import Candidate, Report
 
 LANDING_RUNS = 14
 """About what a landing takes, besides the judge's runs."""
-_ROUNDS, _HEAVIEST = 6, 2000.0
+_ROUNDS, _MOST_CUSHION = 6, 1.5
 _JIGGLED_SWITCHES = 18
 _NEW_JUNCTIONS, _MOST_JUNCTIONS = 3, 30
 
@@ -36,8 +36,8 @@ def land(
         if attempt == 0 and grid > 1:
             point = _jiggled(descent, point, pace, rng)
         last_chance = not bench.can_afford(runs=2, proofs=2)
-        if point.miss and pace.weight < _HEAVIEST and not last_chance:
-            pace = replace(pace, weight=10 * pace.weight, safety=4 * pace.safety)
+        if point.miss and pace.cushion < _MOST_CUSHION and not last_chance:
+            pace = replace(pace, weight=5 * pace.weight, safety=4 * pace.safety, cushion=pace.cushion + 0.6)
             descent.slopes.forget()
             continue
         if to_beat < inf and (point.miss or point.exact_cost >= to_beat):

@@ -174,7 +174,8 @@ class Moves:
             (place for place in openings if amounts[place] > 0.5), key=lambda place: -amounts[place]
         )
         kept: dict[int, list[Column]] = defaultdict(list)
-        refused = []
+        # Each opening tries pumps together that may never have run so, and one fault spoils the whole step.
+        refused, most = [], 4 + len(self._timelines) // 6
         for place in used:
             column = columns[place]
             pump, time = column.flip.change[0][0], column.flip.time
@@ -182,6 +183,7 @@ class Moves:
                 each.flip.time == time for other in self._terrain.partners[pump] for each in kept[other]
             )
             too_short = amounts[place] < SHORTEST_OPENING and not column.carries_on
+            crowded |= sum(map(len, kept.values())) >= most
             if crowded or too_short or not self.admits([*kept[pump], column]):
                 refused.append(place)
             else:
@@ -220,6 +222,18 @@ class Moves:
                 for time in timeline.switches:
                     if (place := bisect_right(theirs, time)) < len(theirs):
                         yield (pump, time), (other, theirs[place]), theirs[place] - time
+
+    def overlapping(self, amounts: Sequence[float], times: Sequence[int]) -> list[int]:
+        """The columns whose flips cover any of these times."""
+        spans = (
+            (each.flip.time - amount * (each.flip.direction < 0), amount)
+            for each, amount in zip(self.columns, amounts, strict=False)
+        )
+        return [
+            place
+            for place, (start, length) in enumerate(spans)
+            if any(start <= time < start + length for time in times)
+        ]
 
     def shifted(self, amounts: Sequence[float]) -> dict[Switch, int]:
         net: dict[Switch, int] = defaultdict(int)

@@ -1,11 +1,11 @@
 """The linear program of one step: minimize cost plus the weighted worst miss of each group of rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
 
-from pumpsched.arrays import Floats, Ints
+from pumpsched.arrays import Flags, Floats, Ints
 
 _STRETCH = 1e4  # Costs and slacks are fractions, and HiGHS's tolerances are absolute.
 _NEGLIGIBLE = 1e-5
@@ -22,30 +22,54 @@ class Program:
     slack: Floats
     slopes: Floats
     groups: Ints
-    """Numbered from 0, in order, with none left out."""
+    """In order."""
     weights: Floats
+    is_ban: Flags
+    """By group. The others are peak charges, and the order of switches."""
 
-    @classmethod
-    def pruned(
-        cls, cost: Floats, reach: Floats, slack: Floats, slopes: Floats, groups: Ints, weights: Floats
-    ) -> "Program":
-        """Leave out the rows that no step within reach can miss."""
-        kept = np.flatnonzero(slack + np.minimum(slopes, 0) @ reach < 0)
-        present, renumbered = np.unique(groups[kept], return_inverse=True)
-        return cls(cost, reach, slack[kept], slopes[kept], renumbered, weights[present])
+    def pruned(self, wobble: Floats) -> "Program":
+        """Without the rows that no step within reach can miss, and with the groups numbered afresh."""
+        kept = np.flatnonzero(self.slack + np.minimum(self.slopes, 0) @ self.reach < self._play(wobble))
+        present, groups = np.unique(self.groups[kept], return_inverse=True)
+        return Program(
+            self.cost,
+            self.reach,
+            self.slack[kept],
+            self.slopes[kept],
+            groups,
+            self.weights[present],
+            self.is_ban[present],
+        )
 
-    def values(self, amounts: Floats, changes: Floats | None = None) -> Floats:
-        """The objective at some amounts or, given columns of changes to them, after each."""
-        changes = np.zeros((len(amounts), 1)) if changes is None else changes
+    def cautious(self, firmness: float, wobble: Floats) -> "Program":
+        """The same, with bans weighing more, and with room left in them for any one column to wobble."""
+        weights = self.weights * np.where(self.is_ban, firmness, 1)
+        return replace(self, weights=weights, slack=self.slack - self._play(wobble))
+
+    def _play(self, wobble: Floats) -> Floats | float:
+        if not wobble.any():
+            return 0.0
+        return np.asarray(
+            (np.abs(self.slopes) * wobble * (self.reach > 0)).max(axis=1) * self.is_ban[self.groups]
+        )
+
+    def values(self, amounts: Floats, changes: Floats, every_row: bool = True) -> Floats:
+        """The objective after each column of changes to the amounts.
+
+        With `every_row`, each missed row of a ban counts, or mending one of several would seem no gain.
+        """
         costs = self.cost @ amounts + self.cost @ changes
         if not len(self.slack):
             return np.asarray(costs)
-        slacks = (self.slack + self.slopes @ amounts)[:, None] + self.slopes @ changes
-        worst = np.minimum.reduceat(slacks, self.groups.searchsorted(np.arange(len(self.weights))))
-        return np.asarray(costs - self.weights @ np.minimum(worst, 0))
+        misses = np.maximum(-(self.slack + self.slopes @ amounts)[:, None] - self.slopes @ changes, 0)
+        worst = np.maximum.reduceat(misses, self.groups.searchsorted(np.arange(len(self.weights))))
+        others = 0.3 * every_row * (self.weights * self.is_ban)[self.groups] @ misses
+        return np.asarray(costs + self.weights @ worst + others)
 
     def gain(self, amounts: Floats) -> float:
-        return float(np.subtract(*self.values(amounts, np.column_stack([-amounts, 0 * amounts]))))
+        return float(
+            np.subtract(*self.values(amounts, np.column_stack([-amounts, 0 * amounts]), every_row=False))
+        )
 
     def rounded(self, amounts: Floats, grid: Floats, reach: Floats) -> Floats:
         """The best amounts nearby that are multiples of `grid`, by changing one or two at a time."""
@@ -56,7 +80,7 @@ class Program:
         free = by_doubt[reach[by_doubt] > 0][: max(doubtful, _MOST_PAIRED // 2)]
         singles = np.zeros((len(grid), 2 * len(free)))
         singles[np.repeat(free, 2), np.arange(2 * len(free))] = np.outer(grid[free], [1, -1]).ravel()
-        value = self.values(amounts)[0]
+        value = self.values(amounts, np.zeros((len(grid), 1)))[0]
         for _ in range(2 * len(free)):
             moved = amounts[:, None] + singles
             changes = singles[:, ((moved > -1e-9) & (moved < reach[:, None] + 1e-9)).all(axis=0)]

@@ -14,7 +14,7 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.problem.bench import Bench
 from pumpsched.problem.network_limits import UNACCOUNTED, Setting, build_limits, power_limit
 from pumpsched.problem.survey import Survey
-from pumpsched.schedule import Schedule
+from pumpsched.schedule import Schedule, Timeline
 from pumpsched.search.banks import shared_out
 from pumpsched.study.brief import FORECAST, Brief
 
@@ -95,7 +95,7 @@ class Stages:
         return self._misses(run)
 
     def schedule(self, choices: list[int]) -> Schedule:
-        timelines = {}
+        timelines: dict[int, Timeline] = {}
         for bank, rules, running in zip(
             self.banks, self.rules, self.choices[choices].T.tolist(), strict=True
         ):

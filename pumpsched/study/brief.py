@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from pumpsched.study.tariff import PeakCharge, StepSeries, Windows
 
-END_LEVEL = "end level"
+END_LEVEL, WARNING = "end level", "EPANET warning"
 Excuses = Mapping[tuple[str, str], float]
 """By limit and item, how far today's controls go beyond a limit that they are allowed to break."""
 
@@ -114,6 +114,10 @@ class Brief:
             for case, excuses in self.excuses.items()
         }
         return replace(self, excuses=kept)
+
+    @property
+    def warnings_excused(self) -> bool:
+        return any(name == WARNING for each in self.excuses.values() for name, _ in each)
 
     @property
     def priced_cases(self) -> tuple[Case, ...]:

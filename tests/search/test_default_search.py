@@ -84,8 +84,9 @@ def test_default_limits_give_way_and_say_which_tank_forced_it(variant):
 
 def test_a_model_that_halts_is_never_a_cheap_day(cases):
     result = optimize(cases / "unbalanced_stop.inp")
-    assert result.feasible or any("halted" in each.message for each in result.violations)
-    assert result.energy_kwh > 300
+    assert any("halted" in each.message for each in result.baseline.violations)
+    assert not result.feasible
+    assert result.saving is None
 
 
 def test_a_schedule_that_only_a_coarse_step_allows_is_tightened(cases):
