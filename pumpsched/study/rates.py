@@ -115,7 +115,7 @@ class _Layer:
             raise InputError(f"{key}.file and {key}.price or .periods both give prices. Keep one.")
         if section.file:
             tariff = self.files.prices(section.file, area=section.area).tariff(*self._frame)
-            self.notes += tariff.notes
+            self.notes += [f"{section.file.name}: {note}" for note in tariff.notes]
             return tariff
         if not typed:
             return None
@@ -169,5 +169,5 @@ class _Layer:
                 raise InputError("carbon.price needs carbon.file, which gives the intensity. Add it.")
             return None
         intensity = self.files.carbon(section.file).tariff(*self._frame)
-        self.notes += intensity.notes
+        self.notes += [f"{section.file.name}: {note}" for note in intensity.notes]
         return intensity.prices

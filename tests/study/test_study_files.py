@@ -144,3 +144,8 @@ def test_a_mangled_study_gives_a_cost_or_an_error_that_names_it(tmp_path_factory
         assert str(error).startswith(str(study.parent))
     else:
         assert math.isfinite(result.cost)
+
+
+def test_a_note_on_a_price_file_names_the_file(networks):
+    notes = evaluate(study=networks / "hillside.toml").notes
+    assert "hillside-tariff.csv: A table of clock times." in notes
