@@ -41,15 +41,15 @@ class Auto:
         if self._stalled():
             return None
         self._tasks += 1
-        return self._sweep(self._bearings) or self._improve(self._bearings, best, used)
+        return self._sweep(self._bearings, used) or self._improve(self._bearings, best, used)
 
-    def _sweep(self, bearings: Bearings) -> Sweep | None:
+    def _sweep(self, bearings: Bearings, used: float) -> Sweep | None:
         widest = _WIDEST_SWEEP if self._staged else _WIDEST_SWEEP // 5
         width = min(round(_NARROWEST_SWEEP * 1.8 ** min(self._sweeps, 10)), widest)
         due = (
             self._swept <= 30 * self._descended
             if self._staged
-            else self._swept + width < 0.3 * self._descended
+            else used < 0.5 and self._swept + width < 0.3 * self._descended
         )
         if not (due and few_choices(self._brief, bearings.survey)):
             return None
@@ -100,5 +100,5 @@ class Auto:
 
     def _stalled(self) -> bool:
         """No gain for as long again as the record took, and for a spell that grows fast with the choices."""
-        patience = 20 + 4 * len(self._brief.scheduled) ** 5 * -(-self._brief.horizon // DAY)
+        patience = 15 + 0.7 * len(self._brief.scheduled) ** 6 * -(-self._brief.horizon // DAY)
         return self._descents > 2 * self._descents_to_record + patience

@@ -30,6 +30,7 @@ _LONGEST_REACH = 3 * HOUR
 _SPEED_PER_SECOND = 0.1 / HOUR  # How a trust region in time translates to one in speed.
 _SMOOTHING = 1e-3  # Of the cost scale, for the worst of several scenarios.
 _CLIFF, _MOST_FENCES = 0.015, 6
+_HOPE = 6  # How many more steps like the last are allowed for in reaching a merit to beat.
 _HARD = 1e4
 _FRICTION = 1e-5 / HOUR  # Keeps still what has no reason to move.
 
@@ -146,11 +147,7 @@ class Descent:
             opened_in_vain = opening and settled and gain < 3 * TOLERANCE
             settled = max(gain, 0.3 * foretold * (gain > 0)) < TOLERANCE
             settled &= not (pace.must_land and point.miss > 0 and gain > 0)
-            if (
-                step > 2
-                and before - gain - 10 * max(gain, foretold) > pace.to_beat
-                and (opening or not pace.openings)
-            ):
+            if step and before - gain - _HOPE * max(gain, foretold) > pace.to_beat:
                 break
         return point
 

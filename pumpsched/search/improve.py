@@ -17,7 +17,7 @@ from pumpsched.search.landing import LANDING_RUNS, land, watching
 from pumpsched.search.task import Candidate, Report
 
 _HEAVIEST = 200.0
-_COARSE_GRID = 5 * MINUTE
+_COARSE_GRID = 15 * MINUTE
 _TEMPERATURE, _FURTHEST_UPHILL, _FAILED_LANDING = 0.002, 0.01, 0.02  # In cost scales.
 _SLIGHT_MISS = 2e-3
 
@@ -126,7 +126,8 @@ class _Turn:
 
     def settle(self, point: Point, weight: float, bar: float = inf) -> Point:
         """Descend, and weigh the misses more until they go."""
-        pace = replace(self.pace(weight, bar), firmness=4 if bar == inf else 1)
+        pace = self.pace(weight, bar)
+        pace = replace(pace, firmness=4) if bar == inf else replace(pace, radius=max(HOUR // 2, self.grid))
         while True:
             point = self.descent.descend(point, pace)
             if point.view.shave:
@@ -147,15 +148,15 @@ class _Turn:
         if view.fences and rng.random() < 0.3:
             view = replace(view, fences=())
         choice = rng.random()
-        if choice < 0.12:
+        if choice < 0.08:
             radius = max(round(HOUR * rng.uniform(0.5, 3)), self.grid)
             schedule = self.descent.leap(point, replace(self.pace(self.weight), radius=radius))
-        elif choice < 0.24:
+        elif choice < 0.12:
             # With a start to spare, a descent shows which runs are wanted most.
             schedule = self.descent.descend(
                 point, replace(self.pace(self.weight), spare_starts=1, steps=6)
             ).schedule
-        elif choice < 0.34 and (tanks := self.brimming(point)):
+        elif choice < 0.19 and (tanks := self.brimming(point)):
             view = replace(view, guarded=view.guarded ^ {rng.choice(tanks)})
         elif choice > 0.7 and (shave := self.shaving(point)):
             view = replace(view, shave=shave)

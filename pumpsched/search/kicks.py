@@ -25,7 +25,8 @@ class Kicker:
         kicks: dict[Callable[[int], None], float] = {
             self._drop_spell: 2,
             self._move_spell: 3,
-            self._add_spell: 2,
+            self._add_spell: 3,
+            self._nudge: 3,
             self._swap_with_partner: 2,
             self._hand_over: 1.5,
             self._share_out: 0.5,
@@ -35,7 +36,7 @@ class Kicker:
         for _ in range(20):
             self._timelines = list(schedule.values())
             pump = self._rng.randrange(len(self._rules))
-            for _ in range(self._rng.choice((1, 1, 2, 3))):
+            for _ in range(self._rng.choice((1, 1, 1, 2, 2, 3))):
                 self._rng.choices(list(kicks), list(kicks.values()))[0](pump)
                 pump = self._rng.choice((pump, *self._survey.coupled[pump]))
             if (kicked := self._conformed()) != schedule:
@@ -88,12 +89,21 @@ class Kicker:
 
     def _add_spell(self, pump: int) -> None:
         before = self._timelines[pump]
-        self._place(pump, round(HOUR * self._rng.uniform(0.2, 2)), self._rng.random() < 0.6)
+        self._place(pump, round(HOUR * 0.15 * 13 ** self._rng.random()), self._rng.random() < 0.6)
         if not obeys(self._rules[pump], self._timelines[pump]):
             new = set(self._timelines[pump].spells()) - set(before.spells())
             start, end, speed = self._some_spell(pump)
             if (start, end, speed) not in new:
                 self._flip(pump, start, end, not speed)
+
+    def _nudge(self, pump: int) -> None:
+        """Move a switch, or a whole spell, far enough to pass a small ridge."""
+        timeline, (start, end, _) = self._timelines[pump], self._some_spell(pump)
+        moved, shift = (
+            self._rng.choice(((start,), (end,), (start, end))),
+            round(self._rng.gauss(0, 0.7 * HOUR)),
+        )
+        self._timelines[pump] = timeline.shifted(shift * (time in moved) for time in timeline.switches)
 
     def _swap_with_partner(self, pump: int) -> None:
         """Exchange what two pumps do between two of their switches."""

@@ -38,7 +38,7 @@ def few_choices(brief: Brief, survey: Survey) -> bool:
 
 def stage_length(brief: Brief) -> int:
     return (
-        brief.resolution if brief.resolution >= HOUR // 4 else -(-HOUR // brief.resolution) * brief.resolution
+        brief.resolution if brief.resolution >= HOUR // 2 else -(-HOUR // brief.resolution) * brief.resolution
     )
 
 
