@@ -5,8 +5,7 @@ import heapq
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf, log
-from math import isfinite
+from math import inf, isfinite, log
 
 from pumpsched.clock import DAY
 from pumpsched.errors import InputError

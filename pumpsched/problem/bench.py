@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -40,9 +40,9 @@ class Bench:
         self.pump_ids = [rules.id for rules in self.brief.scheduled]
         self.columns = [self.network.pump_ids.index(pump) for pump in self.pump_ids]
         """Of the scheduled pumps, in a run's arrays."""
-        self.gauge = lru_cache(64)(self._gauge)
+        self._gauges: dict[tuple[View, Case], Gauge] = {}
         excuses = self.brief.excuses.get(FORECAST, {})
-        # A volume curve ends where it ends, and a rule would misread the level of a tank whose floor has moved.
+        # A volume curve ends where it ends, and a rule would misread a tank whose floor has moved.
         self.stretchable = frozenset(tank.id for tank in self.network.tanks if not tank.has_curve)
         self._deepened = frozenset(
             tank
@@ -81,9 +81,11 @@ class Bench:
         least = self.judge.least_watch
         return replace(least, junctions=tuple(dict.fromkeys((*least.junctions, *junctions))))
 
-    def _gauge(self, view: View, case: Case) -> Gauge:
-        setting = Setting(self.network, self.brief, case, self.watch(view.junctions))
-        return Gauge(setting, self.judge.meter, view, self._deepened)
+    def gauge(self, view: View, case: Case) -> Gauge:
+        if (view, case) not in self._gauges:
+            setting = Setting(self.network, self.brief, case, self.watch(view.junctions))
+            self._gauges[view, case] = Gauge(setting, self.judge.meter, view, self._deepened)
+        return self._gauges[view, case]
 
     def trial(self, schedule: Schedule, view: View, case: Case = FORECAST) -> Trial:
         gauge, brief = self.gauge(view, case), self.brief
@@ -126,6 +128,7 @@ class Bench:
         """Charge what follows to a new budget."""
         # The pace of earlier tasks fades, for the first of them also had to open the model.
         self._seconds, self._work = self._seconds / 4, (self._work + self.judge.effort.work) / 4
+        self._gauges.clear()
         self.judge.effort, self._began = effort, time.perf_counter()
 
     def end(self) -> float:

@@ -105,6 +105,7 @@ class Gauge:
         self.filling, self.buying, self.faulting = slice(tanks), slice(tanks, tanks + bought), tanks + bought
         self.summed = slice(self.faulting + 1, self.faulting + 1 + len(self._totals))
         self.limited = slice(self.summed.stop, None)
+        self.volumes = setting.working_volumes
         self.bottom = np.where(
             [t.id in deepened for t in network.tanks], -np.inf, setting.of_tanks("min_level")
         )

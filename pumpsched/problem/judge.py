@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from statistics import fmean
 
 from pumpsched.clock import MINUTE
@@ -122,9 +122,9 @@ class Judge:
         self.meter, self.effort = Meter(self.network, self.brief), Effort()
         self._simulator = Simulator(problem.plant, never_halt=never_halt)
         self._spare_steps = spare_steps
-        self._limits = lru_cache(32)(
-            lambda case, watch: build_limits(Setting(self.network, self.brief, case, watch))
-        )
+        # The cache must not refer to the judge, or the model would stay open until a garbage collection.
+        setting = partial(Setting, self.network, self.brief)
+        self._limits = lru_cache(32)(lambda case, watch: build_limits(setting(case, watch)))
         limits = self.brief.limits
         self.least_watch = Watch(
             junctions=tuple(limits.node_pressure),

@@ -20,7 +20,7 @@ from pumpsched.problem.slopes import Change, Slopes
 SPEED_NUDGE = 0.01
 _FAR = 0.5  # Of a limit's scale: no step goes further.
 _PEAK_CREEP = 0.005
-_PAST_THE_BRIM = 120  # Seconds of filling by which a step may go beyond a surplus, so that it can leave it.
+_PAST_THE_BRIM = 0.005  # Of a tank: how far a step may go beyond a surplus, so that it can leave it.
 
 
 class Flip(NamedTuple):
@@ -42,7 +42,7 @@ class Retune(NamedTuple):
 
 @dataclass(frozen=True)
 class Linear:
-    """Columns are flips, per second, and then retunes, per unit of speed. Rows are in units of their scale."""
+    """Columns are flips, per second, then retunes, per unit of speed. Rows are in units of their scale."""
 
     cost: Floats
     """Without peak charges, which are among the rows."""
@@ -113,7 +113,7 @@ class _Lineariser:
             impulses = np.vstack([impulses, parts * self.run.spans[steps, None]])
             row_of, entry = np.nonzero(rows[:, None] == steps)
             slopes[row_of, len(flips) + owners[entry]] = per_speed[entry, gauge.limited.start + items[row_of]]
-        brims, per_surplus = self.surplus_rows()
+        brims, surplus, per_surplus = self.surplus_rows()
         seen, final = self.propagate(
             np.append(rows, brims),
             np.vstack([gradients, per_surplus]),
@@ -135,7 +135,7 @@ class _Lineariser:
                 ((slopes + seen[: len(rows)]) / scale[:, None])[order],
             ),
             ([limits], [-reading.faults], [-np.minimum(faults, 0) * (reading.faults > 0)]),
-            (np.full(len(brims), limits + 1), np.ones(len(brims)), seen[len(rows) :]),
+            (np.full(len(brims), limits + 1), surplus, seen[len(rows) :]),
             (
                 limits + 2 + self.totals,
                 reading.total_slack[self.totals] / total_scale,
@@ -153,14 +153,22 @@ class _Lineariser:
             room=np.append(room, np.full(len(retunes), np.inf)),
         )
 
-    def surplus_rows(self) -> tuple[Ints, Floats]:
-        """A tank that fills forgets what came before, so water taken from it earlier looks free. That holds
-        only up to the surplus that it turned away. Return the row before each filling, and per surplus there."""
-        run, pinned = self.run, self.reading.pinned
+    def surplus_rows(self) -> tuple[Ints, Floats, Floats]:
+        """The row before each filling of a tank, with the surplus that it then turned away and its gradient.
+
+        A tank that fills forgets what came before, so water taken from it earlier looks free. That holds
+        only up to the surplus.
+        """
+        run, pinned, volumes = self.run, self.reading.pinned, self.gauge.volumes
         steps, tanks = np.nonzero(pinned[1:] & ~pinned[:-1] & (self.filling[:-1] > 0))
         freed = np.minimum.accumulate(np.where(pinned, run.times[-1], run.times[:, None])[::-1])[::-1]
-        seconds = freed[steps + 1, tanks] - run.times[steps + 1] + _PAST_THE_BRIM
-        return steps, np.eye(self.tanks)[tanks] / (self.filling[steps, tanks] * seconds)[:, None]
+        surplus = self.filling[steps, tanks] * (freed[steps + 1, tanks] - run.times[steps + 1])
+        scale = np.sqrt(volumes[tanks] * volumes.sum())  # As for any miss of a level.
+        return (
+            steps,
+            (surplus + _PAST_THE_BRIM * volumes[tanks]) / scale,
+            np.eye(self.tanks)[tanks] / scale[:, None],
+        )
 
     def tight_rows(self) -> tuple[Ints, Ints]:
         """The rows and items that may come to bind: each trough of a slack, and its least in each hour."""
@@ -274,7 +282,7 @@ class _Lineariser:
         )
 
     def retune_rates(self, retunes: Sequence[Retune]) -> tuple[Ints, Ints, Floats]:
-        """Every step of every retuned run, which retune it belongs to, and the signals' slope in its speed."""
+        """Every step of every retuned run, the retune it belongs to, and the signals' slope in its speed."""
         run, steps, owners, changes = self.run, [], [], []
         for owner, (pump, start, end, direction) in enumerate(retunes):
             for step in range(*run.times.searchsorted([start, end])):
@@ -290,7 +298,7 @@ class _Lineariser:
     def propagate(
         self, rows: Ints, gradients: Floats, nodes: Ints, columns: Ints, impulses: Floats, width: int
     ) -> tuple[Floats, Floats]:
-        """Carry every column's state through the run. Return what each row sees of it, and its final value."""
+        """Carry every column's state through the run. Return what each row sees of it, and its end."""
         by_node, by_row = np.argsort(nodes, kind="stable"), np.argsort(rows, kind="stable")
         columns, pushes, gradients = columns[by_node], impulses[by_node].T, gradients[by_row]
         edges = np.arange(len(self.run.times) + 1)

@@ -42,11 +42,15 @@ class Setting:
         return np.array([getattr(tank, attribute) for tank in self.network.tanks], dtype=float)
 
     @property
+    def working_volumes(self) -> Floats:
+        """About what each tank holds between its lowest and highest level."""
+        used = self.of_tanks("range") / self.of_tanks("max_level").clip(1e-6)
+        return np.maximum(self.of_tanks("max_volume") * used, 1e-6)
+
+    @property
     def level_scale(self) -> Floats:
         """A miss weighs more in a small tank than its volume would, but less than its share of the tank."""
-        volumes = np.maximum(
-            self.of_tanks("max_volume") * self.of_tanks("range") / self.of_tanks("max_level").clip(1e-6), 1e-6
-        )
+        volumes = self.working_volumes
         return np.asarray(self.of_tanks("range").clip(1e-3) * np.sqrt(volumes.sum() / volumes))
 
 

@@ -1,4 +1,4 @@
-"""How a run's signals answer to a tank's volume or a pump's switch, from snapshots that are kept and reused."""
+"""How a run's signals answer to a tank's volume or a pump's switch, from snapshots that are kept."""
 
 from collections.abc import Hashable, Sequence
 
@@ -19,7 +19,7 @@ _SNAPSHOTS_AN_HOUR = 32
 
 
 class Slopes:
-    """Slopes change slowly, so each is measured once in a block of time and kept while the levels stay near."""
+    """Slopes change slowly: each is measured once in a block of time, and kept while levels stay near."""
 
     def __init__(self, bench: Bench, survey: Survey) -> None:
         self._bench, self._survey = bench, survey
@@ -46,7 +46,7 @@ class Slopes:
         return blocks
 
     def to_volumes(self, reading: Reading) -> tuple[Floats, Ints]:
-        """Jacobians (tanks by signals) of the signals in the tanks' volumes, and which to use for each row."""
+        """Jacobians (tanks by signals) of the signals in the tanks' volumes, and which each row uses."""
         run, blocks = reading.run, self._blocks(reading)
         block_of, modes = run.times // self._block, np.hstack([run.speed > 0, reading.pinned])
         if self._hours_a_block > 1:  # With this many pumps and tanks, no two rows are alike.
@@ -99,7 +99,7 @@ class Slopes:
         for row, change in zip(rows, changes, strict=True):
             around = [states[row][other] for pump, _ in change for other in (pump, *survey.coupled[pump])]
             held = [pinned[row][tank] for pump, _ in change for tank in survey.tanks[pump]]
-            key = (change, faulty[row], *around, *held)
+            key: Hashable = (change, faulty[row], *around, *held)
             found.append((block_of[row], key))
             if key not in blocks[block_of[row]]:
                 missing.setdefault(found[-1], (row, change))

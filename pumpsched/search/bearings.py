@@ -10,7 +10,7 @@ from pumpsched.problem.gauge import View
 from pumpsched.problem.judge import score
 from pumpsched.problem.survey import Survey, survey
 from pumpsched.schedule import Schedule
-from pumpsched.search.cliffs import minding_runout
+from pumpsched.search.cliffs import minding_runout, watching
 from pumpsched.search.task import Candidate, Report
 from pumpsched.study.brief import FORECAST
 
@@ -32,7 +32,7 @@ class TakeBearings:
 
     def run(self, bench: Bench, report: Report) -> None:
         judge, brief, tanks = bench.judge, bench.brief, bench.network.tanks
-        verdict = judge.verdict(self.start, watch=bench.watch())
+        verdict = judge.verdict(self.start)
         if verdict.miss:
             report.offer(Candidate(self.start, score([verdict])))
         run = verdict.run
@@ -42,8 +42,10 @@ class TakeBearings:
         harmless = (full.any(axis=0) & ~(full & stalling[:, None]).any(axis=0)) | full[0]
         may_fill = harmless & (not brief.limits.forbid_full)
         view = View(frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free))
+        pressures = (each for each in verdict.margins() if not each.is_fault or not each.ok)
+        view = watching(bench, view, sorted(pressures, key=lambda each: each.margin))
         view = minding_runout(bench, view, run, trigger=0.85)
-        found = survey(bench, bench.gauge(View(), FORECAST).read(run))
+        found = survey(bench, bench.gauge(View(junctions=run.watch.junctions), FORECAST).read(run))
         found = replace(found, may_fill=found.may_fill | (set(bench.network.tank_ids) - view.guarded))
         prices = np.abs(judge.meter.unit_costs(np.arange(0, brief.horizon, HOUR))[:, bench.columns]).mean(
             axis=0

@@ -1,19 +1,27 @@
 """Cliffs that no slope warns of, and what to add to a view once one has been met.
 
 Where a tank only just reaches a control's set point, the least change alters the whole day. And a pump
-that nears the end of its curve shows nothing until it is past it.
+that nears the end of its curve shows nothing until it is past it, nor does a pressure that is not watched.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from pumpsched.clock import HOUR
+from pumpsched.hydraulics.codes import NEGATIVE_PRESSURE
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.bench import Bench
 from pumpsched.problem.gauge import Fence, View
+from pumpsched.problem.judge import assess
+from pumpsched.problem.limit import Margin
+from pumpsched.problem.network_limits import EMPTY
+from pumpsched.schedule import Schedule
+from pumpsched.study.brief import Case
 
 _NEAR_RUNOUT = 0.7
+_NEW_JUNCTIONS, _MOST_JUNCTIONS = 3, 30
 _MARGIN = 0.005  # Of the tank's range.
 _SAME_EVENT = 2 * HOUR
 
@@ -30,6 +38,31 @@ def minding_runout(bench: Bench, view: View, run: Run, trigger: float = 1.0) -> 
     return replace(
         view, near_runout=tuple(p for p in shares if shares[p] > _NEAR_RUNOUT or p in view.near_runout)
     )
+
+
+def minding_pressure(bench: Bench, view: View, schedule: Schedule, case: Case, run: Run) -> View:
+    """Watch the junctions whose pressure fails worst in a run, if it has read them all or been warned.
+
+    EPANET's warning only says that some pressure is negative. It takes another run to learn where.
+    """
+    judge = bench.judge
+    if run.watch == judge.full_watch != bench.watch(view.junctions):
+        verdict = assess(bench.network, bench.brief, case, run)
+    elif (run.warnings == NEGATIVE_PRESSURE).any() and (run.pressure >= 0).all():
+        verdict = judge.verdict(schedule, case, judge.full_watch)
+    else:
+        return view
+    broken = sorted((each for each in verdict.margins() if not each.ok), key=lambda each: each.margin)
+    if any(each.limit == EMPTY for each in broken):
+        return view  # The pressures are only a symptom.
+    return watching(bench, view, broken)
+
+
+def watching(bench: Bench, view: View, margins: Iterable[Margin]) -> View:
+    """Watch the first few junctions among these margins that are not yet watched."""
+    named = (each.item.removeprefix("junction ") for each in margins if each.item.startswith("junction "))
+    new = [name for name in dict.fromkeys(named) if name not in bench.watch(view.junctions).junctions]
+    return replace(view, junctions=(*view.junctions, *new[:_NEW_JUNCTIONS])[:_MOST_JUNCTIONS])
 
 
 def fence_between(bench: Bench, safe: Run, fallen: Run) -> Fence | None:

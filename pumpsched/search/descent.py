@@ -19,7 +19,7 @@ from pumpsched.problem.linear import Flip, Linear, least_slacks, linearise
 from pumpsched.problem.slopes import Slopes
 from pumpsched.problem.survey import Survey
 from pumpsched.schedule import Schedule
-from pumpsched.search.cliffs import fence_between, minding_runout
+from pumpsched.search.cliffs import fence_between, minding_pressure, minding_runout
 from pumpsched.search.moves import SHORTEST_OPENING, SPEED_GRID, Moves, Switch, Terrain
 from pumpsched.search.program import Program, Solver
 from pumpsched.study.brief import Case
@@ -183,7 +183,7 @@ class Descent:
     def _step(
         self, point: Point, moves: Moves, pace: Pace, radius: float, radii: dict[Switch, tuple[float, int]]
     ) -> tuple[Point, list[float], float, float]:
-        """Return the point reached, the amounts, by what the trust region had to shrink, and the gain foretold."""
+        """Return the point reached, the amounts, how the trust region shrank, and the gain foretold."""
         linears, room, grid = self._model(point, moves, pace)
         opening = 3 * SHORTEST_OPENING
         own = [
@@ -220,7 +220,10 @@ class Descent:
                 return tried, amounts.tolist(), shrunk, foretold
             worst = max(first_try.trials, key=lambda trial: trial.miss).reading
             fall, last_fall = worst.miss - worst.faults - point.miss, fall
+            case = worst.gauge.setting.case
             view = minding_runout(self.bench, point.view, worst.run)
+            if worst.faults > point.trials[0].reading.faults:
+                view = minding_pressure(self.bench, view, first_try.schedule, case, worst.run)
             # A miss that does not shrink with the step is not curvature.
             if fall > max(_CLIFF, 0.7 * last_fall if radius > HOUR / 4 else 0):
                 view = self.fenced(replace(point, view=view), worst.run)
@@ -265,8 +268,20 @@ class Descent:
             self._solver.forbid(unwanted)
             amounts = self._solver.solve()
         reach[moves.shifts : len(moves.columns)] *= amounts[moves.shifts : len(moves.columns)] > 0
-        amounts = np.rint(amounts / grid) * grid if pace.grid == 1 else program.rounded(amounts, grid, reach)
+        if pace.grid == 1:
+            amounts = np.rint(amounts / grid) * grid
+        else:
+            amounts = self._on_grid(replace(program, reach=reach), amounts, grid, pace)
         return amounts, program.gain(amounts)
+
+    def _on_grid(self, program: Program, amounts: Floats, grid: Floats, pace: Pace) -> Floats:
+        """Round a step. If that spoils a landing, solve for whole steps near it, which takes far longer."""
+        program = program.cautious(1, pace.cushion / 2 * grid)
+        rounded = program.rounded(amounts, grid)
+        if not pace.cushion or program.gain(rounded) > 0.9 * program.gain(amounts):
+            return rounded
+        self._solver.load(replace(program, reach=np.minimum(program.reach, rounded + 2 * grid)), grid)
+        return max(rounded, np.rint(self._solver.solve() / grid) * grid, key=program.gain)
 
 
 def _new_faults(point: Point, tried: Point) -> list[int]:

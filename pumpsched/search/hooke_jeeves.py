@@ -33,7 +33,7 @@ _LARGEST_LISTED_GRID = 5000
 _SCREENING_SHARE = 0.4
 _BATCH, _REFINING_RUNS, _RECHECKS = 25, 400, 5
 _MISS_WEIGHTS = (0.5, 2, 1000)
-"""Times the start's cost. While a miss is cheap, dear hours can be given up before cheap ones replace them."""
+"""Times the start's cost. While a miss is cheap, dear hours can go before cheap ones replace them."""
 _SHORT_OF_WATER = {END_LEVEL, "end target", "least end volume", "reserve", EMPTY}
 
 

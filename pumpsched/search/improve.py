@@ -5,15 +5,15 @@ from math import inf
 from random import Random
 
 from pumpsched.clock import HOUR, MINUTE
-from pumpsched.hydraulics.codes import NEGATIVE_PRESSURE
 from pumpsched.problem.bench import Bench
 from pumpsched.problem.gauge import View
 from pumpsched.problem.pump_rules import conformed
 from pumpsched.schedule import Schedule
 from pumpsched.search.bearings import Bearings
+from pumpsched.search.cliffs import minding_pressure
 from pumpsched.search.descent import TOLERANCE, Descent, Pace, Point
 from pumpsched.search.kicks import Kicker
-from pumpsched.search.landing import LANDING_RUNS, land, watching
+from pumpsched.search.landing import LANDING_RUNS, land
 from pumpsched.search.task import Candidate, Report
 
 _HEAVIEST = 200.0
@@ -128,6 +128,7 @@ class _Turn:
         """Descend, and weigh the misses more until they go."""
         pace = self.pace(weight, bar)
         pace = replace(pace, firmness=4) if bar == inf else replace(pace, radius=max(HOUR // 2, self.grid))
+        may_unfence = True
         while True:
             point = self.descent.descend(point, pace)
             if point.view.shave:
@@ -138,6 +139,9 @@ class _Turn:
                 point = self.visit(point.schedule, view)
             elif point.miss * pace.weight < 10 * TOLERANCE or pace.weight >= _HEAVIEST:
                 return point
+            elif point.view.fences and pace.weight > 2 * self.weight and may_unfence:
+                # Fences are only guesses, and together they may leave no way to be feasible.
+                point, may_unfence = self.visit(point.schedule, replace(point.view, fences=())), False
             else:
                 pace = replace(pace, weight=pace.weight * 4, radius=max(HOUR // 2, self.grid))
                 if bar == inf:
@@ -189,9 +193,8 @@ class _Turn:
         return (place, float(peak * self.rng.uniform(0.5, 0.97))) if peak > 0 else None
 
     def watching_low_pressure(self, point: Point) -> View:
-        """EPANET's warning says that some pressure is negative. Only a full run says where."""
-        judge = self.bench.judge
+        view = point.view
         for case, trial in zip(point.cases, point.trials, strict=True):
-            if trial.miss and (trial.reading.run.warnings == NEGATIVE_PRESSURE).any():
-                return watching(self.bench, point, judge.verdict(point.schedule, case, judge.full_watch))
-        return point.view
+            if trial.miss:
+                view = minding_pressure(self.bench, view, point.schedule, case, trial.reading.run)
+        return view

@@ -63,7 +63,7 @@ class Kicker:
         self._timelines[pump] = self._timelines[pump].with_spell(start, end, self._rules[pump].speed * on)
 
     def _place(self, pump: int, length: int, on: bool, near: int | None = None) -> None:
-        """Add a run or a rest where the pump is in the other state: a run when it is cheap, a rest when dear."""
+        """Add a run, mostly when it is cheap, or a rest, mostly when it is dear."""
         timeline, rng = self._timelines[pump], self._rng
         times = [
             rng.randrange(timeline.horizon) if near is None else near + rng.randrange(-DAY // 2, DAY // 2)
@@ -126,7 +126,7 @@ class Kicker:
         )
 
     def _share_out(self, pump: int) -> None:
-        """Among like pumps, even out the starts. That changes no flow, and frees a start where it is short."""
+        """Among like pumps, even out the starts. That changes no flow, and frees a start for one."""
         bank = next(bank for bank in self._survey.banks if pump in bank)
         members = [self._timelines[each] for each in bank]
         times = sorted({0, *(time for timeline in members for time in timeline.switches)})

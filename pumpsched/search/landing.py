@@ -1,30 +1,28 @@
-"""From a descent's end to a schedule that the judge accepts: on its grid, and inside every limit in every case."""
+"""From a descent's end to a schedule that the judge accepts: on its grid, and inside every limit."""
 
 from dataclasses import replace
 from math import inf
 from random import Random
 
 from pumpsched.clock import HOUR, MINUTE
-from pumpsched.hydraulics.codes import NEGATIVE_PRESSURE
-from pumpsched.problem.bench import Bench
 from pumpsched.problem.gauge import View
-from pumpsched.problem.judge import Verdict, score
-from pumpsched.problem.network_limits import EMPTY
+from pumpsched.problem.judge import score
 from pumpsched.problem.pump_rules import conformed
+from pumpsched.search.cliffs import minding_pressure
 from pumpsched.search.descent import Descent, Pace, Point
 from pumpsched.search.task import Candidate, Report
 
 LANDING_RUNS = 14
 """About what a landing takes, besides the judge's runs."""
-_ROUNDS, _MOST_CUSHION = 6, 1.5
+_ROUNDS, _MOST_CUSHION = 8, 1.0
 _JIGGLED_SWITCHES = 18
-_NEW_JUNCTIONS, _MOST_JUNCTIONS = 3, 30
+_TRIFLE = 3e-4  # A miss this small may only be of the clearance that a descent keeps.
 
 
 def land(
     descent: Descent, point: Point, weight: float, to_beat: float, rng: Random, report: Report
 ) -> tuple[View, float]:
-    """Offer the result to the report. Return the view that it took, and its cost: infinite if it is infeasible.
+    """Offer the result to the report. Return the view that it took, and its cost if feasible.
 
     Whatever the judge finds wrong is added to what the descent watches, and it tries again.
     """
@@ -37,20 +35,23 @@ def land(
             point = _jiggled(descent, point, pace, rng)
         last_chance = not bench.can_afford(runs=2, proofs=2)
         if point.miss and pace.cushion < _MOST_CUSHION and not last_chance:
-            pace = replace(pace, weight=5 * pace.weight, safety=4 * pace.safety, cushion=pace.cushion + 0.6)
+            pace = replace(pace, weight=5 * pace.weight, safety=4 * pace.safety, cushion=pace.cushion + 0.4)
             descent.slopes.forget()
             continue
-        if to_beat < inf and (point.miss or point.exact_cost >= to_beat):
+        if to_beat < inf and (point.miss > _TRIFLE or point.exact_cost >= to_beat):
             return point.view, inf if point.miss else point.exact_cost
         verdicts = bench.judge.verdicts(point.schedule)
         report.offer(Candidate(point.schedule, score(verdicts)))
         failed = next((verdict for verdict in verdicts if verdict.miss), None)
         if failed is None:
             return point.view, score(verdicts).cost
-        if point.miss or last_chance:
+        if last_chance:
             break
-        view, cases = watching(bench, point, failed), tuple(dict.fromkeys((*point.cases, failed.case)))
+        view = minding_pressure(bench, point.view, point.schedule, failed.case, failed.run)
+        cases = tuple(dict.fromkeys((*point.cases, failed.case)))
         if (view, cases) == (point.view, point.cases):
+            if point.miss:
+                break
             view, pace = replace(view, clearance=5 * view.clearance), replace(pace, safety=10 * pace.safety)
         view = descent.fenced(replace(point, view=view), failed.run)
         point, pace = descent.visit(point.schedule, view, cases), replace(pace, steps=4)
@@ -73,16 +74,3 @@ def _jiggled(descent: Descent, point: Point, pace: Pace, rng: Random) -> Point:
         tried = descent.descend(tried, replace(pace, steps=2, radius=max(2 * pace.radius, pace.grid)))
         point = min(point, tried, key=lambda each: (each.miss > 0, descent.merit(each, pace.weight)))
     return point
-
-
-def watching(bench: Bench, point: Point, verdict: Verdict) -> View:
-    """The point's view, with the junctions added whose pressure fails worst in a verdict."""
-    judge, view = bench.judge, point.view
-    if verdict.run.watch != judge.full_watch and (verdict.run.warnings == NEGATIVE_PRESSURE).any():
-        verdict = judge.verdict(point.schedule, verdict.case, judge.full_watch)
-    broken = sorted((each for each in verdict.margins() if not each.ok), key=lambda each: each.margin)
-    if any(each.limit == EMPTY for each in broken):
-        return view  # The pressures are only a symptom.
-    named = (each.item.removeprefix("junction ") for each in broken if each.item.startswith("junction "))
-    new = [name for name in dict.fromkeys(named) if name not in bench.watch(view.junctions).junctions]
-    return replace(view, junctions=(*view.junctions, *new[:_NEW_JUNCTIONS])[:_MOST_JUNCTIONS])

@@ -80,7 +80,7 @@ class Column:
 
 
 class Moves:
-    """Each switch can move either way, alone or with those at the same time. Openings and speeds come after."""
+    """Each switch can move either way, alone or with those at its time. Then come openings and speeds."""
 
     def __init__(
         self, terrain: Terrain, schedule: Schedule, open_at: Sequence[int], spare_starts: int = 0
@@ -192,7 +192,7 @@ class Moves:
         return unwanted + refused + [place for place in openings if refused and amounts[place] <= 0.5]
 
     def order_rows(self, reach: Floats) -> tuple[Floats, Floats]:
-        """Slopes and slacks [s] that keep spells long enough, and partners' switches from passing each other."""
+        """Slopes and slacks [s] that keep spells long enough, and partners' switches in their order."""
         pulls: dict[Switch, list[int]] = defaultdict(list)
         for place, column in enumerate(self.columns[: self.shifts]):
             for switch in column.switches:

@@ -55,7 +55,7 @@ class Outlook:
     def ahead(
         self, stage: int, levels: Floats, state: Ints, choice: Ints, starts_left: Ints, first: Ints
     ) -> tuple[Floats, Ints]:
-        """The cost from this stage on, for choices made in some of these states; and each one's nearest sample."""
+        """The cost from this stage on of choices made in some of these states, and their nearest samples."""
         near = self._nearest(self._samples[stage], levels, _NEIGHBOURS)[state]
         estimates = self._ahead[stage][
             choice[:, None], near, starts_left.clip(0, _MOST_STARTS)[:, None], first[:, None]

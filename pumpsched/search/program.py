@@ -10,7 +10,7 @@ from pumpsched.arrays import Flags, Floats, Ints
 _STRETCH = 1e4  # Costs and slacks are fractions, and HiGHS's tolerances are absolute.
 _NEGLIGIBLE = 1e-5
 _ALL_ROWS, _MOST_ROUNDS = 150, 8
-_MOST_PAIRED = 40
+_MOST_PAIRED, _MOST_NODES = 40, 30
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,9 @@ class Program:
             np.subtract(*self.values(amounts, np.column_stack([-amounts, 0 * amounts]), every_row=False))
         )
 
-    def rounded(self, amounts: Floats, grid: Floats, reach: Floats) -> Floats:
+    def rounded(self, amounts: Floats, grid: Floats) -> Floats:
         """The best amounts nearby that are multiples of `grid`, by changing one or two at a time."""
-        exact = amounts / grid
+        exact, reach = amounts / grid, self.reach
         amounts = np.rint(exact) * grid
         by_doubt = np.argsort(-np.abs(exact - np.rint(exact)), kind="stable")
         doubtful = int((np.abs(exact - np.rint(exact)) > 1e-6).sum())
@@ -103,17 +103,24 @@ class Solver:
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
-        for option, value in {"output_flag": False, "presolve": "off", "threads": 1}.items():
+        options = {"output_flag": False, "presolve": "off", "threads": 1, "mip_rel_gap": 0.05}
+        # A limit on nodes, unlike one on time, gives the same answer on any machine.
+        for option, value in (options | {"mip_max_nodes": _MOST_NODES}).items():
             self._highs.setOptionValue(option, value)
 
-    def load(self, program: Program) -> None:
+    def load(self, program: Program, grid: Floats | None = None) -> None:
+        """With a `grid`, amounts must be multiples of it."""
         self._program, columns, groups = program, len(program.cost), len(program.weights)
+        self._units = np.where(program.reach > 0, program.reach, 1) if grid is None else grid
         self._highs.clearModel()
-        self._highs.addVars(
-            columns + groups, np.zeros(columns + groups), np.append(np.ones(columns), np.full(groups, np.inf))
+        most = np.append((program.reach / self._units).round(), np.full(groups, np.inf))
+        self._highs.addVars(len(most), np.zeros(len(most)), most)
+        everything = np.arange(len(most), dtype=np.int32)
+        self._highs.changeColsCost(
+            len(most), everything, np.append(program.cost * self._units * _STRETCH, program.weights)
         )
-        costs = np.append(program.cost * program.reach * _STRETCH, program.weights)
-        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        if grid is not None:
+            self._highs.changeColsIntegrality(columns, everything[:columns], np.ones(columns, dtype=np.uint8))
         self._waiting = np.ones(len(program.slack), dtype=bool)
         self._add(np.sort(np.argsort(program.slack, kind="stable")[:_ALL_ROWS]))
 
@@ -126,10 +133,13 @@ class Solver:
         amounts = np.zeros(columns)
         for _ in range(_MOST_ROUNDS):
             self._highs.run()
-            if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            if not self._highs.getSolution().value_valid:
                 break
             solution = np.array(self._highs.getSolution().col_value)
-            amounts, misses = solution[:columns].clip(0, 1) * program.reach, solution[columns:] / _STRETCH
+            amounts, misses = (
+                (solution[:columns] * self._units).clip(0, program.reach),
+                solution[columns:] / _STRETCH,
+            )
             if not self._waiting.any():
                 break
             missed = self._waiting & (
@@ -144,7 +154,7 @@ class Solver:
         program = self._program
         self._waiting[rows] = False
         matrix = np.zeros((len(rows), len(program.cost) + len(program.weights)))
-        matrix[:, : len(program.cost)] = program.slopes[rows] * program.reach * _STRETCH
+        matrix[:, : len(program.cost)] = program.slopes[rows] * self._units * _STRETCH
         matrix[np.abs(matrix) < _NEGLIGIBLE * np.abs(matrix).max(axis=1, initial=0, keepdims=True)] = 0
         matrix[np.arange(len(rows)), len(program.cost) + program.groups[rows]] = 1
         row_of, column_of = matrix.nonzero()

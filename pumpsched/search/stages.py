@@ -73,7 +73,7 @@ class Stages:
         charges = self.brief.rates.peak_charges
         self._meters = [power_limit(setting, each.name, each.windows, 0.0, pump) for each, pump in charges]
         self.first_levels, self.ranges = setting.of_tanks("level")[None], setting.of_tanks("range").clip(1e-3)
-        self.volumes = setting.of_tanks("max_volume") * self.ranges / setting.of_tanks("max_level").clip(1e-3)
+        self.volumes = setting.working_volumes
         self._driven = bench.driven_states(bench.judge.verdict(any_schedule, watch=self._watch).run, [0])
 
     def run(self, now: int, levels: Floats, driven: Ints, choice: Ints) -> Passage:

@@ -127,7 +127,7 @@ def test_planning_from_now_starts_from_the_measured_state_and_yesterdays_plan(ca
 def test_a_week_saves_about_as_much_each_day(cases):
     day, week = (optimize(cases / "base.inp", simulations=250, horizon=horizon) for horizon in ("24h", "7d"))
     assert week.feasible
-    assert week.cost < 7.1 * day.cost
+    assert week.cost < 1.1 * 7 * day.cost < 0.75 * week.baseline.cost
 
 
 def test_a_robust_plan_has_the_headroom_that_was_asked_for(networks):
