@@ -45,7 +45,7 @@ class Setting:
     def working_volumes(self) -> Floats:
         """About what each tank holds between its lowest and highest level."""
         used = self.of_tanks("range") / self.of_tanks("max_level").clip(1e-6)
-        return np.maximum(self.of_tanks("max_volume") * used, 1e-6)
+        return np.asarray(np.maximum(self.of_tanks("max_volume") * used, 1e-6))
 
     @property
     def level_scale(self) -> Floats:

@@ -51,6 +51,8 @@ class Passage:
     cost: Floats
     peaks: Floats
     """The highest power under each peak charge."""
+    drawn: Floats
+    """Toward each capped total."""
     miss: Floats
 
 
@@ -70,6 +72,8 @@ class Stages:
         self._watch = bench.watch(bench.judge.watch.junctions)
         setting = Setting(bench.network, self.brief, FORECAST, self._watch)
         self._limits = [limit for limit in build_limits(setting) if limit.name != UNACCOUNTED]
+        self._totals = [limit for limit in self._limits if limit.summed and not limit.is_fault]
+        self.caps = np.concatenate([np.zeros(0), *(each.bound + each.tolerance for each in self._totals)])
         charges = self.brief.rates.peak_charges
         self._meters = [power_limit(setting, each.name, each.windows, 0.0, pump) for each, pump in charges]
         self.first_levels, self.ranges = setting.of_tanks("level")[None], setting.of_tanks("range").clip(1e-3)
@@ -86,9 +90,9 @@ class Stages:
             self._driven = list(dict.fromkeys([*self._driven, *states]))
             driven = np.array([self._driven.index(each) for each in states])
         miss = np.add.reduceat(self._misses(run), firsts)
-        return Passage(
-            reached, driven, np.add.reduceat(costs, firsts), np.maximum.reduceat(peaks, firsts), miss
-        )
+        rates = np.hstack([np.zeros((len(run.times), 0)), *(limit.measure(run) for limit in self._totals)])
+        cost, drawn = np.add.reduceat(costs, firsts), np.add.reduceat(rates * run.spans[:, None], firsts)
+        return Passage(reached, driven, cost, np.maximum.reduceat(peaks, firsts), drawn, miss)
 
     def end_misses(self, levels: Floats, driven: Ints, choice: Ints) -> Floats:
         run, _ = self._run(self.brief.horizon, self.brief.horizon + 1, levels, driven, choice)

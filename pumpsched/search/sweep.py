@@ -54,6 +54,7 @@ class _Front:
     driven: Ints
     cost: Floats
     peaks: Floats
+    drawn: Floats
     choice: Ints
     first_choice: Ints
     parent: Ints
@@ -90,9 +91,11 @@ class _Beam:
                 passage = stages.run(now, front.levels, front.driven, front.choice)
                 peaks = np.maximum(front.peaks, passage.peaks)
                 cost = front.cost + passage.cost + (peaks - front.peaks) @ peak_rates
-                front = replace(front, levels=passage.levels, driven=passage.driven, cost=cost, peaks=peaks)[
-                    passage.miss == 0
-                ]
+                drawn = front.drawn + passage.drawn
+                front = replace(
+                    front, levels=passage.levels, driven=passage.driven, cost=cost, peaks=peaks, drawn=drawn
+                )
+                front = front[(passage.miss == 0) & (drawn <= stages.caps).all(axis=1)]
             if not len(front.cost):
                 return []
             history.append(front)
@@ -113,7 +116,17 @@ class _Beam:
         peaks = np.array([[each.already_kw for each, _ in self.rates.peak_charges]], dtype=float)
         none = np.zeros((1, len(stages.banks)), dtype=int)
         return _Front(
-            stages.first_levels, zero, np.zeros(1), peaks, was_on, zero, zero, none, none, none - _UNLIMITED
+            levels=stages.first_levels,
+            driven=zero,
+            cost=np.zeros(1),
+            peaks=peaks,
+            drawn=0 * stages.caps[None],
+            choice=was_on,
+            first_choice=zero,
+            parent=zero,
+            starts=none,
+            switches=none,
+            last_switch=none - _UNLIMITED,
         )
 
     def branched(self, front: _Front, now: int) -> _Front:

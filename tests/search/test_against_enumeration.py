@@ -79,8 +79,8 @@ def in_both_scenarios(combine):
 FEATURES = {
     "demand charge": ({"tariff": {"demand_charge": 1}}, lambda d: d.cost + d.kw.max()),
     "peak so far": (
-        {"tariff": {"demand_charge": 1, "peak_so_far": 45}},
-        lambda d: d.cost + max(d.kw.max() - 45, 0),
+        {"tariff": {"demand_charge": 1, "peak_so_far": 20}},
+        lambda d: d.cost + max(d.kw.max() - 20, 0),
     ),
     "monthly charge": (
         {"tariff": {"demand_charge": 144, "demand_per": "month"}},
@@ -118,8 +118,8 @@ FEATURES = {
         within(lambda d: not np.dot(d.big, d.small) and d.level[-1] >= 3.6),
     ),
     "power cap": (
-        {"limits": {"power_caps": window(0, 2, kw=30)}},
-        within(lambda d: d.kw[d.hour < 2].max() <= 30),
+        {"limits": {"power_caps": window(0, 2, kw=34)}},
+        within(lambda d: d.kw[d.hour < 2].max() <= 34),
     ),
     "reserve": ({"tanks": {"Tower": {"reserve": 2.9}}}, within(lambda d: d.level.min() >= 2.9)),
     "ceiling": ({"tanks": {"Tower": {"ceiling": 4.2}}}, within(lambda d: d.level.max() <= 4.2)),
