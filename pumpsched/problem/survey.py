@@ -68,8 +68,10 @@ def survey(bench: Bench, reading: Reading) -> Survey:
 
     banks: list[list[int]] = []
     for pump in range(len(pumps)):
-        bank = next((bank for bank in banks if alike(bank[0], pump)), None)
-        banks.append([pump]) if bank is None else bank.append(pump)
+        if bank := next((bank for bank in banks if alike(bank[0], pump)), None):
+            bank.append(pump)
+        else:
+            banks.append([pump])
     return Survey(
         coupled=tuple(tuple(np.flatnonzero(row).tolist()) for row in changes),
         tanks=tuple(tuple(np.flatnonzero(row).tolist()) for row in reached),

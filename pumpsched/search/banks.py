@@ -35,8 +35,10 @@ def _in_turn(
 ) -> list[Timeline]:
     running, resting, states = deque[int](), deque(range(size)), []
     for place, count in enumerate(counts):
-        while len(running) != count:
-            running.append(resting.popleft()) if len(running) < count else resting.append(running.popleft())
+        while len(running) < count:
+            running.append(resting.popleft())
+        while len(running) > count:
+            resting.append(running.popleft())
         for _ in range(reliefs.count(place)):
             resting.append(running.popleft())
             running.append(resting.popleft())

@@ -11,9 +11,10 @@ from pumpsched.problem.pump_rules import conformed
 from pumpsched.schedule import Schedule
 from pumpsched.search.bearings import Bearings
 from pumpsched.search.cliffs import minding_pressure
-from pumpsched.search.descent import TOLERANCE, Descent, Pace, Point
+from pumpsched.search.descent import Descent
 from pumpsched.search.kicks import Kicker
 from pumpsched.search.landing import LANDING_RUNS, land
+from pumpsched.search.point import TOLERANCE, Pace, Point
 from pumpsched.search.task import Candidate, Report
 
 _HEAVIEST = 200.0

@@ -113,9 +113,8 @@ class Kicker:
             start, end = sorted(self._rng.sample([0, mine.horizon, *mine.switches, *theirs.switches], 2))
             for target, source in ((pump, theirs), (other, mine)):
                 for first, last, speed in source.spells():
-                    self._flip(
-                        target, max(first, start), min(last, end), bool(speed)
-                    ) if first < end and last > start else None
+                    if first < end and last > start:
+                        self._flip(target, max(first, start), min(last, end), bool(speed))
 
     def _hand_over(self, pump: int) -> None:
         """Give a spell to a partner, to take at a time of its own."""

@@ -9,7 +9,8 @@ from pumpsched.problem.gauge import View
 from pumpsched.problem.judge import score
 from pumpsched.problem.pump_rules import conformed
 from pumpsched.search.cliffs import minding_pressure
-from pumpsched.search.descent import Descent, Pace, Point
+from pumpsched.search.descent import Descent
+from pumpsched.search.point import Pace, Point
 from pumpsched.search.task import Candidate, Report
 
 LANDING_RUNS = 14

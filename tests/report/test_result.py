@@ -25,7 +25,7 @@ def assert_same(one, other):
 
 
 def test_the_public_surface_is_the_documented_one():
-    manual = (Path(__file__).parents[2] / "docs/report.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/library.md").read_text(encoding="utf-8")
     public = [name for name in dir(Result) if not name.startswith("_")]
     assert "cost" in public
     assert [name for name in public if f"`{name}" not in manual and f"`Result.{name}" not in manual] == []
