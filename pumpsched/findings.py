@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from pumpsched.clock import DAY, format_clock, format_duration
-from pumpsched.errors import InputError
-from pumpsched.hydraulics.network import OVERFLOW, Network
+from pumpsched.hydraulics.network import Network
 from pumpsched.problem.bill import Meter
 from pumpsched.problem.judge import Judge, Verdict
 from pumpsched.problem.limit import Margin
@@ -25,8 +24,6 @@ HEADROOM_RUNS = 2 * _MOST_HEADROOM.bit_length()
 def operation(verdicts: Sequence[Verdict], network: Network) -> Operation:
     forecast = verdicts[0]
     brief, run = forecast.brief, forecast.run
-    if not all(np.isfinite(each).all() for each in (run.level, run.power, run.flow, run.pressure)):
-        raise InputError(f"{network.name}: {OVERFLOW}")  # Such a run would break no limit.
     violations = tuple(check for check in checks(verdicts) if not check.ok)
     may_spill = np.array([tank.can_overflow for tank in network.tanks], dtype=bool)
     full = run.level >= np.array([tank.max_level for tank in network.tanks]) - 1e-3

@@ -186,13 +186,14 @@ class _Optimization:
     def _fallback(self) -> Fallback[Brief]:
         strict, today = self.job.brief, self.today
         starts = {rules.id: today.timelines[rules.id].starts(rules.was_on) for rules in strict.pumps}
+        standing = self._today_score(strict)
         return Fallback(
             strict,
             allowing_starts(self.job, strict, starts),
             today.excusing,
-            today_is_feasible=self._today_score(strict).feasible,
+            today_is_feasible=standing.feasible,
             today_is_sound=not findings.faults(today.verdict()),
-            todays_cost=today.verdict().bill.cost,
+            todays_cost=standing.cost,
         )
 
     def _search(self, brief: Brief, also: Candidate | None, give_up: GiveUp) -> Candidate | None:
@@ -216,6 +217,8 @@ class _Optimization:
     def _prove(self, brief: Brief, best: Candidate | None) -> tuple[Proof, Schedule]:
         """Replay the best schedule, unless today's controls are feasible and no dearer."""
         today = self._today_score(brief)
+        if brief.limits.held and not brief.scheduled:
+            return Proof(self.job, self.prepared.written({}), brief, force=True), {}
         if best and not (today.feasible and today <= best.score):
             proof = Proof(self.job, self.prepared.written(best.schedule), brief, force=True)
             if proof.feasible or not (today.feasible or proof.verdicts[0].run.failure):

@@ -56,8 +56,11 @@ class Today:
         return found
 
     def excusing(self, brief: Brief) -> Brief:
-        """The brief, with today's faults and end levels allowed where they are no worse."""
-        verdicts = (self.whole(case) for case in brief.cases)
+        """The brief, with today's faults and end levels allowed where they are no worse.
+
+        Only the forecast counts as today: what its controls would do in a scenario excuses nothing.
+        """
+        verdicts = (self.whole(case) for case in brief.cases if case == case.forecast)
         return replace(
             brief, excuses={each.case: each.excuses() for each in verdicts if not each.run.failure}
         )

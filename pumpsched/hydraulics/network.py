@@ -25,7 +25,7 @@ from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
 from pumpsched.model.screening import screen
 
-OVERFLOW = "EPANET's results are not numbers. Look for an absurd diameter, roughness, curve or demand."
+_OVERFLOW = "EPANET's results are not numbers. Look for an absurd diameter, roughness, curve or demand."
 _LONGEST_TIME = 50 * 366 * DAY
 _ONE_WAY = {"check valve", "pump", "PRV", "PSV"}
 
@@ -214,7 +214,7 @@ def _require_finite_start(project: Project, network: Network) -> None:
     project.call("initH", FRESH_FLOWS)
     library().EN_runH(project.handle, ct.byref(ct.c_long()))
     if not all(isfinite(project.node(index, NodeValue.HEAD)) for index in network.nodes.values()):
-        raise InputError(f"{network.name}: {OVERFLOW}")
+        raise InputError(f"{network.name}: {_OVERFLOW}")
 
 
 def _units(project: Project, document: Document) -> Units:

@@ -55,7 +55,7 @@ class Setting:
 
 
 def build_limits(setting: Setting) -> list[Limit]:
-    excuses = setting.brief.excuses.get(setting.case, {})
+    excuses = setting.brief.excuses.get(setting.case.forecast, {})
     limits = [limit for piece in _PIECES for limit in piece(setting) if limit.items]
     return [_excused(limit, excuses) if limit.excusable and excuses else limit for limit in limits]
 
@@ -357,6 +357,19 @@ def _pump_windows(setting: Setting) -> Iterator[Limit]:
                 )
 
 
+def _speed_ranges(setting: Setting) -> Iterator[Limit]:
+    ranged = {rules.id: rules.speed_range for rules in setting.brief.pumps if rules.speed_range}
+    speed, (low, high) = (
+        _pick("speed", setting.network.pump_ids, ranged),
+        np.reshape([*ranged.values()], (-1, 2)).T,
+    )
+
+    def outside(run: Run) -> Flags:
+        return (speed(run) > 0) & (np.abs(speed(run).clip(low, high) - speed(run)) > 1e-6)
+
+    yield _fault("outside its speed range", _named("pump", ranged), outside, excusable=False)
+
+
 _PIECES = (
     _empty_and_full_tanks,
     _stalled_pumps,
@@ -371,4 +384,5 @@ _PIECES = (
     _stations,
     _power_caps,
     _pump_windows,
+    _speed_ranges,
 )

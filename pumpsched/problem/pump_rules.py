@@ -30,7 +30,7 @@ def rule_margins(rules: PumpRules, timeline: Timeline, brief: Brief, case: str) 
 
 def switch_count(rules: PumpRules) -> int:
     """The most switches that the rules allow: the thesis's N_SW, less the two fixed ends."""
-    by_starts = None if rules.max_starts is None else 2 * rules.max_starts
+    by_starts = None if rules.max_starts is None else 2 * rules.max_starts + bool(rules.was_on)
     return min(most for most in (by_starts, rules.max_switches) if most is not None)
 
 

@@ -185,7 +185,8 @@ class _Landscape:
 
     def __init__(self, bench: Bench, start: Schedule) -> None:
         self._bench, self._brief, self._start = bench, bench.brief, start
-        vectors = [to_vector(start[rules.id], switch_count(rules)) for rules in self._brief.scheduled]
+        useful = self._brief.horizon // FIRST_STEP  # Any more would only wait in line at the horizon.
+        vectors = [to_vector(start[r.id], min(switch_count(r), useful)) for r in self._brief.scheduled]
         self.x0 = np.array([time for vector in vectors for time in vector]) / HOUR
         self._splits = np.cumsum([len(vector) for vector in vectors])[:-1]
         self._ends_a_run = [

@@ -58,10 +58,9 @@ class Improve:
         return 2 * self.turn + 100
 
     def run(self, bench: Bench, report: Report) -> None:
-        report.starved = self.best is not None and not bench.can_afford(runs=LANDING_RUNS + 3, proofs=2)
-        report.starved &= (
-            self.best is None or self.best.score.feasible or not bench.can_afford(runs=4, proofs=1)
-        )
+        if self.best:  # With nothing feasible yet, even a few runs are worth a try.
+            runs, proofs = (LANDING_RUNS + 3, 2) if self.best.score.feasible else (4, 1)
+            report.starved = not bench.can_afford(runs, proofs)
         if not report.starved:
             _Turn(self, bench).take(report)
 

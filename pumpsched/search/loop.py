@@ -56,8 +56,9 @@ class Search:
 
     @property
     def used(self) -> float:
-        """The share of the budget that is gone. The clock has no say if the search must be repeatable."""
-        return self.spent / self.most_simulations if self.most_simulations < inf else self._time_used
+        """The share of the budget that is gone. A distant deadline has no say in a repeatable search."""
+        counted, timed = self.spent / self.most_simulations, self._time_used
+        return max(counted, timed) if self.most_simulations == inf or timed > 0.5 else counted
 
     @property
     def _time_used(self) -> float:
@@ -143,4 +144,4 @@ class Search:
 
     def _tell(self) -> None:
         best_cost = self.improvements[-1][2] if self.improvements else None
-        self.on_progress(min(max(self.used, self._time_used), 1.0), best_cost)
+        self.on_progress(min(self.used, 1.0), best_cost)

@@ -78,6 +78,11 @@ class Case:
     fine: bool = False
     """At a one-minute step."""
 
+    @property
+    def forecast(self) -> "Case":
+        """The forecast, at this case's step."""
+        return Case(fine=self.fine)
+
     def __str__(self) -> str:
         return " ".join(
             filter(None, (self.scenario and f"with {self.scenario}", self.fine * "at a one-minute step"))

@@ -89,8 +89,9 @@ def _check_pump(rules: PumpRules, brief: Brief) -> None:
         if a < d and c < b:
             clock = format_clock(brief.clock_start + max(a, c))
             raise InputError(f"{key}.must_run and {key}.out_of_service overlap at {clock}. Change one.")
-    if rules.must_run and brief.limits.held.get(rules.id) == "closed":
-        raise InputError(f"{key}.must_run contradicts links.{rules.id} = 'closed'. Drop one.")
+    for name, state in (("must_run", "closed"), ("out_of_service", "open")):
+        if getattr(rules, name) and brief.limits.held.get(rules.id) == state:
+            raise InputError(f"{key}.{name} contradicts links.{rules.id} = {state!r}. Drop one.")
     if rules.min_run > brief.horizon:
         raise InputError(
             f"{key}.min_run is longer than the horizon, {format_duration(brief.horizon)}. Change one."

@@ -33,6 +33,8 @@ def resolve(
     times = network.times
     horizon, step = _period(study, times, own_times)
     rates, notes = resolve_rates(study, network, horizon, files)
+    if study.limits.end_levels == "total" and study.limits.volume_tolerance is None:
+        notes.append(f"No volume_tolerance was given: using {_DEFAULT_VOLUME_TOLERANCE:.0%}.")
     cases = _scenarios(study, times.clock_start, horizon)
     if study.recheck and default_limits and step > MINUTE:
         cases += [replace(case, fine=True) for case in cases]
@@ -100,7 +102,7 @@ def _pump_rules(study: Study, network: Network, horizon: int, default_limits: bo
         )
         starts = section.max_starts
         if default_limits and scheduled and starts_are_default(study, pump):
-            starts = DEFAULT_STARTS
+            starts = max(DEFAULT_STARTS, len(section.must_run))
         if section.speed and section.speed[0] > section.speed[-1]:
             raise InputError(f"pumps.{pump}.speed is {section.speed}. Give the lowest speed first.")
         found.append(

@@ -52,7 +52,8 @@ class Replay:
 
     def excusing(self, terms: Terms) -> Terms:
         """The terms, with this model's faults and end levels allowed, day by day, where they are no worse."""
-        weeks = {case: self._rehearsal.judged(self._run(case), self._plain, case) for case in terms[0].cases}
+        forecasts = (case for case in terms[0].cases if case == case.forecast)
+        weeks = {case: self._rehearsal.judged(self._run(case), self._plain, case) for case in forecasts}
         return tuple(
             replace(brief, excuses={case: week.excuses(repeat) for case, week in weeks.items()})
             for repeat, brief in enumerate(terms)

@@ -180,3 +180,25 @@ def test_another_optimizer_can_use_the_same_judge():
     assert objective(np.zeros_like(objective.x0)) > 1e12
     with pytest.raises(pumpsched.InputError, match="6 finite numbers"):
         objective([1.0])
+
+
+def test_todays_faults_in_a_scenario_excuse_nothing(cases):
+    result = optimize(cases / "base.inp", {"robust": {"scenarios": {"hot": 2.5}}}, 40)
+    assert not result.feasible
+    assert any("scenario hot" in each.message for each in result.violations)
+
+
+def test_a_speed_range_binds_todays_controls_too(cases):
+    result = pumpsched.evaluate(cases / "base.inp", {"pumps": {"P1": {"speed": [0.6, 0.8]}}})
+    assert [each.limit for each in result.violations] == ["outside its speed range"]
+
+
+def test_links_are_held_even_if_no_pump_is_scheduled(cases):
+    result = optimize(cases / "base.inp", {"horizon": "4h", "links": {"P1": "open"}})
+    assert result.feasible
+    assert result.flows["P1"].min() > 0
+
+
+def test_a_pump_that_is_running_may_stop_once_more(cases):
+    objective = pumpsched.Objective(cases / "base.inp", horizon="18h", running="P1", max_starts=1)
+    assert len(objective.x0) == len(objective.bounds) == 4
