@@ -22,7 +22,7 @@ from pumpsched.result import Result
 from pumpsched.study.brief import Case
 
 PARTS = ("robust", "demand-charge", "speed")
-DEMAND_ERROR, DAILY_SPREAD, HOURLY_SPREAD = 0.10, 0.05, 0.10
+DAILY_SPREAD, HOURLY_SPREAD = 0.05, 0.10
 DEMAND_CHARGE, TARGET = 2, 251.3
 SPEEDS = [0.7, 1.0]
 HILLSIDE = Path(__file__).parents[1] / "networks/hillside.toml"
@@ -52,14 +52,11 @@ def cost(result: Result) -> str:
     return f"{result.cost:,.2f}{' (not feasible)' * (not result.feasible) or kept}"
 
 
-def print_robustness(plan: Plan, studies: Sequence[Path], count: int) -> None:
+def print_robustness(plan: Plan, studies: Sequence[Path], count: int, error: str) -> None:
     days = random_days(count)
     print_heading(["Study", "Plan", "Cost under the forecast", "Against the plain plan", "Days survived"])
     for study in studies:
-        for name, options in {
-            "plain": {},
-            f"robust to {DEMAND_ERROR:.0%}": {"demand_error": DEMAND_ERROR},
-        }.items():
+        for name, options in {"plain": {}, f"robust to {error}": {"demand_error": error}}.items():
             result = plan(study, **options)
             extra, survived = result.cost / plan(study).cost - 1, survivals(result, study, days)
             print_row([study.stem, name, cost(result), f"{extra:+.1%}", f"{survived} of {count}"])
@@ -105,6 +102,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="holds NAME.toml for net3 and each of --studies")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--studies", nargs="+", default=["net3", "van-zyl-fine"], help="for robust plans")
+    parser.add_argument("--demand-error", default="10%", help="that a robust plan must bear")
     parser.add_argument("--days", type=int, default=200, help="of random demand")
     parser.add_argument("--seed", type=int, default=0, help="of the searches")
     parser.add_argument("--time-limit", type=float, default=20.0, help="seconds for each search")
@@ -116,9 +114,8 @@ def main() -> None:
 
     plan = cache(search)
     if "robust" in arguments.parts:
-        print_robustness(
-            plan, [arguments.folder / f"{name}.toml" for name in arguments.studies], arguments.days
-        )
+        studies = [arguments.folder / f"{name}.toml" for name in arguments.studies]
+        print_robustness(plan, studies, arguments.days, arguments.demand_error)
     if "demand-charge" in arguments.parts:
         print_demand_charge(plan, arguments.folder / "net3.toml")
     if "speed" in arguments.parts:
