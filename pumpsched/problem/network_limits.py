@@ -365,7 +365,8 @@ def _speed_ranges(setting: Setting) -> Iterator[Limit]:
     )
 
     def outside(run: Run) -> Flags:
-        return (speed(run) > 0) & (np.abs(speed(run).clip(low, high) - speed(run)) > 1e-6)
+        speeds = speed(run)
+        return np.asarray((speeds > 0) & (np.abs(speeds.clip(low, high) - speeds) > 1e-6))
 
     yield _fault("outside its speed range", _named("pump", ranged), outside, excusable=False)
 
