@@ -1,4 +1,4 @@
-"""The cheapest pump schedule for an EPANET model and a tariff, proved by simulation."""
+"""The cheapest pump schedule for an EPANET model and a tariff, verified by simulation."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 from pumpsched.errors import InputError
 
 if TYPE_CHECKING:
-    from pumpsched.backtesting.run import backtest
-    from pumpsched.evaluation import evaluate
-    from pumpsched.objective import Objective
-    from pumpsched.optimization import optimize
+    from pumpsched.planning.backtesting.run import backtest
+    from pumpsched.planning.evaluation import evaluate
+    from pumpsched.planning.objective import Objective
+    from pumpsched.planning.optimization import optimize
     from pumpsched.result import Result
 
 __all__ = ["InputError", "Objective", "Result", "backtest", "evaluate", "optimize"]
 
 # Imported on first use, so that `pumpsched --help` and worker processes start quickly.
 _HOMES = {
-    "Objective": "objective",
+    "Objective": "planning.objective",
     "Result": "result",
-    "backtest": "backtesting.run",
-    "evaluate": "evaluation",
-    "optimize": "optimization",
+    "backtest": "planning.backtesting.run",
+    "evaluate": "planning.evaluation",
+    "optimize": "planning.optimization",
 }
 
 

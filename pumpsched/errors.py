@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A model, study, tariff or option cannot be used. The message names the item and the mend."""
+    """A model, study, tariff or option cannot be used. The message names the item and the fix."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -7,32 +7,33 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pumpsched.arrays import Floats
-from pumpsched.clock import format_clock
+from pumpsched._util.arrays import Floats
+from pumpsched._util.clock import format_clock
+from pumpsched._util.files import read_bytes, require_writable, write_whole
+from pumpsched.decisions.schedule_csv import write_schedule
 from pumpsched.errors import InputError
-from pumpsched.files import read_bytes, require_writable, write_whole
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network, describe
-from pumpsched.hydraulics.run import Run, Watch
+from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
 from pumpsched.model.source import to_wntr
-from pumpsched.problem.bill import Charge
-from pumpsched.problem.judge import PATIENT_STEPS
-from pumpsched.record import Baseline, Check, Record
-from pumpsched.report import result_json, wording
-from pumpsched.schedule_csv import write_schedule
+from pumpsched.problem.costs import Charge
+from pumpsched.problem.evaluator import PATIENT_STEPS
+from pumpsched.report import wording
+from pumpsched.results import result_json
+from pumpsched.results.record import Baseline, Check, Record
 
 if TYPE_CHECKING:
     from pandas import DataFrame
     from wntr.network import WaterNetworkModel
 
 
-def report_watch(network: Network) -> Watch:
+def report_outputs(network: Network) -> Outputs:
     """What a result's run records: every customer's pressure, and the heads on both sides of each pump."""
     ends = (node for pump in network.pump_ids for node in network.link_ends[pump])
-    return Watch(junctions=network.customers, heads=tuple(dict.fromkeys(ends)))
+    return Outputs(junctions=network.customers, heads=tuple(dict.fromkeys(ends)))
 
 
 def require_safe_folder(folder: Path, inputs: Iterable[Path], model_file: str = "optimized.inp") -> None:
@@ -121,7 +122,7 @@ class Result:
 
     @property
     def seconds(self) -> float:
-        """How long the search and its proof took."""
+        """How long the search and its verification took."""
         return self._record.seconds
 
     @property
@@ -154,7 +155,7 @@ class Result:
     def pressures(self) -> "DataFrame":
         """The pressure at each junction that has a demand, over time."""
         run, network = self._run, self._network
-        watched = self._over_time(run.pressure, "junction", run.watch.junctions, network.units.pressure)
+        watched = self._over_time(run.pressure, "junction", run.outputs.junctions, network.units.pressure)
         return watched[list(network.customers)]
 
     @property
@@ -200,7 +201,7 @@ class Result:
         document = Document.parse(record.network, data)
         network = describe(document)
         run = Simulator(Plant(private_copy(document), network), never_halt=True).simulate(
-            {}, report_watch(network), record.horizon, record.step, spare_steps=PATIENT_STEPS
+            {}, report_outputs(network), record.horizon, record.step, spare_steps=PATIENT_STEPS
         )
         return cls(record, document, network, run)
 

@@ -17,12 +17,12 @@ from statistics import median
 import psutil
 from measuring import MB, BareEngine, print_heading, print_row
 
-from pumpsched.clock import MINUTE
-from pumpsched.job import Job, open_job
-from pumpsched.preparation import Prepared, prepare
-from pumpsched.problem.bench import Bench
-from pumpsched.problem.gauge import View
-from pumpsched.schedule import Schedule
+from pumpsched._util.clock import MINUTE
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.planning.instance import Instance, open_instance
+from pumpsched.planning.preparation import Prepared, prepare
+from pumpsched.search.constraint_vector import WorkingSet
+from pumpsched.search.context import SearchContext
 
 PARTS = ("memory", "speed", "help")  # Memory comes first, before WNTR is loaded.
 NUMERIC = {"highspy", "matplotlib", "numpy", "pandas", "scipy", "wntr"}
@@ -30,11 +30,11 @@ NUMERIC = {"highspy", "matplotlib", "numpy", "pandas", "scipy", "wntr"}
 
 def evaluations(prepared: Prepared) -> dict[str, Callable[[Schedule], float]]:
     """Each simulates a schedule, prices it and holds it against every limit."""
-    bench = Bench(prepared.problem)
-    view = View(guarded=frozenset(bench.network.tank_ids))
+    context = SearchContext(prepared.problem)
+    working_set = WorkingSet(guarded=frozenset(context.network.tank_ids))
     return {
-        "`auto`: `Bench.trial`": lambda schedule: bench.trial(schedule, view).miss,
-        "`hooke-jeeves`: `Judge.verdict`": lambda schedule: bench.judge.verdict(schedule).miss,
+        "`auto`: `Bench.trial`": lambda schedule: context.trial(schedule, working_set).violation,
+        "`hooke-jeeves`: `Judge.verdict`": lambda schedule: context.evaluator.evaluate(schedule).violation,
     }
 
 
@@ -61,12 +61,12 @@ def print_memory(prepared: Prepared, simulations: int) -> None:
             print_row([f"{done:,}", f"{psutil.Process().memory_info().rss / MB:.1f}"])
 
 
-def print_speed(job: Job, prepared: Prepared, repeats: int) -> None:
+def print_speed(instance: Instance, prepared: Prepared, repeats: int) -> None:
     import wntr
     from genetic_peer import simulation_model
 
-    engine, ways, rng = BareEngine(job), evaluations(prepared), random.Random(0)
-    model = simulation_model(job.to_hand_back(), job.brief.step)
+    engine, ways, rng = BareEngine(instance), evaluations(prepared), random.Random(0)
+    model = simulation_model(instance.to_hand_back(), instance.spec.step)
     rounds = []
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         for _ in range(repeats):  # In turns, so that a change in the machine's pace touches all alike.
@@ -103,12 +103,12 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=100, help="of each timed evaluation")
     parser.add_argument("--launches", type=int, default=3, help="of each timed command")
     arguments = parser.parse_args()
-    job = open_job("Net3", {"step": "10min"}, {})
-    prepared = prepare(job)
+    instance = open_instance("Net3", {"step": "10min"}, {})
+    prepared = prepare(instance)
     if "memory" in arguments.parts:
         print_memory(prepared, arguments.simulations)
     if "speed" in arguments.parts:
-        print_speed(job, prepared, arguments.repeats)
+        print_speed(instance, prepared, arguments.repeats)
     if "help" in arguments.parts:
         print_start_up(arguments.launches)
 

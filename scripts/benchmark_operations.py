@@ -15,11 +15,11 @@ from typing import Any
 from measuring import WORKERS, print_heading, print_row
 
 import pumpsched
-from pumpsched.clock import DAY, HOUR
-from pumpsched.job import open_job
-from pumpsched.problem.judge import PATIENT_STEPS, Judge
+from pumpsched._util.clock import DAY, HOUR
+from pumpsched.planning.instance import open_instance
+from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluator
 from pumpsched.result import Result
-from pumpsched.study.brief import Case
+from pumpsched.study.specification import Case
 
 PARTS = ("robust", "demand-charge", "speed")
 DAILY_SPREAD, HOURLY_SPREAD = 0.05, 0.10
@@ -42,9 +42,9 @@ def random_days(count: int) -> list[Case]:
 
 def survivals(result: Result, study: Path, days: Sequence[Case]) -> int:
     """On how many of the days the written model keeps every limit."""
-    job = open_job(None, study, {})
-    judge = Judge(job.as_it_stands(result._document), PATIENT_STEPS)
-    return sum(not judge.verdict({}, day).miss for day in days)
+    instance = open_instance(None, study, {})
+    evaluator = Evaluator(instance.as_it_stands(result._document), PATIENT_STEPS)
+    return sum(not evaluator.evaluate({}, day).violation for day in days)
 
 
 def cost(result: Result) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 
 from measuring import MB, engine_day, figure, measured_search, print_heading, print_row
 
-from pumpsched.job import open_job
+from pumpsched.planning.instance import open_instance
 
 LIMITS = {"Net1": 5.0, "Net3": 10.0, "c-town": 50.0, "Net6": 500.0}
 """Seconds for each network. A search that stalls ends sooner."""
@@ -31,15 +31,15 @@ HEADINGS = (
 
 
 def print_case(name: str, network: Any, study: dict[str, Any], limit: float, seeds: list[int]) -> None:
-    job = open_job(network, study, {})
-    day = engine_day(job)
+    instance = open_instance(network, study, {})
+    day = engine_day(instance)
     runs = [measured_search(network, study, time_limit=limit, seed=seed) for seed in seeds]
     good = median(run.seconds_to(run.cost + GOOD * abs(run.cost)) if run.feasible else inf for run in runs)
     print_row(
         [
             name,
-            f"{len(job.network.nodes):,}",
-            len(job.network.pumps),
+            f"{len(instance.network.nodes):,}",
+            len(instance.network.pumps),
             f"{1000 * day:,.2f}",
             figure(runs[0].today),
             figure(median(run.feasible_cost for run in runs)),

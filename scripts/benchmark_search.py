@@ -21,7 +21,7 @@ from statistics import median
 
 from measuring import MB, Outcome, engine_day, figure, measured_search, print_heading, print_row
 
-from pumpsched.job import open_job
+from pumpsched.planning.instance import open_instance
 
 STUDIES = {  # The budget in engine days, and the cost to reach.
     "net3": (500, 95.4),
@@ -137,8 +137,8 @@ def accepted_by(checker: Path, study: Path, model: Path, recheck: bool) -> bool:
 
 def run_study(name: str, arguments: argparse.Namespace) -> Iterator[Run]:
     study, (budget, target) = arguments.folder / f"{name}.toml", STUDIES[name]
-    job = open_job(None, study, {})
-    batch, day = time.time(), engine_day(job)
+    instance = open_instance(None, study, {})
+    batch, day = time.time(), engine_day(instance)
     plan = [(AUTO, seed) for seed in arguments.seeds]
     plan += [(method, arguments.seeds[0]) for method in (THESIS, PEER) if name in arguments.compare]
     for method, seed in plan:
@@ -155,8 +155,10 @@ def run_study(name: str, arguments: argparse.Namespace) -> Iterator[Run]:
                     outcome = measured_search(None, study, model, method=method, time_limit=limit, seed=seed)
             except Exception as error:  # It counts as a failure, and the other runs go on.
                 outcome = Outcome(inf, False, 0.0, 0, (), f"failed: {error!r}")
-            if arguments.judge and method != PEER:
-                accepted = model.exists() and accepted_by(arguments.judge, study, model, job.study.recheck)
+            if arguments.evaluator and method != PEER:
+                accepted = model.exists() and accepted_by(
+                    arguments.evaluator, study, model, instance.study.recheck
+                )
         yield Run(name, method, seed, batch, day, limit, target, outcome, accepted)
 
 

@@ -28,15 +28,15 @@ from wntr.epanet.util import FlowUnits, HydParam, to_si
 from wntr.network.controls import Control, ControlAction, SimTimeCondition
 
 import pumpsched
-from pumpsched.arrays import Flags, Floats
-from pumpsched.clock import DAY, HOUR
-from pumpsched.job import open_job
+from pumpsched._util.arrays import Flags, Floats
+from pumpsched._util.clock import DAY, HOUR
+from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.model.document import Document
 from pumpsched.model.edits import pump_action
 from pumpsched.model.source import to_wntr
-from pumpsched.preparation import prepare
-from pumpsched.schedule import Schedule, Timeline
-from pumpsched.study.brief import Brief
+from pumpsched.planning.instance import open_instance
+from pumpsched.planning.preparation import prepare
+from pumpsched.study.specification import Specification
 
 POPULATION = 50
 _TOUCHING = 1e-4  # Metres from a tank's floor or rim.
@@ -52,12 +52,12 @@ def simulation_model(document: Document, step: int) -> Any:
     return model
 
 
-def to_schedule(brief: Brief, bits: Flags) -> Schedule:
+def to_schedule(spec: Specification, bits: Flags) -> Schedule:
     return {
         rules.id: Timeline.from_runs(
-            brief.horizon, ((h * HOUR, (h + 1) * HOUR, rules.speed) for h in np.flatnonzero(row).tolist())
+            spec.horizon, ((h * HOUR, (h + 1) * HOUR, rules.speed) for h in np.flatnonzero(row).tolist())
         )
-        for rules, row in zip(brief.scheduled, bits.reshape(len(brief.scheduled), -1), strict=True)
+        for rules, row in zip(spec.scheduled, bits.reshape(len(spec.scheduled), -1), strict=True)
     }
 
 
@@ -74,26 +74,32 @@ class _Fitness:
     """A schedule's cost, and how far it is from feasible."""
 
     def __init__(self, study: Path, folder: str) -> None:
-        job = open_job(None, study, {})
-        prepared = prepare(job)
-        self.brief, self.network, self.followers = job.brief, job.network, prepared.problem.plant.followers
-        self.model = simulation_model(prepared.blank, job.brief.step)
+        instance = open_instance(None, study, {})
+        prepared = prepare(instance)
+        self.spec, self.network, self.followers = (
+            instance.spec,
+            instance.network,
+            prepared.problem.plant.followers,
+        )
+        self.model = simulation_model(prepared.blank, instance.spec.step)
         self.prefix = str(Path(folder, str(os.getpid())))
-        self.excused: Floats | float = 0.0
-        if job.brief.limits.end_levels == "as-today":
-            self.excused = self._simulate(simulation_model(job.to_hand_back(), job.brief.step), {})[1]
+        self.relaxed: Floats | float = 0.0
+        if instance.spec.limits.end_levels == "as-today":
+            self.relaxed = self._simulate(simulation_model(instance.to_hand_back(), instance.spec.step), {})[
+                1
+            ]
 
     def __call__(self, bits: Flags) -> tuple[float, float]:
-        schedule = to_schedule(self.brief, bits)
+        schedule = to_schedule(self.spec, bits)
         timers = self._add_timers(schedule)
         try:
-            cost, misses = self._simulate(self.model, schedule)
+            cost, violations = self._simulate(self.model, schedule)
         except (wntr.epanet.exceptions.EpanetException, RuntimeError):
             return _FAILED, _FAILED
         finally:
             for name in timers:
                 self.model.remove_control(name)
-        return cost, float(np.maximum(misses - self.excused, 0).sum())
+        return cost, float(np.maximum(violations - self.relaxed, 0).sum())
 
     def _add_timers(self, schedule: Schedule) -> list[str]:
         names: list[str] = []
@@ -119,37 +125,37 @@ class _Fitness:
         simulator = wntr.sim.EpanetSimulator(model, reader=reader)
         results = simulator.run_sim(self.prefix, convergence_error=True)
         flows = results.link["flowrate"]
-        stalled = np.zeros(len(self.brief.scheduled))
+        stalled = np.zeros(len(self.spec.scheduled))
         for column, (pump, timeline) in enumerate(schedule.items()):
             running = [timeline.speed_at(when) > 0 for when in flows.index]
             stalled[column] = np.mean((flows[pump].to_numpy() < 1e-6) & running)
-        misses = [
+        violations = [
             np.array([0.1 * bool(simulator.enData.errcodelist)]),
             stalled,
             *self._tank_misses(model, results.node["head"]),
             self._pressure_misses(results.node["pressure"].iloc[:-1], results.node["demand"].iloc[:-1]),
         ]
-        return reader.daily_cost * self.brief.horizon / DAY, np.maximum(np.concatenate(misses), 0)
+        return reader.daily_cost * self.spec.horizon / DAY, np.maximum(np.concatenate(violations), 0)
 
     def _tank_misses(self, model: Any, heads: Any) -> list[Floats]:
-        limits, tanks = self.brief.limits, [model.get_node(name) for name in self.network.tank_ids]
+        limits, tanks = self.spec.limits, [model.get_node(name) for name in self.network.tank_ids]
         levels = heads[list(self.network.tank_ids)].to_numpy(float) - [tank.elevation for tank in tanks]
         low, high = np.array([(tank.min_level, tank.max_level) for tank in tanks]).T
-        misses = [(levels[1:] <= low + _TOUCHING).mean(axis=0)]
+        violations = [(levels[1:] <= low + _TOUCHING).mean(axis=0)]
         if limits.forbid_full:
-            misses.append((levels[1:] >= high - _TOUCHING).mean(axis=0))
+            violations.append((levels[1:] >= high - _TOUCHING).mean(axis=0))
         if limits.end_levels == "total":
             first, last = (
                 sum(tank.get_volume(level) for tank, level in zip(tanks, row, strict=True))
                 for row in levels[[0, -1]]
             )
-            misses.append(np.array([abs(last / first - 1) - limits.volume_tolerance]))
+            violations.append(np.array([abs(last / first - 1) - limits.volume_tolerance]))
         elif limits.end_levels != "free":
-            misses.append((levels[0] - levels[-1]) / (high - low))
-        return misses
+            violations.append((levels[0] - levels[-1]) / (high - low))
+        return violations
 
     def _pressure_misses(self, pressures: Any, demands: Any) -> Floats:
-        limits, units = self.brief.limits, FlowUnits[self.network.units.flow]
+        limits, units = self.spec.limits, FlowUnits[self.network.units.flow]
         floors = dict.fromkeys(self.network.customers, limits.min_pressure or 0.0) | {**limits.node_pressure}
         short = (
             to_si(units, np.array([*floors.values()]), HydParam.Pressure) - pressures[[*floors]].to_numpy()
@@ -161,9 +167,9 @@ class _Fitness:
 class _WithinStartLimits(Repair):
     """Random bits nearly always start too often, so the shortest spells are flipped until they do not."""
 
-    def __init__(self, brief: Brief) -> None:
+    def __init__(self, spec: Specification) -> None:
         super().__init__()
-        self.pumps = brief.scheduled
+        self.pumps = spec.scheduled
 
     def _do(self, problem: Problem, genomes: Flags, **_: Any) -> Flags:
         genomes = genomes.astype(bool)
@@ -198,10 +204,10 @@ def _evaluate(bits: Flags) -> tuple[float, float]:
 
 def evolve(study: Path, seconds: float, seed: int) -> Outcome:
     """Run whole generations for so long, then price and check the best schedule as any other is."""
-    job = open_job(None, study, {})
-    prepared, brief = prepare(job), job.brief
-    hours = range(HOUR // 2, brief.horizon, HOUR)
-    today = [prepared.today.timelines[rules.id].speed_at(h) > 0 for rules in brief.scheduled for h in hours]
+    instance = open_instance(None, study, {})
+    prepared, spec = prepare(instance), instance.spec
+    hours = range(HOUR // 2, spec.horizon, HOUR)
+    today = [prepared.today.timelines[rules.id].speed_at(h) > 0 for rules in spec.scheduled for h in hours]
     rng = np.random.default_rng(seed)
     first = rng.random((POPULATION, len(today))) < rng.uniform(0.3, 0.8, (POPULATION, 1))
     first[0] = today
@@ -210,7 +216,7 @@ def evolve(study: Path, seconds: float, seed: int) -> Outcome:
         sampling=first,
         crossover=TwoPointCrossover(),
         mutation=BitflipMutation(),
-        repair=_WithinStartLimits(brief),
+        repair=_WithinStartLimits(spec),
     )
     context, progress = get_context("spawn"), list[tuple[float, float]]()
     ready = context.Barrier(WORKERS + 1)
@@ -222,9 +228,9 @@ def evolve(study: Path, seconds: float, seed: int) -> Outcome:
         class Scheduling(Problem):
             def _evaluate(self, genomes: Flags, out: dict[str, Floats], *_: Any, **__: Any) -> None:
                 scores = []
-                for cost, miss in pool.imap(_evaluate, genomes.astype(bool)):
-                    scores.append((cost, miss))
-                    if not miss and cost < (progress[-1][1] if progress else inf):
+                for cost, violation in pool.imap(_evaluate, genomes.astype(bool)):
+                    scores.append((cost, violation))
+                    if not violation and cost < (progress[-1][1] if progress else inf):
                         progress.append((time.perf_counter() - started, cost))
                 out["F"], out["G"] = np.array(scores).T
 
@@ -236,7 +242,7 @@ def evolve(study: Path, seconds: float, seed: int) -> Outcome:
             algorithm.next()
         taken = time.perf_counter() - started
         best, model = algorithm.opt[0], Path(folder, "best.inp")
-        model.write_bytes(prepared.written(to_schedule(brief, best.X.astype(bool))).to_bytes())
+        model.write_bytes(prepared.written(to_schedule(spec, best.X.astype(bool))).to_bytes())
         result = pumpsched.evaluate(model, study)
     remark = f"{best.F[0]:,.2f} by its own account" if progress else "nothing feasible by its own account"
     if not result.feasible:

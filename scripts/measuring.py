@@ -16,22 +16,22 @@ from typing import Any
 import psutil
 
 import pumpsched
-from pumpsched.clock import DAY
+from pumpsched._util.clock import DAY
 from pumpsched.hydraulics.codes import FRESH_FLOWS, Time
 from pumpsched.hydraulics.project import FIRST_ERROR, Project, library
-from pumpsched.job import Job
 from pumpsched.model.private_copy import private_copy
+from pumpsched.planning.instance import Instance
 
 MB, WORKERS = 2**20, 2
 
 
 class BareEngine:
-    """A job's model under its own controls, at the study's step, with nothing read from it."""
+    """A instance's model under its own controls, at the study's step, with nothing read from it."""
 
-    def __init__(self, job: Job) -> None:
-        self._project = Project(private_copy(job.to_hand_back()))
+    def __init__(self, instance: Instance) -> None:
+        self._project = Project(private_copy(instance.to_hand_back()))
         self._project.set_time(Time.DURATION, DAY)
-        self._project.set_time(Time.STEP, job.brief.step)
+        self._project.set_time(Time.STEP, instance.spec.step)
 
     def day(self) -> float:
         """Run one day, and return the seconds that it took."""
@@ -48,9 +48,9 @@ class BareEngine:
         return seconds
 
 
-def engine_day(job: Job) -> float:
+def engine_day(instance: Instance) -> float:
     """The median seconds of a bare day. A small model is run many times, to outlast the clock's noise."""
-    engine, days = BareEngine(job), list[float]()
+    engine, days = BareEngine(instance), list[float]()
     while len(days) < 5 or sum(days) < 0.25:
         days.append(engine.day())
     return median(days)

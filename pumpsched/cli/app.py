@@ -31,7 +31,7 @@ def _pumpsched(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """The cheapest pump schedule for an EPANET model and a tariff, proved by simulation."""
+    """The cheapest pump schedule for an EPANET model and a tariff, verified by simulation."""
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -14,7 +14,7 @@ from pumpsched.cli import INTERRUPTED, NOT_FEASIBLE, terminal
 from pumpsched.cli.options import SEARCH, STUDY, AsJson, Network, StudyFile, default_folder, given, with_flags
 
 if TYPE_CHECKING:
-    from pumpsched.backtesting.outcome import Backtest
+    from pumpsched.planning.backtesting.outcome import Backtest
 
 _MOST_LISTED = 8
 

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from pumpsched.files import require_writable, write_whole
-from pumpsched.tables import printable
+from pumpsched._util.files import require_writable, write_whole
+from pumpsched._util.tables import printable
 
 _DOTS_PER_INCH = 150
 

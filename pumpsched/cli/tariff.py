@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from pumpsched.clock import HOUR, format_elapsed
+from pumpsched._util.clock import HOUR, format_elapsed
+from pumpsched._util.tables import printable, quoted
 from pumpsched.errors import InputError
-from pumpsched.tables import printable, quoted
 
 
 def tariff(
@@ -36,7 +36,7 @@ def _summary(
     file: Path, date: datetime.date | None, timezone: str | None, area: str | None
 ) -> dict[str, Any]:
     from pumpsched.study.periods import stretches
-    from pumpsched.study.prices import CARBON, read_prices_or_carbon
+    from pumpsched.study.tariffs.readers import CARBON, read_prices_or_carbon
 
     source = read_prices_or_carbon(file, timezone=timezone, area=area)
     date = source.day(date)

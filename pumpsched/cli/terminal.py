@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from pumpsched.tables.text import printable
+from pumpsched._util.tables.text import printable
 
 
 def say(lines: Iterable[str]) -> None:

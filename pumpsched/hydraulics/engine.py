@@ -29,8 +29,8 @@ class Plant:
 class Engine:
     """An open model.
 
-    A tank that runs empty or full is a cliff to a search: every worse schedule looks alike. Tanks
-    named in `deepened`, or passed to `raise_rims`, go on beyond their limits, so a miss has a size.
+    A tank that runs empty or full is a discontinuity to a search: every worse schedule looks alike. Tanks
+    named in `deepened`, or passed to `raise_rims`, go on beyond their limits, so a violation has a size.
     A run that stays inside the true limits is unchanged.
     """
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import inf, isfinite, log
 
-from pumpsched.clock import DAY
+from pumpsched._util.clock import DAY
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.codes import (
     FLOW_UNITS,

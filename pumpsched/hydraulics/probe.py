@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpsched.arrays import Floats
+from pumpsched._util.arrays import Floats
 from pumpsched.hydraulics.codes import FRESH_FLOWS, Count, LinkValue, NodeValue, Option, Time
 from pumpsched.hydraulics.engine import Engine, Plant
 from pumpsched.hydraulics.project import FIRST_ERROR, library
-from pumpsched.hydraulics.run import Run, Watch
+from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.model.controls import Action
 
 _LOOSEST_ACCURACY = 1e-3  # Differences between snapshots drown in anything looser.
@@ -39,7 +39,7 @@ class _Restarter(Engine):
         ]
         self._set_time = partial(library().EN_settimeparam, self._project.handle)
 
-    def _visit(self, states: States, watch: Watch) -> Iterator[int]:
+    def _visit(self, states: States, outputs: Outputs) -> Iterator[int]:
         """Put the engine in each state in turn. Each starts from the flows of the one before."""
         self._project.call("initH", FRESH_FLOWS)
         floors = np.array([tank.min_level for tank in self.network.tanks])
@@ -47,7 +47,7 @@ class _Restarter(Engine):
         levels = np.minimum(
             np.maximum(states.levels + self._depths, floors + 1e-9), np.add(self._rims(), self._depths) - 1e-9
         )
-        driven_links = [self.network.links[link] for link in watch.driven]
+        driven_links = [self.network.links[link] for link in outputs.driven]
         set_node, set_link, double = self._set_node, self._set_link, ct.c_double
         level_code, speed_code, now_code = int(NodeValue.INITIAL_LEVEL), int(LinkValue.SETTING), int(Time.NOW)
         last_speeds = [-1.0] * len(self._pumps)
@@ -79,12 +79,12 @@ class Probe(_Restarter):
         if self._project.option(Option.ACCURACY) > _LOOSEST_ACCURACY:
             self._project.call("setoption", Option.ACCURACY, _LOOSEST_ACCURACY)
 
-    def snapshots(self, states: States, watch: Watch, demand: Sequence[float]) -> Run:
+    def snapshots(self, states: States, outputs: Outputs, demand: Sequence[float]) -> Run:
         """Solve each state, under its own factor on demand."""
-        recorder = self._recorder(watch)
+        recorder = self._recorder(outputs)
         recorder.clear()
         last_factor = None
-        for time, factor in zip(self._visit(states, watch), demand, strict=True):
+        for time, factor in zip(self._visit(states, outputs), demand, strict=True):
             if factor != last_factor:
                 self._set_demand(last_factor := factor)
             code = self._solve()
@@ -96,9 +96,9 @@ class Probe(_Restarter):
 class Stepper(_Restarter):
     """Parts of runs, under the model's remaining controls."""
 
-    def stages(self, states: States, watch: Watch, until: int, step: int) -> tuple[Run, Floats]:
+    def stages(self, states: States, outputs: Outputs, until: int, step: int) -> tuple[Run, Floats]:
         """Run each state up to `until`. Return all their rows, one after another, and the levels reached."""
-        recorder = self._recorder(watch)
+        recorder = self._recorder(outputs)
         recorder.clear()
         self._project.set_time(Time.DURATION, until + step)
         self._project.set_time(Time.STEP, step)
@@ -108,7 +108,7 @@ class Stepper(_Restarter):
         get_head = partial(library().EN_getnodevalue, self._project.handle)
         slots = [(tank, int(NodeValue.HEAD), ct.byref(heads, 8 * i)) for i, tank in enumerate(self._tanks)]
         reached = bytearray()
-        for time in self._visit(states, watch):
+        for time in self._visit(states, outputs):
             shortened = False
             for _ in range(_MOST_STEPS_IN_A_STAGE + (until - time) // step):
                 code = solve()

@@ -8,17 +8,17 @@ from operator import call
 
 import numpy as np
 
-from pumpsched.arrays import Floats
+from pumpsched._util.arrays import Floats
 from pumpsched.hydraulics.codes import SWITCHED_OFF, LinkValue, NodeValue
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.project import Project, library
-from pumpsched.hydraulics.run import Run, Watch
+from pumpsched.hydraulics.run import Outputs, Run
 
 
 class Recorder:
     """Collects rows for a `Run`. EPANET has no bulk getter, so every call is prepared in advance."""
 
-    def __init__(self, project: Project, network: Network, watch: Watch, added_volume: Floats) -> None:
+    def __init__(self, project: Project, network: Network, outputs: Outputs, added_volume: Floats) -> None:
         wanted: dict[str, tuple[NodeValue | LinkValue, tuple[str, ...]]] = {
             "level": (NodeValue.HEAD, network.tank_ids),
             "volume": (NodeValue.VOLUME, network.tank_ids),
@@ -28,13 +28,13 @@ class Recorder:
             "speed": (LinkValue.SETTING, network.pump_ids),
             "state": (LinkValue.PUMP_STATE, network.pump_ids),
             "supply": (NodeValue.DEMAND, network.sources),
-            "pressure": (NodeValue.PRESSURE, watch.junctions),
-            "demand": (NodeValue.DEMAND, watch.junctions),
-            "unmet": (NodeValue.UNMET_DEMAND, watch.junctions if network.pressure_driven else ()),
-            "link_flow": (LinkValue.FLOW, watch.links),
-            "status": (LinkValue.STATUS, watch.driven),
-            "setting": (LinkValue.SETTING, watch.driven),
-            "head": (NodeValue.HEAD, watch.heads),
+            "pressure": (NodeValue.PRESSURE, outputs.junctions),
+            "demand": (NodeValue.DEMAND, outputs.junctions),
+            "unmet": (NodeValue.UNMET_DEMAND, outputs.junctions if network.pressure_driven else ()),
+            "link_flow": (LinkValue.FLOW, outputs.links),
+            "status": (LinkValue.STATUS, outputs.driven),
+            "setting": (LinkValue.SETTING, outputs.driven),
+            "head": (NodeValue.HEAD, outputs.heads),
         }
         edges = list(accumulate((len(ids) for _, ids in wanted.values()), initial=0))
         self.width = edges[-1]
@@ -48,7 +48,7 @@ class Recorder:
                 index = network.nodes[name] if of_node else network.links[name]
                 slot = ct.byref(self._row, len(self._calls) * ct.sizeof(ct.c_double))
                 self._calls.append(partial(getter, project.handle, index, int(code), slot))
-        self._watch, self._added_volume = watch, added_volume
+        self._outputs, self._added_volume = outputs, added_volume
         self._elevations = np.array([tank.elevation for tank in network.tanks])
         self.clear()
 
@@ -75,4 +75,4 @@ class Recorder:
         columns["volume"] -= self._added_volume
         columns["speed"] *= columns.pop("state") != SWITCHED_OFF
         columns["supply"] *= -1
-        return Run(self._watch, times, spans, warnings, failure=failure, **columns)
+        return Run(self._outputs, times, spans, warnings, failure=failure, **columns)

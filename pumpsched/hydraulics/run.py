@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from pumpsched.arrays import Floats, Ints
+from pumpsched._util.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Watch:
+class Outputs:
     """What to read besides tanks, pumps and sources. Each value costs a call at every step."""
 
     junctions: tuple[str, ...] = ()
@@ -21,7 +21,7 @@ class Watch:
 class Run:
     """Each row holds from its time for its span. A whole run's last row is its end, with a span of 0."""
 
-    watch: Watch
+    outputs: Outputs
     times: Ints
     spans: Ints
     warnings: Ints

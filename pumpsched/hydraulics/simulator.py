@@ -4,12 +4,12 @@ import ctypes as ct
 from collections.abc import Callable, Collection
 from functools import partial
 
-from pumpsched.clock import DAY, format_elapsed
+from pumpsched._util.clock import DAY, format_elapsed
+from pumpsched.decisions.schedule import Schedule, to_controls
 from pumpsched.hydraulics.codes import FRESH_FLOWS, TIMER, Count, Time
 from pumpsched.hydraulics.engine import Engine, Plant
 from pumpsched.hydraulics.project import FIRST_ERROR, error_text, library
-from pumpsched.hydraulics.run import Run, Watch
-from pumpsched.schedule import Schedule, to_controls
+from pumpsched.hydraulics.run import Outputs, Run
 
 MAX_READINGS = 100_000_000
 """Steps times values read at each: 800 MB."""
@@ -30,7 +30,7 @@ class Simulator(Engine):
     def simulate(
         self,
         schedule: Schedule,
-        watch: Watch,
+        outputs: Outputs,
         horizon: int,
         step: int,
         demand: Demand = (),
@@ -40,7 +40,7 @@ class Simulator(Engine):
         self._project.set_time(Time.STEP, step)
         self._set_demand(1.0)
         events = self._load(schedule, demand)
-        recorder = self._recorder(watch)
+        recorder = self._recorder(outputs)
         recorder.clear()
         most_steps = 4 * horizon // step + spare_steps * -(-horizon // DAY)
         self._project.call("initH", FRESH_FLOWS)

@@ -1,9 +1,9 @@
 """Runs of a model whose trigger levels are changed in memory."""
 
+from pumpsched.decisions.trigger import Triggers, to_switches
 from pumpsched.hydraulics.codes import Count, LinkValue
 from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.trigger_rules import initial_actions
-from pumpsched.trigger import Triggers, to_switches
 
 
 class TriggerSimulator(Simulator):

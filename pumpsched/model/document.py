@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from pumpsched._util.files import detect_encoding
 from pumpsched.errors import InputError
-from pumpsched.files import detect_encoding
 
 MAX_LINES = 2_000_000
 SPACE_IN_ID = "\x01"

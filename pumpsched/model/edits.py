@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 
-from pumpsched.clock import DAY, HOUR, MINUTE
+from pumpsched._util.clock import DAY, HOUR, MINUTE
+from pumpsched.decisions.schedule import Schedule, to_controls
 from pumpsched.model.controls import Action, Follower, is_disabled, release
 from pumpsched.model.document import Document, Line, quoted
-from pumpsched.schedule import Schedule, to_controls
 
 _TIMES = {
     "duration": (("DURA",), "Duration"),

@@ -109,8 +109,8 @@ def _needing_epanet_2_3(document: Document) -> Iterator[tuple[Line, str]]:
     from_2_3 = "LEAKAGE" in dict(document.sections()) or any(line.starts_with("BACKFLOW") for line in options)
     for line in _foreign_pressure_units(document):
         if from_2_3 or line.starts_with("", "BAR") or line.starts_with("", "FEET"):
-            mend = "Use PSI with US flow units, and METERS or KPA with metric ones"
-            yield line, f"pressure in {line.words[1]} needs EPANET 2.3. {mend}"
+            fix = "Use PSI with US flow units, and METERS or KPA with metric ones"
+            yield line, f"pressure in {line.words[1]} needs EPANET 2.3. {fix}"
 
 
 def _foreign_pressure_units(document: Document) -> list[Line]:

@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pumpsched._util.files import read_bytes
 from pumpsched.errors import InputError, suggest
-from pumpsched.files import read_bytes
 from pumpsched.model.document import SPACE_IN_ID, Document
 from pumpsched.model.private_copy import private_copy, unquoted
 

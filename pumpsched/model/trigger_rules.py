@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
 
-from pumpsched.clock import DAY, format_elapsed
+from pumpsched._util.clock import DAY, format_elapsed
+from pumpsched.decisions.trigger import Switch, Triggers, to_switches
 from pumpsched.model.controls import Action, Follower, is_disabled, rules
 from pumpsched.model.document import Document, quoted
 from pumpsched.model.edits import pump_action, with_initial_actions
-from pumpsched.trigger import Switch, Triggers, to_switches
 
 _OBJECTS = {"pump": "PUMP", "pipe": "PIPE", "check valve": "PIPE"}
 

@@ -6,10 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
-from pumpsched.backtest_record import COUNTED, Day, Heading, Totals
 from pumpsched.report.chart import BLUE, GREEN, GREY, VERMILION, Axis, Boxes, Chart, Line, number_axis
 from pumpsched.report.page import templates
 from pumpsched.report.wording import TODAY, Answer, money
+from pumpsched.results.backtest_record import COUNTED, Day, Heading, Totals
 
 _MOST_TICKS = 12
 _LEFT_OUT = "#f6d9cb"

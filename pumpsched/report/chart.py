@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumpsched.arrays import Floats
-from pumpsched.clock import DAY, HOUR, MINUTE, format_elapsed
+from pumpsched._util.arrays import Floats
+from pumpsched._util.clock import DAY, HOUR, MINUTE, format_elapsed
 
 # Okabe and Ito's palette, which stays distinct in each kind of colour blindness.
 BLUE, ORANGE, GREEN, PINK, SKY, VERMILION = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from pumpsched.arrays import Floats
+from pumpsched._util.arrays import Floats
+from pumpsched.decisions.schedule import Timeline
 from pumpsched.errors import InputError, suggest
 from pumpsched.hydraulics.network import Network, Pump
 from pumpsched.hydraulics.run import Run
-from pumpsched.record import Record
 from pumpsched.report.chart import (
     BLUE,
     GREEN,
@@ -32,8 +32,8 @@ from pumpsched.report.chart import (
 )
 from pumpsched.report.price_bands import edges, price_bands
 from pumpsched.report.wording import TODAY, price_text, rival, run_name, title
-from pumpsched.schedule import Timeline
-from pumpsched.study.tariff import StepSeries
+from pumpsched.results.record import Record
+from pumpsched.study.tariffs.tariff import StepSeries
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY)
 _SHADES = ("#ffffff", "#fef8ea", "#fdf0d4", "#fbe6bb")
@@ -148,7 +148,7 @@ class Charts:
         running = (run.speed[:, column] > 0) & (run.spans > 0)
         speed = run.speed[running, column]
         inlet, outlet = (
-            run.head[running, run.watch.heads.index(n)] for n in self._network.link_ends[pump_id]
+            run.head[running, run.outputs.heads.index(n)] for n in self._network.link_ends[pump_id]
         )
         flow, head = run.flow[running, column] / speed, (outlet - inlet) / speed**2
         label = "Operating points" + ", scaled to full speed" * bool((speed != 1).any())
@@ -229,11 +229,11 @@ class Charts:
 
 def lowest_pressures(run: Run) -> tuple[Floats, list[str]]:
     """In each row, the lowest pressure among junctions that draw water, and where: NaN if none does."""
-    if not run.watch.junctions:
+    if not run.outputs.junctions:
         return np.full(len(run.times), np.nan), [""] * len(run.times)
     pressure = np.where(run.demand > 0, run.pressure, np.inf)
     lowest = pressure.min(axis=1)
-    where = [run.watch.junctions[column] for column in pressure.argmin(axis=1)]
+    where = [run.outputs.junctions[column] for column in pressure.argmin(axis=1)]
     return np.where(np.isfinite(lowest), lowest, np.nan), where
 
 

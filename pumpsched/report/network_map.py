@@ -6,7 +6,7 @@ from math import dist
 
 import numpy as np
 
-from pumpsched.arrays import Floats, Ints
+from pumpsched._util.arrays import Floats, Ints
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.model.document import Document
@@ -55,7 +55,7 @@ def network_map(document: Document, network: Network, run: Run) -> NetworkMap | 
         for link, (start, end) in network.link_ends.items()
         if start in places and end in places
     }
-    drawn = {junction: column for column, junction in enumerate(run.watch.junctions) if junction in places}
+    drawn = {junction: column for column, junction in enumerate(run.outputs.junctions) if junction in places}
     pressure = run.pressure[:, list(drawn.values())]
     bounds, legend = _pressure_classes(pressure)
     landmarks = {

@@ -7,10 +7,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.model.document import Document
-from pumpsched.record import Record
 from pumpsched.report import slider, svg, tables, triggers, wording
 from pumpsched.report.charts import Charts
 from pumpsched.report.network_map import network_map
+from pumpsched.results.record import Record
 
 
 @cache

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from pumpsched.study.tariff import StepSeries
+from pumpsched.study.tariffs.tariff import StepSeries
 
 MOST_BANDS = 4
 

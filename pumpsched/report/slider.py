@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from pumpsched.clock import MINUTE
+from pumpsched._util.clock import MINUTE
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
-from pumpsched.record import Record
 from pumpsched.report.charts import lowest_pressures, worst_row
 from pumpsched.report.network_map import NetworkMap
 from pumpsched.report.tables import clock_text
 from pumpsched.report.wording import price_text
+from pumpsched.results.record import Record
 
 _STRIDES = [minutes * MINUTE for minutes in (1, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)]
 _MOST_STOPS = 340

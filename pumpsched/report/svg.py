@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumpsched.arrays import Floats, Ints
+from pumpsched._util.arrays import Floats, Ints
 from pumpsched.model.geometry import Point
 from pumpsched.report.chart import Axis, Boxes, Chart, Line
 from pumpsched.report.network_map import NetworkMap

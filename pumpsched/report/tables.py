@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from pumpsched.clock import DAY, format_clock, format_elapsed
-from pumpsched.problem.bill import Charge
-from pumpsched.record import Check, Record
+from pumpsched._util.clock import DAY, format_clock, format_elapsed
+from pumpsched.decisions.schedule import Spell
+from pumpsched.problem.costs import Charge
 from pumpsched.report.price_bands import price_bands
 from pumpsched.report.wording import price_text, rival
-from pumpsched.schedule import Spell
+from pumpsched.results.record import Check, Record
 
 MOST_RUNS = 50
 """Listed for one pump. A control that chatters can make thousands."""

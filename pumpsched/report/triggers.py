@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pumpsched.clock import DAY, HOUR, format_elapsed
+from pumpsched._util.clock import DAY, HOUR, format_elapsed
+from pumpsched.decisions.trigger import Hours
 from pumpsched.hydraulics.network import Network
-from pumpsched.record import Record, TriggerComparison, Week
 from pumpsched.report.chart import BLUE, GREY, ORANGE, Chart, Line, clock_axis, number_axis, rule
 from pumpsched.report.wording import TODAY, money, price_text
-from pumpsched.trigger import Hours
+from pumpsched.results.record import Record, TriggerComparison, Week
 
 _TIMED = "Timed schedule"
 

@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
-from pumpsched.clock import DAY, HOUR, format_elapsed
-from pumpsched.record import Baseline, Operation, Record
+from pumpsched._util.clock import DAY, HOUR, format_elapsed
+from pumpsched.results.record import Baseline, Operation, Record
 
 TODAY = "Today"
 _VIOLATIONS_SHOWN = 3

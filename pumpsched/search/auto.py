@@ -1,67 +1,72 @@
-"""The default search: a small population of plans, each improved in turn, and fed by sweeps."""
+"""The default search: a small population of plans, each improved in turn, and fed by beam searches."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 from random import Random
 
-from pumpsched.clock import DAY
-from pumpsched.problem.judge import Problem
-from pumpsched.schedule import Schedule
-from pumpsched.search.bearings import Bearings, TakeBearings
-from pumpsched.search.improve import Improve, Plan
-from pumpsched.search.stages import few_choices, stage_length
-from pumpsched.search.sweep import Sweep
-from pumpsched.search.task import Candidate, Report, Task
+from pumpsched._util.clock import DAY
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.problem.evaluator import Problem
+from pumpsched.search.beam.beam import BeamSearch
+from pumpsched.search.beam.stages import few_choices, stage_length
+from pumpsched.search.initialization import Initialization, Initialize
+from pumpsched.search.local_search.improve import Improve, Plan
+from pumpsched.search.task import Candidate, Task, TaskReport
 
 _POPULATION = 8
 _FIRST_TURN, _LONGEST_TURN = 25, 200
 _WORTHWHILE = 1e-4
 """In cost scales. Plans closer than this are taken for the same."""
-_NARROWEST_SWEEP, _WIDEST_SWEEP = 50, 1500
+_NARROWEST_BEAM, _WIDEST_BEAM = 50, 1500
 
 
 class Auto:
     def __init__(self, problem: Problem, starts: Sequence[Schedule], seed: int) -> None:
-        self._brief, self._first, self._rng = problem.brief, starts[0], Random(seed)
+        self._spec, self._first, self._rng = problem.spec, starts[0], Random(seed)
         self._untried = list(starts)
-        self._bearings: Bearings | None = None
+        self._initialization: Initialization | None = None
         self._plans: list[Plan] = []
-        self._tasks = self._sweeps = 0
-        self._swept = self._descended = 0.0
+        self._tasks = self._beams = 0
+        self._in_beams = self._in_descents = 0.0
         """Simulations given out to each kind of task."""
         self._record, self._descents, self._descents_to_record = inf, 0, 0
-        # Where pumps switch only between stages, a sweep's schedule is an answer and not just a start.
-        self._staged = stage_length(self._brief) == self._brief.resolution
+        # Where pumps switch only between stages, a beam search's schedule is an answer and not just a start.
+        self._staged = stage_length(self._spec) == self._spec.resolution
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
-        if self._bearings is None:
+        if self._initialization is None:
             self._tasks += 1
-            return TakeBearings(self._first) if self._tasks == 1 else None
+            return Initialize(self._first) if self._tasks == 1 else None
         if self._stalled():
             return None
         self._tasks += 1
-        return self._sweep(self._bearings, used) or self._improve(self._bearings, best, used)
-
-    def _sweep(self, bearings: Bearings, used: float) -> Sweep | None:
-        widest = _WIDEST_SWEEP if self._staged else _WIDEST_SWEEP // 5
-        width = min(round(_NARROWEST_SWEEP * 1.8 ** min(self._sweeps, 10)), widest)
-        due = (
-            self._swept <= 30 * self._descended
-            if self._staged
-            else used < 0.5 and self._swept + width < 0.3 * self._descended
+        return self._beam_search(self._initialization, used) or self._improve(
+            self._initialization, best, used
         )
-        if not (due and few_choices(self._brief, bearings.survey)):
-            return None
-        self._sweeps, self._swept = self._sweeps + 1, self._swept + 1.5 * width
-        return Sweep(bearings, self._first, width, self._rng.getrandbits(32))
 
-    def _improve(self, bearings: Bearings, best: Candidate | None, used: float) -> Improve:
+    def _beam_search(self, initialization: Initialization, used: float) -> BeamSearch | None:
+        widest = _WIDEST_BEAM if self._staged else _WIDEST_BEAM // 5
+        width = min(round(_NARROWEST_BEAM * 1.8 ** min(self._beams, 10)), widest)
+        due = (
+            self._in_beams <= 30 * self._in_descents
+            if self._staged
+            else used < 0.5 and self._in_beams + width < 0.3 * self._in_descents
+        )
+        if not (due and few_choices(self._spec, initialization.interactions)):
+            return None
+        self._beams, self._in_beams = self._beams + 1, self._in_beams + 1.5 * width
+        return BeamSearch(initialization, self._first, width, self._rng.getrandbits(32))
+
+    def _improve(self, initialization: Initialization, best: Candidate | None, used: float) -> Improve:
         rng, plans = self._rng, self._plans
         if self._untried:
-            plan, afresh = Plan(self._untried.pop(0), bearings.view, bearings.weight), False
+            plan, afresh = (
+                Plan(self._untried.pop(0), initialization.working_set, initialization.weight),
+                False,
+            )
         elif not plans:
-            plan, afresh = Plan(self._first, bearings.view, bearings.weight), True
+            plan, afresh = Plan(self._first, initialization.working_set, initialization.weight), True
         else:
             place = int(len(plans) * rng.random() ** (2 + 10 * used))  # Ever more of it goes to the best.
             # A new start pays only where a turn has room for several descents.
@@ -70,18 +75,18 @@ class Auto:
                 plan, settled=plan.settled or not afresh
             )  # Two turns must not do the same.
         mate = rng.choice(plans).schedule if plans else None
-        turn = min(_FIRST_TURN + self._descended / 8, _LONGEST_TURN)
-        self._descended += turn
-        return Improve(plan, mate, bearings, best, rng.getrandbits(32), turn, afresh)
+        turn = min(_FIRST_TURN + self._in_descents / 8, _LONGEST_TURN)
+        self._in_descents += turn
+        return Improve(plan, mate, initialization, best, rng.getrandbits(32), turn, afresh)
 
-    def absorb(self, task: Task, report: Report) -> None:
-        if isinstance(task, TakeBearings):
-            self._bearings = next(iter(report.leads), None)
-        elif isinstance(task, Sweep):
+    def absorb(self, task: Task, report: TaskReport) -> None:
+        if isinstance(task, Initialize):
+            self._initialization = next(iter(report.leads), None)
+        elif isinstance(task, BeamSearch):
             self._untried = [*report.leads[:1], *self._untried][:_POPULATION]
             self._count(
                 1,
-                report.best.score.cost / task.bearings.scale
+                report.best.score.cost / task.initialization.scale
                 if report.best and report.best.score.feasible
                 else inf,
             )
@@ -100,5 +105,5 @@ class Auto:
 
     def _stalled(self) -> bool:
         """No gain for as long again as the record took, and for a spell that grows fast with the choices."""
-        patience = 15 + 0.7 * len(self._brief.scheduled) ** 6 * -(-self._brief.horizon // DAY)
+        patience = 15 + 0.7 * len(self._spec.scheduled) ** 6 * -(-self._spec.horizon // DAY)
         return self._descents > 2 * self._descents_to_record + patience

@@ -13,17 +13,17 @@ import numpy as np
 
 from nonsmooth.pattern_search import hooke_jeeves_search
 from nonsmooth.smoothing import hyperbolic_plus
-from pumpsched.arrays import Floats
-from pumpsched.clock import HOUR, MINUTE
+from pumpsched._util.arrays import Floats
+from pumpsched._util.clock import HOUR, MINUTE
+from pumpsched.decisions.schedule import Schedule, Timeline, to_vector
 from pumpsched.errors import InputError
-from pumpsched.problem.bench import Bench
-from pumpsched.problem.effort import OutOfBudget
-from pumpsched.problem.judge import Problem, Verdict, score
+from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.evaluator import Evaluation, Problem, score
 from pumpsched.problem.network_limits import EMPTY
-from pumpsched.problem.pump_rules import conform, switch_count
-from pumpsched.schedule import Schedule, Timeline, to_vector
-from pumpsched.search.task import Candidate, Report, Task
-from pumpsched.study.brief import END_LEVEL, Brief, PumpRules
+from pumpsched.problem.switching import conform, switch_count
+from pumpsched.search.context import SearchContext
+from pumpsched.search.task import Candidate, Task, TaskReport
+from pumpsched.study.specification import END_LEVEL, LinkRules, Specification
 
 GRID, FIRST_STEP, LAST_STEP = 4 * HOUR, 2 * HOUR, 10 * MINUTE
 GAMMA = 100.0
@@ -32,26 +32,26 @@ MU = 0.01
 _LARGEST_LISTED_GRID = 5000
 _SCREENING_SHARE = 0.4
 _BATCH, _REFINING_RUNS, _RECHECKS = 25, 400, 5
-_MISS_WEIGHTS = (0.5, 2, 1000)
-"""Times the start's cost. While a miss is cheap, dear hours can go before cheap ones replace them."""
+_VIOLATION_WEIGHTS = (0.5, 2, 1000)
+"""Times the start's cost. While a violation is cheap, dear hours can go before cheap ones replace them."""
 _SHORT_OF_WATER = {END_LEVEL, "end target", "least end volume", "reserve", EMPTY}
 
 
-def smoothed_energy_cost(verdict: Verdict) -> float:
+def smoothed_energy_cost(evaluation: Evaluation) -> float:
     """Formula (5.6) for any number of tariff periods.
 
     Each run is priced, at its mean power, at the lowest rate throughout. Each dearer period then adds the
     difference in rates over its overlap with the run: a max(0, .), which is what is smoothed.
     """
-    run, brief, total = verdict.run, verdict.brief, 0.0
-    for timeline, prices, power in zip(verdict.timelines, brief.rates.prices, run.power.T, strict=True):
+    run, spec, total = evaluation.run, evaluation.spec, 0.0
+    for timeline, prices, power in zip(evaluation.timelines, spec.rates.prices, run.power.T, strict=True):
         if not timeline.runs:
             continue
         starts, ends, _ = np.array(timeline.runs).T[:, :, None]
         used = np.cumsum(power * run.spans) - power * run.spans
         mean_kw = (np.interp(ends, run.times, used) - np.interp(starts, run.times, used)) / (ends - starts)
         opens, rates = np.array(prices.times), np.array(prices.values)
-        overlap = (np.minimum(np.append(opens[1:], brief.horizon), ends) - np.maximum(opens, starts)) / HOUR
+        overlap = (np.minimum(np.append(opens[1:], spec.horizon), ends) - np.maximum(opens, starts)) / HOUR
         total += (mean_kw * rates.min() * (ends - starts) / HOUR).sum()
         total += (mean_kw * (rates - rates.min()) * hyperbolic_plus(overlap, MU)).sum()
     return float(total)
@@ -66,12 +66,12 @@ class HookeJeeves:
     """Screens the grid for a share of the budget, then refines the best starts first."""
 
     def __init__(self, problem: Problem, starts: Sequence[Schedule], seed: int) -> None:
-        for rules in problem.brief.scheduled:
+        for rules in problem.spec.scheduled:
             if rules.speed_range and rules.speed_range[0] < rules.speed_range[1]:
                 raise InputError(
                     f"pumps.{rules.id}.speed: --method hooke-jeeves cannot choose speeds. Use --method auto."
                 )
-        self._unscreened = _unique(starts, _grid(problem.brief, random.Random(seed)))
+        self._unscreened = _unique(starts, _grid(problem.spec, random.Random(seed)))
         self._screened: list[tuple[object, int, Schedule]] = []
         self._order = count()
 
@@ -81,7 +81,7 @@ class HookeJeeves:
             return _Screen(batch)
         return _Refine(heapq.heappop(self._screened)[-1], best) if self._screened else None
 
-    def absorb(self, task: Task, report: Report) -> None:
+    def absorb(self, task: Task, report: TaskReport) -> None:
         for lead in report.leads:
             heapq.heappush(self._screened, (lead.score, next(self._order), lead.schedule))
 
@@ -94,14 +94,14 @@ def _unique(*sources: Sequence[Schedule] | Iterator[Schedule]) -> Iterator[Sched
             yield schedule
 
 
-def _grid(brief: Brief, rng: random.Random) -> Iterator[Schedule]:
+def _grid(spec: Specification, rng: random.Random) -> Iterator[Schedule]:
     """Every choice of initial bits and grid times, shuffled, or a sample if there are too many."""
-    times, pumps = range(GRID, brief.horizon, GRID), brief.scheduled
+    times, pumps = range(GRID, spec.horizon, GRID), spec.scheduled
     sizes = {rules.id: range(min(switch_count(rules), len(times)) + 1) for rules in pumps}
 
-    def timeline(rules: PumpRules, on: bool, switches: Sequence[int]) -> Timeline:
+    def timeline(rules: LinkRules, on: bool, switches: Sequence[int]) -> Timeline:
         return conform(
-            rules, Timeline.from_switches(brief.horizon, on, switches, rules.speed), brief.resolution
+            rules, Timeline.from_switches(spec.horizon, on, switches, rules.speed), spec.resolution
         )
 
     if (
@@ -128,17 +128,21 @@ def _grid(brief: Brief, rng: random.Random) -> Iterator[Schedule]:
             }
 
 
-def _priced(bench: Bench, schedule: Schedule) -> list[Verdict]:
-    return [bench.judge.verdict(schedule, case) for case in bench.brief.priced_cases]
+def _priced(context: SearchContext, schedule: Schedule) -> list[Evaluation]:
+    return [context.evaluator.evaluate(schedule, case) for case in context.spec.priced_cases]
 
 
-def _offer_best(bench: Bench, report: Report, seen: list[Candidate], to_beat: Candidate | None) -> None:
+def _offer_best(
+    context: SearchContext, report: TaskReport, seen: list[Candidate], to_beat: Candidate | None
+) -> None:
     """Re-check the cheapest feasible schedules until one holds at a one-minute step."""
     for candidate in heapq.nsmallest(_RECHECKS, seen, key=lambda each: each.score):
         if to_beat and to_beat.score <= candidate.score:
             return
         checked = (
-            score(bench.judge.verdicts(candidate.schedule)) if candidate.score.feasible else candidate.score
+            score(context.evaluator.evaluate_cases(candidate.schedule))
+            if candidate.score.feasible
+            else candidate.score
         )
         report.offer(Candidate(candidate.schedule, checked))
         if checked.feasible:
@@ -150,12 +154,12 @@ class _Screen:
     schedules: tuple[Schedule, ...]
     simulations: float = 10 * _BATCH
 
-    def run(self, bench: Bench, report: Report) -> None:
+    def run(self, context: SearchContext, report: TaskReport) -> None:
         for schedule in self.schedules:
-            report.leads.append(Candidate(schedule, score(_priced(bench, schedule))))
-            if len(report.leads) == 1 or not bench.can_afford(runs=2, proofs=2):
-                _offer_best(bench, report, report.leads, report.best)
-        _offer_best(bench, report, report.leads, report.best)
+            report.leads.append(Candidate(schedule, score(_priced(context, schedule))))
+            if len(report.leads) == 1 or not context.can_afford(runs=2, verifications=2):
+                _offer_best(context, report, report.leads, report.best)
+        _offer_best(context, report, report.leads, report.best)
 
 
 @dataclass(frozen=True)
@@ -164,29 +168,29 @@ class _Refine:
     to_beat: Candidate | None
     simulations: float = 10 * _REFINING_RUNS
 
-    def run(self, bench: Bench, report: Report) -> None:
-        report.starved = not bench.can_afford(runs=10, proofs=2)
+    def run(self, context: SearchContext, report: TaskReport) -> None:
+        report.starved = not context.can_afford(runs=10, verifications=2)
         if report.starved:
             return
-        landscape = _Landscape(bench, self.start)
+        landscape = _Landscape(context, self.start)
         with suppress(OutOfBudget):
             x = landscape.x0
             size = abs(landscape.value(x, 0.0)) or 1.0
-            for weight in _MISS_WEIGHTS:
+            for weight in _VIOLATION_WEIGHTS:
                 value = partial(landscape.value, weight=weight * size)
                 x, _ = hooke_jeeves_search(
                     value, x, FIRST_STEP / HOUR, LAST_STEP / HOUR, allowed=landscape.allowed
                 )
-        _offer_best(bench, report, landscape.seen, self.to_beat)
+        _offer_best(context, report, landscape.seen, self.to_beat)
 
 
 class _Landscape:
     """Objective (5.14) over all pumps' switch times [h], with the initial bits of one start."""
 
-    def __init__(self, bench: Bench, start: Schedule) -> None:
-        self._bench, self._brief, self._start = bench, bench.brief, start
-        useful = self._brief.horizon // FIRST_STEP  # Any more would only wait in line at the horizon.
-        vectors = [to_vector(start[r.id], min(switch_count(r), useful)) for r in self._brief.scheduled]
+    def __init__(self, context: SearchContext, start: Schedule) -> None:
+        self._context, self._spec, self._start = context, context.spec, start
+        useful = self._spec.horizon // FIRST_STEP  # Any more would only wait in line at the horizon.
+        vectors = [to_vector(start[r.id], min(switch_count(r), useful)) for r in self._spec.scheduled]
         self.x0 = np.array([time for vector in vectors for time in vector]) / HOUR
         self._splits = np.cumsum([len(vector) for vector in vectors])[:-1]
         self._ends_a_run = [
@@ -198,9 +202,9 @@ class _Landscape:
         self.seen: list[Candidate] = []
 
     def value(self, x: Floats, weight: float) -> float:
-        penalty = sum(order_penalty(hours, self._brief.horizon / HOUR) for hours in np.split(x, self._splits))
-        cost, miss, _ = self._simulated(x)
-        return cost + GAMMA * penalty + weight * miss
+        penalty = sum(order_penalty(hours, self._spec.horizon / HOUR) for hours in np.split(x, self._splits))
+        cost, violation, _ = self._simulated(x)
+        return cost + GAMMA * penalty + weight * violation
 
     def allowed(self, x: Floats, index: int, sign: float) -> bool:
         """With too little water, runs may only grow. With enough, they may only shrink."""
@@ -208,26 +212,28 @@ class _Landscape:
         return lengthens == self._simulated(x)[2]
 
     def _simulated(self, x: Floats) -> tuple[float, float, bool]:
-        """The smoothed cost, the miss, and whether the tanks are short of water."""
-        brief = self._brief
+        """The smoothed cost, the violation, and whether the tanks are short of water."""
+        spec = self._spec
         schedule = {
             rules.id: Timeline.from_switches(
-                brief.horizon,
+                spec.horizon,
                 self._start[rules.id].on,
                 np.rint(hours * HOUR).astype(int).tolist(),
                 rules.speed,
-            ).rounded(brief.resolution)
-            for rules, hours in zip(brief.scheduled, np.split(x, self._splits), strict=True)
+            ).rounded(spec.resolution)
+            for rules, hours in zip(spec.scheduled, np.split(x, self._splits), strict=True)
         }
         key = tuple(schedule.values())
         if key not in self._cache:
-            if not self._bench.can_afford(runs=2, proofs=2):
+            if not self._context.can_afford(runs=2, verifications=2):
                 raise OutOfBudget
-            verdicts = _priced(self._bench, schedule)
-            standing = score(verdicts)
+            evaluations = _priced(self._context, schedule)
+            standing = score(evaluations)
             self.seen.append(Candidate(schedule, standing))
-            smoothing = smoothed_energy_cost(verdicts[0]) - verdicts[0].bill.energy_cost
-            margins = (each for verdict in verdicts if verdict.miss for each in verdict.margins())
+            smoothing = smoothed_energy_cost(evaluations[0]) - evaluations[0].bill.energy_cost
+            margins = (
+                each for evaluation in evaluations if evaluation.violation for each in evaluation.margins()
+            )
             short = any(not each.ok and each.limit in _SHORT_OF_WATER for each in margins)
-            self._cache[key] = standing.cost + smoothing, standing.miss, short
+            self._cache[key] = standing.cost + smoothing, standing.violation, short
         return self._cache[key]

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from pumpsched.problem.bench import Bench
-from pumpsched.problem.effort import Effort, OutOfBudget
-from pumpsched.problem.judge import Score
-from pumpsched.schedule import Schedule
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.problem.budget import Budget, OutOfBudget
+from pumpsched.problem.evaluator import Score
+from pumpsched.search.context import SearchContext
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Candidate:
 
 
 @dataclass
-class Report:
+class TaskReport:
     """What a task found. It is filled in along the way, so that running out of budget loses nothing."""
 
     best: Candidate | None = None
@@ -43,29 +43,29 @@ class Task(Protocol):
     def simulations(self) -> float:
         """The most that it may need."""
 
-    def run(self, bench: Bench, report: Report) -> None: ...
+    def run(self, context: SearchContext, report: TaskReport) -> None: ...
 
 
 class Method(Protocol):
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
         """Given the share of the budget used, something to do: None if nothing is, for now."""
 
-    def absorb(self, task: Task, report: Report) -> None: ...
+    def absorb(self, task: Task, report: TaskReport) -> None: ...
 
 
 _open = threading.local()
 
 
-def execute(problem: bytes, task: Task, effort: Effort) -> Report:
+def execute(problem: bytes, task: Task, budget: Budget) -> TaskReport:
     """Run a task on a pickled problem, whose model stays open for this thread's next task."""
     if getattr(_open, "problem", None) != problem:
-        _open.problem, _open.bench = problem, Bench(pickle.loads(problem))
-    _open.bench.begin(effort)
-    report = Report()
+        _open.problem, _open.context = problem, SearchContext(pickle.loads(problem))
+    _open.context.begin(budget)
+    report = TaskReport()
     with suppress(OutOfBudget):
-        task.run(_open.bench, report)
-    report.simulations, report.engine_seconds = effort.spent, effort.engine_seconds
-    report.seconds = _open.bench.end()
+        task.run(_open.context, report)
+    report.simulations, report.engine_seconds = budget.spent, budget.engine_seconds
+    report.seconds = _open.context.end()
     return report
 
 

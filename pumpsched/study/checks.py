@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterable
 from itertools import product
 
-from pumpsched.clock import DAY, format_clock, format_duration
+from pumpsched._util.clock import DAY, format_clock, format_duration
+from pumpsched.decisions.schedule import Timeline
 from pumpsched.errors import InputError, suggest
 from pumpsched.hydraulics.network import Network, Tank
-from pumpsched.schedule import Timeline
-from pumpsched.study.brief import Brief, NetworkLimits, PumpRules
 from pumpsched.study.schema import Study
+from pumpsched.study.specification import LinkRules, NetworkLimits, Specification
 
 
 def require_known(key: str, names: Iterable[str], kind: str, known: Collection[str]) -> None:
@@ -38,8 +38,8 @@ def check_ids(study: Study, network: Network) -> None:
             )
 
 
-def check_consistent(brief: Brief, network: Network) -> None:
-    limits = brief.limits
+def check_consistent(spec: Specification, network: Network) -> None:
+    limits = spec.limits
     floors = {f"limits.node_pressure.{node}": floor for node, floor in limits.node_pressure.items()}
     for key, floor in ({"limits.min_pressure": limits.min_pressure} | floors).items():
         _require_order(key, floor, "limits.max_pressure", limits.max_pressure)
@@ -49,16 +49,16 @@ def check_consistent(brief: Brief, network: Network) -> None:
             raise InputError(f"flows.{link}.min contradicts links.{link} = 'closed'. Drop one.")
     for tank in network.tanks:
         _check_tank(tank, limits)
-    for rules in brief.pumps:
-        _check_pump(rules, brief)
-    must_run = {rules.id: rules.must_run for rules in brief.pumps}
+    for rules in spec.pumps:
+        _check_pump(rules, spec)
+    must_run = {rules.id: rules.must_run for rules in spec.pumps}
     for name, (pumps, most) in limits.stations.items():
         for time, _ in (window for pump in pumps for window in must_run[pump]):
             forced = [pump for pump in pumps if any(a <= time < b for a, b in must_run[pump])]
             if len(forced) > most:
                 raise InputError(
                     f"stations.{name}.max_running = {most} contradicts must_run of pump {', '.join(forced)} "
-                    f"at {format_clock(brief.clock_start + time)}. Change one."
+                    f"at {format_clock(spec.clock_start + time)}. Change one."
                 )
 
 
@@ -83,27 +83,27 @@ def _check_tank(tank: Tank, limits: NetworkLimits) -> None:
         _require_order(*low, *high)
 
 
-def _check_pump(rules: PumpRules, brief: Brief) -> None:
+def _check_pump(rules: LinkRules, spec: Specification) -> None:
     key = f"pumps.{rules.id}"
     for (a, b), (c, d) in product(rules.must_run, rules.out_of_service):
         if a < d and c < b:
-            clock = format_clock(brief.clock_start + max(a, c))
+            clock = format_clock(spec.clock_start + max(a, c))
             raise InputError(f"{key}.must_run and {key}.out_of_service overlap at {clock}. Change one.")
     for name, state in (("must_run", "closed"), ("out_of_service", "open")):
-        if getattr(rules, name) and brief.limits.held.get(rules.id) == state:
+        if getattr(rules, name) and spec.limits.held.get(rules.id) == state:
             raise InputError(f"{key}.{name} contradicts links.{rules.id} = {state!r}. Drop one.")
-    if rules.min_run > brief.horizon:
+    if rules.min_run > spec.horizon:
         raise InputError(
-            f"{key}.min_run is longer than the horizon, {format_duration(brief.horizon)}. Change one."
+            f"{key}.min_run is longer than the horizon, {format_duration(spec.horizon)}. Change one."
         )
     # The fewest switches: stay in each forced state until the other is forced.
     forced = sorted(
         [(*window, True) for window in rules.must_run] + [(*w, False) for w in rules.out_of_service]
     )
-    laziest = Timeline(brief.horizon)
+    laziest = Timeline(spec.horizon)
     for place, (start, _, on) in enumerate(forced):
-        laziest = laziest.with_spell(start if place else 0, brief.horizon, float(on))
-    per_day = -(-brief.horizon // DAY)
+        laziest = laziest.with_spell(start if place else 0, spec.horizon, float(on))
+    per_day = -(-spec.horizon // DAY)
     for name, needed, most, shown in (
         ("max_starts", laziest.starts(rules.was_on), rules.max_starts, per_day),
         ("max_switches", len(laziest.switches), rules.max_switches, 1),

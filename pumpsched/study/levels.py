@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from datetime import UTC
 from pathlib import Path
 
+from pumpsched._util.tables import Row, Table, fold, quoted, read_table, unguard
+from pumpsched._util.tables.numbers import match_number
+from pumpsched._util.tables.stamps import is_clock, is_stamp, month_comes_first, read_clock, read_stamp
 from pumpsched.errors import InputError, suggest
-from pumpsched.tables import Row, Table, fold, quoted, read_table, unguard
-from pumpsched.tables.numbers import match_number
-from pumpsched.tables.stamps import is_clock, is_stamp, month_comes_first, read_clock, read_stamp
 
 _METRES_IN = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
@@ -27,7 +27,7 @@ _VALUE = f"({_LEVEL}|value|reading)(,? (in )?({_UNIT}|%))?"
 _TIME = "date ?/?time|time ?stamp|time|date"
 _UNITS = "units?|uom|eng(ineering)? ?units?"
 _GOOD = ("", "good", "ok", "valid", "normal", "192")  # 192 is OPC's code for good quality.
-_MEND = "Give the header tank,level and a row such as T1,3.2 for each tank, or a column for each tank."
+_FIX = "Give the header tank,level and a row such as T1,3.2 for each tank, or a column for each tank."
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,8 @@ def read_levels(path: Path, tanks: Sequence[str], unit: str) -> Levels:
         listed = (at for at, row in enumerate(rows) if _is_list(Table(row.cells, ())))
         return next(listed, next((at for at, row in enumerate(rows) if heads_tanks(row)), None))
 
-    mend = f"{_MEND} The model's tanks are {', '.join(map(quoted, tanks[:12]))}{', ...' * (len(tanks) > 12)}."
-    with read_table(path, "file of levels", find_header, mend) as table:
+    fix = f"{_FIX} The model's tanks are {', '.join(map(quoted, tanks[:12]))}{', ...' * (len(tanks) > 12)}."
+    with read_table(path, "file of levels", find_header, fix) as table:
         times = _time_columns(table)
         by_tank, strangers = _match(_split(table, times), names)
         unmeasured = [tank for tank in tanks if tank not in by_tank]

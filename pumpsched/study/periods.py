@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from pumpsched.clock import DAY, MINUTE, format_elapsed
+from pumpsched._util.clock import DAY, MINUTE, format_elapsed
 from pumpsched.errors import InputError
-from pumpsched.study.tariff import StepSeries, Windows
+from pumpsched.study.tariffs.tariff import StepSeries, Windows
 
 DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEK, WEEKDAYS, WEEKEND = frozenset(range(7)), frozenset(range(5)), frozenset({5, 6})

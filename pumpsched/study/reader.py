@@ -11,8 +11,8 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from pumpsched._util.files import decode, read_bytes
 from pumpsched.errors import InputError, suggest
-from pumpsched.files import decode, read_bytes
 from pumpsched.study.schema import Section, Study
 
 StudySource = str | PathLike[str] | Mapping[str, Any] | None

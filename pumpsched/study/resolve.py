@@ -6,15 +6,15 @@ from math import gcd
 
 from pydantic import BaseModel
 
-from pumpsched.clock import DAY, HOUR, MINUTE, format_duration
+from pumpsched._util.clock import DAY, HOUR, MINUTE, format_duration
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Times
-from pumpsched.study.brief import FORECAST, Brief, Case, NetworkLimits, PumpRules
 from pumpsched.study.checks import check_consistent
 from pumpsched.study.periods import joined, stretches, windows
-from pumpsched.study.rates import PriceFiles, resolve_rates
 from pumpsched.study.schema import Study, Window
-from pumpsched.study.tariff import Windows
+from pumpsched.study.specification import FORECAST, Case, LinkRules, NetworkLimits, Specification
+from pumpsched.study.tariffs.rates import PriceFiles, resolve_rates
+from pumpsched.study.tariffs.tariff import Windows
 
 DEFAULT_STARTS = 3
 MAX_DURATION, MAX_STEPS = 366 * DAY, 1_000_000
@@ -24,8 +24,8 @@ _LONGEST_DEFAULT_STEP = 10 * MINUTE
 
 def resolve(
     study: Study, network: Network, files: PriceFiles, *, own_times: bool, default_limits: bool
-) -> tuple[Brief, list[str]]:
-    """Return the brief, and a sentence for each thing assumed.
+) -> tuple[Specification, list[str]]:
+    """Return the specification, and a sentence for each thing assumed.
 
     With `own_times`, the horizon and step default to the model's own. Without `default_limits`, only
     the limits that the study sets apply.
@@ -38,7 +38,7 @@ def resolve(
     cases = _scenarios(study, times.clock_start, horizon)
     if study.recheck and default_limits and step > MINUTE:
         cases += [replace(case, fine=True) for case in cases]
-    brief = Brief(
+    spec = Specification(
         horizon=horizon,
         step=step,
         clock_start=times.clock_start,
@@ -50,8 +50,8 @@ def resolve(
         cases=tuple(cases),
         minimize_worst=study.robust.objective == "worst",
     )
-    check_consistent(brief, network)
-    return brief, notes
+    check_consistent(spec, network)
+    return spec, notes
 
 
 def _period(study: Study, times: Times, own_times: bool) -> tuple[int, int]:
@@ -85,7 +85,7 @@ def starts_are_default(study: Study, pump: str) -> bool:
     return section.max_starts is None and section.max_switches is None
 
 
-def _pump_rules(study: Study, network: Network, horizon: int, default_limits: bool) -> tuple[PumpRules, ...]:
+def _pump_rules(study: Study, network: Network, horizon: int, default_limits: bool) -> tuple[LinkRules, ...]:
     def laid(periods: list[Window]) -> Windows:
         spans = (windows(each.period, study.date, network.times.clock_start, horizon) for each in periods)
         return joined(span for each in spans for span in each)
@@ -106,7 +106,7 @@ def _pump_rules(study: Study, network: Network, horizon: int, default_limits: bo
         if section.speed and section.speed[0] > section.speed[-1]:
             raise InputError(f"pumps.{pump}.speed is {section.speed}. Give the lowest speed first.")
         found.append(
-            PumpRules(
+            LinkRules(
                 id=pump,
                 scheduled=scheduled,
                 speed_range=(section.speed[0], section.speed[-1]) if section.speed else None,

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from pumpsched.clock import DAY, parse_clock, parse_duration
+from pumpsched._util.clock import DAY, parse_clock, parse_duration
 from pumpsched.study.periods import Period, parse_days
 
 MAX_HORIZON, MAX_NUMBER = 31 * DAY, 1e12

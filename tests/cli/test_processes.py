@@ -11,14 +11,15 @@ import psutil
 import pytest
 
 import pumpsched
-from pumpsched.workers import Workers
+from pumpsched._util.workers import Workers
 
 on_posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 # The command line, with Ctrl-C pressed once a feasible schedule is known. It names its workers first.
 INTERRUPTING = """
 import contextlib, os, signal, sys, time, psutil
-from pumpsched import cli, proof
+from pumpsched import cli
+from pumpsched.planning import verification
 from pumpsched.cli import terminal
 
 def press(*_):
@@ -30,7 +31,7 @@ def progress(done, cost):
     if cost is not None:
         print("workers", *(child.pid for child in psutil.Process().children()), file=sys.stderr)
         if {twice}:
-            proof.Proof.__init__ = press
+            verification.Verification.__init__ = press
         press()
 
 terminal.search_progress = lambda: contextlib.nullcontext(progress)

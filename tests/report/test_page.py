@@ -9,7 +9,7 @@ import pumpsched
 from pumpsched.report import svg, tables, wording
 from pumpsched.report.chart import Chart, Line, clock_axis, number_axis
 from pumpsched.report.price_bands import price_bands
-from pumpsched.study.tariff import StepSeries
+from pumpsched.study.tariffs.tariff import StepSeries
 
 HOUR = 3600
 

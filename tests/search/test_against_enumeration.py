@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 import pumpsched
+from pumpsched.decisions.schedule import from_simulation
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import describe
-from pumpsched.hydraulics.run import Watch
+from pumpsched.hydraulics.run import Outputs
 from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.private_copy import private_copy
 from pumpsched.model.source import load
-from pumpsched.schedule import from_simulation
 
 MODEL = Path(__file__).parents[1] / "data/two-sources.inp"
 STUDY = {"horizon": "5h", "step": "20min", "resolution": "1h", "recheck": False}
@@ -28,7 +28,7 @@ class Day:
         self.simulator, self.big, self.small = simulator, big, small
         hours = range(0, 18000, 3600)
         schedule = {"Big": from_simulation(18000, hours, big), "Small": from_simulation(18000, hours, small)}
-        run = simulator.simulate(schedule, Watch(("Homes",), ("Rise",)), 18000, 1200, ((0, demand),))
+        run = simulator.simulate(schedule, Outputs(("Homes",), ("Rise",)), 18000, 1200, ((0, demand),))
         self.hour, seconds = run.times[:-1] // 3600, run.spans[:-1]
         self.kw, self.level = run.power[:-1].sum(axis=1), run.level[:, 0]
         self.kwh = self.kw * seconds / 3600

@@ -5,19 +5,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pumpsched.job import open_job
-from pumpsched.preparation import prepare
-from pumpsched.problem.bench import Bench
-from pumpsched.problem.gauge import View
-from pumpsched.problem.linear import least_slacks, linearise
-from pumpsched.problem.pump_rules import conform, obeys
-from pumpsched.problem.slopes import Slopes
-from pumpsched.problem.survey import survey
-from pumpsched.schedule import Timeline
-from pumpsched.search.banks import shared_out
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.planning.instance import open_instance
+from pumpsched.planning.preparation import prepare
+from pumpsched.problem.switching import conform, obeys
+from pumpsched.search.constraint_vector import WorkingSet
+from pumpsched.search.context import SearchContext
+from pumpsched.search.descent.moves import MoveLimits, Moves
 from pumpsched.search.hooke_jeeves import order_penalty, smoothed_energy_cost
-from pumpsched.search.moves import Moves, Terrain
-from pumpsched.study.brief import PumpRules
+from pumpsched.search.identical_pumps import shared_out
+from pumpsched.search.sensitivity.interactions import find_interactions
+from pumpsched.search.sensitivity.linear import least_slacks, linearise
+from pumpsched.search.sensitivity.slopes import Slopes
+from pumpsched.study.specification import LinkRules
 
 DAY = 86_400
 SCHEDULE = {
@@ -27,38 +27,38 @@ SCHEDULE = {
 }
 
 
-def bench_for(networks, **options):
-    return Bench(prepare(open_job(None, networks / "hillside.toml", options)).problem)
+def context_for(networks, **options):
+    return SearchContext(prepare(open_instance(None, networks / "hillside.toml", options)).problem)
 
 
 def test_a_schedule_gives_the_same_run_whatever_ran_before(networks):
-    judge = bench_for(networks).judge
-    first = judge.verdict(SCHEDULE).run
-    judge.verdict(dict.fromkeys(SCHEDULE, Timeline(DAY)), judge.brief.cases[-1])
-    assert np.array_equal(judge.verdict(SCHEDULE).run.level, first.level)
+    evaluator = context_for(networks).evaluator
+    first = evaluator.evaluate(SCHEDULE).run
+    evaluator.evaluate(dict.fromkeys(SCHEDULE, Timeline(DAY)), evaluator.spec.cases[-1])
+    assert np.array_equal(evaluator.evaluate(SCHEDULE).run.level, first.level)
 
 
 def test_slopes_agree_with_simulating_each_move(networks):
-    bench = bench_for(networks)
-    view = View(frozenset(bench.network.tank_ids))
-    base = bench.trial(SCHEDULE, view)
-    found = survey(bench, bench.trial(SCHEDULE, View()).reading)
-    assert found.banks == ((0, 1), (2,))
-    moves = Moves(Terrain(bench.brief, found), SCHEDULE, ())
-    linear = linearise(bench, Slopes(bench, found), base.reading, moves.flips, ())
+    context = context_for(networks)
+    working_set = WorkingSet(frozenset(context.network.tank_ids))
+    base = context.trial(SCHEDULE, working_set)
+    found = find_interactions(context, context.trial(SCHEDULE, WorkingSet()).response)
+    assert found.groups == ((0, 1), (2,))
+    moves = Moves(MoveLimits(context.spec, found), SCHEDULE, ())
+    linear = linearise(context, Slopes(context, found), base.response, moves.flips, ())
     ends = np.flatnonzero(linear.groups < 2)  # The first limits are the two end levels.
     assert len(ends) == 2 and len(moves.columns) >= 12
     for amounts in 20 * np.eye(len(moves.columns)):
-        moved = bench.trial(moves.apply(amounts.tolist(), 1), view)
+        moved = context.trial(moves.apply(amounts.tolist(), 1), working_set)
         assert linear.cost @ amounts == pytest.approx(moved.cost - base.cost, rel=0.03)
-        change = (least_slacks(moved.reading) - least_slacks(base.reading))[:2]
+        change = (least_slacks(moved.response) - least_slacks(base.response))[:2]
         assert linear.slopes[ends] @ amounts == pytest.approx(change, abs=0.05 * np.abs(change).max())
 
 
 def test_the_smoothed_cost_is_close_to_the_exact_one_under_three_rates(networks):
-    verdict = bench_for(networks).judge.verdict(SCHEDULE)
-    assert len(set(verdict.brief.rates.prices[0].values)) == 3
-    assert smoothed_energy_cost(verdict) == pytest.approx(verdict.bill.energy_cost, rel=0.02)
+    evaluation = context_for(networks).evaluator.evaluate(SCHEDULE)
+    assert len(set(evaluation.spec.rates.prices[0].values)) == 3
+    assert smoothed_energy_cost(evaluation) == pytest.approx(evaluation.bill.energy_cost, rel=0.02)
 
 
 def test_the_order_penalty_is_the_hours_out_of_order():
@@ -68,7 +68,7 @@ def test_the_order_penalty_is_the_hours_out_of_order():
 
 @given(st.lists(st.integers(0, 3), min_size=24, max_size=24))
 def test_like_pumps_share_their_starts_evenly(counts):
-    timelines = shared_out(PumpRules("P"), 3, range(0, DAY, 3600), counts, DAY)
+    timelines = shared_out(LinkRules("P"), 3, range(0, DAY, 3600), counts, DAY)
     assert [sum(each.speed_at(3600 * hour) for each in timelines) for hour in range(24)] == counts
     starts = sum(max(count - counts[hour - 1], 0) for hour, count in enumerate(counts))
     assert max(each.starts() for each in timelines) <= -(-starts // 3)
@@ -82,7 +82,7 @@ def test_like_pumps_share_their_starts_evenly(counts):
     st.integers(0, 4),
 )
 def test_any_timeline_can_be_brought_within_the_pump_rules(on, times, starts, run, rest):
-    rules = PumpRules("P", max_starts=starts, min_run=run * 3600, min_rest=rest * 3600)
+    rules = LinkRules("P", max_starts=starts, min_run=run * 3600, min_rest=rest * 3600)
     timeline = conform(rules, Timeline.from_switches(DAY, on, times), 600)
     assert obeys(rules, timeline)
     assert all(time % 600 == 0 for time in timeline.switches)

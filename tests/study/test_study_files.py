@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pumpsched import InputError, evaluate
-from pumpsched.job import open_job
+from pumpsched.planning.instance import open_instance
 
 STUDY = """\
 network = "model.inp"  # Café
@@ -24,28 +24,28 @@ max_starts = 2
 
 
 def test_the_defaults(variant):
-    brief = open_job(variant(), None, {}).brief
-    assert (brief.horizon, brief.step, brief.resolution) == (86_400, 600, 60)
-    assert (brief.pumps[0].max_starts, brief.limits.end_levels) == (3, "each")
-    assert [case.fine for case in brief.cases] == [False, True]
+    spec = open_instance(variant(), None, {}).spec
+    assert (spec.horizon, spec.step, spec.resolution) == (86_400, 600, 60)
+    assert (spec.pumps[0].max_starts, spec.limits.end_levels) == (3, "each")
+    assert [case.fine for case in spec.cases] == [False, True]
 
 
 def test_a_flag_beats_the_study(variant, folder):
     variant()
     (folder / "study.toml").write_text(STUDY, encoding="utf-8")
-    assert open_job(None, "study.toml", {}).brief.pumps[0].max_starts == 2
-    brief = open_job(None, "study.toml", {"max_starts": 5, "horizon": "36h"}).brief
-    assert brief.pumps[0].max_starts == 10  # Part of a day counts as a day.
+    assert open_instance(None, "study.toml", {}).spec.pumps[0].max_starts == 2
+    spec = open_instance(None, "study.toml", {"max_starts": 5, "horizon": "36h"}).spec
+    assert spec.pumps[0].max_starts == 10  # Part of a day counts as a day.
 
 
 def test_a_pumps_keys_beat_those_for_all(networks):
     study = {"limits": {"max_starts": 1}, "pumps": {"*": {"max_starts": 2}, "Assist": {"max_starts": 4}}}
-    brief = open_job(networks / "hillside.inp", study, {}).brief
-    assert [rules.max_starts for rules in brief.pumps] == [2, 4, 2]
+    spec = open_instance(networks / "hillside.inp", study, {}).spec
+    assert [rules.max_starts for rules in spec.pumps] == [2, 4, 2]
 
 
 def test_the_default_step_fits_the_horizon(variant):
-    assert open_job(variant(), None, {"horizon": "10:35"}).brief.step == 300
+    assert open_instance(variant(), None, {"horizon": "10:35"}).spec.step == 300
 
 
 @pytest.mark.parametrize(

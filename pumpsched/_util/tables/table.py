@@ -1,0 +1,190 @@
+"""A table found in a file: its header, its rows, and errors that point into it."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+from pumpsched._util.files import decode, read_bytes
+from pumpsched._util.tables.grids import (
+    QuoteError,
+    Row,
+    csv_rows,
+    require_within_limits,
+    separators,
+    workbook_sheets,
+)
+from pumpsched._util.tables.numbers import decimal_marks, parse_number
+from pumpsched._util.tables.text import fold, quoted
+from pumpsched.errors import InputError
+
+T = TypeVar("T")
+HeaderFinder = Callable[[Sequence[Row]], int | None]
+"""Given the top rows, the header's index; -1 if the data start with no header; None if there is no table."""
+
+_TOP_ROWS = 100
+_UNIT = re.compile(r"\(\D*\)|hh:mm(:ss)?|[^\s/]+ ?/ ?[kmg]wh|[-$€£¥¢%]|[cm]?m|ft")
+_NO_NUMBERS_EXPECTED = ("", "note", "notes", "comment", "comments", "remark", "remarks")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row has a cell for each heading. Errors name the line; `naming` adds the file."""
+
+    header: tuple[str, ...]
+    rows: Sequence[Row]
+    remarks: tuple[str, ...] = ()
+    """Titles and comments, which may state a unit."""
+    separator: str = ""
+    """Empty for a workbook."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [fold(heading) for heading in self.header]
+
+    @cached_property
+    def _found(self) -> dict[str, list[int]]:
+        return {}
+
+    def columns(self, pattern: str) -> list[int]:
+        """The columns whose folded heading is `pattern`, with or without a bracket after it."""
+        if pattern not in self._found:
+            matches = re.compile(rf"(?:{pattern})(?: \(.*)?").fullmatch
+            self._found[pattern] = [at for at, name in enumerate(self.names) if matches(name)]
+        return list(self._found[pattern])
+
+    def column(self, pattern: str) -> int | None:
+        """The one such column, if there is one."""
+        found = self.columns(pattern)
+        if len(found) > 1:
+            first, second = (quoted(self.header[at]) for at in found[:2])
+            raise InputError(f"the columns {first} and {second} give the same thing. Remove one.")
+        return found[0] if found else None
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def only(self, keep: Callable[[Row], object]) -> "Table":
+        return replace(self, rows=[row for row in self.rows if keep(row)])
+
+    def parse(self, column: int, parser: Callable[[str], T]) -> list[T]:
+        """Read each cell of a column."""
+        values = []
+        for row in self.rows:
+            try:
+                values.append(parser(row.cells[column]))
+            except InputError as error:
+                raise self.error(row, str(error), column) from None
+        return values
+
+    def numbers(self, column: int) -> tuple[list[float], list[str]]:
+        """A column's values, NaN where there is none, and the unit typed beside each."""
+        numbers = self.parse(column, parse_number)
+        trusted = decimal_marks(numbers, self.separator)
+        for row, number in zip(self.rows, numbers, strict=True):
+            if number.doubtful and number.mark not in trusted:
+                fix = f"Write {number.value * 1000:.0f} or {number.value:.4f}."
+                raise self.error(row, f"{quoted(row.cells[column])} can be read in two ways. {fix}", column)
+        return [number.value for number in numbers], [number.unit for number in numbers]
+
+    def error(self, row: Row, message: str, column: int | None = None) -> InputError:
+        heading = "" if column is None else self.header[column]
+        return InputError(f"row {row.line}{f', column {quoted(heading)}' * bool(heading)}: {message}")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before the message of any bad input found in it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@contextmanager
+def read_table(path: Path, what: str, find_header: HeaderFinder, fix: str) -> Iterator[Table]:
+    """Open the table in a CSV or xlsx file. Errors raised in the block name the file."""
+    data = read_bytes(path, what)
+    with naming(path):
+        yield parse_table(data, find_header, fix)
+
+
+def parse_table(data: bytes, find_header: HeaderFinder, fix: str) -> Table:
+    """Find the table in a file's bytes. `fix` says what it should look like, should there be none."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("an xls or password-protected workbook cannot be read. Save it as xlsx or CSV.")
+    read = _from_workbook if data.startswith(b"PK\x03\x04") else _from_csv
+    if not (table := read(data, find_header)):
+        raise InputError(f"no table was recognised. {fix}")
+    if not table.rows:
+        raise InputError(f"there are no rows below the header. {fix}")
+    return table
+
+
+def _from_workbook(data: bytes, find_header: HeaderFinder) -> Table | None:
+    tables = {
+        name: _cut_out(rows, header, "")
+        for name, rows in workbook_sheets(data).items()
+        if (header := find_header(_top(rows))) is not None
+    }
+    if len(tables) > 1:
+        raise InputError(f"the sheets {', '.join(map(quoted, tables))} each hold a table. Hide all but one.")
+    return next(iter(tables.values()), None)
+
+
+def _from_csv(data: bytes, find_header: HeaderFinder) -> Table | None:
+    text = decode(data)
+    for separator in separators(text):
+        top = _top(csv_rows(text, separator))
+        if (header := find_header(top)) is not None:
+            return _cut_out(list(csv_rows(text, separator)), header, separator)
+    # A fault that hid the header says more than that there is none.
+    list(islice(csv_rows(text, max(";\t,", key=text.count)), _TOP_ROWS))
+    return None
+
+
+def holds_only_units(row: Row) -> bool:
+    return all(_UNIT.fullmatch(fold(cell)) for cell in row.filled)
+
+
+def _top(rows: Iterable[Row]) -> list[Row]:
+    top: list[Row] = []
+    with suppress(QuoteError):  # The wrong separator makes good quotes look bad.
+        top.extend(islice((row for row in rows if not _is_comment(row)), _TOP_ROWS))
+    return top
+
+
+def _is_comment(row: Row) -> bool:
+    first = row.cells[0]  # '#1' can be an ID.
+    return first.startswith("# ") or (first.startswith("#") and len(row.filled) == 1)
+
+
+def _cut_out(all_rows: Sequence[Row], at: int, separator: str) -> Table:
+    rows = [row for row in all_rows if not _is_comment(row)]
+    header = rows[at].cells if at >= 0 else ("",) * len(rows[0].cells)
+    require_within_limits(len(rows), len(rows) * len(header))
+    wordy = [column for column, name in enumerate(header) if column and fold(name) in _NO_NUMBERS_EXPECTED]
+    wordy *= separator == "," and at >= 0
+    # Joined downloads repeat their header.
+    body = [_fitted(row, len(header), separator, wordy) for row in rows[at + 1 :] if row.cells != header]
+    if body and holds_only_units(body[0]):
+        units = (unit.strip("-()[]") for unit in body.pop(0).cells)
+        header = tuple(f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True))
+    remarks = [*rows[: max(at, 0)], *filter(_is_comment, all_rows)]
+    return Table(header, body, tuple(" ".join(row.filled) for row in remarks), separator)
+
+
+def _fitted(row: Row, width: int, separator: str, wordy: Sequence[int]) -> Row:
+    """Pad a row to the header's width. A decimal comma that split a number must not pass unseen."""
+    cells = row.cells if len(row.cells) == width else (*row.cells, *[""] * width)[:width]
+    split_number = any(cells[at].isdigit() and cells[at - 1].lstrip("-").isdigit() for at in wordy)
+    if split_number or (separator and any(row.cells[width:])):
+        raise InputError(
+            f"row {row.line} has more values than there are headings. Give each column a heading, "
+            "and put quotes round a cell that holds the separator, as a decimal comma may."
+        )
+    return Row(row.line, cells)

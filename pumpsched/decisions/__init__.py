@@ -1,0 +1,1 @@
+"""What is chosen: switch times or trigger levels, and their CSV."""

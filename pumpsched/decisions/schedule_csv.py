@@ -1,0 +1,192 @@
+"""schedule.csv: a row for each run of each pump, in clock time, for people to read and edit.
+
+Each fact has one cell, so no edit can be overruled by another column. A time is a bare clock time, which
+holds every day, or names its day as in 'day 2 07:30', where day 1 is the one on which the horizon starts.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from pumpsched._util.clock import DAY, format_clock, format_elapsed
+from pumpsched._util.tables import Row, Table, fold, guard, quoted, read_table, unguard
+from pumpsched._util.tables.stamps import read_clock
+from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.errors import InputError, suggest
+
+MAX_SPEED = 10
+"""Above any relative speed, and below any figure in per cent, hertz or revolutions."""
+
+_HEADINGS = {
+    "pump": "pump|pump id|id",
+    "on": "on|start|from|on time|start time",
+    "off": "off|stop|end|to|until|off time|stop time|end time",
+    "speed": "speed|relative speed",
+    "note": "notes?|comments?|remarks?|",
+}
+_NEVER = "never"
+_FIX = "Start with the header pump,on,off and give each run a row such as P1,22:00,06:00."
+
+
+class _Time(NamedTuple):
+    day: int | None
+    clock: int
+
+
+class _Run(NamedTuple):
+    start: int
+    end: int
+    speed: float
+    line: int
+
+
+def write_schedule(schedule: Schedule, clock_start: int) -> bytes:
+    """The file for a schedule whose horizon starts at `clock_start` [s after midnight]."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["pump", "on", "off", "speed"])
+    for pump, timeline in schedule.items():
+        for start, end, speed in timeline.runs:
+            on, off = _written_times(clock_start + start, clock_start + end, timeline.horizon)
+            writer.writerow([guard(pump), on, off, repr(float(speed)).removesuffix(".0")])
+        if not timeline.runs:
+            writer.writerow([guard(pump), _NEVER, "", ""])
+    # Excel needs the byte-order mark to see UTF-8; scripts are happier without it.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _written_times(on: int, off: int, horizon: int) -> tuple[str, str]:
+    if horizon > DAY:
+        return _with_day(on), _with_day(off)
+    if off - on == DAY:
+        return "00:00", "24:00"
+    return format_elapsed(on % DAY), format_elapsed(off % DAY or DAY)
+
+
+def _with_day(time: int) -> str:
+    return f"day {time // DAY + 1} {format_elapsed(time % DAY)}"
+
+
+def read_schedule(path: Path, pumps: Sequence[str], horizon: int, clock_start: int) -> dict[str, Timeline]:
+    """The timeline of each pump that the file names. `pumps` are the model's IDs."""
+    with read_table(path, "schedule", _find_header, _FIX) as table:
+        columns = _columns(table)
+        known = dict.fromkeys(pumps)
+        names = table.parse(columns["pump"], lambda cell: _pump(cell, known))
+        ons, offs = table.parse(columns["on"], _time), table.parse(columns["off"], _time)
+        speeds = _speeds(table, columns.get("speed"))
+        needs_days = horizon > DAY and any(on and on.day for on in ons)
+        runs: dict[str, list[_Run]] = {name: [] for name in names}
+        for row, name, on, off, speed in zip(table.rows, names, ons, offs, speeds, strict=True):
+            try:
+                if on and needs_days and not on.day:
+                    raise InputError(
+                        "other runs name their day and this does not. Write it as 'day 2 07:30'."
+                    )
+                runs[name] += [_Run(*span, speed, row.line) for span in _spans(on, off, horizon, clock_start)]
+            except InputError as error:
+                raise table.error(row, str(error)) from None
+        for row, name in zip(table.rows, names, strict=True):
+            if runs[name] and fold(row.cells[columns["on"]]) == _NEVER:
+                raise table.error(
+                    row, f"pump {quoted(name)} never runs, but row {runs[name][0].line} runs it. Delete one."
+                )
+        return {name: _timeline(name, sorted(runs[name]), horizon) for name in runs}
+
+
+def _find_header(rows: Sequence[Row]) -> int | None:
+    def headings_in(row: Row) -> int:
+        names = Table(row.cells, ())
+        return sum(bool(names.columns(_HEADINGS[name])) for name in ("pump", "on", "off"))
+
+    return next((at for at, row in enumerate(rows) if headings_in(row) >= 2), None)
+
+
+def _columns(table: Table) -> dict[str, int]:
+    # A column such as 'day' or 'hours' would look as if it counted, so none is passed over.
+    understood = table.columns("|".join(_HEADINGS.values()))
+    for at, heading in enumerate(table.header):
+        if at not in understood:
+            raise InputError(f"the column {quoted(heading)} is not known. {suggest(heading, _HEADINGS)}")
+    found = {name: table.column(pattern) for name, pattern in _HEADINGS.items() if name != "note"}
+    for name in ("pump", "on", "off"):
+        if found[name] is None:
+            raise InputError(f"there is no column {name!r}. {_FIX}")
+    return {name: at for name, at in found.items() if at is not None}
+
+
+def _pump(cell: str, pumps: dict[str, None]) -> str:
+    for name in (unguard(cell), cell):
+        if name in pumps:
+            return name
+    raise InputError(f"the model has no pump {quoted(unguard(cell))}. {suggest(unguard(cell), pumps)}")
+
+
+def _time(cell: str) -> _Time | None:
+    if fold(cell) in ("", "-", _NEVER):
+        return None
+    if match := re.fullmatch(r"day ?([1-9][0-9]{0,3}),? (.*)", fold(cell)):
+        return _Time(int(match[1]), read_clock(match[2]))
+    return _Time(None, read_clock(cell))
+
+
+def _speeds(table: Table, column: int | None) -> list[float]:
+    if column is None:
+        return [1.0] * len(table.rows)
+    heading_unit = table.names[column].partition("(")[2].strip(" )-")
+    speeds = []
+    for row, value, typed_unit in zip(table.rows, *table.numbers(column), strict=True):
+        unit = typed_unit or heading_unit
+        speed = (value / 100 if unit == "%" else value) if row.cells[column] else 1.0
+        if unit not in ("", "%", "relative") or not 0 < speed <= MAX_SPEED:
+            fix = "Write 1 for normal speed, or 0.9 for 90%. For no run, leave it and the times empty."
+            raise table.error(row, f"{quoted(row.cells[column])} is not a relative speed. {fix}", column)
+        speeds.append(speed)
+    return speeds
+
+
+def _spans(on: _Time | None, off: _Time | None, horizon: int, clock_start: int) -> Iterator[tuple[int, int]]:
+    """When a row has its pump running, in elapsed seconds."""
+    if not (on and off):
+        if on or off:
+            raise InputError("a run needs both an on and an off time. Fill in the other.")
+        return
+    start = ((on.day or 1) - 1) * DAY + on.clock - clock_start
+    if off.day and not on.day:
+        raise InputError("the off time names its day and the on time does not. Write it as 'day 1 07:30'.")
+    if off.day:
+        length = (off.day - 1) * DAY + off.clock - clock_start - start
+    else:
+        length = DAY if off.clock - on.clock == DAY else (off.clock - on.clock) % DAY
+    if length <= 0:
+        raise InputError(
+            "the off time is not after the on time. Write 00:00 and 24:00 for all day, or 'never' for no run."
+        )
+    if on.day:
+        starts, fits = range(start, start + 1), 0 <= start <= horizon - length
+    else:
+        starts = range(start % DAY - DAY, horizon, DAY)
+        fits = horizon >= DAY or length == DAY or start % DAY + length <= horizon
+    if not fits:
+        raise InputError(
+            f"the run reaches outside the horizon, {format_clock(clock_start)} to "
+            f"{format_clock(clock_start + horizon)}. Shorten the run, or lengthen the horizon."
+        )
+    yield from ((max(time, 0), min(time + length, horizon)) for time in starts if time + length > 0)
+
+
+def _timeline(pump: str, runs: Sequence[_Run], horizon: int) -> Timeline:
+    for earlier, later in pairwise(runs):
+        rows = f"rows {min(earlier.line, later.line)} and {max(earlier.line, later.line)}"
+        if later.start < earlier.end:
+            raise InputError(f"{rows}: two runs of pump {quoted(pump)} overlap. Make them one.")
+        if later.start == earlier.end and later.speed != earlier.speed:
+            raise InputError(
+                f"{rows}: pump {quoted(pump)} changes speed without stopping. "
+                "Give both runs one speed, or leave a pause between them."
+            )
+    return Timeline.from_runs(horizon, ((run.start, run.end, run.speed) for run in runs))

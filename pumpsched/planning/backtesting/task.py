@@ -1,0 +1,59 @@
+"""One day's work, as data that can be sent to another machine."""
+
+import datetime
+import gc
+import json
+import time
+from dataclasses import dataclass, fields, is_dataclass
+from hashlib import sha256
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from pumpsched.planning.instance import Instance
+from pumpsched.planning.options import SearchOptions
+from pumpsched.planning.pipeline import solve
+from pumpsched.result import Result
+from pumpsched.search.driver import INTERRUPTED, Driver
+
+
+@dataclass(frozen=True)
+class DayTask:
+    date: datetime.date
+    instance: Instance
+    effort: SearchOptions
+    command: str
+
+    def run(self) -> Result:
+        gc.collect()  # Python cannot see the size of earlier days' EPANET projects, and would keep dozens.
+        now, most = time.time(), self.effort.max_simulations or inf
+        search = Driver(now, now + self.effort.seconds, most, None, 1, lambda *_: None)
+        result = solve(self.instance, search, self.effort, self.command)
+        if search.stopped == INTERRUPTED:
+            raise InterruptedError("its search was interrupted")  # Half a search must not pass for a day.
+        return result
+
+    def fingerprint(self) -> str:
+        """A digest of all that the day's result depends on. What goes into it is part of the folder format.
+
+        Files count by what they say about this day, so they may move or gain rows. Study keys count only
+        where they differ from their defaults, so a key added later leaves old digests as they are.
+        """
+        instance, rates = self.instance, self.instance.spec.rates
+        inputs = {
+            "model": sha256(instance.document.to_bytes()).hexdigest(),
+            "study": instance.study.model_dump(exclude={"network"}, exclude_defaults=True),
+            "no limits set": instance.no_limits_set,
+            "rates": [rates.prices, rates.peak_charges, rates.carbon, rates.currency],
+            "warm start": instance.warm_start,
+            "search": self.effort.model_dump(exclude={"workers"}),
+        }
+        return sha256(json.dumps(inputs, sort_keys=True, default=_plain).encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return [getattr(value, field.name) for field in fields(value)]
+    if isinstance(value, set | frozenset):
+        return sorted(value)
+    return "a file" if isinstance(value, Path) else str(value)

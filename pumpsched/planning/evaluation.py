@@ -1,0 +1,82 @@
+"""Price and check a model as it is, or with a given schedule."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.decisions.schedule_csv import read_schedule
+from pumpsched.model.document import Document
+from pumpsched.model.edits import with_schedule
+from pumpsched.planning.command import command_line
+from pumpsched.planning.instance import Instance, open_instance
+from pumpsched.planning.today import Today
+from pumpsched.planning.triggers.week import checked_for_a_week
+from pumpsched.planning.verification import Verification
+from pumpsched.result import Result
+from pumpsched.study.reader import StudySource
+from pumpsched.study.specification import Specification
+
+
+def evaluate(
+    network: Any = None,
+    study: StudySource = None,
+    *,
+    schedule: str | PathLike[str] | None = None,
+    **options: Any,
+) -> Result:
+    """Simulate a model, price the run, and hold it against the study's limits.
+
+    `network` is a path, the name of one of WNTR's networks, or a WaterNetworkModel; `study` is a path or
+    a mapping of the same keys; `options` are the flags' names. The pumps named in `schedule`, a
+    schedule.csv, follow it and not their own controls.
+
+    With no study, only the run's physical soundness is checked, over the model's own duration and steps
+    or, with a schedule, those that `optimize` would use.
+    """
+    instance = open_instance(
+        network,
+        study,
+        options,
+        own_times=study is None and schedule is None,
+        default_limits=study is not None,
+    )
+    document, timelines = instance.today(), {}
+    if schedule is not None:
+        timelines = read_schedule(
+            Path(schedule), instance.network.pump_ids, instance.spec.horizon, instance.spec.clock_start
+        )
+        instance.inputs += (Path(schedule).absolute(),)
+        document = scheduled_model(instance, timelines)
+    spec, original = instance.spec, instance
+    if spec.limits.end_levels == "as-today":
+        original = _original(instance, network, study, options)
+        spec = _as_today(instance, original, changed=schedule is not None)
+    command = command_line("evaluate", network, {"study": study, "schedule": schedule, **options})
+    result = Verification(instance, document, spec).result("evaluated.inp", timelines, command)
+    if instance.study.controls == "triggers":
+        return checked_for_a_week(result, instance, original)
+    return result
+
+
+def scheduled_model(instance: Instance, schedule: Schedule) -> Document:
+    document, problem = instance.to_schedule(schedule)
+    return with_schedule(document, schedule, problem.plant.followers)
+
+
+def _original(instance: Instance, network: Any, study: StudySource, options: dict[str, Any]) -> Instance:
+    """Today is the study's own model."""
+    original = (
+        open_instance(None, study, options) if network is not None and instance.study.network else instance
+    )
+    return original if original.network.tank_ids == instance.network.tank_ids else instance
+
+
+def _as_today(instance: Instance, original: Instance, changed: bool) -> Specification:
+    """A model cannot excuse its own faults, only its end levels."""
+    spec = Today(original).relaxing(instance.spec)
+    return (
+        spec
+        if changed or original.document.lines != instance.document.lines
+        else spec.relaxing_only_end_levels()
+    )

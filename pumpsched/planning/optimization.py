@@ -1,0 +1,91 @@
+"""`optimize`: from a model and a study to a verified schedule."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from math import inf
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pumpsched._util.workers import Workers, available_cores
+from pumpsched.planning.command import command_line
+from pumpsched.planning.instance import open_instance
+from pumpsched.planning.options import search_options
+from pumpsched.planning.pipeline import solve
+from pumpsched.result import Result, require_safe_folder
+from pumpsched.search.auto import Auto
+from pumpsched.search.driver import INTERRUPTED, Driver
+from pumpsched.study.reader import StudySource
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a search. `result` holds the best schedule so far, verified like any other."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__("the search was interrupted")
+        self.result = result
+
+
+def optimize(
+    network: Any = None,
+    study: StudySource = None,
+    *,
+    method: str = "auto",
+    time_limit: float | None = None,
+    max_simulations: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: Callable[[float, float | None], None] | None = None,
+    **options: Any,
+) -> Result:
+    """Find the cheapest feasible schedule, and verify it by replaying the model that holds it.
+
+    `network` is a path, the name of one of WNTR's networks, or a WaterNetworkModel; `study` is a path or
+    a mapping of the same keys; `options` are the other flags' names, such as `max_starts=2`.
+
+    The search ends at `time_limit` seconds (60, unless `max_simulations` is given) or once it stalls. It
+    runs in `workers` new processes (one for each core), or in `executor`. `progress` is told the share of
+    the budget used and the best cost so far. With `out`, the result is also saved there.
+
+    Bad input raises `InputError`. If no feasible schedule is found, the result says so: it holds the
+    nearest violation. Ctrl-C raises a `KeyboardInterrupt` whose `result` is the best schedule so far.
+    """
+    started = time.time()
+    effort = search_options(
+        method=method, time_limit=time_limit, max_simulations=max_simulations, seed=seed, workers=workers
+    )
+    count = effort.workers or available_cores()
+    with _pool(executor, count) as pool:
+        instance = open_instance(network, study, options)
+        if out is not None:
+            require_safe_folder(Path(out), instance.inputs)
+        search = Driver(
+            started,
+            started + effort.seconds,
+            effort.max_simulations or inf,
+            pool,
+            count,
+            progress or (lambda *_: None),
+        )
+        flags = {"study": study, **options, **effort.model_dump(), "workers": count}
+        result = solve(instance, search, effort, command_line("optimize", network, flags))
+    if out is not None:
+        result.save(out)
+    if search.stopped == INTERRUPTED:
+        raise Interrupted(result)
+    return result
+
+
+@contextmanager
+def _pool(executor: Executor | None, count: int) -> Iterator[Executor | None]:
+    if executor is not None or count == 1:
+        yield executor
+        return
+    with Workers(count) as pool:
+        for _ in range(count):
+            pool.submit(repr, Auto)  # Unpickling it imports the search, while this process reads the model.
+        yield pool

@@ -1,0 +1,139 @@
+"""Which tank each pump watches, and in which hours each pair of levels holds."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from pumpsched._util.clock import DAY, MINUTE, format_duration
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.decisions.trigger import Band, Hours, Trigger, Triggers
+from pumpsched.errors import InputError
+from pumpsched.model.trigger_rules import level_conditions
+from pumpsched.planning.instance import Instance
+from pumpsched.study.periods import joined
+from pumpsched.study.specification import LinkRules, Specification
+from pumpsched.study.tariffs.tariff import StepSeries, Windows
+
+_MOST_PRICES, _PRICE_CLASSES = 4, 3
+
+
+def require_whole_days(spec: Specification) -> None:
+    if spec.horizon % DAY:
+        raise InputError(
+            f"horizon {format_duration(spec.horizon)}: triggers repeat daily, so --controls triggers "
+            "needs whole days. Use 24h."
+        )
+
+
+def require_triggerable(instance: Instance, method: str) -> None:
+    """Refuse what triggers cannot obey, before any search."""
+    spec = instance.spec
+    require_whole_days(spec)
+    if method != "auto":
+        raise InputError(
+            f"--method {method} searches switch times, not levels. Drop it, or --controls triggers."
+        )
+    if MINUTE % spec.resolution:
+        raise InputError(
+            f"resolution {format_duration(spec.resolution)}: triggers switch in whichever minute a level is "
+            "passed. Drop it, or --controls triggers."
+        )
+    for rules in spec.scheduled:
+        if rules.speed_range and rules.speed_range[0] < rules.speed_range[1]:
+            raise InputError(
+                f"pumps.{rules.id}.speed: --controls triggers cannot choose speeds. Give one speed."
+            )
+        _tank(instance, rules.id)
+
+
+def first_triggers(instance: Instance, today: Mapping[str, Timeline]) -> Triggers:
+    """Every scheduled pump's trigger, with today's levels where it has any."""
+    prices = dict(zip(instance.network.pump_ids, instance.spec.rates.prices, strict=True))
+    return {
+        rules.id: _trigger(instance, rules, prices[rules.id], today[rules.id].on)
+        for rules in instance.spec.scheduled
+    }
+
+
+def tank_notes(instance: Instance) -> list[str]:
+    """A sentence for each tank that was ours to choose."""
+    chosen = ((rules.id, *_tank(instance, rules.id)) for rules in instance.spec.scheduled)
+    return [
+        f"Pump {pump} is triggered by tank {tank}, the nearest it fills."
+        for pump, tank, ours in chosen
+        if ours
+    ]
+
+
+def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, on_today: bool) -> Trigger:
+    spec, (name, _) = instance.spec, _tank(instance, rules.id)
+    tank = instance.network.tanks[instance.network.tank_ids.index(name)]
+    levels = {below: at for node, below, at in level_conditions(instance.document, rules.id) if node == name}
+    on, off = levels.get(True) or tank.level, levels.get(False) or (tank.level + tank.max_level) / 2
+    out, must_run = _daily(rules.out_of_service, spec), _daily(rules.must_run, spec)
+    if any(a < d and c < b for a, b in out for c, d in must_run):
+        raise InputError(
+            f"pumps.{rules.id}.must_run and .out_of_service cover the same hours on different days, "
+            "and triggers are the same every day. Use a horizon of 24h."
+        )
+    bands = tuple(Band(hours, price, on, off) for hours, price in _periods(prices, out + must_run, spec))
+    starts_on = on_today if rules.was_on is None else rules.was_on
+    starts_on = _within(must_run, spec.clock_start) or (starts_on and not _within(out, spec.clock_start))
+    return Trigger(name, rules.speed, starts_on, bands, must_run, out)
+
+
+def _tank(instance: Instance, pump: str) -> tuple[str, bool]:
+    """A pump's tank, and whether neither the study nor today's controls named it."""
+    if chosen := instance.study.for_pump(pump).trigger_tank:
+        return chosen, False
+    for node, _, _ in level_conditions(instance.document, pump):
+        if node in instance.network.tank_ids:
+            return node, False
+    if filled := instance.network.tank_filled_by(pump):
+        return filled, True
+    raise InputError(
+        f"pumps.{pump}: it fills no tank, so no level can trigger it. "
+        "Give its trigger_tank, or own_controls = true."
+    )
+
+
+def _periods(prices: StepSeries, forced: Hours, spec: Specification) -> list[tuple[Hours, float]]:
+    """Group the hours of the day by price, and by the demand charges and power caps that apply in them."""
+    windows = [charge.windows for charge, _ in spec.rates.peak_charges if charge.windows]
+    special = [_daily(each, spec) for each in (*windows, *(w for w, _ in spec.limits.power_caps.values()))]
+    cuts = {(spec.clock_start + time) % DAY for time in prices.times}
+    cuts |= {edge for hours in (forced, *special) for span in hours for edge in span}
+    spans = [span for span in pairwise(sorted(cuts | {0, DAY})) if not _within(forced, span[0])]
+    days = np.arange(0, spec.horizon, DAY)
+    means = np.array([prices.at(days + (start - spec.clock_start) % DAY).mean() for start, _ in spans])
+    lengths = np.array([end - start for start, end in spans])
+    classes = means
+    if (
+        len(set(means)) > _MOST_PRICES
+    ):  # A market's: the cheapest third of the day, the next, and the dearest.
+        shares = np.arange(1, _PRICE_CLASSES) / _PRICE_CLASSES
+        classes = np.quantile(means, shares, weights=lengths, method="inverted_cdf").searchsorted(means)
+    groups = defaultdict(list)
+    for row, (start, _) in enumerate(spans):
+        groups[classes[row], *(_within(hours, start) for hours in special)].append(row)
+    return [
+        (joined(spans[row] for row in rows), round(float(np.average(means[rows], weights=lengths[rows])), 8))
+        for _, rows in sorted(groups.items())
+    ]
+
+
+def _daily(windows: Windows, spec: Specification) -> Hours:
+    """The clock hours that windows of the horizon cover on any day."""
+    pieces = [
+        (max(start + spec.clock_start - day, 0), min(end + spec.clock_start - day, DAY))
+        for start, end in windows
+        for day in range(0, spec.horizon + DAY, DAY)
+    ]
+    cuts = sorted({edge for piece in pieces for edge in piece if 0 <= edge <= DAY})
+    return joined(span for span in pairwise(cuts) if _within(pieces, span[0]))
+
+
+def _within(hours: Iterable[tuple[int, int]], time: int) -> bool:
+    return any(start <= time < end for start, end in hours)

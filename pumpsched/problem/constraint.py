@@ -1,0 +1,111 @@
+"""The one form that every hydraulic limit takes, so that every method obeys a new one unchanged."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from pumpsched._util.arrays import Flags, Floats
+from pumpsched.hydraulics.run import Run
+from pumpsched.study.tariffs.tariff import StepSeries, Windows
+
+AT_LEAST, AT_MOST = 1, -1
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A bound on something measured in a run, for each of several items such as tanks."""
+
+    name: str
+    items: tuple[str, ...]
+    unit: str
+    measure: Callable[[Run], Floats]
+    """Rows by items."""
+    sense: int
+    bound: Floats
+    scale: Floats | float
+    """The size of a gross violation. It makes violations of different limits comparable."""
+    tolerance: Floats | float = 0.0
+    applies: Callable[[Run], Flags] | None = None
+    """Which rows count, for all items (one column) or for each."""
+    summed: bool = False
+    """The measure is a rate per second, and the bound is on its total."""
+    is_fault: bool = False
+    """The total is of something that should not happen at all, and gives no warning of coming near."""
+    jumps: bool = False
+    """The measure changes at once when a pump switches, as a pressure does and a level does not."""
+    relaxable: bool = False
+    """Under 'as-today', the bound gives way to what today's controls do."""
+
+    def slack(self, run: Run) -> Floats:
+        """How far inside the bound each row is, infinite where it does not apply. A total has one row."""
+        values = self.measure(run)
+        if self.summed:
+            return self.sense * ((run.spans @ values)[None] - self.bound)
+        slack = self.sense * (values - self.bound)
+        return slack if self.applies is None else np.where(self.applies(run), slack, np.inf)
+
+    def violations(self, run: Run) -> Floats:
+        """By how much each item breaks the limit, in units of its scale: 0 where it holds."""
+        least = self.slack(run).min(axis=0) + self.tolerance
+        return np.asarray(np.maximum(-least, 0) / self.scale)
+
+
+@dataclass(frozen=True)
+class Margin:
+    """How one item stands against one limit, at its worst."""
+
+    limit: str
+    item: str
+    value: float
+    bound: float
+    margin: float
+    """Negative when the value is beyond the bound."""
+    unit: str
+    ok: bool
+    time: int | None
+    """Seconds since the start: of the worst value or, for a fault, of its first sign."""
+    case: str = ""
+    is_fault: bool = False
+
+
+def margins(limit: Constraint, run: Run, case: str) -> list[Margin]:
+    slack = limit.slack(run)
+    rows = (limit.measure(run) != 0).argmax(axis=0) if limit.summed else slack.argmin(axis=0)
+    least = slack.min(axis=0)
+    holds = least + limit.tolerance >= 0
+    values = limit.bound + limit.sense * least
+    return [
+        Margin(
+            limit=limit.name,
+            item=item,
+            value=float(values[i]),
+            bound=float(limit.bound[i]),
+            margin=float(least[i]),
+            unit=limit.unit,
+            ok=bool(holds[i]),
+            time=None if limit.summed and not (limit.is_fault and values[i]) else int(run.times[rows[i]]),
+            case=case,
+            is_fault=limit.is_fault,
+        )
+        for i, item in enumerate(limit.items)
+        if least[i] < np.inf
+    ]
+
+
+@cache
+def _indicator(windows: Windows) -> StepSeries:
+    inside = {0: 0.0} | {end: 0.0 for _, end in windows} | {start: 1.0 for start, _ in windows}
+    return StepSeries.of(sorted(inside), [inside[time] for time in sorted(inside)])
+
+
+def mean_over_rows(series: StepSeries, run: Run) -> Floats:
+    """A series' mean over each row's span, or its value at the instant of a row that has none."""
+    spans = np.maximum(run.spans, 1)
+    return (series.integral(run.times + spans) - series.integral(run.times)) / spans
+
+
+def share_inside(windows: Windows, run: Run) -> Floats:
+    """The part of each row's span that lies in the windows."""
+    return mean_over_rows(_indicator(windows), run)

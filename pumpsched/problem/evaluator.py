@@ -1,0 +1,171 @@
+"""The evaluator: simulate a schedule on the true model, price it, and hold it against every limit."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from statistics import fmean
+
+from pumpsched._util.clock import MINUTE
+from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.hydraulics.engine import Plant
+from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.run import Outputs, Run
+from pumpsched.hydraulics.simulator import SPARE_STEPS, Simulator
+from pumpsched.problem.budget import Budget
+from pumpsched.problem.constraint import Constraint, Margin, margins
+from pumpsched.problem.costs import Bill, Costs
+from pumpsched.problem.network_limits import Scope, build_constraints
+from pumpsched.problem.switching import rule_margins, timelines
+from pumpsched.study.specification import FORECAST, Case, Relaxations, Specification
+
+FAILED = 100.0
+"""The miss of a run that does not reach its end."""
+PATIENT_STEPS = 30_000
+"""Spare steps a day for a run that the user asked about, as opposed to one of a search's candidates."""
+_WORST_VIOLATION = 10.0  # A cut-off junction reports an absurd pressure.
+_ABOVE_ANY_COST = 1e12
+BROKEN_RULE = 0.1
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that a search needs, as data that can be sent to another process or machine."""
+
+    plant: Plant
+    spec: Specification
+    driven: tuple[str, ...] = ()
+    """The links that the model's remaining controls act on."""
+    ruled_tanks: tuple[str, ...] = ()
+    """The tanks that its remaining rules look at."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One run, evaluated."""
+
+    spec: Specification
+    case: Case
+    run: Run
+    limits: Sequence[Constraint]
+    timelines: Sequence[Timeline]
+    bill: Bill
+
+    @cached_property
+    def violation(self) -> float:
+        """How far the run is from feasible: 0 if it is."""
+        if self.run.failure:
+            return FAILED * (2 - int(self.run.times[-1]) / self.spec.horizon)
+        hydraulic = sum(
+            min(float(limit.violations(self.run).sum()), _WORST_VIOLATION) for limit in self.limits
+        )
+        return hydraulic + BROKEN_RULE * sum(not margin.ok for margin in self.rule_margins())
+
+    def rule_margins(self) -> list[Margin]:
+        pairs = zip(self.spec.pumps, self.timelines, strict=True)
+        return [each for pair in pairs for each in rule_margins(*pair, self.spec, str(self.case))]
+
+    def margins(self) -> list[Margin]:
+        if self.run.failure:
+            time = int(self.run.times[-1])
+            return [Margin(self.run.failure, "", 1, 0, -1, "", False, time, str(self.case), is_fault=True)]
+        hydraulic = [each for limit in self.limits for each in margins(limit, self.run, str(self.case))]
+        return hydraulic + self.rule_margins()
+
+    def relaxations(self) -> Relaxations:
+        """What this run gets wrong that 'as-today' lets another get wrong too."""
+        relaxable = (limit for limit in self.limits if limit.relaxable)
+        found = (each for limit in relaxable for each in margins(limit, self.run, ""))
+        return {
+            (each.limit, each.item): each.value
+            for each in found
+            if not each.ok or (each.margin < 0 and not each.is_fault)
+        }
+
+
+@dataclass(frozen=True, order=True)
+class Score:
+    """A schedule's standing over all its cases. The lesser is the better."""
+
+    violation: float
+    cost: float
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def penalised(self) -> float:
+        """One number that orders schedules the same way."""
+        return self.cost if self.feasible else _ABOVE_ANY_COST * (1 + self.violation)
+
+
+def objective(spec: Specification, costs: Iterable[float]) -> float:
+    """What is minimized, given the cost under each demand scenario."""
+    return max(costs) if spec.minimize_worst else fmean(costs)
+
+
+def score(evaluations: Sequence[Evaluation]) -> Score:
+    costs = [evaluation.bill.cost for evaluation in evaluations if not evaluation.case.fine]
+    return Score(
+        sum(evaluation.violation for evaluation in evaluations), objective(evaluations[0].spec, costs)
+    )
+
+
+def assess(network: Network, spec: Specification, case: Case, run: Run) -> Evaluation:
+    """Evaluate a run that has already been made."""
+    pumps = timelines(run, spec.horizon)
+    limits = build_constraints(Scope(network, spec, case, run.outputs))
+    return Evaluation(spec, case, run, limits, pumps, Costs(network, spec).bill(run, pumps))
+
+
+class Evaluator:
+    """Holds a problem's model open. `effort` is charged for each run, and may refuse it."""
+
+    def __init__(self, problem: Problem, spare_steps: int = SPARE_STEPS, never_halt: bool = False) -> None:
+        self.problem, self.spec, self.network = problem, problem.spec, problem.plant.network
+        self.costs, self.budget = Costs(self.network, self.spec), Budget()
+        self._simulator = Simulator(problem.plant, never_halt=never_halt)
+        self._spare_steps = spare_steps
+        # The cache must not refer to the evaluator, or the model would stay open until a garbage collection.
+        scope = partial(Scope, self.network, self.spec)
+        self._limits = lru_cache(32)(lambda case, outputs: build_constraints(scope(case, outputs)))
+        limits = self.spec.limits
+        self.least_outputs = Outputs(
+            junctions=tuple(limits.node_pressure),
+            links=tuple({**limits.min_flows, **limits.max_flows}),
+            driven=problem.driven,
+        )
+        everyone = tuple(dict.fromkeys((*limits.node_pressure, *self.network.customers)))
+        self.all_outputs = replace(self.least_outputs, junctions=everyone)
+        # EPANET itself warns of a negative pressure, so customers need reading only if that is not enough.
+        enough = not (limits.min_pressure or self.network.pressure_driven or self.spec.warnings_relaxed)
+        self.outputs = self.least_outputs if enough and limits.max_pressure is None else self.all_outputs
+
+    def step(self, case: Case) -> int:
+        return MINUTE if case.fine else self.spec.step
+
+    def weight(self, case: Case) -> float:
+        """About how long a case's run takes, against the forecast's. Short steps converge sooner."""
+        return max(0.5 * self.spec.step / self.step(case), 1.0)
+
+    def evaluate(
+        self, schedule: Schedule, case: Case = FORECAST, outputs: Outputs | None = None
+    ) -> Evaluation:
+        outputs, horizon = outputs or self.outputs, self.spec.horizon
+        with self.budget.spending(1, self.weight(case)):
+            run = self._simulator.simulate(
+                schedule, outputs, horizon, self.step(case), case.demand, self._spare_steps
+            )
+        pumps = timelines(run, horizon)
+        return Evaluation(
+            self.spec, case, run, self._limits(case, outputs), pumps, self.costs.bill(run, pumps)
+        )
+
+    def evaluate_cases(self, schedule: Schedule) -> list[Evaluation]:
+        """Evaluate every case, but spare the fine runs, which are dear, once one has failed."""
+        found: list[Evaluation] = []
+        for case in self.spec.cases:
+            if case.fine and any(evaluation.violation for evaluation in found):
+                break
+            found.append(self.evaluate(schedule, case))
+        return found

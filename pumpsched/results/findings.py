@@ -1,0 +1,185 @@
+"""Turn evaluations into the figures and sentences that a record holds."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from pumpsched._util.clock import DAY, format_clock, format_duration
+from pumpsched.hydraulics.network import Network
+from pumpsched.problem.constraint import Margin
+from pumpsched.problem.costs import Costs
+from pumpsched.problem.evaluator import Evaluation, Evaluator
+from pumpsched.problem.network_limits import unaccounted_inflow
+from pumpsched.results.record import Baseline, Check, Headroom, Operation
+from pumpsched.study.specification import Case, Specification
+
+_JUNCTIONS_SHOWN, _JUNCTIONS_BLAMED = 3, 20
+_MOST_HEADROOM = 30
+HEADROOM_RUNS = 2 * _MOST_HEADROOM.bit_length()
+
+
+def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
+    forecast = evaluations[0]
+    spec, run = forecast.spec, forecast.run
+    violations = tuple(check for check in checks(evaluations) if not check.ok)
+    may_spill = np.array([tank.can_overflow for tank in network.tanks], dtype=bool)
+    full = run.level >= np.array([tank.max_level for tank in network.tanks]) - 1e-3
+    return Operation(
+        **asdict(forecast.bill),
+        cost=forecast.bill.cost,
+        feasible=not violations,
+        sound=not any(faults(evaluation) for evaluation in evaluations if not evaluation.case.scenario),
+        violations=violations,
+        stored_water_change=float((run.volume[-1] - run.volume[0]).sum()),
+        spilled_water=float(
+            (run.spans @ (unaccounted_inflow(network, run).clip(0) * full * may_spill)).sum()
+        ),
+        starts={r.id: each.starts(r.was_on) for r, each in zip(spec.pumps, forecast.timelines, strict=True)},
+        scenario_costs={
+            v.case.scenario: v.bill.cost for v in evaluations if v.case.scenario and not v.case.fine
+        },
+        charges=tuple(Costs(network, spec).itemise(run, forecast.timelines)),
+        timelines=dict(zip(network.pump_ids, forecast.timelines, strict=True)),
+    )
+
+
+def baseline(evaluations: Sequence[Evaluation], network: Network) -> Baseline:
+    run = evaluations[0].run
+    return Baseline(
+        **vars(operation(evaluations, network)),
+        times=tuple(run.times.tolist()),
+        levels=dict(zip(network.tank_ids, map(tuple, run.level.T.round(3).tolist()), strict=True)),
+        total_power=tuple(run.power.sum(axis=1).round(2).tolist()),
+    )
+
+
+def faults(evaluation: Evaluation) -> list[Margin]:
+    """What is physically wrong with a run, whether it is excused or not."""
+    physical = {limit.name for limit in evaluation.limits if limit.is_fault and limit.relaxable}
+    return [
+        each
+        for each in evaluation.margins()
+        if (evaluation.run.failure or each.limit in physical) and (not each.ok or (each.bound and each.value))
+    ]
+
+
+def checks(evaluations: Iterable[Evaluation]) -> tuple[Check, ...]:
+    """Each limit's margins, the broken first. Of thousands of junctions, only the tightest."""
+    worst: dict[str, dict[str, Margin]] = defaultdict(dict)
+    clock_start = 0
+    for evaluation in evaluations:
+        clock_start = evaluation.spec.clock_start
+        for each in evaluation.margins():
+            held = worst[each.limit].setdefault(each.item, each)
+            # The fine run has wider tolerances, so it is shown only where it alone breaks a limit.
+            if (held.ok and not each.ok) or (
+                held.ok == each.ok and not evaluation.case.fine and each.margin < held.margin
+            ):
+                worst[each.limit][each.item] = each
+    shown = [each for by_item in worst.values() for each in _worth_showing(list(by_item.values()))]
+    return tuple(as_check(each, clock_start) for each in sorted(shown, key=lambda each: each.ok))
+
+
+def _worth_showing(margins: list[Margin]) -> list[Margin]:
+    if margins[0].is_fault:
+        margins = [each for each in margins if not each.ok or each.value > 1e-6] or [
+            replace(margins[0], item="")
+        ]
+    if not margins[0].item.startswith("junction"):
+        return margins
+    broken = sum(not each.ok for each in margins)
+    return sorted(margins, key=lambda each: (each.ok, each.margin))[
+        : min(broken, _JUNCTIONS_BLAMED) or _JUNCTIONS_SHOWN
+    ]
+
+
+def as_check(margin: Margin, clock_start: int) -> Check:
+    at = None if margin.time is None else format_clock(clock_start + margin.time)
+    fields: dict[str, Any] = {
+        name: getattr(margin, name)
+        for name in ("limit", "item", "value", "bound", "margin", "unit", "ok", "case")
+    }
+    return Check(**fields, at=at, message=" ".join(filter(None, (_sentence(margin, at), margin.case))))
+
+
+def _sentence(margin: Margin, at: str | None) -> str:
+    def amount(value: float) -> str:
+        digits = (
+            f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.5g}" if abs(value) >= 1 else f"{value:.2g}"
+        )
+        return f"{digits} {margin.unit}".strip()
+
+    if not margin.item:
+        return f"{margin.limit}: none" if margin.ok else margin.limit
+    if margin.is_fault:
+        subject = (
+            f"{margin.item}: {margin.limit}" if margin.item[0].isalpha() else f"{margin.limit} {margin.item}"
+        )
+        allowed = f" (today: {amount(margin.bound)})" if margin.bound else ""
+        return f"{subject}, {amount(margin.value)} in all{allowed}, first at {at}"
+    side = "inside" if margin.margin >= 0 else "below" if margin.value < margin.bound else "above"
+    when = f" at {at}" if at else ""
+    return (
+        f"{margin.item}: {margin.limit} is {amount(margin.value)}{when}, "
+        f"{amount(abs(margin.margin))} {side} the limit of {amount(margin.bound)}"
+    )
+
+
+def headroom(evaluator: Evaluator) -> Headroom:
+    """Bisect for the change in demand at which the evaluator's model, as it stands, first breaks a limit."""
+
+    def reach(sign: int) -> tuple[int, str | None]:
+        holds, fails, why = 0, _MOST_HEADROOM + 1, None
+        while fails - holds > 1:
+            change = (holds + fails) // 2
+            evaluation = evaluator.evaluate(
+                {}, Case(f"demand {sign * change:+d}%", ((0, 1 + sign * change / 100),))
+            )
+            if evaluation.violation:
+                fails, why = change, checks([evaluation])[0].message
+            else:
+                holds = change
+        return holds, why
+
+    (rise, by_rise), (fall, by_fall) = reach(+1), reach(-1)
+    return Headroom(rise, fall, _MOST_HEADROOM, by_rise, by_fall)
+
+
+def settings(spec: Specification, network: Network, scheduled: bool) -> dict[str, str]:
+    limits, days = spec.limits, -(-spec.horizon // DAY)
+    by_limit = defaultdict(list)
+    for rules in spec.pumps:
+        by_limit["any number" if rules.max_starts is None else f"{rules.max_starts / days:g} a day"].append(
+            rules.id
+        )
+    speeds = {
+        r.id: "{:g} to {:g}".format(*r.speed_range) if r.speed_range else f"{r.speed:g}"
+        for r in spec.scheduled
+    }
+    end_levels = {
+        "each": "no tank ends below its start",
+        "total": f"combined volume ends within {limits.volume_tolerance:.1%} of its start",
+        "as-today": "no tank ends below the lesser of its start and where today's controls leave it",
+        "free": "free",
+    }
+    found = {
+        "horizon": f"{format_duration(spec.horizon)} from {format_clock(spec.clock_start)}",
+        "hydraulic step": format_duration(spec.step),
+        "switch times": f"multiples of {format_duration(spec.resolution)}" * scheduled,
+        "starts": "; ".join(
+            text + f" for {', '.join(ids)}" * (len(by_limit) > 1) for text, ids in by_limit.items()
+        ),
+        "speeds": "; ".join(f"{speed} for {pump}" for pump, speed in speeds.items() if speed != "1"),
+        "end levels": end_levels[
+            "as-today" if spec.relaxations and limits.end_levels == "each" else limits.end_levels
+        ],
+        "lowest pressure": f"{limits.min_pressure or 0:g} {network.units.pressure} at junctions with demand",
+        "full tanks": "forbidden" if limits.forbid_full else "allowed",
+        "demand scenarios": ", ".join(case.scenario for case in spec.priced_cases[1:]),
+        "minimized": ("the worst cost" if spec.minimize_worst else "the mean cost")
+        * (len(spec.priced_cases) > 1),
+    }
+    return {name: text for name, text in found.items() if text}

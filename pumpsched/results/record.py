@@ -1,0 +1,153 @@
+"""The content of result.json. Stored results must always open, so fields may be added but never changed."""
+
+from dataclasses import dataclass, field
+
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.decisions.trigger import Trigger
+from pumpsched.problem.costs import Charge
+from pumpsched.study.tariffs.tariff import StepSeries
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Check:
+    """One limit for one item, in the case where it comes closest to breaking or breaks by most."""
+
+    limit: str
+    item: str
+    value: float
+    bound: float
+    margin: float
+    """Negative when the value is beyond the bound. A small violation can still be `ok`: within tolerance."""
+    unit: str
+    ok: bool
+    at: str | None
+    """Clock time."""
+    case: str
+    """Empty for the forecast at the study's step."""
+    message: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation:
+    """One way of running the pumps, and what came of it under the forecast."""
+
+    cost: float
+    energy_cost: float
+    demand_charge: float
+    start_cost: float
+    water_cost: float
+    carbon_cost: float
+    energy_kwh: float
+    peak_kw: float
+    carbon_kg: float | None
+    feasible: bool
+    sound: bool
+    """No warning, empty tank, stalled pump, unmet demand or water out of nothing."""
+    violations: tuple[Check, ...]
+    stored_water_change: float
+    spilled_water: float
+    starts: dict[str, int]
+    scenario_costs: dict[str, float]
+    charges: tuple[Charge, ...]
+    timelines: dict[str, Timeline]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Baseline(Operation):
+    """Today's controls. Their model is not among the results, so the series worth drawing are kept."""
+
+    times: tuple[int, ...]
+    levels: dict[str, tuple[float, ...]]
+    total_power: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """How far all demand can move before a limit breaks, in whole per cent, at the study's step."""
+
+    rise: int
+    fall: int
+    most_tried: int
+    broken_by_rise: str | None
+    broken_by_fall: str | None
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """A new best feasible schedule."""
+
+    seconds: float
+    simulations: int
+    cost: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Week:
+    """One way of running the pumps, kept up for a week or more under the forecast."""
+
+    daily_cost: float | None
+    """The mean. None if the run halted."""
+    costs: tuple[float, ...]
+    """Of each repeat of the horizon."""
+    stored_water_change: float
+    most_starts: int
+    """Of any pump in any one repeat."""
+    feasible: bool
+    violations: tuple[Check, ...]
+    hourly_levels: dict[str, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class TriggerComparison:
+    """Level triggers, and how the model that holds them fares over `days` beside the alternatives."""
+
+    days: int
+    pumps: dict[str, Trigger]
+    """Empty if the model keeps its own controls."""
+    week: Week
+    today: Week | None = None
+    timed: Week | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record(Operation):
+    """Times are in seconds since the start, and other values in the model's units."""
+
+    format_version: int = FORMAT_VERSION
+    network: str
+    model_file: str
+    model_sha256: str
+    date: str | None
+    clock_start: int
+    horizon: int
+    step: int
+    rechecked: bool
+    """The run was also evaluated at a one-minute step."""
+    currency: str
+    prices: dict[str, StepSeries]
+    """Per kWh, by pump."""
+    scheduled: tuple[str, ...]
+    """The pumps whose controls were replaced."""
+    checks: tuple[Check, ...]
+    headroom: Headroom | None
+    notes: tuple[str, ...]
+    """Every assumption and default, a sentence each."""
+    settings: dict[str, str]
+    """The limits in force, in words."""
+    command: str
+    versions: dict[str, str]
+    baseline: Baseline | None = None
+    triggers: TriggerComparison | None = None
+    saving: float | None = None
+    """Against today's controls. None unless this is feasible and today's run is sound."""
+    method: str | None = None
+    seed: int | None = None
+    simulations: int = 0
+    seconds: float = 0.0
+    engine_share: float | None = None
+    """Of the workers' time, the part spent stepping EPANET and reading its values."""
+    stopped: str | None = None
+    """Why the search ended."""
+    progress: tuple[Improvement, ...] = field(default=())

@@ -1,0 +1,1 @@
+"""A beam search over the stages of the horizon."""

@@ -1,0 +1,184 @@
+"""A beam search over the stages of the day, for networks with few pumps: unlike a descent, it is global.
+
+At each stage, the choices that look cheapest, by their cost so far and the cost-to-go from there, are run in
+EPANET. So each schedule that reaches the end has kept every limit on the way.
+"""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.problem.evaluator import score
+from pumpsched.search.beam.cost_to_go import CostToGo
+from pumpsched.search.beam.stages import Stages, stage_length
+from pumpsched.search.context import SearchContext
+from pumpsched.search.initialization import Initialization
+from pumpsched.search.task import Candidate, TaskReport
+
+_FINALISTS, _NARROWEST = 12, 20
+_UNLIMITED = 10**6
+_CROWDING = 5e-4
+"""What each better state of the same kind at the same sample counts against one, in cost scales."""
+
+
+@dataclass(frozen=True)
+class BeamSearch:
+    initialization: Initialization
+    any_schedule: Schedule
+    width: int
+    """The most states run at each stage. The cost-to-go runs half as many again."""
+    seed: int
+
+    @property
+    def simulations(self) -> float:
+        return 2 * self.width + 100
+
+    def run(self, context: SearchContext, report: TaskReport) -> None:
+        width = int(min(self.width, context.runs_left(verifications=4) / 1.7))
+        finalists = _Beam(replace(self, width=width), context).finalists() if width >= _NARROWEST else []
+        report.leads += finalists[:1]
+        for schedule in finalists if stage_length(context.spec) == context.spec.resolution else finalists[:1]:
+            standing = score(context.evaluator.evaluate_cases(schedule))
+            report.offer(Candidate(schedule, standing))
+            if standing.feasible:
+                break
+
+
+@dataclass(frozen=True)
+class _Front:
+    """States, a row each."""
+
+    levels: Floats
+    driven: Ints
+    cost: Floats
+    peaks: Floats
+    drawn: Floats
+    choice: Ints
+    first_choice: Ints
+    parent: Ints
+    starts: Ints
+    """This and the next two have a column for each group."""
+    switches: Ints
+    last_switch: Ints
+
+    def __getitem__(self, rows: Ints | Flags) -> "_Front":
+        return _Front(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+
+class _Beam:
+    def __init__(self, task: BeamSearch, context: SearchContext) -> None:
+        self.task, self.rates, self.scale = task, context.spec.rates, task.initialization.scale
+        self.stages = stages = Stages(context, task.initialization.interactions, task.any_schedule)
+        samples = max(task.width // 2 // len(stages.choices), 4)
+        self.cost_to_go = CostToGo(stages, samples, self.scale, np.random.default_rng(task.seed))
+        self.cyclic = stages.rules[0].was_on is None
+        self.most_starts = self.per_group("max_starts") * [len(group) for group in stages.groups]
+        self.start_costs = np.array(
+            [self.rates.start_costs[context.columns[group[0]]] for group in stages.groups]
+        )
+
+    def per_group(self, rule: str) -> Ints:
+        values = (getattr(rules, rule) for rules in self.stages.rules)
+        return np.array([_UNLIMITED if value is None else value for value in values])
+
+    def finalists(self) -> list[Schedule]:
+        """The best schedules that reach the end, the cheapest feasible first."""
+        stages, front, history = self.stages, self.origin(), []
+        peak_rates = np.array([each.rate for each, _ in self.rates.peak_charges])
+        for stage, now in enumerate(stages.times):
+            front = self.most_promising(stage, front, self.branched(front, now))
+            if len(front.cost):
+                transition = stages.run(now, front.levels, front.driven, front.choice)
+                peaks = np.maximum(front.peaks, transition.peaks)
+                cost = front.cost + transition.cost + (peaks - front.peaks) @ peak_rates
+                drawn = front.drawn + transition.drawn
+                front = replace(
+                    front,
+                    levels=transition.levels,
+                    driven=transition.driven,
+                    cost=cost,
+                    peaks=peaks,
+                    drawn=drawn,
+                )
+                front = front[(transition.violation == 0) & (drawn <= stages.caps).all(axis=1)]
+            if not len(front.cost):
+                return []
+            history.append(front)
+        # On a finer grid a descent can make up a small shortfall, so a near violation is as good a lead.
+        weight = 1e6 if stages.times.step == stages.spec.resolution else 5
+        merits = front.cost / self.scale + weight * stages.end_violations(
+            front.levels, front.driven, front.choice
+        )
+        return [
+            stages.schedule(_traced(history, last)) for last in np.argsort(merits, kind="stable")[:_FINALISTS]
+        ]
+
+    def origin(self) -> _Front:
+        stages, zero = self.stages, np.zeros(1, dtype=int)
+        was_on = np.flatnonzero(
+            (stages.choices == [bool(rules.was_on) for rules in stages.rules]).all(axis=1)
+        )
+        peaks = np.array([[each.already_kw for each, _ in self.rates.peak_charges]], dtype=float)
+        none = np.zeros((1, len(stages.groups)), dtype=int)
+        return _Front(
+            levels=stages.first_levels,
+            driven=zero,
+            cost=np.zeros(1),
+            peaks=peaks,
+            drawn=0 * stages.caps[None],
+            choice=was_on,
+            first_choice=zero,
+            parent=zero,
+            starts=none,
+            switches=none,
+            last_switch=none - _UNLIMITED,
+        )
+
+    def branched(self, front: _Front, now: int) -> _Front:
+        """Each state with each choice that the pump rules allow it."""
+        choices = self.stages.choices
+        choice, parent = np.divmod(np.arange(len(choices) * len(front.cost)), len(front.cost))
+        old, opening = front[parent], self.cyclic and now == 0
+        running, before = choices[choice], choices[choice if opening else old.choice]
+        started, switched = (running - before).clip(0), running != before
+        new = replace(
+            old,
+            cost=old.cost + started @ self.start_costs,
+            choice=choice,
+            first_choice=choice if opening else old.first_choice,
+            parent=parent,
+            starts=old.starts + started,
+            switches=old.switches + switched * (now > 0),
+            last_switch=np.where(switched, now, old.last_switch),
+        )
+        shortest = np.where(before, self.per_group("min_run"), self.per_group("min_rest"))
+        allowed = new.starts + (choices[new.first_choice] - running).clip(0) <= self.most_starts
+        allowed &= (new.switches <= self.per_group("max_switches")) & (
+            ~switched | (now - old.last_switch >= shortest)
+        )
+        return new[allowed.all(axis=1)]
+
+    def most_promising(self, stage: int, front: _Front, branches: _Front) -> _Front:
+        left = (self.most_starts - branches.starts).sum(axis=1)
+        ahead, sample = self.cost_to_go.ahead(
+            stage, front.levels, branches.parent, branches.choice, left, branches.first_choice
+        )
+        promise = branches.cost + ahead
+        kinds = np.array([branches.choice, branches.first_choice, left, sample])
+        order = np.lexsort((promise, *kinds))
+        places = np.arange(len(order))
+        new_kind = np.append(True, (np.diff(kinds[:, order]) != 0).any(axis=0))[: len(order)]
+        promise[order] += _CROWDING * self.scale * (places - np.maximum.accumulate(places * new_kind))
+        kept = np.argsort(promise, kind="stable")[: self.task.width]
+        # Each solution starts from the one before, and is quicker the more alike they are.
+        return branches[kept[np.lexsort((branches.levels[kept].sum(axis=1), branches.choice[kept]))]]
+
+
+def _traced(history: list[_Front], state: int) -> list[int]:
+    choices = []
+    for front in reversed(history):
+        choices.append(int(front.choice[state]))
+        state = front.parent[state]
+    return choices[::-1]

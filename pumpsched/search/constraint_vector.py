@@ -1,0 +1,223 @@
+"""A case's limits, flattened into a few arrays that a search can measure and differentiate."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pumpsched._util.arrays import Flags, Floats
+from pumpsched._util.clock import HOUR
+from pumpsched.hydraulics.run import Run
+from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
+from pumpsched.problem.costs import Costs
+from pumpsched.problem.network_limits import (
+    EMPTY,
+    FULL,
+    LEVEL_TOLERANCE,
+    UNACCOUNTED,
+    Scope,
+    build_constraints,
+    level_limit,
+    power_limit,
+)
+from pumpsched.study.specification import FORECAST
+
+_GROSS_SPELL = 10 * HOUR
+_SMALL_JUMP = 0.01  # Of a limit's scale. Time spent further beyond it than this counts in full.
+
+
+class Cut(NamedTuple):
+    """A bound on a tank's level from one time to another, both included."""
+
+    tank: str
+    sense: int
+    level: float
+    start: int
+    end: int
+
+    def applies(self, run: Run) -> Flags:
+        return ((run.times >= self.start) & (run.times <= self.end))[:, None]
+
+
+@dataclass(frozen=True)
+class WorkingSet:
+    """How a search looks at a problem. It never changes what is feasible, only what the search can see."""
+
+    guarded: frozenset[str] = frozenset()
+    """The tanks to keep below their rim. The others may fill and shut, if nothing stalls."""
+    junctions: tuple[str, ...] = ()
+    """Whose pressure to watch."""
+    clearance: float = 1e-4
+    """The share of a tank's range to keep clear at either end."""
+    near_runout: tuple[str, ...] = ()
+    """The pumps to keep from running off the end of their curve, which EPANET only reports once they have."""
+    cuts: tuple[Cut, ...] = ()
+    shave: tuple[int, float] | None = None
+    """A peak charge, by its place, and a power to stay under while it applies."""
+
+
+class ConstraintVector:
+    """Turns a run into *signals*: for each row, in this order,
+
+    - the rate at which each tank fills;
+    - the rate at which each thing on the bill is bought;
+    - the rate at which faults are run up;
+    - the rates whose totals are limited;
+    - the values that are limited at every instant, signed so that more is safer.
+
+    A peak charge is such a limit too, with a price on its violation in place of a ban.
+    """
+
+    def __init__(self, scope: Scope, costs: Costs, working_set: WorkingSet, deepened: frozenset[str]) -> None:
+        self.scope, self.costs, self.working_set, self.deepened = scope, costs, working_set, deepened
+        network, charges = scope.network, scope.spec.rates.peak_charges
+        limits = [*_true_limits(scope, working_set, deepened), *_guards(scope, working_set)]
+        if working_set.shave:
+            charge, pump = charges[working_set.shave[0]]
+            limits.append(power_limit(scope, "shaving", charge.windows, working_set.shave[1], pump))
+        peaks = [power_limit(scope, each.name, each.windows, each.already_kw, pump) for each, pump in charges]
+        self._instants = [limit for limit in limits if not limit.summed] + peaks
+        self._sums = [limit for limit in limits if limit.summed]
+
+        self.floor = _stack(self._instants, lambda each: each.sense * each.bound - each.tolerance)
+        self.scale = _stack(self._instants, lambda each: each.scale)
+        self.jumps: Flags = _stack(self._instants, lambda each: each.jumps) > 0
+        self.price = np.zeros(len(self.floor))
+        """Of a unit of violation: 0 for a true limit."""
+        self.price[len(self.floor) - len(peaks) :] = [each.rate for each, _ in charges]
+        self._hard_jumps = np.flatnonzero(self.jumps & (self.price == 0))
+
+        allowed = _stack(self._sums, lambda each: each.bound + each.tolerance)
+        scale = _stack(self._sums, lambda each: each.scale)
+        is_fault = _stack(self._sums, lambda each: each.is_fault) > 0
+        never = is_fault & (allowed < 1e-3)
+        self._fault_weights = never / scale
+        self._totals = np.flatnonzero(~never & (allowed < np.inf))
+        self.total_cap, self.total_scale = allowed[self._totals], scale[self._totals]
+        self.total_is_fault: Flags = is_fault[self._totals]
+
+        tanks, bought = len(network.tanks), len(network.pumps) + len(network.sources)
+        self.filling, self.buying, self.faulting = slice(tanks), slice(tanks, tanks + bought), tanks + bought
+        self.summed = slice(self.faulting + 1, self.faulting + 1 + len(self._totals))
+        self.limited = slice(self.summed.stop, None)
+        self.volumes = scope.working_volumes
+        self.bottom = np.where(
+            [t.id in deepened for t in network.tanks], -np.inf, scope.of_tanks("min_level")
+        )
+        self.rim = np.where(
+            [t.id in working_set.guarded for t in network.tanks], np.inf, scope.of_tanks("max_level")
+        )
+
+    def read(self, run: Run) -> "Response":
+        rows = len(run.times)
+        values, applies = np.empty((rows, len(self.floor))), np.ones((rows, len(self.floor)), dtype=bool)
+        first = 0
+        for limit in self._instants:
+            columns = slice(first, first := first + len(limit.items))
+            values[:, columns] = limit.sense * limit.measure(run)
+            if limit.applies:
+                applies[:, columns] = limit.applies(run)
+        # A junction that is cut off reports an absurd pressure.
+        values[:, self._hard_jumps] = np.maximum(values, self.floor - self.scale)[:, self._hard_jumps]
+        slack = np.where(applies, values - self.floor, np.inf)
+        rates = np.concatenate([limit.measure(run) for limit in self._sums], axis=1)
+        beyond = (-slack[:, self._hard_jumps] / self.scale[self._hard_jumps] / _SMALL_JUMP).clip(0, 1)
+        faulting = rates @ self._fault_weights + beyond.sum(axis=1) / _GROSS_SPELL
+        return Response(self, run, values, slack, faulting, rates[:, self._totals])
+
+
+@dataclass(frozen=True)
+class Response:
+    """One run, measured."""
+
+    vector: ConstraintVector
+    run: Run
+    values: Floats
+    slack: Floats
+    faulting: Floats
+    total_rates: Floats
+
+    @cached_property
+    def least_slack(self) -> Floats:
+        return np.asarray(self.slack.min(axis=0))
+
+    @cached_property
+    def total_slack(self) -> Floats:
+        return np.asarray(self.vector.total_cap - self.run.spans @ self.total_rates)
+
+    @cached_property
+    def faults(self) -> float:
+        return float(self.run.spans @ self.faulting)
+
+    @cached_property
+    def violation(self) -> float:
+        """Like an evaluation's, but growing steadily with the size of each violation."""
+        vector = self.vector
+        instants = (np.maximum(-self.least_slack, 0) / vector.scale) @ (vector.price == 0)
+        totals = (np.maximum(-self.total_slack, 0) / vector.total_scale).sum()
+        return float(instants + totals + self.faults)
+
+    @cached_property
+    def pinned(self) -> Flags:
+        """Where a tank is at a limit that holds it."""
+        level, margin = self.run.level, 2 * LEVEL_TOLERANCE
+        return (level >= self.vector.rim - margin) | (level <= self.vector.bottom + margin)
+
+    @cached_property
+    def signals(self) -> Floats:
+        vector, run = self.vector, self.run
+        filling = run.inflow * vector.scope.network.units.volume_per_flow
+        filling[self.pinned & ((filling > 0) == (run.level > vector.bottom + 2 * LEVEL_TOLERANCE))] = 0
+        parts = [filling, vector.costs.quantities(run), self.faulting[:, None], self.total_rates, self.values]
+        return np.concatenate(parts, axis=1)
+
+
+def _stack(limits: list[Constraint], value: Callable[[Constraint], ArrayLike]) -> Floats:
+    return np.concatenate([np.zeros(0), *(np.broadcast_to(value(each), len(each.items)) for each in limits)])
+
+
+def _true_limits(scope: Scope, working_set: WorkingSet, deepened: frozenset[str]) -> Iterator[Constraint]:
+    """The problem's limits, less those that cannot be broken by a tank that goes on beyond its ends."""
+    tanks = scope.network.tank_ids
+    unreachable = {EMPTY: deepened, FULL: working_set.guarded, UNACCOUNTED: deepened & working_set.guarded}
+    for limit in build_constraints(scope):
+        if limit.name not in unreachable:
+            yield limit
+        elif len(unreachable[limit.name]) < len(tanks):
+            yield replace(
+                limit, bound=np.where([t in unreachable[limit.name] for t in tanks], np.inf, limit.bound)
+            )
+
+
+def _guards(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
+    """Keep tanks clear of their ends. EPANET shuts one that is within a second's flow of either."""
+    tanks, relaxations = scope.network.tanks, scope.spec.relaxations.get(FORECAST, {})
+    clear = {tank.id: 2 * LEVEL_TOLERANCE + working_set.clearance * tank.range for tank in tanks}
+    floors = {t.id: t.min_level + clear[t.id] for t in tanks if (EMPTY, f"tank {t.id}") not in relaxations}
+    rims = {t.id: t.max_level - clear[t.id] for t in tanks if t.id in working_set.guarded}
+    for name, sense, bounds in (("floor", AT_LEAST, floors), ("rim", AT_MOST, rims)):
+        limit = level_limit(scope, name, sense, bounds)
+        yield replace(limit, tolerance=0.0, applies=lambda run: (run.times > 0)[:, None])
+    if working_set.near_runout:
+        columns = [scope.network.pump_ids.index(pump) for pump in working_set.near_runout]
+        most = np.array([scope.network.pumps[column].max_flow for column in columns])
+
+        def share_of_curve(run: Run) -> Floats:
+            return np.asarray(run.flow[:, columns] / np.maximum(run.speed[:, columns], 1e-3) / most)
+
+        yield Constraint(
+            "runout",
+            working_set.near_runout,
+            "",
+            share_of_curve,
+            AT_MOST,
+            np.full(len(most), 0.998),
+            2.0,
+            applies=scope.during,
+            jumps=True,
+        )
+    for cut in working_set.cuts:
+        yield replace(level_limit(scope, "fence", cut.sense, {cut.tank: cut.level}), applies=cut.applies)

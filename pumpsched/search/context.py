@@ -1,0 +1,152 @@
+"""A problem as a search works on it: runs, snapshots and part-runs, each charged to the budget."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pumpsched._util.arrays import Floats, Ints
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.hydraulics.engine import driven_actions
+from pumpsched.hydraulics.probe import Probe, States, Stepper
+from pumpsched.hydraulics.run import Outputs, Run
+from pumpsched.hydraulics.simulator import Simulator
+from pumpsched.model.controls import Action
+from pumpsched.problem.budget import Budget
+from pumpsched.problem.evaluator import BROKEN_RULE, FAILED, Evaluator, Problem
+from pumpsched.problem.network_limits import EMPTY, Scope
+from pumpsched.problem.switching import obeys, timelines
+from pumpsched.search.constraint_vector import ConstraintVector, Response, WorkingSet
+from pumpsched.study.specification import FORECAST, Case
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A schedule's run in one case, in tanks that go on beyond their ends."""
+
+    response: Response
+    cost: float
+    violation: float
+
+
+class SearchContext:
+    """Holds a problem's model open in each form that a search may need."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.spec, self.network = problem, problem.spec, problem.plant.network
+        self.evaluator = Evaluator(problem)
+        self.pump_ids = [rules.id for rules in self.spec.scheduled]
+        self.columns = [self.network.pump_ids.index(pump) for pump in self.pump_ids]
+        """Of the scheduled pumps, in a run's arrays."""
+        self._vectors: dict[tuple[WorkingSet, Case], ConstraintVector] = {}
+        relaxations = self.spec.relaxations.get(FORECAST, {})
+        # A volume curve ends where it ends, and a rule would misread a tank whose floor has moved.
+        self.stretchable = frozenset(tank.id for tank in self.network.tanks if not tank.has_curve)
+        self._deepened = frozenset(
+            tank
+            for tank in self.stretchable - set(problem.ruled_tanks)
+            if (EMPTY, f"tank {tank}") not in relaxations
+        )
+        self._steps_in_a_run = max(self.spec.horizon // self.spec.step, 1)
+        self._began, self._seconds, self._work = time.perf_counter(), 0.0, 0.0
+
+    @cached_property
+    def _simulator(self) -> Simulator:
+        return Simulator(self.problem.plant, self._deepened, never_halt=True)
+
+    @cached_property
+    def _probe(self) -> Probe:
+        return Probe(self.problem.plant, self.pump_ids, self._deepened)
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return Stepper(self.problem.plant, self.pump_ids)
+
+    @cached_property
+    def control_levels(self) -> list[tuple[int, float]]:
+        """The tank, by its place, and the set point of each of the model's remaining level controls."""
+        return list(dict.fromkeys(self._simulator.control_levels()))
+
+    @cached_property
+    def set_points(self) -> tuple[Ints, Floats]:
+        """The tank and level of each event that ends a step: a control firing, a tank filling or emptying."""
+        tanks = self.network.tanks
+        points = [(i, level) for i, tank in enumerate(tanks) for level in (tank.min_level, tank.max_level)]
+        points += self.control_levels
+        return np.array([i for i, _ in points], dtype=int), np.array([level for _, level in points])
+
+    def outputs(self, junctions: Sequence[str] = ()) -> Outputs:
+        least = self.evaluator.least_outputs
+        return replace(least, junctions=tuple(dict.fromkeys((*least.junctions, *junctions))))
+
+    def vector(self, working_set: WorkingSet, case: Case) -> ConstraintVector:
+        if (working_set, case) not in self._vectors:
+            scope = Scope(self.network, self.spec, case, self.outputs(working_set.junctions))
+            self._vectors[working_set, case] = ConstraintVector(
+                scope, self.evaluator.costs, working_set, self._deepened
+            )
+        return self._vectors[working_set, case]
+
+    def trial(self, schedule: Schedule, working_set: WorkingSet, case: Case = FORECAST) -> Trial:
+        vector, spec = self.vector(working_set, case), self.spec
+        with self.evaluator.budget.spending(1, self.evaluator.weight(case)):
+            self._simulator.raise_rims(working_set.guarded & self.stretchable)
+            run = self._simulator.simulate(
+                schedule, vector.scope.outputs, spec.horizon, self.evaluator.step(case), case.demand
+            )
+        pumps = list(schedule.values()) if len(schedule) == len(spec.pumps) else timelines(run, spec.horizon)
+        response = vector.read(run)
+        broken = sum(not obeys(rules, timeline) for rules, timeline in zip(spec.pumps, pumps, strict=True))
+        violation = FAILED if run.failure else response.violation + BROKEN_RULE * broken
+        return Trial(response, self.evaluator.costs.bill(run, pumps).cost, violation)
+
+    def driven_states(self, run: Run, rows: Sequence[int]) -> list[tuple[Action, ...]]:
+        if not run.outputs.driven:
+            return [()] * len(rows)
+        pairs = zip(run.status[rows].tolist(), run.setting[rows].tolist(), strict=True)
+        return [driven_actions(self.network, run.outputs.driven, *pair) for pair in pairs]
+
+    def snapshots(self, like: Response, rows: Sequence[int], levels: Floats, speeds: Floats) -> Response:
+        """Solve some rows of a run again, with other tank levels or speeds of the scheduled pumps."""
+        vector, run = like.vector, like.run
+        times, demand = run.times[rows].tolist(), vector.scope.case.demand
+        factors = [next((factor for since, factor in reversed(demand) if since <= t), 1.0) for t in times]
+        states = States(times, levels, speeds, self.driven_states(run, rows))
+        with self.evaluator.budget.spending(len(times) / self._steps_in_a_run):
+            self._probe.raise_rims(vector.working_set.guarded & self.stretchable)
+            solved = self._probe.snapshots(states, run.outputs, factors)
+        return vector.read(solved)
+
+    def stages(self, states: States, outputs: Outputs, until: int) -> tuple[Run, Floats]:
+        """Run states on to a later time on the true model. Return their rows and the levels reached."""
+        with self.evaluator.budget.spending(
+            len(states.times) * (until - states.times[0]) / self.spec.horizon
+        ):
+            return self._stepper.stages(states, outputs, until, self.spec.step)
+
+    def begin(self, budget: Budget) -> None:
+        """Charge what follows to a new budget."""
+        # The pace of earlier tasks fades, for the first of them also had to open the model.
+        self._seconds, self._work = self._seconds / 4, (self._work + self.evaluator.budget.work) / 4
+        self._vectors.clear()
+        self.evaluator.budget, self._began = budget, time.perf_counter()
+
+    def end(self) -> float:
+        """Return the seconds since `begin`."""
+        self._seconds += (seconds := time.perf_counter() - self._began)
+        return seconds
+
+    def runs_left(self, verifications: float = 0) -> float:
+        """How many runs the budget still holds, at the pace so far, once a schedule has been evaluated in
+        every case so many times."""
+        budget, cases = self.evaluator.budget, self.spec.cases
+        pace = (self._seconds + time.perf_counter() - self._began) / (self._work + budget.work + 1)
+        by_clock = (budget.deadline - time.time()) / max(pace, 1e-9) - verifications * sum(
+            map(self.evaluator.weight, cases)
+        )
+        return min(budget.most - budget.spent - verifications * len(cases), by_clock)
+
+    def can_afford(self, runs: float, verifications: float) -> bool:
+        return self.runs_left(verifications) >= runs

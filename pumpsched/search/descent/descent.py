@@ -1,0 +1,192 @@
+"""Local search: linearise, step by a linear program within a trust region, simulate, and keep what gains."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from nonsmooth.smoothing import exponential_max, exponential_weights
+from pumpsched._util.arrays import Floats
+from pumpsched._util.clock import HOUR
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.hydraulics.run import Run
+from pumpsched.problem.evaluator import FAILED, objective
+from pumpsched.search.constraint_vector import WorkingSet
+from pumpsched.search.context import SearchContext
+from pumpsched.search.descent.moves import MoveLimits, Moves
+from pumpsched.search.descent.point import TOLERANCE, DescentOptions, Point
+from pumpsched.search.descent.program import Solver
+from pumpsched.search.descent.step import Step
+from pumpsched.search.descent.trust_region import TrustRegion
+from pumpsched.search.discontinuities import cut_between, watching_pressure, watching_runout
+from pumpsched.search.sensitivity.interactions import Interactions
+from pumpsched.search.sensitivity.linear import Flip, linearise
+from pumpsched.search.sensitivity.slopes import Slopes
+from pumpsched.study.specification import Case
+
+_SMOOTHING = 1e-3  # Of the cost scale, for the worst of several scenarios.
+_DISCONTINUITY, _MOST_CUTS = 0.015, 6
+_HOPE = 6  # How many more steps like the last are allowed for in reaching a merit to beat.
+
+
+class Descent:
+    def __init__(self, context: SearchContext, interactions: Interactions, scale: float) -> None:
+        self.context, self.scale, self.slopes = context, scale, Slopes(context, interactions)
+        self._move_limits, self._solver = MoveLimits(context.spec, interactions), Solver()
+        self._blamed: Counter[Flip] = Counter()
+        """In this descent, how often each flip was under way when an unforeseen fault began."""
+
+    def visit(self, schedule: Schedule, working_set: WorkingSet, cases: tuple[Case, ...]) -> Point:
+        spec, trials = (
+            self.context.spec,
+            tuple(self.context.trial(schedule, working_set, case) for case in cases),
+        )
+        costs = np.array([trial.cost for trial, case in zip(trials, cases, strict=True) if not case.fine])
+        cost, weights = float(costs.mean()), np.full(len(costs), 1 / len(costs))
+        if spec.minimize_worst and len(costs) > 1:
+            tau = _SMOOTHING * self.scale
+            cost, weights = exponential_max(costs, tau), exponential_weights(costs, tau)
+        shares = (*weights.tolist(), *[0.0] * (len(cases) - len(costs)))
+        return Point(schedule, working_set, cases, trials, cost, objective(spec, costs.tolist()), shares)
+
+    def merit(self, point: Point, weight: float) -> float:
+        return point.cost / self.scale + weight * point.violation
+
+    def may_go_on(self, options: DescentOptions, cases: Sequence[Case] = ()) -> bool:
+        verifications = 1 + bool(options.reserve) + any(case.fine for case in cases)
+        return self.context.evaluator.budget.spent <= options.until and self.context.can_afford(
+            options.reserve + 2, verifications
+        )
+
+    def descend(self, point: Point, options: DescentOptions) -> Point:
+        """Step until the switches have settled and, if they are allowed, openings have brought nothing."""
+        self._blamed.clear()
+        trust, settled, opened_in_vain = TrustRegion(options.radius, options.grid), False, False
+        for count in range(options.steps):
+            opening = options.openings and not opened_in_vain and (settled or count % 3 == 2)
+            if (
+                (settled and not opening)
+                or point.violation >= FAILED
+                or not self.may_go_on(options, point.cases)
+            ):
+                break
+            if settled:
+                trust = TrustRegion(max(trust.radius, options.radius / 4), options.grid)
+            moves = self._moves(point, options, opening)
+            if not moves.columns and not moves.adjustments:
+                break
+            before, working_set = self.merit(point, options.weight), point.working_set
+            point, predicted = self._stepped(point, moves, options, trust)
+            if point.working_set != working_set:
+                settled = False
+                continue
+            gain = before - self.merit(point, options.weight)
+            opened_in_vain = opening and settled and gain < 3 * TOLERANCE
+            still_repairing = options.must_be_feasible and point.violation > 0 and gain > 0
+            settled = max(gain, 0.3 * predicted * (gain > 0)) < TOLERANCE and not still_repairing
+            if count and before - gain - _HOPE * max(gain, predicted) > options.to_beat:
+                break
+        return point
+
+    def leap(self, point: Point, options: DescentOptions) -> Schedule:
+        """One long step taken on trust, which can cross a ridge that a descent would turn back from."""
+        moves = self._moves(point, options, opening=True)
+        if not moves.columns:
+            return point.schedule
+        step, room = self._step(point, moves, options)
+        return step.leads_to(step.best_within(np.minimum(room, options.radius))[0])
+
+    def with_cut(self, safe: Point, fallen: Run) -> WorkingSet:
+        """The safe point's working set, with a cut more if the other run has gone over a discontinuity."""
+        working_set, cut = safe.working_set, cut_between(self.context, safe.trials[0].response.run, fallen)
+        if cut is None or cut in working_set.cuts or len(working_set.cuts) >= _MOST_CUTS:
+            return working_set
+        return replace(working_set, cuts=(*working_set.cuts, cut))
+
+    def _moves(self, point: Point, options: DescentOptions, opening: bool) -> Moves:
+        hours = range(0, self.context.spec.horizon, -(-HOUR // options.grid) * options.grid)
+        return Moves(self._move_limits, point.schedule, hours if opening else (), options.spare_starts)
+
+    def _step(self, point: Point, moves: Moves, options: DescentOptions) -> tuple[Step, Floats]:
+        """The step's model, and how far each of its columns can go at the most."""
+        responses = (trial.response for trial in point.trials)
+        linears = [
+            linearise(self.context, self.slopes, each, moves.flips, moves.adjustments) for each in responses
+        ]
+        own = [column.room * (self._blamed[column.flip] < 2) for column in moves.columns] + moves.speed_room
+        room = np.min([np.array(own, dtype=float), *(each.room for each in linears)], axis=0)
+        return Step(point, moves, linears, options, self.scale, self._solver), room
+
+    def _stepped(
+        self, point: Point, moves: Moves, options: DescentOptions, trust: TrustRegion
+    ) -> tuple[Point, float]:
+        """Try ever shorter steps. Return a better point, or a larger working set, and the predicted gain."""
+        step, room = self._step(point, moves, options)
+        radii, shrunk, predicted, fall = trust.radii(moves), 1.0, 0.0, inf
+        for _ in range(4):
+            reach = np.maximum(radii * shrunk, step.grid)
+            amounts, predicted = step.best_within(np.minimum(reach, room))
+            if (
+                predicted <= TOLERANCE * (point.violation == 0 or not options.must_be_feasible)
+                or not amounts.any()
+            ):
+                break
+            tried = best = self.visit(step.leads_to(amounts), point.working_set, point.cases)
+            if (
+                _gain(step, tried) < 0.3 * predicted
+                and point.violation < tried.violation + options.safety < FAILED
+            ):
+                room[blamed := moves.overlapping(amounts.tolist(), _new_faults(point, tried))] = 0
+                self._blamed.update(moves.columns[place].flip for place in blamed)
+                again, _ = step.corrected(amounts, tried).best_within(np.minimum(reach, room))
+                if (again != amounts).any():
+                    retried = self.visit(step.leads_to(again), point.working_set, point.cases)
+                    if _gain(step, retried) > _gain(step, tried):
+                        best, amounts = retried, again
+            if (gain := _gain(step, best)) > 0:
+                trust.adapt(moves.shifted(amounts.tolist()), shrunk, trusted=gain > 0.5 * predicted)
+                return best, predicted
+            # A violation that does not shrink with the step is a discontinuity, and not curvature.
+            jump = max(_DISCONTINUITY, 0.7 * fall if trust.radius > HOUR / 4 else 0)
+            working_set, fall = self._enlarged(point, tried, jump)
+            if working_set != point.working_set:
+                return self.visit(point.schedule, working_set, point.cases), predicted
+            if (amounts <= step.grid).all():
+                break
+            shrunk = 0.3 * min(shrunk, float((amounts / radii).max()))
+        return point, predicted
+
+    def _enlarged(self, point: Point, failed: Point, jump: float) -> tuple[WorkingSet, float]:
+        """What a failed step teaches about where to look, and by how much its limits were violated."""
+        worst = max(failed.trials, key=lambda trial: trial.violation).response
+        working_set, fall = (
+            watching_runout(self.context, point.working_set, worst.run),
+            worst.violation - worst.faults - point.violation,
+        )
+        if worst.faults > point.trials[0].response.faults:
+            working_set = watching_pressure(
+                self.context, working_set, failed.schedule, worst.vector.scope.case, worst.run
+            )
+        return self.with_cut(
+            replace(point, working_set=working_set), worst.run
+        ) if fall > jump else working_set, fall
+
+
+def _gain(step: Step, tried: Point) -> float:
+    point, weight = step.point, step.options.weight
+    if step.options.must_be_feasible and tried.violation > 0 == point.violation:
+        return -inf  # Once landed, stay so.
+    return (point.cost - tried.cost) / step.scale + weight * (point.violation - tried.violation)
+
+
+def _new_faults(point: Point, tried: Point) -> list[int]:
+    """The times at which a fault begins in the one that the other did not have then."""
+    times: list[int] = []
+    for before, after in zip(point.trials, tried.trials, strict=True):
+        run, faulty = after.response.run, after.response.faulting > 0
+        begins = run.times[faulty & ~np.append(False, faulty[:-1])]
+        was_sound = before.response.faulting[before.response.run.times.searchsorted(begins, "right") - 1] == 0
+        times += begins[was_sound].tolist()
+    return times

@@ -1,0 +1,59 @@
+"""Where a descent stands, and how it is to go on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.search.constraint_vector import WorkingSet
+from pumpsched.search.context import Trial
+from pumpsched.study.specification import Case
+
+TOLERANCE = 3e-5
+"""The gain, in cost scales, that is not worth a step."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """A schedule, tried in the cases that the search is watching."""
+
+    schedule: Schedule
+    working_set: WorkingSet
+    cases: tuple[Case, ...]
+    trials: tuple[Trial, ...]
+    cost: float
+    """With several scenarios, the worst is smoothed."""
+    exact_cost: float
+    shares: tuple[float, ...]
+    """Of each case in the cost."""
+
+    @cached_property
+    def violation(self) -> float:
+        return sum(trial.violation for trial in self.trials)
+
+
+@dataclass(frozen=True)
+class DescentOptions:
+    """How one descent goes about it."""
+
+    weight: float
+    """Of a unit of violation, in cost scales."""
+    radius: int
+    grid: int
+    steps: int
+    openings: bool = False
+    spare_starts: int = 0
+    safety: float = 1e-5
+    """How far inside each limit to aim."""
+    firmness: float = 1
+    """How much more a violation weighs in choosing a step than in evaluating it."""
+    must_be_feasible: bool = False
+    """Go on while there is any violation to fix, however slight."""
+    cushion: float = 0
+    """How much further to aim, as a share of what rounding one switch could do."""
+    until: float = inf
+    """The count of simulations at which to stop."""
+    reserve: float = 0
+    """Runs to leave in the budget, besides a verification."""
+    to_beat: float = inf
+    """Give up once this merit is out of sight."""

@@ -1,0 +1,165 @@
+"""The linear program of one step: minimize cost plus the weighted worst violation of each group of rows."""
+
+from dataclasses import dataclass, replace
+
+import highspy
+import numpy as np
+
+from pumpsched._util.arrays import Flags, Floats, Ints
+
+_STRETCH = 1e4  # Costs and slacks are fractions, and HiGHS's tolerances are absolute.
+_NEGLIGIBLE = 1e-5
+_ALL_ROWS, _MOST_ROUNDS = 150, 8
+_MOST_PAIRED, _MOST_NODES = 40, 30
+
+
+@dataclass(frozen=True)
+class Program:
+    """Columns run from 0 to `reach`. A row's violation is the negative part of `slack + slopes @ amounts`."""
+
+    cost: Floats
+    reach: Floats
+    slack: Floats
+    slopes: Floats
+    groups: Ints
+    """In order."""
+    weights: Floats
+    is_hard: Flags
+    """By group. The others are peak charges, and the order of switches."""
+
+    def pruned(self, wobble: Floats) -> "Program":
+        """Without the rows that no step within reach can miss, and with the groups numbered afresh."""
+        kept = np.flatnonzero(self.slack + np.minimum(self.slopes, 0) @ self.reach < self._play(wobble))
+        present, groups = np.unique(self.groups[kept], return_inverse=True)
+        return Program(
+            self.cost,
+            self.reach,
+            self.slack[kept],
+            self.slopes[kept],
+            groups,
+            self.weights[present],
+            self.is_hard[present],
+        )
+
+    def cautious(self, firmness: float, wobble: Floats) -> "Program":
+        """The same, with bans weighing more, and with room left in them for any one column to wobble."""
+        weights = self.weights * np.where(self.is_hard, firmness, 1)
+        return replace(self, weights=weights, slack=self.slack - self._play(wobble))
+
+    def _play(self, wobble: Floats) -> Floats | float:
+        if not wobble.any():
+            return 0.0
+        return np.asarray(
+            (np.abs(self.slopes) * wobble * (self.reach > 0)).max(axis=1) * self.is_hard[self.groups]
+        )
+
+    def values(self, amounts: Floats, changes: Floats, every_row: bool = True) -> Floats:
+        """The objective after each column of changes to the amounts.
+
+        With `every_row`, each violated row of a ban counts, or fixing one of several would seem no gain.
+        """
+        costs = self.cost @ amounts + self.cost @ changes
+        if not len(self.slack):
+            return np.asarray(costs)
+        violations = np.maximum(-(self.slack + self.slopes @ amounts)[:, None] - self.slopes @ changes, 0)
+        worst = np.maximum.reduceat(violations, self.groups.searchsorted(np.arange(len(self.weights))))
+        others = 0.3 * every_row * (self.weights * self.is_hard)[self.groups] @ violations
+        return np.asarray(costs + self.weights @ worst + others)
+
+    def gain(self, amounts: Floats) -> float:
+        return float(
+            np.subtract(*self.values(amounts, np.column_stack([-amounts, 0 * amounts]), every_row=False))
+        )
+
+    def rounded(self, amounts: Floats, grid: Floats) -> Floats:
+        """The best amounts nearby that are multiples of `grid`, by changing one or two at a time."""
+        exact, reach = amounts / grid, self.reach
+        amounts = np.rint(exact) * grid
+        by_doubt = np.argsort(-np.abs(exact - np.rint(exact)), kind="stable")
+        doubtful = int((np.abs(exact - np.rint(exact)) > 1e-6).sum())
+        free = by_doubt[reach[by_doubt] > 0][: max(doubtful, _MOST_PAIRED // 2)]
+        singles = np.zeros((len(grid), 2 * len(free)))
+        singles[np.repeat(free, 2), np.arange(2 * len(free))] = np.outer(grid[free], [1, -1]).ravel()
+        value = self.values(amounts, np.zeros((len(grid), 1)))[0]
+        for _ in range(2 * len(free)):
+            moved = amounts[:, None] + singles
+            changes = singles[:, ((moved > -1e-9) & (moved < reach[:, None] + 1e-9)).all(axis=0)]
+            values = self.values(amounts, changes)
+            if not len(values):
+                break
+            if values.min() > value - 1e-12:
+                best = np.argsort(values, kind="stable")[:_MOST_PAIRED]
+                first, second = np.triu_indices(len(best), 1)
+                changes = changes[:, best[first]] + changes[:, best[second]]
+                values = self.values(amounts, changes)
+            if not len(values) or values.min() > value - 1e-12:
+                break
+            amounts, value = amounts + changes[:, values.argmin()], values.min()
+        return amounts
+
+
+class Solver:
+    """HiGHS, holding one program. Of many rows it is given only those that turn out to matter."""
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        options = {"output_flag": False, "presolve": "off", "threads": 1, "mip_rel_gap": 0.05}
+        # A limit on nodes, unlike one on time, gives the same answer on any machine.
+        for option, value in (options | {"mip_max_nodes": _MOST_NODES}).items():
+            self._highs.setOptionValue(option, value)
+
+    def load(self, program: Program, grid: Floats | None = None) -> None:
+        """With a `grid`, amounts must be multiples of it."""
+        self._program, columns, groups = program, len(program.cost), len(program.weights)
+        self._units = np.where(program.reach > 0, program.reach, 1) if grid is None else grid
+        self._highs.clearModel()
+        most = np.append((program.reach / self._units).round(), np.full(groups, np.inf))
+        self._highs.addVars(len(most), np.zeros(len(most)), most)
+        everything = np.arange(len(most), dtype=np.int32)
+        self._highs.changeColsCost(
+            len(most), everything, np.append(program.cost * self._units * _STRETCH, program.weights)
+        )
+        if grid is not None:
+            self._highs.changeColsIntegrality(columns, everything[:columns], np.ones(columns, dtype=np.uint8))
+        self._waiting = np.ones(len(program.slack), dtype=bool)
+        self._add(np.sort(np.argsort(program.slack, kind="stable")[:_ALL_ROWS]))
+
+    def forbid(self, columns: list[int]) -> None:
+        zeros = np.zeros(len(columns))
+        self._highs.changeColsBounds(len(columns), np.array(sorted(columns), dtype=np.int32), zeros, zeros)
+
+    def solve(self) -> Floats:
+        program, columns = self._program, len(self._program.cost)
+        amounts = np.zeros(columns)
+        for _ in range(_MOST_ROUNDS):
+            self._highs.run()
+            if not self._highs.getSolution().value_valid:
+                break
+            solution = np.array(self._highs.getSolution().col_value)
+            amounts, violations = (
+                (solution[:columns] * self._units).clip(0, program.reach),
+                solution[columns:] / _STRETCH,
+            )
+            if not self._waiting.any():
+                break
+            violated = self._waiting & (
+                program.slack + program.slopes @ amounts + violations[program.groups] < -1e-7
+            )
+            if not violated.any():
+                break
+            self._add(np.flatnonzero(violated))
+        return amounts
+
+    def _add(self, rows: Ints) -> None:
+        program = self._program
+        self._waiting[rows] = False
+        matrix = np.zeros((len(rows), len(program.cost) + len(program.weights)))
+        matrix[:, : len(program.cost)] = program.slopes[rows] * self._units * _STRETCH
+        matrix[np.abs(matrix) < _NEGLIGIBLE * np.abs(matrix).max(axis=1, initial=0, keepdims=True)] = 0
+        matrix[np.arange(len(rows)), len(program.cost) + program.groups[rows]] = 1
+        row_of, column_of = matrix.nonzero()
+        starts = row_of.searchsorted(np.arange(len(rows))).astype(np.int32)
+        bounds = -program.slack[rows] * _STRETCH, np.full(len(rows), np.inf)
+        self._highs.addRows(
+            len(rows), *bounds, len(row_of), starts, column_of.astype(np.int32), matrix[row_of, column_of]
+        )

@@ -1,0 +1,101 @@
+"""Choose one step from a point: its moves and each case's linear model, as a program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pumpsched._util.arrays import Floats
+from pumpsched._util.clock import HOUR
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.search.context import Trial
+from pumpsched.search.descent.moves import SPEED_GRID, Moves
+from pumpsched.search.descent.point import DescentOptions, Point
+from pumpsched.search.descent.program import Program, Solver
+from pumpsched.search.sensitivity.linear import Linear, least_slacks
+
+_ORDER_SCALE, _ORDER_WEIGHT = 3 * HOUR, 1e4
+_FRICTION = 1e-5 / HOUR  # Keeps still what has no reason to move.
+
+
+@dataclass(frozen=True)
+class Step:
+    point: Point
+    moves: Moves
+    linears: Sequence[Linear]
+    options: DescentOptions
+    scale: float
+    solver: Solver
+
+    @property
+    def grid(self) -> Floats:
+        """Of each column."""
+        return np.array(
+            [self.options.grid] * len(self.moves.columns) + [SPEED_GRID] * len(self.moves.adjustments)
+        )
+
+    def leads_to(self, amounts: Floats) -> Schedule:
+        return self.moves.apply(amounts.tolist(), self.options.grid)
+
+    def corrected(self, amounts: Floats, tried: Point) -> "Step":
+        """Limits curve away from their tangents. This step allows for the error that the amounts met with."""
+        pairs = zip(self.linears, tried.trials, strict=True)
+        return replace(self, linears=[_corrected(linear, amounts, trial) for linear, trial in pairs])
+
+    def best_within(self, reach: Floats) -> tuple[Floats, float]:
+        """The amount of each move, and the gain in merit that is predicted."""
+        moves, options, grid = self.moves, self.options, self.grid
+        reach = np.floor(reach / grid + 1e-6) * grid
+        program = self._program(reach).pruned(options.cushion * grid)
+        self.solver.load(program.cautious(options.firmness, options.cushion * grid))
+        amounts, reach = self.solver.solve(), reach.copy()
+        for _ in range(3):
+            if not (unwanted := moves.conflicts(amounts.tolist(), reach.tolist())):
+                break
+            reach[unwanted] = 0
+            self.solver.forbid(unwanted)
+            amounts = self.solver.solve()
+        openings = slice(moves.shifts, len(moves.columns))
+        reach[openings] *= amounts[openings] > 0  # Rounding must not open what was not checked for starts.
+        amounts = self._on_grid(replace(program, reach=reach), amounts)
+        return amounts, program.gain(amounts)
+
+    def _program(self, reach: Floats) -> Program:
+        options, (order_slopes, order_slack) = self.options, self.moves.order_rows(reach)
+        cost, groups = np.full(len(reach), _FRICTION), []
+        weights: list[Floats] = []
+        for linear, share in zip(self.linears, self.point.shares, strict=True):
+            cost += share * linear.cost / self.scale + options.weight * linear.faults
+            groups.append(linear.groups + sum(map(len, weights)))
+            weights.append(np.where(linear.prices > 0, share * linear.prices / self.scale, options.weight))
+        return Program(
+            cost,
+            reach,
+            slack=np.concatenate(
+                [*(each.slack - options.safety for each in self.linears), order_slack / _ORDER_SCALE]
+            ),
+            slopes=np.vstack([*(each.slopes for each in self.linears), order_slopes / _ORDER_SCALE]),
+            groups=np.concatenate([*groups, np.full(len(order_slack), sum(map(len, weights)))]),
+            weights=np.concatenate([*weights, [_ORDER_WEIGHT]]),
+            is_hard=np.concatenate([*(each.prices == 0 for each in self.linears), [False]]),
+        )
+
+    def _on_grid(self, program: Program, amounts: Floats) -> Floats:
+        """Round a step. If that spoils a repair, solve for whole steps near it, which takes far longer."""
+        options, grid = self.options, self.grid
+        if options.grid == 1:
+            return np.asarray(np.rint(amounts / grid) * grid)
+        program = program.cautious(1, options.cushion / 2 * grid)
+        rounded = program.rounded(amounts, grid)
+        if not options.cushion or program.gain(rounded) > 0.9 * program.gain(amounts):
+            return rounded
+        self.solver.load(replace(program, reach=np.minimum(program.reach, rounded + 2 * grid)), grid)
+        whole: Floats = np.rint(self.solver.solve() / grid) * grid
+        return max(rounded, whole, key=program.gain)
+
+
+def _corrected(linear: Linear, amounts: Floats, trial: Trial) -> Linear:
+    predicted = np.full(len(linear.prices), np.inf)
+    np.minimum.at(predicted, linear.groups, linear.slack + linear.slopes @ amounts)
+    error = least_slacks(trial.response)[linear.groups] - predicted[linear.groups]
+    return replace(linear, slack=linear.slack + np.where(np.isfinite(error), error, 0))

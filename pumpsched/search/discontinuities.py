@@ -1,0 +1,117 @@
+"""Discontinuities that no slope warns of, and what to add to a working set once one has been met.
+
+Where a tank only just reaches a control's set point, the least change alters the whole day. And a pump
+that nears the end of its curve shows nothing until it is past it, nor does a pressure that is not watched.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from pumpsched._util.clock import HOUR
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.hydraulics.codes import NEGATIVE_PRESSURE
+from pumpsched.hydraulics.run import Run
+from pumpsched.problem.constraint import Margin
+from pumpsched.problem.evaluator import assess
+from pumpsched.problem.network_limits import EMPTY
+from pumpsched.search.constraint_vector import Cut, WorkingSet
+from pumpsched.search.context import SearchContext
+from pumpsched.study.specification import Case
+
+_NEAR_RUNOUT = 0.7
+_NEW_JUNCTIONS, _MOST_JUNCTIONS = 3, 30
+_MARGIN = 0.005  # Of the tank's range.
+_SAME_EVENT = 2 * HOUR
+
+
+def watching_runout(
+    context: SearchContext, working_set: WorkingSet, run: Run, trigger: float = 1.0
+) -> WorkingSet:
+    """If an unwatched pump got past `trigger`, as a share of its curve, watch all that came near the end."""
+    pumps = context.network.pumps
+    reached = (run.flow / np.maximum(run.speed, 1e-3)).max(axis=0) / [pump.max_flow for pump in pumps]
+    shares = dict(zip(context.network.pump_ids, reached.tolist(), strict=True))
+    if context.spec.warnings_relaxed or all(
+        pump in working_set.near_runout for pump in shares if shares[pump] > trigger
+    ):
+        return working_set
+    return replace(
+        working_set,
+        near_runout=tuple(p for p in shares if shares[p] > _NEAR_RUNOUT or p in working_set.near_runout),
+    )
+
+
+def watching_pressure(
+    context: SearchContext, working_set: WorkingSet, schedule: Schedule, case: Case, run: Run
+) -> WorkingSet:
+    """Watch the junctions whose pressure fails worst in a run, if it has read them all or been warned.
+
+    EPANET's warning only says that some pressure is negative. It takes another run to learn where.
+    """
+    evaluator = context.evaluator
+    if run.outputs == evaluator.all_outputs != context.outputs(working_set.junctions):
+        evaluation = assess(context.network, context.spec, case, run)
+    elif (run.warnings == NEGATIVE_PRESSURE).any() and (run.pressure >= 0).all():
+        evaluation = evaluator.evaluate(schedule, case, evaluator.all_outputs)
+    else:
+        return working_set
+    broken = sorted((each for each in evaluation.margins() if not each.ok), key=lambda each: each.margin)
+    if any(each.limit == EMPTY for each in broken):
+        return working_set  # The pressures are only a symptom.
+    return watching(context, working_set, broken)
+
+
+def watching(context: SearchContext, working_set: WorkingSet, margins: Iterable[Margin]) -> WorkingSet:
+    """Watch the first few junctions among these margins that are not yet watched."""
+    named = (each.item.removeprefix("junction ") for each in margins if each.item.startswith("junction "))
+    new = [
+        name for name in dict.fromkeys(named) if name not in context.outputs(working_set.junctions).junctions
+    ]
+    return replace(working_set, junctions=(*working_set.junctions, *new[:_NEW_JUNCTIONS])[:_MOST_JUNCTIONS])
+
+
+def cut_between(context: SearchContext, safe: Run, fallen: Run) -> Cut | None:
+    """A cut against the first control that fires in one run and not in the other, if there is one."""
+    if safe.outputs.driven != fallen.outputs.driven:
+        return None
+    ours, theirs = _firings(context, safe), _firings(context, fallen)
+    if len(ours) == len(theirs):
+        return None
+    lone = [
+        (time, tank, level, rising, events is ours)
+        for events, others in ((ours, theirs), (theirs, ours))
+        for time, tank, level, rising in events
+        if not any(
+            other[1:] == (tank, level, rising) and abs(other[0] - time) < _SAME_EVENT for other in others
+        )
+    ]
+    if not lone:
+        return None
+    time, tank, level, rising, must_fire = min(lone)
+    name, toward = context.network.tank_ids[tank], 1 if rising else -1
+    margin = _MARGIN * context.network.tanks[tank].range
+    if not must_fire:
+        return Cut(name, -toward, level - toward * margin, time - _SAME_EVENT, time + _SAME_EVENT)
+    # The level turns back when the control fires, so it is held a little earlier, on its way there.
+    on_its_way = (
+        (safe.times < time) & (safe.times % context.network.times.report_step == 0) & (safe.times > 0)
+    )
+    rows = np.flatnonzero(on_its_way & (toward * (level - safe.level[:, tank]) > 3 * margin))
+    if not len(rows):
+        return None
+    held = int(safe.times[rows[-1]])
+    return Cut(name, toward, float(safe.level[rows[-1], tank]) + toward * margin, held, held)
+
+
+def _firings(context: SearchContext, run: Run) -> list[tuple[int, int, float, bool]]:
+    """Time, tank, set point and whether the tank was rising, each time that a level control acted."""
+    acted = (np.diff(run.status, axis=0) != 0) | (np.diff(run.setting, axis=0) != 0)
+    found = []
+    for row in np.flatnonzero(acted.any(axis=1)).tolist():
+        for tank, level in context.control_levels:
+            before, after = run.level[row : row + 2, tank]
+            if abs(after - level) < 2 * abs(after - before) / run.spans[row]:
+                found.append((int(run.times[row + 1]), tank, level, bool(after > before)))
+    return found

@@ -1,0 +1,147 @@
+"""The one loop under every method: hand out tasks, count, keep the best, and know when to stop."""
+
+import pickle
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from dataclasses import dataclass, field
+from functools import partial
+from math import ceil, inf
+
+from pumpsched.problem.budget import Budget
+from pumpsched.problem.evaluator import Problem
+from pumpsched.search.task import Candidate, Method, Task, TaskReport, execute, release
+
+TIME_LIMIT, SIMULATION_LIMIT = "time limit", "simulation limit"
+STALLED, INTERRUPTED, WORKERS_LOST = "no further improvement", "interrupted", "workers keep dying"
+_REPEATABLE_WIDTH = 4
+_MOST_LOSSES = 5
+
+
+@dataclass(eq=False)
+class _Submission:
+    """A task under way. With no executor it has no future, and runs when its outcome is asked for."""
+
+    task: Task
+    share: float
+    future: Future[TaskReport] | None
+    outcome: Callable[[], TaskReport]
+
+
+@dataclass
+class Driver:
+    """A budget, and the account of its spending over one or more problems.
+
+    Under a limit on simulations, a fixed number of tasks is under way and reports are taken in the order of
+    their tasks, so the course of the search does not depend on who runs them, or how fast.
+    """
+
+    started: float
+    deadline: float
+    most_simulations: float
+    executor: Executor | None
+    workers: int
+    on_progress: Callable[[float, float | None], None]
+    """Told the share of the budget used, and the best feasible cost."""
+    spent: float = 0.0
+    engine_seconds: float = 0.0
+    task_seconds: float = 0.0
+    stopped: str = STALLED
+    improvements: list[tuple[float, int, float]] = field(default_factory=list)
+    """Seconds, simulations and cost at each new best feasible schedule."""
+
+    @property
+    def simulations(self) -> int:
+        return ceil(self.spent - 1e-6)
+
+    @property
+    def used(self) -> float:
+        """The share of the budget that is gone. A distant deadline has no say in a repeatable search."""
+        counted, timed = self.spent / self.most_simulations, self._time_used
+        return max(counted, timed) if self.most_simulations == inf or timed > 0.5 else counted
+
+    @property
+    def _time_used(self) -> float:
+        return (time.time() - self.started) / max(self.deadline - self.started, 1e-9)
+
+    def run(
+        self, problem: Problem, method: Method, give_up: Callable[[Candidate | None], bool] = lambda _: False
+    ) -> Candidate | None:
+        """Return the best schedule found. `give_up`, asked about the best so far, can end the run early."""
+        pickled, repeatable = pickle.dumps(problem), self.most_simulations < inf
+        under_way: list[_Submission] = []
+        best: Candidate | None = None
+        waiting: Task | None = None
+        losses, spent_out = 0, False
+        try:
+            while losses < _MOST_LOSSES:
+                while len(under_way) < (_REPEATABLE_WIDTH if repeatable else self.workers):
+                    left = self.most_simulations - self.spent - sum(each.share for each in under_way)
+                    spent_out |= time.time() >= self.deadline or (left < 1 and not under_way)
+                    if (
+                        spent_out
+                        or give_up(best)
+                        or not (waiting := waiting or method.next_task(best, self.used))
+                    ):
+                        break
+                    if under_way and left < waiting.simulations:
+                        break  # The others will not use all of their shares.
+                    under_way.append(self._send(pickled, waiting, min(waiting.simulations, left)))
+                    waiting = None
+                if not under_way:
+                    break
+                submission = self._wait(under_way[:1] if repeatable else under_way)
+                under_way.remove(submission)
+                try:
+                    report = submission.outcome()
+                except BrokenExecutor:
+                    losses, report = losses + 1, TaskReport()
+                spent_out |= report.starved or (
+                    submission.share < submission.task.simulations and not report.simulations
+                )
+                best = self._account(report, best)
+                method.absorb(submission.task, report)
+        except KeyboardInterrupt:
+            self.stopped = INTERRUPTED
+            return best
+        finally:
+            release()
+        by_count = self.spent / self.most_simulations >= self._time_used and repeatable
+        limit = SIMULATION_LIMIT if by_count and time.time() < self.deadline else TIME_LIMIT
+        self.stopped = WORKERS_LOST if losses >= _MOST_LOSSES else limit if spent_out else STALLED
+        return best
+
+    def _send(self, problem: bytes, task: Task, share: float) -> _Submission:
+        call = partial(execute, problem, task, Budget(share, self.deadline))
+        if self.executor is None:
+            return _Submission(task, share, None, call)
+        try:
+            future = self.executor.submit(call)
+        except BrokenExecutor as error:
+            future = Future()
+            future.set_exception(error)
+        return _Submission(task, share, future, future.result)
+
+    def _wait(self, submissions: list[_Submission]) -> _Submission:
+        """The first of these to end. Short waits keep the progress bar moving, and let Ctrl-C through."""
+        futures = [each.future for each in submissions if each.future]
+        while futures and not wait(futures, timeout=0.25, return_when=FIRST_COMPLETED).done:
+            self._tell()
+        return next(each for each in submissions if each.future is None or each.future.done())
+
+    def _account(self, report: TaskReport, best: Candidate | None) -> Candidate | None:
+        self.spent += report.simulations
+        self.engine_seconds += report.engine_seconds
+        self.task_seconds += report.seconds
+        if report.best and (best is None or report.best.score < best.score):
+            best = report.best
+            if best.score.feasible and not (
+                self.improvements and self.improvements[-1][2] <= best.score.cost
+            ):
+                self.improvements.append((time.time() - self.started, self.simulations, best.score.cost))
+        self._tell()
+        return best
+
+    def _tell(self) -> None:
+        best_cost = self.improvements[-1][2] if self.improvements else None
+        self.on_progress(min(self.used, 1.0), best_cost)

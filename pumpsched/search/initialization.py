@@ -1,0 +1,65 @@
+"""The first look at a problem, which every later task of the default search relies on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pumpsched._util.clock import HOUR
+from pumpsched.decisions.schedule import Schedule
+from pumpsched.problem.evaluator import score
+from pumpsched.search.constraint_vector import WorkingSet
+from pumpsched.search.context import SearchContext
+from pumpsched.search.discontinuities import watching, watching_runout
+from pumpsched.search.sensitivity.interactions import Interactions, find_interactions
+from pumpsched.search.task import Candidate, TaskReport
+from pumpsched.study.specification import FORECAST
+
+
+@dataclass(frozen=True)
+class Initialization:
+    interactions: Interactions
+    scale: float
+    """The size of an ordinary bill. Merits and tolerances are in this unit."""
+    working_set: WorkingSet
+    weight: float
+    """For a unit of violation: a few times what the water to make it up would cost."""
+
+
+@dataclass(frozen=True)
+class Initialize:
+    start: Schedule
+    simulations: float = 50
+
+    def run(self, context: SearchContext, report: TaskReport) -> None:
+        evaluator, spec, tanks = context.evaluator, context.spec, context.network.tanks
+        evaluation = evaluator.evaluate(self.start)
+        if evaluation.violation:
+            report.offer(Candidate(self.start, score([evaluation])))
+        run = evaluation.run
+        full = run.level >= np.array([tank.max_level - 1e-3 for tank in tanks])
+        stalling = ((run.speed > 0) & (run.flow <= 1e-6 * run.flow.max())).any(axis=1)
+        # A tank that fills today with no harm done is fed by gravity, or shares its pumps with another.
+        harmless = (full.any(axis=0) & ~(full & stalling[:, None]).any(axis=0)) | full[0]
+        may_fill = harmless & (not spec.limits.forbid_full)
+        working_set = WorkingSet(
+            frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free)
+        )
+        pressures = (each for each in evaluation.margins() if not each.is_fault or not each.ok)
+        working_set = watching(context, working_set, sorted(pressures, key=lambda each: each.margin))
+        working_set = watching_runout(context, working_set, run, trigger=0.85)
+        found = find_interactions(
+            context, context.vector(WorkingSet(junctions=run.outputs.junctions), FORECAST).read(run)
+        )
+        found = replace(
+            found, may_fill=found.may_fill | (set(context.network.tank_ids) - working_set.guarded)
+        )
+        prices = np.abs(
+            evaluator.costs.unit_costs(np.arange(0, spec.horizon, HOUR))[:, context.columns]
+        ).mean(axis=0)
+        flat_out = float(prices @ found.power) * spec.horizon / HOUR
+        flat_out += sum(each.rate for each, _ in spec.rates.peak_charges) * sum(found.power)
+        # A run that is unsound can cost nothing, or any amount.
+        scale = min(max(abs(evaluation.bill.cost), flat_out / 3), 3 * flat_out or abs(evaluation.bill.cost))
+        report.leads.append(
+            Initialization(found, scale or 1.0, working_set, max(4 / max(len(tanks), 2) ** 0.5, 1.5))
+        )

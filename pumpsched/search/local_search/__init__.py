@@ -1,0 +1,1 @@
+"""Iterated local search: perturb a schedule, and descend again."""

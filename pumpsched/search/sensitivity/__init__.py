@@ -1,0 +1,1 @@
+"""How a run responds to small changes in its schedule."""

@@ -1,0 +1,121 @@
+"""How a run's signals answer to a tank's volume or a pump's switch, from snapshots that are kept."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from pumpsched._util.arrays import Floats, Ints
+from pumpsched._util.clock import HOUR
+from pumpsched.search.constraint_vector import ConstraintVector, Response
+from pumpsched.search.context import SearchContext
+from pumpsched.search.sensitivity.interactions import Interactions
+
+Change = tuple[tuple[int, float], ...]
+"""Scheduled pumps, by their place, and the speed that each is given."""
+
+_NUDGE = 0.01  # Of a tank's range.
+_STALE = 0.15  # The root-mean-square drift of the levels, in ranges, at which a block is measured again.
+_SNAPSHOTS_AN_HOUR = 32
+
+
+class Slopes:
+    """Slopes change slowly: each is measured once in a block of time, and kept while levels stay near."""
+
+    def __init__(self, context: SearchContext, interactions: Interactions) -> None:
+        self._context, self._interactions = context, interactions
+        tanks = context.network.tanks
+        self._hours_a_block = -(-(len(tanks) + len(context.pump_ids)) // _SNAPSHOTS_AN_HOUR)
+        self._block = self._hours_a_block * HOUR
+        self._ranges = np.array([max(tank.range, 1e-3) for tank in tanks])
+        self._middles = np.array([tank.min_level + tank.range / 2 for tank in tanks])
+        self._kept: dict[ConstraintVector, tuple[Floats, list[dict[Hashable, Floats]]]] = {}
+
+    def forget(self) -> None:
+        self._kept.clear()
+
+    def _blocks(self, response: Response) -> list[dict[Hashable, Floats]]:
+        run, horizon = response.run, self._context.spec.horizon
+        middles = np.arange(self._block // 2, horizon + self._block * 3 // 2, self._block)
+        levels = run.level[run.times.searchsorted(middles).clip(max=len(run.times) - 1)] / self._ranges
+        if len(self._kept) > 4 * len(self._context.spec.cases) and response.vector not in self._kept:
+            del self._kept[next(iter(self._kept))]
+        measured_at, blocks = self._kept.setdefault(response.vector, (levels, [{} for _ in middles]))
+        for block in np.flatnonzero(((levels - measured_at) ** 2).sum(axis=1) > _STALE**2 * levels.shape[1]):
+            blocks[block].clear()
+            measured_at[block] = levels[block]
+        return blocks
+
+    def to_volumes(self, response: Response) -> tuple[Floats, Ints]:
+        """Jacobians (tanks by signals) of the signals in the tanks' volumes, and which each row uses."""
+        run, blocks = response.run, self._blocks(response)
+        block_of, modes = run.times // self._block, np.hstack([run.speed > 0, response.pinned])
+        if self._hours_a_block > 1:  # With this many pumps and tanks, no two rows are alike.
+            modes = modes[:, :0]
+        changed = np.append(True, (block_of[1:] != block_of[:-1]) | (modes[1:] != modes[:-1]).any(axis=1))
+        changed[-1] = len(changed) == 1  # The end of the run borrows from the row before.
+        firsts = np.flatnonzero(changed)
+        rows = (
+            ((firsts + np.append(firsts[1:], len(changed)) - 1) // 2)
+            .clip(max=max(len(changed) - 2, 0))
+            .tolist()
+        )
+        keys = [
+            (block, modes[row].tobytes()) for row, block in zip(rows, block_of[rows].tolist(), strict=True)
+        ]
+        missing = {key: row for key, row in zip(keys, rows, strict=True) if key[1] not in blocks[key[0]]}
+        if missing:
+            for (block, mode), jacobian in zip(
+                missing, self._nudged(response, list(missing.values())), strict=True
+            ):
+                blocks[block][mode] = jacobian
+        return np.array([blocks[block][mode] for block, mode in keys]), changed.cumsum() - 1
+
+    def _nudged(self, response: Response, rows: list[int]) -> Floats:
+        run, vector, tanks = response.run, response.vector, len(self._ranges)
+        levels = run.level[rows]
+        nudges = np.where(levels < self._middles, _NUDGE, -_NUDGE) * self._ranges * ~response.pinned[rows]
+        states = levels[:, None] + np.eye(tanks + 1, tanks, -1) * nudges[:, None]
+        repeated = np.repeat(rows, tanks + 1).tolist()
+        speeds = run.speed[repeated][:, self._context.columns]
+        solved = self._context.snapshots(response, repeated, states.reshape(len(repeated), tanks), speeds)
+        signals = solved.signals.reshape(len(rows), tanks + 1, -1)
+        volumes = solved.run.volume.reshape(len(rows), tanks + 1, tanks)
+        added = (volumes[:, 1:] - volumes[:, :1]).diagonal(axis1=1, axis2=2)
+        jacobians = (signals[:, 1:] - signals[:, :1]) / np.where(np.abs(added) > 1e-9, added, np.inf)[
+            :, :, None
+        ]
+        jacobians[:, :, vector.faulting] = 0  # A fault comes all at once: it has no slope.
+        jacobians[:, :, vector.summed] *= ~vector.total_is_fault
+        return np.asarray(jacobians)
+
+    def to_changes(self, response: Response, rows: Sequence[int], changes: Sequence[Change]) -> Floats:
+        """By how much the signals of each row would differ under its change."""
+        run, interactions, blocks = response.run, self._interactions, self._blocks(response)
+        speeds = run.speed[:, self._context.columns]
+        states, pinned, faulty = speeds.tolist(), response.pinned.tolist(), (response.faulting > 0).tolist()
+        block_of = (run.times // self._block).tolist()
+        found: list[tuple[int, Hashable]] = []
+        missing: dict[tuple[int, Hashable], tuple[int, Change]] = {}
+        for row, change in zip(rows, changes, strict=True):
+            around = [
+                states[row][other] for pump, _ in change for other in (pump, *interactions.coupled[pump])
+            ]
+            held = [pinned[row][tank] for pump, _ in change for tank in interactions.tanks[pump]]
+            key: Hashable = (change, faulty[row], *around, *held)
+            found.append((block_of[row], key))
+            if key not in blocks[block_of[row]]:
+                missing.setdefault(found[-1], (row, change))
+        if missing:
+            # In order of time, each solution starts from one much like it.
+            wanted = sorted(missing, key=lambda each: missing[each][0])
+            sources = [missing[each][0] for each in wanted]
+            altered = speeds[sources]
+            for place, each in enumerate(wanted):
+                for pump, speed in missing[each][1]:
+                    altered[place, pump] = speed
+            solved = self._context.snapshots(response, sources, run.level[sources], altered)
+            for (block, key), difference in zip(
+                wanted, solved.signals - response.signals[sources], strict=True
+            ):
+                blocks[block][key] = difference
+        return np.array([blocks[block][key] for block, key in found]).reshape(-1, response.signals.shape[1])

@@ -1,0 +1,274 @@
+"""The search for trigger levels: many likely starts, and a random descent from the best few.
+
+A week's cost jumps wherever a run appears or vanishes, and is flat in a level that is never reached, so
+slopes say little. Levels are handled as shares of their tank's working range: a row (on, off) for each band.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from pumpsched._util.arrays import Floats
+from pumpsched.decisions.trigger import Triggers
+from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.evaluator import Problem, Score, objective
+from pumpsched.problem.multi_day import DailySpecs, MultiDaySimulator, Outcome
+from pumpsched.search.context import SearchContext
+from pumpsched.search.task import Candidate, Task, TaskReport
+
+_CLEARANCE, _LEAST_GAP = 0.01, 0.02  # Of a tank's range: from its limits, and between on and off.
+_DECIMALS = 2
+_TRIES = 16
+"""Candidates in one task."""
+_SCREENING_SHARE, _MOST_SCREENS = 0.15, 12
+_MOST_LINES = 6
+_PATIENCE = 12
+"""Tasks without a gain, for each band, after which the search has stalled."""
+_EARLY_REPEATS, _EARLY_EXCESS = 2, 0.03
+_UNVERIFIED = 1e-9
+
+
+@dataclass(frozen=True)
+class TriggerCandidate(Candidate):
+    """Triggers with their score over a week. They have no schedule of their own."""
+
+    triggers: Triggers
+
+
+class LevelEncoding:
+    """Turns shares into triggers, and proposes shares."""
+
+    def __init__(self, problem: Problem, today: Triggers) -> None:
+        self._today, self._clock = today, problem.spec.clock_start
+        tanks, limits = {tank.id: tank for tank in problem.plant.network.tanks}, problem.spec.limits
+        self._start_levels = {name: tank.level for name, tank in tanks.items()}
+        rows = []
+        for number, trigger in enumerate(today.values()):
+            tank, prices = tanks[trigger.tank], sorted({band.price for band in trigger.bands})
+            low = max(tank.min_level, limits.reserves.get(tank.id, 0.0)) + _CLEARANCE * tank.range
+            high = min(tank.max_level, limits.ceilings.get(tank.id, np.inf)) - _CLEARANCE * tank.range
+            span = max(high - low, _LEAST_GAP * tank.range, 10.0**-_DECIMALS)
+            rows += [
+                (number, prices.index(band.price) / max(len(prices) - 1, 1), low, span, tank.level)
+                for band in trigger.bands
+            ]
+        table = np.array(rows).reshape(-1, 5)
+        self._pump, self._dearness = table[:, 0].astype(int), table[:, 1]
+        self._low, self._span = table[:, 2:3], table[:, 3:4]
+        self._start = ((table[:, 4:] - self._low) / self._span).clip(0, 1).ravel()
+        self.today = self.shares(today)
+
+    def shares(self, triggers: Triggers) -> Floats:
+        levels = np.reshape([(b.on, b.off) for trigger in triggers.values() for b in trigger.bands], (-1, 2))
+        return _ordered((levels - self._low) / self._span)
+
+    def triggers(self, shares: Floats) -> Triggers:
+        levels = (self._low + shares * self._span).round(_DECIMALS)
+        levels[:, 1] = np.maximum(levels[:, 1], levels[:, 0] + 10.0**-_DECIMALS).round(_DECIMALS)
+        rows, found = iter(levels.tolist()), {}
+        for pump, trigger in self._today.items():
+            bands = tuple(
+                replace(band, on=on, off=off) for band, (on, off) in zip(trigger.bands, rows, strict=False)
+            )
+            level, starts_on = self._start_levels[trigger.tank], trigger.starts_on
+            for band in bands:
+                if any(start <= self._clock < end for start, end in band.hours):
+                    starts_on = level <= band.on or (starts_on and level < band.off)
+            found[pump] = replace(trigger, bands=bands, starts_on=starts_on)
+        return found
+
+    def guess(self, rng: np.random.Generator) -> Floats:
+        """Keep each tank high while power is cheap and low while it is dear. Some pumps only stand by."""
+        chance = rng.random((7, len(self._today)))[:, self._pump]
+        top = 1 - (1 - self._start) * chance[0] ** 2 * 0.8
+        bottom = np.minimum(self._start, 0.9) * chance[1]
+        gap = (0.05 + 0.55 * chance[2]) * (top - bottom)
+        off = top - (top - bottom - gap) * self._dearness ** (3 ** (2 * chance[3] - 1))
+        shares = np.column_stack([off - gap, off])
+        refills = (chance[6] < 0.6) & (self._dearness == 0)  # Whatever else, back to where the day began.
+        shares[refills, 0] = np.maximum(shares[:, 0], (self._start + top) / 2)[refills]
+        shares[chance[4] < 0.15] *= 0.2
+        as_today = (chance[5] < 0.3) & (self._dearness > 0)
+        return _ordered(np.where(as_today[:, None], self.today, shares))
+
+    def neighbour(self, shares: Floats, rng: np.random.Generator) -> Floats:
+        """Move one level or both, in one band, in all of one pump's, or in all that are as dear."""
+        moved = shares.copy()
+        for _ in range(rng.geometric(0.6) if len(shares) else 0):
+            band, kind = rng.integers(len(shares)), rng.random()
+            pump = self._pump == self._pump[band]
+            if kind < 0.04:
+                moved[pump] = self.guess(rng)[pump]
+                continue
+            rows = pump if kind < 0.15 else self._dearness == self._dearness[band] if kind < 0.25 else band
+            levels = ((1, 0), (0, 1), (1, 1))[rng.integers(3)]
+            moved[rows] += np.multiply(levels, rng.choice((-1, 1)) * 10 ** rng.uniform(-2.1, -0.3))
+        return _ordered(moved)
+
+
+def _ordered(shares: Floats) -> Floats:
+    """Within the range, and each off level above its on level."""
+    middle = shares.mean(axis=1).clip(_LEAST_GAP / 2, 1 - _LEAST_GAP / 2)
+    on, off = (
+        np.minimum(shares[:, 0], middle - _LEAST_GAP / 2),
+        np.maximum(shares[:, 1], middle + _LEAST_GAP / 2),
+    )
+    return np.column_stack([on, off]).clip(0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    shares: Floats
+    score: Score
+    early_cost: float
+    """Of the last of the early repeats."""
+
+
+class TriggerSearch:
+    """Screens guesses for a share of the budget. Then descends from the best, and from ever fewer of them."""
+
+    def __init__(
+        self,
+        encoding: LevelEncoding,
+        specs: DailySpecs,
+        starts: Sequence[Triggers],
+        refill_price: float,
+        seed: int,
+    ) -> None:
+        """`refill_price` is what it costs to put back a unit of volume that a week took from the tanks."""
+        self._task = _Descent(encoding, specs, refill_price, (seed, 0))
+        self._known = [encoding.shares(each) for each in starts]
+        self._numbers, self._seed = count(), seed
+        self._under_way, self._starved = 0, False
+        self._first_used: float | None = None
+        self._lines: dict[tuple[int, ...], _Point] = {}
+        self._idle, self._patience = 0, _PATIENCE * max(len(encoding.today), 1)
+
+    def next_task(self, best: Candidate | None, used: float) -> Task | None:
+        # Crumbs of the budget, shared among tasks, buy no week for any: let them come together first.
+        if self._idle > self._patience or (self._starved and self._under_way):
+            return None
+        self._under_way += 1
+        number = next(self._numbers)
+        if self._first_used is None:  # An earlier search may have had part of the budget.
+            self._first_used = min(used, 0.99)
+        used = (used - self._first_used) / (1 - self._first_used)
+        task = replace(self._task, seed=(self._seed, number), to_beat=best.score if best else None)
+        if number < len(self._known):
+            return replace(task, known=self._known[number])
+        if not self._lines or (used < _SCREENING_SHARE and number < _MOST_SCREENS):
+            return task
+        ranked = sorted(self._lines, key=lambda line: self._lines[line].score)
+        line = ranked[number % min(len(ranked), max(round(_MOST_LINES * (1 - used) ** 2), 1))]
+        return replace(task, line=line, start=self._lines[line])
+
+    def absorb(self, task: Task, report: TaskReport) -> None:
+        assert isinstance(task, _Descent)
+        before, line = (
+            min((each.score for each in self._lines.values()), default=None),
+            task.line or task.seed,
+        )
+        self._idle, self._under_way, self._starved = (
+            self._idle + 1,
+            self._under_way - 1,
+            not report.simulations,
+        )
+        for point in report.leads:
+            if line not in self._lines or point.score < self._lines[line].score:
+                self._lines[line] = point
+            if before is None or point.score < before:
+                self._idle = 0
+
+
+@dataclass(frozen=True)
+class _Descent:
+    """Tries neighbours of `start` or, without one, guesses. The best is reported as a lead."""
+
+    encoding: LevelEncoding
+    specs: DailySpecs
+    refill_price: float
+    seed: tuple[int, ...]
+    to_beat: Score | None = None
+    line: tuple[int, ...] = ()
+    start: _Point | None = None
+    known: Floats | None = None
+    """Tried before any guess."""
+
+    @property
+    def simulations(self) -> float:
+        repeats, spec = len(self.specs), self.specs[0]
+        return _TRIES * (_EARLY_REPEATS + repeats * len(spec.priced_cases)) + 2 * repeats * len(spec.cases)
+
+    def run(self, context: SearchContext, report: TaskReport) -> None:
+        evaluator, rng = context.evaluator, np.random.default_rng(self.seed)
+        # Where EPANET's warnings are excused on any day, they no longer stand in for reading the pressures.
+        relaxed = (limit for spec in self.specs for each in spec.relaxations.values() for limit, _ in each)
+        multi_day = MultiDaySimulator(
+            evaluator, evaluator.all_outputs if any("warning" in e for e in relaxed) else evaluator.outputs
+        )
+        path: list[_Point] = []
+        try:
+            for number in range(_TRIES):
+                here = path[-1] if path else self.start
+                if here and self.start:
+                    shares = self.encoding.neighbour(here.shares, rng)
+                else:
+                    shares = self.encoding.guess(rng) if self.known is None or number else self.known
+                if point := self._better(multi_day, shares, here):
+                    path.append(point)
+            for point in path[:-3:-1]:
+                point = self._rechecked(multi_day, point)
+                report.leads.append(point)
+                report.offer(TriggerCandidate({}, point.score, self.encoding.triggers(point.shares)))
+                if point.score.feasible:
+                    break
+        except OutOfBudget:
+            if path and not report.best:  # If nothing else is found, the final verification will decide.
+                score = replace(path[-1].score, violation=path[-1].score.violation + _UNVERIFIED)
+                report.offer(TriggerCandidate({}, score, self.encoding.triggers(path[-1].shares)))
+
+    def _better(self, multi_day: MultiDaySimulator, shares: Floats, rival: _Point | None) -> _Point | None:
+        """Evaluate at the study's step, and give up as soon as the rival has won. A tie crosses a plateau."""
+        multi_day.simulator.tune(self.encoding.triggers(shares))
+        if len(self.specs) > _EARLY_REPEATS:
+            early = multi_day.outcome(self.specs[:_EARLY_REPEATS])
+            cost = early.evaluations[-1].bill.cost
+            if early.violation:  # The rest of the week is taken to go as badly.
+                score = Score(early.violation * len(self.specs) / _EARLY_REPEATS, cost)
+                return None if rival and rival.score < score else _Point(shares, score, cost)
+            if (
+                rival
+                and rival.score.feasible
+                and cost > rival.early_cost + _EARLY_EXCESS * abs(rival.early_cost)
+            ):
+                return None
+        outcomes: list[Outcome] = []
+        for case in self.specs[0].priced_cases:
+            outcomes.append(multi_day.outcome(self.specs, case))
+            if rival and sum(each.violation for each in outcomes) > rival.score.violation:
+                return None
+        score = week_score(outcomes, self.refill_price)
+        early_cost = outcomes[0].evaluations[:_EARLY_REPEATS][-1].bill.cost
+        return None if rival and rival.score < score else _Point(shares, score, early_cost)
+
+    def _rechecked(self, multi_day: MultiDaySimulator, point: _Point) -> _Point:
+        """The fine runs are dear, so only a point that would be the best of all is put through them."""
+        if not point.score.feasible or (self.to_beat and self.to_beat <= point.score):
+            return point
+        multi_day.simulator.tune(self.encoding.triggers(point.shares))
+        violation = sum(
+            multi_day.outcome(self.specs, case).violation for case in self.specs[0].cases if case.fine
+        )
+        return replace(point, score=replace(point.score, violation=violation))
+
+
+def week_score(outcomes: Sequence[Outcome], refill_price: float) -> Score:
+    """Water taken from the tanks is charged for, so that draining them is never the cheap way."""
+    costs = [
+        each.cost + refill_price * max(-each.stored_water_change, 0) / each.repeats
+        for each in outcomes
+        if not each.evaluations[0].case.fine
+    ]
+    return Score(sum(each.violation for each in outcomes), objective(outcomes[0].evaluations[0].spec, costs))

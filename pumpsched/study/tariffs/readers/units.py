@@ -1,0 +1,153 @@
+"""The unit of a column of prices or carbon intensities, wherever the file states it."""
+
+import math
+import re
+from dataclasses import dataclass
+from statistics import median
+
+from pumpsched._util.tables import Table, fold, quoted
+from pumpsched.errors import InputError
+from pumpsched.study.tariffs.readers.source import CARBON
+
+PRICE_WORDS = r"prices?|rates?|costs?|tariff?s?|charges?|\w*preis|prix|precio|prezzo|\w*pris|prijs|cena|lmp"
+_KWH_IN = {"kwh": 1.0, "mwh": 1e3, "gwh": 1e6}
+_KG_IN = {"g": 1e-3, "gram": 1e-3, "kg": 1.0, "lb": 0.45359237, "t": 1e3, "tonne": 1e3}
+_CODES = (
+    "aed ars aud bgn brl cad chf clp cny czk dkk eur gbp hkd huf idr ils inr isk jpy krw mxn myr nok nzd "
+    "php pln ron rsd sar sek sgd thb try uah usd zar"
+)
+_CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
+    **dict.fromkeys(("€", "euro", "euros"), "EUR"),
+    **dict.fromkeys(("£", "pound", "pounds"), "GBP"),
+    **dict.fromkeys(("$", "dollar", "dollars"), "$"),
+    **{"¥": "¥", "kr": "kr", "zł": "PLN"},
+}
+_HUNDREDTHS = {
+    **dict.fromkeys(("p", "pence"), "GBP"),
+    **dict.fromkeys(("c", "¢", "ct", "cts", "cent", "cents", "centimes", "öre", "øre", "ore"), ""),
+    **dict.fromkeys(("eurocent", "eurocents", "snt"), "EUR"),
+    "rappen": "CHF",
+}
+_LONGEST_STATEMENT = 500
+_DEAREST_WITHOUT_UNIT = 5
+"""Above this, a bare number is more likely in cents or per MWh than in whole units per kWh."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    currency: str
+    divisor: float
+    """What turns a value into whole currency units, or kg, per kWh."""
+    assumed: bool = False
+    """The file does not say what amount of energy a value is for."""
+
+
+@dataclass(frozen=True)
+class Values:
+    """A column per kWh, with NaN where it has none."""
+
+    per_kwh: list[float]
+    currency: str
+    note: str
+
+
+def is_carbon(heading: str) -> bool:
+    return bool(re.search(r"co[2?]|carbon|emission|\b(k?g|lbs?|t) ?(/|per) ?[km]wh", fold(heading)))
+
+
+def names_energy(text: str) -> bool:
+    return bool(re.search(r"(/|\bper|\bpro) ?[kmg]?wh\b|\b(eur|gbp|usd|p|c|ct) ?[km]wh\b", fold(text)))
+
+
+def read_values(table: Table, column: int, carbon: bool = False, per: str = "") -> Values:
+    """Read a column. `per` is the part of the unit that a layout is known to leave unsaid."""
+    values, typed = table.numbers(column)
+    heading = table.header[column]
+    unit_column = table.column("units?")
+    in_title = " ".join(filter(_states_unit, table.remarks))
+    units: dict[tuple[str, str], Unit] = {}
+    for row, value, in_cell in zip(table.rows, values, typed, strict=True):
+        beside = in_cell, "" if unit_column is None else row.cells[unit_column]
+        if math.isnan(value) or beside in units:
+            continue
+        if in_cell and not _is_unit(in_cell):
+            raise table.error(row, f"{quoted(row.cells[column])} is not a number. Mend it.", column)
+        stated = heading + "".join(f" ({text})" for text in beside if text)
+        stated += "" if names_energy(stated) else f" {per or in_title}"
+        unit = units[beside] = _carbon_unit(stated) if carbon else _price_unit(stated)
+        first = next(iter(units.values()))
+        if unit.divisor != first.divisor or len({other.currency for other in units.values()} - {""}) > 1:
+            raise table.error(row, "its unit differs from that of the rows above. Use one for all.", column)
+    if not units:
+        raise InputError(f"the column {quoted(heading)} holds no numbers. Fill it in.")
+    unit = max(units.values(), key=lambda unit: unit.currency)
+    typical = median(abs(value) for value in values if not math.isnan(value))
+    if unit.assumed and unit.divisor == 1 and typical > _DEAREST_WITHOUT_UNIT:
+        raise InputError(
+            f"prices of about {typical:g} have no clear unit. Put it in the heading, "
+            "as in 'price (p/kWh)', 'price (EUR/MWh)' or 'price per kWh'."
+        )
+    note = (
+        f"Column {quoted(heading) if heading else column + 1}, {'taken to be ' * unit.assumed}in {unit.name}."
+    )
+    return Values([value / unit.divisor for value in values], unit.currency, note)
+
+
+def _is_unit(typed: str) -> bool:
+    amount = re.sub(r" ?(/|per) ?[kmg]wh$| ?co2.*", "", fold(typed))
+    return amount in _CURRENCIES | _HUNDREDTHS | _KG_IN or amount.endswith("$")
+
+
+def _states_unit(remark: str) -> bool:
+    return names_energy(remark) or bool(re.search(r"\bin (pence|cents?)\b", fold(remark)))
+
+
+def _energy(text: str) -> str | None:
+    found = set(re.findall(r"[kmg]wh\b", text))
+    per_something_else = r"(/|\bper) ?([km]w|wh|kva|day|month|\d+ ?[km]wh)\b" + r"|\w/\w" * (not found)
+    if len(found) > 1 or re.search(per_something_else, text):
+        raise _unclear(text)
+    return found.pop() if found else None
+
+
+def _price_unit(stated: str) -> Unit:
+    if len(stated) > _LONGEST_STATEMENT:
+        raise _unclear(stated)
+    text = fold(stated)
+    energy = _energy(text)
+    word = r"[^\W\d]+|[$€£¥¢]"
+    for amount in re.findall(rf"({word})\.? ?/ ?[kmg]wh", text):
+        if amount not in _CURRENCIES | _HUNDREDTHS and not re.fullmatch(f"{PRICE_WORDS}|currency", amount):
+            raise _unclear(stated)
+    # A lone letter counts only where a unit stands: the C of 'Tariff C (EUR/kWh)' is no cent.
+    amounts = re.findall(rf"({word})\.?(?: ?/ ?| )[kmg]wh", re.sub(" (per|pro) ", "/", text))
+    amounts += re.findall(rf"\(({word})[),]", text)
+    words = amounts + [found for found in re.findall(word, text) if len(found) > 1 or not found.isalpha()]
+    hundredth = next((found for found in words if found in _HUNDREDTHS), None)
+    currencies = {_CURRENCIES[found] for found in words if found in _CURRENCIES}
+    currencies = currencies - {"$", "kr", "¥"} or currencies
+    if len(currencies) > 1 or (hundredth and any(amount in _CURRENCIES for amount in amounts)):
+        raise _unclear(stated)
+    currency = currencies.pop() if currencies else _HUNDREDTHS.get(hundredth or "", "")
+    name = f"{hundredth or currency or 'whole currency units'} per {_spelt(energy or 'kwh')}"
+    return Unit(name, currency, _KWH_IN[energy or "kwh"] * (100 if hundredth else 1), assumed=not energy)
+
+
+def _carbon_unit(stated: str) -> Unit:
+    text = fold(stated)
+    masses = set(re.findall(rf"\b({'|'.join(_KG_IN)})s? ?(?:co[^/]{{0,12}})?(?:/|per) ?[kmg]wh", text))
+    if len(masses) != 1 or not (energy := _energy(text)):
+        raise InputError(f"{quoted(stated.strip())} has no clear unit. Head the column 'carbon (g/kWh)'.")
+    mass = masses.pop()
+    return Unit(f"{mass} CO2 per {_spelt(energy)}", CARBON, _KWH_IN[energy] / _KG_IN[mass])
+
+
+def _spelt(energy: str) -> str:
+    return {"kwh": "kWh", "mwh": "MWh", "gwh": "GWh"}[energy]
+
+
+def _unclear(stated: str) -> InputError:
+    return InputError(
+        f"the unit in {quoted(stated.strip())} is not understood. State one, such as p/kWh or EUR/MWh."
+    )
