@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 from pumpsched.errors import InputError
 
 if TYPE_CHECKING:
+    from pumpsched import plots
     from pumpsched.planning.backtesting.run import backtest
     from pumpsched.planning.evaluation import evaluate
     from pumpsched.planning.objective import Objective
     from pumpsched.planning.optimization import optimize
     from pumpsched.result import Result
 
-__all__ = ["InputError", "Objective", "Result", "backtest", "evaluate", "optimize"]
+__all__ = ["InputError", "Objective", "Result", "backtest", "evaluate", "optimize", "plots"]
 
 # Imported on first use, so that `pumpsched --help` and worker processes start quickly.
 _HOMES = {
