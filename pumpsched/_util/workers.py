@@ -116,14 +116,19 @@ def _attempt(call: Callable[[], Any], unwrap: bool = False) -> tuple[bool, Any]:
 
 def serve() -> None:
     """A worker's life: answer calls until the parent closes the pipe, by dying if need be."""
-    replies = os.fdopen(os.dup(1), "wb")
+    # On Windows, a library that loads while a thread waits on standard input can hang for ever. So NumPy
+    # loads first, and for those that load later the calls come through another descriptor.
+    import numpy  # noqa: F401
+
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Nothing else may write into the replies.
     calls: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:
         with suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
-                calls.put(pickle.load(sys.stdin.buffer))
+                calls.put(pickle.load(requests))
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()

@@ -7,6 +7,8 @@ import re
 import sys
 import tempfile
 import weakref
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,8 @@ _LIBRARIES = {
     ("darwin", "arm64"): "darwin-arm/libepanet2.dylib",
 }
 FIRST_ERROR = 100  # Lower codes are warnings.
+_PROJECT_BYTES = 2**16
+"""Room for EPANET 2.2's Project structure, which takes about 7,100 bytes in each of these libraries."""
 
 
 @cache
@@ -44,18 +48,21 @@ class Project:
 
     def __init__(self, model: PrivateCopy) -> None:
         self.name, self._encoding = model.name, model.encoding
-        self.handle = ct.c_void_p()
-        scratch = tempfile.TemporaryDirectory(prefix="pumpsched-", ignore_cleanup_errors=True)
-        library().EN_createproject(ct.byref(self.handle))
-        weakref.finalize(self, _free, self.handle, scratch)
-        source, report = Path(scratch.name, "model.inp"), Path(scratch.name, "model.rpt")
-        source.write_bytes(model.data)
-        code = library().EN_open(self.handle, os.fsencode(source), os.fsencode(report), b"")
+        # EN_createproject allocates zeroed memory, then makes three scratch files in the working folder to
+        # reserve their names, which EN_deleteproject removes from whatever folder is current by then. Only
+        # calls that we never make use those files, so the memory is ours and neither function is called.
+        memory = ct.create_string_buffer(_PROJECT_BYTES)
+        self.handle = ct.c_void_p(ct.addressof(memory))
+        scratch, folder = _scratch_with(model.data)
+        code = library().EN_open(self.handle, folder + b"model.inp", folder + b"model.rpt", b"")
         if code < FIRST_ERROR:
             code = library().EN_openH(self.handle)
         if code > FIRST_ERROR:
-            library().EN_close(self.handle)  # Flushes the report, which alone says what is wrong.
-            raise InputError(f"{model.name}: {_first_error(report.read_bytes(), model.encoding, code)}")
+            with scratch:
+                library().EN_close(self.handle)  # Flushes the report, which alone says what is wrong.
+                report = Path(scratch.name, "model.rpt").read_bytes()
+            raise InputError(f"{model.name}: {_first_error(report, model.encoding, code)}")
+        weakref.finalize(self, _free, memory, scratch)
         self.call("setreport", b"MESSAGES NO")
         self.call("setstatusreport", 0)
         # Where the system lets an open file go, even a killed process then leaves nothing behind.
@@ -106,10 +113,49 @@ def error_text(code: int) -> str:
     return text.value.decode()
 
 
-def _free(handle: ct.c_void_p, scratch: "tempfile.TemporaryDirectory[str]") -> None:
-    library().EN_closeH(handle)
-    library().EN_deleteproject(handle)
+def _free(memory: "ct.Array[ct.c_char]", scratch: "tempfile.TemporaryDirectory[str]") -> None:
+    library().EN_closeH(memory)
+    library().EN_close(memory)
     scratch.cleanup()
+
+
+def _scratch_with(model: bytes) -> tuple["tempfile.TemporaryDirectory[str]", bytes]:
+    """A private folder that holds model.inp, and its path as the engine needs it, ending in a separator."""
+    reasons = []
+    for parent in _temporary_folders():
+        scratch = None
+        try:
+            scratch = tempfile.TemporaryDirectory(prefix="pumpsched-", dir=parent, ignore_cleanup_errors=True)
+            Path(scratch.name, "model.inp").write_bytes(model)
+            return scratch, _engine_path(scratch.name) + os.fsencode(os.sep)
+        except OSError as error:
+            reasons.append(error.strerror)
+        except UnicodeEncodeError:
+            reasons.append("its path has a letter that EPANET cannot read")
+        if scratch:
+            scratch.cleanup()
+    variable = "TEMP" if sys.platform == "win32" else "TMPDIR"
+    raise InputError(f"Cannot use the temporary folder: {reasons[0]}. Set {variable} to another folder.")
+
+
+def _temporary_folders() -> Iterator[str | None]:
+    """The usual one, then others, for when it is full or the engine cannot spell it."""
+    yield None
+    if sys.platform == "win32":
+        yield from (os.environ[name] for name in ("ProgramData", "PUBLIC") if name in os.environ)
+    else:
+        yield from ("/tmp", "/var/tmp")
+
+
+def _engine_path(path: str) -> bytes:
+    """On Windows the engine reads a path in the system's code page, and Python's own encoding is UTF-8."""
+    if sys.platform == "win32":
+        with suppress(UnicodeEncodeError):
+            return path.encode("mbcs")
+        short = ct.create_unicode_buffer(1024)  # Such as C:\Users\UKASZ~1, on a disk that keeps short names.
+        length = ct.windll.kernel32.GetShortPathNameW(path, short, len(short))
+        return (short.value if 0 < length < len(short) else path).encode("mbcs")
+    return os.fsencode(path)
 
 
 def _first_error(report: bytes, encoding: str, code: int) -> str:
@@ -119,4 +165,4 @@ def _first_error(report: bytes, encoding: str, code: int) -> str:
     )
     found = " ".join(match[0].split()) if match else error_text(code)
     found = re.sub(r"^(Error \d+: )\1", r"\1", found).replace(SPACE_IN_ID, " ")
-    return f"EPANET cannot load the model: {found}. Mend that in the file."
+    return f"EPANET cannot load the model: {found}. Fix that in the file."

@@ -1,9 +1,10 @@
 """The command that repeats a call of the library."""
 
-import shlex
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
+
+from pumpsched._util import shell
 
 
 def command_line(verb: str, network: Any, options: Mapping[str, Any]) -> str:
@@ -14,7 +15,7 @@ def command_line(verb: str, network: Any, options: Mapping[str, Any]) -> str:
     for name, value in options.items():
         if value is not None:
             words += [f"--{name.replace('_', '-')}", _typed(value)]
-    return shlex.join(words)
+    return shell.join(words)
 
 
 def _typed(value: Any) -> str:
