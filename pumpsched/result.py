@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import format_clock
-from pumpsched._util.files import read_bytes, require_writable, write_whole
+from pumpsched._util.files import read_bytes
+from pumpsched._util.saving import require_writable, write_somewhere
 from pumpsched.decisions.schedule_csv import write_schedule
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.engine import Plant
@@ -34,6 +35,11 @@ def report_outputs(network: Network) -> Outputs:
     """What a result's run records: every customer's pressure, and the heads on both sides of each pump."""
     ends = (node for pump in network.pump_ids for node in network.link_ends[pump])
     return Outputs(junctions=network.customers, heads=tuple(dict.fromkeys(ends)))
+
+
+def room_for_result(model: Document) -> int:
+    """Bytes for the four files, with some to spare. Those of Net3 take 0.1 MB, and of Net6 1.2 MB."""
+    return 500_000 + 4 * len(model.to_bytes())
 
 
 def require_safe_folder(folder: Path, inputs: Iterable[Path], model_file: str = "optimized.inp") -> None:
@@ -173,16 +179,13 @@ class Result:
         return to_wntr(self._document)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the model, schedule.csv, result.json and report.html into a folder: all, or none."""
-        from pumpsched.report.page import report_page
+        """Write the model, schedule.csv, result.json and report.html into a folder: all, or none.
 
-        record = self._record
-        require_safe_folder(Path(folder), self._inputs, record.model_file)
-        contents = self._model_and_schedule() | {
-            "result.json": result_json.to_bytes(record),
-            "report.html": report_page(record, self._document, self._network, self._run),
-        }
-        write_whole(Path(folder), contents)
+        If a file there is locked or the disk is full, all four go to a new folder. That raises an
+        `InputError` whose `saved_in` is the new folder.
+        """
+        require_safe_folder(Path(folder), self._inputs, self._record.model_file)
+        self._save_somewhere(Path(folder))
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Result":
@@ -216,6 +219,19 @@ class Result:
         from pumpsched.report.page import templates
 
         return templates().get_template("notebook.html").render(record=self._record, network=self._network)
+
+    def _save_somewhere(self, folder: Path) -> None:
+        """Save even if the folder has become unusable since it was checked."""
+        from pumpsched.report.page import report_page
+
+        record = self._record
+        contents = self._model_and_schedule() | {
+            "result.json": result_json.to_bytes(record),
+            "report.html": report_page(record, self._document, self._network, self._run),
+        }
+        write_somewhere(
+            folder, contents, self, lambda: require_safe_folder(folder, self._inputs, record.model_file)
+        )
 
     def _model_and_schedule(self) -> dict[str, bytes]:
         record = self._record

@@ -1,9 +1,6 @@
-"""Reading users' files within a size limit, and writing ours whole or not at all."""
+"""Reading users' files within a size limit."""
 
 import codecs
-import os
-import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 
 from pumpsched.errors import InputError
@@ -52,29 +49,3 @@ def decode(data: bytes) -> str:
     """Return a text file's content, however it was saved, with every line ending in a line feed."""
     mark, encoding = detect_encoding(data)
     return data[len(mark) :].decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def require_writable(folder: Path) -> None:
-    """Refuse a folder that results could not be saved in, without creating it."""
-    try:
-        existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-        tempfile.TemporaryFile(dir=existing).close()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another folder.") from None
-
-
-def write_whole(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """Write files by name. None takes its place until all are on disk."""
-    drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in contents}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            for name, draft in drafts.items():
-                draft.write_bytes(contents[name])
-            for name, draft in drafts.items():
-                draft.replace(folder / name)
-        finally:
-            for draft in drafts.values():
-                draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another folder.") from None

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from pumpsched.cli import BAD_INPUT, terminal
+from pumpsched._util.saving import NotSaved
+from pumpsched.cli import BAD_INPUT, NOT_SAVED, terminal
 from pumpsched.cli.backtest import backtest
 from pumpsched.cli.commands import evaluate, init, optimize
 from pumpsched.cli.plot import plot
@@ -41,7 +42,7 @@ def run(arguments: Sequence[str]) -> int:
         app(arguments, prog_name="pumpsched")
     except InputError as error:
         terminal.warn(f"Error: {error}")
-        return BAD_INPUT
+        return NOT_SAVED if isinstance(error, NotSaved) else BAD_INPUT
     except SystemExit as end:
         return int(end.code or 0)
     return 0

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import pumpsched
+from pumpsched._util.saving import NotSaved
 from pumpsched.cli import INTERRUPTED, NOT_FEASIBLE, terminal
 from pumpsched.cli.options import SEARCH, STUDY, AsJson, Network, StudyFile, default_folder, given, with_flags
 
@@ -41,8 +42,14 @@ def backtest(
     try:
         with _days_done() as progress:
             result = pumpsched.backtest(network, study, out=out, progress=progress, **options)
+    except NotSaved as error:
+        _show(error.result, error.saved_in, as_json)
+        raise
     except KeyboardInterrupt as interruption:
-        if so_far := getattr(interruption, "result", None):
+        if isinstance(cause := interruption.__cause__, NotSaved):
+            _show(cause.result, cause.saved_in, as_json)
+            terminal.warn(f"Error: {cause}")
+        elif so_far := getattr(interruption, "result", None):
             _show(so_far, out, as_json)
         terminal.warn("Interrupted. The same command goes on from the days that are saved.")
         raise typer.Exit(INTERRUPTED) from None
@@ -65,9 +72,10 @@ def _days_done() -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _show(result: "Backtest", folder: Path, as_json: bool) -> None:
+def _show(result: "Backtest", folder: Path | None, as_json: bool) -> None:
     if not as_json:
-        terminal.say([*_totals(result), *_left_out(result), f"Saved in {folder}: days.csv and report.html."])
+        saved = [f"Saved in {folder}: days.csv and report.html."] if folder else []
+        terminal.say([*_totals(result), *_left_out(result), *saved])
         return
     # A day at a time, so that a year's results are never in memory together.
     sys.stdout.write(json.dumps(result._summary()).removesuffix("}") + ', "days": [')

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 import typer
 
 import pumpsched
+from pumpsched._util import shell
+from pumpsched._util.saving import NotSaved
 from pumpsched.cli import INTERRUPTED, NOT_FEASIBLE, terminal
 from pumpsched.cli.options import SEARCH, STUDY, AsJson, Network, StudyFile, default_folder, given, with_flags
 from pumpsched.cli.triggers import trigger_lines
@@ -27,8 +29,14 @@ def optimize(
     try:
         with terminal.search_progress() as progress:
             result = pumpsched.optimize(network, study, out=out, progress=progress, **given(options))
+    except NotSaved as error:
+        _show(error.result, error.saved_in, as_json)
+        raise
     except KeyboardInterrupt as interruption:
-        if best := getattr(interruption, "result", None):
+        if isinstance(cause := interruption.__cause__, NotSaved):
+            _show(cause.result, cause.saved_in, as_json)
+            terminal.warn(f"Error: {cause}")
+        elif best := getattr(interruption, "result", None):
             _show(best, out, as_json)
         else:
             terminal.warn("Interrupted before a schedule was saved.")
@@ -50,7 +58,11 @@ def evaluate(
     """Price and check a model as it is, or with a given schedule."""
     result = pumpsched.evaluate(network, study, schedule=schedule, **given(options))
     if out:
-        result.save(out)
+        try:
+            result.save(out)
+        except NotSaved as error:
+            _show(result, error.saved_in, as_json)
+            raise
     raise typer.Exit(_show(result, out, as_json))
 
 
@@ -62,7 +74,8 @@ def init(
     from pumpsched.study.template import write_template
 
     path = write_template(network, out)
-    terminal.say([f"Wrote {path}. Edit it, then run: pumpsched optimize --study {path}"])
+    command = shell.join(["pumpsched", "optimize", "--study", str(path)])
+    terminal.say([f"Wrote {path}. Edit it, then run: {command}"])
 
 
 def _show(result: "pumpsched.Result", folder: Path | None, as_json: bool) -> int:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pumpsched._util.files import require_writable, write_whole
+from pumpsched._util.saving import require_writable, write_whole
 from pumpsched._util.tables import printable
 
 _DOTS_PER_INCH = 150

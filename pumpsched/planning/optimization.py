@@ -7,25 +7,21 @@ from contextlib import contextmanager
 from math import inf
 from os import PathLike
 from pathlib import Path
+from traceback import walk_stack
+from types import FrameType
 from typing import Any
 
+from pumpsched._util.interrupts import Postponement, ending
+from pumpsched._util.saving import require_writable
 from pumpsched._util.workers import Workers, available_cores
 from pumpsched.planning.command import command_line
 from pumpsched.planning.instance import open_instance
 from pumpsched.planning.options import search_options
 from pumpsched.planning.pipeline import solve
-from pumpsched.result import Result, require_safe_folder
+from pumpsched.result import Result, require_safe_folder, room_for_result
 from pumpsched.search.auto import Auto
 from pumpsched.search.driver import INTERRUPTED, Driver
 from pumpsched.study.reader import StudySource
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a search. `result` holds the best schedule so far, verified like any other."""
-
-    def __init__(self, result: Result) -> None:
-        super().__init__("the search was interrupted")
-        self.result = result
 
 
 def optimize(
@@ -50,6 +46,7 @@ def optimize(
     The search ends at `time_limit` seconds (60, unless `max_simulations` is given) or once it stalls. It
     runs in `workers` new processes (one for each core), or in `executor`. `progress` is told the share of
     the budget used and the best cost so far. With `out`, the result is also saved there.
+    If that fails, the `InputError` holds the `result`, and `saved_in` is the folder that took it instead.
 
     Bad input raises `InputError`. If no feasible schedule is found, the result says so: it holds the
     nearest violation. Ctrl-C raises a `KeyboardInterrupt` whose `result` is the best schedule so far.
@@ -59,25 +56,34 @@ def optimize(
         method=method, time_limit=time_limit, max_simulations=max_simulations, seed=seed, workers=workers
     )
     count = effort.workers or available_cores()
-    with _pool(executor, count) as pool:
-        instance = open_instance(network, study, options)
-        if out is not None:
-            require_safe_folder(Path(out), instance.inputs)
-        search = Driver(
-            started,
-            started + effort.seconds,
-            effort.max_simulations or inf,
-            pool,
-            count,
-            progress or (lambda *_: None),
-        )
-        flags = {"study": study, **options, **effort.model_dump(), "workers": count}
-        result = solve(instance, search, effort, command_line("optimize", network, flags))
-    if out is not None:
-        result.save(out)
-    if search.stopped == INTERRUPTED:
-        raise Interrupted(result)
+    searching = False
+
+    def tell(used: float, cost: float | None) -> None:
+        nonlocal searching
+        searching = True
+        interruption.deliver()
+        if progress:
+            progress(used, cost)
+
+    # The search keeps its best schedule when it is interrupted. Verifying and saving would lose it.
+    with Postponement(unless=lambda frame: not searching or _in_search(frame)) as interruption:
+        with _pool(executor, count) as pool:
+            instance = open_instance(network, study, options)
+            if out is not None:
+                require_safe_folder(Path(out), instance.inputs)
+                require_writable(Path(out), room_for_result(instance.document))
+            most = effort.max_simulations or inf
+            search = Driver(started, started + effort.seconds, most, pool, count, tell)
+            flags = {"study": study, **options, **effort.model_dump(), "workers": count}
+            result = solve(instance, search, effort, command_line("optimize", network, flags))
+        with ending(result, lambda: interruption.waiting or search.stopped == INTERRUPTED):
+            if out is not None:
+                result._save_somewhere(Path(out))
     return result
+
+
+def _in_search(frame: FrameType | None) -> bool:
+    return any(caller.f_code is Driver.run.__code__ for caller, _ in walk_stack(frame))
 
 
 @contextmanager

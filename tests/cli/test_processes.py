@@ -1,4 +1,4 @@
-"""Whole processes: what they load, and how they take Ctrl-C and the loss of a worker."""
+"""Whole processes: what they load, and how they take Ctrl-C, other signals and the loss of a worker."""
 
 import json
 import os
@@ -101,6 +101,81 @@ pumpsched.cli.main()
 """
     done = python("-c", script)
     assert (done.returncode, done.stderr) == (130, "")
+
+
+# The command line, which gets a signal whenever it enters a function. It acts on the first alone.
+SIGNALLED = """
+import importlib, os, signal
+from pumpsched import cli
+
+owner = getattr(importlib.import_module("pumpsched.{module}"), "{owner}")
+original = owner.{method}
+
+def signalling(*args, **options):
+    if {when}:
+        os.kill(os.getpid(), signal.{name})
+    return original(*args, **options)
+
+owner.{method} = signalling
+{before}
+cli.main()
+"""
+SEARCHING = {"module": "search.driver", "owner": "Driver", "method": "_tell", "when": "args[0].improvements"}
+SEARCHED = {"module": "result", "owner": "Result", "method": "_with", "when": True}
+SAVING = {"module": "result", "owner": "Result", "method": "_model_and_schedule", "when": True}
+
+
+def signalled(name, moment, *words, before=""):
+    script = SIGNALLED.format(name=name, before=before, **moment)
+    return python("-c", script, *words, "--workers", 1, "--max-simulations", 200, "--out", "out", "--json")
+
+
+@on_posix
+@pytest.mark.parametrize(
+    ("name", "code", "moment"),
+    [
+        ("SIGTERM", 143, SEARCHING),
+        ("SIGHUP", 129, SEARCHING),
+        ("SIGTERM", 143, SEARCHED),
+        ("SIGINT", 130, SAVING),
+    ],
+)
+def test_a_request_to_stop_saves_the_best_schedule(name, code, moment, cases, folder):
+    done = signalled(name, moment, "optimize", cases / "base.inp")
+    assert (done.returncode, done.stderr) == (code, "")
+    record = json.loads(done.stdout)
+    assert record["feasible"] and pumpsched.Result.load("out").cost == record["cost"]
+    assert (record["stopped"] == "interrupted") == (moment is SEARCHING)
+
+
+@on_posix
+def test_nohup_is_obeyed(cases, folder):
+    nohup = "signal.signal(signal.SIGHUP, signal.SIG_IGN)"
+    done = signalled("SIGHUP", SEARCHING, "optimize", cases / "base.inp", before=nohup)
+    assert done.returncode == 0 and json.loads(done.stdout)["stopped"] != "interrupted"
+
+
+@on_posix
+def test_sigterm_keeps_and_sums_the_day_that_a_backtest_is_saving(cases, folder):
+    done = signalled(
+        "SIGTERM", SAVING, "backtest", cases / "base.inp", "--from", "2025-01-01", "--to", "2025-01-09"
+    )
+    summary = json.loads((folder / "out/backtest.json").read_bytes())
+    assert (done.returncode, summary["interrupted"], summary["totals"]["days"]) == (143, True, 1)
+
+
+@on_posix
+def test_a_program_can_ask_for_sigterm_to_act_as_ctrl_c(cases, folder):
+    def terminate(*_):
+        signal.raise_signal(signal.SIGTERM)
+
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            pumpsched.optimize(cases / "base.inp", workers=1, out="out", progress=terminate)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert pumpsched.Result.load("out").cost == caught.value.result.cost
 
 
 def test_a_script_needs_no_main_guard(cases, folder):

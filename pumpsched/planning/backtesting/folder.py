@@ -1,14 +1,15 @@
 """A backtest's folder. Stored ones must always open, so keys may be added but never changed."""
 
 import json
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from pumpsched._util.files import require_writable, write_whole
+from pumpsched._util.lock import Busy, locked
+from pumpsched._util.saving import NotSaved, require_writable, write_somewhere
 from pumpsched.errors import InputError
 from pumpsched.result import Result
 from pumpsched.results.backtest_record import Day
@@ -16,6 +17,8 @@ from pumpsched.results.backtest_record import Day
 FORMAT_VERSION = 1
 SUMMARY_FILES = TABLE, SUMMARY, REPORT = "days.csv", "backtest.json", "report.html"
 _MODEL, _RESULT = "optimized.inp", "result.json"
+_SUMMARY_BYTES, _DAY_BYTES = 200_000, 10_000
+"""About what the summary takes, and a day beside its model."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,29 @@ class Folder:
                 raise InputError(
                     f"{home / name}: a folder is in the way of this result. Choose another --out."
                 )
+
+    def require_room(self, dates: Iterable[str], model_bytes: int) -> None:
+        new_days = sum(not self.has(date) for date in dates)
+        require_writable(self.path, _SUMMARY_BYTES + new_days * (model_bytes + _DAY_BYTES))
+
+    @contextmanager
+    def reserved(self) -> Iterator[None]:
+        """Keep other backtests out: they would replace days that this one has counted."""
+        with ExitStack() as stack:
+            try:
+                if not self.path.exists():
+                    self.path.mkdir(parents=True, exist_ok=True)
+                    stack.callback(self._remove_if_empty)
+                stack.enter_context(locked(self.path / ".backtest.lock"))
+            except Busy:
+                raise InputError(
+                    f"{self.path}: another backtest is running there. Wait for it, or choose another --out."
+                ) from None
+            except OSError as error:
+                raise InputError(
+                    f"{self.path}: cannot write there: {error.strerror}. Choose another folder."
+                ) from None
+            yield
 
     def has(self, date: str) -> bool:
         return (self._day(date) / _RESULT).is_file()
@@ -72,8 +98,15 @@ class Folder:
             with suppress(OSError):
                 (self.path / name).unlink()
         mark_of_done = {_RESULT: json.dumps(record | {"backtest": stamp}).encode()}
-        write_whole(self._day(record["date"]), result._model_and_schedule() | mark_of_done)
+        try:
+            write_somewhere(self._day(record["date"]), result._model_and_schedule() | mark_of_done, result)
+        except NotSaved as error:
+            raise InputError(f"{error} The backtest stopped. The same command goes on from here.") from None
         return Day.of(record)
+
+    def _remove_if_empty(self) -> None:
+        with suppress(OSError):
+            self.path.rmdir()
 
     def _day(self, date: str) -> Path:
         return self.path / "days" / date

@@ -8,7 +8,7 @@ from dataclasses import asdict, astuple, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
-from pumpsched._util.files import write_whole
+from pumpsched._util.saving import write_somewhere
 from pumpsched._util.tables import guard
 from pumpsched.planning.backtesting.folder import FORMAT_VERSION, REPORT, SUMMARY, TABLE, Folder
 from pumpsched.report.backtest import backtest_page
@@ -45,14 +45,12 @@ class Backtest:
         return (self._folder.record(day.date) for day in self.days if day.status != FAILED)
 
     def _save(self) -> None:
-        write_whole(
-            self._folder.path,
-            {
-                TABLE: self._table(),
-                SUMMARY: json.dumps(self._summary(), indent=2).encode(),
-                REPORT: backtest_page(self._heading, self.days),
-            },
-        )
+        contents = {
+            TABLE: self._table(),
+            SUMMARY: json.dumps(self._summary(), indent=2).encode(),
+            REPORT: backtest_page(self._heading, self.days),
+        }
+        write_somewhere(self._folder.path, contents, self)
 
     def _table(self) -> bytes:
         def cell(value: str | float | None) -> str:

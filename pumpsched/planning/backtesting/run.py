@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pumpsched._util.clock import DAY, format_clock, format_duration
+from pumpsched._util.interrupts import Postponement, ending
 from pumpsched._util.workers import Workers, available_cores
 from pumpsched.errors import InputError
 from pumpsched.planning.backtesting.cluster import dask_executor
@@ -26,14 +27,6 @@ from pumpsched.study.reader import StudySource
 _MOST_DAYS = 20 * 366
 _ASSUMED_WORKERS = 64
 """An executor does not say how many it has."""
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a backtest. `result` holds the days finished so far."""
-
-    def __init__(self, result: Backtest) -> None:
-        super().__init__("the backtest was interrupted")
-        self.result = result
 
 
 def backtest(
@@ -61,7 +54,8 @@ def backtest(
 
     Each day is saved in the folder `out` as it finishes, and is not done again while its inputs stay the
     same. A day that fails is listed and the rest go on; if all fail, that raises `InputError`. Ctrl-C
-    raises a `KeyboardInterrupt` whose `result` holds the days finished so far.
+    raises a `KeyboardInterrupt` whose `result` holds the days finished so far. If the summary cannot be
+    saved in `out`, the `InputError` holds the `result`, and `saved_in` is the folder that took it instead.
     """
     dates = _dates(from_date, to_date)
     limits = {"method": method, "time_limit": time_limit, "max_simulations": max_simulations, "seed": seed}
@@ -76,39 +70,27 @@ def backtest(
             f"horizon {format_duration(horizon)} would count hours twice in a backtest. Use 24h."
         )
     folder.require_safe(site.inputs)
+    folder.require_room(map(str, dates), len(site.document.to_bytes()))
     flags = {"study": study, **options, **limits}
     ledger = _Ledger(folder, len(dates), progress or (lambda *_: None))
     tasks = ledger.unfinished(site, dates, effort, network, flags)
     interrupted = False
-    try:
-        with ExitStack() as stack:
-            count = effort.workers or (_ASSUMED_WORKERS if executor or scheduler else available_cores())
-            if scheduler is not None:
-                executor = stack.enter_context(dask_executor(scheduler))
-            elif executor is None:
-                executor = stack.enter_context(Workers(min(count, len(dates))))
-            ledger.work_through(tasks, executor, 2 * count)
-    except KeyboardInterrupt:
-        interrupted = True
-    days = tuple(ledger.days[date] for date in sorted(ledger.days))
-    if all(day.status == FAILED for day in days):
-        raise KeyboardInterrupt if interrupted else InputError(days[0].reason)
-    span = {"from": dates[0], "to": dates[-1]}
-    heading = Heading(
-        network=site.document.name,
-        from_date=str(dates[0]),
-        to_date=str(dates[-1]),
-        currency=ledger.currency,
-        volume_unit=site.network.units.volume,
-        resumed=ledger.resumed,
-        interrupted=interrupted,
-        notes=(*ledger.shared_notes, *_notes(site, ledger.replaced)),
-        command=command_line("backtest", network, span | flags),
-    )
-    result = Backtest(days, heading, folder)
-    result._save()
-    if interrupted:
-        raise Interrupted(result)
+    with folder.reserved():
+        try:
+            with ExitStack() as stack:
+                count = effort.workers or (_ASSUMED_WORKERS if executor or scheduler else available_cores())
+                if scheduler is not None:
+                    executor = stack.enter_context(dask_executor(scheduler))
+                elif executor is None:
+                    executor = stack.enter_context(Workers(min(count, len(dates))))
+                ledger.work_through(tasks, executor, 2 * count)
+        except KeyboardInterrupt:
+            interrupted = True
+        with Postponement() as interruption:
+            command = command_line("backtest", network, {"from": dates[0], "to": dates[-1]} | flags)
+            result = ledger.summed_up(site, dates, command, interrupted)
+            with ending(result, lambda: interrupted or interruption.waiting):
+                result._save()
     return result
 
 
@@ -203,10 +185,30 @@ class _Ledger:
             for future in under_way:
                 future.cancel()
 
+    def summed_up(self, site: Site, dates: list[datetime.date], command: str, interrupted: bool) -> Backtest:
+        days = tuple(self.days[date] for date in sorted(self.days))
+        if all(day.status == FAILED for day in days):
+            raise KeyboardInterrupt if interrupted else InputError(days[0].reason)
+        heading = Heading(
+            network=site.document.name,
+            from_date=str(dates[0]),
+            to_date=str(dates[-1]),
+            currency=self.currency,
+            volume_unit=site.network.units.volume,
+            resumed=self.resumed,
+            interrupted=interrupted,
+            notes=(*self.shared_notes, *_notes(site, self.replaced)),
+            command=command,
+        )
+        return Backtest(days, heading, self.folder)
+
     def _collect(self, future: Future[Result], date: str, fingerprint: str) -> None:
         error = CancelledError("the executor dropped it") if future.cancelled() else future.exception()
         if error is None:
-            self._enter(self.folder.store(future.result(), fingerprint))
+            with Postponement() as interruption:
+                day = self.folder.store(future.result(), fingerprint)
+            self._enter(day)
+            interruption.deliver()
         else:
             reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             self._enter(Day(date, FAILED, reason=reason))
