@@ -20,8 +20,8 @@ from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
 from pumpsched.model.source import to_wntr
-from pumpsched.problem.costs import Charge
 from pumpsched.problem.evaluator import PATIENT_STEPS
+from pumpsched.problem.term import Charge
 from pumpsched.report import wording
 from pumpsched.results import result_json
 from pumpsched.results.record import Baseline, Check, Record
@@ -138,7 +138,7 @@ class Result:
         rows = [
             (pump, format_clock(clock + start), format_clock(clock + end), speed, start, end)
             for pump, timeline in self._record.timelines.items()
-            for start, end, speed in timeline.runs
+            for start, end, speed in timeline.pieces
         ]
         return _table(rows, ["pump", "on", "off", "speed", "start", "end"])
 

@@ -19,8 +19,9 @@ from measuring import MB, BareEngine, print_heading, print_row
 
 from pumpsched._util.clock import MINUTE
 from pumpsched.decisions.schedule import Schedule
-from pumpsched.planning.instance import Instance, open_instance
-from pumpsched.planning.preparation import Prepared, prepare
+from pumpsched.planning.baseline import with_baseline
+from pumpsched.planning.instance import Instance
+from pumpsched.planning.loading import open_instance
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
 
@@ -28,21 +29,23 @@ PARTS = ("memory", "speed", "help")  # Memory comes first, before WNTR is loaded
 NUMERIC = {"highspy", "matplotlib", "numpy", "pandas", "scipy", "wntr"}
 
 
-def evaluations(prepared: Prepared) -> dict[str, Callable[[Schedule], float]]:
+def evaluations(instance: Instance) -> dict[str, Callable[[Schedule], float]]:
     """Each simulates a schedule, prices it and holds it against every limit."""
-    context = SearchContext(prepared.problem)
+    context = SearchContext(instance.released([rules.id for rules in instance.spec.scheduled]).problem)
     working_set = WorkingSet(guarded=frozenset(context.network.tank_ids))
     return {
-        "`auto`: `Bench.trial`": lambda schedule: context.trial(schedule, working_set).violation,
-        "`hooke-jeeves`: `Judge.verdict`": lambda schedule: context.evaluator.evaluate(schedule).violation,
+        "`auto`: `SearchContext.trial`": lambda schedule: context.trial(schedule, working_set).violation,
+        "`hooke-jeeves`: `Evaluator.evaluate`": lambda schedule: (
+            context.evaluator.evaluate(schedule).violation
+        ),
     }
 
 
-def near_today(prepared: Prepared, rng: random.Random) -> Schedule:
+def near_today(today: Schedule, rng: random.Random) -> Schedule:
     """Today's operation with each switch moved by up to an hour, so that no cache can answer."""
     return {
         pump: timeline.shifted([rng.randint(-60, 60) * MINUTE for _ in timeline.switches])
-        for pump, timeline in prepared.today.timelines.items()
+        for pump, timeline in today.items()
     }
 
 
@@ -52,25 +55,25 @@ def timed(call: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def print_memory(prepared: Prepared, simulations: int) -> None:
-    ways, rng = list(evaluations(prepared).values()), random.Random(0)
+def print_memory(instance: Instance, today: Schedule, simulations: int) -> None:
+    ways, rng = list(evaluations(instance).values()), random.Random(0)
     print_heading(["Simulations", "Resident memory (MB)"])
     for done in range(1, simulations + 1):
-        ways[done % len(ways)](near_today(prepared, rng))
+        ways[done % len(ways)](near_today(today, rng))
         if done in (simulations // 100, simulations // 10, simulations // 2, simulations):
             print_row([f"{done:,}", f"{psutil.Process().memory_info().rss / MB:.1f}"])
 
 
-def print_speed(instance: Instance, prepared: Prepared, repeats: int) -> None:
+def print_speed(instance: Instance, today: Schedule, repeats: int) -> None:
     import wntr
     from genetic_peer import simulation_model
 
-    engine, ways, rng = BareEngine(instance), evaluations(prepared), random.Random(0)
+    engine, ways, rng = BareEngine(instance), evaluations(instance), random.Random(0)
     model = simulation_model(instance.to_hand_back(), instance.spec.step)
     rounds = []
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         for _ in range(repeats):  # In turns, so that a change in the machine's pace touches all alike.
-            schedule = near_today(prepared, rng)
+            schedule = near_today(today, rng)
             ours = [timed(partial(way, schedule)) for way in ways.values()]
             rounds.append([engine.day(), *ours, timed(wntr.sim.EpanetSimulator(model).run_sim)])
     seconds = [median(column) for column in zip(*rounds, strict=True)]
@@ -104,11 +107,11 @@ def main() -> None:
     parser.add_argument("--launches", type=int, default=3, help="of each timed command")
     arguments = parser.parse_args()
     instance = open_instance("Net3", {"step": "10min"}, {})
-    prepared = prepare(instance)
+    instance, today = with_baseline(instance)
     if "memory" in arguments.parts:
-        print_memory(prepared, arguments.simulations)
+        print_memory(instance, today.timelines, arguments.simulations)
     if "speed" in arguments.parts:
-        print_speed(instance, prepared, arguments.repeats)
+        print_speed(instance, today.timelines, arguments.repeats)
     if "help" in arguments.parts:
         print_start_up(arguments.launches)
 

@@ -16,7 +16,7 @@ from measuring import WORKERS, print_heading, print_row
 
 import pumpsched
 from pumpsched._util.clock import DAY, HOUR
-from pumpsched.planning.instance import open_instance
+from pumpsched.planning.loading import open_instance
 from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluator
 from pumpsched.result import Result
 from pumpsched.study.specification import Case

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from pumpsched.planning.instance import open_instance
+from pumpsched.planning.loading import open_instance
 
 SCALES, REPEATS = (1, 3, 10), 3
 ZONES, JUNCTIONS = 32, 104  # With two pumps and a tank in each zone, about Net6's 3,356 nodes and 61 pumps.
@@ -44,7 +44,7 @@ def read(model: Path) -> tuple[int, float, float]:
     """Do all that precedes the first simulation. Return the nodes, CPU seconds and megabytes added."""
     before, started = peak_megabytes(), time.process_time()
     instance = open_instance(model, None, {})
-    instance.to_schedule(instance.network.pump_ids)
+    instance.released(instance.network.pump_ids)
     return len(instance.network.nodes), time.process_time() - started, peak_megabytes() - before
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from measuring import MB, engine_day, figure, measured_search, print_heading, print_row
 
-from pumpsched.planning.instance import open_instance
+from pumpsched.planning.loading import open_instance
 
 LIMITS = {"Net1": 5.0, "Net3": 10.0, "c-town": 50.0, "Net6": 500.0}
 """Seconds for each network. A search that stalls ends sooner."""

@@ -21,7 +21,7 @@ from statistics import median
 
 from measuring import MB, Outcome, engine_day, figure, measured_search, print_heading, print_row
 
-from pumpsched.planning.instance import open_instance
+from pumpsched.planning.loading import open_instance
 
 STUDIES = {  # The budget in engine days, and the cost to reach.
     "net3": (500, 95.4),

@@ -31,11 +31,11 @@ import pumpsched
 from pumpsched._util.arrays import Flags, Floats
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.model.controls import link_action
 from pumpsched.model.document import Document
-from pumpsched.model.edits import pump_action
 from pumpsched.model.source import to_wntr
-from pumpsched.planning.instance import open_instance
-from pumpsched.planning.preparation import prepare
+from pumpsched.planning.baseline import with_baseline
+from pumpsched.planning.loading import open_instance
 from pumpsched.study.specification import Specification
 
 POPULATION = 50
@@ -55,7 +55,7 @@ def simulation_model(document: Document, step: int) -> Any:
 def to_schedule(spec: Specification, bits: Flags) -> Schedule:
     return {
         rules.id: Timeline.from_runs(
-            spec.horizon, ((h * HOUR, (h + 1) * HOUR, rules.speed) for h in np.flatnonzero(row).tolist())
+            spec.horizon, ((h * HOUR, (h + 1) * HOUR, rules.setting) for h in np.flatnonzero(row).tolist())
         )
         for rules, row in zip(spec.scheduled, bits.reshape(len(spec.scheduled), -1), strict=True)
     }
@@ -74,14 +74,10 @@ class _Fitness:
     """A schedule's cost, and how far it is from feasible."""
 
     def __init__(self, study: Path, folder: str) -> None:
-        instance = open_instance(None, study, {})
-        prepared = prepare(instance)
-        self.spec, self.network, self.followers = (
-            instance.spec,
-            instance.network,
-            prepared.problem.plant.followers,
-        )
-        self.model = simulation_model(prepared.blank, instance.spec.step)
+        instance, _ = with_baseline(open_instance(None, study, {}))
+        released = instance.released([rules.id for rules in instance.spec.scheduled])
+        self.spec, self.network, self.followers = instance.spec, instance.network, released.followers
+        self.model = simulation_model(released.document, instance.spec.step)
         self.prefix = str(Path(folder, str(os.getpid())))
         self.relaxed: Floats | float = 0.0
         if instance.spec.limits.end_levels == "as-today":
@@ -110,7 +106,7 @@ class _Fitness:
                     for each in self.followers
                     if each.pump == pump
                 }
-                for name, action in {pump: pump_action(speed), **actions}.items():
+                for name, action in {pump: link_action(speed), **actions}.items():
                     link, setting = self.model.get_link(name), "base_speed" if name == pump else "setting"
                     change = (
                         ("status", int(action == "OPEN")) if isinstance(action, str) else (setting, action)
@@ -127,7 +123,7 @@ class _Fitness:
         flows = results.link["flowrate"]
         stalled = np.zeros(len(self.spec.scheduled))
         for column, (pump, timeline) in enumerate(schedule.items()):
-            running = [timeline.speed_at(when) > 0 for when in flows.index]
+            running = [timeline.setting_at(when) > 0 for when in flows.index]
             stalled[column] = np.mean((flows[pump].to_numpy() < 1e-6) & running)
         violations = [
             np.array([0.1 * bool(simulator.enData.errcodelist)]),
@@ -204,10 +200,10 @@ def _evaluate(bits: Flags) -> tuple[float, float]:
 
 def evolve(study: Path, seconds: float, seed: int) -> Outcome:
     """Run whole generations for so long, then price and check the best schedule as any other is."""
-    instance = open_instance(None, study, {})
-    prepared, spec = prepare(instance), instance.spec
+    instance, replay = with_baseline(open_instance(None, study, {}))
+    spec = instance.spec
     hours = range(HOUR // 2, spec.horizon, HOUR)
-    today = [prepared.today.timelines[rules.id].speed_at(h) > 0 for rules in spec.scheduled for h in hours]
+    today = [replay.timelines[rules.id].setting_at(h) > 0 for rules in spec.scheduled for h in hours]
     rng = np.random.default_rng(seed)
     first = rng.random((POPULATION, len(today))) < rng.uniform(0.3, 0.8, (POPULATION, 1))
     first[0] = today
@@ -242,7 +238,8 @@ def evolve(study: Path, seconds: float, seed: int) -> Outcome:
             algorithm.next()
         taken = time.perf_counter() - started
         best, model = algorithm.opt[0], Path(folder, "best.inp")
-        model.write_bytes(prepared.written(to_schedule(spec, best.X.astype(bool))).to_bytes())
+        schedule = to_schedule(spec, best.X.astype(bool))
+        model.write_bytes(instance.released(schedule).with_schedule(schedule).to_bytes())
         result = pumpsched.evaluate(model, study)
     remark = f"{best.F[0]:,.2f} by its own account" if progress else "nothing feasible by its own account"
     if not result.feasible:

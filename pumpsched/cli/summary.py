@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from pumpsched.cli.terminal import table
-from pumpsched.report.wording import CHARGES, TODAY, cost_label
+from pumpsched.problem.term import Charge
+from pumpsched.report.wording import TODAY, cost_label, cost_parts, money
 
 Figures = Mapping[str, Any]
 """The content of result.json, or its `baseline`."""
@@ -17,7 +18,7 @@ def summary(
     record: Figures, volume_unit: str, folder: Path | None, triggers: Iterable[str] = ()
 ) -> Iterator[str]:
     today, searched = record["baseline"], record["method"] is not None
-    title = ("Optimized" if record["feasible"] else "Nearest miss") if searched else record["network"]
+    title = ("Optimized" if record["feasible"] else "Best found") if searched else record["network"]
     yield from (f"Note: {note}" for note in record["notes"])
     yield from [""] * bool(record["notes"])
     yield from _table({TODAY: today, title: record} if today else {title: record}, record, volume_unit)
@@ -42,11 +43,13 @@ def _table(runs: Mapping[str, Figures], record: Figures, volume_unit: str) -> It
     def each(key: str, form: str) -> list[str]:
         return [format(run[key], form) for run in runs.values()]
 
-    charged = [key for key in CHARGES if any(run[key] for run in runs.values())]
+    parts = cost_parts([[Charge(**line) for line in run["charges"]] for run in runs.values()])
     rows = {
         "": list(runs),
         cost_label(record["currency"]): each("cost", ",.2f"),
-        **{f"  {CHARGES[key]}": each(key, ",.2f") for key in charged if charged != ["energy_cost"]},
+        **{
+            f"  {name}": list(map(money, costs)) for name, costs in parts.items() if list(parts) != ["energy"]
+        },
         "Energy (kWh)": each("energy_kwh", ",.1f"),
         "Peak power (kW)": each("peak_kw", ",.1f"),
         **({} if record["carbon_kg"] is None else {"Carbon (kg CO2)": each("carbon_kg", ",.1f")}),

@@ -1,23 +1,26 @@
-"""The encoder: per pump, an initial on/off bit and the times at which it switches."""
+"""The encoder: per link, an initial on/off bit and the times at which it switches."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from math import inf
 
 Spell = tuple[int, int, float]
-"""From, until [s], and the pump's relative speed in between: 0 is off."""
+"""From, until [s], and the link's setting in between: a pump's relative speed, 1 for open, 0 for off."""
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """One pump over the horizon. It starts `on` or off, and changes state at each of `switches` [s]."""
+    """One link over the horizon. It starts `on` or off, and changes state at each of `switches` [s]."""
 
     horizon: int
     on: bool = False
     switches: tuple[int, ...] = ()
     speeds: tuple[float, ...] = ()
-    """The relative speed of each run."""
+    """The setting with which each run begins."""
+    changes: tuple[tuple[int, float], ...] = ()
+    """The time and new setting of each change inside a run. A model's own controls can make them."""
 
     @classmethod
     def from_runs(cls, horizon: int, runs: Iterable[Spell]) -> "Timeline":
@@ -36,6 +39,14 @@ class Timeline:
         return cls(horizon, edges[:1] == [0], tuple(t for t in edges if 0 < t < horizon), tuple(speeds))
 
     @classmethod
+    def from_pieces(cls, horizon: int, pieces: Iterable[Spell]) -> "Timeline":
+        """Encode spells that do not overlap, and keep each change of setting between those that touch."""
+        on = sorted(each for each in pieces if each[0] < min(each[1], horizon) and each[2])
+        changes = tuple((b[0], b[2]) for a, b in pairwise(on) if a[1] == b[0] and a[2] != b[2])
+        timeline = cls.from_runs(horizon, on)
+        return replace(timeline, changes=changes) if changes else timeline
+
+    @classmethod
     def from_switches(cls, horizon: int, on: bool, times: Iterable[int], speed: float = 1.0) -> "Timeline":
         """Encode a bit and switch times in any order. Equal times cancel."""
         edges = [0] * on + sorted(min(max(time, 0), horizon) for time in times) + [horizon]
@@ -43,9 +54,15 @@ class Timeline:
 
     @property
     def runs(self) -> list[Spell]:
-        """The spells in which the pump is on."""
+        """The spells in which the link is on."""
         edges = (0,) * self.on + self.switches + (self.horizon,)
         return list(zip(edges[::2], edges[1::2], self.speeds, strict=False))
+
+    @property
+    def pieces(self) -> list[Spell]:
+        """The runs, cut wherever the setting changes."""
+        edges = sorted((0, *self.switches, *(time for time, _ in self.changes), self.horizon))
+        return [(a, b, setting) for a, b in pairwise(edges) if (setting := self.setting_at(a))]
 
     @property
     def ends_on(self) -> bool:
@@ -54,15 +71,22 @@ class Timeline:
     def spells(self) -> Iterator[Spell]:
         """Runs and rests in turn, covering the horizon."""
         for start, end in pairwise((0, *self.switches, self.horizon)):
-            yield start, end, self.speed_at(start)
+            yield start, end, self.setting_at(start)
 
-    def speed_at(self, time: int) -> float:
+    def setting_at(self, time: int) -> float:
         edges_passed = bisect_right(self.switches, time) + self.on
-        return self.speeds[edges_passed // 2] if edges_passed % 2 else 0.0
+        if not edges_passed % 2:
+            return 0.0
+        if changed := self.changes and bisect_right(self.changes, (time, inf)):
+            since, setting = self.changes[changed - 1]
+            if bisect_right(self.switches, since) + self.on == edges_passed:
+                return setting
+        return self.speeds[edges_passed // 2]
 
-    def starts(self, was_on: bool | None = None) -> int:
-        """Count starts from the state `was_on` or, where that is not known, round the clock."""
-        return len(self.speeds) - (self.on and (self.ends_on if was_on is None else was_on))
+    def start_times(self, was_on: bool | None = None) -> list[int]:
+        """When it starts, from the state `was_on` or, where that is not known, round the clock."""
+        at_once = self.on and not (self.ends_on if was_on is None else was_on)
+        return [0] * at_once + list(self.switches[self.on :: 2])
 
     def with_spell(self, start: int, end: int, speed: float) -> "Timeline":
         """The same, but running from `start` to `end`, or resting if `speed` is 0."""
@@ -86,19 +110,19 @@ class Timeline:
 
 
 Schedule = Mapping[str, Timeline]
-"""A timeline for each scheduled pump, by ID."""
+"""A timeline for each scheduled link, by ID."""
 
 
 def from_simulation(horizon: int, times: Sequence[int], speeds: Sequence[float]) -> Timeline:
-    """What a pump did in a simulated run, given its speed from each time on."""
-    return Timeline.from_runs(horizon, zip(times, [*times[1:], horizon], speeds, strict=True))
+    """What a link did in a simulated run, given its setting from each time on."""
+    return Timeline.from_pieces(horizon, zip(times, [*times[1:], horizon], speeds, strict=True))
 
 
 def to_controls(schedule: Schedule) -> Iterator[tuple[str, int, float]]:
-    """Pump, time and speed of each timer control that carries a schedule out, time 0 included."""
-    for pump, timeline in schedule.items():
-        for start, _, speed in timeline.spells():
-            yield pump, start, speed
+    """Link, time and setting of each timer control that carries a schedule out, time 0 included."""
+    for link, timeline in schedule.items():
+        for time in sorted((0, *timeline.switches, *(time for time, _ in timeline.changes))):
+            yield link, time, timeline.setting_at(time)
 
 
 def to_vector(timeline: Timeline, length: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""schedule.csv: a row for each run of each pump, in clock time, for people to read and edit.
+"""schedule.csv: a row for each run of each pump at one speed, in clock time, for people to read and edit.
 
 Each fact has one cell, so no edit can be overruled by another column. A time is a bare clock time, which
 holds every day, or names its day as in 'day 2 07:30', where day 1 is the one on which the horizon starts.
@@ -50,7 +50,7 @@ def write_schedule(schedule: Schedule, clock_start: int) -> bytes:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["pump", "on", "off", "speed"])
     for pump, timeline in schedule.items():
-        for start, end, speed in timeline.runs:
+        for start, end, speed in timeline.pieces:
             on, off = _written_times(clock_start + start, clock_start + end, timeline.horizon)
             writer.writerow([guard(pump), on, off, repr(float(speed)).removesuffix(".0")])
         if not timeline.runs:
@@ -184,9 +184,4 @@ def _timeline(pump: str, runs: Sequence[_Run], horizon: int) -> Timeline:
         rows = f"rows {min(earlier.line, later.line)} and {max(earlier.line, later.line)}"
         if later.start < earlier.end:
             raise InputError(f"{rows}: two runs of pump {quoted(pump)} overlap. Make them one.")
-        if later.start == earlier.end and later.speed != earlier.speed:
-            raise InputError(
-                f"{rows}: pump {quoted(pump)} changes speed without stopping. "
-                "Give both runs one speed, or leave a pause between them."
-            )
-    return Timeline.from_runs(horizon, ((run.start, run.end, run.speed) for run in runs))
+    return Timeline.from_pieces(horizon, ((run.start, run.end, run.speed) for run in runs))

@@ -11,7 +11,7 @@ from pumpsched.hydraulics.codes import LinkValue, NodeValue, Option
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.project import Project, library
 from pumpsched.hydraulics.recorder import Recorder
-from pumpsched.model.controls import Action, Follower
+from pumpsched.model.controls import Action, Follower, link_action
 from pumpsched.model.private_copy import PrivateCopy
 
 _STRETCH = 10  # Tank ranges added above or below.
@@ -19,7 +19,7 @@ _STRETCH = 10  # Tank ranges added above or below.
 
 @dataclass(frozen=True)
 class Plant:
-    """A model ready to be run: nothing in it drives the scheduled pumps or their followers."""
+    """A model ready to be run: nothing in it drives the scheduled links or their followers."""
 
     model: PrivateCopy
     network: Network
@@ -79,6 +79,16 @@ class Engine:
             self._set_link(link, LinkValue.STATUS, ct.c_double(action == "OPEN"))
         else:
             self._set_link(link, LinkValue.SETTING, ct.c_double(action))
+
+    def _actions(self, link: str, setting: float) -> list[tuple[int, Action]]:
+        """What to do to a scheduled link and its followers, by their indexes, to give it a setting."""
+        links = self.network.links
+        own = setting if self.network.link_kinds[link] == "pump" else link_action(setting)
+        followers = (each for each in self.plant.followers if each.pump == link)
+        return [
+            (links[link], own),
+            *((links[f.link], f.when_on if setting else f.when_off) for f in followers),
+        ]
 
     def _set_demand(self, factor: float) -> None:
         self._project.call("setoption", Option.DEMAND_MULTIPLIER, self.network.demand_multiplier * factor)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched.hydraulics.codes import FRESH_FLOWS, Count, LinkValue, NodeValue, Option, Time
+from pumpsched.hydraulics.codes import FRESH_FLOWS, Count, NodeValue, Option, Time
 from pumpsched.hydraulics.engine import Engine, Plant
 from pumpsched.hydraulics.project import FIRST_ERROR, library
 from pumpsched.hydraulics.run import Outputs, Run
@@ -23,20 +23,16 @@ class States(NamedTuple):
 
     times: Sequence[int]
     levels: Floats
-    speeds: Floats
-    """Of the probe's pumps."""
+    settings: Floats
+    """Of the probe's links."""
     driven: Sequence[tuple[Action, ...]]
-    """The state of each of the watch's driven links."""
+    """The state of each of the outputs' driven links."""
 
 
 class _Restarter(Engine):
-    def __init__(self, plant: Plant, pumps: Sequence[str], deepened: Collection[str] = ()) -> None:
+    def __init__(self, plant: Plant, links: Sequence[str], deepened: Collection[str] = ()) -> None:
         super().__init__(plant, deepened, never_halt=True)
-        links = self.network.links
-        self._pumps = [
-            (links[pump], [(links[f.link], f.when_on, f.when_off) for f in plant.followers if f.pump == pump])
-            for pump in pumps
-        ]
+        self._links = links
         self._set_time = partial(library().EN_settimeparam, self._project.handle)
 
     def _visit(self, states: States, outputs: Outputs) -> Iterator[int]:
@@ -48,22 +44,20 @@ class _Restarter(Engine):
             np.maximum(states.levels + self._depths, floors + 1e-9), np.add(self._rims(), self._depths) - 1e-9
         )
         driven_links = [self.network.links[link] for link in outputs.driven]
-        set_node, set_link, double = self._set_node, self._set_link, ct.c_double
-        level_code, speed_code, now_code = int(NodeValue.INITIAL_LEVEL), int(LinkValue.SETTING), int(Time.NOW)
-        last_speeds = [-1.0] * len(self._pumps)
-        for time, row, speeds, driven in zip(
-            states.times, levels.tolist(), states.speeds.tolist(), states.driven, strict=True
+        set_node, double = self._set_node, ct.c_double
+        level_code, now_code = int(NodeValue.INITIAL_LEVEL), int(Time.NOW)
+        last_settings = [-1.0] * len(self._links)
+        for time, row, settings, driven in zip(
+            states.times, levels.tolist(), states.settings.tolist(), states.driven, strict=True
         ):
             self._set_time(now_code, ct.c_long(time))
             for tank, level in zip(self._tanks, row, strict=True):
                 set_node(tank, level_code, double(level))
-            if speeds != last_speeds:
-                for (pump, followers), speed, last in zip(self._pumps, speeds, last_speeds, strict=True):
-                    if speed != last:
-                        set_link(pump, speed_code, double(speed))
-                        for link, when_on, when_off in followers:
-                            self._act(link, when_on if speed else when_off)
-                last_speeds = speeds
+            if settings != last_settings:
+                for name, setting, last in zip(self._links, settings, last_settings, strict=True):
+                    for link, action in self._actions(name, setting) if setting != last else ():
+                        self._act(link, action)
+                last_settings = settings
             for link, action in zip(driven_links, driven, strict=True):
                 self._act(link, action)
             yield time
@@ -72,8 +66,8 @@ class _Restarter(Engine):
 class Probe(_Restarter):
     """Single instants, with the model's controls out of the way."""
 
-    def __init__(self, plant: Plant, pumps: Sequence[str], deepened: Collection[str] = ()) -> None:
-        super().__init__(plant, pumps, deepened)
+    def __init__(self, plant: Plant, links: Sequence[str], deepened: Collection[str] = ()) -> None:
+        super().__init__(plant, links, deepened)
         for index in range(self._project.integer("count", Count.CONTROLS), 0, -1):
             self._project.call("deletecontrol", index)
         if self._project.option(Option.ACCURACY) > _LOOSEST_ACCURACY:

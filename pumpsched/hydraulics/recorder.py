@@ -25,15 +25,15 @@ class Recorder:
             "inflow": (NodeValue.DEMAND, network.tank_ids),
             "flow": (LinkValue.FLOW, network.pump_ids),
             "power": (LinkValue.POWER, network.pump_ids),
-            "speed": (LinkValue.SETTING, network.pump_ids),
-            "state": (LinkValue.PUMP_STATE, network.pump_ids),
+            "setting": (LinkValue.SETTING, network.pump_ids + outputs.valves),
+            "state": (LinkValue.PUMP_STATE, network.pump_ids + outputs.valves),
             "supply": (NodeValue.DEMAND, network.sources),
             "pressure": (NodeValue.PRESSURE, outputs.junctions),
             "demand": (NodeValue.DEMAND, outputs.junctions),
             "unmet": (NodeValue.UNMET_DEMAND, outputs.junctions if network.pressure_driven else ()),
             "link_flow": (LinkValue.FLOW, outputs.links),
-            "status": (LinkValue.STATUS, outputs.driven),
-            "setting": (LinkValue.SETTING, outputs.driven),
+            "driven_status": (LinkValue.STATUS, outputs.driven),
+            "driven_setting": (LinkValue.SETTING, outputs.driven),
             "head": (NodeValue.HEAD, outputs.heads),
         }
         edges = list(accumulate((len(ids) for _, ids in wanted.values()), initial=0))
@@ -73,6 +73,7 @@ class Recorder:
         columns = {name: table[:, span] for name, span in self._columns.items()}
         columns["level"] -= self._elevations
         columns["volume"] -= self._added_volume
-        columns["speed"] *= columns.pop("state") != SWITCHED_OFF
+        columns["setting"][:, columns["flow"].shape[1] :] = 1  # A valve is open or closed.
+        columns["setting"] *= columns.pop("state") != SWITCHED_OFF
         columns["supply"] *= -1
         return Run(self._outputs, times, spans, warnings, failure=failure, **columns)

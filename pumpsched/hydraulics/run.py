@@ -1,6 +1,7 @@
 """What a simulation gives: one row for each hydraulic solution, in the model's units."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 from pumpsched._util.arrays import Floats, Ints
 
@@ -15,6 +16,20 @@ class Outputs:
     driven: tuple[str, ...] = ()
     """Links under the model's own controls: their status and setting are part of the state."""
     heads: tuple[str, ...] = ()
+    valves: tuple[str, ...] = ()
+    """Valves and pipes that are decisions: their setting is read beside the pumps'."""
+
+    def __or__(self, other: "Outputs") -> "Outputs":
+        pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
+        return Outputs(*(tuple(dict.fromkeys(mine + theirs)) for mine, theirs in pairs))
+
+
+_ITEMS_OF = {
+    **dict.fromkeys(("pressure", "demand", "unmet"), "junctions"),
+    **dict.fromkeys(("driven_status", "driven_setting"), "driven"),
+    "link_flow": "links",
+    "head": "heads",
+}
 
 
 @dataclass(frozen=True)
@@ -33,8 +48,8 @@ class Run:
     """Through each pump."""
     power: Floats
     """Drawn by each pump [kW]."""
-    speed: Floats
-    """Of each pump: 0 when it is switched off."""
+    setting: Floats
+    """Of each pump, and then of each of the outputs' valves: 0 when it is switched off."""
     supply: Floats
     """Net, out of each source."""
     pressure: Floats
@@ -42,8 +57,19 @@ class Run:
     unmet: Floats
     """Has columns only where demand is pressure-driven."""
     link_flow: Floats
-    status: Floats
-    setting: Floats
+    driven_status: Floats
+    driven_setting: Floats
     head: Floats
     failure: str = ""
     """Why the run ended before its horizon, if it did."""
+
+    @property
+    def speed(self) -> Floats:
+        """Of each pump."""
+        return self.setting[:, : self.flow.shape[1]]
+
+    def of(self, quantity: str, ids: Sequence[str]) -> Floats:
+        """A quantity that is read only on request, such as 'pressure' or 'link_flow', for some items."""
+        read = getattr(self.outputs, _ITEMS_OF[quantity])
+        values: Floats = getattr(self, quantity)
+        return values[:, [read.index(name) for name in ids]]

@@ -46,14 +46,19 @@ class Simulator(Engine):
         self._project.call("initH", FRESH_FLOWS)
         solve, advance, span = self._solve, self._advance, self._span
         read, steps = recorder.read, recorder.steps
-        time = 0
+        # No timer ends a step at the horizon, or where a valve is switched by hand.
+        valves = (timeline for link, timeline in schedule.items() if link not in self.network.pump_ids)
+        stops = sorted({horizon, *(time for each in valves for time in each.switches)}, reverse=True)
+        time, in_force = 0, step
         for _ in range(min(most_steps, MAX_READINGS // (recorder.width + 1))):
             while events and events[-1][0] <= time:
                 events.pop()[1]()
             code = solve()
             read()  # Before advancing, which fires rules and moves the tanks.
-            if 0 < horizon - time < step:
-                self._project.set_time(Time.STEP, horizon - time)  # Or the last step would overrun.
+            while stops[-1] <= time < horizon:
+                stops.pop()
+            if 0 < (wanted := min(stops[-1] - time, step)) != in_force:
+                self._project.set_time(Time.STEP, in_force := wanted)
             if time >= horizon or code > FIRST_ERROR or advance() > FIRST_ERROR or not span.value:
                 steps.append((min(time, horizon), 0, code))
                 return recorder.finish("" if time >= horizon else _halted(time, code))
@@ -77,7 +82,7 @@ class Simulator(Engine):
 
     def _load(self, schedule: Schedule, demand: Demand) -> list[tuple[int, Callable[[], None]]]:
         """Set the pumps' timers. Return what else must happen and when, the latest first."""
-        handle, links, engine = self._project.handle, self.network.links, library()
+        handle, engine = self._project.handle, library()
         while self._controls > self._own_controls:
             engine.EN_deletecontrol(handle, self._controls)
             self._controls -= 1
@@ -85,18 +90,15 @@ class Simulator(Engine):
             (time, partial(self._set_demand, factor)) for time, factor in demand
         ]
         added = ct.byref(ct.c_int())
-        for pump, time, speed in to_controls(schedule):
-            if engine.EN_addcontrol(
-                handle, TIMER, links[pump], ct.c_double(speed), 0, ct.c_double(time), added
-            ):
-                raise ValueError(f"EPANET refused to run pump {pump!r} at speed {speed} from {time} s")
-            self._controls += 1
-            # A timer added in memory cannot open or close a valve, so followers are set by hand.
-            events += [
-                (time, partial(self._act, links[each.link], each.when_on if speed else each.when_off))
-                for each in self.plant.followers
-                if each.pump == pump
-            ]
+        for link, time, setting in to_controls(schedule):
+            actions = self._actions(link, setting)
+            # A timer added in memory cannot open or close a valve, so only pumps are given one.
+            if self.network.link_kinds[link] == "pump":
+                index, speed, at = actions.pop(0)[0], ct.c_double(setting), ct.c_double(time)
+                if engine.EN_addcontrol(handle, TIMER, index, speed, 0, at, added):
+                    raise ValueError(f"EPANET refused to run pump {link!r} at speed {setting} from {time} s")
+                self._controls += 1
+            events += [(time, partial(self._act, *each)) for each in actions]
         return sorted(events, key=lambda event: -event[0])
 
 

@@ -11,6 +11,11 @@ Action = str | float
 """What a control does to a link: 'OPEN', 'CLOSED', or a setting."""
 
 
+def link_action(setting: float) -> Action:
+    """OPEN would set a pump's speed to 1, so any other is written as a number."""
+    return {0.0: "CLOSED", 1.0: "OPEN"}.get(setting, setting)
+
+
 @dataclass(frozen=True)
 class Follower:
     """A link that is switched together with a pump, such as its bypass."""
@@ -23,9 +28,10 @@ class Follower:
 
 @dataclass
 class Rule:
-    """The lines of one rule, with its actions picked out."""
+    """The lines of one rule, with its conditions and actions picked out."""
 
     lines: list[Line]
+    conditions: list[Line] = field(default_factory=list)
     then: list[Line] = field(default_factory=list)
     otherwise: list[Line] = field(default_factory=list)
 
@@ -45,11 +51,13 @@ def rules(document: Document) -> list[Rule]:
         if line.starts_with("RULE") or not found:
             found.append(Rule([]))
             clause = []
+        elif line.starts_with("IF"):
+            clause = found[-1].conditions
         elif line.starts_with("THEN"):
             clause = found[-1].then
         elif line.starts_with("ELSE"):
             clause = found[-1].otherwise
-        elif not line.starts_with("AND"):
+        elif not (line.starts_with("AND") or line.starts_with("OR")):
             clause = []
         clause.append(line)
         found[-1].lines.append(line)
@@ -71,7 +79,8 @@ def driven_links(document: Document) -> set[str]:
 
 
 def named_in_rules(document: Document) -> set[str]:
-    return {word for line in document.section("RULES") for word in line.words}
+    """The nodes and links that a rule's conditions look at."""
+    return {line.words[2] for rule in rules(document) for line in rule.conditions if len(line.words) > 2}
 
 
 def _value(word: str) -> Action:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 
 from pumpsched._util.files import detect_encoding
 from pumpsched.errors import InputError
@@ -110,6 +111,11 @@ class Document:
     def section(self, name: str) -> list[Line]:
         """The data lines of a section, which may appear more than once."""
         return [line for found, lines in self.sections() if found == name for line in lines]
+
+    def unused_names(self, prefix: str) -> Iterator[str]:
+        """Numbered names that stand nowhere in the text, even as a name that it uses and never defines."""
+        taken = set(re.findall(rf"{prefix}\d+", "".join(self.lines).upper()))
+        return (name for number in count(1) if (name := f"{prefix}{number}") not in taken)
 
     def rewritten(self, texts: Mapping[int, str]) -> "Document":
         """Give new text to the lines at some indexes."""

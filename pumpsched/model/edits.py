@@ -3,11 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import count
 
 from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule, to_controls
-from pumpsched.model.controls import Action, Follower, is_disabled, release
+from pumpsched.model.controls import Action, Follower, is_disabled, link_action, release, rules
 from pumpsched.model.document import Document, Line, quoted
 
 _TIMES = {
@@ -19,6 +18,7 @@ _TIMES = {
     "clock_start": (("STAR",), "Start ClockTime"),
 }
 _VALUES_PER_LINE = 12
+_FACTOR_MARK = ";pumpsched: includes a factor of"
 
 
 def with_times(document: Document, **seconds: int) -> Document:
@@ -47,9 +47,9 @@ def replaying_truly(document: Document) -> Document:
 
 
 def with_schedule(document: Document, schedule: Schedule, followers: Iterable[Follower]) -> Document:
-    """Add timer controls for pumps that nothing else drives, and for the links that follow them."""
+    """Add timer controls for links that nothing else drives, and for the links that follow them."""
     controls = list(to_controls(schedule))
-    texts = [_timer(pump, time, pump_action(speed)) for pump, time, speed in controls]
+    texts = [_timer(pump, time, link_action(speed)) for pump, time, speed in controls]
     for follower in followers:
         texts += [
             _timer(follower.link, time, follower.when_on if speed else follower.when_off)
@@ -57,11 +57,6 @@ def with_schedule(document: Document, schedule: Schedule, followers: Iterable[Fo
             if pump == follower.pump
         ]
     return document.extended("CONTROLS", texts)
-
-
-def pump_action(speed: float) -> Action:
-    """OPEN would set the speed to 1, so any other is written as a number."""
-    return {0.0: "CLOSED", 1.0: "OPEN"}.get(speed, speed)
 
 
 def _hours(seconds: int) -> str:
@@ -81,10 +76,8 @@ def with_prices(document: Document, factors: Mapping[str | None, Sequence[float]
         for keyword in ("PRIC", "PATT")
         if line.starts_with("GLOB", keyword) or line.starts_with("PUMP", "", keyword)
     )
-    taken = {line.words[0].upper() for line in document.section("PATTERNS")}
-    names = (name for number in count(1) if (name := f"TARIFF{number}") not in taken)
     patterns, energy = [], []
-    for (pump, values), name in zip(factors.items(), names, strict=False):
+    for (pump, values), name in zip(factors.items(), document.unused_names("TARIFF"), strict=False):
         for first in range(0, len(values), _VALUES_PER_LINE):
             patterns.append(" ".join([name, *map(repr, values[first : first + _VALUES_PER_LINE])]))
         owner = "Global" if pump is None else f"Pump {quoted(pump)}"
@@ -104,14 +97,14 @@ def with_levels(document: Document, levels: Mapping[str, float]) -> Document:
 
 
 def with_demand_factor(document: Document, multiplier: float, factor: float) -> Document:
-    """Scale the model's demand `multiplier`, unless it is one that we wrote for this very factor."""
-    mark = f";pumpsched: includes a factor of {factor:g}"
+    """Scale the model's demand `multiplier`. The factor replaces any that we wrote into it before."""
     lines = [line for line in document.section("OPTIONS") if line.starts_with("DEMA", "MULT")]
-    if lines and lines[-1].text.endswith(mark):
+    marked = lines and re.search(rf"{_FACTOR_MARK} (\d+\.?\d*(e[-+]\d+)?)$", lines[-1].text)
+    earlier = (marked and float(marked[1])) or 1.0
+    if marked and f"{earlier:g}" == f"{factor:g}":
         return document
-    return document.without(lines).extended(
-        "OPTIONS", [f"Demand Multiplier {multiplier * factor:.10g} {mark}"]
-    )
+    text = f"Demand Multiplier {multiplier / earlier * factor:.10g} {_FACTOR_MARK} {factor:g}"
+    return document.without(lines).extended("OPTIONS", [text])
 
 
 def with_initial_actions(document: Document, actions: Mapping[str, Action]) -> Document:
@@ -143,7 +136,7 @@ def starting_later(document: Document, clock_start: int, delay: int) -> Document
             moved = {5: _hours(time - delay + DAY * (time < delay))}
             units = dict.fromkeys(range(6, len(line.words)), "")
             texts[line.index] = line.with_words(moved | units) if repeats or time >= delay else line.retired()
-    for line in document.section("RULES"):
+    for line in (line for rule in rules(document) for line in rule.conditions):
         if line.starts_with("", "SYST", "TIME"):
             units = dict.fromkeys(range(5, len(line.words)), "")
             time = max(_seconds(line.words[4:]) - delay, 0)

@@ -1,13 +1,12 @@
 """Level triggers in a model's text: those that it has today, and ours, written as rules."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import count
 
 from pumpsched._util.clock import DAY, format_elapsed
 from pumpsched.decisions.trigger import Switch, Triggers, to_switches
-from pumpsched.model.controls import Action, Follower, is_disabled, rules
+from pumpsched.model.controls import Action, Follower, is_disabled, link_action, rules
 from pumpsched.model.document import Document, quoted
-from pumpsched.model.edits import pump_action, with_initial_actions
+from pumpsched.model.edits import with_initial_actions
 
 _OBJECTS = {"pump": "PUMP", "pipe": "PIPE", "check valve": "PIPE"}
 
@@ -20,8 +19,8 @@ def level_conditions(document: Document, pump: str) -> Iterator[tuple[str, bool,
     for rule in rules(document):
         actions = rule.then + rule.otherwise
         if not rule.disabled and any(action.words[2] == pump for action in actions):
-            for line in rule.lines:
-                if line not in actions and (line.starts_with("", "TANK") or line.starts_with("", "NODE")):
+            for line in rule.conditions:
+                if line.starts_with("", "TANK") or line.starts_with("", "NODE"):
                     level = float(line.words[5]) if line.words[3].upper() == "LEVEL" else None
                     yield line.words[2], line.words[4].upper() in ("BELOW", "<", "<="), level
 
@@ -38,10 +37,8 @@ def with_triggers(
     document: Document, triggers: Triggers, followers: Sequence[Follower], link_kinds: Mapping[str, str]
 ) -> Document:
     """Add rules, after the model's own, for pumps that nothing else drives and the links that follow them."""
-    taken = {rule.lines[0].words[-1].upper() for rule in rules(document)}
-    names = (name for number in count(1) if (name := f"TRIGGER{number}") not in taken)
     texts = []
-    for switch, name in zip(to_switches(triggers), names, strict=False):
+    for switch, name in zip(to_switches(triggers), document.unused_names("TRIGGER"), strict=False):
         trigger = triggers[switch.pump]
         actions = [
             f"{_OBJECTS.get(link_kinds[link], 'VALVE')} {quoted(link)} "
@@ -59,7 +56,7 @@ def with_triggers(
 
 def _actions(pump: str, speed: float, on: bool, followers: Iterable[Follower]) -> dict[str, Action]:
     # A pump that is CLOSED at the start keeps its speed, and a rule that sets that same speed does nothing.
-    own = pump_action(float(on)) if speed == 1 else speed * on
+    own = link_action(float(on)) if speed == 1 else speed * on
     return {pump: own} | {f.link: f.when_on if on else f.when_off for f in followers if f.pump == pump}
 
 

@@ -1,18 +1,17 @@
 """Price and check a model as it is, or with a given schedule."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pumpsched.decisions.schedule import Schedule
 from pumpsched.decisions.schedule_csv import read_schedule
-from pumpsched.model.document import Document
-from pumpsched.model.edits import with_schedule
 from pumpsched.planning.command import command_line
-from pumpsched.planning.instance import Instance, open_instance
-from pumpsched.planning.today import Today
+from pumpsched.planning.instance import Instance
+from pumpsched.planning.loading import open_instance
+from pumpsched.planning.replay import Replay
 from pumpsched.planning.triggers.week import checked_for_a_week
-from pumpsched.planning.verification import Verification
+from pumpsched.planning.verification import require_an_end, verified_result
 from pumpsched.result import Result
 from pumpsched.study.reader import StudySource
 from pumpsched.study.specification import Specification
@@ -41,27 +40,24 @@ def evaluate(
         own_times=study is None and schedule is None,
         default_limits=study is not None,
     )
-    document, timelines = instance.today(), {}
+    document, timelines, notes = instance.to_evaluate(), {}, []
     if schedule is not None:
-        timelines = read_schedule(
-            Path(schedule), instance.network.pump_ids, instance.spec.horizon, instance.spec.clock_start
-        )
-        instance.inputs += (Path(schedule).absolute(),)
-        document = scheduled_model(instance, timelines)
+        spec = instance.spec
+        timelines = read_schedule(Path(schedule), [r.id for r in spec.links], spec.horizon, spec.clock_start)
+        instance = replace(instance, inputs=(*instance.inputs, Path(schedule).absolute()))
+        released = instance.released(timelines)
+        document, notes = released.with_schedule(timelines), released.notes
     spec, original = instance.spec, instance
     if spec.limits.end_levels == "as-today":
         original = _original(instance, network, study, options)
         spec = _as_today(instance, original, changed=schedule is not None)
     command = command_line("evaluate", network, {"study": study, "schedule": schedule, **options})
-    result = Verification(instance, document, spec).result("evaluated.inp", timelines, command)
-    if instance.study.controls == "triggers":
-        return checked_for_a_week(result, instance, original)
-    return result
-
-
-def scheduled_model(instance: Instance, schedule: Schedule) -> Document:
-    document, problem = instance.to_schedule(schedule)
-    return with_schedule(document, schedule, problem.plant.followers)
+    replay = Replay(instance, document)
+    require_an_end(document, replay.run())
+    result = verified_result(
+        instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
+    )
+    return checked_for_a_week(result, instance, original) if instance.study.controls == "triggers" else result
 
 
 def _original(instance: Instance, network: Any, study: StudySource, options: dict[str, Any]) -> Instance:
@@ -73,8 +69,8 @@ def _original(instance: Instance, network: Any, study: StudySource, options: dic
 
 
 def _as_today(instance: Instance, original: Instance, changed: bool) -> Specification:
-    """A model cannot excuse its own faults, only its end levels."""
-    spec = Today(original).relaxing(instance.spec)
+    """A model is held to its own end levels, but its own faults allow it nothing."""
+    spec = Replay(original, original.today()).relaxing(instance.spec)
     return (
         spec
         if changed or original.document.lines != instance.document.lines

@@ -1,5 +1,6 @@
 """The scheduling problem as a plain function of a vector, for other optimizers to minimize."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ from numpy.typing import ArrayLike
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline, to_vector
 from pumpsched.errors import InputError
+from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.command import command_line
-from pumpsched.planning.instance import open_instance
-from pumpsched.planning.preparation import prepare, require_pumps
-from pumpsched.planning.verification import Verification
+from pumpsched.planning.loading import open_instance
+from pumpsched.planning.replay import Replay
+from pumpsched.planning.verification import verified_result
 from pumpsched.problem.evaluator import Evaluator, score
 from pumpsched.problem.switching import conformed, switch_count
 from pumpsched.result import Result
@@ -26,17 +28,16 @@ class Objective:
     """
 
     def __init__(self, network: Any = None, study: StudySource = None, **options: Any) -> None:
-        self._instance = instance = open_instance(network, study, options)
-        require_pumps(instance)
-        self._prepared = prepare(instance)
-        self._evaluator, self._counts = (
-            Evaluator(self._prepared.problem),
-            list(map(switch_count, instance.spec.scheduled)),
-        )
+        instance, replay = with_baseline(open_instance(network, study, options))
+        self._instance, spec = instance, instance.spec
+        self._spec = spec = replay.relaxing(spec) if spec.limits.end_levels == "as-today" else spec
+        self._released = instance.released([rules.id for rules in spec.scheduled])
+        self._evaluator = Evaluator(replace(self._released.problem, spec=spec))
+        self._counts = [switch_count(rules, spec.horizon) for rules in spec.scheduled]
         self._command = command_line(
             "evaluate", network, {"study": study, "schedule": "schedule.csv", **options}
         )
-        today = conformed(instance.spec, self._prepared.today.timelines, instance.spec.resolution).values()
+        today = conformed(instance.spec, replay.timelines, instance.spec.resolution).values()
         parts = (
             [each.on, *np.divide(to_vector(each, count), HOUR)]
             for each, count in zip(today, self._counts, strict=True)
@@ -54,10 +55,15 @@ class Objective:
     def result(self, x: ArrayLike) -> Result:
         """Write the schedule into the model and verify it, as `optimize` does with its own."""
         schedule = self._schedule(x)
-        verification = Verification(
-            self._instance, self._prepared.written(schedule), self._instance.spec, force=True
+        replay = Replay(self._instance, self._released.with_schedule(schedule))
+        return verified_result(
+            self._instance,
+            replay,
+            self._spec,
+            scheduled=schedule,
+            command=self._command,
+            notes=self._released.notes,
         )
-        return verification.result("optimized.inp", schedule, self._command)
 
     def _schedule(self, x: ArrayLike) -> Schedule:
         vector, spec = np.asarray(x, dtype=float), self._instance.spec
@@ -69,7 +75,7 @@ class Objective:
                 spec.horizon,
                 bool(part[0] >= 0.5),
                 [round(hours * HOUR) for hours in part[1:].tolist()],
-                rules.speed,
+                rules.setting,
             ).rounded(spec.resolution)
             for rules, part in zip(spec.scheduled, parts, strict=False)
         }

@@ -15,7 +15,7 @@ from pumpsched._util.interrupts import Postponement, ending
 from pumpsched._util.saving import require_writable
 from pumpsched._util.workers import Workers, available_cores
 from pumpsched.planning.command import command_line
-from pumpsched.planning.instance import open_instance
+from pumpsched.planning.loading import open_instance
 from pumpsched.planning.options import search_options
 from pumpsched.planning.pipeline import solve
 from pumpsched.result import Result, require_safe_folder, room_for_result

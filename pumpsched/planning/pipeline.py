@@ -1,127 +1,85 @@
-"""From an instance to a result."""
+"""The one pipeline, for timed schedules, triggers and each day of a backtest. It reads no file."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 
-from pumpsched.decisions.schedule import Schedule
+from pumpsched.planning.baseline import with_baseline
+from pumpsched.planning.controls import Controls, Model
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
-from pumpsched.planning.preparation import prepare, require_pumps
-from pumpsched.planning.relaxation import (
-    Fallback,
-    GiveUp,
-    allowing_starts,
-    beside_today,
-    note_giving_way,
-    note_keeping_today,
-)
-from pumpsched.planning.triggers.search import solve_for_triggers
-from pumpsched.planning.verification import Verification
-from pumpsched.problem.evaluator import Problem, Score, assess, score
-from pumpsched.problem.switching import conformed
+from pumpsched.planning.relaxation import relaxation_note, search_relaxing_defaults
+from pumpsched.planning.replay import Replay
+from pumpsched.planning.timed import TimedControls
+from pumpsched.planning.triggers.controls import TriggerControls
+from pumpsched.planning.triggers.layout import require_triggerable
 from pumpsched.result import Result
-from pumpsched.results import findings
 from pumpsched.results.record import Improvement
-from pumpsched.search.auto import Auto
-from pumpsched.search.driver import Driver
-from pumpsched.search.hooke_jeeves import HookeJeeves
-from pumpsched.search.task import Candidate, Method
+from pumpsched.search.driver import INTERRUPTED, Driver
+from pumpsched.search.task import Candidate
 from pumpsched.study.specification import Specification
 
-_METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
-    "auto": Auto,
-    "hooke-jeeves": HookeJeeves,
-}
+_TIMED_SHARE = 0.2
+"""Of the budget, for the timed schedule that triggers are compared with."""
 
 
-def solve(instance: Instance, search: Driver, effort: SearchOptions, command: str) -> Result:
-    """Search and verify. This reads no file, so it can run on another machine."""
-    require_pumps(instance)
+def solve(instance: Instance, driver: Driver, options: SearchOptions, command: str) -> Result:
+    if triggered := instance.study.controls == "triggers":
+        require_triggerable(instance, options.method)
+    instance, today = with_baseline(instance)
+    part = driver.first_part(_TIMED_SHARE) if triggered else driver
+    result = _plan(instance, today, TimedControls(instance, today, part, options, command), part)
+    if triggered:
+        driver.go_on_after(part, _TIMED_SHARE)
+        if part.stopped == INTERRUPTED:
+            result = result._with(
+                notes=(*result.notes, "Interrupted before triggers were tried: this is timed.")
+            )
+        else:
+            result = _plan(instance, today, TriggerControls(instance, today, driver, options, result), driver)
+    return _with_effort(result, driver, options)
 
-    def timed(instance: Instance, search: Driver) -> Result:
-        return _Optimization(instance, search, effort).result(command)
 
-    if instance.study.controls == "triggers":
-        return solve_for_triggers(instance, search, effort.method, effort.seed, timed)
-    return timed(instance, search)
+def _plan(instance: Instance, today: Replay, controls: Controls[Model], driver: Driver) -> Result:
+    """Search, relax if need be, verify by replaying the written model, and compare with today."""
+    as_today = instance.spec.limits.end_levels == "as-today"
+    strict = controls.today.relaxing(instance.spec) if as_today else instance.spec
+    spec, best = search_relaxing_defaults(instance, controls, driver, strict)
+    model, best, notes = _verified(controls, spec, best)
+    if spec is not strict and not (beyond := model.violations(strict)):
+        spec = strict
+    elif spec is not strict and not model.violations(spec):
+        notes.append(relaxation_note(controls.noun, beyond))
+    return _beside_today(controls.result(model, best, spec, notes), today, spec)
 
 
-@dataclass
-class _Optimization:
-    instance: Instance
-    search: Driver
-    effort: SearchOptions
+def _verified(
+    controls: Controls[Model], spec: Specification, best: Candidate | None
+) -> tuple[Model, Candidate | None, list[str]]:
+    """Replay the best candidate, unless today's controls are feasible and no dearer."""
+    today = controls.today.score(spec)
+    if best and not (today.feasible and today <= best.score):
+        model = controls.replay(best)
+        if model.score(spec).feasible or not (today.feasible or model.failure):
+            return model, best, []
+    why = f"No {'cheaper' if today.feasible else 'feasible'} {controls.noun} was found"
+    return controls.replay(None), None, [f"{why}: the model keeps today's controls."]
 
-    def __post_init__(self) -> None:
-        self.prepared = prepare(self.instance)
-        self.today = self.prepared.today
-        self.search.deadline -= self.today.verification_seconds(self.instance.spec)
 
-    def result(self, command: str) -> Result:
-        instance, search = self.instance, self.search
-        spec, best = self._fallback().search(instance, search, self._search)
-        verification, scheduled = self._verify(spec, best)
-        if spec is not instance.spec:
-            self._explain_fallback(verification)
-        baseline = self.today.baseline(spec)
-        return beside_today(verification.result("optimized.inp", scheduled, command), baseline)._with(
-            method=self.effort.method,
-            seed=self.effort.seed,
-            simulations=search.simulations,
-            seconds=time.time() - search.started,
-            engine_share=search.engine_seconds / search.task_seconds if search.task_seconds else None,
-            stopped=search.stopped,
-            progress=tuple(Improvement(*each) for each in search.improvements),
-        )
+def _beside_today(result: Result, today: Replay, spec: Specification) -> Result:
+    """The result with today's figures and, where the two costs compare, the saving."""
+    baseline, notes = today.baseline(spec)
+    if baseline and not baseline.sound:
+        notes.append("Today's run is unsound, so no saving is claimed against it.")
+    saving = baseline.cost - result.cost if baseline and baseline.sound and result.feasible else None
+    return result._with(baseline=baseline, saving=saving, notes=(*result.notes, *notes))
 
-    def _fallback(self) -> Fallback[Specification]:
-        strict, today = self.instance.spec, self.today
-        starts = {rules.id: today.timelines[rules.id].starts(rules.was_on) for rules in strict.pumps}
-        standing = self._today_score(strict)
-        return Fallback(
-            strict,
-            allowing_starts(self.instance, strict, starts),
-            today.relaxing,
-            today_is_feasible=standing.feasible,
-            today_is_sound=not findings.faults(today.evaluation()),
-            todays_cost=standing.cost,
-        )
 
-    def _search(self, spec: Specification, also: Candidate | None, give_up: GiveUp) -> Candidate | None:
-        if not spec.scheduled:
-            return None
-        problem = replace(self.prepared.problem, spec=spec)
-        starts = [*self._starts(spec), *([also.schedule] if also else [])]
-        method = _METHODS[self.effort.method](problem, starts, self.effort.seed)
-        return self.search.run(problem, method, give_up)
-
-    def _starts(self, spec: Specification) -> list[Schedule]:
-        """Yesterday's schedule if there is one, and today's operation, each brought within the pump rules."""
-        guesses = [self.today.timelines]
-        if warm := self.instance.warm_start:
-            guesses.insert(0, {**self.today.timelines, **warm})
-        return [conformed(spec, guess, spec.resolution) for guess in guesses]
-
-    def _today_score(self, spec: Specification) -> Score:
-        return score(self.today.under(spec))
-
-    def _verify(self, spec: Specification, best: Candidate | None) -> tuple[Verification, Schedule]:
-        """Replay the best schedule, unless today's controls are feasible and no dearer."""
-        today = self._today_score(spec)
-        if spec.limits.held and not spec.scheduled:
-            return Verification(self.instance, self.prepared.written({}), spec, force=True), {}
-        if best and not (today.feasible and today <= best.score):
-            verification = Verification(self.instance, self.prepared.written(best.schedule), spec, force=True)
-            if verification.feasible or not (today.feasible or verification.evaluations[0].run.failure):
-                return verification, best.schedule
-        why = "No cheaper schedule was found" if today.feasible else "No feasible schedule was found"
-        note_keeping_today(self.instance, why)
-        return Verification(self.instance, self.instance.to_hand_back(), spec, force=True), {}
-
-    def _explain_fallback(self, verification: Verification) -> None:
-        strict, network = self.instance.spec, self.instance.network
-        evaluations = [assess(network, strict, each.case, each.run) for each in verification.evaluations]
-        broken = [check.message for check in findings.checks(evaluations) if not check.ok]
-        if broken and verification.feasible:
-            note_giving_way(self.instance, "No schedule as good was found", broken)
+def _with_effort(result: Result, driver: Driver, options: SearchOptions) -> Result:
+    return result._with(
+        method=options.method,
+        seed=options.seed,
+        simulations=driver.simulations,
+        seconds=time.time() - driver.started,
+        engine_share=driver.engine_seconds / driver.task_seconds if driver.task_seconds else None,
+        stopped=driver.stopped,
+        progress=tuple(Improvement(*each) for each in driver.improvements),
+    )

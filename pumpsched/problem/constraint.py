@@ -1,13 +1,13 @@
 """The one form that every hydraulic limit takes, so that every method obeys a new one unchanged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats
-from pumpsched.hydraulics.run import Run
+from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.study.tariffs.tariff import StepSeries, Windows
 
 AT_LEAST, AT_MOST = 1, -1
@@ -36,7 +36,11 @@ class Constraint:
     jumps: bool = False
     """The measure changes at once when a pump switches, as a pressure does and a level does not."""
     relaxable: bool = False
-    """Under 'as-today', the bound gives way to what today's controls do."""
+    """Under 'as-today', the bound is relaxed to what today's controls do."""
+    reads: Outputs = field(default_factory=Outputs)
+    """What a run must record for it, besides tanks, pumps and sources."""
+    has_slope: bool = True
+    """Each row's measure follows from that row alone. If not, only a whole run can be held against it."""
 
     def slack(self, run: Run) -> Floats:
         """How far inside the bound each row is, infinite where it does not apply. A total has one row."""

@@ -1,20 +1,24 @@
-"""The evaluator: simulate a schedule on the true model, price it, and hold it against every limit."""
+"""Simulate a schedule on the true model, price it, and hold it against every limit."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from statistics import fmean
+from typing import Protocol, TypeVar
 
 from pumpsched._util.clock import MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.errors import InputError
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.simulator import SPARE_STEPS, Simulator
 from pumpsched.problem.budget import Budget
 from pumpsched.problem.constraint import Constraint, Margin, margins
+from pumpsched.problem.constraints import build_constraints
+from pumpsched.problem.constraints.pressures import needs_every_customer
 from pumpsched.problem.costs import Bill, Costs
-from pumpsched.problem.network_limits import Scope, build_constraints
+from pumpsched.problem.scope import Scope
 from pumpsched.problem.switching import rule_margins, timelines
 from pumpsched.study.specification import FORECAST, Case, Relaxations, Specification
 
@@ -61,7 +65,7 @@ class Evaluation:
         return hydraulic + BROKEN_RULE * sum(not margin.ok for margin in self.rule_margins())
 
     def rule_margins(self) -> list[Margin]:
-        pairs = zip(self.spec.pumps, self.timelines, strict=True)
+        pairs = zip(self.spec.links, self.timelines, strict=True)
         return [each for pair in pairs for each in rule_margins(*pair, self.spec, str(self.case))]
 
     def margins(self) -> list[Margin]:
@@ -111,10 +115,43 @@ def score(evaluations: Sequence[Evaluation]) -> Score:
     )
 
 
+class _Violating(Protocol):
+    @property
+    def violation(self) -> float: ...
+
+
+Outcome = TypeVar("Outcome", bound=_Violating)
+
+
+def in_each_case(spec: Specification, evaluate: Callable[[Case], Outcome]) -> list[Outcome]:
+    """Evaluate every case, but spare the fine runs, which are slow, once one has failed."""
+    found: list[Outcome] = []
+    for case in spec.cases:
+        if not (case.fine and any(each.violation for each in found)):
+            found.append(evaluate(case))
+    return found
+
+
+def least_outputs(problem: Problem) -> Outputs:
+    """What the constraints and charges say that they read, and the links that make up the state."""
+    network, spec = problem.plant.network, problem.spec
+    scope = Scope(network, spec, FORECAST, tuple(spec.limits.node_pressure))
+    outputs = Outputs(links=spec.valves, driven=problem.driven, valves=spec.valves)
+    for name, reads in (
+        *((each.name, each.reads) for each in build_constraints(scope)),
+        *((each.kind, each.reads) for each in Costs(network, spec).terms),
+    ):
+        unknown = {*reads.junctions, *reads.heads} - network.nodes.keys()
+        if unknown := unknown or {*reads.links, *reads.driven} - network.links.keys():
+            raise InputError(f"{name}: the model has nothing with the ID {min(unknown)!r}. Check the study.")
+        outputs |= reads
+    return outputs
+
+
 def assess(network: Network, spec: Specification, case: Case, run: Run) -> Evaluation:
     """Evaluate a run that has already been made."""
     pumps = timelines(run, spec.horizon)
-    limits = build_constraints(Scope(network, spec, case, run.outputs))
+    limits = build_constraints(Scope(network, spec, case, run.outputs.junctions))
     return Evaluation(spec, case, run, limits, pumps, Costs(network, spec).bill(run, pumps))
 
 
@@ -128,18 +165,12 @@ class Evaluator:
         self._spare_steps = spare_steps
         # The cache must not refer to the evaluator, or the model would stay open until a garbage collection.
         scope = partial(Scope, self.network, self.spec)
-        self._limits = lru_cache(32)(lambda case, outputs: build_constraints(scope(case, outputs)))
-        limits = self.spec.limits
-        self.least_outputs = Outputs(
-            junctions=tuple(limits.node_pressure),
-            links=tuple({**limits.min_flows, **limits.max_flows}),
-            driven=problem.driven,
+        self._limits = lru_cache(32)(lambda case, junctions: build_constraints(scope(case, junctions)))
+        self.least_outputs = least_outputs(problem)
+        self.all_outputs = self.least_outputs | Outputs(junctions=self.network.customers)
+        self.outputs = (
+            self.all_outputs if needs_every_customer(self.network, self.spec) else self.least_outputs
         )
-        everyone = tuple(dict.fromkeys((*limits.node_pressure, *self.network.customers)))
-        self.all_outputs = replace(self.least_outputs, junctions=everyone)
-        # EPANET itself warns of a negative pressure, so customers need reading only if that is not enough.
-        enough = not (limits.min_pressure or self.network.pressure_driven or self.spec.warnings_relaxed)
-        self.outputs = self.least_outputs if enough and limits.max_pressure is None else self.all_outputs
 
     def step(self, case: Case) -> int:
         return MINUTE if case.fine else self.spec.step
@@ -158,14 +189,8 @@ class Evaluator:
             )
         pumps = timelines(run, horizon)
         return Evaluation(
-            self.spec, case, run, self._limits(case, outputs), pumps, self.costs.bill(run, pumps)
+            self.spec, case, run, self._limits(case, outputs.junctions), pumps, self.costs.bill(run, pumps)
         )
 
     def evaluate_cases(self, schedule: Schedule) -> list[Evaluation]:
-        """Evaluate every case, but spare the fine runs, which are dear, once one has failed."""
-        found: list[Evaluation] = []
-        for case in self.spec.cases:
-            if case.fine and any(evaluation.violation for evaluation in found):
-                break
-            found.append(self.evaluate(schedule, case))
-        return found
+        return in_each_case(self.spec, partial(self.evaluate, schedule))

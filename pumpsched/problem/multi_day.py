@@ -1,6 +1,6 @@
-"""A week's rehearsal. Controls that react to levels differ from day to day, so one day proves little."""
+"""Runs of a week. Controls that react to levels differ from day to day, so one day proves little."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from statistics import fmean
@@ -14,6 +14,7 @@ from pumpsched.hydraulics.trigger_simulator import TriggerSimulator
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.evaluator import FAILED, Evaluation, Evaluator, assess
 from pumpsched.problem.switching import rule_margins, timelines
+from pumpsched.study.initial_state import LinkState
 from pumpsched.study.specification import FORECAST, Case, Relaxations, Specification
 
 DRIFT = "late drift"
@@ -21,16 +22,17 @@ _WEEK, _LAST_DAYS = 7 * DAY, 2 * DAY
 _MOST_DRIFT = 0.02  # Of a tank's range.
 _PER_START = 0.05
 
-DailySpecs = tuple[Specification, ...]
-"""The specification of each repeat of the horizon. They differ only in what today's controls excuse."""
 
-
-def weekly_specs(spec: Specification) -> DailySpecs:
-    return (replace(spec, relaxations={}),) * max(-(-_WEEK // spec.horizon), 2)
+def repeats_of(spec: Specification) -> tuple[Specification, ...]:
+    """The specification of each repeat of the horizon in a week. They differ only in their relaxations."""
+    later: Sequence[Mapping[Case, Relaxations]] = spec.later_relaxations or [{}] * (
+        max(-(-_WEEK // spec.horizon), 2) - 1
+    )
+    return (spec, *(replace(spec, relaxations=each, later_relaxations=()) for each in later))
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MultiDayEvaluation:
     """One run of several horizons, each of them evaluated and priced as the study's one would be."""
 
     run: Run
@@ -92,21 +94,23 @@ class MultiDaySimulator:
                 {}, self._outputs, repeats * horizon, evaluator.step(case), demand, self._spare_steps
             )
 
-    def outcome(self, specs: DailySpecs, case: Case = FORECAST) -> Outcome:
-        return self.judged(self.run(case, len(specs)), specs, case)
+    def evaluate(self, specs: Sequence[Specification], case: Case = FORECAST) -> MultiDayEvaluation:
+        return self.assess(self.run(case, len(specs)), specs, case)
 
-    def judged(self, run: Run, specs: DailySpecs, case: Case) -> Outcome:
+    def assess(self, run: Run, specs: Sequence[Specification], case: Case) -> MultiDayEvaluation:
         evaluations: list[Evaluation] = []
         for spec, part in zip(specs, _split(run, self._horizon), strict=False):
             if evaluations:
-                before = zip(spec.pumps, evaluations[-1].timelines, strict=True)
-                spec = replace(spec, pumps=tuple(replace(r, was_on=each.ends_on) for r, each in before))
+                before = zip(spec.links, evaluations[-1].timelines, strict=True)
+                spec = replace(
+                    spec, links=tuple(replace(r, before=LinkState(each.ends_on)) for r, each in before)
+                )
             evaluations.append(assess(self._network, spec, case, part))
         last = specs[-1]
         overall = (
             [*self._drifts(run, last, case), *_spells(run, last, case)] if run.times[-1] >= _WEEK else []
         )
-        return Outcome(run, evaluations, overall, len(specs))
+        return MultiDayEvaluation(run, evaluations, overall, len(specs))
 
     def _drifts(self, run: Run, spec: Specification, case: Case) -> Iterator[Margin]:
         """How far each tank keeps going one way, and in the last two days beyond all that came before.
@@ -128,10 +132,10 @@ class MultiDaySimulator:
 
 def _spells(run: Run, spec: Specification, case: Case) -> Iterator[Margin]:
     """The shortest run and rest, which may span two repeats."""
-    if any(rules.min_run or rules.min_rest for rules in spec.pumps):
+    if any(rules.min_run or rules.min_rest for rules in spec.links):
         spec = replace(spec, resolution_binds_today=False)
-        for rules, timeline in zip(spec.pumps, timelines(run, int(run.times[-1])), strict=True):
-            lengths_only = replace(rules, max_starts=None, max_switches=None, was_on=timeline.on)
+        for rules, timeline in zip(spec.links, timelines(run, int(run.times[-1])), strict=True):
+            lengths_only = replace(rules, max_starts=None, max_switches=None, before=LinkState(timeline.on))
             yield from rule_margins(lengths_only, timeline, spec, str(case))
 
 

@@ -1,10 +1,10 @@
-"""The limits that a pump's timeline alone decides, and how to bring a timeline within them."""
+"""The limits that a link's timeline alone decides, and how to bring a timeline within them."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from pumpsched._util.clock import MINUTE
+from pumpsched._util.clock import DAY, MINUTE
 from pumpsched.decisions.schedule import Schedule, Spell, Timeline, from_simulation
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Margin
@@ -12,10 +12,10 @@ from pumpsched.study.specification import LinkRules, Specification
 
 
 def timelines(run: Run, horizon: int) -> list[Timeline]:
-    """What each pump did in a run."""
-    rows = np.flatnonzero(np.append(True, (run.speed[1:] != run.speed[:-1]).any(axis=1)))
+    """What each pump and scheduled valve did in a run."""
+    rows = np.flatnonzero(np.append(True, (run.setting[1:] != run.setting[:-1]).any(axis=1)))
     times = run.times[rows].tolist()
-    return [from_simulation(horizon, times, speeds) for speeds in run.speed[rows].T.tolist()]
+    return [from_simulation(horizon, times, speeds) for speeds in run.setting[rows].T.tolist()]
 
 
 def rule_margins(rules: LinkRules, timeline: Timeline, spec: Specification, case: str) -> Iterator[Margin]:
@@ -25,12 +25,13 @@ def rule_margins(rules: LinkRules, timeline: Timeline, spec: Specification, case
         checks.append(("switches off the grid", len(off_grid), AT_MOST, 0, "", next(iter(off_grid), None)))
     for name, value, sense, bound, unit, time in checks:
         margin = sense * (value - bound)
-        yield Margin(name, f"pump {rules.id}", value, bound, margin, unit, margin >= 0, time, case)
+        yield Margin(name, rules.item, value, bound, margin, unit, margin >= 0, time, case)
 
 
-def switch_count(rules: LinkRules) -> int:
+def switch_count(rules: LinkRules, horizon: int) -> int:
     """The most switches that the rules allow: the thesis's N_SW, less the two fixed ends."""
-    by_starts = None if rules.max_starts is None else 2 * rules.max_starts + bool(rules.was_on)
+    days, was_on = -(-horizon // DAY), bool(rules.before and rules.before.on)
+    by_starts = None if rules.max_starts is None else 2 * rules.max_starts * days + was_on
     return min(most for most in (by_starts, rules.max_switches) if most is not None)
 
 
@@ -40,7 +41,7 @@ def obeys(rules: LinkRules, timeline: Timeline) -> bool:
 
 def _checks(rules: LinkRules, timeline: Timeline) -> Iterator[tuple[str, float, int, float, str, int | None]]:
     if rules.max_starts is not None:
-        yield "starts", timeline.starts(rules.was_on), AT_MOST, rules.max_starts, "", None
+        yield "starts", rules.most_starts(timeline), AT_MOST, rules.max_starts, "", None
     if rules.max_switches is not None:
         yield "switches", len(timeline.switches), AT_MOST, rules.max_switches, "", None
     for name, least, on in (("shortest run", rules.min_run, True), ("shortest rest", rules.min_rest, False)):
@@ -48,7 +49,7 @@ def _checks(rules: LinkRules, timeline: Timeline) -> Iterator[tuple[str, float, 
             spells := [(b - a, a) for a, b, speed in whole_spells(rules, timeline) if bool(speed) == on]
         ):
             length, start = min(spells)
-            yield name, length / MINUTE, AT_LEAST, least / MINUTE, "min", start
+            yield name, length / MINUTE, AT_LEAST, least / MINUTE, "min", max(start, 0)
 
 
 def whole_spells(rules: LinkRules, timeline: Timeline) -> list[Spell]:
@@ -58,8 +59,12 @@ def whole_spells(rules: LinkRules, timeline: Timeline) -> list[Spell]:
     spell has no end yet, and its first may have begun long before.
     """
     spells = list(timeline.spells())
-    if rules.was_on is not None:
-        return spells[timeline.on == rules.was_on : -1]
+    if before := rules.before:
+        goes_on = timeline.on == before.on
+        if before.seconds is None:
+            return spells[goes_on:-1]
+        earlier = (-before.seconds, spells[0][1] * goes_on, rules.setting * before.on)
+        return [earlier, *spells[goes_on:]][:-1]
     if timeline.on != timeline.ends_on:
         return spells
     (_, wraps_to, _), (start, _, speed) = spells[0], spells[-1]
@@ -72,7 +77,7 @@ def conformed(spec: Specification, schedule: Schedule, resolution: int) -> Sched
 
 def conform(rules: LinkRules, timeline: Timeline, resolution: int) -> Timeline:
     """A timeline like this one that is on the grid and, wherever a simple fix will do, obeys the rules."""
-    low, high = rules.speed_range or (rules.speed, rules.speed)
+    low, high = rules.setting_range or (rules.setting, rules.setting)
     runs = ((start, end, min(max(speed, low), high)) for start, end, speed in timeline.runs)
     timeline = _forced(rules, Timeline.from_runs(timeline.horizon, runs).rounded(resolution), resolution)
     for _ in range(2 * len(timeline.switches) + 4):
@@ -88,20 +93,30 @@ def _repairs(rules: LinkRules, timeline: Timeline, resolution: int) -> Iterator[
     horizon = timeline.horizon
     for start, end, speed in whole_spells(rules, timeline):
         missing = -((end - start - (rules.min_run if speed else rules.min_rest)) // resolution) * resolution
-        if missing > 0:
+        if missing > 0 and start < 0:  # What has already begun can only go on.
+            yield timeline.with_spell(end, end + missing, speed)
+        elif missing > 0:
             if 2 * missing <= end - start:
                 later = end % horizon
                 yield timeline.with_spell(later, later + missing, speed)
                 yield timeline.with_spell((start or horizon) - missing, start or horizon, speed)
-            other = 0.0 if speed else rules.speed
+            other = 0.0 if speed else rules.setting
             yield timeline.with_spell(start, end, other).with_spell(0, end - horizon, other)
-    for start, end, speed in sorted(timeline.spells(), key=lambda spell: spell[1] - spell[0]):
-        yield timeline.with_spell(start, end, 0.0 if speed else rules.speed)
+    starts = rules.daily_starts(timeline)
+    crowded = [rules.max_starts is not None and count > rules.max_starts for count in starts]
+
+    def last_to_go(spell: Spell) -> tuple[bool, int]:
+        """Dropping a run saves the start that begins it, and dropping a rest the one that ends it."""
+        start, end, on = spell
+        return not crowded[(start if on else end % horizon) // DAY], end - start
+
+    for start, end, speed in sorted(timeline.spells(), key=last_to_go):
+        yield timeline.with_spell(start, end, 0.0 if speed else rules.setting)
 
 
 def _forced(rules: LinkRules, timeline: Timeline, resolution: int) -> Timeline:
-    for windows, speed in ((rules.must_run, rules.speed), (rules.out_of_service, 0.0)):
+    for windows, speed in ((rules.must_run, rules.setting), (rules.out_of_service, 0.0)):
         for start, end in windows:
             covered = start // resolution * resolution, -(-end // resolution) * resolution
-            timeline = timeline.with_spell(*covered, speed and (timeline.speed_at(start) or speed))
+            timeline = timeline.with_spell(*covered, speed and (timeline.setting_at(start) or speed))
     return timeline

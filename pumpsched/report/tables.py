@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pumpsched._util.clock import DAY, format_clock, format_elapsed
 from pumpsched.decisions.schedule import Spell
-from pumpsched.problem.costs import Charge
+from pumpsched.problem.term import Charge
 from pumpsched.report.price_bands import price_bands
 from pumpsched.report.wording import price_text, rival
 from pumpsched.results.record import Check, Record

@@ -1,21 +1,16 @@
 """The words and figures that head a result. What may be claimed is decided here alone."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from pumpsched._util.clock import DAY, HOUR, format_elapsed
+from pumpsched.problem.term import Charge
 from pumpsched.results.record import Baseline, Operation, Record
 
 TODAY = "Today"
 _VIOLATIONS_SHOWN = 3
-CHARGES = {
-    "energy_cost": "energy",
-    "demand_charge": "demand charge",
-    "start_cost": "starts",
-    "water_cost": "water",
-    "carbon_cost": "carbon",
-}
+_CHARGE_NAMES = {"demand": "demand charge"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +31,7 @@ def run_name(record: Record) -> str:
         return "Today's controls" if record.method else "As modelled"
     if record.method is None:
         return "Given schedule"
-    return "Optimized" if record.feasible else "Nearest miss"
+    return "Optimized" if record.feasible else "Best found"
 
 
 def money(value: float, currency: str = "") -> str:
@@ -132,7 +127,10 @@ def comparison(record: Record, volume_unit: str) -> list[list[str]]:
     def used(field: str) -> bool:
         return any(getattr(run, field) for run in runs.values())
 
-    parts = [row(f"of which {name}", field, "z,.2f") for field, name in CHARGES.items() if used(field)]
+    parts = [
+        [f"of which {name}", *map(money, costs)]
+        for name, costs in cost_parts([run.charges for run in runs.values()]).items()
+    ]
     scenarios = [
         name for name in record.scenario_costs if all(name in r.scenario_costs for r in runs.values())
     ]
@@ -152,6 +150,15 @@ def comparison(record: Record, volume_unit: str) -> list[list[str]]:
         *([row(f"Spilled water ({volume_unit})", "spilled_water", ",.0f")] if used("spilled_water") else ()),
         ["Feasible", *("yes" if run.feasible else "no" for run in runs.values())],
     ]
+
+
+def cost_parts(bills: Sequence[Sequence[Charge]]) -> dict[str, list[float]]:
+    """What each kind of charge comes to in each bill."""
+    kinds = dict.fromkeys(line.kind for bill in bills for line in bill if line.cost)
+    return {
+        _CHARGE_NAMES.get(kind, kind): [sum(c.cost for c in bill if c.kind == kind) for bill in bills]
+        for kind in kinds
+    }
 
 
 def _water(change: float, unit: str, what: str = " water in store") -> str:

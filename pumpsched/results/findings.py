@@ -1,18 +1,18 @@
 """Turn evaluations into the figures and sentences that a record holds."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pumpsched._util.clock import DAY, format_clock, format_duration
+from pumpsched._util.clock import HOUR, format_clock, format_duration
 from pumpsched.hydraulics.network import Network
 from pumpsched.problem.constraint import Margin
+from pumpsched.problem.constraints.soundness import unaccounted_inflow
 from pumpsched.problem.costs import Costs
-from pumpsched.problem.evaluator import Evaluation, Evaluator
-from pumpsched.problem.network_limits import unaccounted_inflow
+from pumpsched.problem.evaluator import Evaluation
 from pumpsched.results.record import Baseline, Check, Headroom, Operation
 from pumpsched.study.specification import Case, Specification
 
@@ -27,9 +27,18 @@ def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
     violations = tuple(check for check in checks(evaluations) if not check.ok)
     may_spill = np.array([tank.can_overflow for tank in network.tanks], dtype=bool)
     full = run.level >= np.array([tank.max_level for tank in network.tanks]) - 1e-3
+    charges, by_kind = Costs(network, spec).itemise(run, forecast.timelines), forecast.bill.by_kind
+    links = list(zip(spec.links, forecast.timelines, strict=True))
     return Operation(
-        **asdict(forecast.bill),
         cost=forecast.bill.cost,
+        energy_cost=by_kind["energy"],
+        demand_charge=by_kind.get("demand", 0.0),
+        start_cost=by_kind.get("starts", 0.0),
+        water_cost=by_kind.get("water", 0.0),
+        carbon_cost=by_kind.get("carbon", 0.0),
+        energy_kwh=float((run.power * (run.spans / HOUR)[:, None]).sum()),
+        peak_kw=float(run.power.sum(axis=1).max(where=run.spans > 0, initial=0.0)),
+        carbon_kg=next((each.quantity for each in charges if each.kind == "carbon"), None),
         feasible=not violations,
         sound=not any(faults(evaluation) for evaluation in evaluations if not evaluation.case.scenario),
         violations=violations,
@@ -37,12 +46,12 @@ def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
         spilled_water=float(
             (run.spans @ (unaccounted_inflow(network, run).clip(0) * full * may_spill)).sum()
         ),
-        starts={r.id: each.starts(r.was_on) for r, each in zip(spec.pumps, forecast.timelines, strict=True)},
+        starts={rules.id: len(rules.start_times(timeline)) for rules, timeline in links},
         scenario_costs={
             v.case.scenario: v.bill.cost for v in evaluations if v.case.scenario and not v.case.fine
         },
-        charges=tuple(Costs(network, spec).itemise(run, forecast.timelines)),
-        timelines=dict(zip(network.pump_ids, forecast.timelines, strict=True)),
+        charges=tuple(charges),
+        timelines={rules.id: timeline for rules, timeline in links},
     )
 
 
@@ -128,16 +137,14 @@ def _sentence(margin: Margin, at: str | None) -> str:
     )
 
 
-def headroom(evaluator: Evaluator) -> Headroom:
-    """Bisect for the change in demand at which the evaluator's model, as it stands, first breaks a limit."""
+def headroom(evaluate: Callable[[Case], Evaluation]) -> Headroom:
+    """Bisect for the change in demand at which a model first breaks a limit."""
 
     def reach(sign: int) -> tuple[int, str | None]:
         holds, fails, why = 0, _MOST_HEADROOM + 1, None
         while fails - holds > 1:
             change = (holds + fails) // 2
-            evaluation = evaluator.evaluate(
-                {}, Case(f"demand {sign * change:+d}%", ((0, 1 + sign * change / 100),))
-            )
+            evaluation = evaluate(Case(f"demand {sign * change:+d}%", ((0, 1 + sign * change / 100),)))
             if evaluation.violation:
                 fails, why = change, checks([evaluation])[0].message
             else:
@@ -149,14 +156,12 @@ def headroom(evaluator: Evaluator) -> Headroom:
 
 
 def settings(spec: Specification, network: Network, scheduled: bool) -> dict[str, str]:
-    limits, days = spec.limits, -(-spec.horizon // DAY)
+    limits = spec.limits
     by_limit = defaultdict(list)
-    for rules in spec.pumps:
-        by_limit["any number" if rules.max_starts is None else f"{rules.max_starts / days:g} a day"].append(
-            rules.id
-        )
+    for rules in spec.links:
+        by_limit["any number" if rules.max_starts is None else f"{rules.max_starts} a day"].append(rules.id)
     speeds = {
-        r.id: "{:g} to {:g}".format(*r.speed_range) if r.speed_range else f"{r.speed:g}"
+        r.id: "{:g} to {:g}".format(*r.setting_range) if r.setting_range else f"{r.setting:g}"
         for r in spec.scheduled
     }
     end_levels = {

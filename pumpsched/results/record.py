@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.decisions.trigger import Trigger
-from pumpsched.problem.costs import Charge
+from pumpsched.problem.term import Charge
 from pumpsched.study.tariffs.tariff import StepSeries
 
 FORMAT_VERSION = 1

@@ -12,17 +12,12 @@ from pumpsched._util.arrays import Flags, Floats
 from pumpsched._util.clock import HOUR
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
+from pumpsched.problem.constraints import build_constraints
+from pumpsched.problem.constraints.soundness import EMPTY, FULL, UNACCOUNTED
 from pumpsched.problem.costs import Costs
-from pumpsched.problem.network_limits import (
-    EMPTY,
-    FULL,
-    LEVEL_TOLERANCE,
-    UNACCOUNTED,
-    Scope,
-    build_constraints,
-    level_limit,
-    power_limit,
-)
+from pumpsched.problem.evaluator import BROKEN_RULE
+from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit, peak_limit
+from pumpsched.problem.term import OnPeak
 from pumpsched.study.specification import FORECAST
 
 _GROSS_SPELL = 10 * HOUR
@@ -68,17 +63,18 @@ class ConstraintVector:
     - the rates whose totals are limited;
     - the values that are limited at every instant, signed so that more is safer.
 
-    A peak charge is such a limit too, with a price on its violation in place of a ban.
+    A peak charge is such a limit too, with a price on its violation in place of a hard bound.
     """
 
     def __init__(self, scope: Scope, costs: Costs, working_set: WorkingSet, deepened: frozenset[str]) -> None:
         self.scope, self.costs, self.working_set, self.deepened = scope, costs, working_set, deepened
-        network, charges = scope.network, scope.spec.rates.peak_charges
+        network = scope.network
         limits = [*_true_limits(scope, working_set, deepened), *_guards(scope, working_set)]
+        self.without_slope = [limit for limit in limits if not limit.has_slope]
+        limits = [limit for limit in limits if limit.has_slope]
         if working_set.shave:
-            charge, pump = charges[working_set.shave[0]]
-            limits.append(power_limit(scope, "shaving", charge.windows, working_set.shave[1], pump))
-        peaks = [power_limit(scope, each.name, each.windows, each.already_kw, pump) for each, pump in charges]
+            limits.append(under_peak(scope, costs.peaks[working_set.shave[0]], working_set.shave[1]))
+        peaks = [under_peak(scope, each, each.charge.already_kw) for each in costs.peaks]
         self._instants = [limit for limit in limits if not limit.summed] + peaks
         self._sums = [limit for limit in limits if limit.summed]
 
@@ -87,7 +83,7 @@ class ConstraintVector:
         self.jumps: Flags = _stack(self._instants, lambda each: each.jumps) > 0
         self.price = np.zeros(len(self.floor))
         """Of a unit of violation: 0 for a true limit."""
-        self.price[len(self.floor) - len(peaks) :] = [each.rate for each, _ in charges]
+        self.price[len(self.floor) - len(peaks) :] = [each.charge.rate for each in costs.peaks]
         self._hard_jumps = np.flatnonzero(self.jumps & (self.price == 0))
 
         allowed = _stack(self._sums, lambda each: each.bound + each.tolerance)
@@ -99,7 +95,7 @@ class ConstraintVector:
         self.total_cap, self.total_scale = allowed[self._totals], scale[self._totals]
         self.total_is_fault: Flags = is_fault[self._totals]
 
-        tanks, bought = len(network.tanks), len(network.pumps) + len(network.sources)
+        tanks, bought = len(network.tanks), costs.width
         self.filling, self.buying, self.faulting = slice(tanks), slice(tanks, tanks + bought), tanks + bought
         self.summed = slice(self.faulting + 1, self.faulting + 1 + len(self._totals))
         self.limited = slice(self.summed.stop, None)
@@ -158,7 +154,10 @@ class Response:
         vector = self.vector
         instants = (np.maximum(-self.least_slack, 0) / vector.scale) @ (vector.price == 0)
         totals = (np.maximum(-self.total_slack, 0) / vector.total_scale).sum()
-        return float(instants + totals + self.faults)
+        # No step can repair one that has no slope, so even the slightest must outweigh a gain.
+        sizes = (float(limit.violations(self.run).sum()) for limit in vector.without_slope)
+        others = sum(size + BROKEN_RULE for size in sizes if size)
+        return float(instants + totals + self.faults) + others
 
     @cached_property
     def pinned(self) -> Flags:
@@ -173,6 +172,10 @@ class Response:
         filling[self.pinned & ((filling > 0) == (run.level > vector.bottom + 2 * LEVEL_TOLERANCE))] = 0
         parts = [filling, vector.costs.quantities(run), self.faulting[:, None], self.total_rates, self.values]
         return np.concatenate(parts, axis=1)
+
+
+def under_peak(scope: Scope, peak: OnPeak, kw: float) -> Constraint:
+    return peak_limit(scope, peak.charge.name, peak.charge.windows, kw, peak.power)
 
 
 def _stack(limits: list[Constraint], value: Callable[[Constraint], ArrayLike]) -> Floats:
@@ -220,4 +223,4 @@ def _guards(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
             jumps=True,
         )
     for cut in working_set.cuts:
-        yield replace(level_limit(scope, "fence", cut.sense, {cut.tank: cut.level}), applies=cut.applies)
+        yield replace(level_limit(scope, "cut", cut.sense, {cut.tank: cut.level}), applies=cut.applies)

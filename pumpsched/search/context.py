@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +15,9 @@ from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.controls import Action
 from pumpsched.problem.budget import Budget
+from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import BROKEN_RULE, FAILED, Evaluator, Problem
-from pumpsched.problem.network_limits import EMPTY, Scope
+from pumpsched.problem.scope import Scope
 from pumpsched.problem.switching import obeys, timelines
 from pumpsched.search.constraint_vector import ConstraintVector, Response, WorkingSet
 from pumpsched.study.specification import FORECAST, Case
@@ -37,9 +38,9 @@ class SearchContext:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.spec, self.network = problem, problem.spec, problem.plant.network
         self.evaluator = Evaluator(problem)
-        self.pump_ids = [rules.id for rules in self.spec.scheduled]
-        self.columns = [self.network.pump_ids.index(pump) for pump in self.pump_ids]
-        """Of the scheduled pumps, in a run's arrays."""
+        self.link_ids = [rules.id for rules in self.spec.scheduled]
+        self.columns = [place for place, rules in enumerate(self.spec.links) if rules.scheduled]
+        """Of the scheduled links, in a run's settings."""
         self._vectors: dict[tuple[WorkingSet, Case], ConstraintVector] = {}
         relaxations = self.spec.relaxations.get(FORECAST, {})
         # A volume curve ends where it ends, and a rule would misread a tank whose floor has moved.
@@ -58,11 +59,11 @@ class SearchContext:
 
     @cached_property
     def _probe(self) -> Probe:
-        return Probe(self.problem.plant, self.pump_ids, self._deepened)
+        return Probe(self.problem.plant, self.link_ids, self._deepened)
 
     @cached_property
     def _stepper(self) -> Stepper:
-        return Stepper(self.problem.plant, self.pump_ids)
+        return Stepper(self.problem.plant, self.link_ids)
 
     @cached_property
     def control_levels(self) -> list[tuple[int, float]]:
@@ -78,12 +79,11 @@ class SearchContext:
         return np.array([i for i, _ in points], dtype=int), np.array([level for _, level in points])
 
     def outputs(self, junctions: Sequence[str] = ()) -> Outputs:
-        least = self.evaluator.least_outputs
-        return replace(least, junctions=tuple(dict.fromkeys((*least.junctions, *junctions))))
+        return self.evaluator.least_outputs | Outputs(junctions=tuple(junctions))
 
     def vector(self, working_set: WorkingSet, case: Case) -> ConstraintVector:
         if (working_set, case) not in self._vectors:
-            scope = Scope(self.network, self.spec, case, self.outputs(working_set.junctions))
+            scope = Scope(self.network, self.spec, case, self.outputs(working_set.junctions).junctions)
             self._vectors[working_set, case] = ConstraintVector(
                 scope, self.evaluator.costs, working_set, self._deepened
             )
@@ -94,26 +94,30 @@ class SearchContext:
         with self.evaluator.budget.spending(1, self.evaluator.weight(case)):
             self._simulator.raise_rims(working_set.guarded & self.stretchable)
             run = self._simulator.simulate(
-                schedule, vector.scope.outputs, spec.horizon, self.evaluator.step(case), case.demand
+                schedule,
+                self.outputs(working_set.junctions),
+                spec.horizon,
+                self.evaluator.step(case),
+                case.demand,
             )
-        pumps = list(schedule.values()) if len(schedule) == len(spec.pumps) else timelines(run, spec.horizon)
+        pumps = list(schedule.values()) if len(schedule) == len(spec.links) else timelines(run, spec.horizon)
         response = vector.read(run)
-        broken = sum(not obeys(rules, timeline) for rules, timeline in zip(spec.pumps, pumps, strict=True))
+        broken = sum(not obeys(rules, timeline) for rules, timeline in zip(spec.links, pumps, strict=True))
         violation = FAILED if run.failure else response.violation + BROKEN_RULE * broken
         return Trial(response, self.evaluator.costs.bill(run, pumps).cost, violation)
 
     def driven_states(self, run: Run, rows: Sequence[int]) -> list[tuple[Action, ...]]:
         if not run.outputs.driven:
             return [()] * len(rows)
-        pairs = zip(run.status[rows].tolist(), run.setting[rows].tolist(), strict=True)
+        pairs = zip(run.driven_status[rows].tolist(), run.driven_setting[rows].tolist(), strict=True)
         return [driven_actions(self.network, run.outputs.driven, *pair) for pair in pairs]
 
-    def snapshots(self, like: Response, rows: Sequence[int], levels: Floats, speeds: Floats) -> Response:
-        """Solve some rows of a run again, with other tank levels or speeds of the scheduled pumps."""
+    def snapshots(self, like: Response, rows: Sequence[int], levels: Floats, settings: Floats) -> Response:
+        """Solve some rows of a run again, with other tank levels or settings of the scheduled links."""
         vector, run = like.vector, like.run
         times, demand = run.times[rows].tolist(), vector.scope.case.demand
         factors = [next((factor for since, factor in reversed(demand) if since <= t), 1.0) for t in times]
-        states = States(times, levels, speeds, self.driven_states(run, rows))
+        states = States(times, levels, settings, self.driven_states(run, rows))
         with self.evaluator.budget.spending(len(times) / self._steps_in_a_run):
             self._probe.raise_rims(vector.working_set.guarded & self.stretchable)
             solved = self._probe.snapshots(states, run.outputs, factors)

@@ -14,8 +14,8 @@ from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.codes import NEGATIVE_PRESSURE
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import Margin
+from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import assess
-from pumpsched.problem.network_limits import EMPTY
 from pumpsched.search.constraint_vector import Cut, WorkingSet
 from pumpsched.search.context import SearchContext
 from pumpsched.study.specification import Case
@@ -107,7 +107,7 @@ def cut_between(context: SearchContext, safe: Run, fallen: Run) -> Cut | None:
 
 def _firings(context: SearchContext, run: Run) -> list[tuple[int, int, float, bool]]:
     """Time, tank, set point and whether the tank was rising, each time that a level control acted."""
-    acted = (np.diff(run.status, axis=0) != 0) | (np.diff(run.setting, axis=0) != 0)
+    acted = (np.diff(run.driven_status, axis=0) != 0) | (np.diff(run.driven_setting, axis=0) != 0)
     found = []
     for row in np.flatnonzero(acted.any(axis=1)).tolist():
         for tank, level in context.control_levels:

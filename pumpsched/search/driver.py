@@ -3,8 +3,8 @@
 import pickle
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from dataclasses import dataclass, field
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import ceil, inf
 
@@ -16,6 +16,7 @@ TIME_LIMIT, SIMULATION_LIMIT = "time limit", "simulation limit"
 STALLED, INTERRUPTED, WORKERS_LOST = "no further improvement", "interrupted", "workers keep dying"
 _REPEATABLE_WIDTH = 4
 _MOST_LOSSES = 5
+_DASK_LOSSES = {"KilledWorker", "CommClosedError"}  # By name, because Dask is optional.
 
 
 @dataclass(eq=False)
@@ -50,9 +51,12 @@ class Driver:
     improvements: list[tuple[float, int, float]] = field(default_factory=list)
     """Seconds, simulations and cost at each new best feasible schedule."""
 
+    _earlier_simulations: int = 0
+    _searching_since: float | None = None
+
     @property
     def simulations(self) -> int:
-        return ceil(self.spent - 1e-6)
+        return self._earlier_simulations + ceil(self.spent - 1e-6)
 
     @property
     def used(self) -> float:
@@ -62,7 +66,29 @@ class Driver:
 
     @property
     def _time_used(self) -> float:
-        return (time.time() - self.started) / max(self.deadline - self.started, 1e-9)
+        since = self._searching_since or self.started
+        return (time.time() - since) / max(self.deadline - since, 1e-9)
+
+    def restart_clock(self) -> None:
+        """Count the share used from now: the time that has gone was not the search's."""
+        self._searching_since = time.time()
+
+    def first_part(self, share: float) -> "Driver":
+        """A driver for a share of the budget, whose costs are of another problem."""
+        tell, most = self.on_progress, self.most_simulations
+        return replace(
+            self,
+            deadline=self.started + share * (self.deadline - self.started),
+            most_simulations=ceil(share * most) if most < inf else inf,
+            on_progress=lambda used, _: tell(share * used, None),
+            improvements=[],
+        )
+
+    def go_on_after(self, part: "Driver", share: float) -> None:
+        tell = self.on_progress
+        self.on_progress = lambda used, cost: tell(share + (1 - share) * used, cost)
+        self._earlier_simulations, self.stopped = part.simulations, part.stopped
+        self.most_simulations -= part.simulations
 
     def run(
         self, problem: Problem, method: Method, give_up: Callable[[Candidate | None], bool] = lambda _: False
@@ -91,11 +117,16 @@ class Driver:
                 if not under_way:
                     break
                 submission = self._wait(under_way[:1] if repeatable else under_way)
-                under_way.remove(submission)
+                place = under_way.index(submission)
                 try:
                     report = submission.outcome()
-                except BrokenExecutor:
-                    losses, report = losses + 1, TaskReport()
+                except Exception as error:
+                    if not _is_a_loss(error):
+                        raise
+                    losses += 1
+                    under_way[place] = self._send(pickled, submission.task, submission.share)
+                    continue
+                del under_way[place]
                 spent_out |= report.starved or (
                     submission.share < submission.task.simulations and not report.simulations
                 )
@@ -117,7 +148,7 @@ class Driver:
             return _Submission(task, share, None, call)
         try:
             future = self.executor.submit(call)
-        except BrokenExecutor as error:
+        except Exception as error:
             future = Future()
             future.set_exception(error)
         return _Submission(task, share, future, future.result)
@@ -125,7 +156,9 @@ class Driver:
     def _wait(self, submissions: list[_Submission]) -> _Submission:
         """The first of these to end. Short waits keep the progress bar moving, and let Ctrl-C through."""
         futures = [each.future for each in submissions if each.future]
-        while futures and not wait(futures, timeout=0.25, return_when=FIRST_COMPLETED).done:
+        # `wait` does not count a future as done if it was cancelled before it began.
+        while futures and not any(each.done() for each in futures):
+            wait(futures, timeout=0.25, return_when=FIRST_COMPLETED)
             self._tell()
         return next(each for each in submissions if each.future is None or each.future.done())
 
@@ -145,3 +178,9 @@ class Driver:
     def _tell(self) -> None:
         best_cost = self.improvements[-1][2] if self.improvements else None
         self.on_progress(min(self.used, 1.0), best_cost)
+
+
+def _is_a_loss(error: Exception) -> bool:
+    """Whether the executor lost a task, as opposed to the task itself failing."""
+    names = {kind.__name__ for kind in type(error).__mro__}
+    return isinstance(error, BrokenExecutor | CancelledError) or bool(names & _DASK_LOSSES)

@@ -18,8 +18,8 @@ from pumpsched._util.clock import HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline, to_vector
 from pumpsched.errors import InputError
 from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import Evaluation, Problem, score
-from pumpsched.problem.network_limits import EMPTY
 from pumpsched.problem.switching import conform, switch_count
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
@@ -44,7 +44,7 @@ def smoothed_energy_cost(evaluation: Evaluation) -> float:
     difference in rates over its overlap with the run: a max(0, .), which is what is smoothed.
     """
     run, spec, total = evaluation.run, evaluation.spec, 0.0
-    for timeline, prices, power in zip(evaluation.timelines, spec.rates.prices, run.power.T, strict=True):
+    for timeline, prices, power in zip(evaluation.timelines, spec.rates.prices, run.power.T, strict=False):
         if not timeline.runs:
             continue
         starts, ends, _ = np.array(timeline.runs).T[:, :, None]
@@ -67,7 +67,7 @@ class HookeJeeves:
 
     def __init__(self, problem: Problem, starts: Sequence[Schedule], seed: int) -> None:
         for rules in problem.spec.scheduled:
-            if rules.speed_range and rules.speed_range[0] < rules.speed_range[1]:
+            if rules.setting_range and rules.setting_range[0] < rules.setting_range[1]:
                 raise InputError(
                     f"pumps.{rules.id}.speed: --method hooke-jeeves cannot choose speeds. Use --method auto."
                 )
@@ -97,11 +97,11 @@ def _unique(*sources: Sequence[Schedule] | Iterator[Schedule]) -> Iterator[Sched
 def _grid(spec: Specification, rng: random.Random) -> Iterator[Schedule]:
     """Every choice of initial bits and grid times, shuffled, or a sample if there are too many."""
     times, pumps = range(GRID, spec.horizon, GRID), spec.scheduled
-    sizes = {rules.id: range(min(switch_count(rules), len(times)) + 1) for rules in pumps}
+    sizes = {rules.id: range(min(switch_count(rules, spec.horizon), len(times)) + 1) for rules in pumps}
 
     def timeline(rules: LinkRules, on: bool, switches: Sequence[int]) -> Timeline:
         return conform(
-            rules, Timeline.from_switches(spec.horizon, on, switches, rules.speed), spec.resolution
+            rules, Timeline.from_switches(spec.horizon, on, switches, rules.setting), spec.resolution
         )
 
     if (
@@ -190,7 +190,10 @@ class _Landscape:
     def __init__(self, context: SearchContext, start: Schedule) -> None:
         self._context, self._spec, self._start = context, context.spec, start
         useful = self._spec.horizon // FIRST_STEP  # Any more would only wait in line at the horizon.
-        vectors = [to_vector(start[r.id], min(switch_count(r), useful)) for r in self._spec.scheduled]
+        vectors = [
+            to_vector(start[r.id], min(switch_count(r, self._spec.horizon), useful))
+            for r in self._spec.scheduled
+        ]
         self.x0 = np.array([time for vector in vectors for time in vector]) / HOUR
         self._splits = np.cumsum([len(vector) for vector in vectors])[:-1]
         self._ends_a_run = [
@@ -219,7 +222,7 @@ class _Landscape:
                 spec.horizon,
                 self._start[rules.id].on,
                 np.rint(hours * HOUR).astype(int).tolist(),
-                rules.speed,
+                rules.setting,
             ).rounded(spec.resolution)
             for rules, hours in zip(spec.scheduled, np.split(x, self._splits), strict=True)
         }
@@ -230,7 +233,7 @@ class _Landscape:
             evaluations = _priced(self._context, schedule)
             standing = score(evaluations)
             self.seen.append(Candidate(schedule, standing))
-            smoothing = smoothed_energy_cost(evaluations[0]) - evaluations[0].bill.energy_cost
+            smoothing = smoothed_energy_cost(evaluations[0]) - evaluations[0].bill.by_kind["energy"]
             margins = (
                 each for evaluation in evaluations if evaluation.violation for each in evaluation.margins()
             )

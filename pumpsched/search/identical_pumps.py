@@ -22,8 +22,8 @@ def shared_out(
     partly_on = [place for place, count in enumerate(counts) if 0 < count < size][1:4]
     for number in range(min(size, _MOST_RELIEFS + 1)):
         for reliefs in combinations_with_replacement(partly_on, number):
-            timelines = _in_turn(rules.speed, size, times, counts, reliefs, horizon)
-            most = max(timeline.starts(rules.was_on) for timeline in timelines)
+            timelines = _in_turn(rules.setting, size, times, counts, reliefs, horizon)
+            most = max(map(rules.most_starts, timelines))
             if best is None or most < best[0]:
                 best = most, timelines
     assert best is not None

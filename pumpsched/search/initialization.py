@@ -53,11 +53,13 @@ class Initialize:
         found = replace(
             found, may_fill=found.may_fill | (set(context.network.tank_ids) - working_set.guarded)
         )
-        prices = np.abs(
-            evaluator.costs.unit_costs(np.arange(0, spec.horizon, HOUR))[:, context.columns]
-        ).mean(axis=0)
+        hours, rates = np.arange(0, spec.horizon, HOUR), spec.rates
+        carbon = rates.carbon_price * rates.carbon.at(hours) if rates.carbon else 0
+        prices = np.abs([spec.prices_for(link).at(hours) + carbon for link in context.link_ids]).T.mean(
+            axis=0
+        )
         flat_out = float(prices @ found.power) * spec.horizon / HOUR
-        flat_out += sum(each.rate for each, _ in spec.rates.peak_charges) * sum(found.power)
+        flat_out += sum(each.charge.rate for each in evaluator.costs.peaks) * sum(found.power)
         # A run that is unsound can cost nothing, or any amount.
         scale = min(max(abs(evaluation.bill.cost), flat_out / 3), 3 * flat_out or abs(evaluation.bill.cost))
         report.leads.append(

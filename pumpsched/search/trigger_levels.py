@@ -14,9 +14,10 @@ from pumpsched._util.arrays import Floats
 from pumpsched.decisions.trigger import Triggers
 from pumpsched.problem.budget import OutOfBudget
 from pumpsched.problem.evaluator import Problem, Score, objective
-from pumpsched.problem.multi_day import DailySpecs, MultiDaySimulator, Outcome
+from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
+from pumpsched.study.specification import Specification
 
 _CLEARANCE, _LEAST_GAP = 0.01, 0.02  # Of a tank's range: from its limits, and between on and off.
 _DECIMALS = 2
@@ -132,13 +133,13 @@ class TriggerSearch:
     def __init__(
         self,
         encoding: LevelEncoding,
-        specs: DailySpecs,
+        spec: Specification,
         starts: Sequence[Triggers],
         refill_price: float,
         seed: int,
     ) -> None:
         """`refill_price` is what it costs to put back a unit of volume that a week took from the tanks."""
-        self._task = _Descent(encoding, specs, refill_price, (seed, 0))
+        self._task = _Descent(encoding, repeats_of(spec), refill_price, (seed, 0))
         self._known = [encoding.shares(each) for each in starts]
         self._numbers, self._seed = count(), seed
         self._under_way, self._starved = 0, False
@@ -187,7 +188,7 @@ class _Descent:
     """Tries neighbours of `start` or, without one, guesses. The best is reported as a lead."""
 
     encoding: LevelEncoding
-    specs: DailySpecs
+    specs: tuple[Specification, ...]
     refill_price: float
     seed: tuple[int, ...]
     to_beat: Score | None = None
@@ -203,11 +204,7 @@ class _Descent:
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         evaluator, rng = context.evaluator, np.random.default_rng(self.seed)
-        # Where EPANET's warnings are excused on any day, they no longer stand in for reading the pressures.
-        relaxed = (limit for spec in self.specs for each in spec.relaxations.values() for limit, _ in each)
-        multi_day = MultiDaySimulator(
-            evaluator, evaluator.all_outputs if any("warning" in e for e in relaxed) else evaluator.outputs
-        )
+        multi_day = MultiDaySimulator(evaluator, evaluator.outputs)
         path: list[_Point] = []
         try:
             for number in range(_TRIES):
@@ -233,7 +230,7 @@ class _Descent:
         """Evaluate at the study's step, and give up as soon as the rival has won. A tie crosses a plateau."""
         multi_day.simulator.tune(self.encoding.triggers(shares))
         if len(self.specs) > _EARLY_REPEATS:
-            early = multi_day.outcome(self.specs[:_EARLY_REPEATS])
+            early = multi_day.evaluate(self.specs[:_EARLY_REPEATS])
             cost = early.evaluations[-1].bill.cost
             if early.violation:  # The rest of the week is taken to go as badly.
                 score = Score(early.violation * len(self.specs) / _EARLY_REPEATS, cost)
@@ -244,9 +241,9 @@ class _Descent:
                 and cost > rival.early_cost + _EARLY_EXCESS * abs(rival.early_cost)
             ):
                 return None
-        outcomes: list[Outcome] = []
+        outcomes: list[MultiDayEvaluation] = []
         for case in self.specs[0].priced_cases:
-            outcomes.append(multi_day.outcome(self.specs, case))
+            outcomes.append(multi_day.evaluate(self.specs, case))
             if rival and sum(each.violation for each in outcomes) > rival.score.violation:
                 return None
         score = week_score(outcomes, self.refill_price)
@@ -259,12 +256,12 @@ class _Descent:
             return point
         multi_day.simulator.tune(self.encoding.triggers(point.shares))
         violation = sum(
-            multi_day.outcome(self.specs, case).violation for case in self.specs[0].cases if case.fine
+            multi_day.evaluate(self.specs, case).violation for case in self.specs[0].cases if case.fine
         )
         return replace(point, score=replace(point.score, violation=violation))
 
 
-def week_score(outcomes: Sequence[Outcome], refill_price: float) -> Score:
+def week_score(outcomes: Sequence[MultiDayEvaluation], refill_price: float) -> Score:
     """Water taken from the tanks is charged for, so that draining them is never the cheap way."""
     costs = [
         each.cost + refill_price * max(-each.stored_water_change, 0) / each.repeats

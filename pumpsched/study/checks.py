@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from itertools import product
 
-from pumpsched._util.clock import DAY, format_clock, format_duration
+from pumpsched._util.clock import format_clock, format_duration
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.errors import InputError, suggest
 from pumpsched.hydraulics.network import Network, Tank
@@ -49,9 +49,9 @@ def check_consistent(spec: Specification, network: Network) -> None:
             raise InputError(f"flows.{link}.min contradicts links.{link} = 'closed'. Drop one.")
     for tank in network.tanks:
         _check_tank(tank, limits)
-    for rules in spec.pumps:
+    for rules in spec.links:
         _check_pump(rules, spec)
-    must_run = {rules.id: rules.must_run for rules in spec.pumps}
+    must_run = {rules.id: rules.must_run for rules in spec.links}
     for name, (pumps, most) in limits.stations.items():
         for time, _ in (window for pump in pumps for window in must_run[pump]):
             forced = [pump for pump in pumps if any(a <= time < b for a, b in must_run[pump])]
@@ -103,13 +103,12 @@ def _check_pump(rules: LinkRules, spec: Specification) -> None:
     laziest = Timeline(spec.horizon)
     for place, (start, _, on) in enumerate(forced):
         laziest = laziest.with_spell(start if place else 0, spec.horizon, float(on))
-    per_day = -(-spec.horizon // DAY)
-    for name, needed, most, shown in (
-        ("max_starts", laziest.starts(rules.was_on), rules.max_starts, per_day),
-        ("max_switches", len(laziest.switches), rules.max_switches, 1),
+    for name, needed, most in (
+        ("max_starts", rules.most_starts(laziest), rules.max_starts),
+        ("max_switches", len(laziest.switches), rules.max_switches),
     ):
         if most is not None and needed > most:
             raise InputError(
                 f"{key}.must_run and .out_of_service need {needed} {name[4:]}, "
-                f"but {name} = {most // shown}. Change one."
+                f"but {name} = {most}. Change one."
             )

@@ -10,6 +10,7 @@ from pumpsched._util.clock import DAY, HOUR, MINUTE, format_duration
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Times
 from pumpsched.study.checks import check_consistent
+from pumpsched.study.initial_state import InitialState
 from pumpsched.study.periods import joined, stretches, windows
 from pumpsched.study.schema import Study, Window
 from pumpsched.study.specification import FORECAST, Case, LinkRules, NetworkLimits, Specification
@@ -23,7 +24,13 @@ _LONGEST_DEFAULT_STEP = 10 * MINUTE
 
 
 def resolve(
-    study: Study, network: Network, files: PriceFiles, *, own_times: bool, default_limits: bool
+    study: Study,
+    network: Network,
+    state: InitialState,
+    files: PriceFiles,
+    *,
+    own_times: bool,
+    default_limits: bool,
 ) -> tuple[Specification, list[str]]:
     """Return the specification, and a sentence for each thing assumed.
 
@@ -44,7 +51,8 @@ def resolve(
         clock_start=times.clock_start,
         resolution=study.resolution or MINUTE,
         resolution_binds_today=study.resolution is not None,
-        pumps=_pump_rules(study, network, horizon, default_limits),
+        study=study,
+        links=_pump_rules(study, network, state, horizon, default_limits),
         limits=_network_limits(study, times.clock_start, horizon, default_limits),
         rates=rates,
         cases=tuple(cases),
@@ -85,7 +93,9 @@ def starts_are_default(study: Study, pump: str) -> bool:
     return section.max_starts is None and section.max_switches is None
 
 
-def _pump_rules(study: Study, network: Network, horizon: int, default_limits: bool) -> tuple[LinkRules, ...]:
+def _pump_rules(
+    study: Study, network: Network, state: InitialState, horizon: int, default_limits: bool
+) -> tuple[LinkRules, ...]:
     def laid(periods: list[Window]) -> Windows:
         spans = (windows(each.period, study.date, network.times.clock_start, horizon) for each in periods)
         return joined(span for each in spans for span in each)
@@ -109,14 +119,14 @@ def _pump_rules(study: Study, network: Network, horizon: int, default_limits: bo
             LinkRules(
                 id=pump,
                 scheduled=scheduled,
-                speed_range=(section.speed[0], section.speed[-1]) if section.speed else None,
-                max_starts=None if starts is None else starts * -(-horizon // DAY),
+                setting_range=(section.speed[0], section.speed[-1]) if section.speed else None,
+                max_starts=starts,
                 max_switches=section.max_switches,
                 min_run=section.min_run or 0,
                 min_rest=section.min_rest or 0,
                 out_of_service=laid(section.out_of_service),
                 must_run=laid(section.must_run),
-                was_on=None if study.now.running is None else pump in study.now.running,
+                before=state.links.get(pump),
             )
         )
     return tuple(found)

@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from pumpsched._util.clock import DAY
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.study.initial_state import LinkState
+from pumpsched.study.schema import Study
 from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries, Windows
 
 END_LEVEL, WARNING = "end level", "EPANET warning"
@@ -12,19 +16,46 @@ Relaxations = Mapping[tuple[str, str], float]
 
 @dataclass(frozen=True)
 class LinkRules:
+    """How one pump or valve may be operated."""
+
     id: str
     scheduled: bool = True
-    speed: float = 1.0
-    speed_range: tuple[float, float] | None = None
+    kind: str = "pump"
+    setting: float = 1.0
+    """While it is on: a pump's relative speed, or 1 for a valve that is open."""
+    setting_range: tuple[float, float] | None = None
     max_starts: int | None = None
-    """Over the whole horizon."""
+    """In each 24 hours from the start."""
     max_switches: int | None = None
     min_run: int = 0
     min_rest: int = 0
     out_of_service: Windows = ()
     must_run: Windows = ()
-    was_on: bool | None = None
-    """Just before the horizon, if that is known."""
+    before: LinkState | None = None
+    """Where this is not known the plan repeats, so that its end leads into its start."""
+
+    @property
+    def item(self) -> str:
+        return f"{self.kind} {self.id}"
+
+    @property
+    def repeats(self) -> bool:
+        return self.before is None
+
+    def start_times(self, timeline: Timeline) -> list[int]:
+        return timeline.start_times(self.before.on if self.before else None)
+
+    def daily_starts(self, timeline: Timeline) -> list[int]:
+        """The starts in each 24 hours."""
+        counts = [0] * -(-timeline.horizon // DAY)
+        counts[0] = self.before.starts_used if self.before else 0
+        for time in self.start_times(timeline):
+            counts[time // DAY] += 1
+        return counts
+
+    def most_starts(self, timeline: Timeline) -> int:
+        """What `max_starts` limits."""
+        return max(self.daily_starts(timeline))
 
 
 @dataclass(frozen=True)
@@ -98,31 +129,45 @@ class Specification:
     step: int
     clock_start: int
     resolution: int
-    pumps: tuple[LinkRules, ...]
-    """For every pump, in the network's order."""
+    links: tuple[LinkRules, ...]
+    """For every pump, in the network's order, and then for each valve that is a decision."""
     limits: NetworkLimits
     rates: Rates
+    study: Study
+    """As it was given, for the constraints and charges that read their own keys."""
     cases: tuple[Case, ...] = (FORECAST,)
     """The forecast comes first, and the fine cases last."""
     minimize_worst: bool = True
     resolution_binds_today: bool = False
     """The user chose the resolution, so it is a limit and not just the search's grid."""
     relaxations: Mapping[Case, Relaxations] = field(default_factory=dict)
+    later_relaxations: tuple[Mapping[Case, Relaxations], ...] = ()
+    """For each later repeat of the horizon, where controls are run for a week."""
 
     @property
     def scheduled(self) -> tuple[LinkRules, ...]:
-        return tuple(rules for rules in self.pumps if rules.scheduled)
+        return tuple(rules for rules in self.links if rules.scheduled)
+
+    @property
+    def valves(self) -> tuple[str, ...]:
+        return tuple(rules.id for rules in self.links if rules.kind != "pump")
+
+    def prices_for(self, link: str) -> StepSeries:
+        """What a pump pays. A valve moves the work of others, so its cheap hours are the first pump's."""
+        prices = dict(zip((rules.id for rules in self.links), self.rates.prices, strict=False))
+        return prices.get(link) or next(iter(self.rates.prices), StepSeries((0,), (0.0,)))
 
     def relaxing_only_end_levels(self) -> "Specification":
-        kept = {
-            case: {key: value for key, value in relaxations.items() if key[0] == END_LEVEL}
-            for case, relaxations in self.relaxations.items()
-        }
-        return replace(self, relaxations=kept)
+        first, *later = (
+            {case: {k: v for k, v in each.items() if k[0] == END_LEVEL} for case, each in by_case.items()}
+            for by_case in (self.relaxations, *self.later_relaxations)
+        )
+        return replace(self, relaxations=first, later_relaxations=tuple(later))
 
     @property
     def warnings_relaxed(self) -> bool:
-        return any(name == WARNING for each in self.relaxations.values() for name, _ in each)
+        repeats = (self.relaxations, *self.later_relaxations)
+        return any(name == WARNING for by_case in repeats for each in by_case.values() for name, _ in each)
 
     @property
     def priced_cases(self) -> tuple[Case, ...]:

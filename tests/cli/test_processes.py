@@ -19,7 +19,7 @@ on_posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 INTERRUPTING = """
 import contextlib, os, signal, sys, time, psutil
 from pumpsched import cli
-from pumpsched.planning import verification
+from pumpsched.planning import pipeline
 from pumpsched.cli import terminal
 
 def press(*_):
@@ -31,7 +31,7 @@ def progress(done, cost):
     if cost is not None:
         print("workers", *(child.pid for child in psutil.Process().children()), file=sys.stderr)
         if {twice}:
-            verification.Verification.__init__ = press
+            pipeline._verified = press
         press()
 
 terminal.search_progress = lambda: contextlib.nullcontext(progress)

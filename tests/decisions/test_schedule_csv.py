@@ -79,7 +79,6 @@ def test_bare_times_repeat_every_day(save):
     [
         ("Nort,01:00,02:00,", 24, "Did you mean 'North'"),
         ("A,22:00,06:00,\nA,05:00,07:00,", 24, "rows 2 and 3.*overlap"),
-        ("A,01:00,02:00,1\nA,02:00,03:00,0.9", 24, "changes speed"),
         ("A,01:00,01:00,", 24, "not after"),
         ("A,01:00,,", 24, "both an on and an off"),
         ("A,never,02:00,", 24, "both an on and an off"),

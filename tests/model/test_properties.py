@@ -12,8 +12,7 @@ from pumpsched import InputError, evaluate
 from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Timeline, to_vector
 from pumpsched.model.document import Document
-from pumpsched.planning.evaluation import scheduled_model
-from pumpsched.planning.instance import open_instance
+from pumpsched.planning.loading import open_instance
 from pumpsched.problem.evaluator import Evaluator
 
 CASES = Path(__file__).parents[1] / "data/cases"
@@ -73,8 +72,8 @@ def test_decoding_reverses_encoding(timeline, padding):
 @given(timelines, st.sampled_from(["base", "rule_pump_and_valve", "speed_pattern", "pattern_start", "utf16"]))
 def test_a_written_schedule_replays_to_the_cost_that_the_search_saw(timeline, case):
     instance = open_instance(CASES / f"{case}.inp", None, {})
-    searched = Evaluator(instance.to_schedule(["P1"])[1]).evaluate({"P1": timeline})
-    written = Document.parse(case, scheduled_model(instance, {"P1": timeline}).to_bytes())
+    searched = Evaluator(instance.released(["P1"]).problem).evaluate({"P1": timeline})
+    written = Document.parse(case, instance.released(["P1"]).with_schedule({"P1": timeline}).to_bytes())
     replayed = Evaluator(instance.as_it_stands(written)).evaluate({})
     assert replayed.timelines == searched.timelines
     assert replayed.bill.cost == pytest.approx(searched.bill.cost, rel=1e-9)
@@ -91,7 +90,7 @@ def test_any_text_that_is_read_is_written_back_exactly(data, start):
 def test_scheduling_changes_only_the_controls_and_the_step(timeline, comment, line_end):
     lines = [f"{line};{comment}{line_end}" for line in (CASES / "base.inp").read_text().splitlines()]
     instance = open_instance(Document.parse("base", "".join(lines).encode()), None, {})
-    written = scheduled_model(instance, {"P1": timeline}).lines
+    written = instance.released(["P1"]).with_schedule({"P1": timeline}).lines
     restored = [
         line.removeprefix(";pumpsched replaced: ").replace("Timestep 0:10", "Timestep  1:00")
         for line in written

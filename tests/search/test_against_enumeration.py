@@ -136,7 +136,7 @@ FEATURES = {
 
 def found_day(days, result):
     timelines = result._record.timelines
-    bits = [tuple(timelines[pump].speed_at(3600 * hour) for hour in range(5)) for pump in ("Big", "Small")]
+    bits = [tuple(timelines[pump].setting_at(3600 * hour) for hour in range(5)) for pump in ("Big", "Small")]
     return next(day for day in days if [day.big, day.small] == bits)
 
 

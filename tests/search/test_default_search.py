@@ -74,11 +74,11 @@ def test_a_limit_that_cannot_be_met_is_named_with_place_time_and_size(cases):
     assert worst.item.startswith("junction") and worst.at and worst.margin < -10
 
 
-def test_default_limits_give_way_and_say_which_tank_forced_it(variant):
+def test_default_limits_are_relaxed_and_say_which_tank_forced_it(variant):
     weak_pump = variant({"HC1  45    52": "HC1  17    52", "65    1.9": "65    4.5", "BELOW 2": "BELOW 4.6"})
     result = optimize(weak_pump, simulations=400)
     assert result.feasible
-    assert any("gave way" in note and "tank T1" in note for note in result.notes)
+    assert any("were relaxed" in note and "tank T1" in note for note in result.notes)
     assert not optimize(weak_pump, end_levels="each").feasible
 
 

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pumpsched.decisions.schedule import Timeline
-from pumpsched.planning.instance import open_instance
-from pumpsched.planning.preparation import prepare
+from pumpsched.planning.loading import open_instance
 from pumpsched.problem.switching import conform, obeys
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
@@ -28,7 +27,7 @@ SCHEDULE = {
 
 
 def context_for(networks, **options):
-    return SearchContext(prepare(open_instance(None, networks / "hillside.toml", options)).problem)
+    return SearchContext(open_instance(None, networks / "hillside.toml", options).released(SCHEDULE).problem)
 
 
 def test_a_schedule_gives_the_same_run_whatever_ran_before(networks):
@@ -44,7 +43,7 @@ def test_slopes_agree_with_simulating_each_move(networks):
     base = context.trial(SCHEDULE, working_set)
     found = find_interactions(context, context.trial(SCHEDULE, WorkingSet()).response)
     assert found.groups == ((0, 1), (2,))
-    moves = Moves(MoveLimits(context.spec, found), SCHEDULE, ())
+    moves = Moves(MoveLimits(context, found), SCHEDULE, ())
     linear = linearise(context, Slopes(context, found), base.response, moves.flips, ())
     ends = np.flatnonzero(linear.groups < 2)  # The first limits are the two end levels.
     assert len(ends) == 2 and len(moves.columns) >= 12
@@ -58,7 +57,7 @@ def test_slopes_agree_with_simulating_each_move(networks):
 def test_the_smoothed_cost_is_close_to_the_exact_one_under_three_rates(networks):
     evaluation = context_for(networks).evaluator.evaluate(SCHEDULE)
     assert len(set(evaluation.spec.rates.prices[0].values)) == 3
-    assert smoothed_energy_cost(evaluation) == pytest.approx(evaluation.bill.energy_cost, rel=0.02)
+    assert smoothed_energy_cost(evaluation) == pytest.approx(evaluation.bill.by_kind["energy"], rel=0.02)
 
 
 def test_the_order_penalty_is_the_hours_out_of_order():
@@ -69,9 +68,9 @@ def test_the_order_penalty_is_the_hours_out_of_order():
 @given(st.lists(st.integers(0, 3), min_size=24, max_size=24))
 def test_like_pumps_share_their_starts_evenly(counts):
     timelines = shared_out(LinkRules("P"), 3, range(0, DAY, 3600), counts, DAY)
-    assert [sum(each.speed_at(3600 * hour) for each in timelines) for hour in range(24)] == counts
+    assert [sum(each.setting_at(3600 * hour) for each in timelines) for hour in range(24)] == counts
     starts = sum(max(count - counts[hour - 1], 0) for hour, count in enumerate(counts))
-    assert max(each.starts() for each in timelines) <= -(-starts // 3)
+    assert max(len(each.start_times()) for each in timelines) <= -(-starts // 3)
 
 
 @given(

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pumpsched import InputError, evaluate
-from pumpsched.planning.instance import open_instance
+from pumpsched.planning.loading import open_instance
 
 STUDY = """\
 network = "model.inp"  # Café
@@ -26,22 +26,22 @@ max_starts = 2
 def test_the_defaults(variant):
     spec = open_instance(variant(), None, {}).spec
     assert (spec.horizon, spec.step, spec.resolution) == (86_400, 600, 60)
-    assert (spec.pumps[0].max_starts, spec.limits.end_levels) == (3, "each")
+    assert (spec.links[0].max_starts, spec.limits.end_levels) == (3, "each")
     assert [case.fine for case in spec.cases] == [False, True]
 
 
 def test_a_flag_beats_the_study(variant, folder):
     variant()
     (folder / "study.toml").write_text(STUDY, encoding="utf-8")
-    assert open_instance(None, "study.toml", {}).spec.pumps[0].max_starts == 2
+    assert open_instance(None, "study.toml", {}).spec.links[0].max_starts == 2
     spec = open_instance(None, "study.toml", {"max_starts": 5, "horizon": "36h"}).spec
-    assert spec.pumps[0].max_starts == 10  # Part of a day counts as a day.
+    assert spec.links[0].max_starts == 5
 
 
 def test_a_pumps_keys_beat_those_for_all(networks):
     study = {"limits": {"max_starts": 1}, "pumps": {"*": {"max_starts": 2}, "Assist": {"max_starts": 4}}}
     spec = open_instance(networks / "hillside.inp", study, {}).spec
-    assert [rules.max_starts for rules in spec.pumps] == [2, 4, 2]
+    assert [rules.max_starts for rules in spec.links] == [2, 4, 2]
 
 
 def test_the_default_step_fits_the_horizon(variant):

@@ -18,7 +18,7 @@ from pumpsched.planning.backtesting.folder import Folder
 from pumpsched.planning.backtesting.outcome import Backtest
 from pumpsched.planning.backtesting.task import DayTask
 from pumpsched.planning.command import command_line
-from pumpsched.planning.instance import Site, open_site
+from pumpsched.planning.loading import Site, open_site
 from pumpsched.planning.options import SearchOptions, search_options
 from pumpsched.result import Result
 from pumpsched.results.backtest_record import FAILED, Day, Heading

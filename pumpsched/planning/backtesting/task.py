@@ -10,11 +10,21 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from pumpsched.decisions.schedule import Timeline
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.pipeline import solve
 from pumpsched.result import Result
 from pumpsched.search.driver import INTERRUPTED, Driver
+from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries
+
+# What format 1 put into a digest, in its order. Anything newer counts only where it is not at its default.
+_SEARCH_KEYS = {"method", "time_limit", "max_simulations", "seed"}
+_RELEASED_FIELDS: dict[type, tuple[str, ...]] = {
+    StepSeries: ("times", "values"),
+    PeakCharge: ("name", "rate", "windows", "monthly", "already_kw"),
+    Timeline: ("horizon", "on", "switches", "speeds"),
+}
 
 
 @dataclass(frozen=True)
@@ -46,14 +56,18 @@ class DayTask:
             "no limits set": instance.no_limits_set,
             "rates": [rates.prices, rates.peak_charges, rates.carbon, rates.currency],
             "warm start": instance.warm_start,
-            "search": self.effort.model_dump(exclude={"workers"}),
+            "search": self.effort.model_dump(include=_SEARCH_KEYS)
+            | self.effort.model_dump(exclude={"workers", *_SEARCH_KEYS}, exclude_defaults=True),
         }
         return sha256(json.dumps(inputs, sort_keys=True, default=_plain).encode()).hexdigest()
 
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        return [getattr(value, field.name) for field in fields(value)]
+        released = _RELEASED_FIELDS.get(type(value), ())
+        later = (each for each in fields(value) if each.name not in released)
+        added = {each.name: now for each in later if (now := getattr(value, each.name)) != each.default}
+        return [*(getattr(value, name) for name in released), *sorted(added.items())]
     if isinstance(value, set | frozenset):
         return sorted(value)
     return "a file" if isinstance(value, Path) else str(value)

@@ -41,7 +41,7 @@ def require_triggerable(instance: Instance, method: str) -> None:
             "passed. Drop it, or --controls triggers."
         )
     for rules in spec.scheduled:
-        if rules.speed_range and rules.speed_range[0] < rules.speed_range[1]:
+        if rules.setting_range and rules.setting_range[0] < rules.setting_range[1]:
             raise InputError(
                 f"pumps.{rules.id}.speed: --controls triggers cannot choose speeds. Give one speed."
             )
@@ -79,9 +79,9 @@ def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, on_today:
             "and triggers are the same every day. Use a horizon of 24h."
         )
     bands = tuple(Band(hours, price, on, off) for hours, price in _periods(prices, out + must_run, spec))
-    starts_on = on_today if rules.was_on is None else rules.was_on
+    starts_on = rules.before.on if rules.before else on_today
     starts_on = _within(must_run, spec.clock_start) or (starts_on and not _within(out, spec.clock_start))
-    return Trigger(name, rules.speed, starts_on, bands, must_run, out)
+    return Trigger(name, rules.setting, starts_on, bands, must_run, out)
 
 
 def _tank(instance: Instance, pump: str) -> tuple[str, bool]:

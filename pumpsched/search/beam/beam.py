@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.evaluator import score
 from pumpsched.search.beam.cost_to_go import CostToGo
@@ -59,7 +60,7 @@ class _Front:
     first_choice: Ints
     parent: Ints
     starts: Ints
-    """This and the next two have a column for each group."""
+    """In the present 24 hours. This and the next two have a column for each group."""
     switches: Ints
     last_switch: Ints
 
@@ -69,14 +70,14 @@ class _Front:
 
 class _Beam:
     def __init__(self, task: BeamSearch, context: SearchContext) -> None:
-        self.task, self.rates, self.scale = task, context.spec.rates, task.initialization.scale
+        self.task, self.costs, self.scale = task, context.evaluator.costs, task.initialization.scale
         self.stages = stages = Stages(context, task.initialization.interactions, task.any_schedule)
         samples = max(task.width // 2 // len(stages.choices), 4)
         self.cost_to_go = CostToGo(stages, samples, self.scale, np.random.default_rng(task.seed))
-        self.cyclic = stages.rules[0].was_on is None
+        self.cyclic = stages.rules[0].repeats
         self.most_starts = self.per_group("max_starts") * [len(group) for group in stages.groups]
         self.start_costs = np.array(
-            [self.rates.start_costs[context.columns[group[0]]] for group in stages.groups]
+            [self.costs.per_start[context.columns[group[0]]] for group in stages.groups]
         )
 
     def per_group(self, rule: str) -> Ints:
@@ -86,7 +87,7 @@ class _Beam:
     def finalists(self) -> list[Schedule]:
         """The best schedules that reach the end, the cheapest feasible first."""
         stages, front, history = self.stages, self.origin(), []
-        peak_rates = np.array([each.rate for each, _ in self.rates.peak_charges])
+        peak_rates = np.array([each.charge.rate for each in self.costs.peaks])
         for stage, now in enumerate(stages.times):
             front = self.most_promising(stage, front, self.branched(front, now))
             if len(front.cost):
@@ -118,9 +119,9 @@ class _Beam:
     def origin(self) -> _Front:
         stages, zero = self.stages, np.zeros(1, dtype=int)
         was_on = np.flatnonzero(
-            (stages.choices == [bool(rules.was_on) for rules in stages.rules]).all(axis=1)
+            (stages.choices == [bool(rules.before and rules.before.on) for rules in stages.rules]).all(axis=1)
         )
-        peaks = np.array([[each.already_kw for each, _ in self.rates.peak_charges]], dtype=float)
+        peaks = np.array([[each.charge.already_kw for each in self.costs.peaks]], dtype=float)
         none = np.zeros((1, len(stages.groups)), dtype=int)
         return _Front(
             levels=stages.first_levels,
@@ -131,7 +132,7 @@ class _Beam:
             choice=was_on,
             first_choice=zero,
             parent=zero,
-            starts=none,
+            starts=none + [rules.before.starts_used if rules.before else 0 for rules in stages.rules],
             switches=none,
             last_switch=none - _UNLIMITED,
         )
@@ -142,6 +143,7 @@ class _Beam:
         choice, parent = np.divmod(np.arange(len(choices) * len(front.cost)), len(front.cost))
         old, opening = front[parent], self.cyclic and now == 0
         running, before = choices[choice], choices[choice if opening else old.choice]
+        same_day = now // DAY == max(now - self.stages.times.step, 0) // DAY
         started, switched = (running - before).clip(0), running != before
         new = replace(
             old,
@@ -149,19 +151,22 @@ class _Beam:
             choice=choice,
             first_choice=choice if opening else old.first_choice,
             parent=parent,
-            starts=old.starts + started,
+            starts=old.starts * same_day + started,
             switches=old.switches + switched * (now > 0),
             last_switch=np.where(switched, now, old.last_switch),
         )
         shortest = np.where(before, self.per_group("min_run"), self.per_group("min_rest"))
-        allowed = new.starts + (choices[new.first_choice] - running).clip(0) <= self.most_starts
+        # The start that joins the end of the horizon to its beginning falls in the first day.
+        closing = (choices[new.first_choice] - running).clip(0) * (now < DAY)
+        allowed = new.starts + closing <= self.most_starts
         allowed &= (new.switches <= self.per_group("max_switches")) & (
             ~switched | (now - old.last_switch >= shortest)
         )
         return new[allowed.all(axis=1)]
 
     def most_promising(self, stage: int, front: _Front, branches: _Front) -> _Front:
-        left = (self.most_starts - branches.starts).sum(axis=1)
+        later_days = (self.stages.spec.horizon - 1) // DAY - self.stages.times[stage] // DAY
+        left = (self.most_starts * (1 + later_days) - branches.starts).sum(axis=1)
         ahead, sample = self.cost_to_go.ahead(
             stage, front.levels, branches.parent, branches.choice, left, branches.first_choice
         )

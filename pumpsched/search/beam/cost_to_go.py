@@ -42,7 +42,7 @@ class CostToGo:
         started = (choices[None] - choices[:, None]).clip(0).sum(axis=2)
         left = np.arange(_MOST_STARTS + 1)
         left_after = np.where(left == _MOST_STARTS, left, (left - started[:, :, None]).clip(-1))
-        cyclic = stages.rules[0].was_on is None
+        cyclic = stages.rules[0].repeats
         closing = np.where((left_after < 0) & cyclic, scale, 0.0).transpose(0, 2, 1)
         value = np.broadcast_to(closing[:, None], (len(choices), len(levels), *closing.shape[1:]))
         self._ahead: list[Floats] = []

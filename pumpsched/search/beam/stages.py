@@ -12,7 +12,10 @@ from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.hydraulics.probe import States
 from pumpsched.hydraulics.project import FIRST_ERROR
 from pumpsched.hydraulics.run import Run
-from pumpsched.problem.network_limits import UNACCOUNTED, Scope, build_constraints, power_limit
+from pumpsched.problem.constraints import build_constraints
+from pumpsched.problem.constraints.soundness import UNACCOUNTED
+from pumpsched.problem.scope import Scope
+from pumpsched.search.constraint_vector import under_peak
 from pumpsched.search.context import SearchContext
 from pumpsched.search.identical_pumps import shared_out
 from pumpsched.search.sensitivity.interactions import Interactions
@@ -26,7 +29,7 @@ def countable_groups(spec: Specification, interactions: Interactions) -> list[tu
     groups: list[tuple[int, ...]] = []
     for group in interactions.groups:
         rules = spec.scheduled[group[0]]
-        named = rules.min_run or rules.min_rest or rules.max_switches is not None or rules.was_on is not None
+        named = rules.min_run or rules.min_rest or rules.max_switches is not None or not rules.repeats
         groups += [(pump,) for pump in group] if named else [group]
     return groups
 
@@ -64,16 +67,17 @@ class Stages:
         self.groups = countable_groups(self.spec, interactions)
         self.rules = [self.spec.scheduled[group[0]] for group in self.groups]
         self.choices: Ints = np.array(list(product(*(range(len(group) + 1) for group in self.groups))))
-        self._speeds = np.zeros((len(self.choices), len(context.pump_ids)))
+        self._settings = np.zeros((len(self.choices), len(context.link_ids)))
         for group, rules, running in zip(self.groups, self.rules, self.choices.T, strict=True):
-            self._speeds[:, group] = rules.speed * (running[:, None] > np.arange(len(group)))
+            self._settings[:, group] = rules.setting * (running[:, None] > np.arange(len(group)))
         self._outputs = context.outputs(context.evaluator.outputs.junctions)
-        scope = Scope(context.network, self.spec, FORECAST, self._outputs)
-        self._limits = [limit for limit in build_constraints(scope) if limit.name != UNACCOUNTED]
+        scope = Scope(context.network, self.spec, FORECAST, self._outputs.junctions)
+        self._limits = [
+            limit for limit in build_constraints(scope) if limit.name != UNACCOUNTED and limit.has_slope
+        ]
         self._totals = [limit for limit in self._limits if limit.summed and not limit.is_fault]
         self.caps = np.concatenate([np.zeros(0), *(each.bound + each.tolerance for each in self._totals)])
-        charges = self.spec.rates.peak_charges
-        self._meters = [power_limit(scope, each.name, each.windows, 0.0, pump) for each, pump in charges]
+        self._meters = [under_peak(scope, each, 0.0) for each in context.evaluator.costs.peaks]
         self.first_levels, self.ranges = scope.of_tanks("level")[None], scope.of_tanks("range").clip(1e-3)
         self.volumes = scope.working_volumes
         self._driven = context.driven_states(
@@ -106,13 +110,13 @@ class Stages:
             timelines |= dict(
                 zip(group, shared_out(rules, len(group), self.times, running, self.spec.horizon), strict=True)
             )
-        return {pump: timelines[place] for place, pump in enumerate(self.context.pump_ids)}
+        return {pump: timelines[place] for place, pump in enumerate(self.context.link_ids)}
 
     def _run(self, now: int, until: int, levels: Floats, driven: Ints, choice: Ints) -> tuple[Run, Floats]:
         states = States(
             [now] * len(levels),
             levels,
-            self._speeds[choice],
+            self._settings[choice],
             [self._driven[each] for each in driven.tolist()],
         )
         return self.context.stages(states, self._outputs, until)

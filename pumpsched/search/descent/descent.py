@@ -34,7 +34,7 @@ _HOPE = 6  # How many more steps like the last are allowed for in reaching a mer
 class Descent:
     def __init__(self, context: SearchContext, interactions: Interactions, scale: float) -> None:
         self.context, self.scale, self.slopes = context, scale, Slopes(context, interactions)
-        self._move_limits, self._solver = MoveLimits(context.spec, interactions), Solver()
+        self._move_limits, self._solver = MoveLimits(context, interactions), Solver()
         self._blamed: Counter[Flip] = Counter()
         """In this descent, how often each flip was under way when an unforeseen fault began."""
 
@@ -115,7 +115,7 @@ class Descent:
         linears = [
             linearise(self.context, self.slopes, each, moves.flips, moves.adjustments) for each in responses
         ]
-        own = [column.room * (self._blamed[column.flip] < 2) for column in moves.columns] + moves.speed_room
+        own = [column.room * (self._blamed[column.flip] < 2) for column in moves.columns] + moves.setting_room
         room = np.min([np.array(own, dtype=float), *(each.room for each in linears)], axis=0)
         return Step(point, moves, linears, options, self.scale, self._solver), room
 

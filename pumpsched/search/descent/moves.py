@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import HOUR, MINUTE
+from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.problem.switching import conform, obeys
+from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.sensitivity.linear import Adjustment, Flip
-from pumpsched.study.specification import Specification
 
 Switch = tuple[int, int]
-"""A scheduled pump, by its place, and a time at which it switches."""
+"""A scheduled link, by its place, and a time at which it switches."""
 
-SPEED_GRID = 0.001
+SETTING_GRID = 0.001
 SHORTEST_OPENING = 4 * MINUTE
 _NOTABLE_PRICE_CHANGE = 0.1  # Of the tariff's range.
 
@@ -26,39 +26,40 @@ _NOTABLE_PRICE_CHANGE = 0.1  # Of the tariff's range.
 class MoveLimits:
     """What limits moves in one problem, whatever the schedule."""
 
-    def __init__(self, spec: Specification, interactions: Interactions) -> None:
-        self.spec, self.pumps = spec, spec.scheduled
+    def __init__(self, context: SearchContext, interactions: Interactions) -> None:
+        spec = context.spec
+        self.links, self.resolution = spec.scheduled, spec.resolution
         windows = [each for each, _ in spec.limits.power_caps.values()]
-        windows += [charge.windows or () for charge, _ in spec.rates.peak_charges]
+        windows += [each.charge.windows or () for each in context.evaluator.costs.peaks]
         shared = {0, spec.horizon, *(time for each in windows for window in each for time in window)}
         self.walls: list[list[int]] = []
-        """For each pump, the times at which a slope changes too much for one step to cross."""
-        for rules, prices in zip(spec.pumps, spec.rates.prices, strict=True):
-            if rules.scheduled:
-                notable = np.abs(np.diff(prices.values)) > _NOTABLE_PRICE_CHANGE * np.ptp(prices.values)
-                own = {time for window in rules.must_run + rules.out_of_service for time in window}
-                walls = shared | own | set(np.array(prices.times[1:])[notable].tolist())
-                self.walls.append(sorted(time for time in walls if time <= spec.horizon))
-        ids = [rules.id for rules in self.pumps]
+        """For each link, the times at which a slope changes too much for one step to cross."""
+        for rules in self.links:
+            prices = spec.prices_for(rules.id)
+            notable = np.abs(np.diff(prices.values)) > _NOTABLE_PRICE_CHANGE * np.ptp(prices.values)
+            own = {time for window in rules.must_run + rules.out_of_service for time in window}
+            walls = shared | own | set(np.array(prices.times[1:])[notable].tolist())
+            self.walls.append(sorted(time for time in walls if time <= spec.horizon))
+        ids = [rules.id for rules in self.links]
         stations = [members for members, _ in spec.limits.stations.values()]
         self.partners = [
             [
                 other
                 for other in range(len(ids))
-                if other != pump
+                if other != link
                 and (
                     windows
-                    or other in interactions.coupled[pump]
-                    or any(ids[pump] in s and ids[other] in s for s in stations)
+                    or other in interactions.coupled[link]
+                    or any(ids[link] in s and ids[other] in s for s in stations)
                 )
             ]
-            for pump in range(len(ids))
+            for link in range(len(ids))
         ]
-        """For each pump, those with which it matters whether they overlap."""
+        """For each link, those with which it matters whether they overlap."""
 
-    def room(self, pump: int, time: int, direction: int, starting: bool) -> int:
+    def room(self, link: int, time: int, direction: int, starting: bool) -> int:
         """How far a flip can reach before a wall: not at all into a window that forbids it."""
-        rules, walls = self.pumps[pump], self.walls[pump]
+        rules, walls = self.links[link], self.walls[link]
         inside = time - (direction < 0)
         if any(a <= inside < b for a, b in (rules.out_of_service if starting else rules.must_run)):
             return 0
@@ -80,7 +81,7 @@ class Column:
 
 
 class Moves:
-    """Each switch can move either way, alone or with those at its time. Then come openings and speeds."""
+    """Each switch can move either way, alone or with those at its time. Then come openings and settings."""
 
     def __init__(
         self, move_limits: MoveLimits, schedule: Schedule, open_at: Sequence[int], spare_starts: int = 0
@@ -88,67 +89,79 @@ class Moves:
         self._move_limits, self._timelines, self._spare = move_limits, list(schedule.values()), spare_starts
         self.columns: list[Column] = []
         at_time: dict[int, list[int]] = defaultdict(list)
-        for pump, timeline in enumerate(self._timelines):
+        for link, timeline in enumerate(self._timelines):
             for time in timeline.switches:
-                self._add_shifts(time, [pump])
-                at_time[time].append(pump)
-        for time, pumps in at_time.items():
-            while pumps:
+                self._add_shifts(time, [link])
+                at_time[time].append(link)
+        for time, links in at_time.items():
+            while links:
                 together = [
-                    pump for pump in pumps if pump == pumps[0] or pump in move_limits.partners[pumps[0]]
+                    link for link in links if link == links[0] or link in move_limits.partners[links[0]]
                 ]
-                pumps = [pump for pump in pumps if pump not in together]
+                links = [link for link in links if link not in together]
                 if len(together) > 1:
                     self._add_shifts(time, together)
         self.shifts = len(self.columns)
-        for pump in range(len(self._timelines)):
-            self._add_openings(pump, open_at)
+        for link in range(len(self._timelines)):
+            self._add_openings(link, open_at)
         self.adjustments: list[Adjustment] = []
-        self.speed_room: list[float] = []
-        for pump, (rules, timeline) in enumerate(zip(move_limits.pumps, self._timelines, strict=True)):
-            for start, end, speed in timeline.runs if rules.speed_range else ():
-                for direction, bound in zip((-1, 1), rules.speed_range or (), strict=True):
-                    if (room := (bound - speed) * direction) > SPEED_GRID / 2:
-                        self.adjustments.append(Adjustment(pump, start, end, direction))
-                        self.speed_room.append(room)
+        self.setting_room: list[float] = []
+        for link, (rules, timeline) in enumerate(zip(move_limits.links, self._timelines, strict=True)):
+            for start, end, setting in timeline.runs if rules.setting_range else ():
+                for direction, bound in zip((-1, 1), rules.setting_range or (), strict=True):
+                    if (room := (bound - setting) * direction) > SETTING_GRID / 2:
+                        self.adjustments.append(Adjustment(link, start, end, direction))
+                        self.setting_room.append(room)
 
     @property
     def flips(self) -> list[Flip]:
         return [column.flip for column in self.columns]
 
-    def _add_shifts(self, time: int, pumps: list[int]) -> None:
+    def _add_shifts(self, time: int, links: list[int]) -> None:
         for direction in (-1, 1):
-            change = tuple((pump, self._timelines[pump].speed_at(time - (direction > 0))) for pump in pumps)
-            if room := min(
-                self._move_limits.room(pump, time, direction, speed > 0) for pump, speed in change
-            ):
+            change = tuple((link, self._timelines[link].setting_at(time - (direction > 0))) for link in links)
+            rooms = [self._move_limits.room(link, time, direction, setting > 0) for link, setting in change]
+            if room := min(*rooms, *(self._room_in_its_day(link, time, direction) for link in links)):
                 self.columns.append(
-                    Column(Flip(time, direction, change), room, tuple((pump, time) for pump in pumps))
+                    Column(Flip(time, direction, change), room, tuple((link, time) for link in links))
                 )
 
-    def _add_openings(self, pump: int, times: Sequence[int]) -> None:
-        rules, timeline = self._move_limits.pumps[pump], self._timelines[pump]
+    def _room_in_its_day(self, link: int, time: int, direction: int) -> int:
+        """A start may not move into 24 hours that have used all of theirs."""
+        rules, timeline, day = self._move_limits.links[link], self._timelines[link], time // DAY
+        if timeline.horizon <= DAY or rules.max_starts is None or not timeline.setting_at(time):
+            return timeline.horizon
+        if dict(enumerate(rules.daily_starts(timeline))).get(day + direction, -1) < rules.max_starts:
+            return timeline.horizon
+        return max(DAY - self._move_limits.resolution - time % DAY, 0) if direction > 0 else time % DAY
+
+    def _add_openings(self, link: int, times: Sequence[int]) -> None:
+        rules, timeline = self._move_limits.links[link], self._timelines[link]
         edges = (0, *timeline.switches, timeline.horizon)
         events = sorted(
             {
                 *edges,
-                *(t for other in self._move_limits.partners[pump] for t in self._timelines[other].switches),
+                *(t for other in self._move_limits.partners[link] for t in self._timelines[other].switches),
             }
         )
 
         def opening(time: int, direction: int) -> Column:
             inside = time - (direction < 0)
-            speed = (
-                0.0 if timeline.speed_at(inside) else timeline.speeds[0] if timeline.speeds else rules.speed
+            setting = (
+                0.0
+                if timeline.setting_at(inside)
+                else timeline.speeds[0]
+                if timeline.speeds
+                else rules.setting
             )
             place = bisect_right(events, inside)
             free = events[place] - time if direction > 0 else time - events[place - 1]
-            room = min(free, HOUR, self._move_limits.room(pump, time, direction, speed > 0))
-            return Column(Flip(time, direction, ((pump, speed),)), room, ())
+            room = min(free, HOUR, self._move_limits.room(link, time, direction, setting > 0))
+            return Column(Flip(time, direction, ((link, setting),)), room, ())
 
         # At the ends of the horizon, an opening may only carry a run or rest on round the clock.
         ends = (opening(0, 1), opening(timeline.horizon, -1))
-        wraps = timeline.on != timeline.ends_on and rules.was_on is None
+        wraps = timeline.on != timeline.ends_on and rules.repeats
         found = [replace(each, carries_on=wraps) for each in ends if (wraps or times) and self.admits([each])]
         sample = next((opening(time, 1) for time in times if time not in edges), None)
         if sample and self.admits([sample]):
@@ -156,13 +169,13 @@ class Moves:
         self.columns += [each for each in found if each.room >= (1 if each.carries_on else SHORTEST_OPENING)]
 
     def admits(self, openings: Sequence[Column]) -> bool:
-        """Whether one pump has the starts and switches to spare for all these openings."""
-        pump = openings[0].flip.change[0][0]
-        rules, timeline = self._move_limits.pumps[pump], self._timelines[pump]
+        """Whether one link has the starts and switches to spare for all these openings."""
+        link = openings[0].flip.change[0][0]
+        rules, timeline = self._move_limits.links[link], self._timelines[link]
         for column in openings:
             timeline = _flipped(timeline, column.flip, 1)
         starts, switches = (
-            timeline.starts(rules.was_on) - self._spare,
+            rules.most_starts(timeline) - self._spare,
             len(timeline.switches) - 2 * self._spare,
         )
         return (rules.max_starts is None or starts <= rules.max_starts) and (
@@ -185,16 +198,16 @@ class Moves:
         refused, most = [], 4 + len(self._timelines) // 6
         for place in used:
             column = columns[place]
-            pump, time = column.flip.change[0][0], column.flip.time
+            link, time = column.flip.change[0][0], column.flip.time
             crowded = any(
-                each.flip.time == time for other in self._move_limits.partners[pump] for each in kept[other]
+                each.flip.time == time for other in self._move_limits.partners[link] for each in kept[other]
             )
             too_short = amounts[place] < SHORTEST_OPENING and not column.carries_on
             crowded |= sum(map(len, kept.values())) >= most
-            if crowded or too_short or not self.admits([*kept[pump], column]):
+            if crowded or too_short or not self.admits([*kept[link], column]):
                 refused.append(place)
             else:
-                kept[pump].append(column)
+                kept[link].append(column)
         # Once any is refused the unused go too, or the program would only put a twin in its place.
         return unwanted + refused + [place for place in openings if refused and amounts[place] <= 0.5]
 
@@ -218,17 +231,17 @@ class Moves:
         return slopes, np.array(gaps, dtype=float)
 
     def _neighbours(self) -> Iterator[tuple[Switch, Switch, int]]:
-        for pump, (rules, timeline) in enumerate(zip(self._move_limits.pumps, self._timelines, strict=True)):
-            for start, end, speed in timeline.spells():
+        for link, (rules, timeline) in enumerate(zip(self._move_limits.links, self._timelines, strict=True)):
+            for start, end, setting in timeline.spells():
                 # A spell at either end of the horizon may be part of a longer one, round the clock.
                 whole = (start > 0 and end < timeline.horizon) or timeline.on != timeline.ends_on
-                least = (rules.min_run if speed else rules.min_rest) * whole
-                yield (pump, start), (pump, end), max(end - start - least, 0)
-            for other in self._move_limits.partners[pump]:
+                least = (rules.min_run if setting else rules.min_rest) * whole
+                yield (link, start), (link, end), max(end - start - least, 0)
+            for other in self._move_limits.partners[link]:
                 theirs = self._timelines[other].switches
                 for time in timeline.switches:
                     if (place := bisect_right(theirs, time)) < len(theirs):
-                        yield (pump, time), (other, theirs[place]), theirs[place] - time
+                        yield (link, time), (other, theirs[place]), theirs[place] - time
 
     def overlapping(self, amounts: Sequence[float], times: Sequence[int]) -> list[int]:
         """The columns whose flips cover any of these times."""
@@ -251,25 +264,25 @@ class Moves:
 
     def apply(self, amounts: Sequence[float], grid: int) -> Schedule:
         """The schedule after each column has moved by its amount."""
-        net, speeds = self.shifted(amounts), defaultdict[Switch, float](float)
+        net, settings = self.shifted(amounts), defaultdict[Switch, float](float)
         for adjustment, amount in zip(self.adjustments, amounts[len(self.columns) :], strict=True):
-            speeds[adjustment.pump, adjustment.start] += adjustment.direction * amount
+            settings[adjustment.link, adjustment.start] += adjustment.direction * amount
         timelines = list(self._timelines)
-        for pump in {pump for pump, _ in (*net, *speeds)}:
+        for link in {link for link, _ in (*net, *settings)}:
             runs = [
-                (a + net[pump, a], b + net[pump, b], round(s + speeds[pump, a], 6))
-                for a, b, s in timelines[pump].runs
+                (a + net[link, a], b + net[link, b], round(s + settings[link, a], 6))
+                for a, b, s in timelines[link].runs
             ]
-            timelines[pump] = Timeline.from_runs(timelines[pump].horizon, runs)
+            timelines[link] = Timeline.from_runs(timelines[link].horizon, runs)
         for column, amount in zip(self.columns[self.shifts :], amounts[self.shifts :], strict=False):
             if amount:
-                pump = column.flip.change[0][0]
-                timelines[pump] = _flipped(timelines[pump], column.flip, round(amount))
+                link = column.flip.change[0][0]
+                timelines[link] = _flipped(timelines[link], column.flip, round(amount))
         return {
             rules.id: timeline
             if self._spare or timeline is old or obeys(rules, timeline)
             else conform(rules, timeline, grid)
-            for rules, timeline, old in zip(self._move_limits.pumps, timelines, self._timelines, strict=True)
+            for rules, timeline, old in zip(self._move_limits.links, timelines, self._timelines, strict=True)
         }
 
 

@@ -113,6 +113,7 @@ class Solver:
         self._program, columns, groups = program, len(program.cost), len(program.weights)
         self._units = np.where(program.reach > 0, program.reach, 1) if grid is None else grid
         self._highs.clearModel()
+        self._refused = not np.isfinite(program.cost).all()
         most = np.append((program.reach / self._units).round(), np.full(groups, np.inf))
         self._highs.addVars(len(most), np.zeros(len(most)), most)
         everything = np.arange(len(most), dtype=np.int32)
@@ -129,12 +130,14 @@ class Solver:
         self._highs.changeColsBounds(len(columns), np.array(sorted(columns), dtype=np.int32), zeros, zeros)
 
     def solve(self) -> Floats:
+        """The best amounts. If HiGHS fails they are all 0, which is always a step that may be taken."""
         program, columns = self._program, len(self._program.cost)
         amounts = np.zeros(columns)
         for _ in range(_MOST_ROUNDS):
-            self._highs.run()
-            if not self._highs.getSolution().value_valid:
-                break
+            if not self._solved():
+                self._highs.clearSolver()  # A basis that was kept from the last round may be to blame.
+                if not self._solved():
+                    return np.zeros(columns)
             solution = np.array(self._highs.getSolution().col_value)
             amounts, violations = (
                 (solution[:columns] * self._units).clip(0, program.reach),
@@ -150,6 +153,14 @@ class Solver:
             self._add(np.flatnonzero(violated))
         return amounts
 
+    def _solved(self) -> bool:
+        """Whether HiGHS holds the optimum or, in whole numbers, the best that it found within its nodes."""
+        if self._refused or self._highs.run() == highspy.HighsStatus.kError:
+            return False
+        status, statuses = self._highs.getModelStatus(), highspy.HighsModelStatus
+        has_answer = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return bool(status == statuses.kOptimal or (status == statuses.kSolutionLimit and has_answer))
+
     def _add(self, rows: Ints) -> None:
         program = self._program
         self._waiting[rows] = False
@@ -160,6 +171,7 @@ class Solver:
         row_of, column_of = matrix.nonzero()
         starts = row_of.searchsorted(np.arange(len(rows))).astype(np.int32)
         bounds = -program.slack[rows] * _STRETCH, np.full(len(rows), np.inf)
-        self._highs.addRows(
+        status = self._highs.addRows(
             len(rows), *bounds, len(row_of), starts, column_of.astype(np.int32), matrix[row_of, column_of]
         )
+        self._refused |= status == highspy.HighsStatus.kError or not np.isfinite(matrix).all()

@@ -71,10 +71,10 @@ def _best_on_grid_nearby(descent: Descent, point: Point, options: DescentOptions
         if not descent.may_go_on(replace(options, reserve=4)):
             break
         schedule = {
-            pump: timeline.shifted(
+            link: timeline.shifted(
                 [options.grid * round(rng.gauss(0, min(4, HOUR / options.grid))) for _ in timeline.switches]
             )
-            for pump, timeline in point.schedule.items()
+            for link, timeline in point.schedule.items()
         }
         tried = descent.visit(conformed(spec, schedule, options.grid), point.working_set, point.cases)
         tried = descent.descend(

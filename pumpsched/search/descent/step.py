@@ -9,7 +9,7 @@ from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.search.context import Trial
-from pumpsched.search.descent.moves import SPEED_GRID, Moves
+from pumpsched.search.descent.moves import SETTING_GRID, Moves
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.descent.program import Program, Solver
 from pumpsched.search.sensitivity.linear import Linear, least_slacks
@@ -31,7 +31,7 @@ class Step:
     def grid(self) -> Floats:
         """Of each column."""
         return np.array(
-            [self.options.grid] * len(self.moves.columns) + [SPEED_GRID] * len(self.moves.adjustments)
+            [self.options.grid] * len(self.moves.columns) + [SETTING_GRID] * len(self.moves.adjustments)
         )
 
     def leads_to(self, amounts: Floats) -> Schedule:

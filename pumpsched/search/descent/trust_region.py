@@ -7,7 +7,7 @@ from pumpsched._util.clock import HOUR
 from pumpsched.search.descent.moves import SHORTEST_OPENING, Column, Moves, Switch
 
 _LONGEST_REACH = 3 * HOUR
-_SPEED_PER_SECOND = 0.1 / HOUR  # How a radius in time translates to one in speed.
+_SETTING_PER_SECOND = 0.1 / HOUR  # How a radius in time translates to one in speed.
 
 
 class TrustRegion:
@@ -20,7 +20,7 @@ class TrustRegion:
 
     def radii(self, moves: Moves) -> Floats:
         return np.array(
-            [*map(self._of, moves.columns), *[self.radius * _SPEED_PER_SECOND] * len(moves.adjustments)]
+            [*map(self._of, moves.columns), *[self.radius * _SETTING_PER_SECOND] * len(moves.adjustments)]
         )
 
     def _of(self, column: Column) -> float:
@@ -31,13 +31,13 @@ class TrustRegion:
     def adapt(self, shifts: dict[Switch, int], shrunk: float, trusted: bool) -> None:
         """A switch that turns back has passed its best place, and one that goes as far as it may has not."""
         adapted = {}
-        for pump, time in self._own.keys() | shifts.keys():
-            own, last = self._own.get((pump, time), (self.radius, 0))
-            own, shift = own * shrunk, shifts.get((pump, time), 0)
+        for link, time in self._own.keys() | shifts.keys():
+            own, last = self._own.get((link, time), (self.radius, 0))
+            own, shift = own * shrunk, shifts.get((link, time), 0)
             if shift * last < 0:
                 own *= 0.5
             elif abs(shift) > own - 2 * self._grid:
                 own *= 1.8 if trusted else 0.8
-            adapted[pump, time + shift] = (min(max(own, self._grid), _LONGEST_REACH), shift or last)
+            adapted[link, time + shift] = (min(max(own, self._grid), _LONGEST_REACH), shift or last)
         self._own = adapted
         self.radius = min(self.radius * shrunk * (1.5 if trusted else 0.7), _LONGEST_REACH)

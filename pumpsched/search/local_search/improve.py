@@ -204,11 +204,11 @@ class _Turn:
 
     def shaving(self, point: Point) -> tuple[int, float] | None:
         """A peak charge, and a power under its peak. A peak falls by jumps, which have no slope to follow."""
-        response, charges = point.trials[0].response, self.spec.rates.peak_charges
+        response, charges = point.trials[0].response, self.context.evaluator.costs.peaks
         if not charges:
             return None
         place = self.rng.randrange(len(charges))
-        peak = charges[place][0].already_kw - response.least_slack[place - len(charges)]
+        peak = charges[place].charge.already_kw - response.least_slack[place - len(charges)]
         return (place, float(peak * self.rng.uniform(0.5, 0.97))) if peak > 0 else None
 
     def watching_low_pressure(self, point: Point) -> WorkingSet:

@@ -12,13 +12,11 @@ from pumpsched.study.specification import Specification
 
 
 class Perturbations:
-    """Each starts from one pump. Most keep the hours pumped, so that the tanks stay near balance."""
+    """Each starts from one link. Most keep the hours pumped, so that the tanks stay near balance."""
 
     def __init__(self, spec: Specification, interactions: Interactions, rng: Random) -> None:
         self._spec, self._interactions, self._rng, self._rules = spec, interactions, rng, spec.scheduled
-        self._prices = [
-            prices for rules, prices in zip(spec.pumps, spec.rates.prices, strict=True) if rules.scheduled
-        ]
+        self._prices = [spec.prices_for(rules.id) for rules in self._rules]
         self._timelines: list[Timeline] = []
 
     def perturb(self, schedule: Schedule, mate: Schedule | None = None) -> Schedule:
@@ -31,14 +29,14 @@ class Perturbations:
             self._hand_over: 1.5,
             self._share_out: 0.5,
             self._redraw: 0.5,
-            lambda pump: self._borrow(pump, mate or schedule): 1.5,
+            lambda link: self._borrow(link, mate or schedule): 1.5,
         }
         for _ in range(20):
             self._timelines = list(schedule.values())
-            pump = self._rng.randrange(len(self._rules))
+            link = self._rng.randrange(len(self._rules))
             for _ in range(self._rng.choice((1, 1, 1, 2, 2, 3))):
-                self._rng.choices(list(moves), list(moves.values()))[0](pump)
-                pump = self._rng.choice((pump, *self._interactions.coupled[pump]))
+                self._rng.choices(list(moves), list(moves.values()))[0](link)
+                link = self._rng.choice((link, *self._interactions.coupled[link]))
             if (perturbed := self._conformed()) != schedule:
                 break
         return perturbed
@@ -46,106 +44,106 @@ class Perturbations:
     def fresh(self, like: Schedule) -> Schedule:
         """A new start: each pump runs about as long as in `like`, at random but mostly cheap times."""
         self._timelines = list(like.values())
-        for pump in range(len(self._rules)):
-            self._redraw(pump)
+        for link in range(len(self._rules)):
+            self._redraw(link)
         return self._conformed()
 
     def _conformed(self) -> Schedule:
         pairs = zip(self._rules, self._timelines, strict=True)
         return {rules.id: conform(rules, timeline, 1) for rules, timeline in pairs}
 
-    def _some_spell(self, pump: int) -> Spell:
+    def _some_spell(self, link: int) -> Spell:
         """Short spells are the likeliest to be in the wrong place."""
-        spells = list(self._timelines[pump].spells())
+        spells = list(self._timelines[link].spells())
         return self._rng.choices(spells, [(end - start + HOUR / 4) ** -0.7 for start, end, _ in spells])[0]
 
-    def _flip(self, pump: int, start: int, end: int, on: bool) -> None:
-        self._timelines[pump] = self._timelines[pump].with_spell(start, end, self._rules[pump].speed * on)
+    def _flip(self, link: int, start: int, end: int, on: bool) -> None:
+        self._timelines[link] = self._timelines[link].with_spell(start, end, self._rules[link].setting * on)
 
-    def _place(self, pump: int, length: int, on: bool, near: int | None = None) -> None:
+    def _place(self, link: int, length: int, on: bool, near: int | None = None) -> None:
         """Add a run, mostly when it is cheap, or a rest, mostly when it is dear."""
-        timeline, rng = self._timelines[pump], self._rng
+        timeline, rng = self._timelines[link], self._rng
         times = [
             rng.randrange(timeline.horizon) if near is None else near + rng.randrange(-DAY // 2, DAY // 2)
             for _ in range(12)
         ]
         times = [
-            time for time in times if 0 <= time < timeline.horizon and bool(timeline.speed_at(time)) != on
+            time for time in times if 0 <= time < timeline.horizon and bool(timeline.setting_at(time)) != on
         ]
         if times:
             time = (min if on else max)(
-                times[: rng.choice((1, 1, 3))], key=lambda each: float(self._prices[pump].at(each))
+                times[: rng.choice((1, 1, 3))], key=lambda each: float(self._prices[link].at(each))
             )
-            self._flip(pump, time - length // 2, time + length // 2, on)
+            self._flip(link, time - length // 2, time + length // 2, on)
 
-    def _drop_spell(self, pump: int) -> None:
-        start, end, speed = self._some_spell(pump)
-        self._flip(pump, start, end, not speed)
+    def _drop_spell(self, link: int) -> None:
+        start, end, setting = self._some_spell(link)
+        self._flip(link, start, end, not setting)
 
-    def _move_spell(self, pump: int) -> None:
-        start, end, speed = self._some_spell(pump)
-        self._flip(pump, start, end, not speed)
-        self._place(pump, end - start, bool(speed), near=start)
+    def _move_spell(self, link: int) -> None:
+        start, end, setting = self._some_spell(link)
+        self._flip(link, start, end, not setting)
+        self._place(link, end - start, bool(setting), near=start)
 
-    def _add_spell(self, pump: int) -> None:
-        before = self._timelines[pump]
-        self._place(pump, round(HOUR * 0.15 * 13 ** self._rng.random()), self._rng.random() < 0.6)
-        if not obeys(self._rules[pump], self._timelines[pump]):
-            new = set(self._timelines[pump].spells()) - set(before.spells())
-            start, end, speed = self._some_spell(pump)
-            if (start, end, speed) not in new:
-                self._flip(pump, start, end, not speed)
+    def _add_spell(self, link: int) -> None:
+        before = self._timelines[link]
+        self._place(link, round(HOUR * 0.15 * 13 ** self._rng.random()), self._rng.random() < 0.6)
+        if not obeys(self._rules[link], self._timelines[link]):
+            new = set(self._timelines[link].spells()) - set(before.spells())
+            start, end, setting = self._some_spell(link)
+            if (start, end, setting) not in new:
+                self._flip(link, start, end, not setting)
 
-    def _nudge(self, pump: int) -> None:
+    def _nudge(self, link: int) -> None:
         """Move a switch, or a whole spell, far enough to pass a small ridge."""
-        timeline, (start, end, _) = self._timelines[pump], self._some_spell(pump)
+        timeline, (start, end, _) = self._timelines[link], self._some_spell(link)
         moved, shift = (
             self._rng.choice(((start,), (end,), (start, end))),
             round(self._rng.gauss(0, 0.7 * HOUR)),
         )
-        self._timelines[pump] = timeline.shifted(shift * (time in moved) for time in timeline.switches)
+        self._timelines[link] = timeline.shifted(shift * (time in moved) for time in timeline.switches)
 
-    def _swap_with_partner(self, pump: int) -> None:
+    def _swap_with_partner(self, link: int) -> None:
         """Exchange what two pumps do between two of their switches."""
-        if partners := self._interactions.coupled[pump]:
+        if partners := self._interactions.coupled[link]:
             other = self._rng.choice(partners)
-            mine, theirs = self._timelines[pump], self._timelines[other]
+            mine, theirs = self._timelines[link], self._timelines[other]
             start, end = sorted(self._rng.sample([0, mine.horizon, *mine.switches, *theirs.switches], 2))
-            for target, source in ((pump, theirs), (other, mine)):
-                for first, last, speed in source.spells():
+            for target, source in ((link, theirs), (other, mine)):
+                for first, last, setting in source.spells():
                     if first < end and last > start:
-                        self._flip(target, max(first, start), min(last, end), bool(speed))
+                        self._flip(target, max(first, start), min(last, end), bool(setting))
 
-    def _hand_over(self, pump: int) -> None:
+    def _hand_over(self, link: int) -> None:
         """Give a spell to a partner, to take at a time of its own."""
-        start, end, speed = self._some_spell(pump)
-        self._flip(pump, start, end, not speed)
+        start, end, setting = self._some_spell(link)
+        self._flip(link, start, end, not setting)
         self._place(
-            self._rng.choice(self._interactions.coupled[pump] or (pump,)),
+            self._rng.choice(self._interactions.coupled[link] or (link,)),
             end - start,
-            bool(speed),
+            bool(setting),
             near=start,
         )
 
-    def _share_out(self, pump: int) -> None:
+    def _share_out(self, link: int) -> None:
         """Among identical pumps, even out the starts. That changes no flow, and frees a start for one."""
-        group = next(group for group in self._interactions.groups if pump in group)
+        group = next(group for group in self._interactions.groups if link in group)
         members = [self._timelines[each] for each in group]
         times = sorted({0, *(time for timeline in members for time in timeline.switches)})
-        counts = [sum(timeline.speed_at(time) > 0 for timeline in members) for time in times]
+        counts = [sum(timeline.setting_at(time) > 0 for timeline in members) for time in times]
         for each, timeline in zip(
-            group, shared_out(self._rules[pump], len(group), times, counts, self._spec.horizon), strict=True
+            group, shared_out(self._rules[link], len(group), times, counts, self._spec.horizon), strict=True
         ):
             self._timelines[each] = timeline
 
-    def _redraw(self, pump: int) -> None:
-        timeline, rng = self._timelines[pump], self._rng
+    def _redraw(self, link: int) -> None:
+        timeline, rng = self._timelines[link], self._rng
         seconds = max(
             sum(end - start for start, end, _ in timeline.runs) * rng.uniform(0.7, 1.3),
             rng.choice((0, 2 * HOUR)),
         )
         slots = range(0, timeline.horizon, HOUR)
-        prices = self._prices[pump].at(slots)
+        prices = self._prices[link].at(slots)
         # A slow random wave on the prices makes the chosen hours lie together.
         wave, noise = 0.0, []
         for _ in slots:
@@ -153,12 +151,12 @@ class Perturbations:
         spread = (prices.max() - prices.min() or 1) * rng.choice((0.05, 0.3))
         ranked = sorted(zip(prices + [spread * each for each in noise], slots, strict=True))
         runs = (
-            (start, start + HOUR, self._rules[pump].speed) for _, start in ranked[: round(seconds / HOUR)]
+            (start, start + HOUR, self._rules[link].setting) for _, start in ranked[: round(seconds / HOUR)]
         )
-        self._timelines[pump] = Timeline.from_runs(timeline.horizon, runs)
+        self._timelines[link] = Timeline.from_runs(timeline.horizon, runs)
 
-    def _borrow(self, pump: int, mate: Schedule) -> None:
+    def _borrow(self, link: int, mate: Schedule) -> None:
         """Take what a pump and its partners do in another good schedule."""
         theirs: Sequence[Timeline] = list(mate.values())
-        for each in (pump, *self._interactions.coupled[pump]):
+        for each in (link, *self._interactions.coupled[link]):
             self._timelines[each] = theirs[each]

@@ -1,4 +1,4 @@
-"""Which pumps affect each other, and which are interchangeable: found by switching each one off."""
+"""Which links affect each other, and which are interchangeable: found by switching each one off."""
 
 from dataclasses import dataclass, replace
 
@@ -13,12 +13,12 @@ _COUPLED, _SAME = 0.03, 1e-4
 
 @dataclass(frozen=True)
 class Interactions:
-    """Pumps are named by their place among the scheduled ones, and tanks by theirs in the network."""
+    """Links are named by their place among the scheduled ones, and tanks by theirs in the network."""
 
     coupled: tuple[tuple[int, ...], ...]
-    """For each pump, the others whose flow it changes or that change its own."""
+    """For each link, the others whose flow it changes or that change its own."""
     tanks: tuple[tuple[int, ...], ...]
-    """For each pump, the tanks that it fills or drains."""
+    """For each link, the tanks that it fills or drains."""
     groups: tuple[tuple[int, ...], ...]
     """Sets of pumps that are alike in hydraulics, prices and rules. Each pump is in one."""
     may_fill: frozenset[str]
@@ -30,11 +30,13 @@ class Interactions:
 def find_interactions(context: SearchContext, response: Response) -> Interactions:
     """`reading` is of any run in which no tank is guarded."""
     pumps, network = context.spec.scheduled, context.network
-    all_on = np.array([rules.speed for rules in pumps])
+    all_on = np.array([rules.setting for rules in pumps])
     speeds = np.vstack([all_on, all_on * (1 - np.eye(len(pumps)))])
     middle = [(tank.min_level + tank.max_level) / 2 for tank in network.tanks]
     run = context.snapshots(response, [0] * len(speeds), np.tile(middle, (len(speeds), 1)), speeds).run
-    flow = run.flow[:, context.columns]
+    valve_flow = np.abs(run.of("link_flow", context.spec.valves))
+    flow = np.hstack([run.flow, valve_flow])[:, context.columns]
+    power = np.hstack([run.power, 0 * valve_flow])[:, context.columns]
     changes = np.abs(flow[1:] - flow[0]) > _COUPLED * np.maximum(flow[1:], flow[0]) + 1e-6 * flow.max()
     changes = (changes | changes.T) & ~np.eye(len(pumps), dtype=bool)
     filling = np.abs(run.inflow[1:] - run.inflow[0])
@@ -51,8 +53,8 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
         memberships = [name in members for members, _ in stations]
         return (
             replace(pumps[pump], id=name * (name in singled_out)),
-            rates.prices[column],
-            rates.start_costs[column],
+            context.spec.prices_for(name),
+            context.evaluator.costs.per_start[column],
             memberships,
         )
 
@@ -77,7 +79,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
         tanks=tuple(tuple(np.flatnonzero(row).tolist()) for row in reached),
         groups=tuple(map(tuple, groups)),
         may_fill=_may_fill(context, response, np.array(middle), all_on),
-        power=tuple(run.power[0, context.columns].tolist()),
+        power=tuple(power[0].tolist()),
     )
 
 

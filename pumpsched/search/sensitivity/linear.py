@@ -17,14 +17,14 @@ from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity.slopes import Change, Slopes
 
-SPEED_NUDGE = 0.01
+SETTING_NUDGE = 0.01
 _FAR = 0.5  # Of a limit's scale: no step goes further.
 _PEAK_CREEP = 0.005
 _PAST_THE_BRIM = 0.005  # Of a tank: how far a step may go beyond a surplus, so that it can leave it.
 
 
 class Flip(NamedTuple):
-    """Give some pumps another speed, or none, for a while after `time` (direction +1) or before it (-1)."""
+    """Give some links another setting, or none, for a while after `time` (direction +1) or before it (-1)."""
 
     time: int
     direction: int
@@ -32,9 +32,9 @@ class Flip(NamedTuple):
 
 
 class Adjustment(NamedTuple):
-    """Raise (direction +1) or lower (-1) a pump's speed for the whole of one run."""
+    """Raise (direction +1) or lower (-1) a link's setting for the whole of one run."""
 
-    pump: int
+    link: int
     start: int
     end: int
     direction: int
@@ -42,7 +42,7 @@ class Adjustment(NamedTuple):
 
 @dataclass(frozen=True)
 class Linear:
-    """Columns are flips, per second, then adjustments, per unit of speed. Rows are divided by their scale."""
+    """Columns are flips, per second, then adjustments, per unit of setting. Rows are scaled."""
 
     cost: Floats
     """Without peak charges, which are among the rows."""
@@ -110,13 +110,13 @@ class _Lineariser:
         row_of, column_of = np.nonzero((rows[:, None] == nodes) & ~vector.jumps[items, None])
         slopes[row_of, column_of] = (gradients[row_of] * at_own_node[column_of]).sum(axis=1)
         if adjustments:
-            steps, owners, per_speed = self.adjustment_rates(adjustments)
+            steps, owners, per_setting = self.adjustment_rates(adjustments)
             nodes, columns = np.append(nodes, steps + 1), np.append(columns, len(flips) + owners)
-            sums = self.sum_rates(per_speed, self.unit_costs[steps])
-            parts = np.concatenate([per_speed[:, :tanks], np.zeros((len(steps), 1)), sums], axis=1)
+            sums = self.sum_rates(per_setting, self.unit_costs[steps])
+            parts = np.concatenate([per_setting[:, :tanks], np.zeros((len(steps), 1)), sums], axis=1)
             impulses = np.vstack([impulses, parts * self.run.spans[steps, None]])
             row_of, entry = np.nonzero(rows[:, None] == steps)
-            slopes[row_of, len(flips) + owners[entry]] = per_speed[
+            slopes[row_of, len(flips) + owners[entry]] = per_setting[
                 entry, vector.limited.start + items[row_of]
             ]
         brims, surplus, per_surplus = self.surplus_rows()
@@ -207,8 +207,8 @@ class _Lineariser:
         )
 
         # A step ends at a fixed time, or a whole step after the last, or when a tank reaches a set point.
-        speeds = run.speed[:, self.context.columns]
-        fixed = self.anchored[1:] | (speeds[1:] != speeds[:-1]).any(axis=1)
+        settings = run.setting[:, self.context.columns]
+        fixed = self.anchored[1:] | (settings[1:] != settings[:-1]).any(axis=1)
         trailing = ~fixed & (run.spans[:-1] == self.context.evaluator.step(vector.scope.case))
         next_time = np.zeros((len(of), self.size))
         next_time[trailing, clock] = 1
@@ -247,12 +247,12 @@ class _Lineariser:
         nodes, beyond = rows + ~later, rows + np.where(later, -1, 1)
 
         # Where a flip only carries on the row on the other side of its node, that row holds the answer.
-        speeds = run.speed[:, self.context.columns]
-        wanted = speeds[rows]
+        settings = run.setting[:, self.context.columns]
+        wanted = settings[rows]
         for place, flip in enumerate(flips):
-            for pump, speed in flip.change:
-                wanted[place, pump] = speed
-        known = (wanted == speeds[beyond]).all(axis=1) & ~self.new_period[nodes] & (nodes > 0)
+            for link, setting in flip.change:
+                wanted[place, link] = setting
+        known = (wanted == settings[beyond]).all(axis=1) & ~self.new_period[nodes] & (nodes > 0)
         differences = signals[beyond] - signals[rows]
         unknown = np.flatnonzero(~known).tolist()
         differences[unknown] = self.slopes.to_changes(
@@ -288,19 +288,19 @@ class _Lineariser:
         )
 
     def adjustment_rates(self, adjustments: Sequence[Adjustment]) -> tuple[Ints, Ints, Floats]:
-        """Every step of every adjusted run, its adjustment, and the signals' slope in its speed."""
+        """Every step of every adjusted run, its adjustment, and the signals' slope in its setting."""
         run, steps, owners, changes = self.run, [], [], []
-        for owner, (pump, start, end, direction) in enumerate(adjustments):
+        for owner, (link, start, end, direction) in enumerate(adjustments):
             for step in range(*run.times.searchsorted([start, end])):
                 steps.append(step)
                 owners.append(owner)
                 changes.append(
-                    ((pump, run.speed[step, self.context.columns[pump]] + direction * SPEED_NUDGE),)
+                    ((link, run.setting[step, self.context.columns[link]] + direction * SETTING_NUDGE),)
                 )
         return (
             np.array(steps, dtype=int),
             np.array(owners, dtype=int),
-            self.slopes.to_changes(self.response, steps, changes) / SPEED_NUDGE,
+            self.slopes.to_changes(self.response, steps, changes) / SETTING_NUDGE,
         )
 
     def propagate(

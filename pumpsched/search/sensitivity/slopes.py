@@ -1,4 +1,4 @@
-"""How a run's signals answer to a tank's volume or a pump's switch, from snapshots that are kept."""
+"""How a run's signals answer to a tank's volume or a link's switch, from snapshots that are kept."""
 
 from collections.abc import Hashable, Sequence
 
@@ -11,7 +11,7 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity.interactions import Interactions
 
 Change = tuple[tuple[int, float], ...]
-"""Scheduled pumps, by their place, and the speed that each is given."""
+"""Scheduled links, by their place, and the setting that each is given."""
 
 _NUDGE = 0.01  # Of a tank's range.
 _STALE = 0.15  # The root-mean-square drift of the levels, in ranges, at which a block is measured again.
@@ -24,7 +24,7 @@ class Slopes:
     def __init__(self, context: SearchContext, interactions: Interactions) -> None:
         self._context, self._interactions = context, interactions
         tanks = context.network.tanks
-        self._hours_a_block = -(-(len(tanks) + len(context.pump_ids)) // _SNAPSHOTS_AN_HOUR)
+        self._hours_a_block = -(-(len(tanks) + len(context.link_ids)) // _SNAPSHOTS_AN_HOUR)
         self._block = self._hours_a_block * HOUR
         self._ranges = np.array([max(tank.range, 1e-3) for tank in tanks])
         self._middles = np.array([tank.min_level + tank.range / 2 for tank in tanks])
@@ -48,7 +48,7 @@ class Slopes:
     def to_volumes(self, response: Response) -> tuple[Floats, Ints]:
         """Jacobians (tanks by signals) of the signals in the tanks' volumes, and which each row uses."""
         run, blocks = response.run, self._blocks(response)
-        block_of, modes = run.times // self._block, np.hstack([run.speed > 0, response.pinned])
+        block_of, modes = run.times // self._block, np.hstack([run.setting > 0, response.pinned])
         if self._hours_a_block > 1:  # With this many pumps and tanks, no two rows are alike.
             modes = modes[:, :0]
         changed = np.append(True, (block_of[1:] != block_of[:-1]) | (modes[1:] != modes[:-1]).any(axis=1))
@@ -76,8 +76,8 @@ class Slopes:
         nudges = np.where(levels < self._middles, _NUDGE, -_NUDGE) * self._ranges * ~response.pinned[rows]
         states = levels[:, None] + np.eye(tanks + 1, tanks, -1) * nudges[:, None]
         repeated = np.repeat(rows, tanks + 1).tolist()
-        speeds = run.speed[repeated][:, self._context.columns]
-        solved = self._context.snapshots(response, repeated, states.reshape(len(repeated), tanks), speeds)
+        settings = run.setting[repeated][:, self._context.columns]
+        solved = self._context.snapshots(response, repeated, states.reshape(len(repeated), tanks), settings)
         signals = solved.signals.reshape(len(rows), tanks + 1, -1)
         volumes = solved.run.volume.reshape(len(rows), tanks + 1, tanks)
         added = (volumes[:, 1:] - volumes[:, :1]).diagonal(axis1=1, axis2=2)
@@ -91,16 +91,16 @@ class Slopes:
     def to_changes(self, response: Response, rows: Sequence[int], changes: Sequence[Change]) -> Floats:
         """By how much the signals of each row would differ under its change."""
         run, interactions, blocks = response.run, self._interactions, self._blocks(response)
-        speeds = run.speed[:, self._context.columns]
-        states, pinned, faulty = speeds.tolist(), response.pinned.tolist(), (response.faulting > 0).tolist()
+        settings = run.setting[:, self._context.columns]
+        states, pinned, faulty = settings.tolist(), response.pinned.tolist(), (response.faulting > 0).tolist()
         block_of = (run.times // self._block).tolist()
         found: list[tuple[int, Hashable]] = []
         missing: dict[tuple[int, Hashable], tuple[int, Change]] = {}
         for row, change in zip(rows, changes, strict=True):
             around = [
-                states[row][other] for pump, _ in change for other in (pump, *interactions.coupled[pump])
+                states[row][other] for link, _ in change for other in (link, *interactions.coupled[link])
             ]
-            held = [pinned[row][tank] for pump, _ in change for tank in interactions.tanks[pump]]
+            held = [pinned[row][tank] for link, _ in change for tank in interactions.tanks[link]]
             key: Hashable = (change, faulty[row], *around, *held)
             found.append((block_of[row], key))
             if key not in blocks[block_of[row]]:
@@ -109,10 +109,10 @@ class Slopes:
             # In order of time, each solution starts from one much like it.
             wanted = sorted(missing, key=lambda each: missing[each][0])
             sources = [missing[each][0] for each in wanted]
-            altered = speeds[sources]
+            altered = settings[sources]
             for place, each in enumerate(wanted):
-                for pump, speed in missing[each][1]:
-                    altered[place, pump] = speed
+                for link, setting in missing[each][1]:
+                    altered[place, link] = setting
             solved = self._context.snapshots(response, sources, run.level[sources], altered)
             for (block, key), difference in zip(
                 wanted, solved.signals - response.signals[sources], strict=True

@@ -5,7 +5,7 @@ import pytest
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.model.document import Document
 from pumpsched.model.edits import with_timers_repeated
-from pumpsched.planning.instance import open_instance
+from pumpsched.planning.loading import open_instance
 from pumpsched.planning.triggers.layout import first_triggers
 
 HOUR, DAY = 3600, 86_400

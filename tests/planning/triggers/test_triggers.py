@@ -142,10 +142,10 @@ def test_a_limit_that_cannot_be_met_gives_the_nearest_miss(variant):
     assert result.violations[0].limit == "lowest pressure"
 
 
-def test_default_end_levels_give_way_to_todays_and_say_so(variant):
+def test_default_end_levels_are_relaxed_to_todays_and_say_so(variant):
     result = tune(variant({"1.9   0.5": "5.99 0.5"}), simulations=900)
     assert result.feasible
-    assert any("gave way" in note and "tank T1: end level" in note for note in result.notes)
+    assert any("were relaxed" in note and "tank T1: end level" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,32 @@
+"""What the pipeline needs of a kind of control, such as clock times or level triggers."""
+
+from collections.abc import Callable, Iterable
+from typing import Protocol, TypeVar
+
+from pumpsched.planning.replay import Replayed
+from pumpsched.result import Result
+from pumpsched.search.task import Candidate
+from pumpsched.study.specification import Specification
+
+Model = TypeVar("Model", bound=Replayed)
+GiveUp = Callable[[Candidate | None], bool]
+"""Asked about the best so far, it can end a search early."""
+
+
+class Controls(Protocol[Model]):
+    noun: str
+    """What is searched for, in messages."""
+
+    @property
+    def today(self) -> Model:
+        """Today's controls, run as these would be."""
+
+    def search(self, spec: Specification, also: Candidate | None, give_up: GiveUp) -> Candidate | None:
+        """The best found under some limits, starting `also` from an earlier find."""
+
+    def replay(self, best: Candidate | None) -> Model:
+        """The model to hand back: with a candidate written into it, or else with today's controls."""
+
+    def result(
+        self, model: Model, best: Candidate | None, spec: Specification, notes: Iterable[str]
+    ) -> Result: ...

@@ -1,0 +1,100 @@
+"""From a user's files to an instance."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pumpsched.decisions.schedule_csv import read_schedule
+from pumpsched.errors import InputError
+from pumpsched.hydraulics.network import Network, describe
+from pumpsched.model.document import Document
+from pumpsched.model.screening import caveats
+from pumpsched.model.source import load, wntr_folder
+from pumpsched.planning.instance import Instance
+from pumpsched.study.checks import check_ids
+from pumpsched.study.initial_state import InitialState, read_initial_state
+from pumpsched.study.reader import StudySource, name_of, read_study
+from pumpsched.study.resolve import resolve
+from pumpsched.study.schema import Study
+from pumpsched.study.tariffs.rates import PriceFiles
+
+
+@dataclass(frozen=True)
+class Site:
+    """A model and a study, read once for the instances of any number of days."""
+
+    document: Document
+    network: Network
+    study: Study
+    state: InitialState
+    source: StudySource
+    inputs: tuple[Path, ...]
+    notes: tuple[str, ...]
+    price_files: PriceFiles
+
+    def instance(
+        self, date: datetime.date | None = None, *, own_times: bool = False, default_limits: bool = True
+    ) -> Instance:
+        document, model = self.document, self.network
+        study = self.study.model_copy(update={"date": date}) if date else self.study
+        with _blaming(name_of(self.source) if self.source else document.name):
+            spec, assumed = resolve(
+                study, model, self.state, self.price_files, own_times=own_times, default_limits=default_limits
+            )
+        path = study.now.warm_start
+        warm = read_schedule(path, model.pump_ids, spec.horizon, spec.clock_start) if path else {}
+        no_limits_set = self.source is None and not study.limits.model_fields_set
+        return Instance(document, model, spec, self.inputs, (*self.notes, *assumed), warm, no_limits_set)
+
+
+def open_instance(
+    network: Any,
+    source: StudySource,
+    options: Mapping[str, Any],
+    *,
+    own_times: bool = False,
+    default_limits: bool = True,
+) -> Instance:
+    return open_site(network, source, options).instance(own_times=own_times, default_limits=default_limits)
+
+
+def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> Site:
+    study = read_study(source, options)
+    if network is None and study.network is None:
+        raise InputError('No model was given. Name an .inp file, or put network = "model.inp" in a study.')
+    document, path = load(study.network if network is None else network)
+    model = describe(document)
+    notes = caveats(document, set(model.tank_ids))
+    if path and path.is_relative_to(wntr_folder()):
+        notes.insert(0, f"{document.name} is WNTR's example network of that name.")
+    with _blaming(name_of(source) if source else document.name):
+        check_ids(study, model)
+    state, assumed = read_initial_state(study.now, model)
+    if (situated := state.written_into(document, model)) is not document:
+        document, model = situated, describe(situated)
+    tariffs = [study.tariff, *(each.tariff for each in study.pumps.values() if each.tariff)]
+    files = [
+        path,
+        source,
+        study.now.levels,
+        study.now.warm_start,
+        study.carbon.file,
+        *(t.file for t in tariffs),
+    ]
+    inputs = tuple(Path(file).absolute() for file in files if isinstance(file, str | PathLike))
+    return Site(document, model, study, state, source, inputs, (*notes, *assumed), PriceFiles(study.timezone))
+
+
+@contextmanager
+def _blaming(file: str) -> Iterator[None]:
+    """Name the file in an error that does not already start with one."""
+    try:
+        yield
+    except InputError as error:
+        if Path(str(error).split(": ")[0].split(", ")[0][:255]).is_absolute():
+            raise
+        raise InputError(f"{file}: {error}") from None

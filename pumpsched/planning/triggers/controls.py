@@ -1,0 +1,79 @@
+"""Level triggers, verified over a week beside today's controls and a timed schedule."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from pumpsched._util.clock import MINUTE
+from pumpsched.decisions.trigger import Triggers
+from pumpsched.model.document import Document
+from pumpsched.model.edits import with_times
+from pumpsched.model.private_copy import private_copy
+from pumpsched.model.trigger_rules import with_triggers
+from pumpsched.planning.controls import GiveUp
+from pumpsched.planning.instance import Instance
+from pumpsched.planning.options import SearchOptions
+from pumpsched.planning.replay import Replay
+from pumpsched.planning.triggers.layout import first_triggers, tank_notes
+from pumpsched.planning.triggers.week import WeekReplay, for_a_week
+from pumpsched.planning.verification import verified_result
+from pumpsched.problem.multi_day import repeats_of
+from pumpsched.result import Result
+from pumpsched.search.driver import Driver
+from pumpsched.search.task import Candidate
+from pumpsched.search.trigger_levels import LevelEncoding, TriggerCandidate, TriggerSearch
+from pumpsched.study.specification import Specification
+
+
+class TriggerControls:
+    noun = "set of triggers"
+
+    def __init__(
+        self, instance: Instance, today: Replay, driver: Driver, options: SearchOptions, timed: Result
+    ) -> None:
+        self._instance, self._driver, self._seed, spec = instance, driver, options.seed, instance.spec
+        self._command, self._first = timed._record.command, first_triggers(instance, today.timelines)
+        self._released = instance.released(self._first)
+        self.today, self._timed = (
+            WeekReplay(instance, instance.to_hand_back()),
+            WeekReplay(instance, timed._document),
+        )
+        for rival in (self.today, self._timed):
+            rival.score(spec)  # Now, while the search can still make up for the time.
+        driver.deadline -= (len(repeats_of(spec)) + 1) * today.verification_seconds()
+        driver.restart_clock()
+
+    def search(self, spec: Specification, also: Candidate | None, give_up: GiveUp) -> Candidate | None:
+        if not self._first:
+            return None
+        problem, model = self._released.problem, for_a_week(spec, self._written(self._first))
+        problem = replace(problem, plant=replace(problem.plant, model=private_copy(model)), spec=spec)
+        starts = [self._first, *([_triggers(also)] if also else [])]
+        encoding = LevelEncoding(problem, self._first)
+        method = TriggerSearch(encoding, spec, starts, self.today.refill_price, self._seed)
+        return self._driver.run(problem, method, give_up)
+
+    def replay(self, best: Candidate | None) -> WeekReplay:
+        return WeekReplay(self._instance, self._written(_triggers(best))) if best else self.today
+
+    def result(
+        self, model: WeekReplay, best: Candidate | None, spec: Specification, notes: Iterable[str]
+    ) -> Result:
+        instance, triggers = self._instance, _triggers(best)
+        if best:
+            notes = [*self._released.notes, *tank_notes(instance), *notes]
+        first_day = Replay(instance, model.document)
+        result = verified_result(
+            instance, first_day, spec, scheduled=triggers, command=self._command, notes=notes
+        )
+        return model.added_to(result, spec, triggers, today=self.today, timed=self._timed)
+
+    def _written(self, triggers: Triggers) -> Document:
+        document, network = self._released.document, self._instance.network
+        # Rules act only at a rule step. Those that the model keeps may need a shorter one.
+        own_step = network.times.rule_step if document.section("RULES") else MINUTE
+        document = with_times(document, rule_step=min(own_step, MINUTE, self._instance.spec.step))
+        return with_triggers(document, triggers, self._released.followers, network.link_kinds)
+
+
+def _triggers(candidate: Candidate | None) -> Triggers:
+    return candidate.triggers if isinstance(candidate, TriggerCandidate) else {}

@@ -1,0 +1,26 @@
+"""Every hydraulic limit, by topic. Each module here has a function `constraints(scope)` that yields some."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pumpsched._util.discovery import modules_of
+from pumpsched.problem.constraint import Constraint
+from pumpsched.problem.scope import Scope
+from pumpsched.study.specification import Relaxations
+
+_FIRST = ("soundness", "pressures", "levels")  # Violations are listed in this order: causes before symptoms.
+
+
+def build_constraints(scope: Scope) -> list[Constraint]:
+    relaxations = scope.spec.relaxations.get(scope.case.forecast, {})
+    built = (
+        each for module in modules_of(__name__, _FIRST) for each in module.constraints(scope) if each.items
+    )
+    return [_relaxed(each, relaxations) if each.relaxable and relaxations else each for each in built]
+
+
+def _relaxed(constraint: Constraint, relaxations: Relaxations) -> Constraint:
+    pairs = zip(constraint.items, constraint.bound, strict=True)
+    bounds = [relaxations.get((constraint.name, item), bound) for item, bound in pairs]
+    return replace(constraint, bound=np.array(bounds))

@@ -1,0 +1,67 @@
+"""Which pumps may run, when, how fast and at what power."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from pumpsched._util.arrays import Flags, Floats
+from pumpsched.hydraulics.run import Run
+from pumpsched.problem.constraint import AT_MOST, Constraint, share_inside
+from pumpsched.problem.scope import Scope, fault, named, peak_limit, pick, power_of
+from pumpsched.study.tariffs.tariff import Windows
+
+
+def constraints(scope: Scope) -> Iterator[Constraint]:
+    yield from _stations(scope)
+    yield from _power_caps(scope)
+    yield from _pump_windows(scope)
+    yield from _speed_ranges(scope)
+
+
+def _stations(scope: Scope) -> Iterator[Constraint]:
+    stations = scope.spec.limits.stations
+    members = np.array(
+        [[pump in pumps for pumps, _ in stations.values()] for pump in scope.network.pump_ids], dtype=float
+    )
+    yield Constraint(
+        "pumps running together",
+        named("station", stations),
+        "pumps",
+        lambda run: (run.speed > 0) @ members,
+        AT_MOST,
+        np.array([most for _, most in stations.values()], dtype=float),
+        scale=10.0,
+        applies=scope.during,
+        jumps=True,
+    )
+
+
+def _power_caps(scope: Scope) -> Iterator[Constraint]:
+    for name, (windows, kw) in scope.spec.limits.power_caps.items():
+        yield peak_limit(scope, f"cap {name}", windows, kw, power_of(scope.network))
+
+
+def _pump_windows(scope: Scope) -> Iterator[Constraint]:
+    def wrong(column: int, windows: Windows, on: bool, run: Run) -> Floats:
+        return np.asarray(((run.setting[:, column] > 0) != on) * share_inside(windows, run))[:, None]
+
+    for column, rules in enumerate(scope.spec.links):
+        for name, windows, on in (
+            ("running while out of service", rules.out_of_service, False),
+            ("off while it must run", rules.must_run, True),
+        ):
+            if windows:
+                yield fault(name, (rules.item,), partial(wrong, column, windows, on), relaxable=False)
+
+
+def _speed_ranges(scope: Scope) -> Iterator[Constraint]:
+    ranged = [rules for rules in scope.spec.links if rules.setting_range]
+    speed = pick("setting", [rules.id for rules in scope.spec.links], [rules.id for rules in ranged])
+    low, high = np.reshape([rules.setting_range or () for rules in ranged], (-1, 2)).T
+
+    def outside(run: Run) -> Flags:
+        speeds = speed(run)
+        return np.asarray((speeds > 0) & (np.abs(speeds.clip(low, high) - speeds) > 1e-6))
+
+    yield fault("outside its speed range", tuple(rules.item for rules in ranged), outside, relaxable=False)

@@ -1,0 +1,125 @@
+"""The forms that a charge takes. The bill, the searches and the report work from these alone."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pumpsched._util.arrays import Floats
+from pumpsched._util.clock import HOUR
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.hydraulics.run import Outputs, Run
+from pumpsched.problem.constraint import mean_over_rows, share_inside
+from pumpsched.study.specification import LinkRules
+from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries
+
+
+@dataclass(frozen=True)
+class Charge:
+    """One line of the bill. Its fields are keys of result.json."""
+
+    kind: str
+    """Such as 'energy', 'demand', 'starts', 'water' or 'carbon'."""
+    item: str
+    quantity: float
+    unit: str
+    rate: float
+    """For energy, the price of one tariff period."""
+
+    @property
+    def cost(self) -> float:
+        return self.quantity * self.rate
+
+
+@dataclass(frozen=True)
+class Term:
+    """One part of the cost."""
+
+    kind: str
+    reads: Outputs = field(default=Outputs(), kw_only=True)
+    """What a run must record for it, besides tanks, pumps and sources."""
+
+    def lines(self, run: Run, timelines: Sequence[Timeline]) -> list[Charge]:
+        raise NotImplementedError
+
+    def cost(self, run: Run, timelines: Sequence[Timeline]) -> float:
+        return sum((line.cost for line in self.lines(run, timelines)), 0.0)
+
+
+@dataclass(frozen=True)
+class Metered(Term):
+    """Paid on a quantity as it is used, at a price that may change with time."""
+
+    items: tuple[str, ...]
+    unit: str
+    per_hour: Callable[[Run], Floats]
+    """The rate of use: rows by items."""
+    prices: tuple[StepSeries, ...]
+    """For each item, per unit."""
+    held: tuple[bool, ...] = ()
+    """For each item, whether a price holds from a step's start to its end, as in EPANET's own report."""
+
+    @cached_property
+    def _tariffs(self) -> tuple[list[tuple[StepSeries, bool]], list[int]]:
+        """The tariffs that differ, and which of them each item has."""
+        own = list(zip(self.prices, self.held or [False] * len(self.prices), strict=True))
+        distinct = list(dict.fromkeys(own))
+        return distinct, [distinct.index(each) for each in own]
+
+    def unit_costs(self, times: ArrayLike) -> Floats:
+        """Times by items."""
+        tariffs, of_item = self._tariffs
+        return np.array([series.at(times) for series, _ in tariffs]).reshape(-1, np.size(times))[of_item].T
+
+    def used(self, run: Run) -> Floats:
+        return np.asarray(self.per_hour(run) * (run.spans / HOUR)[:, None])
+
+    def cost(self, run: Run, timelines: Sequence[Timeline]) -> float:
+        tariffs, of_item = self._tariffs
+        means = [series.at(run.times) if held else mean_over_rows(series, run) for series, held in tariffs]
+        return float((self.used(run) * np.array(means).reshape(-1, len(run.times))[of_item].T).sum())
+
+    def lines(self, run: Run, timelines: Sequence[Timeline]) -> list[Charge]:
+        """One for each item and price."""
+        (tariffs, of_item), lines = self._tariffs, []
+        so_far = np.vstack([np.zeros(len(self.items)), self.used(run).cumsum(axis=0)[:-1]])
+        for item, tariff, used in zip(self.items, of_item, so_far.T, strict=True):
+            series, held = tariffs[tariff]
+            cuts = run.times if held else np.union1d(run.times, series.times)
+            prices, period = np.unique(series.at(cuts[:-1]), return_inverse=True)
+            amounts = np.bincount(period, np.diff(np.interp(cuts, run.times, used)), len(prices))
+            pairs = zip(amounts.tolist(), prices.tolist(), strict=True)
+            lines += [Charge(self.kind, item, amount, self.unit, price) for amount, price in pairs if amount]
+        return lines
+
+
+@dataclass(frozen=True)
+class OnPeak(Term):
+    """Paid on the highest value of some power."""
+
+    charge: PeakCharge
+    power: Callable[[Run], Floats]
+    """Rows by one column [kW]."""
+
+    def lines(self, run: Run, timelines: Sequence[Timeline]) -> list[Charge]:
+        charge = self.charge
+        counts = (run.spans > 0) & (charge.windows is None or share_inside(charge.windows, run) > 0)
+        peak = float(self.power(run)[:, 0].max(where=counts, initial=charge.already_kw))
+        name = charge.name + f", above {charge.already_kw:g} kW" * bool(charge.already_kw)
+        return [Charge(self.kind, name, peak - charge.already_kw, "kW", charge.rate)]
+
+
+@dataclass(frozen=True)
+class OnStarts(Term):
+    """Paid each time that one link starts."""
+
+    rules: LinkRules
+    column: int
+    """Its place among the specification's links."""
+    price: float
+
+    def lines(self, run: Run, timelines: Sequence[Timeline]) -> list[Charge]:
+        starts = len(self.rules.start_times(timelines[self.column]))
+        return [Charge(self.kind, self.rules.item, starts, "starts", self.price)]

@@ -1,0 +1,70 @@
+"""A search goes on, or says why not, when its executor or its solver fails."""
+
+from concurrent.futures import BrokenExecutor, Executor, Future
+
+import numpy as np
+import pytest
+from distributed import KilledWorker
+
+import pumpsched
+from pumpsched.search.descent.program import Program, Solver
+
+
+class Losing(Executor):
+    """Loses its first tasks, and runs the rest at once."""
+
+    def __init__(self, losses, error):
+        self.losses, self.error = losses, error
+
+    def submit(self, call):
+        future, self.losses = Future(), self.losses - 1
+        if self.losses < 0:
+            future.set_result(call())
+        elif self.error:
+            future.set_exception(self.error)
+        else:
+            future.cancel()
+        return future
+
+
+@pytest.mark.parametrize("error", [BrokenExecutor(), KilledWorker("task", None, 3), None], ids=type)
+@pytest.mark.parametrize("method", ["auto", "hooke-jeeves"])
+def test_a_lost_task_is_run_again(cases, method, error):
+    options = {"method": method, "max_simulations": 100, "workers": 1}
+    found = pumpsched.optimize(cases / "base.inp", executor=Losing(2, error), **options)
+    expected = pumpsched.optimize(cases / "base.inp", **options)
+    assert (found.cost, found.simulations) == (expected.cost, expected.simulations)
+
+
+def test_an_executor_that_loses_everything_is_named_as_the_cause(cases):
+    result = pumpsched.optimize(
+        cases / "base.inp", executor=Losing(99, BrokenExecutor()), max_simulations=100
+    )
+    assert result.to_dict()["stopped"] == "workers keep dying"
+
+
+def test_an_error_in_a_task_is_not_taken_for_a_loss(cases):
+    with pytest.raises(ZeroDivisionError):
+        pumpsched.optimize(cases / "base.inp", executor=Losing(1, ZeroDivisionError()), max_simulations=100)
+
+
+def program(slopes):
+    """Gain by moving far, until the rows stop it."""
+    rows, columns = slopes.shape
+    cost, reach = -np.arange(1.0, columns + 1) / 100, np.ones(columns)
+    return Program(cost, reach, np.ones(rows), slopes, np.zeros(rows, int), np.array([9.0]), np.array([True]))
+
+
+def test_an_answer_at_an_iteration_limit_is_not_taken():
+    solver, dense = Solver(), program(-np.random.default_rng(0).random((30, 20)))
+    solver.load(dense)
+    assert dense.gain(solver.solve()) > 0
+    solver.load(dense)
+    solver._highs.setOptionValue("simplex_iteration_limit", 1)
+    assert not solver.solve().any()
+
+
+def test_rows_that_the_solver_refuses_are_not_ignored():
+    solver = Solver()
+    solver.load(program(np.array([[-1e20, -1e20]])))
+    assert not solver.solve().any()
