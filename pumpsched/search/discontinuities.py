@@ -1,7 +1,7 @@
 """Discontinuities that no slope warns of, and what to add to a working set once one has been met.
 
-Where a tank only just reaches a control's set point, the least change alters the whole day. And a pump
-that nears the end of its curve shows nothing until it is past it, nor does a pressure that is not watched.
+Where a tank only just reaches a control's set point, the least change alters the whole day. A pump
+gives no warning until it is past the end of its curve, and nor does a pressure that is not watched.
 """
 
 from collections.abc import Iterable
@@ -20,16 +20,19 @@ from pumpsched.search.constraint_vector import Cut, WorkingSet
 from pumpsched.search.context import SearchContext
 from pumpsched.study.specification import Case
 
-_NEAR_RUNOUT = 0.7
-_NEW_JUNCTIONS, _MOST_JUNCTIONS = 3, 30
-_MARGIN = 0.005  # Of the tank's range.
-_SAME_EVENT = 2 * HOUR
+_NEAR_RUNOUT = 0.7  # Of a pump's largest flow. Once one pump has run out, others this near may follow.
+_NEW_JUNCTIONS = 3  # Added at a time. Neighbours fail together, so the worst few stand for the rest.
+_MOST_JUNCTIONS = 30  # Each watched junction slows every run and adds rows to every program.
+_MARGIN = 0.005  # Of the tank's range. A cut stands this far off, since the linear model is not exact.
+_LEAST_APPROACH = 3  # In margins. A level that a cut raises or lowers must stay short of the set point.
+_SAME_EVENT = 2 * HOUR  # Firings this close in two runs are taken for one event that has moved.
+_EVENT_SECONDS = 2  # EPANET's steps are whole seconds, so a tank this near a set point has reached it.
 
 
 def watching_runout(
     context: SearchContext, working_set: WorkingSet, run: Run, trigger: float = 1.0
 ) -> WorkingSet:
-    """If an unwatched pump got past `trigger`, as a share of its curve, watch all that came near the end."""
+    """If an unwatched pump passed `trigger`, as a share of its curve, watch all near their end."""
     pumps = context.network.pumps
     reached = (run.flow / np.maximum(run.speed, 1e-3)).max(axis=0) / [pump.max_flow for pump in pumps]
     shares = dict(zip(context.network.pump_ids, reached.tolist(), strict=True))
@@ -46,7 +49,7 @@ def watching_runout(
 def watching_pressure(
     context: SearchContext, working_set: WorkingSet, schedule: Schedule, case: Case, run: Run
 ) -> WorkingSet:
-    """Watch the junctions whose pressure fails worst in a run, if it has read them all or been warned.
+    """Watch the junctions with the worst pressure violations, if the run recorded them all or has a warning.
 
     EPANET's warning only says that some pressure is negative. It takes another run to learn where.
     """
@@ -57,10 +60,10 @@ def watching_pressure(
         evaluation = evaluator.evaluate(schedule, case, evaluator.all_outputs)
     else:
         return working_set
-    broken = sorted((each for each in evaluation.margins() if not each.ok), key=lambda each: each.margin)
-    if any(each.limit == EMPTY for each in broken):
+    violated = sorted((each for each in evaluation.margins() if not each.ok), key=lambda each: each.margin)
+    if any(each.limit == EMPTY for each in violated):
         return working_set  # The pressures are only a symptom.
-    return watching(context, working_set, broken)
+    return watching(context, working_set, violated)
 
 
 def watching(context: SearchContext, working_set: WorkingSet, margins: Iterable[Margin]) -> WorkingSet:
@@ -72,14 +75,14 @@ def watching(context: SearchContext, working_set: WorkingSet, margins: Iterable[
     return replace(working_set, junctions=(*working_set.junctions, *new[:_NEW_JUNCTIONS])[:_MOST_JUNCTIONS])
 
 
-def cut_between(context: SearchContext, safe: Run, fallen: Run) -> Cut | None:
+def cut_between(context: SearchContext, safe: Run, crossed: Run) -> Cut | None:
     """A cut against the first control that fires in one run and not in the other, if there is one."""
-    if safe.outputs.driven != fallen.outputs.driven:
+    if safe.outputs.driven != crossed.outputs.driven:
         return None
-    ours, theirs = _firings(context, safe), _firings(context, fallen)
+    ours, theirs = _firings(context, safe), _firings(context, crossed)
     if len(ours) == len(theirs):
         return None
-    lone = [
+    unmatched = [
         (time, tank, level, rising, events is ours)
         for events, others in ((ours, theirs), (theirs, ours))
         for time, tank, level, rising in events
@@ -87,18 +90,18 @@ def cut_between(context: SearchContext, safe: Run, fallen: Run) -> Cut | None:
             other[1:] == (tank, level, rising) and abs(other[0] - time) < _SAME_EVENT for other in others
         )
     ]
-    if not lone:
+    if not unmatched:
         return None
-    time, tank, level, rising, must_fire = min(lone)
+    time, tank, level, rising, must_fire = min(unmatched)
     name, toward = context.network.tank_ids[tank], 1 if rising else -1
     margin = _MARGIN * context.network.tanks[tank].range
     if not must_fire:
         return Cut(name, -toward, level - toward * margin, time - _SAME_EVENT, time + _SAME_EVENT)
-    # The level turns back when the control fires, so it is held a little earlier, on its way there.
+    # The level turns back when the control fires, so the cut bounds it a little earlier.
     on_its_way = (
         (safe.times < time) & (safe.times % context.network.times.report_step == 0) & (safe.times > 0)
     )
-    rows = np.flatnonzero(on_its_way & (toward * (level - safe.level[:, tank]) > 3 * margin))
+    rows = np.flatnonzero(on_its_way & (toward * (level - safe.level[:, tank]) > _LEAST_APPROACH * margin))
     if not len(rows):
         return None
     held = int(safe.times[rows[-1]])
@@ -112,6 +115,6 @@ def _firings(context: SearchContext, run: Run) -> list[tuple[int, int, float, bo
     for row in np.flatnonzero(acted.any(axis=1)).tolist():
         for tank, level in context.control_levels:
             before, after = run.level[row : row + 2, tank]
-            if abs(after - level) < 2 * abs(after - before) / run.spans[row]:
+            if abs(after - level) < _EVENT_SECONDS * abs(after - before) / run.spans[row]:
                 found.append((int(run.times[row + 1]), tank, level, bool(after > before)))
     return found

@@ -25,22 +25,27 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
 from pumpsched.study.specification import END_LEVEL, LinkRules, Specification
 
-GRID, FIRST_STEP, LAST_STEP = 4 * HOUR, 2 * HOUR, 10 * MINUTE
-GAMMA = 100.0
-MU = 0.01
-"""The smoothing parameter [h]."""
-_LARGEST_LISTED_GRID = 5000
-_SCREENING_SHARE = 0.4
-_BATCH, _REFINING_RUNS, _RECHECKS = 25, 400, 5
+GRID = 4 * HOUR  # The spacing of the starts' switch times, as in the thesis.
+FIRST_STEP, LAST_STEP = 2 * HOUR, 10 * MINUTE  # The pattern search's steps, as in the thesis.
+GAMMA = 100.0  # The weight of the order penalty, as in the thesis.
+MU = 0.01  # The smoothing parameter [h]: small, so that the smoothed cost stays near the true one.
+_LARGEST_LISTED_GRID = 5000  # The grid grows exponentially with the links, so a larger one is sampled.
+_SCREENING_SHARE = 0.4  # Of the budget, so that most of it is left for refining.
+_BATCH = 25  # Starts screened in one task: enough to outweigh the cost of sending it to a worker.
+_REFINING_RUNS = 400  # The nominal length of one refinement, which sizes its share of the budget.
+_MOST_RUNS_FACTOR = 10  # A task may exceed its nominal runs by this factor, to cover scenarios too.
+_RUNS_TO_REFINE = 10  # With fewer left, a refinement could hardly finish one exploratory move.
+_RECHECKS = 5  # Runs at a one-minute step are slow, so only the cheapest few schedules get them.
+# Times the start's cost. A low weight first lets costly hours go before cheap ones replace them.
 _VIOLATION_WEIGHTS = (0.5, 2, 1000)
-"""Times the start's cost. While a violation is cheap, dear hours can go before cheap ones replace them."""
+
 _SHORT_OF_WATER = {END_LEVEL, "end target", "least end volume", "reserve", EMPTY}
 
 
 def smoothed_energy_cost(evaluation: Evaluation) -> float:
     """Formula (5.6) for any number of tariff periods.
 
-    Each run is priced, at its mean power, at the lowest rate throughout. Each dearer period then adds the
+    Each run is priced, at its mean power, at the lowest rate throughout. Each costlier period then adds the
     difference in rates over its overlap with the run: a max(0, .), which is what is smoothed.
     """
     run, spec, total = evaluation.run, evaluation.spec, 0.0
@@ -58,7 +63,7 @@ def smoothed_energy_cost(evaluation: Evaluation) -> float:
 
 
 def order_penalty(hours: Floats, horizon: float) -> float:
-    """The smoothed penalty on one pump's switch times being out of order."""
+    """The smoothed penalty on one link's switch times being out of order."""
     return float(hyperbolic_plus(-np.diff([0.0, *hours, horizon]), MU).sum())
 
 
@@ -96,8 +101,8 @@ def _unique(*sources: Sequence[Schedule] | Iterator[Schedule]) -> Iterator[Sched
 
 def _grid(spec: Specification, rng: random.Random) -> Iterator[Schedule]:
     """Every choice of initial bits and grid times, shuffled, or a sample if there are too many."""
-    times, pumps = range(GRID, spec.horizon, GRID), spec.scheduled
-    sizes = {rules.id: range(min(switch_count(rules, spec.horizon), len(times)) + 1) for rules in pumps}
+    times, links = range(GRID, spec.horizon, GRID), spec.scheduled
+    sizes = {rules.id: range(min(switch_count(rules, spec.horizon), len(times)) + 1) for rules in links}
 
     def timeline(rules: LinkRules, on: bool, switches: Sequence[int]) -> Timeline:
         return conform(
@@ -115,7 +120,7 @@ def _grid(spec: Specification, rng: random.Random) -> Iterator[Schedule]:
                 for size in sizes[r.id]
                 for at in combinations(times, size)
             ]
-            for r in pumps
+            for r in links
         )
         listed = list(product(*options))
         rng.shuffle(listed)
@@ -124,7 +129,7 @@ def _grid(spec: Specification, rng: random.Random) -> Iterator[Schedule]:
         for _ in range(_LARGEST_LISTED_GRID):
             yield {
                 r.id: timeline(r, rng.random() < 0.5, rng.sample(times, rng.choice(sizes[r.id])))
-                for r in pumps
+                for r in links
             }
 
 
@@ -152,7 +157,7 @@ def _offer_best(
 @dataclass(frozen=True)
 class _Screen:
     schedules: tuple[Schedule, ...]
-    simulations: float = 10 * _BATCH
+    simulations: float = _MOST_RUNS_FACTOR * _BATCH
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         for schedule in self.schedules:
@@ -166,30 +171,30 @@ class _Screen:
 class _Refine:
     start: Schedule
     to_beat: Candidate | None
-    simulations: float = 10 * _REFINING_RUNS
+    simulations: float = _MOST_RUNS_FACTOR * _REFINING_RUNS
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
-        report.starved = not context.can_afford(runs=10, verifications=2)
+        report.starved = not context.can_afford(runs=_RUNS_TO_REFINE, verifications=2)
         if report.starved:
             return
-        landscape = _Landscape(context, self.start)
+        objective = _Objective(context, self.start)
         with suppress(OutOfBudget):
-            x = landscape.x0
-            size = abs(landscape.value(x, 0.0)) or 1.0
+            x = objective.x0
+            size = abs(objective.value(x, 0.0)) or 1.0
             for weight in _VIOLATION_WEIGHTS:
-                value = partial(landscape.value, weight=weight * size)
+                value = partial(objective.value, weight=weight * size)
                 x, _ = hooke_jeeves_search(
-                    value, x, FIRST_STEP / HOUR, LAST_STEP / HOUR, allowed=landscape.allowed
+                    value, x, FIRST_STEP / HOUR, LAST_STEP / HOUR, allowed=objective.allowed
                 )
-        _offer_best(context, report, landscape.seen, self.to_beat)
+        _offer_best(context, report, objective.seen, self.to_beat)
 
 
-class _Landscape:
-    """Objective (5.14) over all pumps' switch times [h], with the initial bits of one start."""
+class _Objective:
+    """Objective (5.14) over all links' switch times [h], with the initial bits of one start."""
 
     def __init__(self, context: SearchContext, start: Schedule) -> None:
         self._context, self._spec, self._start = context, context.spec, start
-        useful = self._spec.horizon // FIRST_STEP  # Any more would only wait in line at the horizon.
+        useful = self._spec.horizon // FIRST_STEP  # Any more would only stay at the end of the horizon.
         vectors = [
             to_vector(start[r.id], min(switch_count(r, self._spec.horizon), useful))
             for r in self._spec.scheduled
@@ -231,12 +236,12 @@ class _Landscape:
             if not self._context.can_afford(runs=2, verifications=2):
                 raise OutOfBudget
             evaluations = _priced(self._context, schedule)
-            standing = score(evaluations)
-            self.seen.append(Candidate(schedule, standing))
+            scored = score(evaluations)
+            self.seen.append(Candidate(schedule, scored))
             smoothing = smoothed_energy_cost(evaluations[0]) - evaluations[0].bill.by_kind["energy"]
             margins = (
                 each for evaluation in evaluations if evaluation.violation for each in evaluation.margins()
             )
             short = any(not each.ok and each.limit in _SHORT_OF_WATER for each in margins)
-            self._cache[key] = standing.cost + smoothing, standing.violation, short
+            self._cache[key] = scored.cost + smoothing, scored.violation, short
         return self._cache[key]

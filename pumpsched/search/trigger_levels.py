@@ -19,16 +19,37 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
 from pumpsched.study.specification import Specification
 
-_CLEARANCE, _LEAST_GAP = 0.01, 0.02  # Of a tank's range: from its limits, and between on and off.
-_DECIMALS = 2
-_TRIES = 16
-"""Candidates in one task."""
-_SCREENING_SHARE, _MOST_SCREENS = 0.15, 12
-_MOST_LINES = 6
-_PATIENCE = 12
-"""Tasks without a gain, for each band, after which the search has stalled."""
-_EARLY_REPEATS, _EARLY_EXCESS = 2, 0.03
-_UNVERIFIED = 1e-9
+# Levels
+_CLEARANCE = 0.01  # Of a tank's range. A trigger must act before the tank reaches a limit.
+_LEAST_GAP = 0.02  # Between on and off, as a share of the range, so that a pump does not chatter.
+_DECIMALS = 2  # Levels are rounded to what an operator would type.
+
+# Guesses
+_MOST_TOP_DROP = 0.8  # Of the way from full to the starting level, so that a tank can still refill.
+_HIGHEST_BOTTOM = 0.9  # Leaves room for the bands even in a tank that starts full.
+_NARROWEST_GAP, _GAP_SPREAD = 0.05, 0.55  # Of the range used. Narrow gaps follow prices; wide save starts.
+_MOST_PRICE_EXPONENT = 3  # Lets a middle price act like the lowest or like the highest.
+_REFILL_CHANCE = 0.6  # That the cheapest band starts a pump above the starting level, to restore the tank.
+_STANDBY_CHANCE, _STANDBY_FACTOR = 0.15, 0.2  # Some pumps get low levels, since others may do their work.
+_AS_TODAY_CHANCE = 0.3  # That a pump keeps today's levels outside its cheapest band: they are known to work.
+
+# Neighbours. One uniform draw is compared with the three thresholds, and otherwise one band moves.
+_NEW_GUESS_BELOW = 0.04  # A new guess for one pump can leave a local optimum.
+_WHOLE_PUMP_BELOW = 0.15  # Moving all of a pump's bands changes its place among the pumps.
+_SAME_RANK_BELOW = 0.25  # Moving all bands of one price rank shifts pumping between tariff periods.
+_LAST_MOVE_CHANCE = 0.6  # Most neighbours differ by one move, but some gains need several.
+_LOG_STEP_RANGE = (-2.1, -0.3)  # Steps from about 1% to half of the range, since plateaus vary in width.
+
+# The budget
+_TRIES = 16  # Candidates in one task: enough to outweigh the cost of sending it to a worker.
+_SCREENING_SHARE, _MOST_SCREENS = 0.15, 12  # Guessing ends at either, to leave most for the descents.
+_MOST_CHAINS = 6  # Descents kept going at first, since the best guess need not end best.
+_PATIENCE = 12  # Tasks without a gain before the search stops, for each band: more bands need more tries.
+_EARLY_REPEATS = 2  # Simulated first, to reject a poor candidate without running the whole week.
+_EARLY_EXCESS = 0.03  # A candidate that costs this share more by then is unlikely to win.
+_RECHECKS = 2  # Runs at a one-minute step are slow, so only a task's best few points get them.
+
+_UNVERIFIED = 1e-9  # A token violation, so that an unchecked point never counts as feasible.
 
 
 @dataclass(frozen=True)
@@ -56,7 +77,7 @@ class LevelEncoding:
                 for band in trigger.bands
             ]
         table = np.array(rows).reshape(-1, 5)
-        self._pump, self._dearness = table[:, 0].astype(int), table[:, 1]
+        self._pump, self._price_rank = table[:, 0].astype(int), table[:, 1]
         self._low, self._span = table[:, 2:3], table[:, 3:4]
         self._start = ((table[:, 4:] - self._low) / self._span).clip(0, 1).ravel()
         self.today = self.shares(today)
@@ -81,31 +102,32 @@ class LevelEncoding:
         return found
 
     def guess(self, rng: np.random.Generator) -> Floats:
-        """Keep each tank high while power is cheap and low while it is dear. Some pumps only stand by."""
+        """Keep each tank high while power is cheap and low while it is costly. Some pumps only stand by."""
         chance = rng.random((7, len(self._today)))[:, self._pump]
-        top = 1 - (1 - self._start) * chance[0] ** 2 * 0.8
-        bottom = np.minimum(self._start, 0.9) * chance[1]
-        gap = (0.05 + 0.55 * chance[2]) * (top - bottom)
-        off = top - (top - bottom - gap) * self._dearness ** (3 ** (2 * chance[3] - 1))
+        top = 1 - (1 - self._start) * chance[0] ** 2 * _MOST_TOP_DROP
+        bottom = np.minimum(self._start, _HIGHEST_BOTTOM) * chance[1]
+        gap = (_NARROWEST_GAP + _GAP_SPREAD * chance[2]) * (top - bottom)
+        off = top - (top - bottom - gap) * self._price_rank ** (_MOST_PRICE_EXPONENT ** (2 * chance[3] - 1))
         shares = np.column_stack([off - gap, off])
-        refills = (chance[6] < 0.6) & (self._dearness == 0)  # Whatever else, back to where the day began.
+        refills = (chance[6] < _REFILL_CHANCE) & (self._price_rank == 0)
         shares[refills, 0] = np.maximum(shares[:, 0], (self._start + top) / 2)[refills]
-        shares[chance[4] < 0.15] *= 0.2
-        as_today = (chance[5] < 0.3) & (self._dearness > 0)
+        shares[chance[4] < _STANDBY_CHANCE] *= _STANDBY_FACTOR
+        as_today = (chance[5] < _AS_TODAY_CHANCE) & (self._price_rank > 0)
         return _ordered(np.where(as_today[:, None], self.today, shares))
 
     def neighbour(self, shares: Floats, rng: np.random.Generator) -> Floats:
-        """Move one level or both, in one band, in all of one pump's, or in all that are as dear."""
+        """Move one level or both, in one band, in all of one pump's, or in all of the same price rank."""
         moved = shares.copy()
-        for _ in range(rng.geometric(0.6) if len(shares) else 0):
+        for _ in range(rng.geometric(_LAST_MOVE_CHANCE) if len(shares) else 0):
             band, kind = rng.integers(len(shares)), rng.random()
             pump = self._pump == self._pump[band]
-            if kind < 0.04:
+            if kind < _NEW_GUESS_BELOW:
                 moved[pump] = self.guess(rng)[pump]
                 continue
-            rows = pump if kind < 0.15 else self._dearness == self._dearness[band] if kind < 0.25 else band
+            same_rank = self._price_rank == self._price_rank[band]
+            rows = pump if kind < _WHOLE_PUMP_BELOW else same_rank if kind < _SAME_RANK_BELOW else band
             levels = ((1, 0), (0, 1), (1, 1))[rng.integers(3)]
-            moved[rows] += np.multiply(levels, rng.choice((-1, 1)) * 10 ** rng.uniform(-2.1, -0.3))
+            moved[rows] += np.multiply(levels, rng.choice((-1, 1)) * 10 ** rng.uniform(*_LOG_STEP_RANGE))
         return _ordered(moved)
 
 
@@ -124,7 +146,7 @@ class _Point:
     shares: Floats
     score: Score
     early_cost: float
-    """Of the last of the early repeats."""
+    """The cost of the last of the early repeats."""
 
 
 class TriggerSearch:
@@ -144,11 +166,11 @@ class TriggerSearch:
         self._numbers, self._seed = count(), seed
         self._under_way, self._starved = 0, False
         self._first_used: float | None = None
-        self._lines: dict[tuple[int, ...], _Point] = {}
+        self._chains: dict[tuple[int, ...], _Point] = {}
         self._idle, self._patience = 0, _PATIENCE * max(len(encoding.today), 1)
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
-        # Crumbs of the budget, shared among tasks, buy no week for any: let them come together first.
+        # Split among tasks, the last of the budget buys no week for any. Wait until it is returned.
         if self._idle > self._patience or (self._starved and self._under_way):
             return None
         self._under_way += 1
@@ -159,17 +181,17 @@ class TriggerSearch:
         task = replace(self._task, seed=(self._seed, number), to_beat=best.score if best else None)
         if number < len(self._known):
             return replace(task, known=self._known[number])
-        if not self._lines or (used < _SCREENING_SHARE and number < _MOST_SCREENS):
+        if not self._chains or (used < _SCREENING_SHARE and number < _MOST_SCREENS):
             return task
-        ranked = sorted(self._lines, key=lambda line: self._lines[line].score)
-        line = ranked[number % min(len(ranked), max(round(_MOST_LINES * (1 - used) ** 2), 1))]
-        return replace(task, line=line, start=self._lines[line])
+        ranked = sorted(self._chains, key=lambda chain: self._chains[chain].score)
+        chain = ranked[number % min(len(ranked), max(round(_MOST_CHAINS * (1 - used) ** 2), 1))]
+        return replace(task, chain=chain, start=self._chains[chain])
 
     def absorb(self, task: Task, report: TaskReport) -> None:
         assert isinstance(task, _Descent)
-        before, line = (
-            min((each.score for each in self._lines.values()), default=None),
-            task.line or task.seed,
+        before, chain = (
+            min((each.score for each in self._chains.values()), default=None),
+            task.chain or task.seed,
         )
         self._idle, self._under_way, self._starved = (
             self._idle + 1,
@@ -177,8 +199,8 @@ class TriggerSearch:
             not report.simulations,
         )
         for point in report.leads:
-            if line not in self._lines or point.score < self._lines[line].score:
-                self._lines[line] = point
+            if chain not in self._chains or point.score < self._chains[chain].score:
+                self._chains[chain] = point
             if before is None or point.score < before:
                 self._idle = 0
 
@@ -192,7 +214,7 @@ class _Descent:
     refill_price: float
     seed: tuple[int, ...]
     to_beat: Score | None = None
-    line: tuple[int, ...] = ()
+    chain: tuple[int, ...] = ()
     start: _Point | None = None
     known: Floats | None = None
     """Tried before any guess."""
@@ -215,7 +237,7 @@ class _Descent:
                     shares = self.encoding.guess(rng) if self.known is None or number else self.known
                 if point := self._better(multi_day, shares, here):
                     path.append(point)
-            for point in path[:-3:-1]:
+            for point in path[::-1][:_RECHECKS]:
                 point = self._rechecked(multi_day, point)
                 report.leads.append(point)
                 report.offer(TriggerCandidate({}, point.score, self.encoding.triggers(point.shares)))
@@ -227,7 +249,7 @@ class _Descent:
                 report.offer(TriggerCandidate({}, score, self.encoding.triggers(path[-1].shares)))
 
     def _better(self, multi_day: MultiDaySimulator, shares: Floats, rival: _Point | None) -> _Point | None:
-        """Evaluate at the study's step, and give up as soon as the rival has won. A tie crosses a plateau."""
+        """Evaluate at the study's step, and stop once the rival has won. Ties pass, to cross plateaus."""
         multi_day.simulator.tune(self.encoding.triggers(shares))
         if len(self.specs) > _EARLY_REPEATS:
             early = multi_day.evaluate(self.specs[:_EARLY_REPEATS])
@@ -251,7 +273,7 @@ class _Descent:
         return None if rival and rival.score < score else _Point(shares, score, early_cost)
 
     def _rechecked(self, multi_day: MultiDaySimulator, point: _Point) -> _Point:
-        """The fine runs are dear, so only a point that would be the best of all is put through them."""
+        """Runs at a one-minute step are slow, so only a point that would be the best of all gets them."""
         if not point.score.feasible or (self.to_beat and self.to_beat <= point.score):
             return point
         multi_day.simulator.tune(self.encoding.triggers(point.shares))

@@ -1,4 +1,4 @@
-"""A beam search over the stages of the day, for networks with few pumps: unlike a descent, it is global.
+"""A beam search over the stages of the day, for networks with few links: unlike a descent, it is global.
 
 At each stage, the choices that look cheapest, by their cost so far and the cost-to-go from there, are run in
 EPANET. So each schedule that reaches the end has kept every limit on the way.
@@ -12,16 +12,14 @@ from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.evaluator import score
+from pumpsched.search.beam import tuning
 from pumpsched.search.beam.cost_to_go import CostToGo
 from pumpsched.search.beam.stages import Stages, stage_length
 from pumpsched.search.context import SearchContext
 from pumpsched.search.initialization import Initialization
 from pumpsched.search.task import Candidate, TaskReport
 
-_FINALISTS, _NARROWEST = 12, 20
 _UNLIMITED = 10**6
-_CROWDING = 5e-4
-"""What each better state of the same kind at the same sample counts against one, in cost scales."""
 
 
 @dataclass(frozen=True)
@@ -29,21 +27,24 @@ class BeamSearch:
     initialization: Initialization
     any_schedule: Schedule
     width: int
-    """The most states run at each stage. The cost-to-go runs half as many again."""
+    """The most states run at each stage. The cost-to-go runs another half of that number."""
     seed: int
 
     @property
     def simulations(self) -> float:
-        return 2 * self.width + 100
+        return 2 * self.width + tuning.SPARE_SIMULATIONS
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
-        width = int(min(self.width, context.runs_left(verifications=4) / 1.7))
-        finalists = _Beam(replace(self, width=width), context).finalists() if width >= _NARROWEST else []
+        runs = context.runs_left(tuning.RESERVED_VERIFICATIONS)
+        width = int(min(self.width, runs / tuning.RUNS_PER_WIDTH))
+        finalists = (
+            _Beam(replace(self, width=width), context).finalists() if width >= tuning.NARROWEST else []
+        )
         report.leads += finalists[:1]
         for schedule in finalists if stage_length(context.spec) == context.spec.resolution else finalists[:1]:
-            standing = score(context.evaluator.evaluate_cases(schedule))
-            report.offer(Candidate(schedule, standing))
-            if standing.feasible:
+            scored = score(context.evaluator.evaluate_cases(schedule))
+            report.offer(Candidate(schedule, scored))
+            if scored.feasible:
                 break
 
 
@@ -72,7 +73,7 @@ class _Beam:
     def __init__(self, task: BeamSearch, context: SearchContext) -> None:
         self.task, self.costs, self.scale = task, context.evaluator.costs, task.initialization.scale
         self.stages = stages = Stages(context, task.initialization.interactions, task.any_schedule)
-        samples = max(task.width // 2 // len(stages.choices), 4)
+        samples = max(task.width // 2 // len(stages.choices), tuning.FEWEST_SAMPLES)
         self.cost_to_go = CostToGo(stages, samples, self.scale, np.random.default_rng(task.seed))
         self.cyclic = stages.rules[0].repeats
         self.most_starts = self.per_group("max_starts") * [len(group) for group in stages.groups]
@@ -107,13 +108,14 @@ class _Beam:
             if not len(front.cost):
                 return []
             history.append(front)
-        # On a finer grid a descent can make up a small shortfall, so a near violation is as good a lead.
-        weight = 1e6 if stages.times.step == stages.spec.resolution else 5
+        is_answer = stages.times.step == stages.spec.resolution
+        weight = tuning.END_WEIGHT_OF_ANSWER if is_answer else tuning.END_WEIGHT_OF_START
         merits = front.cost / self.scale + weight * stages.end_violations(
             front.levels, front.driven, front.choice
         )
         return [
-            stages.schedule(_traced(history, last)) for last in np.argsort(merits, kind="stable")[:_FINALISTS]
+            stages.schedule(_traced(history, last))
+            for last in np.argsort(merits, kind="stable")[: tuning.FINALISTS]
         ]
 
     def origin(self) -> _Front:
@@ -138,7 +140,7 @@ class _Beam:
         )
 
     def branched(self, front: _Front, now: int) -> _Front:
-        """Each state with each choice that the pump rules allow it."""
+        """Each state with each choice that the switching rules allow it."""
         choices = self.stages.choices
         choice, parent = np.divmod(np.arange(len(choices) * len(front.cost)), len(front.cost))
         old, opening = front[parent], self.cyclic and now == 0
@@ -170,13 +172,15 @@ class _Beam:
         ahead, sample = self.cost_to_go.ahead(
             stage, front.levels, branches.parent, branches.choice, left, branches.first_choice
         )
-        promise = branches.cost + ahead
+        estimate = branches.cost + ahead
         kinds = np.array([branches.choice, branches.first_choice, left, sample])
-        order = np.lexsort((promise, *kinds))
+        order = np.lexsort((estimate, *kinds))
         places = np.arange(len(order))
         new_kind = np.append(True, (np.diff(kinds[:, order]) != 0).any(axis=0))[: len(order)]
-        promise[order] += _CROWDING * self.scale * (places - np.maximum.accumulate(places * new_kind))
-        kept = np.argsort(promise, kind="stable")[: self.task.width]
+        estimate[order] += (
+            tuning.CROWDING_PENALTY * self.scale * (places - np.maximum.accumulate(places * new_kind))
+        )
+        kept = np.argsort(estimate, kind="stable")[: self.task.width]
         # Each solution starts from the one before, and is quicker the more alike they are.
         return branches[kept[np.lexsort((branches.levels[kept].sum(axis=1), branches.choice[kept]))]]
 

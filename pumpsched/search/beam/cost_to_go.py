@@ -3,18 +3,13 @@
 import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
+from pumpsched.search.beam import tuning
 from pumpsched.search.beam.stages import Stages
-
-_MOST_STARTS = 12  # More than this left is as good as no limit.
-_NEIGHBOURS = 2
-_TOTAL = 8.0
-# A sample only stands for the states around it, so to break a limit is dear here, and not forbidden.
-_VIOLATION_WEIGHT = 3.0
 
 
 class CostToGo:
-    """Runs every choice from `samples` states at each stage, takes each state reached for the sample
-    nearest to it, and works back from the end. All pumps' starts are counted together."""
+    """Runs every choice from `samples` states at each stage, maps each state reached to the
+    nearest sample, and works back from the end. All links' starts are counted together."""
 
     def __init__(self, stages: Stages, samples: int, scale: float, rng: np.random.Generator) -> None:
         self._stages, choices = stages, stages.choices
@@ -25,23 +20,23 @@ class CostToGo:
             self._samples.append(levels)
             choice, state = np.divmod(np.arange(len(choices) * len(levels)), len(levels))
             transition = stages.run(now, levels[state], driven[state], choice)
-            cost = transition.cost + _VIOLATION_WEIGHT * scale * transition.violation
+            cost = transition.cost + tuning.VIOLATION_WEIGHT * scale * transition.violation
             if now == stages.times[-1]:
                 cost += (
-                    _VIOLATION_WEIGHT
+                    tuning.VIOLATION_WEIGHT
                     * scale
                     * stages.end_violations(transition.levels, transition.driven, choice)
                 )
             sound = np.flatnonzero(transition.violation <= transition.violation.min())
-            picked = sound[_spread(self._placed(transition.levels[sound]), samples, rng)]
+            picked = sound[_farthest_points(self._coordinates(transition.levels[sound]), samples, rng)]
             levels, driven = transition.levels[picked], transition.driven[picked]
             costs.append(cost.reshape(len(choices), -1))
             successors.append(self._nearest(levels, transition.levels, 1).reshape(len(choices), -1))
 
         # By choice before, choice now and starts left before: the starts left after, or -1 for too few.
         started = (choices[None] - choices[:, None]).clip(0).sum(axis=2)
-        left = np.arange(_MOST_STARTS + 1)
-        left_after = np.where(left == _MOST_STARTS, left, (left - started[:, :, None]).clip(-1))
+        left = np.arange(tuning.MOST_COUNTED_STARTS + 1)
+        left_after = np.where(left == tuning.MOST_COUNTED_STARTS, left, (left - started[:, :, None]).clip(-1))
         cyclic = stages.rules[0].repeats
         closing = np.where((left_after < 0) & cyclic, scale, 0.0).transpose(0, 2, 1)
         value = np.broadcast_to(closing[:, None], (len(choices), len(levels), *closing.shape[1:]))
@@ -60,19 +55,19 @@ class CostToGo:
         self, stage: int, levels: Floats, state: Ints, choice: Ints, starts_left: Ints, first: Ints
     ) -> tuple[Floats, Ints]:
         """The cost from this stage on of choices made in some of these states, and their nearest samples."""
-        near = self._nearest(self._samples[stage], levels, _NEIGHBOURS)[state]
+        near = self._nearest(self._samples[stage], levels, tuning.NEIGHBOURS)[state]
         estimates = self._ahead[stage][
-            choice[:, None], near, starts_left.clip(0, _MOST_STARTS)[:, None], first[:, None]
+            choice[:, None], near, starts_left.clip(0, tuning.MOST_COUNTED_STARTS)[:, None], first[:, None]
         ]
         return estimates.min(axis=1), near[:, 0]
 
-    def _placed(self, levels: Floats) -> Floats:
-        """Water soon moves between tanks, but an error in its total stays: that counts for more."""
+    def _coordinates(self, levels: Floats) -> Floats:
+        """Each tank's share of its range, and the weighted share of the total volume."""
         fills, volumes = levels / self._stages.ranges, self._stages.volumes
-        return np.column_stack([fills, _TOTAL * fills @ volumes / (volumes.sum() or 1)])
+        return np.column_stack([fills, tuning.TOTAL_VOLUME_WEIGHT * fills @ volumes / (volumes.sum() or 1)])
 
     def _nearest(self, samples: Floats, levels: Floats, count: int) -> Ints:
-        samples, levels = self._placed(samples), self._placed(levels)
+        samples, levels = self._coordinates(samples), self._coordinates(levels)
         distances, found = (samples**2).sum(axis=1) - 2 * levels @ samples.T, []
         for _ in range(count):
             found.append(distances.argmin(axis=1))
@@ -80,7 +75,7 @@ class CostToGo:
         return np.column_stack(found)
 
 
-def _spread(points: Floats, count: int, rng: np.random.Generator) -> Ints:
+def _farthest_points(points: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Up to `count` points, each the farthest from those before it."""
     picked, distances = [int(rng.integers(len(points)))], np.full(len(points), np.inf)
     while len(picked) < count:

@@ -7,7 +7,6 @@ from math import prod
 import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
-from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.hydraulics.probe import States
 from pumpsched.hydraulics.project import FIRST_ERROR
@@ -15,37 +14,38 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraints import build_constraints
 from pumpsched.problem.constraints.soundness import UNACCOUNTED
 from pumpsched.problem.scope import Scope
+from pumpsched.search.beam import tuning
 from pumpsched.search.constraint_vector import under_peak
 from pumpsched.search.context import SearchContext
 from pumpsched.search.identical_pumps import shared_out
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.study.specification import FORECAST, Specification
 
-_MOST_CHOICES = 16
-
 
 def countable_groups(spec: Specification, interactions: Interactions) -> list[tuple[int, ...]]:
-    """Identical pumps can be counted only if starts are all that each must answer for."""
+    """Identical pumps can be counted as a group only if no rule but their starts tells them apart."""
     groups: list[tuple[int, ...]] = []
     for group in interactions.groups:
         rules = spec.scheduled[group[0]]
-        named = rules.min_run or rules.min_rest or rules.max_switches is not None or not rules.repeats
-        groups += [(pump,) for pump in group] if named else [group]
+        individual = rules.min_run or rules.min_rest or rules.max_switches is not None or not rules.repeats
+        groups += [(link,) for link in group] if individual else [group]
     return groups
 
 
 def few_choices(spec: Specification, interactions: Interactions) -> bool:
-    """Whether every way of running the pumps together can be tried at every stage."""
-    return prod(len(group) + 1 for group in countable_groups(spec, interactions)) <= _MOST_CHOICES
+    """Whether every way of combining the links can be tried at every stage."""
+    return prod(len(group) + 1 for group in countable_groups(spec, interactions)) <= tuning.MOST_CHOICES
 
 
 def stage_length(spec: Specification) -> int:
-    return spec.resolution if spec.resolution >= HOUR // 2 else -(-HOUR // spec.resolution) * spec.resolution
+    if spec.resolution >= tuning.SHORTEST_STAGE:
+        return spec.resolution
+    return -(-tuning.USUAL_STAGE // spec.resolution) * spec.resolution
 
 
 @dataclass(frozen=True)
 class Transition:
-    """What came of running some states for one stage, a row each."""
+    """The result of running some states for one stage, a row each."""
 
     levels: Floats
     driven: Ints
@@ -53,7 +53,7 @@ class Transition:
     peaks: Floats
     """The highest power under each peak charge."""
     drawn: Floats
-    """Toward each capped total."""
+    """The amount added to each capped total."""
     violation: Floats
 
 
@@ -110,7 +110,7 @@ class Stages:
             timelines |= dict(
                 zip(group, shared_out(rules, len(group), self.times, running, self.spec.horizon), strict=True)
             )
-        return {pump: timelines[place] for place, pump in enumerate(self.context.link_ids)}
+        return {link: timelines[place] for place, link in enumerate(self.context.link_ids)}
 
     def _run(self, now: int, until: int, levels: Floats, driven: Ints, choice: Ints) -> tuple[Run, Floats]:
         states = States(

@@ -9,14 +9,14 @@ import numpy as np
 
 from nonsmooth.smoothing import exponential_max, exponential_weights
 from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.evaluator import FAILED, objective
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
+from pumpsched.search.descent import tuning
 from pumpsched.search.descent.moves import MoveLimits, Moves
-from pumpsched.search.descent.point import TOLERANCE, DescentOptions, Point
+from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.descent.program import Solver
 from pumpsched.search.descent.step import Step
 from pumpsched.search.descent.trust_region import TrustRegion
@@ -26,17 +26,13 @@ from pumpsched.search.sensitivity.linear import Flip, linearise
 from pumpsched.search.sensitivity.slopes import Slopes
 from pumpsched.study.specification import Case
 
-_SMOOTHING = 1e-3  # Of the cost scale, for the worst of several scenarios.
-_DISCONTINUITY, _MOST_CUTS = 0.015, 6
-_HOPE = 6  # How many more steps like the last are allowed for in reaching a merit to beat.
-
 
 class Descent:
     def __init__(self, context: SearchContext, interactions: Interactions, scale: float) -> None:
         self.context, self.scale, self.slopes = context, scale, Slopes(context, interactions)
         self._move_limits, self._solver = MoveLimits(context, interactions), Solver()
         self._blamed: Counter[Flip] = Counter()
-        """In this descent, how often each flip was under way when an unforeseen fault began."""
+        """In this descent, how often an unforeseen fault began within each flip."""
 
     def visit(self, schedule: Schedule, working_set: WorkingSet, cases: tuple[Case, ...]) -> Point:
         spec, trials = (
@@ -46,7 +42,7 @@ class Descent:
         costs = np.array([trial.cost for trial, case in zip(trials, cases, strict=True) if not case.fine])
         cost, weights = float(costs.mean()), np.full(len(costs), 1 / len(costs))
         if spec.minimize_worst and len(costs) > 1:
-            tau = _SMOOTHING * self.scale
+            tau = tuning.SMOOTHING * self.scale
             cost, weights = exponential_max(costs, tau), exponential_weights(costs, tau)
         shares = (*weights.tolist(), *[0.0] * (len(cases) - len(costs)))
         return Point(schedule, working_set, cases, trials, cost, objective(spec, costs.tolist()), shares)
@@ -61,11 +57,12 @@ class Descent:
         )
 
     def descend(self, point: Point, options: DescentOptions) -> Point:
-        """Step until the switches have settled and, if they are allowed, openings have brought nothing."""
+        """Step until the switch times have converged and openings, if allowed, bring no gain."""
         self._blamed.clear()
         trust, settled, opened_in_vain = TrustRegion(options.radius, options.grid), False, False
         for count in range(options.steps):
-            opening = options.openings and not opened_in_vain and (settled or count % 3 == 2)
+            due = settled or (count + 1) % tuning.STEPS_PER_OPENING == 0
+            opening = options.openings and not opened_in_vain and due
             if (
                 (settled and not opening)
                 or point.violation >= FAILED
@@ -73,7 +70,9 @@ class Descent:
             ):
                 break
             if settled:
-                trust = TrustRegion(max(trust.radius, options.radius / 4), options.grid)
+                trust = TrustRegion(
+                    max(trust.radius, options.radius * tuning.RESTART_RADIUS_SHARE), options.grid
+                )
             moves = self._moves(point, options, opening)
             if not moves.columns and not moves.adjustments:
                 break
@@ -83,31 +82,34 @@ class Descent:
                 settled = False
                 continue
             gain = before - self.merit(point, options.weight)
-            opened_in_vain = opening and settled and gain < 3 * TOLERANCE
+            opened_in_vain = opening and settled and gain < tuning.LEAST_OPENING_GAIN
             still_repairing = options.must_be_feasible and point.violation > 0 and gain > 0
-            settled = max(gain, 0.3 * predicted * (gain > 0)) < TOLERANCE and not still_repairing
-            if count and before - gain - _HOPE * max(gain, predicted) > options.to_beat:
+            progress = max(gain, tuning.PREDICTION_CREDIT * predicted * (gain > 0))
+            settled = progress < tuning.TOLERANCE and not still_repairing
+            if count and before - gain - tuning.LOOK_AHEAD_STEPS * max(gain, predicted) > options.to_beat:
                 break
         return point
 
-    def leap(self, point: Point, options: DescentOptions) -> Schedule:
-        """One long step taken on trust, which can cross a ridge that a descent would turn back from."""
+    def long_step(self, point: Point, options: DescentOptions) -> Schedule:
+        """One long step, not checked by simulation. It can cross a ridge at which a descent turns back."""
         moves = self._moves(point, options, opening=True)
         if not moves.columns:
             return point.schedule
         step, room = self._step(point, moves, options)
         return step.leads_to(step.best_within(np.minimum(room, options.radius))[0])
 
-    def with_cut(self, safe: Point, fallen: Run) -> WorkingSet:
-        """The safe point's working set, with a cut more if the other run has gone over a discontinuity."""
-        working_set, cut = safe.working_set, cut_between(self.context, safe.trials[0].response.run, fallen)
-        if cut is None or cut in working_set.cuts or len(working_set.cuts) >= _MOST_CUTS:
+    def with_cut(self, safe: Point, crossed: Run) -> WorkingSet:
+        """The safe point's working set, with one more cut if the other run crossed a discontinuity."""
+        working_set, cut = safe.working_set, cut_between(self.context, safe.trials[0].response.run, crossed)
+        if cut is None or cut in working_set.cuts or len(working_set.cuts) >= tuning.MOST_CUTS:
             return working_set
         return replace(working_set, cuts=(*working_set.cuts, cut))
 
     def _moves(self, point: Point, options: DescentOptions, opening: bool) -> Moves:
-        hours = range(0, self.context.spec.horizon, -(-HOUR // options.grid) * options.grid)
-        return Moves(self._move_limits, point.schedule, hours if opening else (), options.spare_starts)
+        times = range(
+            0, self.context.spec.horizon, -(-tuning.OPENING_INTERVAL // options.grid) * options.grid
+        )
+        return Moves(self._move_limits, point.schedule, times if opening else (), options.spare_starts)
 
     def _step(self, point: Point, moves: Moves, options: DescentOptions) -> tuple[Step, Floats]:
         """The step's model, and how far each of its columns can go at the most."""
@@ -115,8 +117,10 @@ class Descent:
         linears = [
             linearise(self.context, self.slopes, each, moves.flips, moves.adjustments) for each in responses
         ]
-        own = [column.room * (self._blamed[column.flip] < 2) for column in moves.columns] + moves.setting_room
-        room = np.min([np.array(own, dtype=float), *(each.room for each in linears)], axis=0)
+        own = [each.room * (self._blamed[each.flip] < tuning.MOST_FAULTS_PER_FLIP) for each in moves.columns]
+        room = np.min(
+            [np.array(own + moves.setting_room, dtype=float), *(each.room for each in linears)], axis=0
+        )
         return Step(point, moves, linears, options, self.scale, self._solver), room
 
     def _stepped(
@@ -124,18 +128,18 @@ class Descent:
     ) -> tuple[Point, float]:
         """Try ever shorter steps. Return a better point, or a larger working set, and the predicted gain."""
         step, room = self._step(point, moves, options)
-        radii, shrunk, predicted, fall = trust.radii(moves), 1.0, 0.0, inf
-        for _ in range(4):
+        radii, shrunk, predicted, rise = trust.radii(moves), 1.0, 0.0, inf
+        for _ in range(tuning.MOST_STEP_TRIALS):
             reach = np.maximum(radii * shrunk, step.grid)
             amounts, predicted = step.best_within(np.minimum(reach, room))
             if (
-                predicted <= TOLERANCE * (point.violation == 0 or not options.must_be_feasible)
+                predicted <= tuning.TOLERANCE * (point.violation == 0 or not options.must_be_feasible)
                 or not amounts.any()
             ):
                 break
             tried = best = self.visit(step.leads_to(amounts), point.working_set, point.cases)
             if (
-                _gain(step, tried) < 0.3 * predicted
+                _gain(step, tried) < tuning.POOR_GAIN_RATIO * predicted
                 and point.violation < tried.violation + options.safety < FAILED
             ):
                 room[blamed := moves.overlapping(amounts.tolist(), _new_faults(point, tried))] = 0
@@ -146,43 +150,42 @@ class Descent:
                     if _gain(step, retried) > _gain(step, tried):
                         best, amounts = retried, again
             if (gain := _gain(step, best)) > 0:
-                trust.adapt(moves.shifted(amounts.tolist()), shrunk, trusted=gain > 0.5 * predicted)
+                trusted = gain > tuning.GOOD_GAIN_RATIO * predicted
+                trust.adapt(moves.shifted(amounts.tolist()), shrunk, trusted)
                 return best, predicted
             # A violation that does not shrink with the step is a discontinuity, and not curvature.
-            jump = max(_DISCONTINUITY, 0.7 * fall if trust.radius > HOUR / 4 else 0)
-            working_set, fall = self._enlarged(point, tried, jump)
+            persisting = tuning.PERSISTING_SHARE * rise if trust.radius > tuning.SMALL_RADIUS else 0
+            working_set, rise = self._enlarged(point, tried, max(tuning.LEAST_JUMP, persisting))
             if working_set != point.working_set:
                 return self.visit(point.schedule, working_set, point.cases), predicted
             if (amounts <= step.grid).all():
                 break
-            shrunk = 0.3 * min(shrunk, float((amounts / radii).max()))
+            shrunk = tuning.BACKTRACK_FACTOR * min(shrunk, float((amounts / radii).max()))
         return point, predicted
 
     def _enlarged(self, point: Point, failed: Point, jump: float) -> tuple[WorkingSet, float]:
-        """What a failed step teaches about where to look, and by how much its limits were violated."""
+        """The working set with what a rejected step ran into, and that step's rise in violation."""
         worst = max(failed.trials, key=lambda trial: trial.violation).response
-        working_set, fall = (
-            watching_runout(self.context, point.working_set, worst.run),
-            worst.violation - worst.faults - point.violation,
-        )
+        working_set = watching_runout(self.context, point.working_set, worst.run)
+        rise = worst.violation - worst.faults - point.violation
         if worst.faults > point.trials[0].response.faults:
             working_set = watching_pressure(
                 self.context, working_set, failed.schedule, worst.vector.scope.case, worst.run
             )
-        return self.with_cut(
-            replace(point, working_set=working_set), worst.run
-        ) if fall > jump else working_set, fall
+        if rise > jump:
+            working_set = self.with_cut(replace(point, working_set=working_set), worst.run)
+        return working_set, rise
 
 
 def _gain(step: Step, tried: Point) -> float:
     point, weight = step.point, step.options.weight
     if step.options.must_be_feasible and tried.violation > 0 == point.violation:
-        return -inf  # Once landed, stay so.
+        return -inf  # A repair never gives up feasibility.
     return (point.cost - tried.cost) / step.scale + weight * (point.violation - tried.violation)
 
 
 def _new_faults(point: Point, tried: Point) -> list[int]:
-    """The times at which a fault begins in the one that the other did not have then."""
+    """The times at which a fault begins in `tried` while `point` has none."""
     times: list[int] = []
     for before, after in zip(point.trials, tried.trials, strict=True):
         run, faulty = after.response.run, after.response.faulting > 0

@@ -8,19 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import DAY, HOUR, MINUTE
+from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.problem.switching import conform, obeys
 from pumpsched.search.context import SearchContext
+from pumpsched.search.descent import tuning
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.sensitivity.linear import Adjustment, Flip
 
 Switch = tuple[int, int]
 """A scheduled link, by its place, and a time at which it switches."""
-
-SETTING_GRID = 0.001
-SHORTEST_OPENING = 4 * MINUTE
-_NOTABLE_PRICE_CHANGE = 0.1  # Of the tariff's range.
 
 
 class MoveLimits:
@@ -32,14 +29,14 @@ class MoveLimits:
         windows = [each for each, _ in spec.limits.power_caps.values()]
         windows += [each.charge.windows or () for each in context.evaluator.costs.peaks]
         shared = {0, spec.horizon, *(time for each in windows for window in each for time in window)}
-        self.walls: list[list[int]] = []
+        self.breakpoints: list[list[int]] = []
         """For each link, the times at which a slope changes too much for one step to cross."""
         for rules in self.links:
             prices = spec.prices_for(rules.id)
-            notable = np.abs(np.diff(prices.values)) > _NOTABLE_PRICE_CHANGE * np.ptp(prices.values)
+            notable = np.abs(np.diff(prices.values)) > tuning.NOTABLE_PRICE_CHANGE * np.ptp(prices.values)
             own = {time for window in rules.must_run + rules.out_of_service for time in window}
-            walls = shared | own | set(np.array(prices.times[1:])[notable].tolist())
-            self.walls.append(sorted(time for time in walls if time <= spec.horizon))
+            breakpoints = shared | own | set(np.array(prices.times[1:])[notable].tolist())
+            self.breakpoints.append(sorted(time for time in breakpoints if time <= spec.horizon))
         ids = [rules.id for rules in self.links]
         stations = [members for members, _ in spec.limits.stations.values()]
         self.partners = [
@@ -55,18 +52,18 @@ class MoveLimits:
             ]
             for link in range(len(ids))
         ]
-        """For each link, those with which it matters whether they overlap."""
+        """For each link, the others whose overlap with it affects the cost or a limit."""
 
     def room(self, link: int, time: int, direction: int, starting: bool) -> int:
-        """How far a flip can reach before a wall: not at all into a window that forbids it."""
-        rules, walls = self.links[link], self.walls[link]
+        """How far a flip can reach before a breakpoint: not at all into a window that forbids it."""
+        rules, breakpoints = self.links[link], self.breakpoints[link]
         inside = time - (direction < 0)
         if any(a <= inside < b for a, b in (rules.out_of_service if starting else rules.must_run)):
             return 0
         return (
-            walls[bisect_right(walls, time)] - time
+            breakpoints[bisect_right(breakpoints, time)] - time
             if direction > 0
-            else time - walls[bisect_left(walls, time) - 1]
+            else time - breakpoints[bisect_left(breakpoints, time) - 1]
         )
 
 
@@ -75,8 +72,8 @@ class Column:
     flip: Flip
     room: int
     switches: tuple[Switch, ...]
-    """Those that it shifts. An opening, which makes a new run or rest, has none."""
-    carries_on: bool = False
+    """The switches that it shifts. An opening, which makes a new run or rest, has none."""
+    extends: bool = False
     """An opening that only lengthens a spell, across the ends of the horizon."""
 
 
@@ -109,7 +106,7 @@ class Moves:
         for link, (rules, timeline) in enumerate(zip(move_limits.links, self._timelines, strict=True)):
             for start, end, setting in timeline.runs if rules.setting_range else ():
                 for direction, bound in zip((-1, 1), rules.setting_range or (), strict=True):
-                    if (room := (bound - setting) * direction) > SETTING_GRID / 2:
+                    if (room := (bound - setting) * direction) > tuning.SETTING_GRID / 2:
                         self.adjustments.append(Adjustment(link, start, end, direction))
                         self.setting_room.append(room)
 
@@ -127,7 +124,7 @@ class Moves:
                 )
 
     def _room_in_its_day(self, link: int, time: int, direction: int) -> int:
-        """A start may not move into 24 hours that have used all of theirs."""
+        """A start may not move into 24 hours whose starts are all used."""
         rules, timeline, day = self._move_limits.links[link], self._timelines[link], time // DAY
         if timeline.horizon <= DAY or rules.max_starts is None or not timeline.setting_at(time):
             return timeline.horizon
@@ -156,17 +153,21 @@ class Moves:
             )
             place = bisect_right(events, inside)
             free = events[place] - time if direction > 0 else time - events[place - 1]
-            room = min(free, HOUR, self._move_limits.room(link, time, direction, setting > 0))
+            room = min(
+                free, tuning.LONGEST_OPENING, self._move_limits.room(link, time, direction, setting > 0)
+            )
             return Column(Flip(time, direction, ((link, setting),)), room, ())
 
-        # At the ends of the horizon, an opening may only carry a run or rest on round the clock.
+        # At the ends of the horizon, an opening may only extend a spell across the join.
         ends = (opening(0, 1), opening(timeline.horizon, -1))
         wraps = timeline.on != timeline.ends_on and rules.repeats
-        found = [replace(each, carries_on=wraps) for each in ends if (wraps or times) and self.admits([each])]
+        found = [replace(each, extends=wraps) for each in ends if (wraps or times) and self.admits([each])]
         sample = next((opening(time, 1) for time in times if time not in edges), None)
         if sample and self.admits([sample]):
             found += [opening(time, 1) for time in times if time not in edges]
-        self.columns += [each for each in found if each.room >= (1 if each.carries_on else SHORTEST_OPENING)]
+        self.columns += [
+            each for each in found if each.room >= (1 if each.extends else tuning.SHORTEST_OPENING)
+        ]
 
     def admits(self, openings: Sequence[Column]) -> bool:
         """Whether one link has the starts and switches to spare for all these openings."""
@@ -183,7 +184,7 @@ class Moves:
         )
 
     def conflicts(self, amounts: Sequence[float], reach: Sequence[float]) -> list[int]:
-        """Columns to forbid, because the linear model cannot see what is wrong with using them so."""
+        """Columns to forbid, because the linear model cannot see what is wrong with these amounts."""
         columns, unwanted = self.columns, []
         for place in range(1, self.shifts):
             both_ways = columns[place].switches == columns[place - 1].switches
@@ -194,33 +195,33 @@ class Moves:
             (place for place in openings if amounts[place] > 0.5), key=lambda place: -amounts[place]
         )
         kept: dict[int, list[Column]] = defaultdict(list)
-        # Each opening tries pumps together that may never have run so, and one fault spoils the whole step.
-        refused, most = [], 4 + len(self._timelines) // 6
+        # Each opening tries a combination of links that may be new, and one fault spoils the whole step.
+        refused, most = [], tuning.MOST_OPENINGS + len(self._timelines) // tuning.LINKS_PER_EXTRA_OPENING
         for place in used:
             column = columns[place]
             link, time = column.flip.change[0][0], column.flip.time
             crowded = any(
                 each.flip.time == time for other in self._move_limits.partners[link] for each in kept[other]
             )
-            too_short = amounts[place] < SHORTEST_OPENING and not column.carries_on
+            too_short = amounts[place] < tuning.SHORTEST_OPENING and not column.extends
             crowded |= sum(map(len, kept.values())) >= most
             if crowded or too_short or not self.admits([*kept[link], column]):
                 refused.append(place)
             else:
                 kept[link].append(column)
-        # Once any is refused the unused go too, or the program would only put a twin in its place.
+        # If one is refused, forbid the unused too, or the program would choose an equivalent one.
         return unwanted + refused + [place for place in openings if refused and amounts[place] <= 0.5]
 
     def order_rows(self, reach: Floats) -> tuple[Floats, Floats]:
         """Slopes and slacks [s] that keep spells long enough, and partners' switches in their order."""
-        pulls: dict[Switch, list[int]] = defaultdict(list)
+        columns_of: dict[Switch, list[int]] = defaultdict(list)
         for place, column in enumerate(self.columns[: self.shifts]):
             for switch in column.switches:
-                pulls[switch].append(place)
+                columns_of[switch].append(place)
         reaches, rows, gaps = reach.tolist(), [], []
         for first, second, gap in self._neighbours():
-            closing = [(place, -self.columns[place].flip.direction) for place in pulls[first]]
-            closing += [(place, self.columns[place].flip.direction) for place in pulls[second]]
+            closing = [(place, -self.columns[place].flip.direction) for place in columns_of[first]]
+            closing += [(place, self.columns[place].flip.direction) for place in columns_of[second]]
             if sum(reaches[place] for place, sign in closing if sign < 0) > gap:
                 rows.append(closing)
                 gaps.append(gap)
@@ -233,7 +234,7 @@ class Moves:
     def _neighbours(self) -> Iterator[tuple[Switch, Switch, int]]:
         for link, (rules, timeline) in enumerate(zip(self._move_limits.links, self._timelines, strict=True)):
             for start, end, setting in timeline.spells():
-                # A spell at either end of the horizon may be part of a longer one, round the clock.
+                # A spell at either end of the horizon may be part of a longer one, across the join.
                 whole = (start > 0 and end < timeline.horizon) or timeline.on != timeline.ends_on
                 least = (rules.min_run if setting else rules.min_rest) * whole
                 yield (link, start), (link, end), max(end - start - least, 0)

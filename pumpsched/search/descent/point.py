@@ -1,4 +1,4 @@
-"""Where a descent stands, and how it is to go on."""
+"""A descent's current point, and its options."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,15 +7,13 @@ from math import inf
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import Trial
+from pumpsched.search.descent import tuning
 from pumpsched.study.specification import Case
-
-TOLERANCE = 3e-5
-"""The gain, in cost scales, that is not worth a step."""
 
 
 @dataclass(frozen=True)
 class Point:
-    """A schedule, tried in the cases that the search is watching."""
+    """A schedule, simulated in the cases that the search is watching."""
 
     schedule: Schedule
     working_set: WorkingSet
@@ -25,7 +23,7 @@ class Point:
     """With several scenarios, the worst is smoothed."""
     exact_cost: float
     shares: tuple[float, ...]
-    """Of each case in the cost."""
+    """Each case's weight in the cost."""
 
     @cached_property
     def violation(self) -> float:
@@ -34,16 +32,16 @@ class Point:
 
 @dataclass(frozen=True)
 class DescentOptions:
-    """How one descent goes about it."""
+    """The settings of one descent."""
 
     weight: float
-    """Of a unit of violation, in cost scales."""
+    """The penalty on a unit of violation, in cost scales."""
     radius: int
     grid: int
     steps: int
     openings: bool = False
     spare_starts: int = 0
-    safety: float = 1e-5
+    safety: float = tuning.SAFETY_MARGIN
     """How far inside each limit to aim."""
     firmness: float = 1
     """How much more a violation weighs in choosing a step than in evaluating it."""
@@ -56,4 +54,4 @@ class DescentOptions:
     reserve: float = 0
     """Runs to leave in the budget, besides a verification."""
     to_beat: float = inf
-    """Give up once this merit is out of sight."""
+    """Give up once this merit is out of reach."""

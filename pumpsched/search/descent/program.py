@@ -6,11 +6,7 @@ import highspy
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
-
-_STRETCH = 1e4  # Costs and slacks are fractions, and HiGHS's tolerances are absolute.
-_NEGLIGIBLE = 1e-5
-_ALL_ROWS, _MOST_ROUNDS = 150, 8
-_MOST_PAIRED, _MOST_NODES = 40, 30
+from pumpsched.search.descent import tuning
 
 
 @dataclass(frozen=True)
@@ -22,14 +18,16 @@ class Program:
     slack: Floats
     slopes: Floats
     groups: Ints
-    """In order."""
+    """Each row's group, in ascending order."""
     weights: Floats
     is_hard: Flags
     """By group. The others are peak charges, and the order of switches."""
 
-    def pruned(self, wobble: Floats) -> "Program":
-        """Without the rows that no step within reach can miss, and with the groups numbered afresh."""
-        kept = np.flatnonzero(self.slack + np.minimum(self.slopes, 0) @ self.reach < self._play(wobble))
+    def pruned(self, rounding_error: Floats) -> "Program":
+        """Without the rows that no step within reach can violate, and with the groups numbered afresh."""
+        kept = np.flatnonzero(
+            self.slack + np.minimum(self.slopes, 0) @ self.reach < self._rounding_margin(rounding_error)
+        )
         present, groups = np.unique(self.groups[kept], return_inverse=True)
         return Program(
             self.cost,
@@ -41,29 +39,31 @@ class Program:
             self.is_hard[present],
         )
 
-    def cautious(self, firmness: float, wobble: Floats) -> "Program":
-        """The same, with bans weighing more, and with room left in them for any one column to wobble."""
+    def cautious(self, firmness: float, rounding_error: Floats) -> "Program":
+        """The same, with hard rows weighing more and leaving room for any one column's rounding error."""
         weights = self.weights * np.where(self.is_hard, firmness, 1)
-        return replace(self, weights=weights, slack=self.slack - self._play(wobble))
+        return replace(self, weights=weights, slack=self.slack - self._rounding_margin(rounding_error))
 
-    def _play(self, wobble: Floats) -> Floats | float:
-        if not wobble.any():
+    def _rounding_margin(self, rounding_error: Floats) -> Floats | float:
+        if not rounding_error.any():
             return 0.0
         return np.asarray(
-            (np.abs(self.slopes) * wobble * (self.reach > 0)).max(axis=1) * self.is_hard[self.groups]
+            (np.abs(self.slopes) * rounding_error * (self.reach > 0)).max(axis=1) * self.is_hard[self.groups]
         )
 
     def values(self, amounts: Floats, changes: Floats, every_row: bool = True) -> Floats:
         """The objective after each column of changes to the amounts.
 
-        With `every_row`, each violated row of a ban counts, or fixing one of several would seem no gain.
+        With `every_row`, each violated row of a hard limit counts, so that fixing one of several is a gain.
         """
         costs = self.cost @ amounts + self.cost @ changes
         if not len(self.slack):
             return np.asarray(costs)
         violations = np.maximum(-(self.slack + self.slopes @ amounts)[:, None] - self.slopes @ changes, 0)
         worst = np.maximum.reduceat(violations, self.groups.searchsorted(np.arange(len(self.weights))))
-        others = 0.3 * every_row * (self.weights * self.is_hard)[self.groups] @ violations
+        others = (
+            tuning.OTHER_ROWS_WEIGHT * every_row * (self.weights * self.is_hard)[self.groups] @ violations
+        )
         return np.asarray(costs + self.weights @ worst + others)
 
     def gain(self, amounts: Floats) -> float:
@@ -75,9 +75,9 @@ class Program:
         """The best amounts nearby that are multiples of `grid`, by changing one or two at a time."""
         exact, reach = amounts / grid, self.reach
         amounts = np.rint(exact) * grid
-        by_doubt = np.argsort(-np.abs(exact - np.rint(exact)), kind="stable")
-        doubtful = int((np.abs(exact - np.rint(exact)) > 1e-6).sum())
-        free = by_doubt[reach[by_doubt] > 0][: max(doubtful, _MOST_PAIRED // 2)]
+        by_fraction = np.argsort(-np.abs(exact - np.rint(exact)), kind="stable")
+        fractional = int((np.abs(exact - np.rint(exact)) > 1e-6).sum())
+        free = by_fraction[reach[by_fraction] > 0][: max(fractional, tuning.MOST_PAIRED // 2)]
         singles = np.zeros((len(grid), 2 * len(free)))
         singles[np.repeat(free, 2), np.arange(2 * len(free))] = np.outer(grid[free], [1, -1]).ravel()
         value = self.values(amounts, np.zeros((len(grid), 1)))[0]
@@ -88,7 +88,7 @@ class Program:
             if not len(values):
                 break
             if values.min() > value - 1e-12:
-                best = np.argsort(values, kind="stable")[:_MOST_PAIRED]
+                best = np.argsort(values, kind="stable")[: tuning.MOST_PAIRED]
                 first, second = np.triu_indices(len(best), 1)
                 changes = changes[:, best[first]] + changes[:, best[second]]
                 values = self.values(amounts, changes)
@@ -103,9 +103,8 @@ class Solver:
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "threads": 1, "mip_rel_gap": 0.05}
-        # A limit on nodes, unlike one on time, gives the same answer on any machine.
-        for option, value in (options | {"mip_max_nodes": _MOST_NODES}).items():
+        options = {"output_flag": False, "presolve": "off", "threads": 1, "mip_rel_gap": tuning.INTEGER_GAP}
+        for option, value in (options | {"mip_max_nodes": tuning.MOST_NODES}).items():
             self._highs.setOptionValue(option, value)
 
     def load(self, program: Program, grid: Floats | None = None) -> None:
@@ -118,12 +117,14 @@ class Solver:
         self._highs.addVars(len(most), np.zeros(len(most)), most)
         everything = np.arange(len(most), dtype=np.int32)
         self._highs.changeColsCost(
-            len(most), everything, np.append(program.cost * self._units * _STRETCH, program.weights)
+            len(most),
+            everything,
+            np.append(program.cost * self._units * tuning.OBJECTIVE_SCALE, program.weights),
         )
         if grid is not None:
             self._highs.changeColsIntegrality(columns, everything[:columns], np.ones(columns, dtype=np.uint8))
         self._waiting = np.ones(len(program.slack), dtype=bool)
-        self._add(np.sort(np.argsort(program.slack, kind="stable")[:_ALL_ROWS]))
+        self._add(np.sort(np.argsort(program.slack, kind="stable")[: tuning.FIRST_ROWS]))
 
     def forbid(self, columns: list[int]) -> None:
         zeros = np.zeros(len(columns))
@@ -133,7 +134,7 @@ class Solver:
         """The best amounts. If HiGHS fails they are all 0, which is always a step that may be taken."""
         program, columns = self._program, len(self._program.cost)
         amounts = np.zeros(columns)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(tuning.MOST_ROW_ROUNDS):
             if not self._solved():
                 self._highs.clearSolver()  # A basis that was kept from the last round may be to blame.
                 if not self._solved():
@@ -141,7 +142,7 @@ class Solver:
             solution = np.array(self._highs.getSolution().col_value)
             amounts, violations = (
                 (solution[:columns] * self._units).clip(0, program.reach),
-                solution[columns:] / _STRETCH,
+                solution[columns:] / tuning.OBJECTIVE_SCALE,
             )
             if not self._waiting.any():
                 break
@@ -154,7 +155,7 @@ class Solver:
         return amounts
 
     def _solved(self) -> bool:
-        """Whether HiGHS holds the optimum or, in whole numbers, the best that it found within its nodes."""
+        """Whether HiGHS holds the optimum or, for an integer program, its best within the node limit."""
         if self._refused or self._highs.run() == highspy.HighsStatus.kError:
             return False
         status, statuses = self._highs.getModelStatus(), highspy.HighsModelStatus
@@ -165,12 +166,14 @@ class Solver:
         program = self._program
         self._waiting[rows] = False
         matrix = np.zeros((len(rows), len(program.cost) + len(program.weights)))
-        matrix[:, : len(program.cost)] = program.slopes[rows] * self._units * _STRETCH
-        matrix[np.abs(matrix) < _NEGLIGIBLE * np.abs(matrix).max(axis=1, initial=0, keepdims=True)] = 0
+        matrix[:, : len(program.cost)] = program.slopes[rows] * self._units * tuning.OBJECTIVE_SCALE
+        matrix[
+            np.abs(matrix) < tuning.NEGLIGIBLE_SLOPE * np.abs(matrix).max(axis=1, initial=0, keepdims=True)
+        ] = 0
         matrix[np.arange(len(rows)), len(program.cost) + program.groups[rows]] = 1
         row_of, column_of = matrix.nonzero()
         starts = row_of.searchsorted(np.arange(len(rows))).astype(np.int32)
-        bounds = -program.slack[rows] * _STRETCH, np.full(len(rows), np.inf)
+        bounds = -program.slack[rows] * tuning.OBJECTIVE_SCALE, np.full(len(rows), np.inf)
         status = self._highs.addRows(
             len(rows), *bounds, len(row_of), starts, column_of.astype(np.int32), matrix[row_of, column_of]
         )

@@ -6,16 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.search.context import Trial
-from pumpsched.search.descent.moves import SETTING_GRID, Moves
+from pumpsched.search.descent import tuning
+from pumpsched.search.descent.moves import Moves
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.descent.program import Program, Solver
 from pumpsched.search.sensitivity.linear import Linear, least_slacks
-
-_ORDER_SCALE, _ORDER_WEIGHT = 3 * HOUR, 1e4
-_FRICTION = 1e-5 / HOUR  # Keeps still what has no reason to move.
 
 
 @dataclass(frozen=True)
@@ -29,16 +26,17 @@ class Step:
 
     @property
     def grid(self) -> Floats:
-        """Of each column."""
+        """The unit of which each column's amount must be a multiple."""
         return np.array(
-            [self.options.grid] * len(self.moves.columns) + [SETTING_GRID] * len(self.moves.adjustments)
+            [self.options.grid] * len(self.moves.columns)
+            + [tuning.SETTING_GRID] * len(self.moves.adjustments)
         )
 
     def leads_to(self, amounts: Floats) -> Schedule:
         return self.moves.apply(amounts.tolist(), self.options.grid)
 
     def corrected(self, amounts: Floats, tried: Point) -> "Step":
-        """Limits curve away from their tangents. This step allows for the error that the amounts met with."""
+        """A second-order correction: each limit is shifted by the linear model's error at `tried`."""
         pairs = zip(self.linears, tried.trials, strict=True)
         return replace(self, linears=[_corrected(linear, amounts, trial) for linear, trial in pairs])
 
@@ -49,7 +47,7 @@ class Step:
         program = self._program(reach).pruned(options.cushion * grid)
         self.solver.load(program.cautious(options.firmness, options.cushion * grid))
         amounts, reach = self.solver.solve(), reach.copy()
-        for _ in range(3):
+        for _ in range(tuning.MOST_CONFLICT_ROUNDS):
             if not (unwanted := moves.conflicts(amounts.tolist(), reach.tolist())):
                 break
             reach[unwanted] = 0
@@ -62,7 +60,7 @@ class Step:
 
     def _program(self, reach: Floats) -> Program:
         options, (order_slopes, order_slack) = self.options, self.moves.order_rows(reach)
-        cost, groups = np.full(len(reach), _FRICTION), []
+        cost, groups = np.full(len(reach), tuning.MOVE_COST), []
         weights: list[Floats] = []
         for linear, share in zip(self.linears, self.point.shares, strict=True):
             cost += share * linear.cost / self.scale + options.weight * linear.faults
@@ -72,22 +70,22 @@ class Step:
             cost,
             reach,
             slack=np.concatenate(
-                [*(each.slack - options.safety for each in self.linears), order_slack / _ORDER_SCALE]
+                [*(each.slack - options.safety for each in self.linears), order_slack / tuning.ORDER_SCALE]
             ),
-            slopes=np.vstack([*(each.slopes for each in self.linears), order_slopes / _ORDER_SCALE]),
+            slopes=np.vstack([*(each.slopes for each in self.linears), order_slopes / tuning.ORDER_SCALE]),
             groups=np.concatenate([*groups, np.full(len(order_slack), sum(map(len, weights)))]),
-            weights=np.concatenate([*weights, [_ORDER_WEIGHT]]),
+            weights=np.concatenate([*weights, [tuning.ORDER_WEIGHT]]),
             is_hard=np.concatenate([*(each.prices == 0 for each in self.linears), [False]]),
         )
 
     def _on_grid(self, program: Program, amounts: Floats) -> Floats:
-        """Round a step. If that spoils a repair, solve for whole steps near it, which takes far longer."""
+        """Round a step. If that spoils a repair, solve an integer program near it, which is slower."""
         options, grid = self.options, self.grid
         if options.grid == 1:
             return np.asarray(np.rint(amounts / grid) * grid)
         program = program.cautious(1, options.cushion / 2 * grid)
         rounded = program.rounded(amounts, grid)
-        if not options.cushion or program.gain(rounded) > 0.9 * program.gain(amounts):
+        if not options.cushion or program.gain(rounded) > tuning.ROUNDED_GAIN_SHARE * program.gain(amounts):
             return rounded
         self.solver.load(replace(program, reach=np.minimum(program.reach, rounded + 2 * grid)), grid)
         whole: Floats = np.rint(self.solver.solve() / grid) * grid

@@ -1,13 +1,10 @@
-"""The trust region of a descent: how far each move may go before its slope is doubted."""
+"""The trust region of a descent: how far each move may go on the strength of its slope."""
 
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import HOUR
-from pumpsched.search.descent.moves import SHORTEST_OPENING, Column, Moves, Switch
-
-_LONGEST_REACH = 3 * HOUR
-_SETTING_PER_SECOND = 0.1 / HOUR  # How a radius in time translates to one in speed.
+from pumpsched.search.descent import tuning
+from pumpsched.search.descent.moves import Column, Moves, Switch
 
 
 class TrustRegion:
@@ -20,24 +17,28 @@ class TrustRegion:
 
     def radii(self, moves: Moves) -> Floats:
         return np.array(
-            [*map(self._of, moves.columns), *[self.radius * _SETTING_PER_SECOND] * len(moves.adjustments)]
+            [
+                *map(self._of, moves.columns),
+                *[self.radius * tuning.SETTING_PER_SECOND] * len(moves.adjustments),
+            ]
         )
 
     def _of(self, column: Column) -> float:
         if column.switches:
             return min(self._own.get(switch, (self.radius,))[0] for switch in column.switches)
-        return self.radius if column.carries_on else max(self.radius, 3 * SHORTEST_OPENING)
+        return self.radius if column.extends else max(self.radius, tuning.LEAST_OPENING_RADIUS)
 
     def adapt(self, shifts: dict[Switch, int], shrunk: float, trusted: bool) -> None:
-        """A switch that turns back has passed its best place, and one that goes as far as it may has not."""
+        """A switch that turns back has passed its best time. One that uses its whole radius has not."""
         adapted = {}
         for link, time in self._own.keys() | shifts.keys():
             own, last = self._own.get((link, time), (self.radius, 0))
             own, shift = own * shrunk, shifts.get((link, time), 0)
             if shift * last < 0:
-                own *= 0.5
+                own *= tuning.REVERSAL_DECAY
             elif abs(shift) > own - 2 * self._grid:
-                own *= 1.8 if trusted else 0.8
-            adapted[link, time + shift] = (min(max(own, self._grid), _LONGEST_REACH), shift or last)
+                own *= tuning.SWITCH_GROWTH if trusted else tuning.SWITCH_DECAY
+            adapted[link, time + shift] = (min(max(own, self._grid), tuning.LARGEST_RADIUS), shift or last)
         self._own = adapted
-        self.radius = min(self.radius * shrunk * (1.5 if trusted else 0.7), _LONGEST_REACH)
+        factor = tuning.RADIUS_GROWTH if trusted else tuning.RADIUS_DECAY
+        self.radius = min(self.radius * shrunk * factor, tuning.LARGEST_RADIUS)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from random import Random
 
-from pumpsched._util.clock import DAY, HOUR
+from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Spell, Timeline
 from pumpsched.problem.switching import conform, obeys
 from pumpsched.search.identical_pumps import shared_out
+from pumpsched.search.local_search import tuning
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.study.specification import Specification
 
@@ -20,29 +21,30 @@ class Perturbations:
         self._timelines: list[Timeline] = []
 
     def perturb(self, schedule: Schedule, mate: Schedule | None = None) -> Schedule:
-        moves: dict[Callable[[int], None], float] = {
-            self._drop_spell: 2,
-            self._move_spell: 3,
-            self._add_spell: 3,
-            self._nudge: 3,
-            self._swap_with_partner: 2,
-            self._hand_over: 1.5,
-            self._share_out: 0.5,
-            self._redraw: 0.5,
-            lambda link: self._borrow(link, mate or schedule): 1.5,
+        moves: dict[str, Callable[[int], None]] = {
+            "drop": self._drop_spell,
+            "move": self._move_spell,
+            "add": self._add_spell,
+            "shift": self._shift,
+            "swap": self._swap_with_partner,
+            "hand over": self._hand_over,
+            "share out": self._share_out,
+            "redraw": self._redraw,
+            "crossover": lambda link: self._crossover(link, mate or schedule),
         }
-        for _ in range(20):
+        weights = [tuning.MOVE_WEIGHTS[name] for name in moves]
+        for _ in range(tuning.MOST_ATTEMPTS):
             self._timelines = list(schedule.values())
             link = self._rng.randrange(len(self._rules))
-            for _ in range(self._rng.choice((1, 1, 1, 2, 2, 3))):
-                self._rng.choices(list(moves), list(moves.values()))[0](link)
+            for _ in range(self._rng.choice(tuning.MOVES_AT_ONCE)):
+                moves[self._rng.choices(list(moves), weights)[0]](link)
                 link = self._rng.choice((link, *self._interactions.coupled[link]))
             if (perturbed := self._conformed()) != schedule:
                 break
         return perturbed
 
     def fresh(self, like: Schedule) -> Schedule:
-        """A new start: each pump runs about as long as in `like`, at random but mostly cheap times."""
+        """A new start: each link is on about as long as in `like`, at random but mostly cheap times."""
         self._timelines = list(like.values())
         for link in range(len(self._rules)):
             self._redraw(link)
@@ -55,24 +57,26 @@ class Perturbations:
     def _some_spell(self, link: int) -> Spell:
         """Short spells are the likeliest to be in the wrong place."""
         spells = list(self._timelines[link].spells())
-        return self._rng.choices(spells, [(end - start + HOUR / 4) ** -0.7 for start, end, _ in spells])[0]
+        lengths = (end - start + tuning.SPELL_LENGTH_OFFSET for start, end, _ in spells)
+        return self._rng.choices(spells, [length**-tuning.SHORT_SPELL_BIAS for length in lengths])[0]
 
     def _flip(self, link: int, start: int, end: int, on: bool) -> None:
         self._timelines[link] = self._timelines[link].with_spell(start, end, self._rules[link].setting * on)
 
     def _place(self, link: int, length: int, on: bool, near: int | None = None) -> None:
-        """Add a run, mostly when it is cheap, or a rest, mostly when it is dear."""
-        timeline, rng = self._timelines[link], self._rng
+        """Add a run, with a bias to low prices, or a rest, with a bias to high ones."""
+        timeline, rng, reach = self._timelines[link], self._rng, tuning.PLACEMENT_REACH
         times = [
-            rng.randrange(timeline.horizon) if near is None else near + rng.randrange(-DAY // 2, DAY // 2)
-            for _ in range(12)
+            rng.randrange(timeline.horizon) if near is None else near + rng.randrange(-reach, reach)
+            for _ in range(tuning.PLACEMENT_DRAWS)
         ]
         times = [
             time for time in times if 0 <= time < timeline.horizon and bool(timeline.setting_at(time)) != on
         ]
         if times:
             time = (min if on else max)(
-                times[: rng.choice((1, 1, 3))], key=lambda each: float(self._prices[link].at(each))
+                times[: rng.choice(tuning.PLACEMENTS_COMPARED)],
+                key=lambda each: float(self._prices[link].at(each)),
             )
             self._flip(link, time - length // 2, time + length // 2, on)
 
@@ -87,24 +91,23 @@ class Perturbations:
 
     def _add_spell(self, link: int) -> None:
         before = self._timelines[link]
-        self._place(link, round(HOUR * 0.15 * 13 ** self._rng.random()), self._rng.random() < 0.6)
+        length = round(HOUR * tuning.SHORTEST_NEW_HOURS * tuning.NEW_LENGTH_RATIO ** self._rng.random())
+        self._place(link, length, self._rng.random() < tuning.NEW_RUN_CHANCE)
         if not obeys(self._rules[link], self._timelines[link]):
             new = set(self._timelines[link].spells()) - set(before.spells())
             start, end, setting = self._some_spell(link)
             if (start, end, setting) not in new:
                 self._flip(link, start, end, not setting)
 
-    def _nudge(self, link: int) -> None:
+    def _shift(self, link: int) -> None:
         """Move a switch, or a whole spell, far enough to pass a small ridge."""
         timeline, (start, end, _) = self._timelines[link], self._some_spell(link)
-        moved, shift = (
-            self._rng.choice(((start,), (end,), (start, end))),
-            round(self._rng.gauss(0, 0.7 * HOUR)),
-        )
+        moved = self._rng.choice(((start,), (end,), (start, end)))
+        shift = round(self._rng.gauss(0, tuning.SHIFT_SPREAD))
         self._timelines[link] = timeline.shifted(shift * (time in moved) for time in timeline.switches)
 
     def _swap_with_partner(self, link: int) -> None:
-        """Exchange what two pumps do between two of their switches."""
+        """Exchange what two links do between two of their switches."""
         if partners := self._interactions.coupled[link]:
             other = self._rng.choice(partners)
             mine, theirs = self._timelines[link], self._timelines[other]
@@ -139,24 +142,24 @@ class Perturbations:
     def _redraw(self, link: int) -> None:
         timeline, rng = self._timelines[link], self._rng
         seconds = max(
-            sum(end - start for start, end, _ in timeline.runs) * rng.uniform(0.7, 1.3),
-            rng.choice((0, 2 * HOUR)),
+            sum(end - start for start, end, _ in timeline.runs) * rng.uniform(*tuning.REDRAWN_HOURS_FACTOR),
+            rng.choice(tuning.LEAST_REDRAWN_TIME),
         )
         slots = range(0, timeline.horizon, HOUR)
         prices = self._prices[link].at(slots)
-        # A slow random wave on the prices makes the chosen hours lie together.
-        wave, noise = 0.0, []
+        # Autocorrelated noise on the prices makes the chosen hours lie together.
+        latest, noise = 0.0, []
         for _ in slots:
-            noise.append(wave := 0.7 * wave + rng.gauss(0, 1))
-        spread = (prices.max() - prices.min() or 1) * rng.choice((0.05, 0.3))
+            noise.append(latest := tuning.NOISE_CORRELATION * latest + rng.gauss(0, 1))
+        spread = (prices.max() - prices.min() or 1) * rng.choice(tuning.NOISE_SHARES)
         ranked = sorted(zip(prices + [spread * each for each in noise], slots, strict=True))
         runs = (
             (start, start + HOUR, self._rules[link].setting) for _, start in ranked[: round(seconds / HOUR)]
         )
         self._timelines[link] = Timeline.from_runs(timeline.horizon, runs)
 
-    def _borrow(self, link: int, mate: Schedule) -> None:
-        """Take what a pump and its partners do in another good schedule."""
+    def _crossover(self, link: int, mate: Schedule) -> None:
+        """Copy the timelines of a link and its partners from another good schedule."""
         theirs: Sequence[Timeline] = list(mate.values())
         for each in (link, *self._interactions.coupled[link]):
             self._timelines[each] = theirs[each]

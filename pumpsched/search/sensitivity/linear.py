@@ -15,12 +15,8 @@ from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import HOUR
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext
+from pumpsched.search.sensitivity import tuning
 from pumpsched.search.sensitivity.slopes import Change, Slopes
-
-SETTING_NUDGE = 0.01
-_FAR = 0.5  # Of a limit's scale: no step goes further.
-_PEAK_CREEP = 0.005
-_PAST_THE_BRIM = 0.005  # Of a tank: how far a step may go beyond a surplus, so that it can leave it.
 
 
 class Flip(NamedTuple):
@@ -47,7 +43,7 @@ class Linear:
     cost: Floats
     """Without peak charges, which are among the rows."""
     faults: Floats
-    """What each column adds. What it takes away is a row, since no more can go than there is."""
+    """The faults that each column adds. What it removes is a row, since faults cannot fall below 0."""
     slack: Floats
     slopes: Floats
     groups: Ints
@@ -55,11 +51,11 @@ class Linear:
     prices: Floats
     """By group, the cost of a unit of violation. It is 0 for a true limit."""
     room: Floats
-    """How far each column's slopes hold: 0 if it would break a limit at once, however short."""
+    """How far each column's slopes hold: 0 if it would violate a limit at once, however short."""
 
 
 def least_slacks(response: Response) -> Floats:
-    """Each group's least slack, to set beside what a `Linear` predicted."""
+    """Each group's least slack, to compare with what a `Linear` predicted."""
     vector = response.vector
     return np.concatenate(
         [response.least_slack / vector.scale, [np.nan] * 2, response.total_slack / vector.total_scale]
@@ -119,9 +115,9 @@ class _Lineariser:
             slopes[row_of, len(flips) + owners[entry]] = per_setting[
                 entry, vector.limited.start + items[row_of]
             ]
-        brims, surplus, per_surplus = self.surplus_rows()
+        fill_rows, surplus, per_surplus = self.surplus_rows()
         seen, final = self.propagate(
-            np.append(rows, brims),
+            np.append(rows, fill_rows),
             np.vstack([gradients, per_surplus]),
             nodes,
             columns,
@@ -141,7 +137,7 @@ class _Lineariser:
                 ((slopes + seen[: len(rows)]) / scale[:, None])[order],
             ),
             ([limits], [-response.faults], [-np.minimum(faults, 0) * (response.faults > 0)]),
-            (np.full(len(brims), limits + 1), surplus, seen[len(rows) :]),
+            (np.full(len(fill_rows), limits + 1), surplus, seen[len(rows) :]),
             (
                 limits + 2 + self.totals,
                 response.total_slack[self.totals] / total_scale,
@@ -162,8 +158,8 @@ class _Lineariser:
     def surplus_rows(self) -> tuple[Ints, Floats, Floats]:
         """The row before each filling of a tank, with the surplus that it then turned away and its gradient.
 
-        A tank that fills forgets what came before, so water taken from it earlier looks free. That holds
-        only up to the surplus.
+        A full tank's level does not depend on what came before, so water taken from it earlier looks
+        free. That holds only up to the surplus.
         """
         run, pinned, volumes = self.run, self.response.pinned, self.vector.volumes
         steps, tanks = np.nonzero(pinned[1:] & ~pinned[:-1] & (self.filling[:-1] > 0))
@@ -172,7 +168,7 @@ class _Lineariser:
         scale = np.sqrt(volumes[tanks] * volumes.sum())  # As for any violation of a level.
         return (
             steps,
-            (surplus + _PAST_THE_BRIM * volumes[tanks]) / scale,
+            (surplus + tuning.SURPLUS_ALLOWANCE * volumes[tanks]) / scale,
             np.eye(self.tanks)[tanks] / scale[:, None],
         )
 
@@ -183,7 +179,7 @@ class _Lineariser:
         hourly = np.minimum.reduceat(slack, np.flatnonzero(new_hour))[new_hour.cumsum() - 1]
         falling, rising = np.ones_like(slack, dtype=bool), np.ones_like(slack, dtype=bool)
         falling[1:], rising[:-1] = slack[1:] < slack[:-1], slack[:-1] <= slack[1:]
-        near = slack < np.minimum(self.response.least_slack, 0) + _FAR * self.vector.scale
+        near = slack < np.minimum(self.response.least_slack, 0) + tuning.FAR_SLACK * self.vector.scale
         rows, items = np.nonzero(
             near & ((falling & rising) | ((slack == hourly) & (falling | rising | new_hour[:, None])))
         )
@@ -195,7 +191,7 @@ class _Lineariser:
         spans, of, filling = run.spans[:-1, None, None], self.jacobian_of[:-1], self.filling[:-1]
         free = ~self.response.pinned[:-1]
         exchange = spans * self.jacobians[:, :, :tanks][of] * free[:, None, :]
-        # Two tanks at nearly one head have a boundless slope between them, yet can do no more than level out.
+        # Two tanks at nearly one head have an unbounded slope between them, yet can only level out.
         exchange /= np.maximum(-exchange.diagonal(axis1=1, axis2=2), 1)[:, :, None]
         matrices = np.tile(np.eye(self.size), (len(of), 1, 1))
         matrices[:, :tanks, :tanks] += exchange.transpose(0, 2, 1)
@@ -233,7 +229,7 @@ class _Lineariser:
             np.abs(after - points) / (pace + 1e-300),
             np.inf,
         )
-        found = seconds_off.min(axis=1) < 2
+        found = seconds_off.min(axis=1) < tuning.EVENT_SECONDS
         return list(
             zip(steps[found].tolist(), tanks[seconds_off.argmin(axis=1)][found].tolist(), strict=True)
         )
@@ -246,7 +242,7 @@ class _Lineariser:
         rows = run.times.searchsorted(times - ~later, "right") - 1
         nodes, beyond = rows + ~later, rows + np.where(later, -1, 1)
 
-        # Where a flip only carries on the row on the other side of its node, that row holds the answer.
+        # Where a flip only extends the row on the other side of its node, that row holds the answer.
         settings = run.setting[:, self.context.columns]
         wanted = settings[rows]
         for place, flip in enumerate(flips):
@@ -271,20 +267,20 @@ class _Lineariser:
         at_own_node = share * jump - impulses[:, :tanks]
 
         least = np.minimum(self.response.least_slack, 0)
-        allowed = least * (1 + _PEAK_CREEP * (vector.price > 0)) - 1e-9
+        allowed = least * (1 + tuning.PEAK_ALLOWANCE * (vector.price > 0)) - 1e-9
         flipped = self.response.slack[rows] + differences[:, vector.limited]
         blocked = ((flipped < allowed) & vector.jumps).any(axis=1) & ~known
 
-        # A flip that cures a fault has nothing left to cure where the fault ends.
+        # A flip that removes a fault has nothing left to remove where the fault ends.
         faulty = self.response.faulting > 0
         edges = np.concatenate([[0], run.times[1:][faulty[1:] != faulty[:-1]], run.times[-1:]])
         next_edge = edges[edges.searchsorted(times - ~later, "right").clip(max=len(edges) - 1) - ~later]
-        cures = faulty[rows] & (differences[:, vector.faulting] < 0)
+        removes_fault = faulty[rows] & (differences[:, vector.faulting] < 0)
         return (
             nodes,
             impulses,
             at_own_node,
-            np.where(blocked, 0, np.where(cures, np.abs(next_edge - times), np.inf)),
+            np.where(blocked, 0, np.where(removes_fault, np.abs(next_edge - times), np.inf)),
         )
 
     def adjustment_rates(self, adjustments: Sequence[Adjustment]) -> tuple[Ints, Ints, Floats]:
@@ -295,18 +291,24 @@ class _Lineariser:
                 steps.append(step)
                 owners.append(owner)
                 changes.append(
-                    ((link, run.setting[step, self.context.columns[link]] + direction * SETTING_NUDGE),)
+                    (
+                        (
+                            link,
+                            run.setting[step, self.context.columns[link]]
+                            + direction * tuning.SETTING_INCREMENT,
+                        ),
+                    )
                 )
         return (
             np.array(steps, dtype=int),
             np.array(owners, dtype=int),
-            self.slopes.to_changes(self.response, steps, changes) / SETTING_NUDGE,
+            self.slopes.to_changes(self.response, steps, changes) / tuning.SETTING_INCREMENT,
         )
 
     def propagate(
         self, rows: Ints, gradients: Floats, nodes: Ints, columns: Ints, impulses: Floats, width: int
     ) -> tuple[Floats, Floats]:
-        """Carry every column's state through the run. Return what each row sees of it, and its end."""
+        """Carry every column's state through the run. Return its effect on each row, and the final state."""
         by_node, by_row = np.argsort(nodes, kind="stable"), np.argsort(rows, kind="stable")
         columns, pushes, gradients = columns[by_node], impulses[by_node].T, gradients[by_row]
         edges = np.arange(len(self.run.times) + 1)

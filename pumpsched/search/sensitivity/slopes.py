@@ -1,4 +1,4 @@
-"""How a run's signals answer to a tank's volume or a link's switch, from snapshots that are kept."""
+"""How a run's signals respond to a tank's volume or a link's switch, from cached snapshots."""
 
 from collections.abc import Hashable, Sequence
 
@@ -8,14 +8,11 @@ from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import HOUR
 from pumpsched.search.constraint_vector import ConstraintVector, Response
 from pumpsched.search.context import SearchContext
+from pumpsched.search.sensitivity import tuning
 from pumpsched.search.sensitivity.interactions import Interactions
 
 Change = tuple[tuple[int, float], ...]
 """Scheduled links, by their place, and the setting that each is given."""
-
-_NUDGE = 0.01  # Of a tank's range.
-_STALE = 0.15  # The root-mean-square drift of the levels, in ranges, at which a block is measured again.
-_SNAPSHOTS_AN_HOUR = 32
 
 
 class Slopes:
@@ -24,8 +21,8 @@ class Slopes:
     def __init__(self, context: SearchContext, interactions: Interactions) -> None:
         self._context, self._interactions = context, interactions
         tanks = context.network.tanks
-        self._hours_a_block = -(-(len(tanks) + len(context.link_ids)) // _SNAPSHOTS_AN_HOUR)
-        self._block = self._hours_a_block * HOUR
+        self._hours_per_block = -(-(len(tanks) + len(context.link_ids)) // tuning.SNAPSHOTS_PER_HOUR)
+        self._block = self._hours_per_block * HOUR
         self._ranges = np.array([max(tank.range, 1e-3) for tank in tanks])
         self._middles = np.array([tank.min_level + tank.range / 2 for tank in tanks])
         self._kept: dict[ConstraintVector, tuple[Floats, list[dict[Hashable, Floats]]]] = {}
@@ -37,10 +34,12 @@ class Slopes:
         run, horizon = response.run, self._context.spec.horizon
         middles = np.arange(self._block // 2, horizon + self._block * 3 // 2, self._block)
         levels = run.level[run.times.searchsorted(middles).clip(max=len(run.times) - 1)] / self._ranges
-        if len(self._kept) > 4 * len(self._context.spec.cases) and response.vector not in self._kept:
+        most_kept = tuning.CACHED_VECTORS_PER_CASE * len(self._context.spec.cases)
+        if len(self._kept) > most_kept and response.vector not in self._kept:
             del self._kept[next(iter(self._kept))]
         measured_at, blocks = self._kept.setdefault(response.vector, (levels, [{} for _ in middles]))
-        for block in np.flatnonzero(((levels - measured_at) ** 2).sum(axis=1) > _STALE**2 * levels.shape[1]):
+        drift = ((levels - measured_at) ** 2).sum(axis=1)
+        for block in np.flatnonzero(drift > tuning.STALE_DRIFT**2 * levels.shape[1]):
             blocks[block].clear()
             measured_at[block] = levels[block]
         return blocks
@@ -49,7 +48,7 @@ class Slopes:
         """Jacobians (tanks by signals) of the signals in the tanks' volumes, and which each row uses."""
         run, blocks = response.run, self._blocks(response)
         block_of, modes = run.times // self._block, np.hstack([run.setting > 0, response.pinned])
-        if self._hours_a_block > 1:  # With this many pumps and tanks, no two rows are alike.
+        if self._hours_per_block > 1:  # With this many links and tanks, no two rows are alike.
             modes = modes[:, :0]
         changed = np.append(True, (block_of[1:] != block_of[:-1]) | (modes[1:] != modes[:-1]).any(axis=1))
         changed[-1] = len(changed) == 1  # The end of the run borrows from the row before.
@@ -65,16 +64,20 @@ class Slopes:
         missing = {key: row for key, row in zip(keys, rows, strict=True) if key[1] not in blocks[key[0]]}
         if missing:
             for (block, mode), jacobian in zip(
-                missing, self._nudged(response, list(missing.values())), strict=True
+                missing, self._finite_differences(response, list(missing.values())), strict=True
             ):
                 blocks[block][mode] = jacobian
         return np.array([blocks[block][mode] for block, mode in keys]), changed.cumsum() - 1
 
-    def _nudged(self, response: Response, rows: list[int]) -> Floats:
+    def _finite_differences(self, response: Response, rows: list[int]) -> Floats:
         run, vector, tanks = response.run, response.vector, len(self._ranges)
         levels = run.level[rows]
-        nudges = np.where(levels < self._middles, _NUDGE, -_NUDGE) * self._ranges * ~response.pinned[rows]
-        states = levels[:, None] + np.eye(tanks + 1, tanks, -1) * nudges[:, None]
+        increments = (
+            np.where(levels < self._middles, tuning.LEVEL_INCREMENT, -tuning.LEVEL_INCREMENT)
+            * self._ranges
+            * ~response.pinned[rows]
+        )
+        states = levels[:, None] + np.eye(tanks + 1, tanks, -1) * increments[:, None]
         repeated = np.repeat(rows, tanks + 1).tolist()
         settings = run.setting[repeated][:, self._context.columns]
         solved = self._context.snapshots(response, repeated, states.reshape(len(repeated), tanks), settings)
