@@ -30,7 +30,7 @@ NUMERIC = {"highspy", "matplotlib", "numpy", "pandas", "scipy", "wntr"}
 
 
 def evaluations(instance: Instance) -> dict[str, Callable[[Schedule], float]]:
-    """Each simulates a schedule, prices it and holds it against every limit."""
+    """Each simulates a schedule, prices it and checks it against every limit."""
     context = SearchContext(instance.released([rules.id for rules in instance.spec.scheduled]).problem)
     working_set = WorkingSet(guarded=frozenset(context.network.tank_ids))
     return {
@@ -72,7 +72,7 @@ def print_speed(instance: Instance, today: Schedule, repeats: int) -> None:
     model = simulation_model(instance.to_hand_back(), instance.spec.step)
     rounds = []
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
-        for _ in range(repeats):  # In turns, so that a change in the machine's pace touches all alike.
+        for _ in range(repeats):  # In turns, so that a change in the machine's speed affects all.
             schedule = near_today(today, rng)
             ours = [timed(partial(way, schedule)) for way in ways.values()]
             rounds.append([engine.day(), *ours, timed(wntr.sim.EpanetSimulator(model).run_sim)])

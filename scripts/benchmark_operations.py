@@ -1,6 +1,6 @@
-"""What robustness costs and buys, what heeding a demand charge saves, and what variable speed saves.
+"""What a robust plan costs and gains, and the savings from a planned peak and from variable speed.
 
-python scripts/benchmark_operations.py STUDIES_FOLDER
+python scripts/benchmark_operations.py NETWORKS_FOLDER
 """
 
 import argparse
@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from measuring import WORKERS, print_heading, print_row
+from measuring import NETWORKS_HELP, STUDY_FOLDER, WORKERS, located_studies, print_heading, print_row
 
 import pumpsched
 from pumpsched._util.clock import DAY, HOUR
@@ -23,7 +23,7 @@ from pumpsched.study.specification import Case
 
 PARTS = ("robust", "demand-charge", "speed")
 DAILY_SPREAD, HOURLY_SPREAD = 0.05, 0.10
-DEMAND_CHARGE, TARGET = 2, 251.3
+DEMAND_CHARGE = 2
 SPEEDS = [0.7, 1.0]
 HILLSIDE = Path(__file__).parents[1] / "networks/hillside.toml"
 
@@ -40,8 +40,8 @@ def random_days(count: int) -> list[Case]:
     return days
 
 
-def survivals(result: Result, study: Path, days: Sequence[Case]) -> int:
-    """On how many of the days the written model keeps every limit."""
+def feasible_days(result: Result, study: Path, days: Sequence[Case]) -> int:
+    """On how many of the days the written model meets every limit."""
     instance = open_instance(None, study, {})
     evaluator = Evaluator(instance.as_it_stands(result._document), PATIENT_STEPS)
     return sum(not evaluator.evaluate({}, day).violation for day in days)
@@ -54,16 +54,16 @@ def cost(result: Result) -> str:
 
 def print_robustness(plan: Plan, studies: Sequence[Path], count: int, error: str) -> None:
     days = random_days(count)
-    print_heading(["Study", "Plan", "Cost under the forecast", "Against the plain plan", "Days survived"])
+    print_heading(["Study", "Plan", "Cost under the forecast", "Against the plain plan", "Days feasible"])
     for study in studies:
         for name, options in {"plain": {}, f"robust to {error}": {"demand_error": error}}.items():
             result = plan(study, **options)
-            extra, survived = result.cost / plan(study).cost - 1, survivals(result, study, days)
-            print_row([study.stem, name, cost(result), f"{extra:+.1%}", f"{survived} of {count}"])
+            extra, feasible = result.cost / plan(study).cost - 1, feasible_days(result, study, days)
+            print_row([study.stem, name, cost(result), f"{extra:+.1%}", f"{feasible} of {count}"])
     print(
         "\nOn a random day, all demand is scaled by a factor for the day times one for each hour. Both are "
         f"normal about 1, with standard deviations of {DAILY_SPREAD:.0%} and {HOURLY_SPREAD:.0%}. "
-        "A plan survives if it keeps every limit but the end levels, at the study's step."
+        "A plan is feasible on a day if it meets every limit but the end levels, at the study's step."
     )
 
 
@@ -80,7 +80,7 @@ def print_demand_charge(plan: Plan, study: Path) -> None:
         print_bill(
             "Planned without the charge", pumpsched.evaluate(model, study, demand_charge=DEMAND_CHARGE)
         )
-    print_bill(f"Planned with it (target {TARGET})", plan(study, demand_charge=DEMAND_CHARGE))
+    print_bill("Planned with it", plan(study, demand_charge=DEMAND_CHARGE))
 
 
 def print_variable_speed(search: Plan) -> None:
@@ -99,10 +99,11 @@ def print_variable_speed(search: Plan) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds NAME.toml for net3 and each of --studies")
+    parser.add_argument("folder", type=Path, help=NETWORKS_HELP)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--studies", nargs="+", default=["net3", "van-zyl-fine"], help="for robust plans")
-    parser.add_argument("--demand-error", default="10%", help="that a robust plan must bear")
+    names, usual = sorted(each.stem for each in STUDY_FOLDER.glob("*.toml")), ["net3", "van-zyl-fine"]
+    parser.add_argument("--studies", nargs="+", choices=names, default=usual, help="for robust plans")
+    parser.add_argument("--demand-error", default="10%", help="that a robust plan must allow for")
     parser.add_argument("--days", type=int, default=200, help="of random demand")
     parser.add_argument("--seed", type=int, default=0, help="of the searches")
     parser.add_argument("--time-limit", type=float, default=20.0, help="seconds for each search")
@@ -114,10 +115,10 @@ def main() -> None:
 
     plan = cache(search)
     if "robust" in arguments.parts:
-        studies = [arguments.folder / f"{name}.toml" for name in arguments.studies]
-        print_robustness(plan, studies, arguments.days, arguments.demand_error)
+        with located_studies(arguments.studies, arguments.folder) as studies:
+            print_robustness(plan, list(studies.values()), arguments.days, arguments.demand_error)
     if "demand-charge" in arguments.parts:
-        print_demand_charge(plan, arguments.folder / "net3.toml")
+        print_demand_charge(plan, STUDY_FOLDER / "net3.toml")
     if "speed" in arguments.parts:
         print_variable_speed(search)
 

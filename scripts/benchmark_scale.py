@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from measuring import MB, engine_day, figure, measured_search, print_heading, print_row
+from measuring import MB, engine_day, figure, measured_search, network_file, print_heading, print_row
 
 from pumpsched.planning.loading import open_instance
 
@@ -64,7 +64,7 @@ def main() -> None:
     if arguments.networks:
         print_heading(["Network", *HEADINGS])
     for name in arguments.networks:
-        network = name if name.startswith("Net") else arguments.folder / f"{name}.inp"
+        network = name if name.startswith("Net") else network_file(arguments.folder, f"{name}.inp")
         print_case(name, network, STUDY, share * LIMITS[name], seeds)
     if arguments.days:
         print_heading(["Days of Net3", *HEADINGS])

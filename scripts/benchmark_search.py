@@ -1,6 +1,6 @@
 """The default search against its targets, and beside Hooke-Jeeves and a genetic algorithm around WNTR.
 
-    python scripts/benchmark_search.py STUDIES_FOLDER --compare net3 van-zyl --save search.jsonl
+    python scripts/benchmark_search.py NETWORKS_FOLDER --compare net3 van-zyl --save search.jsonl
     python scripts/benchmark_search.py --load search.jsonl
 
 Tables go to standard output, and a line for each run to standard error. Time limits are set in engine days:
@@ -19,7 +19,17 @@ from math import inf
 from pathlib import Path
 from statistics import median
 
-from measuring import MB, Outcome, engine_day, figure, measured_search, print_heading, print_row
+from measuring import (
+    MB,
+    NETWORKS_HELP,
+    Outcome,
+    engine_day,
+    figure,
+    located_studies,
+    measured_search,
+    print_heading,
+    print_row,
+)
 
 from pumpsched.planning.loading import open_instance
 
@@ -135,8 +145,8 @@ def accepted_by(checker: Path, study: Path, model: Path, recheck: bool) -> bool:
     return True
 
 
-def run_study(name: str, arguments: argparse.Namespace) -> Iterator[Run]:
-    study, (budget, target) = arguments.folder / f"{name}.toml", STUDIES[name]
+def run_study(name: str, study: Path, arguments: argparse.Namespace) -> Iterator[Run]:
+    budget, target = STUDIES[name]
     instance = open_instance(None, study, {})
     batch, day = time.time(), engine_day(instance)
     plan = [(AUTO, seed) for seed in arguments.seeds]
@@ -155,9 +165,9 @@ def run_study(name: str, arguments: argparse.Namespace) -> Iterator[Run]:
                     outcome = measured_search(None, study, model, method=method, time_limit=limit, seed=seed)
             except Exception as error:  # It counts as a failure, and the other runs go on.
                 outcome = Outcome(inf, False, 0.0, 0, (), f"failed: {error!r}")
-            if arguments.evaluator and method != PEER:
+            if arguments.checker and method != PEER:
                 accepted = model.exists() and accepted_by(
-                    arguments.evaluator, study, model, instance.study.recheck
+                    arguments.checker, study, model, instance.study.recheck
                 )
         yield Run(name, method, seed, batch, day, limit, target, outcome, accepted)
 
@@ -168,7 +178,7 @@ def print_study(name: str, runs: Iterable[Run], columns: Sequence[str]) -> None:
         print_row([name, *(COLUMNS[key][1](list(latest.values())) for key in columns)])
 
 
-def contests(runs: Sequence[Run]) -> dict[str, dict[str, list[Run]]]:
+def comparisons(runs: Sequence[Run]) -> dict[str, dict[str, list[Run]]]:
     """By study and method, the runs of the latest batch that the peer took part in."""
     batches = {run.study: run.batch for run in runs if run.method == PEER}
     return {
@@ -181,13 +191,16 @@ def contests(runs: Sequence[Run]) -> dict[str, dict[str, list[Run]]]:
 
 
 def print_comparison(studies: dict[str, dict[str, list[Run]]]) -> None:
-    costs, passing = ["`auto`", "`hooke-jeeves`", "Peer"], ["`auto` passes it (s)", "Peer's time / that"]
+    costs, passing = (
+        ["`auto`", "`hooke-jeeves`", "Peer"],
+        ["`auto` reaches its cost (s)", "Peer's time / that"],
+    )
     print_heading(["Study", "Our limit (s)", *costs, "Peer's time (s)", "Peer's simulations", *passing])
     remarks = []
     for study, runs in studies.items():
         peer = runs[PEER][0].outcome
         ours = [COLUMNS["median"][1](runs[method]) for method in (AUTO, THESIS)]
-        # The price of a schedule that the peer itself rejects is no mark to pass.
+        # The cost of a schedule that the peer itself finds infeasible is not compared.
         mark = peer.cost if peer.progress else inf
         passed = median(run.outcome.seconds_to(mark) for run in runs[AUTO])
         theirs = [f"{figure(mark)}{' (fails our checks)' * (mark < inf and not peer.feasible)}"]
@@ -206,22 +219,28 @@ def load(path: Path) -> list[Run]:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     add, picture = parser.add_argument, Path(__file__).parents[1] / "docs/images/search.png"
-    add("folder", nargs="?", type=Path, help="holds NAME.toml for each study")
+    add("folder", nargs="?", type=Path, help=NETWORKS_HELP)
     add("--studies", nargs="+", choices=STUDIES, metavar="NAME", help="default: all but net6")
     add("--seeds", nargs="+", type=int, default=list(range(5)))
     add(
         "--columns", nargs="+", choices=COLUMNS, default=list(COLUMNS), metavar="NAME", help=" ".join(COLUMNS)
     )
     add("--budget-share", type=float, default=1.0, help="a factor on every budget")
-    add("--judge", type=Path, metavar="SCRIPT", help="an independent checker: SCRIPT STUDY MODEL [--fine]")
-    add("--compare", nargs="+", choices=STUDIES, default=[], metavar="NAME", help="run the rivals on these")
+    add(
+        "--checker",
+        "--judge",
+        type=Path,
+        metavar="SCRIPT",
+        help="an independent checker: SCRIPT STUDY MODEL [--fine]",
+    )
+    add("--compare", nargs="+", choices=STUDIES, default=[], metavar="NAME", help="run the other methods too")
     add("--peer-seconds", type=float, default=120.0)
     add("--picture", type=Path, default=picture, help="where to draw the comparison")
     add("--save", type=Path, metavar="FILE", help="append each run to it, as a line of JSON")
     add("--load", type=Path, metavar="FILE", help="run nothing: print and draw the runs saved in it")
     arguments = parser.parse_args()
     if (arguments.folder is None) == (arguments.load is None):
-        parser.error("give either the studies' folder or --load")
+        parser.error("give either the networks' folder or --load")
     usual = [name for name in STUDIES if name != "net6" or arguments.load]
     arguments.studies = list(dict.fromkeys([*(arguments.studies or usual), *arguments.compare]))
     return arguments
@@ -230,16 +249,17 @@ def parse_arguments() -> argparse.Namespace:
 def main() -> None:
     arguments = parse_arguments()
     runs = load(arguments.load) if arguments.load else []
-    print_heading(["Study", *(COLUMNS[key][0] for key in arguments.columns)])
-    for name in arguments.studies:
-        for run in () if arguments.load else run_study(name, arguments):
-            runs.append(run)
-            print(run, file=sys.stderr, flush=True)
-            if arguments.save:
-                with arguments.save.open("a") as file:
-                    print(json.dumps(asdict(run)), file=file)
-        print_study(name, runs, arguments.columns)
-    if studies := contests([run for run in runs if run.study in arguments.studies]):
+    with located_studies([] if arguments.load else arguments.studies, arguments.folder) as files:
+        print_heading(["Study", *(COLUMNS[key][0] for key in arguments.columns)])
+        for name in arguments.studies:
+            for run in () if arguments.load else run_study(name, files[name], arguments):
+                runs.append(run)
+                print(run, file=sys.stderr, flush=True)
+                if arguments.save:
+                    with arguments.save.open("a") as file:
+                        print(json.dumps(asdict(run)), file=file)
+            print_study(name, runs, arguments.columns)
+    if studies := comparisons([run for run in runs if run.study in arguments.studies]):
         from cost_against_time import draw
 
         print_comparison(studies)

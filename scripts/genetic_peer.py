@@ -39,7 +39,7 @@ from pumpsched.planning.loading import open_instance
 from pumpsched.study.specification import Specification
 
 POPULATION = 50
-_TOUCHING = 1e-4  # Metres from a tank's floor or rim.
+_TOUCHING = 1e-4  # Metres from a tank's minimum or maximum level.
 _FAILED = 1e6
 
 
@@ -81,9 +81,8 @@ class _Fitness:
         self.prefix = str(Path(folder, str(os.getpid())))
         self.relaxed: Floats | float = 0.0
         if instance.spec.limits.end_levels == "as-today":
-            self.relaxed = self._simulate(simulation_model(instance.to_hand_back(), instance.spec.step), {})[
-                1
-            ]
+            today = simulation_model(instance.to_hand_back(), instance.spec.step)
+            _, self.relaxed = self._simulate(today, {})
 
     def __call__(self, bits: Flags) -> tuple[float, float]:
         schedule = to_schedule(self.spec, bits)
@@ -128,12 +127,12 @@ class _Fitness:
         violations = [
             np.array([0.1 * bool(simulator.enData.errcodelist)]),
             stalled,
-            *self._tank_misses(model, results.node["head"]),
-            self._pressure_misses(results.node["pressure"].iloc[:-1], results.node["demand"].iloc[:-1]),
+            *self._tank_violations(model, results.node["head"]),
+            self._pressure_violations(results.node["pressure"].iloc[:-1], results.node["demand"].iloc[:-1]),
         ]
         return reader.daily_cost * self.spec.horizon / DAY, np.maximum(np.concatenate(violations), 0)
 
-    def _tank_misses(self, model: Any, heads: Any) -> list[Floats]:
+    def _tank_violations(self, model: Any, heads: Any) -> list[Floats]:
         limits, tanks = self.spec.limits, [model.get_node(name) for name in self.network.tank_ids]
         levels = heads[list(self.network.tank_ids)].to_numpy(float) - [tank.elevation for tank in tanks]
         low, high = np.array([(tank.min_level, tank.max_level) for tank in tanks]).T
@@ -150,7 +149,7 @@ class _Fitness:
             violations.append((levels[0] - levels[-1]) / (high - low))
         return violations
 
-    def _pressure_misses(self, pressures: Any, demands: Any) -> Floats:
+    def _pressure_violations(self, pressures: Any, demands: Any) -> Floats:
         limits, units = self.spec.limits, FlowUnits[self.network.units.flow]
         floors = dict.fromkeys(self.network.customers, limits.min_pressure or 0.0) | {**limits.node_pressure}
         short = (
@@ -177,7 +176,7 @@ class _WithinStartLimits(Repair):
                     edges = np.array([0, *(np.flatnonzero(bits[1:] != bits[:-1]) + 1), len(bits)])
                     if (bits & ~np.roll(bits, 1)).sum() <= most_starts and len(edges) - 2 <= most_switches:
                         break
-                    # Ties are broken at random, or the early hours would always give way.
+                    # Ties are broken at random, or the early hours would always be the ones changed.
                     spell = np.argmin(np.diff(edges) + _ties.random(len(edges) - 1))
                     bits[edges[spell] : edges[spell + 1]] ^= True
         return genomes
@@ -241,7 +240,9 @@ def evolve(study: Path, seconds: float, seed: int) -> Outcome:
         schedule = to_schedule(spec, best.X.astype(bool))
         model.write_bytes(instance.released(schedule).with_schedule(schedule).to_bytes())
         result = pumpsched.evaluate(model, study)
-    remark = f"{best.F[0]:,.2f} by its own account" if progress else "nothing feasible by its own account"
+    remark = (
+        f"{best.F[0]:,.2f} by its own evaluation" if progress else "nothing feasible by its own evaluation"
+    )
     if not result.feasible:
         remark += f"; it fails our checks: {result.violations[0].message}"
     return Outcome(result.cost, result.feasible, taken, algorithm.evaluator.n_eval, progress, remark)

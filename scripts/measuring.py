@@ -1,11 +1,14 @@
-"""What the benchmarks share: the engine day, one measured search, and Markdown rows."""
+"""What the benchmarks share: the studies, the engine day, one measured search, and Markdown rows."""
 
 import ctypes as ct
+import json
 import os
+import tempfile
 import time
-from collections.abc import Iterable, Sequence
+import tomllib
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from math import inf, isfinite
 from multiprocessing import get_context
@@ -23,10 +26,33 @@ from pumpsched.model.private_copy import private_copy
 from pumpsched.planning.instance import Instance
 
 MB, WORKERS = 2**20, 2
+STUDY_FOLDER = Path(__file__).parents[1] / "networks/studies"
+NETWORKS_HELP = "holds the networks that networks/studies/README.md lists"
+
+
+@contextmanager
+def located_studies(names: Iterable[str], networks: Path) -> Iterator[dict[str, Path]]:
+    """Temporary copies of the repository's studies, which name their models in the folder `networks`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        studies = {name: Path(scratch, f"{name}.toml") for name in names}
+        for study in studies.values():
+            text = (STUDY_FOLDER / study.name).read_text("utf-8")
+            network = tomllib.loads(text)["network"]
+            if network.endswith(".inp"):  # The others come with WNTR.
+                path = json.dumps(str(network_file(networks, network)), ensure_ascii=False)
+                text = text.replace(f'"{network}"', path)
+            study.write_text(text, "utf-8")
+        yield studies
+
+
+def network_file(networks: Path, name: str) -> Path:
+    if not (path := networks / name).is_file():
+        raise SystemExit(f"{path}: no such file. {STUDY_FOLDER / 'README.md'} says where to obtain it.")
+    return path.absolute()
 
 
 class BareEngine:
-    """A instance's model under its own controls, at the study's step, with nothing read from it."""
+    """An instance's model under its own controls, at the study's step, with nothing read from it."""
 
     def __init__(self, instance: Instance) -> None:
         self._project = Project(private_copy(instance.to_hand_back()))
@@ -49,7 +75,7 @@ class BareEngine:
 
 
 def engine_day(instance: Instance) -> float:
-    """The median seconds of a bare day. A small model is run many times, to outlast the clock's noise."""
+    """The median seconds of a bare day. A small model is run many times, to average out the clock's noise."""
     engine, days = BareEngine(instance), list[float]()
     while len(days) < 5 or sum(days) < 0.25:
         days.append(engine.day())
@@ -76,7 +102,7 @@ class Outcome:
         return self.cost if self.feasible else inf
 
     def seconds_to(self, cost: float) -> float:
-        """When it first had a feasible schedule at most this dear, to the cent. Infinite if never."""
+        """When it first had a feasible schedule of at most this cost, to the cent. Infinite if never."""
         return next((when for when, found in self.progress if round(found, 2) <= round(cost, 2)), inf)
 
 
