@@ -24,7 +24,7 @@ from pumpsched.problem.evaluator import PATIENT_STEPS
 from pumpsched.problem.term import Charge
 from pumpsched.report import wording
 from pumpsched.results import result_json
-from pumpsched.results.record import Baseline, Check, Record
+from pumpsched.results.record import INFEASIBLE, Baseline, Check, Record
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -93,8 +93,18 @@ class Result:
 
     @property
     def feasible(self) -> bool:
-        """Whether every limit holds."""
+        """Whether every limit holds, with no fault but those that `end_levels="as-today"` allows."""
         return self._record.feasible
+
+    @property
+    def verdict(self) -> str:
+        """'feasible', 'no worse than today' or 'infeasible'."""
+        return self._record.verdict
+
+    @property
+    def net_saving(self) -> float | None:
+        """Today's cost less this one, corrected for the water left in store. None if it is infeasible."""
+        return self._record.net_saving
 
     @property
     def violations(self) -> tuple[Check, ...]:
@@ -209,9 +219,10 @@ class Result:
         return cls(record, document, network, run)
 
     def __repr__(self) -> str:
-        saving = f", saving {wording.money(self.saving)}" if self.saving and self._record.scheduled else ""
+        net = self.saving if self.net_saving is None else self.net_saving
+        saving = f", saving {wording.money(net)}" if net and self._record.scheduled else ""
         cost = wording.money(self.cost, self._record.currency)
-        state = "feasible" if self.feasible else "not feasible"
+        state = "not feasible" if self.verdict == INFEASIBLE else self.verdict
         return f"<Result for {self._record.network}: {state}, cost {cost}{saving}>"
 
     def _repr_html_(self) -> str:

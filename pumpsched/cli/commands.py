@@ -1,8 +1,9 @@
 """The `optimize`, `evaluate` and `init` commands."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +13,9 @@ from pumpsched._util.saving import NotSaved
 from pumpsched.cli import INTERRUPTED, NOT_FEASIBLE, terminal
 from pumpsched.cli.options import SEARCH, STUDY, AsJson, Network, StudyFile, default_folder, given, with_flags
 from pumpsched.cli.triggers import trigger_lines
+
+if TYPE_CHECKING:
+    from pumpsched.results.record import Finding
 
 
 @with_flags(STUDY | SEARCH)
@@ -28,7 +32,10 @@ def optimize(
     out = out or default_folder(network, study, "optimized")
     try:
         with terminal.search_progress() as progress:
-            result = pumpsched.optimize(network, study, out=out, progress=progress, **given(options))
+            tell = None if as_json else _show_findings
+            result = pumpsched.optimize(
+                network, study, out=out, progress=progress, on_findings=tell, **given(options)
+            )
     except NotSaved as error:
         _show(error.result, error.saved_in, as_json)
         raise
@@ -78,15 +85,25 @@ def init(
     terminal.say([f"Wrote {path}. Edit it, then run: {command}"])
 
 
+def _show_findings(findings: Sequence["Finding"]) -> None:
+    if findings:
+        terminal.say(
+            [
+                *(f"Warning: {each.message}" for each in findings),
+                "`pumpsched check` lists all that it finds.",
+                "",
+            ]
+        )
+
+
 def _show(result: "pumpsched.Result", folder: Path | None, as_json: bool) -> int:
     """Print a result, and return its exit code."""
     from pumpsched.cli.summary import summary
 
-    record = result.to_dict()
     if as_json:
-        print(json.dumps(record))
+        print(json.dumps(result.to_dict()))
         if not result.feasible:
-            terminal.warn(f"Not feasible: {record['violations'][0]['message']}")
+            terminal.warn(f"{result.verdict.capitalize()}: {result.violations[0].message}")
     else:
-        terminal.say(summary(record, result._network.units.volume, folder, trigger_lines(result)))
+        terminal.say(summary(result._record, result._network.units.volume, folder, trigger_lines(result)))
     return 0 if result.feasible else NOT_FEASIBLE

@@ -13,7 +13,9 @@ Network = Annotated[
     str | None,
     typer.Argument(help="An EPANET .inp file, or one of WNTR's networks, such as Net3.", show_default=False),
 ]
-StudyFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A study file. Flags beat its keys.")]
+StudyFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A study file. Flags override its keys.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 
 
@@ -63,7 +65,7 @@ NOW = _panel(
 SEARCH = _panel(
     "Search",
     method=(str, "NAME", "auto (the default) or hooke-jeeves."),
-    time_limit=(float, "SECONDS", "60, unless --max-simulations is given."),
+    time_limit=(float, "SECONDS", "For the whole command: 60, unless --max-simulations is given."),
     max_simulations=(int, "N", "Stop after so many; the result is then repeatable."),
     seed=(int, "N", "Of the search's random choices: 0 by default."),
     workers=(int, "N", "Processes: one for each core by default."),

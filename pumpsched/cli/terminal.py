@@ -52,9 +52,11 @@ def search_progress() -> Iterator[Callable[[float, float | None], None]]:
     if not console.is_interactive:
         yield lambda *_: None
         return
-    columns = (TextColumn("Searching"), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}"))
-    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
-        task = bar.add_task("", total=1)
+    columns = (TextColumn("Optimizing"), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}"))
+    with Progress(
+        *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
+        task = bar.add_task("reading the model, and running today's controls", total=1)
         yield lambda done, cost: bar.update(
             task, completed=done, description="nothing feasible yet" if cost is None else f"best {cost:,.2f}"
         )

@@ -86,11 +86,12 @@ FLOW_UNITS = {
     "CMD": 86_400.0,
 }
 
+DEFICIENT_NODES = 5  # The statistic that counts junctions with negative pressure or unmet demand.
+VALVE_BELOW_SETTING = 5  # A warning, but no fault. It can hide warnings 2 and 6.
 NEGATIVE_PRESSURE = 6
 WARNINGS = {
     1: "hydraulics unbalanced",
     2: "hydraulics unstable",
     4: "a pump cannot deliver",
-    5: "a valve cannot deliver",
     NEGATIVE_PRESSURE: "negative pressure",
 }

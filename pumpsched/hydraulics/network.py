@@ -202,7 +202,7 @@ def _times(project: Project) -> Times:
     for name, seconds in vars(times).items():
         if not 0 <= seconds <= _LONGEST_TIME:
             label = name.replace("_", " ")
-            raise InputError(f"{project.name}: the {label} in [TIMES] is negative or over 50 years. Mend it.")
+            raise InputError(f"{project.name}: the {label} in [TIMES] is negative or over 50 years. Fix it.")
     if not times.rule_step and project.integer("count", Count.RULES):  # The engine would divide by it.
         raise InputError(
             f"{project.name}: rules need a Rule Timestep of a second or more. Set it in [TIMES]."

@@ -2,6 +2,7 @@
 
 import ctypes as ct
 from collections import deque
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise
 from operator import call
@@ -9,7 +10,14 @@ from operator import call
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched.hydraulics.codes import SWITCHED_OFF, LinkValue, NodeValue
+from pumpsched.hydraulics.codes import (
+    DEFICIENT_NODES,
+    SWITCHED_OFF,
+    VALVE_BELOW_SETTING,
+    LinkValue,
+    NodeValue,
+)
+from pumpsched.hydraulics.deficits import DeficitScan
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.project import Project, library
 from pumpsched.hydraulics.run import Outputs, Run
@@ -37,7 +45,7 @@ class Recorder:
             "head": (NodeValue.HEAD, outputs.heads),
         }
         edges = list(accumulate((len(ids) for _, ids in wanted.values()), initial=0))
-        self.width = edges[-1]
+        self.width = edges[-1] + 1
         self._columns = {name: slice(*span) for name, span in zip(wanted, pairwise(edges), strict=True)}
         self._row = (ct.c_double * self.width)()
         self._calls: list[partial[int]] = []
@@ -48,12 +56,19 @@ class Recorder:
                 index = network.nodes[name] if of_node else network.links[name]
                 slot = ct.byref(self._row, len(self._calls) * ct.sizeof(ct.c_double))
                 self._calls.append(partial(getter, project.handle, index, int(code), slot))
+        last = ct.byref(self._row, len(self._calls) * ct.sizeof(ct.c_double))
+        self._calls.append(partial(library().EN_getstatistic, project.handle, DEFICIENT_NODES, last))
+        read = set(outputs.junctions)
+        self._scan = DeficitScan(
+            project, network, [name for name in outputs.if_deficient if name not in read]
+        )
         self._outputs, self._added_volume = outputs, added_volume
         self._elevations = np.array([tank.elevation for tank in network.tanks])
         self.clear()
 
     def clear(self) -> None:
         self._values = bytearray()
+        self._scan.clear()
         self.steps: list[tuple[int, int, int]] = []
         """Time, span and warning of each row."""
 
@@ -61,9 +76,15 @@ class Recorder:
         deque(map(call, self._calls), 0)
         self._values.extend(self._row)
 
+    def scan(self, warning: int) -> None:
+        """After `read`. A solution that did not converge may not have counted its deficient junctions."""
+        if self._row[-1] or warning not in (0, VALVE_BELOW_SETTING):
+            self._scan.read(len(self.steps))
+
     def finish(self, failure: str = "") -> Run:
         table = np.frombuffer(self._values).reshape(len(self.steps), self.width)
         times, spans, warnings = np.array(self.steps, dtype=np.int64).reshape(-1, 3).T
+        found, deficits = self._scan.columns(len(times))
         self.clear()
         if not np.isfinite(table).all():
             failure, table = (
@@ -76,4 +97,8 @@ class Recorder:
         columns["setting"][:, columns["flow"].shape[1] :] = 1  # A valve is open or closed.
         columns["setting"] *= columns.pop("state") != SWITCHED_OFF
         columns["supply"] *= -1
-        return Run(self._outputs, times, spans, warnings, failure=failure, **columns)
+        outputs = self._outputs
+        if found:
+            outputs = replace(outputs, junctions=outputs.junctions + found)
+            columns |= {name: np.hstack([columns[name], values]) for name, values in deficits.items()}
+        return Run(outputs, times, spans, warnings, deficient=table[:, -1], failure=failure, **columns)

@@ -18,6 +18,9 @@ class Outputs:
     heads: tuple[str, ...] = ()
     valves: tuple[str, ...] = ()
     """Valves and pipes that are decisions: their setting is read beside the pumps'."""
+    if_deficient: tuple[str, ...] = ()
+    """Junctions that are read only at steps where some junction lacks pressure or water. Those that do are
+    added to the run's `junctions`, with no demand at the other steps."""
 
     def __or__(self, other: "Outputs") -> "Outputs":
         pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
@@ -60,6 +63,8 @@ class Run:
     driven_status: Floats
     driven_setting: Floats
     head: Floats
+    deficient: Floats
+    """How many junctions with demand have a negative pressure or, if it is pressure-driven, unmet demand."""
     failure: str = ""
     """Why the run ended before its horizon, if it did."""
 

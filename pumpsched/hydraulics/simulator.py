@@ -3,6 +3,8 @@
 import ctypes as ct
 from collections.abc import Callable, Collection
 from functools import partial
+from math import inf
+from time import time as clock
 
 from pumpsched._util.clock import DAY, format_elapsed
 from pumpsched.decisions.schedule import Schedule, to_controls
@@ -20,6 +22,14 @@ Demand = tuple[tuple[int, float], ...]
 """From each time on, a factor on every demand."""
 
 
+class OutOfTime(Exception):
+    """The deadline passed during a run, when it had `reached` so many seconds of its horizon."""
+
+    def __init__(self, reached: int) -> None:
+        super().__init__(reached)
+        self.reached = reached
+
+
 class Simulator(Engine):
     """Runs schedules. The same one always gives the same result, whatever ran before."""
 
@@ -35,6 +45,7 @@ class Simulator(Engine):
         step: int,
         demand: Demand = (),
         spare_steps: int = SPARE_STEPS,
+        deadline: float = inf,
     ) -> Run:
         self._project.set_time(Time.DURATION, horizon)
         self._project.set_time(Time.STEP, step)
@@ -53,8 +64,12 @@ class Simulator(Engine):
         for _ in range(min(most_steps, MAX_READINGS // (recorder.width + 1))):
             while events and events[-1][0] <= time:
                 events.pop()[1]()
+            if clock() > deadline:
+                raise OutOfTime(time)
             code = solve()
             read()  # Before advancing, which fires rules and moves the tanks.
+            if outputs.if_deficient:
+                recorder.scan(code)
             while stops[-1] <= time < horizon:
                 stops.pop()
             if 0 < (wanted := min(stops[-1] - time, step)) != in_force:

@@ -1,9 +1,11 @@
 """Who drives a link today: simple controls, rules and speed patterns. And how to take that over."""
 
+import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.errors import InputError
 from pumpsched.model.document import Document, Line
 
@@ -88,6 +90,20 @@ def _value(word: str) -> Action:
         return float(word)
     except ValueError:
         return "CLOSED" if word.upper().startswith("CLOSED") else word.upper()
+
+
+def read_time(words: Sequence[str]) -> int:
+    """Read a time as EPANET writes it: '6', '6:30', '90 MIN' or '6:30 PM'."""
+    parts = (re.match(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d\d?)?", part.lower()) for part in words[0].split(":"))
+    value = sum(float(part[0]) / 60**place for place, part in enumerate(parts) if part)
+    unit = words[1].upper()[:3] if len(words) > 1 else ""
+    if unit in ("AM", "PM"):
+        value = value % 12 + 12 * (unit == "PM")
+    return round(value * {"SEC": 1, "MIN": MINUTE, "DAY": DAY}.get(unit, HOUR))
+
+
+def closes(action: str) -> bool:
+    return _value(action) in ("CLOSED", 0)
 
 
 def followers(document: Document, pumps: Collection[str]) -> list[Follower]:

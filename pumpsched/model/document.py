@@ -57,6 +57,10 @@ def quoted(name: str) -> str:
     return f'"{name}"' if " " in name else name
 
 
+def _has_data(text: str) -> bool:
+    return text.lstrip(" \t\r\n\x1a")[:1] not in ("", ";")
+
+
 def _padded(text: str) -> str:
     """EPANET 2.2 reads past a line's end by up to the length of a quoted ID. Let it find only spaces."""
     return f"{text} ;{' ' * 32}" if ' "' in f" {text}" else text
@@ -93,24 +97,35 @@ class Document:
         return self.mark + "".join(self.lines).encode(self.encoding)
 
     @cached_property
-    def _sections(self) -> list[tuple[str, int, list[Line]]]:
-        """Name, heading's index and data lines of each section, up to and including [END]."""
-        sections: list[tuple[str, int, list[Line]]] = []
-        for index, text in enumerate(self.lines):
-            if heading := _HEADING.match(text):
-                sections.append((heading[1].upper(), index, []))
-                if sections[-1][0] == "END":
-                    break
-            elif text.lstrip(" \t\r\n\x1a")[:1] not in ("", ";") and sections:
-                sections[-1][2].append(Line(index, text.rstrip("\r\n")))
-        return sections
+    def _extents(self) -> list[tuple[str, int, int]]:
+        """Name, heading's index and end of each section, up to and including [END]."""
+        marked = ((index, _HEADING.match(text)) for index, text in enumerate(self.lines) if "[" in text)
+        headings = [(heading[1].upper(), index) for index, heading in marked if heading]
+        ends = [*(index for _, index in headings[1:]), len(self.lines)]
+        extents = []
+        for (name, index), end in zip(headings, ends, strict=False):
+            extents.append((name, index, index + 1 if name == "END" else end))
+            if name == "END":
+                break
+        return extents
+
+    @cached_property
+    def _parsed(self) -> dict[int, list[Line]]:
+        """By heading. Sections are parsed on demand, because most edits touch none of the long ones."""
+        return {}
+
+    def _data(self, heading: int, end: int) -> list[Line]:
+        if heading not in self._parsed:
+            texts = enumerate(self.lines[heading + 1 : end], heading + 1)
+            self._parsed[heading] = [Line(at, text.rstrip("\r\n")) for at, text in texts if _has_data(text)]
+        return self._parsed[heading]
 
     def sections(self) -> Iterator[tuple[str, list[Line]]]:
-        return ((name, lines) for name, _, lines in self._sections if name != "END")
+        return ((name, self._data(*extent)) for name, *extent in self._extents if name != "END")
 
     def section(self, name: str) -> list[Line]:
         """The data lines of a section, which may appear more than once."""
-        return [line for found, lines in self.sections() if found == name for line in lines]
+        return [line for found, *extent in self._extents if found == name for line in self._data(*extent)]
 
     def unused_names(self, prefix: str) -> Iterator[str]:
         """Numbered names that stand nowhere in the text, even as a name that it uses and never defines."""
@@ -134,7 +149,10 @@ class Document:
         added = [_padded(text) + line_end for text in texts]
         if not added:
             return self
-        ends = {name: lines[-1].index if lines else heading for name, heading, lines in self._sections}
+        ends = {
+            name: next(at for at in range(end - 1, heading - 1, -1) if _has_data(self.lines[at]))
+            for name, heading, end in self._extents
+        }
         last_link = max(ends.get(name, 0) for name in ("PIPES", "PUMPS", "VALVES"))
         if ends.get(section, -1) >= (last_link if section in _AFTER_THE_LINKS else 0):
             position = ends[section] + 1

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule, to_controls
-from pumpsched.model.controls import Action, Follower, is_disabled, link_action, release, rules
+from pumpsched.model.controls import Action, Follower, is_disabled, link_action, read_time, release, rules
 from pumpsched.model.document import Document, Line, quoted
 
 _TIMES = {
@@ -126,7 +126,7 @@ def starting_later(document: Document, clock_start: int, delay: int) -> Document
         elapsed, daily = (line.starts_with("", "", "", "", word) for word in ("TIME", "CLOCKTIME"))
         if (elapsed or daily) and not is_disabled(line):
             _, link, action, _, _, *when = line.words
-            time = _seconds(when) if elapsed else (_seconds(when) - clock_start) % DAY
+            time = read_time(when) if elapsed else (read_time(when) - clock_start) % DAY
             timers[link] += [(time, line)] * elapsed
             passed += [(time, line.index, link, action)] * (time < delay)
     texts = {}
@@ -139,7 +139,7 @@ def starting_later(document: Document, clock_start: int, delay: int) -> Document
     for line in (line for rule in rules(document) for line in rule.conditions):
         if line.starts_with("", "SYST", "TIME"):
             units = dict.fromkeys(range(5, len(line.words)), "")
-            time = max(_seconds(line.words[4:]) - delay, 0)
+            time = max(read_time(line.words[4:]) - delay, 0)
             texts[line.index] = line.with_words({4: _hours(time), **units})
     states = {link: action for *_, link, action in sorted(passed)}
     return with_initial_actions(document.rewritten(texts), states)
@@ -150,7 +150,7 @@ def with_timers_repeated(document: Document, horizon: int, until: int) -> Docume
     timers = defaultdict(list)
     for line in document.section("CONTROLS"):
         if line.starts_with("", "", "", "", "TIME") and not is_disabled(line):
-            timers[line.words[1]].append((_seconds(line.words[5:]), line.words[2]))
+            timers[line.words[1]].append((read_time(line.words[5:]), line.words[2]))
     texts = []
     for link, own in timers.items():
         period = max(horizon, -(-max(time for time, _ in own) // DAY) * DAY)
@@ -158,13 +158,3 @@ def with_timers_repeated(document: Document, horizon: int, until: int) -> Docume
             _timer(link, at + shift, action) for shift in range(period, until, period) for at, action in own
         ]
     return document.extended("CONTROLS", texts)
-
-
-def _seconds(words: Sequence[str]) -> int:
-    """Read a time as EPANET writes it: '6', '6:30', '90 MIN' or '6:30 PM'."""
-    parts = (re.match(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d\d?)?", part.lower()) for part in words[0].split(":"))
-    value = sum(float(part[0]) / 60**place for place, part in enumerate(parts) if part)
-    unit = words[1].upper()[:3] if len(words) > 1 else ""
-    if unit in ("AM", "PM"):
-        value = value % 12 + 12 * (unit == "PM")
-    return round(value * {"SEC": 1, "MIN": MINUTE, "DAY": DAY}.get(unit, HOUR))

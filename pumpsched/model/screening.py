@@ -1,4 +1,4 @@
-"""Refuse what EPANET 2.2 would misread, crash on or never finish, and say where it departs from the file."""
+"""Refuse what EPANET 2.2 would misread, crash on or never finish."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from pumpsched.errors import InputError, suggest
 from pumpsched.model.document import Document, Line
-from pumpsched.model.private_copy import LEFT_OUT, MAX_WORDS, engine_encoding
+from pumpsched.model.private_copy import LEFT_OUT, engine_encoding
 
 MAX_NUMBER, MAX_TRIALS = 1e15, 10_000
 _MAX_ID_BYTES, _MAX_LINE_BYTES = 31, 1022  # The engine's own limits.
@@ -34,28 +34,6 @@ def screen(document: Document) -> None:
                 _refuse(document, line, fault)
     for line, fault in _needing_epanet_2_3(document):
         _refuse(document, line, fault)
-
-
-def caveats(document: Document, tanks: Collection[str]) -> list[str]:
-    """Where the engine, which found these `tanks`, will not do what the file seems to say."""
-    notes = [
-        f"Line {line.index + 1} of the model has over {MAX_WORDS} items; EPANET ignores the rest."
-        for line in document.section("PATTERNS")
-        if len(line.words) > MAX_WORDS
-    ]
-    notes += [
-        f"Tank {line.words[0]} has no diameter, so EPANET takes it for a reservoir that never runs out."
-        for line in document.section("TANKS")
-        if line.words[0] not in tanks
-    ]
-    notes += [
-        f"Pressure {line.words[1]} is ignored: EPANET 2.2 does not offer it with the model's flow units."
-        for line in _foreign_pressure_units(document)
-    ]
-    no_backflow = any(line.starts_with("BACKFLOW", "", "NO") for line in document.section("OPTIONS"))
-    if no_backflow and document.section("EMITTERS"):
-        notes.append("BACKFLOW ALLOWED NO is ignored: EPANET 2.2 lets water flow back through emitters.")
-    return notes
 
 
 def _faults(section: str, line: Line, ids: Collection[str], encoding: str) -> Iterator[str]:
@@ -107,13 +85,13 @@ def _needing_epanet_2_3(document: Document) -> Iterator[tuple[Line, str]]:
             yield line, "flow units CMS need EPANET 2.3. Save the model in LPS or CMH"
     # EPANET 2.3 reads valve settings and controls in these units. In an older file they never counted.
     from_2_3 = "LEAKAGE" in dict(document.sections()) or any(line.starts_with("BACKFLOW") for line in options)
-    for line in _foreign_pressure_units(document):
+    for line in foreign_pressure_units(document):
         if from_2_3 or line.starts_with("", "BAR") or line.starts_with("", "FEET"):
             fix = "Use PSI with US flow units, and METERS or KPA with metric ones"
             yield line, f"pressure in {line.words[1]} needs EPANET 2.3. {fix}"
 
 
-def _foreign_pressure_units(document: Document) -> list[Line]:
+def foreign_pressure_units(document: Document) -> list[Line]:
     options = document.section("OPTIONS")
     metric = any(line.starts_with("UNIT", unit) for line in options for unit in ("LP", "MLD", "CM", "SI"))
     foreign = ("BAR", "FEET", *(["PSI"] if metric else ["KPA", "METER"]))

@@ -3,33 +3,64 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
+from math import inf
 
+from pumpsched._util.wording import sentence
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Pump
+from pumpsched.hydraulics.run import Run
+from pumpsched.hydraulics.zones import reservoir_feeders
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay
+from pumpsched.problem.constraints.soundness import idle
 from pumpsched.study.specification import LinkRules
 
 
-def with_baseline(instance: Instance) -> tuple[Instance, Replay]:
-    """The instance with each pump at the speed that it runs at today, and today's replay."""
+def with_baseline(instance: Instance, deadline: float = inf) -> tuple[Instance, Replay]:
+    """The instance with the speeds, idle tanks and refilled reservoirs of today's run, and that replay."""
+    network = instance.network
     if not instance.spec.links:
-        name = instance.document.name
-        raise InputError(f"{name}: the model has no pumps, so there is nothing to schedule. Check [PUMPS].")
-    today, notes = Replay(instance, instance.today()), [*instance.notes, *_left_alone(instance)]
+        raise InputError(
+            f"{network.name}: the model has no pumps, so there is nothing to schedule. Check [PUMPS]."
+        )
+    today, notes = Replay(instance, instance.today(), deadline), [*instance.notes, *_left_alone(instance)]
     links = list(instance.spec.links)
-    for place, pump in enumerate(instance.network.pumps):
+    for place, pump in enumerate(network.pumps):
         links[place], note = _at_usual_speed(links[place], pump, today.timelines[pump.id])
         notes += note
-    return replace(instance, spec=replace(instance.spec, links=tuple(links)), notes=tuple(notes)), today
+    spec = replace(
+        instance.spec,
+        links=tuple(links),
+        idle_tanks=frozenset(compress(network.tank_ids, idle(network, today.whole_run()))),
+        refilled_reservoirs=_refilled_reservoirs(instance, today.whole_run()),
+    )
+    return replace(instance, spec=spec, notes=tuple(notes)), today
 
 
 def _left_alone(instance: Instance) -> Iterator[str]:
-    for rules in instance.spec.links:
-        by_choice = rules.id in instance.study.links or instance.study.for_pump(rules.id).own_controls
-        if not rules.scheduled and not by_choice:
-            yield f"Pump {rules.id} serves no tank, so it stays under its own controls."
+    study = instance.study
+    unscheduled = (rules.id for rules in instance.spec.links if not rules.scheduled)
+    if pumps := [p for p in unscheduled if p not in study.links and not study.for_pump(p).own_controls]:
+        yield sentence(
+            pumps,
+            "Pump",
+            "serves no tank, so it stays under its own controls.",
+            "serve no tank, so they stay under their own controls.",
+        )
+
+
+def _refilled_reservoirs(instance: Instance, run: Run) -> dict[str, float]:
+    """One that gives more than it gets today has another source, as far as the model says."""
+    network, per_flow = instance.network, instance.network.units.volume_per_flow
+    pumped = dict(zip(network.pump_ids, (run.spans @ run.flow * per_flow).tolist(), strict=True))
+    drawn = dict(zip(network.sources, run.spans @ run.supply, strict=True))
+    scheduled, found = {rules.id for rules in instance.spec.scheduled}, Counter[str]()
+    for pump, reservoirs in reservoir_feeders(network).items():
+        if pump in scheduled and pumped[pump] > 0:
+            found.update({each: pumped[pump] for each in reservoirs if drawn[each] <= 0})
+    return dict(found)
 
 
 def _at_usual_speed(rules: LinkRules, pump: Pump, today: Timeline) -> tuple[LinkRules, list[str]]:
@@ -41,6 +72,14 @@ def _at_usual_speed(rules: LinkRules, pump: Pump, today: Timeline) -> tuple[Link
     speed = pump.speed if declared else seconds.most_common(1)[0][0] if seconds else 1.0
     if rules.setting_range:
         return replace(rules, setting=min(max(speed, rules.setting_range[0]), rules.setting_range[1])), []
+    if not declared and len(seconds) > 1:
+        speeds = sorted(seconds)
+        which = (
+            " and ".join(f"{s:g}" for s in speeds) if len(speeds) < 4 else f"{speeds[0]:g} to {speeds[-1]:g}"
+        )
+        note = f"Each run of pump {pump.id} has one of the speeds that it runs at today: {which}."
+        others = tuple(each for each in speeds if each != speed)
+        return replace(rules, setting=speed, other_settings=others), [note] * rules.scheduled
     reset = " Today's controls open it at speed 1." * (declared and 1.0 in seconds and speed != 1)
     note = (
         f"Pump {pump.id} is scheduled at its {'declared' if declared else 'usual'} speed, {speed:g}.{reset}"

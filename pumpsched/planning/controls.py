@@ -1,6 +1,6 @@
 """What the pipeline needs of a kind of control, such as clock times or level triggers."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
 
 from pumpsched.planning.replay import Replayed
@@ -21,8 +21,11 @@ class Controls(Protocol[Model]):
     def today(self) -> Model:
         """Today's controls, run as these would be."""
 
-    def search(self, spec: Specification, also: Candidate | None, give_up: GiveUp) -> Candidate | None:
-        """The best found under some limits, starting `also` from an earlier find."""
+    def first_gain(self, spec: Callable[[], Specification]) -> Candidate | None:
+        """A quick, small saving, where the full search may find none. Today's controls keep `spec`."""
+
+    def search(self, spec: Specification, earlier: Sequence[Candidate], give_up: GiveUp) -> Candidate | None:
+        """The best found under some limits, starting also from earlier finds."""
 
     def replay(self, best: Candidate | None) -> Model:
         """The model to hand back: with a candidate written into it, or else with today's controls."""

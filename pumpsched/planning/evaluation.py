@@ -11,7 +11,7 @@ from pumpsched.planning.instance import Instance
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.triggers.week import checked_for_a_week
-from pumpsched.planning.verification import require_an_end, verified_result
+from pumpsched.planning.verification import require_an_end, verified_result, with_verdict
 from pumpsched.result import Result
 from pumpsched.study.reader import StudySource
 from pumpsched.study.specification import Specification
@@ -40,7 +40,7 @@ def evaluate(
         own_times=study is None and schedule is None,
         default_limits=study is not None,
     )
-    document, timelines, notes = instance.to_evaluate(), {}, []
+    document, timelines, notes = instance.today(), {}, []
     if schedule is not None:
         spec = instance.spec
         timelines = read_schedule(Path(schedule), [r.id for r in spec.links], spec.horizon, spec.clock_start)
@@ -57,7 +57,9 @@ def evaluate(
     result = verified_result(
         instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
     )
-    return checked_for_a_week(result, instance, original) if instance.study.controls == "triggers" else result
+    if instance.study.controls == "triggers":
+        return checked_for_a_week(result, instance, original)
+    return with_verdict(result, replay, spec)
 
 
 def _original(instance: Instance, network: Any, study: StudySource, options: dict[str, Any]) -> Instance:

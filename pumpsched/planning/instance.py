@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import gcd
 from pathlib import Path
 
@@ -50,12 +51,15 @@ class Instance:
         )
 
     def today(self) -> Document:
-        """The model under today's controls, changed only if it could not take the study's step or horizon."""
-        return self._timed(self._todays_report_step) if self._must_retime else self.document
+        """The model under today's controls, with the study's times and prices.
 
-    def to_evaluate(self) -> Document:
-        """Today's model with the study's times and prices, so that it gives its own figures again."""
-        return self._priced(self._timed(self._todays_report_step), self._todays_report_step)
+        Its report step ends hydraulic steps, so it stays unless it cannot take the study's step or horizon.
+        """
+        report_step = self.network.times.report_step
+        fits = self.spec.step <= report_step and self.spec.horizon % report_step == 0
+        if not fits and (self.study.step or self.study.horizon):
+            report_step = self._report_step
+        return self._priced(self._timed(report_step), report_step)
 
     def to_hand_back(self) -> Document:
         """The model with the study's times and, where they fit, its prices."""
@@ -63,20 +67,26 @@ class Instance:
 
     def released(self, links: Collection[str]) -> "Released":
         """The model to hand back, with nothing in it that drives these links."""
+        document, followers = self._held(links)
+        return Released(
+            self, controls.release(document, {*links, *(each.link for each in followers)}), followers
+        )
+
+    def before_release(self, links: Collection[str]) -> Problem:
+        """The problem from which a search can release any of these links."""
+        return self.as_it_stands(*self._held(links))
+
+    def _held(self, links: Collection[str]) -> tuple[Document, tuple[controls.Follower, ...]]:
+        """The model with the study's links held open or closed, and the followers of these links."""
         speeds = {pump.id: pump.speed for pump in self.network.pumps if pump.speed}
         held = {
             link: controls.link_action(speeds.get(link, 1.0) * (state == "open"))
             for link, state in self.spec.limits.held.items()
         }
         document = edits.holding(self.to_hand_back(), held)
-        pumps = [link for link in links if link in self.network.pump_ids]
-        followers = tuple(
-            each
-            for each in controls.followers(document, pumps)
-            if self.network.link_kinds[each.link] != "pump" and each.link not in links
-        )
-        document = controls.release(document, {*links, *(each.link for each in followers)})
-        return Released(document, self.as_it_stands(document, followers))
+        followers = controls.followers(document, [link for link in links if link in self.network.pump_ids])
+        kinds = self.network.link_kinds
+        return document, tuple(f for f in followers if kinds[f.link] != "pump" and f.link not in links)
 
     def tariff_notes(self) -> list[str]:
         if all(self.spec.rates.from_model) or self._price_patterns(self._report_step):
@@ -113,16 +123,6 @@ class Instance:
         return edits.with_times(self.document, **changes)
 
     @property
-    def _must_retime(self) -> bool:
-        report_step = self.network.times.report_step
-        fits = self.spec.step <= report_step and self.spec.horizon % report_step == 0
-        return not fits and bool(self.study.step or self.study.horizon)
-
-    @property
-    def _todays_report_step(self) -> int:
-        return self._report_step if self._must_retime else self.network.times.report_step
-
-    @property
     def _report_step(self) -> int:
         """EPANET ends a step at each report time. It may miss the horizon, or a shifted pattern's change."""
         times, step, horizon = self.network.times, self.spec.step, self.spec.horizon
@@ -137,12 +137,13 @@ class Instance:
 class Released:
     """A model that lacks only the controls of some links, and the problem of finding them."""
 
+    instance: Instance
     document: Document
-    problem: Problem
+    followers: tuple[controls.Follower, ...]
 
-    @property
-    def followers(self) -> tuple[controls.Follower, ...]:
-        return self.problem.plant.followers
+    @cached_property
+    def problem(self) -> Problem:
+        return self.instance.as_it_stands(self.document, self.followers)
 
     @property
     def notes(self) -> list[str]:

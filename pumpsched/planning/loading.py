@@ -12,8 +12,8 @@ from pumpsched.decisions.schedule_csv import read_schedule
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, describe
 from pumpsched.model.document import Document
-from pumpsched.model.screening import caveats
 from pumpsched.model.source import load, wntr_folder
+from pumpsched.planning.diagnosis.text import caveats
 from pumpsched.planning.instance import Instance
 from pumpsched.study.checks import check_ids
 from pumpsched.study.initial_state import InitialState, read_initial_state
@@ -68,7 +68,7 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
         raise InputError('No model was given. Name an .inp file, or put network = "model.inp" in a study.')
     document, path = load(study.network if network is None else network)
     model = describe(document)
-    notes = caveats(document, set(model.tank_ids))
+    notes = [finding.message for finding in caveats(document, model)]
     if path and path.is_relative_to(wntr_folder()):
         notes.insert(0, f"{document.name} is WNTR's example network of that name.")
     with _blaming(name_of(source) if source else document.name):

@@ -1,7 +1,7 @@
 """`optimize`: from a model and a study to a verified schedule."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from math import inf
@@ -19,6 +19,7 @@ from pumpsched.planning.loading import open_instance
 from pumpsched.planning.options import search_options
 from pumpsched.planning.pipeline import solve
 from pumpsched.result import Result, require_safe_folder, room_for_result
+from pumpsched.results.record import Finding
 from pumpsched.search.auto import Auto
 from pumpsched.search.driver import INTERRUPTED, Driver
 from pumpsched.study.reader import StudySource
@@ -36,6 +37,7 @@ def optimize(
     executor: Executor | None = None,
     out: str | PathLike[str] | None = None,
     progress: Callable[[float, float | None], None] | None = None,
+    on_findings: Callable[[Sequence[Finding]], None] | None = None,
     **options: Any,
 ) -> Result:
     """Find the cheapest feasible schedule, and verify it by replaying the model that holds it.
@@ -43,13 +45,14 @@ def optimize(
     `network` is a path, the name of one of WNTR's networks, or a WaterNetworkModel; `study` is a path or
     a mapping of the same keys; `options` are the other flags' names, such as `max_starts=2`.
 
-    The search ends at `time_limit` seconds (60, unless `max_simulations` is given) or once it stalls. It
+    The call ends at `time_limit` seconds (60, unless `max_simulations` is given) or once it stalls. It
     runs in `workers` new processes (one for each core), or in `executor`. `progress` is told the share of
-    the budget used and the best cost so far. With `out`, the result is also saved there.
+    the budget used and the best cost so far, and `on_findings` the model's serious findings, before the
+    search. With `out`, the result is also saved there.
     If that fails, the `InputError` holds the `result`, and `saved_in` is the folder that took it instead.
 
     Bad input raises `InputError`. If no feasible schedule is found, the result says so: it holds the
-    nearest violation. Ctrl-C raises a `KeyboardInterrupt` whose `result` is the best schedule so far.
+    best schedule found. Ctrl-C raises a `KeyboardInterrupt` whose `result` is the best schedule so far.
     """
     started = time.time()
     effort = search_options(
@@ -75,7 +78,13 @@ def optimize(
             most = effort.max_simulations or inf
             search = Driver(started, started + effort.seconds, most, pool, count, tell)
             flags = {"study": study, **options, **effort.model_dump(), "workers": count}
-            result = solve(instance, search, effort, command_line("optimize", network, flags))
+            result = solve(
+                instance,
+                search,
+                effort,
+                command_line("optimize", network, flags),
+                on_findings or (lambda _: None),
+            )
         with ending(result, lambda: interruption.waiting or search.stopped == INTERRUPTED):
             if out is not None:
                 result._save_somewhere(Path(out))

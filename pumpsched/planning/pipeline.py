@@ -1,76 +1,145 @@
 """The one pipeline, for timed schedules, triggers and each day of a backtest. It reads no file."""
 
 import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.controls import Controls, Model
+from pumpsched.planning.diagnosis.diagnose import serious_findings
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
-from pumpsched.planning.relaxation import relaxation_note, search_relaxing_defaults
-from pumpsched.planning.replay import Replay
+from pumpsched.planning.relaxation import relaxation_note, relaxed_defaults, search_relaxing_defaults
+from pumpsched.planning.replay import Replay, Replayed, TooSlow, suggested_limit
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
 from pumpsched.planning.triggers.layout import require_triggerable
+from pumpsched.planning.verification import with_verdict
+from pumpsched.problem.budget import OutOfBudget
 from pumpsched.result import Result
-from pumpsched.results.record import Improvement
-from pumpsched.search.driver import INTERRUPTED, Driver
+from pumpsched.results.record import INFEASIBLE, Check, Finding, Improvement
+from pumpsched.results.stored_water import net_saving
+from pumpsched.search.driver import (
+    INTERRUPTED,
+    NO_TIME,
+    NOTHING_TO_SCHEDULE,
+    STALLED,
+    TIME_LIMIT,
+    WORKERS_LOST,
+    Driver,
+)
 from pumpsched.search.task import Candidate
 from pumpsched.study.specification import Specification
 
-_TIMED_SHARE = 0.2
-"""Of the budget, for the timed schedule that triggers are compared with."""
+_TIMED_SHARE = 0.2  # Of the budget, for the timed schedule that triggers are compared with.
+_RECHECK_SHARE = 0.25  # Of the time limit. Today's one-minute run is left out if it would end later.
+_FEWEST_SIMULATIONS = 5  # A search that made fewer has only looked at its start.
+_GRACE_SHARE, _GRACE_SECONDS = (
+    0.2,
+    5.0,
+)  # A run that was misjudged may pass the limit by the greater of these.
 
 
-def solve(instance: Instance, driver: Driver, options: SearchOptions, command: str) -> Result:
+def solve(
+    instance: Instance,
+    driver: Driver,
+    options: SearchOptions,
+    command: str,
+    on_findings: Callable[[Sequence[Finding]], None] = lambda _: None,
+) -> Result:
     if triggered := instance.study.controls == "triggers":
         require_triggerable(instance, options.method)
-    instance, today = with_baseline(instance)
+    limit = options.seconds
+    instance, today = with_baseline(instance, driver.deadline + max(_GRACE_SHARE * limit, _GRACE_SECONDS))
+    today.recheck_by = driver.started + max(_RECHECK_SHARE * limit, _GRACE_SECONDS / 2)
+    on_findings(findings := serious_findings(instance, today))
     part = driver.first_part(_TIMED_SHARE) if triggered else driver
     result = _plan(instance, today, TimedControls(instance, today, part, options, command), part)
     if triggered:
         driver.go_on_after(part, _TIMED_SHARE)
-        if part.stopped == INTERRUPTED:
-            result = result._with(
-                notes=(*result.notes, "Interrupted before triggers were tried: this is timed.")
-            )
-        else:
-            result = _plan(instance, today, TriggerControls(instance, today, driver, options, result), driver)
-    return _with_effort(result, driver, options)
+        result = _with_triggers(instance, today, driver, options, result)
+    return _with_effort(result._with(findings=findings), driver, options)
 
 
 def _plan(instance: Instance, today: Replay, controls: Controls[Model], driver: Driver) -> Result:
     """Search, relax if need be, verify by replaying the written model, and compare with today."""
-    as_today = instance.spec.limits.end_levels == "as-today"
-    strict = controls.today.relaxing(instance.spec) if as_today else instance.spec
-    spec, best = search_relaxing_defaults(instance, controls, driver, strict)
-    model, best, notes = _verified(controls, spec, best)
-    if spec is not strict and not (beyond := model.violations(strict)):
-        spec = strict
-    elif spec is not strict and not model.violations(spec):
-        notes.append(relaxation_note(controls.noun, beyond))
-    return _beside_today(controls.result(model, best, spec, notes), today, spec)
+    spec, best = search_relaxing_defaults(instance, controls, driver, _as_asked(instance, controls.today))
+    model, best = _verified(controls, spec, best)
+    notes = [] if best else [_why_today_is_kept(controls, spec, today, driver)]
+    spec, beyond = _tightest_kept(instance, controls.today, model)
+    result = controls.result(model, best, spec, notes + [relaxation_note(beyond)] * bool(beyond))
+    return _beside_today(with_verdict(result, model, spec, beyond), instance, today, spec)
+
+
+def _as_asked(instance: Instance, today: Replayed) -> Specification:
+    return today.relaxing(instance.spec) if instance.spec.limits.end_levels == "as-today" else instance.spec
 
 
 def _verified(
     controls: Controls[Model], spec: Specification, best: Candidate | None
-) -> tuple[Model, Candidate | None, list[str]]:
-    """Replay the best candidate, unless today's controls are feasible and no dearer."""
+) -> tuple[Model, Candidate | None]:
+    """Replay the best candidate, unless today's controls are feasible and cost no more."""
     today = controls.today.score(spec)
     if best and not (today.feasible and today <= best.score):
-        model = controls.replay(best)
-        if model.score(spec).feasible or not (today.feasible or model.failure):
-            return model, best, []
-    why = f"No {'cheaper' if today.feasible else 'feasible'} {controls.noun} was found"
-    return controls.replay(None), None, [f"{why}: the model keeps today's controls."]
+        with suppress(TooSlow):
+            model = controls.replay(best)
+            if model.score(spec).feasible or not (today.feasible or model.failure):
+                return model, best
+    return controls.replay(None), None
 
 
-def _beside_today(result: Result, today: Replay, spec: Specification) -> Result:
-    """The result with today's figures and, where the two costs compare, the saving."""
+def _tightest_kept(
+    instance: Instance, today: Replayed, model: Replayed
+) -> tuple[Specification, tuple[Check, ...]]:
+    """The limits to hold the model against and, if those are relaxed, what it does beyond the defaults."""
+    model.score(instance.spec)  # If it is today's, a run that it has only now had time for must count.
+    strict = _as_asked(instance, today)
+    if not (beyond := model.violations(strict)):
+        return strict, ()
+    relaxed = relaxed_defaults(today, strict)
+    return relaxed, () if model.violations(relaxed) else beyond
+
+
+def _why_today_is_kept(controls: Controls[Model], spec: Specification, today: Replay, driver: Driver) -> str:
+    if driver.stopped == TIME_LIMIT and driver.simulations < _FEWEST_SIMULATIONS:
+        driver.stopped = NO_TIME
+    needed = suggested_limit(today.seconds(), today.verification_seconds())
+    found = f"No {'cheaper' if controls.today.score(spec).feasible else 'feasible'} {controls.noun} was found"
+    why = {
+        NOTHING_TO_SCHEDULE: "There is nothing to schedule",
+        NO_TIME: "The time ran out before any search",
+        WORKERS_LOST: "The search lost its workers",
+        INTERRUPTED: "The search was interrupted",
+    }.get(driver.stopped, found)
+    short = driver.stopped in (NO_TIME, TIME_LIMIT) and needed > driver.deadline - driver.started
+    return (
+        f"{why}: the model keeps today's controls." + f" It needs --time-limit {needed:.0f} or more." * short
+    )
+
+
+def _with_triggers(
+    instance: Instance, today: Replay, driver: Driver, options: SearchOptions, timed: Result
+) -> Result:
+    """Triggers or, if they cannot be tried, the timed schedule that they would be compared with."""
+    why = "Interrupted"
+    if driver.stopped != INTERRUPTED:
+        driver.stopped = STALLED
+        with suppress(OutOfBudget):
+            return _plan(instance, today, TriggerControls(instance, today, driver, options, timed), driver)
+        why, driver.stopped = "Out of time", TIME_LIMIT
+    return timed._with(notes=(*timed.notes, f"{why} before triggers were tried: this is timed."))
+
+
+def _beside_today(result: Result, instance: Instance, today: Replay, spec: Specification) -> Result:
+    """The result with today's figures and, where the two costs compare, the savings."""
     baseline, notes = today.baseline(spec)
-    if baseline and not baseline.sound:
-        notes.append("Today's run is unsound, so no saving is claimed against it.")
-    saving = baseline.cost - result.cost if baseline and baseline.sound and result.feasible else None
-    return result._with(baseline=baseline, saving=saving, notes=(*result.notes, *notes))
+    result = result._with(baseline=baseline, notes=(*result.notes, *notes))
+    if baseline is None or result.verdict == INFEASIBLE:
+        return result
+    return result._with(
+        saving=baseline.cost - result.cost if baseline.sound and result.feasible else None,
+        net_saving=net_saving(instance.network, (baseline, today.whole_run()), (result._record, result._run)),
+    )
 
 
 def _with_effort(result: Result, driver: Driver, options: SearchOptions) -> Result:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from math import inf
 
 from pumpsched.planning.controls import Controls, Model
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.replay import Replayed
 from pumpsched.results.record import Check
-from pumpsched.search.driver import INTERRUPTED, Driver
+from pumpsched.search.driver import Driver
 from pumpsched.search.task import Candidate
 from pumpsched.study.resolve import starts_are_default
 from pumpsched.study.specification import Specification
@@ -22,23 +24,32 @@ def search_relaxing_defaults(
 ) -> tuple[Specification, Candidate | None]:
     """Search under the limits as given and, if the defaults among them cannot be met, under today's."""
     today = controls.today
-    relaxed, standing = _allowing_starts(strict, today.most_starts()), today.score(strict)
-    may_relax = instance.study.limits.end_levels is None
-    if standing.feasible or not (may_relax or relaxed != strict):
-        return strict, controls.search(strict, None, lambda _: False)
-    # With nothing asked for, refilling tanks that today drains is no reason to hand back a dearer day.
-    dearest = standing.cost if instance.no_limits_set and today.sound else inf
+    standing = today.score(strict)
+    loosest = cache(lambda: strict if standing.feasible else relaxed_defaults(today, strict))
+    first = controls.first_gain(loosest)
+    if standing.feasible or not _has_defaults(today, strict):
+        return strict, controls.search(strict, [first] if first else [], lambda _: False)
+    # With nothing asked for, refilling tanks that today drains is no reason to hand back a costlier day.
+    highest = standing.cost if instance.no_limits_set and today.sound else inf
 
     def falls_short(best: Candidate | None) -> bool:
-        return best is None or not best.score.feasible or best.score.cost > dearest
+        return best is None or not best.score.feasible or best.score.cost > highest
 
-    best = controls.search(strict, None, lambda best: driver.used > _PATIENCE and falls_short(best))
-    if not falls_short(best) or driver.stopped == INTERRUPTED:
+    best = controls.search(strict, [], lambda best: driver.used > _PATIENCE and falls_short(best))
+    if not falls_short(best):
         return strict, best
-    if may_relax:
-        relaxed = today.relaxing(relaxed)
-    second = controls.search(relaxed, best, lambda _: False)
-    return relaxed, min(filter(None, (second, best)), key=lambda each: each.score, default=None)
+    earlier = [each for each in (first, best) if each]
+    found = [*earlier, controls.search(loosest(), earlier, lambda _: False)]
+    return loosest(), min(filter(None, reversed(found)), key=lambda each: each.score, default=None)
+
+
+def relaxed_defaults(today: Replayed, strict: Specification) -> Specification:
+    relaxed = _allowing_starts(strict, today.most_starts())
+    return today.relaxing(relaxed) if strict.study.limits.end_levels is None else relaxed
+
+
+def _has_defaults(today: Replayed, strict: Specification) -> bool:
+    return strict.study.limits.end_levels is None or _allowing_starts(strict, today.most_starts()) != strict
 
 
 def _allowing_starts(spec: Specification, starts: Mapping[str, int]) -> Specification:
@@ -52,9 +63,9 @@ def _allowing_starts(spec: Specification, starts: Mapping[str, int]) -> Specific
     return replace(spec, links=links)
 
 
-def relaxation_note(noun: str, beyond: Sequence[Check]) -> str:
+def relaxation_note(beyond: Sequence[Check]) -> str:
     more = f"; and {len(beyond) - _MOST_NAMED} more" * (len(beyond) > _MOST_NAMED)
     return (
-        f"No {noun} as good was found within the default limits, so they were relaxed to today's end levels, "
-        f"starts and faults. Beyond the defaults: {'; '.join(c.message for c in beyond[:_MOST_NAMED])}{more}."
+        "The default limits were relaxed to what today's controls do. "
+        f"Beyond the defaults: {'; '.join(check.message for check in beyond[:_MOST_NAMED])}{more}."
     )

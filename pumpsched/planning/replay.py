@@ -1,21 +1,29 @@
 """Run a model from its very bytes, under its own controls. Every figure in a result comes from here."""
 
+import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
+from math import ceil, floor, inf, log10
 from typing import Protocol
 
-from pumpsched._util.clock import MINUTE
+import numpy as np
+
+from pumpsched._util.clock import MINUTE, format_elapsed
 from pumpsched.decisions.schedule import Timeline
+from pumpsched.errors import InputError
 from pumpsched.hydraulics.run import Run
 from pumpsched.model.document import Document
 from pumpsched.planning.instance import Instance
+from pumpsched.problem.budget import OutOfBudget
 from pumpsched.problem.evaluator import (
     PATIENT_STEPS,
     Evaluation,
     Evaluator,
     Score,
     assess,
+    combined_relaxations,
     in_each_case,
     score,
 )
@@ -23,6 +31,9 @@ from pumpsched.result import report_outputs
 from pumpsched.results import findings
 from pumpsched.results.record import Baseline, Check, Headroom
 from pumpsched.study.specification import FORECAST, Case, Specification
+
+_FINE_STEP_SHARE = 0.45  # A one-minute step starts nearer to its solution, and reads fewer values.
+_RUNS_FOR_A_SAVING, _VERIFICATIONS_FOR_A_SAVING = 40, 4  # Today's runs, one descent, and two checks of it.
 
 
 class Replayed(Protocol):
@@ -48,15 +59,46 @@ class Replayed(Protocol):
         """The specification, with this model's faults and end levels allowed where they are no worse."""
 
 
-class Replay:
-    """A model over one horizon. Each case is simulated once, when it is first asked about."""
+class TooSlow(InputError):
+    """The time limit ended a run without which there is nothing to report."""
 
-    def __init__(self, instance: Instance, document: Document) -> None:
+    def __init__(self, model: str, seconds: float, reached: int, horizon: int) -> None:
+        self._arguments = model, seconds, reached, horizon
+        self.one_run = seconds * horizon / reached if reached else None
+        self.needed = suggested_limit(self.one_run, self.one_run) if self.one_run else None
+        self.measured = (
+            f"In {seconds:.0f} s EPANET simulated {format_elapsed(reached // MINUTE * MINUTE)} of "
+            f"{format_elapsed(horizon)}, so one run takes about {self.one_run:,.0f} s. A search needs --time-limit {self.needed:.0f} or more. "
+            "Tanks that fill with no control to stop their inflow are a common cause of so many steps."
+            if self.one_run
+            else "Reading the model took all of the time. Raise --time-limit."
+        )
+        super().__init__(f"{model}: the time ran out before any search. {self.measured}")
+
+    def __reduce__(self) -> tuple[type, tuple[str, float, int, int]]:
+        return type(self), self._arguments
+
+
+class Replay:
+    """A model over one horizon. Each case is simulated once, when it is first asked about.
+
+    No run goes on past `deadline`. A one-minute case is left out unless it can end by `recheck_by`.
+    """
+
+    def __init__(self, instance: Instance, document: Document, deadline: float = inf) -> None:
+        began = time.perf_counter()
         self.document = Document.parse(document.name, document.to_bytes())
+        self.deadline = self.recheck_by = deadline
         self._network, self._spec = instance.network, instance.spec
         self._problem = instance.as_it_stands(self.document)
-        self._evaluator = Evaluator(self._problem, PATIENT_STEPS)
+        self._evaluator = self._opened(self._spec)
         self._runs: dict[tuple[Case, bool], Run] = {}
+        self._opening_seconds, self._run_seconds = time.perf_counter() - began, 0.0
+
+    def _opened(self, spec: Specification, never_halt: bool = False) -> Evaluator:
+        evaluator = Evaluator(replace(self._problem, spec=spec), PATIENT_STEPS, never_halt)
+        evaluator.budget.deadline = self.deadline
+        return evaluator
 
     def run(self, case: Case = FORECAST) -> Run:
         return self._simulated(case, forced=False)
@@ -67,17 +109,46 @@ class Replay:
 
     def _simulated(self, case: Case, forced: bool) -> Run:
         if (case, forced) not in self._runs:
-            evaluator = (
-                Evaluator(self._problem, PATIENT_STEPS, never_halt=True) if forced else self._evaluator
-            )
-            outputs = evaluator.all_outputs
+            evaluator = self._opened(self._spec, never_halt=True) if forced else self._evaluator
+            outputs = evaluator.all_outputs | report_outputs(self._network) if case == FORECAST else None
+            began = time.perf_counter()
+            try:
+                self._runs[case, forced] = evaluator.evaluate({}, case, outputs).run
+            except OutOfBudget as error:
+                reached = getattr(error.__cause__, "reached", 0)
+                raise TooSlow(
+                    self.document.name, time.perf_counter() - began, reached, self._spec.horizon
+                ) from None
             if case == FORECAST:
-                outputs |= report_outputs(self._network)
-            self._runs[case, forced] = evaluator.evaluate({}, case, outputs).run
+                self._run_seconds = time.perf_counter() - began
         return self._runs[case, forced]
 
+    def seconds(self, case: Case = FORECAST) -> float:
+        """About how long a run takes, going by the forecast's."""
+        steps = len(self.whole_run().times)
+        extra_steps = case.fine * (self._spec.horizon // MINUTE - self._spec.horizon // self._spec.step)
+        return self._run_seconds * (1 + _FINE_STEP_SHARE * extra_steps / steps)
+
+    def verification_seconds(self) -> float:
+        """About how long it takes to write a model like this one, load it and run it in every case."""
+        return 2 * self._opening_seconds + sum(map(self.seconds, self._spec.cases))
+
+    def _affordable(self, case: Case) -> bool:
+        if not case.fine or (case, False) in self._runs:
+            return True
+        if time.time() + self.seconds(case) > self.recheck_by:
+            return False
+        try:
+            self.whole_run(case)
+        except TooSlow:
+            self._runs.pop((case, False), None)
+            return False
+        return True
+
     def evaluations(self, spec: Specification) -> list[Evaluation]:
-        return in_each_case(spec, lambda case: assess(self._network, spec, case, self.run(case)))
+        return in_each_case(
+            spec, lambda case: assess(self._network, spec, case, self.run(case)), self._affordable
+        )
 
     def priced_evaluations(self, spec: Specification) -> list[Evaluation]:
         """The same, after the forced run where the forecast's halts: part of a run has no cost."""
@@ -108,17 +179,27 @@ class Replay:
 
     def relaxing(self, spec: Specification) -> Specification:
         """Only the forecast counts: what this model would do in a scenario allows nothing."""
-        runs = {case: self.whole_run(case) for case in spec.cases if case == case.forecast}
-        relaxations = {
-            case: assess(self._network, self._spec, case, run).relaxations()
-            for case, run in runs.items()
-            if not run.failure
-        }
+        if self.whole_run().failure:
+            return spec
+        coarse, fine = assess(self._network, self._spec, FORECAST, self.whole_run()), Case(fine=True)
+        if self.failure:  # What a run does after it is forced on is in doubt, so it cannot allow more.
+            times = np.append(self.run().times[:-1], spec.horizon)
+            until_the_halt = replace(self.run(), times=times, failure="")
+            known = [coarse, assess(self._network, self._spec, FORECAST, until_the_halt)]
+            return replace(
+                spec, relaxations=dict.fromkeys((FORECAST, fine), combined_relaxations(known, in_all=True))
+            )
+        either = [coarse]
+        if fine in spec.cases and self._affordable(fine) and not self.run(fine).failure:
+            either.append(assess(self._network, self._spec, fine, self.run(fine)))
+        relaxations = {FORECAST: coarse.relaxations(), fine: combined_relaxations(either, in_all=False)}
         return replace(spec, relaxations=relaxations)
 
-    def headroom(self, spec: Specification) -> Headroom:
-        evaluator = Evaluator(replace(self._problem, spec=spec), PATIENT_STEPS)
-        return findings.headroom(partial(evaluator.evaluate, {}))
+    def headroom(self, spec: Specification) -> Headroom | None:
+        """None if the time runs out."""
+        with suppress(OutOfBudget):
+            return findings.headroom(partial(self._opened(spec).evaluate, {}))
+        return None
 
     def baseline(self, spec: Specification) -> tuple[Baseline | None, list[str]]:
         """These figures as today's, with every fault listed, and a note if the run halts."""
@@ -128,9 +209,9 @@ class Replay:
         evaluations = self.priced_evaluations(spec.relaxing_only_end_levels())
         return None if endless else findings.baseline(evaluations, self._network), notes
 
-    def verification_seconds(self) -> float:
-        """About how long replaying a model like this one will take, going by the runs so far."""
-        spec, steps = self._spec, sum(len(run.times) for run in self._runs.values())
-        coarse = max(len(self.run().times), spec.horizon // spec.step)
-        to_come = sum(coarse + case.fine * spec.horizon // MINUTE for case in spec.cases)
-        return self._evaluator.budget.engine_seconds / steps * (to_come + findings.HEADROOM_RUNS * coarse)
+
+def suggested_limit(one_run: float, verification: float) -> float:
+    """Enough for a search to return a part of the saving: a round number of seconds."""
+    seconds = _RUNS_FOR_A_SAVING * one_run + _VERIFICATIONS_FOR_A_SAVING * verification
+    unit = 10 ** max(floor(log10(max(seconds, 1))) - 1, 1)
+    return float(ceil(seconds / unit) * unit)

@@ -1,20 +1,29 @@
 """Timed schedules: each link is switched by the clock."""
 
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
-from pumpsched.decisions.schedule import Schedule
+import numpy as np
+
+from pumpsched._util.clock import HOUR
+from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.planning.controls import GiveUp
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.replay import Replay
+from pumpsched.planning.schedule_notes import schedule_notes
 from pumpsched.planning.verification import verified_result
-from pumpsched.problem.evaluator import Problem
+from pumpsched.problem.evaluator import Problem, Score
+from pumpsched.problem.partial import releasing
 from pumpsched.problem.switching import conformed
 from pumpsched.result import Result
+from pumpsched.results.findings import HEADROOM_RUNS
 from pumpsched.search.auto import Auto
-from pumpsched.search.driver import Driver
+from pumpsched.search.driver import NO_TIME, NOTHING_TO_SCHEDULE, Driver
 from pumpsched.search.hooke_jeeves import HookeJeeves
+from pumpsched.search.takeover import PartialCandidate, Takeover
 from pumpsched.search.task import Candidate, Method
 from pumpsched.study.specification import Specification
 
@@ -22,6 +31,13 @@ _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
     "auto": Auto,
     "hooke-jeeves": HookeJeeves,
 }
+# In simulations for each scheduled link.
+_AMPLE_RUNS = 60  # With so many, a search of all links at once seldom fails on a sound model.
+_SCARCE_RUNS = 8  # With fewer, it seldom reaches a feasible schedule.
+_TAKEOVER_SHARE = 0.15  # Of the budget, in between: the takeover is then only an insurance.
+_ALL_LINKS_SHARE = 0.7  # Of what is left on an unsound model, before the links taken over are refined alone.
+_HEADROOM_SHARE, _HEADROOM_SECONDS = 0.05, 1.0  # The headroom gets this share of the limit, or these seconds.
+_LEAST_RUNS = 3  # A search with fewer, beside the check of its result, is not begun.
 
 
 class TimedControls:
@@ -32,33 +48,122 @@ class TimedControls:
     ) -> None:
         self.today, self._instance, self._driver = today, instance, driver
         self._options, self._command = options, command
-        self._released = instance.released([rules.id for rules in instance.spec.scheduled])
-        driver.deadline -= today.verification_seconds()
+        self._links = [rules.id for rules in instance.spec.scheduled]
+        headroom = HEADROOM_RUNS * today.seconds()
+        self._with_headroom = headroom <= max(_HEADROOM_SHARE * options.seconds, _HEADROOM_SECONDS)
+        self._soft_deadline = driver.deadline
+        driver.deadline -= today.verification_seconds() + headroom * self._with_headroom
+        needed = _LEAST_RUNS * today.seconds() + sum(map(today.seconds, instance.spec.cases))
+        if not self._links:
+            driver.stopped = NOTHING_TO_SCHEDULE
+        elif driver.deadline - time.time() < needed:
+            driver.stopped = NO_TIME
 
-    def search(self, spec: Specification, also: Candidate | None, give_up: GiveUp) -> Candidate | None:
-        if not spec.scheduled:  # Links may still have to be held.
-            held = Replay(self._instance, self._released.document) if spec.limits.held else None
-            return Candidate({}, held.score(spec)) if held else None
-        problem = replace(self._released.problem, spec=spec)
-        starts = [*self._starts(spec), *([also.schedule] if also else [])]
+    @cached_property
+    def _problem(self) -> Problem:
+        """With today's controls still in the model."""
+        return self._instance.before_release(self._links)
+
+    def _runs_per_link(self) -> float:
+        return self._driver.runs_left(self.today.seconds()) / len(self._links)
+
+    def first_gain(self, spec: Callable[[], Specification]) -> Candidate | None:
+        driver, today = self._driver, self.today
+        if self._options.method != "auto" or driver.stopped in (NO_TIME, NOTHING_TO_SCHEDULE):
+            return None
+        runs = self._runs_per_link()
+        needless = today.sound and (runs >= _AMPLE_RUNS or self._instance.warm_start)
+        if needless or not (standing := today.score(limits := spec())).feasible:
+            return None
+        until = driver.used + _TAKEOVER_SHARE if today.sound and runs >= _SCARCE_RUNS else 1.0
+        method = Takeover(
+            PartialCandidate({}, standing, today.timelines), self._potential(), len(limits.cases)
+        )
+        return driver.run(replace(self._problem, spec=limits), method, lambda _: driver.used > until)
+
+    def _potential(self) -> dict[str, float]:
+        """What each pump would save if all of today's energy were at its lowest price."""
+        run, instance = self.today.whole_run(), self._instance
+        prices = np.reshape(
+            [each.at(run.times) for each in instance.spec.rates.prices], (-1, len(run.times))
+        ).T
+        savings = run.spans @ (run.power * (prices - prices.min(axis=0))) / HOUR
+        return {
+            pump: float(gain)
+            for pump, gain in zip(instance.network.pump_ids, savings, strict=True)
+            if pump in self._links
+        }
+
+    def search(self, spec: Specification, earlier: Sequence[Candidate], give_up: GiveUp) -> Candidate | None:
+        driver = self._driver
+        if driver.stopped == NOTHING_TO_SCHEDULE and spec.limits.held:
+            return Candidate({}, self.replay(Candidate({}, Score(0, 0))).score(spec))
+        if driver.stopped in (NO_TIME, NOTHING_TO_SCHEDULE):
+            return None
+        taken = next((each for each in earlier if isinstance(each, PartialCandidate)), None)
+        starts = [*self._starts(), *(each.schedule for each in earlier if each is not taken)]
+        if taken is None:
+            return self._searched(spec, self._links, starts, give_up, None)
+        best: Candidate | None = taken
+        if self._runs_per_link() >= _SCARCE_RUNS * (1 - driver.used):
+            until = 1.0 if self.today.sound else driver.used + _ALL_LINKS_SHARE * (1 - driver.used)
+
+            def in_vain(best: Candidate | None) -> bool:
+                return best is taken and len(taken.schedule) < len(self._links) and driver.used > until
+
+            best = self._searched(spec, self._links, [taken.timelines, *starts], in_vain, taken)
+        return (
+            self._searched(spec, taken.schedule, [taken.schedule], give_up, taken) if best is taken else best
+        )
+
+    def _searched(
+        self,
+        spec: Specification,
+        links: Collection[str],
+        starts: list[Schedule],
+        give_up: GiveUp,
+        best: Candidate | None,
+    ) -> Candidate | None:
+        problem = releasing(replace(self._problem, spec=spec), links)
+        starts = [conformed(problem.spec, start, spec.resolution) for start in starts]
         method = _METHODS[self._options.method](problem, starts, self._options.seed)
-        return self._driver.run(problem, method, give_up)
+        return self._driver.run(problem, method, give_up, best)
 
-    def _starts(self, spec: Specification) -> list[Schedule]:
-        """Yesterday's schedule if there is one, and today's operation, each brought within the rules."""
-        guesses = [self.today.timelines]
-        if warm := self._instance.warm_start:
-            guesses.insert(0, {**self.today.timelines, **warm})
-        return [conformed(spec, guess, spec.resolution) for guess in guesses]
+    def _starts(self) -> list[Schedule]:
+        """Yesterday's schedule if there is one, today's operation, and that at the highest of its speeds."""
+        today = self.today.timelines
+        starts: list[Schedule] = [{**today, **warm}] if (warm := self._instance.warm_start) else []
+        fastest = {
+            rules.id: Timeline.from_runs(
+                line.horizon, ((a, b, max(rules.setting, *rules.other_settings)) for a, b, _ in line.runs)
+            )
+            for rules in self._instance.spec.scheduled
+            if rules.other_settings and (line := today[rules.id])
+        }
+        return [*starts, today, *([{**today, **fastest}] if fastest else [])]
 
     def replay(self, best: Candidate | None) -> Replay:
-        document = self._released.with_schedule(best.schedule) if best else self._instance.to_hand_back()
-        return Replay(self._instance, document)
+        if best is None:
+            self.today.recheck_by = max(self.today.recheck_by, self._soft_deadline)
+            return self.today
+        self._released = self._instance.released(best.schedule)
+        return Replay(self._instance, self._released.with_schedule(best.schedule), self.today.deadline)
 
     def result(
         self, model: Replay, best: Candidate | None, spec: Specification, notes: Iterable[str]
     ) -> Result:
-        scheduled, notes = (best.schedule, [*self._released.notes, *notes]) if best else ({}, notes)
+        if best:
+            notes = [
+                *self._released.notes,
+                *schedule_notes(self._instance, best.schedule, self.today, model),
+                *notes,
+            ]
         return verified_result(
-            self._instance, model, spec, scheduled=scheduled, command=self._command, notes=notes
+            self._instance,
+            model,
+            spec,
+            scheduled=best.schedule if best else (),
+            command=self._command,
+            notes=notes,
+            with_headroom=self._with_headroom,
         )

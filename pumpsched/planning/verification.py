@@ -9,10 +9,11 @@ from pumpsched.errors import InputError
 from pumpsched.hydraulics.run import Run
 from pumpsched.model.document import Document
 from pumpsched.planning.instance import Instance
-from pumpsched.planning.replay import Replay
+from pumpsched.planning.replay import Replay, Replayed
+from pumpsched.problem.multi_day import DRIFT
 from pumpsched.result import Result
 from pumpsched.results import findings
-from pumpsched.results.record import Record
+from pumpsched.results.record import FEASIBLE, INFEASIBLE, NO_WORSE, Check, Record
 from pumpsched.study.specification import Specification
 
 
@@ -25,11 +26,20 @@ def verified_result(
     command: str,
     notes: Iterable[str] = (),
     model_file: str = "optimized.inp",
+    with_headroom: bool = True,
 ) -> Result:
     """A run that halts is infeasible, and is priced with the solver told to go on."""
     require_an_end(replay.document, replay.whole_run())
     network, evaluations = instance.network, replay.priced_evaluations(spec)
     operation = findings.operation(evaluations, network)
+    headroom = replay.headroom(spec) if operation.feasible and with_headroom else None
+    rechecked = any(evaluation.case.fine for evaluation in evaluations)
+    omitted = {
+        "the check at a one-minute step": not rechecked and spec.cases[-1].fine,
+        "how far demand may vary": headroom is None,
+    }
+    names = [name for name, is_omitted in omitted.items() if is_omitted and operation.feasible]
+    left_out = [f"Left out for lack of time: {', and '.join(names)}."] * bool(names)
     record = Record(
         **vars(operation),
         network=replay.document.name,
@@ -39,19 +49,43 @@ def verified_result(
         clock_start=spec.clock_start,
         horizon=spec.horizon,
         step=spec.step,
-        rechecked=any(evaluation.case.fine for evaluation in evaluations),
+        rechecked=rechecked,
         currency=spec.rates.currency,
         prices=dict(zip(network.pump_ids, spec.rates.prices, strict=True)),
         scheduled=tuple(scheduled),
         checks=findings.checks(evaluations),
-        headroom=replay.headroom(spec) if operation.feasible else None,
-        notes=tuple(dict.fromkeys((*instance.notes, *instance.tariff_notes(), *notes))),
+        headroom=headroom,
+        notes=tuple(dict.fromkeys((*instance.notes, *instance.tariff_notes(), *notes, *left_out))),
         settings=findings.settings(spec, network, bool(scheduled)),
         command=command,
         versions={"python": platform.python_version(), "EPANET": "2.2"}
         | {name: version(name) for name in ("pumpsched", "wntr", "numpy", "highspy")},
     )
     return Result(record, replay.document, network, replay.whole_run(), instance.inputs)
+
+
+def with_verdict(
+    result: Result, model: Replayed, spec: Specification, beyond: tuple[Check, ...] = ()
+) -> Result:
+    """`beyond` is what the model does beyond default limits that were relaxed."""
+    record = result._record
+    if not record.feasible:
+        return result._with(verdict=INFEASIBLE)
+    unrelaxed = model.violations(spec.relaxing_only_end_levels())
+    faults = tuple(check for check in unrelaxed if check.limit != DRIFT)
+    if not faults or spec.limits.end_levels == "as-today":
+        return result._with(verdict=NO_WORSE if faults else FEASIBLE, relaxed=(*faults, *beyond))
+    # The user did not ask for faults to be allowed, so they stand as violations.
+    named = {check.limit for check in faults}
+    others = tuple(check for check in record.checks if check.limit not in named)
+    return result._with(
+        verdict=NO_WORSE,
+        feasible=False,
+        violations=faults,
+        checks=faults + others,
+        relaxed=beyond,
+        headroom=None,
+    )
 
 
 def require_an_end(document: Document, run: Run) -> None:

@@ -6,9 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from math import inf
 
+from pumpsched.hydraulics.simulator import OutOfTime
+
 
 class OutOfBudget(Exception):
-    """The next simulation would pass the limit on their number, or start after the deadline."""
+    """The next simulation would pass the limit on their number, or the deadline has passed."""
 
 
 @dataclass
@@ -30,5 +32,9 @@ class Budget:
         self.spent += simulations
         self.work += simulations * weight
         started = time.perf_counter()
-        yield
-        self.engine_seconds += time.perf_counter() - started
+        try:
+            yield
+        except OutOfTime as error:
+            raise OutOfBudget from error
+        finally:
+            self.engine_seconds += time.perf_counter() - started

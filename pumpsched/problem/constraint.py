@@ -37,6 +37,8 @@ class Constraint:
     """The measure changes at once when a pump switches, as a pressure does and a level does not."""
     relaxable: bool = False
     """Under 'as-today', the bound is relaxed to what today's controls do."""
+    grace: Floats | float | None = None
+    """The tolerance of a relaxed bound, where that differs: no two runs have quite the same fault."""
     reads: Outputs = field(default_factory=Outputs)
     """What a run must record for it, besides tanks, pumps and sources."""
     has_slope: bool = True

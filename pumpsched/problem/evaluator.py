@@ -1,5 +1,6 @@
 """Simulate a schedule on the true model, price it, and hold it against every limit."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -14,13 +15,13 @@ from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.simulator import SPARE_STEPS, Simulator
 from pumpsched.problem.budget import Budget
-from pumpsched.problem.constraint import Constraint, Margin, margins
+from pumpsched.problem.constraint import AT_MOST, Constraint, Margin, margins
 from pumpsched.problem.constraints import build_constraints
 from pumpsched.problem.constraints.pressures import needs_every_customer
 from pumpsched.problem.costs import Bill, Costs
 from pumpsched.problem.scope import Scope
 from pumpsched.problem.switching import rule_margins, timelines
-from pumpsched.study.specification import FORECAST, Case, Relaxations, Specification
+from pumpsched.study.specification import END_LEVEL, FORECAST, Case, Relaxations, Specification
 
 FAILED = 100.0
 """The miss of a run that does not reach its end."""
@@ -82,8 +83,21 @@ class Evaluation:
         return {
             (each.limit, each.item): each.value
             for each in found
-            if not each.ok or (each.margin < 0 and not each.is_fault)
+            if not each.ok or (each.margin < 0 and each.limit == END_LEVEL)
         }
+
+
+def combined_relaxations(evaluations: Sequence[Evaluation], *, in_all: bool) -> Relaxations:
+    """What any of these runs gets wrong, at its worst. With `in_all`, what they all do, at its mildest."""
+    senses = {limit.name: limit.sense for each in evaluations for limit in each.limits}
+    values = defaultdict(list)
+    for key, value in (item for each in evaluations for item in each.relaxations().items()):
+        values[key].append(value)
+    return {
+        key: sorted(found, reverse=senses[key[0]] == AT_MOST)[-in_all]
+        for key, found in values.items()
+        if not in_all or len(found) == len(evaluations)
+    }
 
 
 @dataclass(frozen=True, order=True)
@@ -123,11 +137,13 @@ class _Violating(Protocol):
 Outcome = TypeVar("Outcome", bound=_Violating)
 
 
-def in_each_case(spec: Specification, evaluate: Callable[[Case], Outcome]) -> list[Outcome]:
+def in_each_case(
+    spec: Specification, evaluate: Callable[[Case], Outcome], wanted: Callable[[Case], bool] = bool
+) -> list[Outcome]:
     """Evaluate every case, but spare the fine runs, which are slow, once one has failed."""
     found: list[Outcome] = []
     for case in spec.cases:
-        if not (case.fine and any(each.violation for each in found)):
+        if not (case.fine and any(each.violation for each in found)) and wanted(case):
             found.append(evaluate(case))
     return found
 
@@ -169,7 +185,9 @@ class Evaluator:
         self.least_outputs = least_outputs(problem)
         self.all_outputs = self.least_outputs | Outputs(junctions=self.network.customers)
         self.outputs = (
-            self.all_outputs if needs_every_customer(self.network, self.spec) else self.least_outputs
+            self.all_outputs
+            if needs_every_customer(self.spec)
+            else self.least_outputs | Outputs(if_deficient=self.network.customers)
         )
 
     def step(self, case: Case) -> int:
@@ -185,11 +203,22 @@ class Evaluator:
         outputs, horizon = outputs or self.outputs, self.spec.horizon
         with self.budget.spending(1, self.weight(case)):
             run = self._simulator.simulate(
-                schedule, outputs, horizon, self.step(case), case.demand, self._spare_steps
+                schedule,
+                outputs,
+                horizon,
+                self.step(case),
+                case.demand,
+                self._spare_steps,
+                self.budget.deadline,
             )
         pumps = timelines(run, horizon)
         return Evaluation(
-            self.spec, case, run, self._limits(case, outputs.junctions), pumps, self.costs.bill(run, pumps)
+            self.spec,
+            case,
+            run,
+            self._limits(case, run.outputs.junctions),
+            pumps,
+            self.costs.bill(run, pumps),
         )
 
     def evaluate_cases(self, schedule: Schedule) -> list[Evaluation]:

@@ -91,7 +91,13 @@ class MultiDaySimulator:
         demand = tuple((time + k * horizon, factor) for k in range(repeats) for time, factor in case.demand)
         with evaluator.budget.spending(repeats):
             return self.simulator.simulate(
-                {}, self._outputs, repeats * horizon, evaluator.step(case), demand, self._spare_steps
+                {},
+                self._outputs,
+                repeats * horizon,
+                evaluator.step(case),
+                demand,
+                self._spare_steps,
+                evaluator.budget.deadline,
             )
 
     def evaluate(self, specs: Sequence[Specification], case: Case = FORECAST) -> MultiDayEvaluation:

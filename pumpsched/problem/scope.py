@@ -76,6 +76,7 @@ def fault(
         summed=True,
         is_fault=True,
         relaxable=relaxable,
+        grace=1 + 1e-6,
     )
 
 

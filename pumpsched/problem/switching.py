@@ -77,8 +77,7 @@ def conformed(spec: Specification, schedule: Schedule, resolution: int) -> Sched
 
 def conform(rules: LinkRules, timeline: Timeline, resolution: int) -> Timeline:
     """A timeline like this one that is on the grid and, wherever a simple fix will do, obeys the rules."""
-    low, high = rules.setting_range or (rules.setting, rules.setting)
-    runs = ((start, end, min(max(speed, low), high)) for start, end, speed in timeline.runs)
+    runs = ((start, end, rules.nearest_setting(setting)) for start, end, setting in timeline.runs)
     timeline = _forced(rules, Timeline.from_runs(timeline.horizon, runs).rounded(resolution), resolution)
     for _ in range(2 * len(timeline.switches) + 4):
         if obeys(rules, timeline):

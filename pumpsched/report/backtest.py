@@ -46,7 +46,7 @@ def coverage(heading: Heading, totals: Totals) -> Answer:
     return Answer(
         "Which days count?",
         f"{totals.counted} of {asked} day{'s' * (asked > 1)}",
-        details or ["Every day has a feasible schedule, proved by replaying its model."],
+        details or ["Every day has a feasible schedule, verified by replaying its model."],
         "caution" if details else "good",
     )
 
@@ -114,7 +114,12 @@ def _charts(heading: Heading, days: Sequence[Day]) -> tuple[Chart, Chart, Chart]
     total = Line("", np.column_stack([x, x + 1]).ravel(), np.repeat(so_far, 2)[1:-1], GREEN)
     return (
         chart("Saving so far", "Total", [total]),
-        chart("Saving on each day", "Saving", [], [bars("Cheaper", GREEN, 1), bars("Dearer", VERMILION, -1)]),
+        chart(
+            "Saving on each day",
+            "Saving",
+            [],
+            [bars("Cheaper", GREEN, 1), bars("More expensive", VERMILION, -1)],
+        ),
         chart(
             "Cost of each day", "Cost", [costs(TODAY, "today_cost", GREY), costs("Optimized", "cost", BLUE)]
         ),

@@ -38,7 +38,7 @@ from pumpsched.study.tariffs.tariff import StepSeries
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY)
 _SHADES = ("#ffffff", "#fef8ea", "#fdf0d4", "#fbe6bb")
 """From the cheapest price to the dearest."""
-_SHADE_NAMES = {0: "Cheapest hours", len(_SHADES) - 1: "Dearest hours"}
+_SHADE_NAMES = {0: "Cheapest hours", len(_SHADES) - 1: "Most expensive hours"}
 
 
 class Charts:

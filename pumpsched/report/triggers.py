@@ -58,7 +58,7 @@ def comparison(triggers: TriggerComparison, currency: str, volume_unit: str) -> 
         ],
         [f"Change in stored water ({volume_unit})", *(f"{week.stored_water_change:+z,.0f}" for week in each)],
         ["Most starts of a pump", *(str(week.most_starts) for week in each)],
-        ["Every limit holds", *("yes" if week.feasible else "no" for week in each)],
+        ["Within its limits", *("yes" if week.feasible else "no" for week in each)],
     ]
 
 

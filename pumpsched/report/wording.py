@@ -6,7 +6,7 @@ from typing import Literal
 
 from pumpsched._util.clock import DAY, HOUR, format_elapsed
 from pumpsched.problem.term import Charge
-from pumpsched.results.record import Baseline, Operation, Record
+from pumpsched.results.record import INFEASIBLE, NO_WORSE, Baseline, Operation, Record
 
 TODAY = "Today"
 _VIOLATIONS_SHOWN = 3
@@ -31,7 +31,7 @@ def run_name(record: Record) -> str:
         return "Today's controls" if record.method else "As modelled"
     if record.method is None:
         return "Given schedule"
-    return "Optimized" if record.feasible else "Best found"
+    return "Optimized" if record.verdict != INFEASIBLE else "Best found"
 
 
 def money(value: float, currency: str = "") -> str:
@@ -75,45 +75,80 @@ def saving(record: Record, volume_unit: str) -> Answer:
             f"It ends with {_water(record.stored_water_change, volume_unit)} at the start.",
         ]
         return Answer("What does it cost?", cost, details)
-    details = [
-        f"It costs {cost}, against {money(today.cost, record.currency)} today.",
-        f"It ends with {_water(record.stored_water_change - today.stored_water_change, volume_unit)} today, "
-        f"and {_water(record.stored_water_change, volume_unit, '')} at the start.",
-    ]
     if not record.scheduled:
         return Answer(question, "No saving", [f"Today's controls are kept. They cost {cost}."])
-    if record.saving is None:
-        why = "Today's run is unsound" if record.feasible else "This schedule breaks a limit"
+    stored = _water(record.stored_water_change - today.stored_water_change, volume_unit)
+    details = [
+        f"It costs {cost} against {money(today.cost, record.currency)} today, and ends with {stored} today."
+    ]
+    net = record.saving if record.net_saving is None else record.net_saving
+    if net is None:
+        why = "Today's run is unsound" if record.feasible else "This schedule violates a limit"
         return Answer(question, "No saving is claimed", [f"{why}, so the costs do not compare.", *details])
-    if round(record.saving, 2) <= 0:
-        broken = ["Today's controls break limits that this schedule keeps."] * (not today.feasible)
+    if correction := round(net - (today.cost - record.cost), 2):
+        effect = "taken off" if correction < 0 else "added to"
+        details.append(
+            f"For the difference in stored water, {money(abs(correction), record.currency)} is {effect} the saving."
+        )
+    details += [note for note in record.notes if note.startswith("Part of the saving")]
+    if today.violations and not today.sound:
+        details.append(f"Today's run has faults, such as {today.violations[0].message}.")
+    if round(net, 2) <= 0:
+        broken = ["Today's controls violate limits that this schedule keeps."] * (
+            record.feasible and not today.feasible
+        )
         return Answer(question, "No saving", details + broken)
-    share = f" ({record.saving / today.cost:.1%})" if today.cost > 0 else ""
-    return Answer(question, f"Saves {money(record.saving, record.currency)}{share}", details, "good")
+    share = f" ({net / today.cost:.1%})" if today.cost > 0 else ""
+    return Answer(question, f"Saves {money(net, record.currency)}{share}", details, "good")
+
+
+def verdict_line(record: Record) -> str:
+    """One sentence that starts with the verdict."""
+    rechecked = ", at a one-minute step too" * record.rechecked
+    if record.verdict == INFEASIBLE:
+        return "Infeasible: no schedule was found that keeps every limit" if record.method else "Infeasible"
+    if record.verdict == NO_WORSE:
+        return "No worse than today: it violates limits, but only as far as today's controls do"
+    if record.relaxed:
+        return f"Feasible, with the default {_relaxed_defaults(record)} relaxed to today's. The other limits hold{rechecked}"
+    return f"Feasible: every limit holds{rechecked}"
+
+
+def _relaxed_defaults(record: Record) -> str:
+    names = ("starts" if check.limit == "starts" else "end levels" for check in record.relaxed)
+    return " and ".join(dict.fromkeys(names))
 
 
 def safety(record: Record) -> Answer:
     question = "Is it safe?"
-    if not record.feasible:
-        messages = [f"{capital(check.message)}." for check in record.violations]
-        hidden = len(messages) - _VIOLATIONS_SHOWN
-        details = messages[:_VIOLATIONS_SHOWN] + [f"And {hidden} more, under Limits."] * (hidden > 0)
+    messages = [f"{capital(check.message)}." for check in record.violations or record.relaxed]
+    hidden = len(messages) - _VIOLATIONS_SHOWN
+    details = messages[:_VIOLATIONS_SHOWN] + [f"And {hidden} more, under Limits."] * (hidden > 0)
+    if record.verdict == INFEASIBLE:
         return Answer(
             question,
-            "No: it breaks a limit" if len(messages) == 1 else "No: it breaks limits",
+            f"Infeasible: it violates {'a limit' if len(messages) == 1 else 'limits'}",
             details,
             "bad",
         )
-    details = [f"Replayed in EPANET{', at a one-minute step too' * record.rechecked}."]
+    if record.verdict == NO_WORSE:
+        return Answer(
+            question,
+            "No worse than today",
+            ["It has faults that today's controls have too.", *details],
+            "caution",
+        )
+    details.append(f"Replayed in EPANET{', at a one-minute step too' * record.rechecked}.")
     if room := record.headroom:
         rise, fall = (f"{'at least ' * (n == room.most_tried)}{n}%" for n in (room.rise, room.fall))
         details.append(
-            f"End levels aside, demand can rise by {rise} or fall by {fall} before a limit breaks."
+            f"End levels aside, demand can rise by {rise} or fall by {fall} before a limit is violated."
         )
-    if not record.sound:
-        details.insert(0, "It has hydraulic faults, excused because today's controls have them too.")
-        return Answer(question, "No worse than today", details, "caution")
-    return Answer(question, "Every limit holds", details, "good")
+    if record.relaxed:
+        return Answer(
+            question, f"Feasible, with {_relaxed_defaults(record)} relaxed to today's", details, "good"
+        )
+    return Answer(question, "Feasible: every limit holds", details, "good")
 
 
 def comparison(record: Record, volume_unit: str) -> list[list[str]]:

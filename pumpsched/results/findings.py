@@ -10,6 +10,7 @@ import numpy as np
 from pumpsched._util.clock import HOUR, format_clock, format_duration
 from pumpsched.hydraulics.network import Network
 from pumpsched.problem.constraint import Margin
+from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE
 from pumpsched.problem.constraints.soundness import unaccounted_inflow
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import Evaluation
@@ -66,13 +67,15 @@ def baseline(evaluations: Sequence[Evaluation], network: Network) -> Baseline:
 
 
 def faults(evaluation: Evaluation) -> list[Margin]:
-    """What is physically wrong with a run, whether it is excused or not."""
+    """What is physically wrong with a run, whether it is allowed or not."""
     physical = {limit.name for limit in evaluation.limits if limit.is_fault and limit.relaxable}
-    return [
-        each
-        for each in evaluation.margins()
-        if (evaluation.run.failure or each.limit in physical) and (not each.ok or (each.bound and each.value))
-    ]
+
+    def is_wrong(margin: Margin) -> bool:
+        if margin.limit == LOWEST_PRESSURE:  # Another warning can hide EPANET's own.
+            return margin.value < 0 and (not margin.ok or margin.bound < 0)
+        return margin.limit in physical and (not margin.ok or bool(margin.bound and margin.value))
+
+    return [each for each in evaluation.margins() if evaluation.run.failure or is_wrong(each)]
 
 
 def checks(evaluations: Iterable[Evaluation]) -> tuple[Check, ...]:

@@ -8,6 +8,7 @@ from pumpsched.problem.term import Charge
 from pumpsched.study.tariffs.tariff import StepSeries
 
 FORMAT_VERSION = 1
+FEASIBLE, NO_WORSE, INFEASIBLE = "feasible", "no worse than today", "infeasible"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,16 @@ class Check:
     """Clock time."""
     case: str
     """Empty for the forecast at the study's step."""
+    message: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that stands between a model and a schedule."""
+
+    kind: str
+    item: str
+    """The IDs that it is about, with commas between them, or a line of the model."""
     message: str
 
 
@@ -151,3 +162,20 @@ class Record(Operation):
     stopped: str | None = None
     """Why the search ended."""
     progress: tuple[Improvement, ...] = field(default=())
+    verdict: str = ""
+    """FEASIBLE, NO_WORSE or INFEASIBLE."""
+    relaxed: tuple[Check, ...] = ()
+    """The limits that hold only because they were relaxed to what today's controls do."""
+    net_saving: float | None = None
+    """Today's cost less this one, corrected for stored water. None if the verdict is INFEASIBLE."""
+    unscheduled: tuple[str, ...] = ()
+    """The pumps that keep their own controls."""
+    findings: tuple[Finding, ...] = ()
+    """The most serious of those that `check` gives."""
+
+    def __post_init__(self) -> None:
+        if not self.verdict:  # A new record, or one that was stored without these two.
+            verdict = INFEASIBLE if not self.feasible else FEASIBLE if self.sound else NO_WORSE
+            object.__setattr__(self, "verdict", verdict)
+            left = tuple(pump for pump in self.prices if pump not in self.scheduled)
+            object.__setattr__(self, "unscheduled", left)

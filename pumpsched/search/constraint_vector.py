@@ -13,6 +13,7 @@ from pumpsched._util.clock import HOUR
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
 from pumpsched.problem.constraints import build_constraints
+from pumpsched.problem.constraints.pressures import any_deficit
 from pumpsched.problem.constraints.soundness import EMPTY, FULL, UNACCOUNTED
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import BROKEN_RULE
@@ -199,11 +200,16 @@ def _guards(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
     """Keep tanks clear of their ends. EPANET shuts one that is within a second's flow of either."""
     tanks, relaxations = scope.network.tanks, scope.spec.relaxations.get(FORECAST, {})
     clear = {tank.id: 2 * LEVEL_TOLERANCE + working_set.clearance * tank.range for tank in tanks}
-    floors = {t.id: t.min_level + clear[t.id] for t in tanks if (EMPTY, f"tank {t.id}") not in relaxations}
+    floors = {
+        t.id: t.min_level + clear[t.id]
+        for t in tanks
+        if (EMPTY, f"tank {t.id}") not in relaxations and t.id not in scope.spec.idle_tanks
+    }
     rims = {t.id: t.max_level - clear[t.id] for t in tanks if t.id in working_set.guarded}
     for name, sense, bounds in (("floor", AT_LEAST, floors), ("rim", AT_MOST, rims)):
         limit = level_limit(scope, name, sense, bounds)
         yield replace(limit, tolerance=0.0, applies=lambda run: (run.times > 0)[:, None])
+    yield from any_deficit(scope)
     if working_set.near_runout:
         columns = [scope.network.pump_ids.index(pump) for pump in working_set.near_runout]
         most = np.array([scope.network.pumps[column].max_flow for column in columns])

@@ -48,7 +48,7 @@ class SearchContext:
         self._deepened = frozenset(
             tank
             for tank in self.stretchable - set(problem.ruled_tanks)
-            if (EMPTY, f"tank {tank}") not in relaxations
+            if (EMPTY, f"tank {tank}") not in relaxations and tank not in self.spec.idle_tanks
         )
         self._steps_in_a_run = max(self.spec.horizon // self.spec.step, 1)
         self._began, self._seconds, self._work = time.perf_counter(), 0.0, 0.0

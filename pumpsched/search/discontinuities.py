@@ -11,14 +11,13 @@ import numpy as np
 
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule
-from pumpsched.hydraulics.codes import NEGATIVE_PRESSURE
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import assess
 from pumpsched.search.constraint_vector import Cut, WorkingSet
 from pumpsched.search.context import SearchContext
-from pumpsched.study.specification import Case
+from pumpsched.study.specification import WARNING, Case
 
 _NEAR_RUNOUT = 0.7  # Of a pump's largest flow. Once one pump has run out, others this near may follow.
 _NEW_JUNCTIONS = 3  # Added at a time. Neighbours fail together, so the worst few stand for the rest.
@@ -36,7 +35,7 @@ def watching_runout(
     pumps = context.network.pumps
     reached = (run.flow / np.maximum(run.speed, 1e-3)).max(axis=0) / [pump.max_flow for pump in pumps]
     shares = dict(zip(context.network.pump_ids, reached.tolist(), strict=True))
-    if context.spec.warnings_relaxed or all(
+    if context.spec.relaxes(WARNING) or all(
         pump in working_set.near_runout for pump in shares if shares[pump] > trigger
     ):
         return working_set
@@ -49,15 +48,12 @@ def watching_runout(
 def watching_pressure(
     context: SearchContext, working_set: WorkingSet, schedule: Schedule, case: Case, run: Run
 ) -> WorkingSet:
-    """Watch the junctions with the worst pressure violations, if the run recorded them all or has a warning.
-
-    EPANET's warning only says that some pressure is negative. It takes another run to learn where.
-    """
-    evaluator = context.evaluator
-    if run.outputs == evaluator.all_outputs != context.outputs(working_set.junctions):
+    """Watch the junctions with the worst violations. If the run only counted them, another must name them."""
+    watched = context.outputs(working_set.junctions)
+    if run.outputs != watched:
         evaluation = assess(context.network, context.spec, case, run)
-    elif (run.warnings == NEGATIVE_PRESSURE).any() and (run.pressure >= 0).all():
-        evaluation = evaluator.evaluate(schedule, case, evaluator.all_outputs)
+    elif run.deficient.any() and (run.deficient > (run.pressure < 0).sum(axis=1)).any():
+        evaluation = context.evaluator.evaluate(schedule, case)
     else:
         return working_set
     violated = sorted((each for each in evaluation.margins() if not each.ok), key=lambda each: each.margin)

@@ -14,6 +14,7 @@ from pumpsched.search.task import Candidate, Method, Task, TaskReport, execute, 
 
 TIME_LIMIT, SIMULATION_LIMIT = "time limit", "simulation limit"
 STALLED, INTERRUPTED, WORKERS_LOST = "no further improvement", "interrupted", "workers keep dying"
+NO_TIME, NOTHING_TO_SCHEDULE = "no time to search", "nothing to schedule"
 _REPEATABLE_WIDTH = 4
 _MOST_LOSSES = 5
 _DASK_LOSSES = {"KilledWorker", "CommClosedError"}  # By name, because Dask is optional.
@@ -69,6 +70,12 @@ class Driver:
         since = self._searching_since or self.started
         return (time.time() - since) / max(self.deadline - since, 1e-9)
 
+    def runs_left(self, seconds_each: float) -> float:
+        """A repeatable search goes by its count alone."""
+        if self.most_simulations < inf:
+            return self.most_simulations - self.spent
+        return self.workers * (self.deadline - time.time()) / max(seconds_each, 1e-6)
+
     def restart_clock(self) -> None:
         """Count the share used from now: the time that has gone was not the search's."""
         self._searching_since = time.time()
@@ -91,12 +98,17 @@ class Driver:
         self.most_simulations -= part.simulations
 
     def run(
-        self, problem: Problem, method: Method, give_up: Callable[[Candidate | None], bool] = lambda _: False
+        self,
+        problem: Problem,
+        method: Method,
+        give_up: Callable[[Candidate | None], bool] = lambda _: False,
+        best: Candidate | None = None,
     ) -> Candidate | None:
-        """Return the best schedule found. `give_up`, asked about the best so far, can end the run early."""
+        """Return the best schedule, found or given. `give_up`, asked about the best so far, can end the run."""
+        if self.stopped in (INTERRUPTED, WORKERS_LOST):
+            return best
         pickled, repeatable = pickle.dumps(problem), self.most_simulations < inf
         under_way: list[_Submission] = []
-        best: Candidate | None = None
         waiting: Task | None = None
         losses, spent_out = 0, False
         try:

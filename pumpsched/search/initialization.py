@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pumpsched._util.clock import HOUR
+from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.evaluator import score
 from pumpsched.search.constraint_vector import WorkingSet
@@ -13,6 +13,10 @@ from pumpsched.search.discontinuities import watching, watching_runout
 from pumpsched.search.sensitivity.interactions import Interactions, find_interactions
 from pumpsched.search.task import Candidate, TaskReport
 from pumpsched.study.specification import FORECAST
+
+_TRICKLE = 0.05  # Of a pump's highest flow. With less, it is as good as stalled.
+_MOST_FILLINGS = 48  # In a day. A tank that fills more often chatters at its rim, where slopes are noise.
+_NEAR_RUNOUT = 0.85  # Of a pump's largest flow. One that starts so near may well be moved past it.
 
 
 @dataclass(frozen=True)
@@ -37,16 +41,18 @@ class Initialize:
             report.offer(Candidate(self.start, score([evaluation])))
         run = evaluation.run
         full = run.level >= np.array([tank.max_level - 1e-3 for tank in tanks])
-        stalling = ((run.speed > 0) & (run.flow <= 1e-6 * run.flow.max())).any(axis=1)
+        blocked = (run.speed > 0) & (run.flow <= _TRICKLE * run.flow.max(axis=0))
+        stalling = blocked.any(axis=1) | bool(run.failure)  # A run that fails has mostly chattered at a rim.
         # A tank that fills today with no harm done is fed by gravity, or shares its pumps with another.
         harmless = (full.any(axis=0) & ~(full & stalling[:, None]).any(axis=0)) | full[0]
+        harmless &= (full[1:] & (run.inflow[:-1] > 0)).sum(axis=0) <= _MOST_FILLINGS * spec.horizon / DAY
         may_fill = harmless & (not spec.limits.forbid_full)
         working_set = WorkingSet(
             frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free)
         )
         pressures = (each for each in evaluation.margins() if not each.is_fault or not each.ok)
         working_set = watching(context, working_set, sorted(pressures, key=lambda each: each.margin))
-        working_set = watching_runout(context, working_set, run, trigger=0.85)
+        working_set = watching_runout(context, working_set, run, trigger=_NEAR_RUNOUT)
         found = find_interactions(
             context, context.vector(WorkingSet(junctions=run.outputs.junctions), FORECAST).read(run)
         )

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from pumpsched._util.clock import DAY, HOUR, MINUTE, format_duration
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Times
+from pumpsched.hydraulics.zones import reservoir_feeders
 from pumpsched.study.checks import check_consistent
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.periods import joined, stretches, windows
@@ -88,6 +89,11 @@ def _period(study: Study, times: Times, own_times: bool) -> tuple[int, int]:
     return horizon, step
 
 
+def schedulable_pumps(network: Network) -> set[str]:
+    """Those whose water can be stored. Any other supplies its customers directly, so it cannot wait."""
+    return network.pumps_serving_tanks() | reservoir_feeders(network).keys()
+
+
 def starts_are_default(study: Study, pump: str) -> bool:
     section = study.for_pump(pump)
     return section.max_starts is None and section.max_switches is None
@@ -100,7 +106,7 @@ def _pump_rules(
         spans = (windows(each.period, study.date, network.times.clock_start, horizon) for each in periods)
         return joined(span for each in spans for span in each)
 
-    serving = network.pumps_serving_tanks()
+    serving = schedulable_pumps(network)
     found = []
     for pump in network.pump_ids:
         section = study.for_pump(pump)

@@ -24,6 +24,8 @@ class LinkRules:
     setting: float = 1.0
     """While it is on: a pump's relative speed, or 1 for a valve that is open."""
     setting_range: tuple[float, float] | None = None
+    other_settings: tuple[float, ...] = ()
+    """Where there is no range, the others that a run may have."""
     max_starts: int | None = None
     """In each 24 hours from the start."""
     max_switches: int | None = None
@@ -41,6 +43,11 @@ class LinkRules:
     @property
     def repeats(self) -> bool:
         return self.before is None
+
+    def nearest_setting(self, wanted: float) -> float:
+        if self.setting_range:
+            return min(max(wanted, self.setting_range[0]), self.setting_range[1])
+        return min((self.setting, *self.other_settings), key=lambda each: abs(each - wanted))
 
     def start_times(self, timeline: Timeline) -> list[int]:
         return timeline.start_times(self.before.on if self.before else None)
@@ -143,6 +150,10 @@ class Specification:
     relaxations: Mapping[Case, Relaxations] = field(default_factory=dict)
     later_relaxations: tuple[Mapping[Case, Relaxations], ...] = ()
     """For each later repeat of the horizon, where controls are run for a week."""
+    idle_tanks: frozenset[str] = frozenset()
+    """Those that exchange no water under today's controls."""
+    refilled_reservoirs: Mapping[str, float] = field(default_factory=dict)
+    """Those that today's pumps keep full, with the volume that is pumped into each."""
 
     @property
     def scheduled(self) -> tuple[LinkRules, ...]:
@@ -164,10 +175,9 @@ class Specification:
         )
         return replace(self, relaxations=first, later_relaxations=tuple(later))
 
-    @property
-    def warnings_relaxed(self) -> bool:
+    def relaxes(self, *limits: str) -> bool:
         repeats = (self.relaxations, *self.later_relaxations)
-        return any(name == WARNING for by_case in repeats for each in by_case.values() for name, _ in each)
+        return any(name in limits for by_case in repeats for each in by_case.values() for name, _ in each)
 
     @property
     def priced_cases(self) -> tuple[Case, ...]:

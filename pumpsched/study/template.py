@@ -9,6 +9,7 @@ from pathlib import Path
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, describe
 from pumpsched.model.source import load, wntr_folder
+from pumpsched.study.resolve import schedulable_pumps
 
 _TEMPLATE = """\
 # A study for pumpsched. Run it with: pumpsched optimize --study THIS_FILE
@@ -49,7 +50,7 @@ network = {model}
 # full_tanks = "allow"        # or "forbid"
 # power_caps = [{{ from = "16:00", to = "19:00", kw = 500 }}]
 
-[pumps."*"]  # Every pump. The same keys under one pump's own heading beat these.
+[pumps."*"]  # Every pump. The same keys under one pump's own heading override these.
 # max_starts = 3
 # max_switches = 6
 # min_run = "1h"
@@ -118,7 +119,7 @@ def template(network: Network, model: str) -> str:
 
 
 def _pumps_and_tanks(network: Network) -> Iterator[str]:
-    serving = network.pumps_serving_tanks()
+    serving = schedulable_pumps(network)
     for pump in network.pump_ids:
         start, end = map(_string, network.link_ends[pump])
         remark = " Serves no tank." * (pump not in serving)

@@ -15,7 +15,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it: pip install 'pumpsched[dask]'.") from None
+        raise InputError('--scheduler needs Dask. Install it: pip install "pumpsched[dask]".') from None
     try:
         client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

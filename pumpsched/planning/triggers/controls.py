@@ -1,6 +1,6 @@
 """Level triggers, verified over a week beside today's controls and a timed schedule."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from pumpsched._util.clock import MINUTE
@@ -18,7 +18,8 @@ from pumpsched.planning.triggers.week import WeekReplay, for_a_week
 from pumpsched.planning.verification import verified_result
 from pumpsched.problem.multi_day import repeats_of
 from pumpsched.result import Result
-from pumpsched.search.driver import Driver
+from pumpsched.results.findings import HEADROOM_RUNS
+from pumpsched.search.driver import NOTHING_TO_SCHEDULE, Driver
 from pumpsched.search.task import Candidate
 from pumpsched.search.trigger_levels import LevelEncoding, TriggerCandidate, TriggerSearch
 from pumpsched.study.specification import Specification
@@ -34,20 +35,26 @@ class TriggerControls:
         self._command, self._first = timed._record.command, first_triggers(instance, today.timelines)
         self._released = instance.released(self._first)
         self.today, self._timed = (
-            WeekReplay(instance, instance.to_hand_back()),
-            WeekReplay(instance, timed._document),
+            WeekReplay(instance, instance.to_hand_back(), today.deadline),
+            WeekReplay(instance, timed._document, today.deadline),
         )
         for rival in (self.today, self._timed):
             rival.score(spec)  # Now, while the search can still make up for the time.
-        driver.deadline -= (len(repeats_of(spec)) + 1) * today.verification_seconds()
+        driver.deadline -= (
+            len(repeats_of(spec)) + 1
+        ) * today.verification_seconds() + HEADROOM_RUNS * today.seconds()
         driver.restart_clock()
 
-    def search(self, spec: Specification, also: Candidate | None, give_up: GiveUp) -> Candidate | None:
+    def first_gain(self, spec: Callable[[], Specification]) -> None:
+        """The search itself starts from today's levels."""
+
+    def search(self, spec: Specification, earlier: Sequence[Candidate], give_up: GiveUp) -> Candidate | None:
         if not self._first:
+            self._driver.stopped = NOTHING_TO_SCHEDULE
             return None
         problem, model = self._released.problem, for_a_week(spec, self._written(self._first))
         problem = replace(problem, plant=replace(problem.plant, model=private_copy(model)), spec=spec)
-        starts = [self._first, *([_triggers(also)] if also else [])]
+        starts = [self._first, *map(_triggers, earlier)]
         encoding = LevelEncoding(problem, self._first)
         method = TriggerSearch(encoding, spec, starts, self.today.refill_price, self._seed)
         return self._driver.run(problem, method, give_up)

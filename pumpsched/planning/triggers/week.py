@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property
+from math import inf
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pumpsched.model.document import Document
 from pumpsched.model.edits import with_timers_repeated
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.triggers.layout import require_whole_days
+from pumpsched.planning.verification import with_verdict
 from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluation, Evaluator, Score, in_each_case
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.result import Result
@@ -28,11 +30,12 @@ def for_a_week(spec: Specification, document: Document) -> Document:
 class WeekReplay:
     """A model, loaded afresh from its bytes and run for a week, once in each case that is asked about."""
 
-    def __init__(self, instance: Instance, document: Document) -> None:
+    def __init__(self, instance: Instance, document: Document, deadline: float = inf) -> None:
         self.document, self._network = Document.parse(document.name, document.to_bytes()), instance.network
         self._plain = plain = repeats_of(instance.spec)
         evaluator = Evaluator(instance.as_it_stands(for_a_week(instance.spec, self.document)))
-        self._multi_day = multi_day = MultiDaySimulator(evaluator, evaluator.all_outputs, PATIENT_STEPS)
+        evaluator.budget.deadline = deadline
+        self._multi_day = multi_day = MultiDaySimulator(evaluator, evaluator.outputs, PATIENT_STEPS)
         self._run = cache(lambda case: multi_day.run(case, len(plain)))
 
     def outcomes(self, spec: Specification) -> list[MultiDayEvaluation]:
@@ -132,11 +135,10 @@ def checked_for_a_week(result: Result, instance: Instance, original: Instance) -
     require_whole_days(spec := instance.spec)
     if spec.limits.end_levels == "as-today":
         spec = WeekReplay(original, original.to_hand_back()).relaxing(spec)
-    if result._record.scheduled:
-        return WeekReplay(instance, result._document).added_to(result, spec, {})
-    if instance.document.lines == original.document.lines:
+    if not result._record.scheduled and instance.document.lines == original.document.lines:
         spec = spec.relaxing_only_end_levels()
-    return WeekReplay(instance, instance.to_hand_back()).added_to(result, spec, {})
+    week = WeekReplay(instance, result._document if result._record.scheduled else instance.to_hand_back())
+    return with_verdict(week.added_to(result, spec, {}), week, spec)
 
 
 def _most_starts(evaluations: Sequence[Evaluation]) -> dict[str, int]:

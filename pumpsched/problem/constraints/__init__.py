@@ -21,6 +21,10 @@ def build_constraints(scope: Scope) -> list[Constraint]:
 
 
 def _relaxed(constraint: Constraint, relaxations: Relaxations) -> Constraint:
-    pairs = zip(constraint.items, constraint.bound, strict=True)
-    bounds = [relaxations.get((constraint.name, item), bound) for item, bound in pairs]
-    return replace(constraint, bound=np.array(bounds))
+    today = np.array([relaxations.get((constraint.name, item), np.nan) for item in constraint.items])
+    as_given, grace = np.isnan(today), constraint.tolerance if constraint.grace is None else constraint.grace
+    return replace(
+        constraint,
+        bound=np.where(as_given, constraint.bound, today),
+        tolerance=np.where(as_given, constraint.tolerance, grace),
+    )

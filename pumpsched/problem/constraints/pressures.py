@@ -1,18 +1,17 @@
-"""Pressures at junctions, and EPANET's warnings, which stand in for those that are not read."""
+"""Pressures and unmet demand at junctions, and EPANET's warnings."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from pumpsched.hydraulics.codes import WARNINGS
-from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.codes import VALVE_BELOW_SETTING, WARNINGS
 from pumpsched.hydraulics.run import Outputs
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
 from pumpsched.problem.scope import NO_FLOW, Scope, fault, named
 from pumpsched.study.specification import WARNING, Specification
 
+LOWEST_PRESSURE, UNMET = "lowest pressure", "unmet demand"
 _PRESSURE_SCALE = 100.0
 
 
@@ -21,10 +20,22 @@ def constraints(scope: Scope) -> Iterator[Constraint]:
     yield from _warnings(scope)
 
 
-def needs_every_customer(network: Network, spec: Specification) -> bool:
-    """EPANET itself warns of a negative pressure, so customers need reading only if that is not enough."""
-    limited = spec.limits.min_pressure or spec.limits.max_pressure is not None
-    return bool(limited or network.pressure_driven or spec.warnings_relaxed)
+def needs_every_customer(spec: Specification) -> bool:
+    """EPANET counts the junctions that are below 0, so only other bounds need them all read at every step."""
+    return bool(spec.limits.min_pressure) or spec.limits.max_pressure is not None
+
+
+def any_deficit(scope: Scope) -> Iterator[Constraint]:
+    """For runs that read few junctions: a negative pressure at any other, where its warning is hidden.
+
+    Where demand is pressure-driven, EPANET's count includes shortfalls that are too small to be faults.
+    """
+    if not (scope.network.pressure_driven or scope.spec.relaxes(LOWEST_PRESSURE)):
+        yield fault(
+            "deficit",
+            ("any junction",),
+            lambda run: ((run.deficient > 0) & (run.warnings == VALVE_BELOW_SETTING))[:, None],
+        )
 
 
 def _pressures(scope: Scope) -> Iterator[Constraint]:
@@ -47,18 +58,12 @@ def _pressures(scope: Scope) -> Iterator[Constraint]:
     )
     # A floor that the user set is relaxed to today's faults only if they also chose 'as-today'.
     relaxable = limits.end_levels == "as-today" or (limits.min_pressure is None and not limits.node_pressure)
-    yield pressure("lowest pressure", sense=AT_LEAST, bound=floors, relaxable=relaxable)
+    yield pressure(LOWEST_PRESSURE, sense=AT_LEAST, bound=floors, relaxable=relaxable, grace=0.099)
     if limits.max_pressure is not None:
         yield pressure("highest pressure", sense=AT_MOST, bound=np.full(len(watched), limits.max_pressure))
     if network.pressure_driven:
-        noticeable = 100 * NO_FLOW
-        per_flow = network.units.volume_per_flow
-        yield replace(
-            fault("unmet demand", junctions, lambda run: run.unmet > 0),
-            unit=network.units.volume,
-            measure=lambda run: run.unmet * per_flow * (run.unmet * per_flow > noticeable),
-            scale=max(0.1 * scope.of_tanks("max_volume").sum(), 1.0),
-        )
+        noticeable = 100 * NO_FLOW / network.units.volume_per_flow
+        yield fault(UNMET, junctions, lambda run: run.unmet > noticeable)
 
 
 def _warnings(scope: Scope) -> Iterator[Constraint]:

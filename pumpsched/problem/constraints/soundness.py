@@ -21,6 +21,12 @@ def constraints(scope: Scope) -> Iterator[Constraint]:
     yield from _water_balance(scope)
 
 
+def idle(network: Network, run: Run) -> Flags:
+    """Which tanks exchange no water in a run. They are out of service, and may stand empty."""
+    inflow = run.inflow * network.units.volume_per_flow
+    return np.asarray(np.abs(run.spans @ inflow) + run.spans @ (-inflow).clip(0) <= NO_FLOW * run.spans.sum())
+
+
 def _stalled_pumps(scope: Scope) -> Iterator[Constraint]:
     no_flow = NO_FLOW / scope.network.units.volume_per_flow
     pumps = named("pump", scope.network.pump_ids)
@@ -34,8 +40,11 @@ def _empty_and_full_tanks(scope: Scope) -> Iterator[Constraint]:
     top = scope.of_tanks("max_level") - LEVEL_TOLERANCE
     tanks = named("tank", scope.network.tank_ids)
 
+    starts_empty = scope.of_tanks("level") <= bottom
+
     def empty(run: Run) -> Flags:
-        return (run.level <= bottom) & (run.inflow <= no_flow) & (run.times > 0)[:, None]
+        stays = (run.level <= bottom) & (run.inflow <= no_flow) & (run.times > 0)[:, None]
+        return stays & ~(starts_empty & idle(scope.network, run)) if starts_empty.any() else stays
 
     def full(run: Run) -> Flags:
         return (run.level >= top) & (run.inflow >= -no_flow) & (run.times > 0)[:, None]
@@ -63,7 +72,9 @@ def _water_balance(scope: Scope) -> Iterator[Constraint]:
     def imbalance(run: Run) -> Floats:
         lost = unaccounted_inflow(network, run)
         at_a_limit = np.abs(lost) > 1e-3 * np.abs(run.inflow) * network.units.volume_per_flow + NO_FLOW
-        return np.asarray(np.abs(np.where(may_spill, np.minimum(lost, 0), lost)) * at_a_limit)
+        lost = np.where(may_spill, np.minimum(lost, 0), lost) * at_a_limit
+        # EPANET rounds to whole seconds at each filling, either way, so only the net amount is a fault.
+        return np.asarray(lost * np.sign(run.spans @ lost))
 
     yield replace(
         fault(UNACCOUNTED, named("tank", network.tank_ids), imbalance),
@@ -71,4 +82,5 @@ def _water_balance(scope: Scope) -> Iterator[Constraint]:
         measure=imbalance,
         scale=volumes,
         tolerance=_BALANCE_TOLERANCE * volumes,
+        grace=0.98 * _BALANCE_TOLERANCE * volumes,
     )

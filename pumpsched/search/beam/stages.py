@@ -12,6 +12,7 @@ from pumpsched.hydraulics.probe import States
 from pumpsched.hydraulics.project import FIRST_ERROR
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraints import build_constraints
+from pumpsched.problem.constraints.pressures import any_deficit
 from pumpsched.problem.constraints.soundness import UNACCOUNTED
 from pumpsched.problem.scope import Scope
 from pumpsched.search.beam import tuning
@@ -70,10 +71,15 @@ class Stages:
         self._settings = np.zeros((len(self.choices), len(context.link_ids)))
         for group, rules, running in zip(self.groups, self.rules, self.choices.T, strict=True):
             self._settings[:, group] = rules.setting * (running[:, None] > np.arange(len(group)))
-        self._outputs = context.outputs(context.evaluator.outputs.junctions)
+        evaluator = context.evaluator
+        # Unmet demand gives no warning, so every customer must then be read.
+        read = evaluator.all_outputs if context.network.pressure_driven else evaluator.outputs
+        self._outputs = context.outputs(read.junctions)
         scope = Scope(context.network, self.spec, FORECAST, self._outputs.junctions)
         self._limits = [
-            limit for limit in build_constraints(scope) if limit.name != UNACCOUNTED and limit.has_slope
+            limit
+            for limit in (*build_constraints(scope), *any_deficit(scope))
+            if limit.name != UNACCOUNTED and limit.has_slope
         ]
         self._totals = [limit for limit in self._limits if limit.summed and not limit.is_fault]
         self.caps = np.concatenate([np.zeros(0), *(each.bound + each.tolerance for each in self._totals)])

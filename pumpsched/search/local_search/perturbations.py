@@ -61,7 +61,15 @@ class Perturbations:
         return self._rng.choices(spells, [length**-tuning.SHORT_SPELL_BIAS for length in lengths])[0]
 
     def _flip(self, link: int, start: int, end: int, on: bool) -> None:
-        self._timelines[link] = self._timelines[link].with_spell(start, end, self._rules[link].setting * on)
+        self._timelines[link] = self._timelines[link].with_spell(start, end, self._setting(link) * on)
+
+    def _setting(self, link: int) -> float:
+        rules = self._rules[link]
+        return (
+            self._rng.choice((rules.setting, *rules.other_settings))
+            if rules.other_settings
+            else rules.setting
+        )
 
     def _place(self, link: int, length: int, on: bool, near: int | None = None) -> None:
         """Add a run, with a bias to low prices, or a rest, with a bias to high ones."""
@@ -153,9 +161,7 @@ class Perturbations:
             noise.append(latest := tuning.NOISE_CORRELATION * latest + rng.gauss(0, 1))
         spread = (prices.max() - prices.min() or 1) * rng.choice(tuning.NOISE_SHARES)
         ranked = sorted(zip(prices + [spread * each for each in noise], slots, strict=True))
-        runs = (
-            (start, start + HOUR, self._rules[link].setting) for _, start in ranked[: round(seconds / HOUR)]
-        )
+        runs = ((start, start + HOUR, self._setting(link)) for _, start in ranked[: round(seconds / HOUR)])
         self._timelines[link] = Timeline.from_runs(timeline.horizon, runs)
 
     def _crossover(self, link: int, mate: Schedule) -> None:

@@ -1,0 +1,82 @@
+"""Run `pumpsched optimize` on every model in some folders, as a new user would, and table what it says.
+
+    python scripts/benchmark_models.py FOLDER_OR_MODEL... [--time-limit SECONDS] [--checker PROGRAM]
+
+Each model is run by the command, with no study, and timed from outside. Folders are searched for .inp and
+.inp.xz files. A checker is called as `PROGRAM MODEL.inp OPTIMIZED.inp`, then again with --fine.
+"""
+
+import argparse
+import json
+import lzma
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from measuring import print_heading, print_row
+
+
+def models(paths: list[Path], scratch: Path) -> list[Path]:
+    found = []
+    for path in paths:
+        for file in sorted([*path.rglob("*.inp"), *path.rglob("*.inp.xz")]) if path.is_dir() else [path]:
+            found.append(scratch / file.stem if file.suffix == ".xz" else file)
+            if file.suffix == ".xz":
+                found[-1].write_bytes(lzma.decompress(file.read_bytes()))
+    return found
+
+
+def checked(checker: Path, model: Path, written: Path) -> str:
+    commands = ([sys.executable, checker, model, written, *fine] for fine in ([], ["--fine"]))
+    codes = [subprocess.run(command, capture_output=True).returncode for command in commands]
+    return "rejects" if codes[0] else "rejects at 1 min" if codes[1] else "accepts"
+
+
+def row(model: Path, flags: list[str], out: Path, checker: Path | None) -> tuple[list[str], str]:
+    """The table's cells, and the outcome in a few words."""
+    command = [sys.executable, "-m", "pumpsched", "optimize", model, "--json", "--out", out, *flags]
+    began = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, text=True)
+    seconds = f"{time.perf_counter() - began:.0f}"
+    if not done.stdout:
+        why = done.stderr.strip().splitlines()[-1].split(": ", 2)[-1].split(". ")[0]
+        return [model.stem, f"no result: {why}", "", "", "", "", seconds, *[""] * bool(checker)], "no result"
+    record = json.loads(done.stdout)
+    today, net, scheduled = record["baseline"], record["net_saving"], record["scheduled"]
+    saves = bool(scheduled) and net is not None and round(net, 2) > 0
+    cells = [
+        model.stem,
+        record["verdict"] + ("" if scheduled else f"; today's controls kept ({record['stopped']})"),
+        f"{len(scheduled)} of {len(record['prices'])}",
+        f"{today['cost']:,.2f}" if today else "",
+        f"{record['cost'] / today['cost']:.3f}" if today and today["cost"] else "",
+        f"{net / today['cost']:.1%}" if scheduled and net is not None and today["cost"] else "",
+        seconds,
+        *([checked(checker, model, out / "optimized.inp")] if checker else []),
+    ]
+    return cells, f"{record['verdict']}, {'with a' if saves else 'no'} net saving"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("paths", type=Path, nargs="+")
+    parser.add_argument("--time-limit", metavar="SECONDS")
+    parser.add_argument("--checker", type=Path, metavar="PROGRAM")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="keep the results there")
+    arguments, outcomes = parser.parse_args(), Counter[str]()
+    flags = ["--time-limit", arguments.time_limit] if arguments.time_limit else []
+    headings = ["Model", "Verdict", "Pumps scheduled", "Today's cost", "Ours over today's", "Net saving"]
+    print_heading([*headings, "Seconds", *["Checker"] * bool(arguments.checker)])
+    with tempfile.TemporaryDirectory() as scratch:
+        for model in models(arguments.paths, Path(scratch)):
+            cells, outcome = row(model, flags, Path(arguments.out or scratch, model.stem), arguments.checker)
+            outcomes[outcome] += 1
+            print_row(cells)
+    print("", *(f"{count} of {outcomes.total()}: {name}" for name, count in outcomes.most_common()), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
