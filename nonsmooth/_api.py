@@ -49,6 +49,7 @@ def minimize(
     args: Any = (),
     bounds: Any = None,
     constraints: Any = (),
+    x_scale: ArrayLike | str | None = None,
     tol: float | None = None,
     maxfev: int | None = None,
     maxiter: int | None = None,
@@ -71,9 +72,12 @@ def minimize(
         "subgradient" or "hooke-jeeves".
     bounds, constraints
         In any form that `scipy.optimize.minimize` takes. `fun` is never called outside the bounds.
+    x_scale
+        The size of a typical change in each variable, as in `scipy.optimize.least_squares`, or "jac" to take
+        it from the slopes at `x0`. It sets the first scaling only: the methods find a better one if need be.
     tol
         The relative change in f that counts as none; for "ssm", "subgradient" and "hooke-jeeves" also the
-        shortest step.
+        shortest step, in scaled variables.
     maxfev, maxiter
         Limits on calls of `fun`, finite differences included, and on iterations. Either may be in `options`.
     callback
@@ -91,7 +95,7 @@ def minimize(
         Function(fun, jac, args, kinked=True),
         {"tol": tol, "maxfev": maxfev, "maxiter": maxiter},
     )
-    return solve(function, x0, MINIMIZE_METHODS, method, bounds, constraints, callback, limits, options)[0]
+    return solve(function, x0, MINIMIZE_METHODS, method, bounds, constraints, callback, x_scale, limits, options)[0]
 
 
 def minimax(
@@ -105,6 +109,7 @@ def minimax(
     args: Any = (),
     bounds: Any = None,
     constraints: Any = (),
+    x_scale: ArrayLike | str | None = None,
     tol: float | None = None,
     maxfev: int | None = None,
     maxiter: int | None = None,
@@ -134,7 +139,7 @@ def minimax(
     function = Function(fun, jac, args, absolute=absolute, groups=groups)
     limits = {"tol": tol, "maxfev": maxfev, "maxiter": maxiter}
     result, pieces = solve(
-        function, x0, MINIMAX_METHODS, method, bounds, constraints, callback, limits, options
+        function, x0, MINIMAX_METHODS, method, bounds, constraints, callback, x_scale, limits, options
     )
     result.pieces = pieces
     return result

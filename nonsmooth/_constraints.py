@@ -9,14 +9,15 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from nonsmooth._arrays import Floats, Matrix
 from nonsmooth._box import Box
-from nonsmooth._derivatives import as_matrix, as_vector, difference_steps, differences, stacked
+from nonsmooth._derivatives import as_matrix, as_vector, stacked
+from nonsmooth._differences import Differences
 
 
 class Constraint:
     """lower <= fun(x) <= upper, with one row of excess for each finite limit."""
 
     def __init__(self, given: Any, name: str, x0: Floats, box: Box) -> None:
-        self._name, self._box = name, box
+        self._name, self._differences = name, Differences(self._values, box)
         self._fun, self._jac, lower, upper = _parts(given, name, x0.size)
         values = as_vector(self._fun(x0.copy()), None, name)
         if not np.isfinite(values).all():
@@ -39,7 +40,7 @@ class Constraint:
         if callable(self._jac):
             rows = as_matrix(self._jac(x.copy()), (self._size, x.size), f"The jac of {self._name}")
         else:
-            rows = differences(self._values, x, self._values(x), difference_steps(x), self._box, "2-point")
+            rows = self._differences.jacobian(x, self._values(x))
         return stacked([rows[self._capped], -rows[self._floored]])
 
     def _values(self, x: Floats) -> Floats:

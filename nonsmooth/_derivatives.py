@@ -1,15 +1,11 @@
-"""What a user's functions return, checked; and finite differences where they return no derivative."""
+"""What a user's functions return, checked, and operations on Jacobians that may be dense or sparse."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from nonsmooth._arrays import Floats, Matrix
-from nonsmooth._box import Box
-
-SCHEMES = ("2-point", "3-point")
 
 
 def as_vector(output: Any, size: int | None, name: str) -> Floats:
@@ -48,37 +44,6 @@ def stacked(matrices: list[Matrix]) -> Matrix:
 
 def dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
-
-
-def difference_steps(x: Floats, *, kinked: bool = False) -> Floats:
-    """Return a step for each coordinate: shorter near kinks, since it blurs where they lie."""
-    size = np.maximum(1, np.abs(x))
-    return np.maximum(1e-9 * np.sqrt(size), 1e-12 * size) if kinked else 1e-8 * size
-
-
-def differences(
-    fun: Callable[[Floats], Floats], x: Floats, values: Floats, steps: Floats, box: Box, scheme: str
-) -> Floats:
-    """Return the Jacobian of `fun` at x, where it has these values, without leaving the box.
-
-    Both schemes fall back on whichever side has room and a finite value.
-    """
-    jacobian = np.zeros((values.size, x.size))
-    for i in np.flatnonzero(box.lower < box.upper):
-        ends = [min(x[i] + steps[i], box.upper[i]), max(x[i] - steps[i], box.lower[i])]
-        slopes = []
-        for end in ends:
-            if abs(end - x[i]) < (ends[0] - ends[1]) / 4:  # So short a step would be mostly rounding error.
-                continue
-            probe = x.copy()
-            probe[i] = end
-            slope = (fun(probe) - values) / (end - x[i])
-            if np.isfinite(slope).all():
-                slopes.append(slope)
-                if scheme == "2-point":
-                    break
-        jacobian[:, i] = sum(slopes) / len(slopes) if slopes else np.nan
-    return jacobian
 
 
 def row_lengths(matrix: Matrix) -> Floats:

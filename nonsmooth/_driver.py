@@ -16,6 +16,7 @@ from nonsmooth._function import Function
 from nonsmooth._options import require_positive
 from nonsmooth._penalty import minimise_with_penalties
 from nonsmooth._run import Run
+from nonsmooth._scaling import read_x_scale
 from nonsmooth._status import MESSAGES, Status, Stop
 
 Method = Callable[..., Status]  # Takes an Objective, then `tol` and its own options by keyword.
@@ -29,6 +30,7 @@ def solve(
     bounds: Any,
     constraints: Any,
     callback: Callable[..., Any] | None,
+    x_scale: Any,
     limits: Mapping[str, float | None],
     options: Mapping[str, Any] | None,
 ) -> tuple[OptimizeResult, Floats]:
@@ -43,13 +45,14 @@ def solve(
     start = box.project(start)
     maxfev = settings.pop("maxfev", max(20_000, 100 * start.size) * (5 if function.scheme else 1))
     maxiter, disp = settings.pop("maxiter", math.inf), settings.pop("disp", False)
+    x_scale = read_x_scale(settings.pop("x_scale", x_scale), start.size)
     _check_options(name, method, settings)
 
     rows = read_constraints(constraints, start, box)
     run = Run(function, start, box, rows, maxfev=maxfev, maxiter=maxiter, callback=callback)
     try:
         with np.errstate(all="ignore"):  # Far trial points overflow; the methods test for that.
-            status = minimise_with_penalties(run, lambda objective: method(objective, **settings))
+            status = minimise_with_penalties(run, lambda objective: method(objective, **settings), x_scale)
     except Stop as stop:
         status = stop.status
     result = run.progress()

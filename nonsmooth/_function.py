@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nonsmooth._arrays import Floats, Matrix
-from nonsmooth._derivatives import SCHEMES, as_matrix, as_vector, stacked
+from nonsmooth._derivatives import as_matrix, as_vector, stacked
+from nonsmooth._differences import SCHEMES
 from nonsmooth._maxima import Maxima
 
 

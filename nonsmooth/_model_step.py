@@ -53,6 +53,20 @@ def simplex_weights(vectors: Floats, gaps: Floats) -> Floats:
     return model_multipliers(vectors, gaps - gaps.min(), np.zeros(count, dtype=np.intp), *no_limits)[0]
 
 
+def nearest_point(rows: Floats, room: Floats, reach: float) -> tuple[Floats | None, Floats]:
+    """Return the shortest z with rows @ z <= room, or None if none lies within `reach`; and the rows' weights."""
+    system = -np.vstack([rows.T, room])
+    weights = _least_distance_weights(system)
+    residual = system @ weights
+    # At the solution, |residual[:-1]|² is the product of the last entry and its shortfall from 1.
+    square = float(residual[:-1] @ residual[:-1])
+    if math.sqrt(square) * reach < residual[-1]:
+        return None, weights
+    if not square > 0:
+        raise SubproblemFailed
+    return residual[:-1] * residual[-1] / square, weights
+
+
 def _stiff_multipliers(
     rows: Floats, gaps: Floats, room: Floats, membership: Floats, stiffness: float
 ) -> Floats:
@@ -64,6 +78,13 @@ def _stiff_multipliers(
     levels = np.hstack([membership, np.zeros((len(membership), room.size))])
     offsets = np.append(1 - gaps / stiffness, -room / stiffness)
     system = np.vstack([rows.T / math.sqrt(stiffness), levels, offsets])
+    solution = _least_distance_weights(system)
+    used = solution > 0
+    return np.asarray(solution / (1 - offsets[used] @ solution[used]))
+
+
+def _least_distance_weights(system: Floats) -> Floats:
+    """Return the w >= 0 that brings system @ w closest to (0, ..., 0, 1)."""
     norms = np.linalg.norm(system, axis=0)
     usable = np.isfinite(norms) & (norms > 0)
     if not usable.any():
@@ -76,4 +97,4 @@ def _stiff_multipliers(
     except RuntimeError as error:
         raise SubproblemFailed from error
     solution[usable] = scaled / norms[usable]
-    return np.asarray(solution / (1 - offsets[usable] @ solution[usable]))
+    return solution

@@ -1,4 +1,4 @@
-"""The unconstrained function that a method minimises: the user's, plus exact penalties.
+"""The unconstrained function that a method minimises: the user's in scaled variables, plus exact penalties.
 
 Constraints add one more maximum to the sum, max(0, weights * excess(x)). A point outside the bounds is
 evaluated at its projection and charged for the distance, so the user's function never sees it.
@@ -14,13 +14,20 @@ import numpy as np
 from nonsmooth._arrays import Floats, Matrix, length
 from nonsmooth._cuts import Cut
 from nonsmooth._derivatives import stacked
+from nonsmooth._history import History
+from nonsmooth._precision import size_of
 from nonsmooth._run import Run, Sample
+from nonsmooth._scaling import Scaling
 
 RAY_INTERVAL = 500  # Iterations between the long steps of `count_short_step`.
 
 
+class Overdue(Exception):
+    """A method has used up the evaluations that it was allowed in the present scaling."""
+
+
 class Point:
-    """The objective at x. Its value is inf wherever one of the user's functions is not finite."""
+    """The objective at the scaled point x. Its value is inf wherever a user's function is not finite."""
 
     def __init__(self, objective: "Objective", x: Floats, sample: Sample) -> None:
         self._objective, self.x, self.sample = objective, x, sample
@@ -29,13 +36,14 @@ class Point:
             penalties = np.append(0, objective.weights * sample.excess)
             self.pieces = np.append(sample.pieces, penalties)
             self.value += float(penalties.max()) if sample.violation < math.inf else math.inf
-        self._overshoot = x - sample.x
+        self._inside = objective.box.project(x)
+        self._overshoot = x - self._inside
         if self._overshoot.any():
             self.value += objective.wall * float(np.abs(self._overshoot).sum())
 
     @cached_property
-    def jacobian(self) -> Matrix:
-        """The gradients of the pieces, one in each row."""
+    def user_jacobian(self) -> Matrix:
+        """The gradients of the pieces in the user's variables, one in each row."""
         weights = self._objective.weights
         if not weights.size:
             return self.sample.jacobian
@@ -43,16 +51,24 @@ class Point:
         return stacked([self.sample.jacobian, np.zeros((1, self.x.size)), penalties])
 
     @cached_property
+    def jacobian(self) -> Matrix:
+        return self._objective.scaling.slopes(self.user_jacobian)
+
+    @cached_property
     def gradient(self) -> Floats:
         """A subgradient. On a bound it is the shortest one: what pushes against the bound is left out."""
         objective = self._objective
         leaders = objective.maxima.leaders(self.pieces)
-        gradient: Floats = -objective.box.free_part(self.sample.x, -self.jacobian[leaders].sum(axis=0))
+        gradient = self._recorded(self.pieces[leaders].sum(), self.user_jacobian[leaders].sum(axis=0))
         if self._overshoot.any():
             gradient = np.where(self._overshoot, objective.wall * np.sign(self._overshoot), gradient)
         if np.isfinite(gradient).all():
             objective.recent_cuts.append(Cut(self.x, self.value, gradient))
         return gradient
+
+    def weighted_gradient(self, weights: Floats) -> Floats:
+        """Return the like of `gradient` for a weighted sum of the pieces. A group's weights must sum to 1."""
+        return self._recorded(weights @ self.pieces, weights @ self.user_jacobian)
 
     @property
     def usable(self) -> bool:
@@ -61,7 +77,13 @@ class Point:
 
     def projected(self) -> "Point":
         """Return the nearest point within the bounds, which is no worse and costs no evaluation."""
-        return Point(self._objective, self.sample.x, self.sample) if self._overshoot.any() else self
+        return Point(self._objective, self._inside, self.sample) if self._overshoot.any() else self
+
+    def _recorded(self, value: float, user_gradient: Floats) -> Floats:
+        """Add a cut to the history, and return its gradient as the methods see it."""
+        objective = self._objective
+        objective.history.add(self.sample, value, user_gradient, self.pieces, self.user_jacobian)
+        return -objective.box.free_part(self._inside, -objective.scaling.slopes(user_gradient))
 
 
 class Objective:
@@ -71,21 +93,50 @@ class Objective:
     """
 
     def __init__(
-        self, run: Run, start: Sample, weights: Floats, watch: Callable[[Sample], None] | None = None
+        self,
+        run: Run,
+        start: Sample,
+        scaling: Scaling,
+        weights: Floats,
+        watch: Callable[[Sample], None] | None = None,
     ) -> None:
-        self.run, self.box, self.weights, self._watch = run, run.box, weights, watch
+        self.run, self.weights, self._watch = run, weights, watch
         self.n = start.x.size
         self.maxima = run.maxima.with_group(1 + weights.size) if weights.size else run.maxima
+        self.history = History(run)
         self.recent_cuts: deque[Cut] = deque(maxlen=min(2 * self.n + 10, 110))
-        self.best = self._latest = Point(self, start.x, start)
+        self.allowance = math.inf  # Evaluations until `Overdue`.
+        self.restarts = 0
+        self.zero = 0.0  # The share of its fall below which f counts as 0.
+        self.rescale(scaling, start)
+
+    def rescale(self, scaling: Scaling, best: Sample) -> None:
+        """Change the variables. Points from before the change are of no use after it."""
+        self.scaling, self.box, self.unit = scaling, scaling.box, scaling.unit
+        self.recent_cuts.clear()
+        self.best = self._latest = self._first = Point(self, scaling.from_user(best.x), best)
+        gradient = best.jacobian[self.run.maxima.leaders(best.pieces)].sum(axis=0)
+        self.start_slope = float(np.nan_to_num(length(scaling.slopes(gradient)), posinf=0))
+        # The slope of the penalty outside the bounds. Any positive slope leaves the minimisers in place.
+        self.wall = max(self.start_slope, self.unit)
 
     def at(self, x: Floats) -> Point:
-        if not np.isfinite(x).all():  # The method's own arithmetic overflowed.
+        self.allowance -= 1
+        if self.allowance < 0:
+            raise Overdue
+        return self._point(x, self.scaling.to_user(self.box.project(x)))
+
+    def at_user(self, x: Floats) -> Point:
+        """Return the point that has these coordinates in the user's variables, moved into the bounds."""
+        x = self.run.box.project(x)
+        return self._point(self.scaling.from_user(x), x)
+
+    def _point(self, x: Floats, user_x: Floats) -> Point:
+        if not (np.isfinite(x).all() and np.isfinite(user_x).all()):  # The method's arithmetic overflowed.
             anchor = self.best.sample
-            return Point(self, anchor.x, Sample(self.run, anchor.x, anchor.pieces * np.nan, None))
-        inside = self.box.project(x)
-        repeated = (inside == self._latest.sample.x).all()
-        sample = self._latest.sample if repeated else self.run.sample(inside)
+            return Point(self, self.best.x, Sample(self.run, anchor.x, anchor.pieces * np.nan, None))
+        known = (p.sample for p in (self._latest, self.best) if (user_x == p.sample.x).all())
+        sample = next(known, None) or self.run.sample(user_x)
         self._latest = point = Point(self, x, sample)
         if point.value < self.best.value:
             self.best = point.projected()
@@ -108,24 +159,12 @@ class Objective:
             previous = None
             while self.best is not previous:
                 previous = self.best
-                self.at(2 * previous.x - self.run.start.x)
+                self.at(2 * previous.x - self._first.x)
 
-    @cached_property
-    def start_slope(self) -> float:
-        """The length of the user's subgradient at x0."""
-        start = self.run.start
-        return length(start.jacobian[self.run.maxima.leaders(start.pieces)].sum(axis=0))
-
-    @cached_property
-    def unit(self) -> float:
-        """A typical size of f: 1, unless f is so small throughout that any tolerance would be met at once."""
-        return min(1.0, max(abs(self.run.start.value), self.start_slope)) or 1.0
-
-    @cached_property
-    def wall(self) -> float:
-        """The slope of the penalty outside the bounds. Any positive slope leaves the minimisers in place."""
-        return max(self.start_slope, self.unit)
+    def first_step(self, given: float | None) -> float:
+        """Return the length of a method's first step. A given one is in units of x, and holds until a restart."""
+        return 1.0 if given is None or self.restarts else given / float(self.scaling.lengths.max())
 
     def resolution(self, tol: float) -> float:
         """Return the change in f that is negligible at a relative tolerance."""
-        return tol * (self.unit + abs(self.best.value))
+        return tol * (size_of(self.best.value, self.run.start.value, self.zero) or self.unit)

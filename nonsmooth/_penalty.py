@@ -7,9 +7,9 @@ import numpy as np
 
 from nonsmooth._arrays import Floats
 from nonsmooth._derivatives import row_lengths
-from nonsmooth._model_step import SubproblemFailed
 from nonsmooth._objective import Objective
 from nonsmooth._run import Run, Sample
+from nonsmooth._scaling import first_scaling
 from nonsmooth._status import Status, Stop
 
 GROWTH, ROUNDS = 10.0, 12
@@ -20,24 +20,26 @@ class PenaltyTooWeak(Exception):
     """The method is running away from the feasible set."""
 
 
-def minimise_with_penalties(run: Run, method: Callable[[Objective], Status]) -> Status:
+def minimise_with_penalties(run: Run, method: Callable[[Objective], Status], x_scale: Floats | str | None) -> Status:
     """Minimise f + max(0, weights * excess), with ever larger weights until the minimiser is feasible.
 
     Once the weights outgrow the Lagrange multipliers, the penalty's minimisers solve the problem.
     """
-    unconstrained = Objective(run, run.start, np.empty(0))
     if not np.isfinite(abs(run.start.jacobian).max()):
         raise ValueError("jac is not finite at x0.")
+    scaling = first_scaling(run, x_scale)
+    unconstrained = Objective(run, run.start, scaling, np.empty(0))
     if not run.start.excess.size:
-        return _attempt(method, unconstrained)
-    slopes = _typical_slopes(run.start)
-    weights = 2 * unconstrained.wall / slopes  # Every row gets the slope of f, whatever its units.
+        return method(unconstrained)
+    slopes = _typical_slopes(run.start, np.ones(unconstrained.n))
+    # Every row gets the slope of f, whatever its units.
+    weights = 2 * unconstrained.wall / _typical_slopes(run.start, scaling.lengths)
     starts = [run.start]
     for _ in range(ROUNDS):
-        choices = [Objective(run, start, weights, partial(_watch, run, slopes)) for start in starts]
+        choices = [Objective(run, start, scaling, weights, partial(_watch, run, slopes)) for start in starts]
         objective = min(choices, key=lambda choice: choice.best.value)
         try:
-            status = _attempt(method, objective)
+            status = method(objective)
         except PenaltyTooWeak:
             starts = [run.best]
         else:
@@ -49,19 +51,12 @@ def minimise_with_penalties(run: Run, method: Callable[[Objective], Status]) -> 
     return Status.STALLED if run.best.feasible else Status.INFEASIBLE
 
 
-def _attempt(method: Callable[[Objective], Status], objective: Objective) -> Status:
-    try:
-        return method(objective)
-    except SubproblemFailed:
-        return Status.STALLED
-
-
-def _typical_slopes(start: Sample) -> Floats:
-    """Return how fast each row of excess changes with x, as far as the start can tell."""
-    slopes = row_lengths(start.excess_jacobian)
+def _typical_slopes(start: Sample, lengths: Floats) -> Floats:
+    """Return how fast each row of excess changes with x / lengths, as far as the start can tell."""
+    slopes = row_lengths(start.excess_jacobian * lengths)
     if not np.isfinite(slopes).all():
         raise ValueError("The jac of a constraint is not finite at x0.")
-    slopes = np.maximum(slopes, np.abs(start.excess) / (1 + np.abs(start.x).max()))
+    slopes = np.maximum(slopes, np.abs(start.excess) / (1 + np.abs(start.x / lengths).max()))
     return np.where(slopes > 1e-6, slopes, 1.0)
 
 

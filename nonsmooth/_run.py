@@ -12,7 +12,8 @@ from scipy.optimize import OptimizeResult
 from nonsmooth._arrays import Floats, Matrix
 from nonsmooth._box import Box
 from nonsmooth._constraints import Constraint
-from nonsmooth._derivatives import difference_steps, differences, stacked
+from nonsmooth._derivatives import stacked
+from nonsmooth._differences import Differences, Stencil
 from nonsmooth._function import Function
 from nonsmooth._status import Status, Stop
 
@@ -27,6 +28,7 @@ class Sample:
     def __init__(self, run: "Run", x: Floats, pieces: Floats, jacobian: Matrix | None) -> None:
         self._run, self.x, self.pieces, self._jacobian = run, x, pieces, jacobian
         self.value = run.maxima.total(pieces) if np.isfinite(pieces).all() else math.inf
+        self.stencil: Stencil | None = None
 
     @property
     def jacobian(self) -> Matrix:
@@ -74,7 +76,9 @@ class Run:
         self.function, self.box, self.constraints = function, box, constraints
         self._maxfev, self._maxiter = maxfev, maxiter
         self._notify = None if callback is None else _taking_a_result(callback)
-        self._random = np.random.default_rng(0)
+        self._differences = Differences(
+            lambda x: self.sample(x).pieces, box, function.scheme or "", kinked=function.kinked
+        )
         self.nfev = self.njev = self.nit = 0
         pieces, jacobian = self._evaluate(x0)
         self.maxima = function.maxima()
@@ -102,14 +106,10 @@ class Run:
         if function.scheme is None:
             self.njev += 1
             return function.differentiate(at.x)
-        steps = difference_steps(at.x, kinked=function.kinked)
-        if function.kinked:
-            # Methods settle on kinks, and differences across one mix the gradients of its sides into a vector
-            # that is no subgradient. A random point some steps away almost surely lies clear of them.
-            offset = steps * self._random.uniform(-100, 100, steps.size)
-            nearby = self.sample(self.box.project(at.x + offset))
-            at = nearby if nearby.value < math.inf else at
-        return differences(lambda x: self.sample(x).pieces, at.x, at.pieces, steps, self.box, function.scheme)
+        if not function.kinked:
+            return self._differences.jacobian(at.x, at.pieces)
+        at.stencil = self._differences.stencil(at.x, at.pieces)
+        return at.stencil.gradient[None]
 
     def count_iteration(self) -> None:
         self.nit += 1

@@ -16,7 +16,7 @@ class Status(IntEnum):
 
 
 MESSAGES = {
-    Status.CONVERGED: "The method's test of stationarity was met.",
+    Status.CONVERGED: "The test of stationarity was met.",
     Status.MAX_EVALUATIONS: "The limit on evaluations (maxfev) was reached.",
     Status.MAX_ITERATIONS: "The limit on iterations (maxiter) was reached.",
     Status.UNBOUNDED: "The objective appears to fall without end.",

@@ -7,6 +7,7 @@ from nonsmooth._methods.sqp import sqp
 from nonsmooth._metrics import LARGEST_DENSE, metric_for
 from nonsmooth._objective import Objective
 from nonsmooth._progress import Progress
+from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
 BUNDLE_TURN = 400  # Iterations, after which BFGS has a turn.
@@ -24,16 +25,17 @@ def auto_minimax(objective: Objective, *, tol: float = 1e-8) -> Status:
 
 
 def auto_minimize(objective: Objective, *, tol: float = 1e-8) -> Status:
-    """Alternate the bundle method, which finds kinks and proves the end, with BFGS, which learns scale."""
-    metric, status = metric_for(objective.n), Status.STALLED
+    """Alternate the bundle method, which finds kinks, with BFGS, which learns scale."""
+    return restarted(objective, lambda: _take_turns(objective, tol), tol)
+
+
+def _take_turns(objective: Objective, tol: float) -> None:
+    metric = metric_for(objective.n)
     if objective.n > LARGEST_DENSE:
         bfgs_descent(objective, metric, tol)
     # With thousands of kinks each turn gains a little for ever, so a turn is held to a looser tolerance.
     turns = Progress(objective, 100 * tol, patience=1)
     while turns.continues():
-        status = bundle_descent(objective, tol, max_iterations=BUNDLE_TURN)
-        proved = objective.best.value
+        if bundle_descent(objective, tol, max_iterations=BUNDLE_TURN) and not objective.restarts:
+            return
         bfgs_descent(objective, metric, tol)
-        if status == Status.CONVERGED and proved - objective.best.value <= objective.resolution(10 * tol):
-            break
-    return status

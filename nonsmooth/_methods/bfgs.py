@@ -1,22 +1,17 @@
 """BFGS applied to the nonsmooth function itself (Lewis and Overton, 2013)."""
 
 from nonsmooth._arrays import length
-from nonsmooth._methods.verdict import verdict
 from nonsmooth._metrics import DenseMetric, Metric
 from nonsmooth._objective import Objective
 from nonsmooth._progress import Progress
 from nonsmooth._quasi_newton import quasi_newton_steps
+from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
 
 def bfgs(objective: Objective, *, tol: float = 1e-8) -> Status:
     """Take BFGS steps with a weak Wolfe search until they gain nothing more."""
-    status, restarts = Status.STALLED, Progress(objective, 100 * tol, patience=1)
-    # A line search fails from a point exactly on a kink. The verdict's probes then find the way off it.
-    while status == Status.STALLED and restarts.continues():
-        bfgs_descent(objective, DenseMetric(objective.n), tol)
-        status = verdict(objective, tol)
-    return status
+    return restarted(objective, lambda: bfgs_descent(objective, DenseMetric(objective.n), tol), tol)
 
 
 def bfgs_descent(objective: Objective, metric: Metric, tol: float) -> None:

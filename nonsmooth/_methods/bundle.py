@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 from nonsmooth._arrays import Floats, length
 from nonsmooth._cuts import Bundle
-from nonsmooth._methods.verdict import verdict
 from nonsmooth._objective import Objective, Point
 from nonsmooth._options import require_count
 from nonsmooth._progress import Progress
 from nonsmooth._quasi_newton import MAX_SHORTENINGS, shortened
+from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
 SERIOUS = 0.01  # The share of the promised gain that a step must deliver.
 USEFUL = 0.5  # The share of the promised gain that the cut of a null step must take back.
 LARGEST_BUNDLE = 60
-FAR = 100.0  # Before stopping, look this much further than the test of stationarity needs, for flat valleys.
+FAR = 100.0  # Before stopping, look this much further than a step of length 1, for flat valleys.
 
 
 class Trial(NamedTuple):
@@ -32,16 +32,16 @@ def bundle(objective: Objective, *, tol: float = 1e-8, bundle_size: int | None =
     """Step to the minimiser of the cutting-plane model plus |d|² / (2 reach), adapting the reach."""
     if bundle_size is not None:
         require_count(2, bundle_size=bundle_size)
-    return bundle_descent(objective, tol, bundle_size)
+    return restarted(objective, lambda: bundle_descent(objective, tol, bundle_size), tol)
 
 
 def bundle_descent(
     objective: Objective, tol: float, size: int | None = None, max_iterations: float = math.inf
-) -> Status:
-    """Run the method from the best point, with the objective's recent cuts as its first bundle."""
+) -> bool:
+    """Run from the best point, with the recent cuts as the first bundle. Return whether the model ran dry."""
     centre, unit = objective.best, objective.unit
     if not centre.usable:
-        return verdict(objective, tol)
+        return False
     size = size or min(2 * objective.n + 10, LARGEST_BUNDLE)
     model = Bundle(objective.cuts(), centre.x, centre.value, unit)
     reach, nulls = 1 / max(length(centre.gradient), unit), 0
@@ -50,7 +50,7 @@ def bundle_descent(
         weights, gradient, gain = model.aggregate(reach)
         while gain <= objective.resolution(tol):
             if reach == FAR / unit:  # A short reach promises little anywhere, which proves nothing.
-                return Status.CONVERGED
+                return True
             reach = min(10 * reach, FAR / unit)
             weights, gradient, gain = model.aggregate(reach)
         trial = serious_or_null_step(objective, centre, -reach * gradient, gain, model.locality(reach))
@@ -67,8 +67,7 @@ def bundle_descent(
             model.add(trial.point.gradient, trial.error, length(trial.point.x - centre.x))
             nulls += 1
         objective.run.count_iteration()
-    stationary = model.aggregate(1 / unit)[2] <= objective.resolution(tol)
-    return Status.CONVERGED if stationary else verdict(objective, tol)
+    return False
 
 
 def _reach_factor(trial: Trial, value: float, gain: float, proximal_gain: float, nulls: int) -> float:

@@ -15,6 +15,7 @@ from nonsmooth._metrics import DenseMetric, LimitedMetric, Metric, metric_for
 from nonsmooth._objective import Objective
 from nonsmooth._options import require_choice
 from nonsmooth._quasi_newton import quasi_newton_steps
+from nonsmooth._restarts import ATTEMPTS, restarted
 from nonsmooth._status import Status
 from nonsmooth.smoothing import exponential_rows, hyperbolic_rows
 
@@ -39,7 +40,7 @@ class Smoothed:
     """
 
     def __init__(self, objective: Objective, smoother: Smoother, tau: float, x: Floats) -> None:
-        self._box, self._point = objective.box, objective.at(objective.box.project(x))
+        self._point = objective.at(objective.box.project(x))
         self.x, self.value = self._point.x, self._point.value
         self._weights = np.zeros(self._point.pieces.size)
         if self.value < math.inf:
@@ -50,12 +51,13 @@ class Smoothed:
 
     @cached_property
     def gradient(self) -> Floats:
-        return -self._box.free_part(self.x, -self._weights @ self._point.jacobian)
+        return self._point.weighted_gradient(self._weights)
 
     def is_balanced(self) -> bool:
         """Return whether the weighted gradients of the pieces all but cancel."""
-        slopes = row_lengths(self._point.sample.jacobian)  # The penalty's would excuse any gradient.
-        return length(self.gradient) <= 1e-4 * length(self._weights[: slopes.size] * slopes)
+        count = self._point.sample.pieces.size  # The penalty's slopes would excuse any gradient.
+        slopes = row_lengths(self._point.jacobian)[:count]
+        return length(self.gradient) <= 1e-4 * length(self._weights[:count] * slopes)
 
 
 def hyperbolic(objective: Objective, *, tol: float = 1e-6, taus: Any = None, inner: str = "auto") -> Status:
@@ -70,18 +72,23 @@ def exponential(objective: Objective, *, tol: float = 1e-6, taus: Any = None, in
 
 def _continuation(objective: Objective, smoother: Smoother, tol: float, taus: Any, inner: str) -> Status:
     require_choice(INNER_SOLVERS, inner=inner)
-    inner, x = inner.lower(), objective.best.x
+    given = None if taus is None else _read_taus(taus)
+    # Given taus set the accuracy, so a second pass through them could add none.
+    attempts = ATTEMPTS if given is None else 1
+    return restarted(objective, lambda: _stages(objective, smoother, tol, given, inner.lower()), tol, attempts)
+
+
+def _stages(objective: Objective, smoother: Smoother, tol: float, taus: Floats | None, inner: str) -> None:
+    x = objective.best.x
     metric = OWN_SOLVERS.get(inner, metric_for)(objective.n)
     metric.reset(1 / objective.wall)
-    for tau in _falling_taus(objective, tol) if taus is None else _read_taus(taus):
+    for tau in _falling_taus(objective, tol) if taus is None else taus:
         smoothed = partial(Smoothed, objective, smoother, tau)
         if inner.startswith("scipy-"):
             point = _scipy_stage(objective, smoothed, x, inner.removeprefix("scipy-"))
         else:
             point = _bfgs_stage(objective, smoothed, x, metric, tau)
         x = point.x
-    flat = length(point.gradient) ** 2 <= objective.unit * objective.resolution(tol)
-    return Status.CONVERGED if flat or point.is_balanced() else Status.STALLED
 
 
 def _falling_taus(objective: Objective, tol: float) -> Iterator[float]:

@@ -5,17 +5,22 @@ from scipy.optimize import linprog
 
 from nonsmooth._arrays import Floats
 from nonsmooth._cuts import Cut
-from nonsmooth._methods.verdict import verdict
 from nonsmooth._model_step import SubproblemFailed
 from nonsmooth._objective import Objective
 from nonsmooth._options import require_positive
 from nonsmooth._progress import Progress
+from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
 
-def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float = 1.0) -> Status:
+def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float | None = None) -> Status:
     """Minimise the maximum of all cuts within `radius` of the best point, until it comes up to f there."""
-    require_positive(radius=radius)
+    if radius is not None:
+        require_positive(radius=radius)
+    return restarted(objective, lambda: _descend(objective, tol, objective.first_step(radius)), tol)
+
+
+def _descend(objective: Objective, tol: float, radius: float) -> None:
     cuts = [Cut(objective.best.x, objective.best.value, objective.best.gradient)]
     progress = Progress(objective, tol, patience=100 + 20 * objective.n)
     while progress.continues() and objective.best.usable:
@@ -39,7 +44,6 @@ def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float = 1.
         else:
             radius /= 4
         objective.run.count_iteration()
-    return verdict(objective, tol / 10)  # A closed gap is a proof only if f is convex.
 
 
 def _lowest_in_box(

@@ -7,19 +7,14 @@ from scipy import optimize
 
 from nonsmooth._arrays import Floats
 from nonsmooth._derivatives import dense
-from nonsmooth._methods.sqp import is_stationary
 from nonsmooth._objective import Objective
-from nonsmooth._progress import Progress
+from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
 
 def epigraph(objective: Objective, *, tol: float = 1e-8) -> Status:
-    """Hand the program to SciPy's SLSQP, and again from the best point for as long as that gains."""
-    attempts = Progress(objective, tol, patience=1)
-    while attempts.continues():
-        _slsqp(objective, tol)
-    # SLSQP also reports success when its line search merely gets nowhere.
-    return Status.CONVERGED if is_stationary(objective, 100 * tol) else Status.STALLED
+    """Hand the program to SciPy's SLSQP."""
+    return restarted(objective, lambda: _slsqp(objective, tol), tol)
 
 
 def _slsqp(objective: Objective, tol: float) -> None:
@@ -36,7 +31,7 @@ def _slsqp(objective: Objective, tol: float) -> None:
 
     def headroom_jacobian(z: Floats) -> Floats:
         point = objective.at(box.project(z[:n]))
-        return np.hstack([-dense((point if point.value < math.inf else start).jacobian) / unit, membership])
+        return np.hstack([-dense((point if point.usable else start).jacobian) / unit, membership])
 
     free = np.full(maxima.count, np.inf)
     optimize.minimize(

@@ -59,7 +59,7 @@ class Quasisecants:
         there, here = (
             as_vector(self.dc_jac(p.sample.x.copy(), *args), p.x.size, "dc_jac") for p in (probe, point)
         )
-        return probe.gradient + there - here
+        return np.asarray(probe.gradient + self.objective.scaling.slopes(there - here))
 
     def _cutting_off(self, point: Point, probe: Point, d: Floats, h: float, wanted: float) -> Floats | None:
         """Return a quasisecant whose slope along d exceeds `wanted`, so that d is not proposed again.

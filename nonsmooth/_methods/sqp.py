@@ -11,11 +11,11 @@ from nonsmooth._derivatives import dense
 from nonsmooth._model_step import SubproblemFailed, model_multipliers
 from nonsmooth._objective import Objective, Point
 from nonsmooth._quasi_newton import MAX_SHORTENINGS, shortened
+from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
 DECREASE = 0.01
 DAMPING = 0.2
-FLATNESS = 1e-3  # Along a flat valley the model promises little, so the gradient must be small as well.
 
 
 @dataclass(frozen=True)
@@ -23,44 +23,32 @@ class Step:
     direction: Floats
     multipliers: Floats
     gain: float  # What the linearised pieces promise.
-    residual: float  # The length of the Lagrangian's gradient.
 
 
 def sqp(objective: Objective, *, tol: float = 1e-8) -> Status:
     """Step to the minimiser of the linearised pieces plus a BFGS model of their combined curvature."""
-    while True:
-        before = objective.best.value
-        if _descend(objective, tol):
-            return Status.CONVERGED
-        if before - objective.best.value <= objective.resolution(tol):
-            return Status.STALLED
+    return restarted(objective, lambda: _descend(objective, tol), tol)
 
 
-def is_stationary(objective: Objective, tol: float) -> bool:
-    """Return whether the linearised pieces promise next to nothing near the best point."""
-    point, root = objective.best, math.sqrt(objective.wall) * np.eye(objective.n)
-    return _model_step(objective, point, point.pieces, root).gain <= objective.resolution(tol)
-
-
-def _descend(objective: Objective, tol: float) -> bool:
-    """Iterate from a fresh curvature model until it fails, and return whether the end is stationary."""
+def _descend(objective: Objective, tol: float) -> None:
+    """Iterate from a fresh curvature model until it fails or promises next to nothing."""
     point = objective.best
     if not _differentiable(objective, point):
-        return False
+        return
     hessian = np.eye(objective.n) * max(length(point.gradient), objective.unit)
     while True:
         try:
             root = cholesky(hessian, lower=True, check_finite=False)
             step = _model_step(objective, point, point.pieces, root)
         except (np.linalg.LinAlgError, SubproblemFailed):
-            return False
-        negligible = objective.resolution(tol)
-        flat = step.gain <= negligible and step.residual**2 <= FLATNESS * negligible * objective.unit
-        if flat:
-            return True
+            return
+        totals = np.bincount(objective.maxima.group_of, step.multipliers)[objective.maxima.group_of]
+        point.weighted_gradient(step.multipliers / totals)  # The test of stationarity can use this cut.
+        if step.gain <= objective.resolution(tol):
+            return
         lower = _line_search(objective, point, step, root)
         if lower is None:
-            return step.gain <= 100 * negligible and step.residual**2 <= 100 * negligible * objective.wall
+            return
         change = step.multipliers @ (lower.jacobian - point.jacobian)
         hessian = _damped_update(hessian, lower.x - point.x, change)
         point = lower
@@ -78,7 +66,7 @@ def _model_step(objective: Objective, point: Point, pieces: Floats, root: Floats
     multipliers, pressures = model_multipliers(slopes, gaps, maxima.group_of, limits, room[bounded])
     z = -multipliers @ slopes - pressures @ limits
     gain = z @ z + multipliers @ gaps + pressures @ room[bounded]
-    return Step(inverse @ z, multipliers, float(gain), length(root @ z))
+    return Step(inverse @ z, multipliers, float(gain))
 
 
 def _line_search(objective: Objective, point: Point, step: Step, root: Floats) -> Point | None:

@@ -8,9 +8,9 @@ import numpy as np
 from nonsmooth._arrays import Floats, length
 from nonsmooth._methods.quasisecants import Quasisecants
 from nonsmooth._methods.ssm_directions import SOLVERS
-from nonsmooth._methods.verdict import verdict
 from nonsmooth._objective import Objective, Point
 from nonsmooth._options import require_choice, require_fraction, require_positive
+from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
 
@@ -19,7 +19,7 @@ def ssm(
     *,
     tol: float = 1e-7,
     direction: str = "exact",
-    step: float = 1.0,
+    step: float | None = None,
     shrink: float = 0.5,
     c1: float = 0.2,
     c2: float = 0.05,
@@ -27,19 +27,24 @@ def ssm(
 ) -> Status:
     """Find (h, delta)-stationary points for lengths h from `step` down to `tol` (Algorithm 7)."""
     require_choice(SOLVERS, direction=direction)
-    require_positive(step=step)
+    if step is not None:
+        require_positive(step=step)
     require_fraction(shrink=shrink, c1=c1, c2=c2)
     if c2 > c1:
         raise ValueError(f"c2 must not exceed c1, but they are {c2} and {c1}.")
     if not (dc_jac is None or callable(dc_jac)):
         raise ValueError(f"dc_jac must be callable, not {dc_jac!r}.")
     quasisecants = Quasisecants(objective, SOLVERS[direction.lower()], c1, dc_jac)
-    point, h = objective.best, step
-    while True:
-        point = _descend(quasisecants, point, h, c2, tol)
-        h *= shrink
-        if h <= tol:
-            return verdict(objective, tol / 10)
+
+    def shorten() -> None:
+        point, h = objective.best, objective.first_step(step)
+        while True:
+            point = _descend(quasisecants, point, h, c2, tol)
+            h *= shrink
+            if h <= tol:
+                return
+
+    return restarted(objective, shorten, tol)
 
 
 def _descend(quasisecants: Quasisecants, point: Point, h: float, c2: float, tol: float) -> Point:

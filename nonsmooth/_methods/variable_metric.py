@@ -10,34 +10,33 @@ import numpy as np
 from nonsmooth._arrays import Floats, length
 from nonsmooth._cuts import LOCALITY
 from nonsmooth._methods.bundle import serious_or_null_step
-from nonsmooth._methods.verdict import verdict
 from nonsmooth._metrics import MEMORY, DenseMetric, LimitedMetric, Metric
 from nonsmooth._model_step import simplex_weights
 from nonsmooth._objective import Objective
 from nonsmooth._options import require_count
 from nonsmooth._progress import Progress
 from nonsmooth._quasi_newton import weak_wolfe
+from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
 
 def variable_metric(objective: Objective, *, tol: float = 1e-8) -> Status:
     """Update a dense metric by BFGS after a serious step, and by SR1 after a null step."""
-    return _restarted(objective, DenseMetric(objective.n), tol)
+    return restarted(objective, lambda: _descents(objective, DenseMetric(objective.n), tol), tol)
 
 
 def limited_memory(objective: Objective, *, tol: float = 1e-8, memory: int = MEMORY) -> Status:
     """Do as `variable_metric` does, with a metric made of the latest `memory` updates."""
     require_count(1, memory=memory)
-    return _restarted(objective, LimitedMetric(memory), tol)
+    return restarted(objective, lambda: _descents(objective, LimitedMetric(memory), tol), tol)
 
 
-def _restarted(objective: Objective, metric: Metric, tol: float) -> Status:
+def _descents(objective: Objective, metric: Metric, tol: float) -> None:
     """The metric can collapse short of a minimiser, so start afresh until that gains nothing."""
     restarts = Progress(objective, 10 * tol, patience=1)
     while restarts.continues() and objective.best.usable:
         metric.reset(1 / max(objective.unit, length(objective.best.gradient)))
         _descend(objective, metric, tol)
-    return verdict(objective, tol)
 
 
 def _descend(objective: Objective, metric: Metric, tol: float) -> None:

@@ -1,0 +1,66 @@
+"""Runs a method until its end is shown to be stationary, in better scaled variables each time it is not."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from nonsmooth._arrays import Matrix
+from nonsmooth._derivatives import stacked
+from nonsmooth._metrics import LARGEST_DENSE
+from nonsmooth._model_step import SubproblemFailed
+from nonsmooth._objective import Objective, Overdue
+from nonsmooth._stationarity import is_stationary
+from nonsmooth._status import Status
+
+# A method's `tol` bounds what one step gains, and the gap to the minimum is that of many steps. The cap keeps
+# the gap of the methods with a loose default `tol` well below 1e-4.
+LENIENCE, WIDEST_GAP = 100.0, 1e-5
+ZERO = 1e-4  # Times the gap: the share of its fall below which f counts as 0.
+ATTEMPTS = 12
+ALLOWANCE = 100  # Times n + 5: evaluations beyond which a poor scaling is the likely cause.
+
+
+def restarted(objective: Objective, descend: Callable[[], object], tol: float, attempts: int = ATTEMPTS) -> Status:
+    """Call `descend` until the best point passes the test of stationarity, or attempts stop gaining."""
+    gap = min(LENIENCE * tol, max(WIDEST_GAP, tol))
+    objective.zero = ZERO * min(gap, WIDEST_GAP)
+    idle, patience = 0, 2 if objective.n <= LARGEST_DENSE else 1
+    for attempt in range(1, attempts + 1):
+        before = objective.best.value
+        objective.allowance = attempt * ALLOWANCE * (objective.n + 5) if attempts > 1 else math.inf
+        with suppress(Overdue, SubproblemFailed):
+            descend()
+        objective.allowance, reached = math.inf, objective.best.value
+        if is_stationary(objective, gap):
+            return Status.CONVERGED
+        best = objective.best
+        idle = idle + 1 if before - best.value <= objective.resolution(gap) else 0
+        unit = max(objective.resolution(1), reached - best.value)
+        # Early slopes come from few directions, and would make a poor guide to long steps along the others.
+        condition = min(100.0**attempt, 1e10)
+        scaling = objective.scaling.refitted(best.sample.x, _typical_gradients(objective, unit), unit, condition)
+        objective.rescale(scaling, best.sample)
+        objective.restarts += 1
+        if idle == patience:
+            break
+    return Status.STALLED
+
+
+def _typical_gradients(objective: Objective, unit: float) -> Matrix:
+    """Return rows whose product with a step is about as long as the change in f, if that is near `unit`.
+
+    A cut or a piece that lies far below f comes into play only after a long step, and counts for less.
+    """
+    best, maxima, blocks = objective.best, objective.maxima, [np.zeros((1, objective.n))]
+    if objective.history.cuts:
+        points, values, gradients, _ = map(np.array, zip(*objective.history.cuts, strict=True))
+        errors = best.value - values - np.einsum("ij,ij->i", gradients, best.sample.x - points)
+        weights = unit / (unit + np.abs(errors))
+        blocks.append(gradients * (weights / max(1, float(np.linalg.norm(weights))))[:, None])
+    if not objective.run.function.kinked and best.usable:
+        weights = unit / (unit + maxima.tops(best.pieces)[maxima.group_of] - best.pieces)
+        weights /= np.sqrt(np.bincount(maxima.group_of, weights**2))[maxima.group_of]
+        blocks.append(best.user_jacobian * weights[:, None])
+    return stacked(blocks)

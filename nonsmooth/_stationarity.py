@@ -1,0 +1,182 @@
+"""The test of stationarity behind every success.
+
+A point passes if the cuts taken near it leave f no room to fall by a given gap in any direction. For a convex
+f that proves the point to lie within the gap of the minimum. The test compares values of f alone, so no
+change of units, of origin or of axes can alter it. Where the cuts do leave room, f is tried at the nearest
+such place, as in the level method of Lemaréchal, Nemirovskii and Nesterov (1995). That yields a lower point,
+or a cut that takes the room away.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from nonsmooth._arrays import Floats
+from nonsmooth._history import Linearisation, PastCut
+from nonsmooth._metrics import LARGEST_DENSE
+from nonsmooth._model_step import SubproblemFailed, nearest_point
+from nonsmooth._objective import Objective, Point
+from nonsmooth._precision import EPSILON, rounding_error
+
+NEAR = 1e4  # In gaps. A cut with a larger error says nothing about the point, if f is not convex.
+UPHILL = 1e-5  # The least error charged to a cut, as a share of how far uphill it was taken, for that reason.
+POLISH = 30.0  # In gaps. A larger fall shows that the method has work left, and ends the test.
+ROUNDING = 20.0  # The smallest gap, in rounding errors of f.
+DIFFERENCE_ERROR = 1e-7  # The relative error of a gradient from finite differences.
+# Room that begins this many times further out than the cuts change by a gap is an artefact of rounding.
+OUT_OF_REACH = 1e8
+FLAT = 1e-13  # So is a direction along which the gradients are this much smaller than along the steepest.
+LARGE_REACH = 0.1  # The share of the way travelled within which a large problem must have no room.
+MOST_PROBES, MOST_PROBES_LARGE, MOST_TRIALS = 500, 60, 30
+
+
+def is_stationary(objective: Objective, tol: float) -> bool:
+    """Return whether f cannot fall from the best point by more than `tol` of its size. That point may move."""
+    try:
+        return _Test(objective, tol).passes()
+    except (SubproblemFailed, np.linalg.LinAlgError):
+        return False
+
+
+class _Test:
+    def __init__(self, objective: Objective, tol: float) -> None:
+        self._objective, self._tol, self._box = objective, tol, objective.run.box
+        self._large = objective.n > LARGEST_DENSE
+        self._blur = 10 * EPSILON if objective.run.function.scheme is None else DIFFERENCE_ERROR
+        self._centre_on_best()
+
+    def passes(self) -> bool:
+        objective, n = self._objective, self._objective.n
+        floor, cuts = self._value - POLISH * self._gap, list(objective.history.cuts)
+        probes = MOST_PROBES_LARGE if self._large else min(10 * n + 50, MOST_PROBES)
+        for _ in range(5 * probes):  # Cuts from linearised pieces cost no evaluation, so more are allowed.
+            errors = self._errors(cuts)
+            near = np.flatnonzero(errors <= NEAR * self._gap)
+            cuts = [cuts[i] for i in near]
+            step, weights = self._nearest_room(cuts, errors[near]) if cuts else self._any_way_out()
+            if step is None:
+                flawed = {i for i in np.flatnonzero(weights) if not self._is_sound(cuts[i])}
+                if not flawed:
+                    return True
+                cuts = [cut for i, cut in enumerate(cuts) if i not in flawed]
+                cuts += [] if cuts else self._probe(np.zeros(n))
+                continue
+            cuts = [cut for i, cut in enumerate(cuts) if weights[i] > 0 or i >= len(cuts) - 3 * n - 20]
+            found = self._useful(map(lambda model: self._cut_of(model, step), objective.history.linearisations), step)
+            if not found:
+                found, probes = self._probe(step), probes - 1
+            if objective.best.value < floor or not found or probes == 0:
+                break
+            cuts += found
+            if objective.best.value < self._value:
+                self._centre_on_best()
+        return False
+
+    def _centre_on_best(self) -> None:
+        objective, best = self._objective, self._objective.best
+        self._x, self._value, slopes = best.sample.x, best.value, np.zeros(objective.n)
+        if best.usable:
+            slopes = abs(best.user_jacobian[objective.maxima.leaders(best.pieces)]).sum(axis=0)
+        self._gap = max(objective.resolution(self._tol), ROUNDING * rounding_error(self._value, slopes, self._x))
+
+    def _errors(self, cuts: list[PastCut]) -> Floats:
+        """Return how far below f each cut may lie at the centre."""
+        if not cuts:
+            return np.empty(0)
+        points, values, gradients, _ = zip(*cuts, strict=True)
+        terms, rises = np.array(gradients) * (self._x - np.array(points)), np.array(values) - self._value
+        errors = np.abs(rises + terms.sum(axis=1)) + self._blur * np.abs(terms).sum(axis=1)
+        return np.asarray(np.maximum(errors, UPHILL * rises))
+
+    def _any_way_out(self) -> tuple[Floats, Floats]:
+        """Return a short step from a point that has no subgradient."""
+        return self._gap / self._objective.unit * self._objective.scaling.lengths, np.empty(0)
+
+    def _nearest_room(self, cuts: list[PastCut], errors: Floats) -> tuple[Floats | None, Floats]:
+        """Return the shortest step at which all cuts lie a gap below f, if any does, and the cuts' weights."""
+        # Each row is a cut's gradient in units of its own distance from that level.
+        gradients, x, box = np.array([cut.gradient for cut in cuts]), self._x, self._box
+        gradients[:, box.lower == box.upper] = 0
+        if self._large:
+            return self._nearest_room_large(-box.free_part(x, -gradients), errors)
+        rows = gradients / (self._gap + errors)[:, None]
+        room = np.concatenate([box.upper - x, x - box.lower])
+        axes = _round_axes(rows, np.minimum(*np.split(room, 2)))
+        bounded = np.isfinite(room)
+        z, weights = nearest_point(
+            np.vstack([rows @ axes, np.vstack([axes, -axes])[bounded]]),
+            np.append((errors - self._gap) / (errors + self._gap), room[bounded]),
+            OUT_OF_REACH,
+        )
+        return None if z is None else axes @ z, weights[: len(cuts)]
+
+    def _nearest_room_large(self, gradients: Floats, errors: Floats) -> tuple[Floats | None, Floats]:
+        """Look only so far, since it takes more than n cuts to close off all directions."""
+        objective, start = self._objective, self._objective.run.start
+        size, steepest = self._gap / self._tol, objective.history.steepest
+        steepest = np.where(steepest > 0, steepest, np.abs(gradients).max(axis=0))
+        share = size / max(size, abs(start.value - self._value))
+        lengths = share * math.sqrt(objective.n) * np.abs(self._x - start.x)
+        lengths += np.where(steepest > 0, size / steepest, 0)
+        z, weights = nearest_point(gradients * lengths / self._gap, errors / self._gap - 1, LARGE_REACH)
+        return None if z is None else lengths * z, weights
+
+    def _is_sound(self, cut: PastCut) -> bool:
+        return cut.stencil is None or cut.stencil.is_smooth(lambda x: self._objective.run.sample(x).value)
+
+    def _cut_of(self, model: Linearisation, step: Floats) -> PastCut:
+        """Return the cut from the linearised pieces that are largest after the step."""
+        leaders = self._objective.maxima.leaders(model.pieces + model.jacobian @ (self._x + step - model.x))
+        return PastCut(model.x, model.pieces[leaders].sum(), model.jacobian[leaders].sum(axis=0))
+
+    def _useful(self, candidates: Iterable[PastCut], step: Floats) -> list[PastCut]:
+        """Return the cuts that rule the step out."""
+        cuts = list(candidates)
+        return [
+            cut
+            for cut, error in zip(cuts, self._errors(cuts), strict=True)
+            if error <= NEAR * self._gap and cut.gradient @ step - error >= -0.75 * self._gap
+        ]
+
+    def _probe(self, step: Floats) -> list[PastCut]:
+        """Return a cut from along the step that rules it out or comes from a lower point, if there is one."""
+        objective, short, long, size = self._objective, 0.0, math.inf, 1.0
+        for _ in range(MOST_TRIALS):
+            point = objective.at_user(self._x + size * step)
+            rise = point.value - self._value
+            if rise < -self._gap / 2:
+                point = self._extended(point, size * step)
+                return [objective.history.cuts[-1]] if point.usable else []
+            if rise < NEAR * self._gap / UPHILL and point.usable:
+                cut = objective.history.cuts[-1]
+                if self._useful([cut], step) or not step.any():
+                    return [cut]
+            if size == 1 or not rise <= 0:
+                long = size
+            else:
+                short = size
+            size = (short + long) / 2 if short else size / (10 if not rise < NEAR * self._gap else 2)
+        return []
+
+    def _extended(self, point: Point, step: Floats) -> Point:
+        """Go on for as long as f falls, and look at the slope beyond, since both tell of the true scale."""
+        while (trial := self._objective.at_user(self._x + (step := 4 * step))).value < point.value:
+            point = trial
+        _ = trial.usable
+        return point
+
+
+def _round_axes(rows: Floats, room: Floats) -> Floats:
+    """Return axes along which the rows, and the distances to the bounds, all change equally fast."""
+    sizes = np.abs(rows).max(axis=0)
+    used = np.flatnonzero(sizes)
+    axes = np.zeros((sizes.size, 1))
+    if used.size:
+        walls = np.minimum(1, 1 / (room[used] * sizes[used]))
+        system = np.vstack([rows[:, used] / sizes[used], np.diag(walls)[walls > 0]])
+        _, singular, directions = np.linalg.svd(system, full_matrices=False)
+        steep = singular > FLAT * singular[0]
+        axes = np.zeros((sizes.size, np.count_nonzero(steep)))
+        axes[used] = directions[steep].T / singular[steep] / sizes[used, None]
+    return axes
