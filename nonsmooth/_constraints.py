@@ -11,6 +11,9 @@ from nonsmooth._arrays import Floats, Matrix
 from nonsmooth._box import Box
 from nonsmooth._derivatives import as_matrix, as_vector, stacked
 from nonsmooth._differences import Differences
+from nonsmooth._precision import EPSILON
+
+FEASIBLE = 1e-7  # The largest violation that counts as none, unless rounding a huge limit causes more.
 
 
 class Constraint:
@@ -31,6 +34,7 @@ class Constraint:
             raise ValueError(f"The limits of {name} leave no room: from {lower} to {upper}.")
         self._capped, self._floored = np.flatnonzero(upper < np.inf), np.flatnonzero(lower > -np.inf)
         self._limits = np.concatenate([upper[self._capped], -lower[self._floored]])
+        self.slack = np.maximum(FEASIBLE, 4 * EPSILON * np.abs(self._limits))
 
     def excess(self, x: Floats) -> Floats:
         values = self._values(x)

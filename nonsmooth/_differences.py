@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,8 @@ SCHEMES = ("2-point", "3-point")
 CALIBRATIONS = 4  # Tries at the first point, each of which may change a step by the factor `LEAP`.
 LEAP = 1e3
 CLEAR = 1e4  # A difference of this many rounding errors is a usable one.
-FADING = 0.8  # A slope is remembered for a while, since it may be small at one point by chance.
+# A slope may be small at one point by chance, so it is remembered. It fades as |f| does, or at this rate.
+FADING = 0.98
 CLEARANCE = 100.0  # Steps between a point that may lie on a kink and the point where differences are taken.
 
 
@@ -27,10 +29,13 @@ class Stencil:
     gradient: Floats
     behind: Floats
     tolerance: float
+    fun: Callable[[Floats], Floats]
 
-    def is_smooth(self, fun: Callable[[Floats], float]) -> bool:
-        """Return whether the gradient also predicts f one step back in every variable."""
-        return bool(abs(fun(self.behind) - self.value - self.gradient @ (self.behind - self.x)) <= self.tolerance)
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether the gradient also predicts f one step back in every variable. It costs an evaluation."""
+        expected = self.value + self.gradient @ (self.behind - self.x)
+        return bool(abs(self.fun(self.behind)[0] - expected) <= self.tolerance)
 
 
 class Differences:
@@ -46,6 +51,7 @@ class Differences:
         self._fun, self._box, self._scheme, self._kinked = fun, box, scheme, kinked
         self._slopes = np.zeros(box.lower.size)
         self._longest = np.ones(box.lower.size)  # Caps the first length, since a slope may be all but 0.
+        self._height = 0.0  # |f| where the slopes were last taken.
         self._first: tuple[Floats, Floats] | None = None
         self._random = np.random.default_rng(0)
 
@@ -68,11 +74,11 @@ class Differences:
             x, values = nearby, there
         gradient = self._take(x, values, steps)[0]
         tolerance = 0.01 * float(np.mean(self._slopes * steps)) + 30 * self._rounding(x, values)
-        return Stencil(x, float(values[0]), gradient, self._box.project(x - steps), tolerance)
+        return Stencil(x, float(values[0]), gradient, self._box.project(x - steps), tolerance, self._fun)
 
     def _calibrate(self, x: Floats, values: Floats) -> Floats:
         """Return the first Jacobian, taking a column again for as long as it shows its step to be far off."""
-        self._first = x, values
+        self._first, self._height = (x, values), float(np.abs(values).max())
         jacobian, taken = np.zeros((values.size, x.size)), np.full(x.size, np.inf)
         for _ in range(CALIBRATIONS):
             steps = self._steps(x, values)
@@ -106,7 +112,10 @@ class Differences:
         seen = np.abs(jacobian).max(axis=0)
         # A slope that is far steeper than before most likely comes from a trial point far uphill.
         steepest = np.where(self._slopes > 0, 10 * self._slopes, np.inf)
-        self._slopes = np.where(seen > 0, np.clip(seen, FADING * self._slopes, steepest), self._slopes)
+        height = float(np.abs(values).max())
+        fading = min(FADING, height / self._height) if self._height else FADING
+        self._slopes = np.where(seen > 0, np.clip(seen, fading * self._slopes, steepest), self._slopes)
+        self._height = height
         return jacobian
 
     def _column(self, x: Floats, values: Floats, i: int, step: float) -> Floats:

@@ -10,6 +10,7 @@ from nonsmooth._differences import Stencil
 from nonsmooth._metrics import LARGEST_DENSE
 from nonsmooth._run import Run, Sample
 
+MOST_CUTS = 4000
 FEW_CUTS = 110  # All that a large problem keeps, so that memory stays linear in n.
 JACOBIAN_ENTRIES = 2_000_000  # In all the Jacobians kept.
 
@@ -21,6 +22,11 @@ class PastCut(NamedTuple):
     value: float
     gradient: Floats
     stencil: Stencil | None = None
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the gradient is a true one, and no mixture of differences across a kink."""
+        return self.stencil is None or self.stencil.is_smooth
 
 
 class Linearisation(NamedTuple):
@@ -34,10 +40,11 @@ class History:
 
     def __init__(self, run: Run) -> None:
         n, self._run = run.start.x.size, run
-        self.cuts: deque[PastCut] = deque(maxlen=20 * n + 200 if n <= LARGEST_DENSE else FEW_CUTS)
+        self.cuts: deque[PastCut] = deque(maxlen=min(20 * n + 200, MOST_CUTS) if n <= LARGEST_DENSE else FEW_CUTS)
         count = min(n + 10, JACOBIAN_ENTRIES // (n * run.start.pieces.size))
         self.linearisations: deque[Linearisation] = deque(maxlen=count if n <= LARGEST_DENSE else 0)
         self.steepest = np.zeros(n)
+        self.weighted: tuple[Linearisation, Floats] | None = None  # The latest multipliers, and of what.
 
     def add(self, sample: Sample, value: float, gradient: Floats, pieces: Floats, jacobian: Matrix) -> None:
         if not (np.isfinite(gradient).all() and np.isfinite(value)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from nonsmooth._arrays import Floats, length
 
-LARGEST_DENSE = 200  # Beyond this many variables the default methods keep to memory linear in n.
+LARGEST_DENSE = 500  # Beyond this many variables the default methods keep to memory linear in n.
 MEMORY = 20
 
 

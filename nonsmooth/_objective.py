@@ -14,7 +14,7 @@ import numpy as np
 from nonsmooth._arrays import Floats, Matrix, length
 from nonsmooth._cuts import Cut
 from nonsmooth._derivatives import stacked
-from nonsmooth._history import History
+from nonsmooth._history import History, Linearisation
 from nonsmooth._precision import size_of
 from nonsmooth._run import Run, Sample
 from nonsmooth._scaling import Scaling
@@ -68,6 +68,7 @@ class Point:
 
     def weighted_gradient(self, weights: Floats) -> Floats:
         """Return the like of `gradient` for a weighted sum of the pieces. A group's weights must sum to 1."""
+        self._objective.history.weighted = Linearisation(self.sample.x, self.pieces, self.user_jacobian), weights
         return self._recorded(weights @ self.pieces, weights @ self.user_jacobian)
 
     @property

@@ -13,6 +13,8 @@ from nonsmooth._scaling import first_scaling
 from nonsmooth._status import Status, Stop
 
 GROWTH, ROUNDS = 10.0, 12
+# In small units even a violation that counts as none can be worth much, so its worth in f is limited too.
+NEGLIGIBLE = 2e-5
 RUNAWAY = 100.0  # Times the size of x0: so far from the feasible set, the penalty is plainly too weak.
 
 
@@ -43,7 +45,10 @@ def minimise_with_penalties(run: Run, method: Callable[[Objective], Status], x_s
         except PenaltyTooWeak:
             starts = [run.best]
         else:
-            if objective.best.sample.feasible:
+            end, negligible = objective.best, objective.resolution(NEGLIGIBLE)
+            if end.sample.feasible and end.value - end.sample.value <= negligible:
+                if run.best.value < end.sample.value - negligible:  # It owes that lead to its violation.
+                    run.best = end.sample
                 return status
             # The weak penalty may have led into a trap, which a feasible point seen on the way avoids.
             starts = [objective.best.sample, run.best]

@@ -9,17 +9,17 @@ EPSILON = float(np.finfo(float).eps)
 LEAST_FALL = 1e-4
 # No relative accuracy can be had at an optimum of 0, so f counts as 0 at some small share of its fall. A far
 # start makes the fall huge, and would pass off a small optimum as 0, so no more than this much of it counts.
-LARGEST_FALL = 10.0
+LARGEST_FALL = 1.0
 
 
 def size_of(value: float, start_value: float, zero: float) -> float:
     """Return what tolerances are relative to: |f|, or its fall where a constant makes up most of f.
 
-    Once |f| is below `zero` times the fall, the size is such that the default tolerances end the run.
+    Once |f| is below `zero` times the fall, f counts as 0, and the size is that fall.
     """
     fall = abs(start_value - value)
     if abs(value) <= zero * min(fall, LARGEST_FALL):
-        return 1e8 * zero * min(fall, LARGEST_FALL)
+        return min(fall, LARGEST_FALL)
     return min(abs(value), max(fall, LEAST_FALL * abs(value)))
 
 

@@ -17,7 +17,7 @@ from nonsmooth._status import Status
 # A method's `tol` bounds what one step gains, and the gap to the minimum is that of many steps. The cap keeps
 # the gap of the methods with a loose default `tol` well below 1e-4.
 LENIENCE, WIDEST_GAP = 100.0, 1e-5
-ZERO = 1e-4  # Times the gap: the share of its fall below which f counts as 0.
+ZERO = 1e-8  # The share of its fall below which f counts as 0, unless `tol` is smaller still.
 ATTEMPTS = 12
 ALLOWANCE = 100  # Times n + 5: evaluations beyond which a poor scaling is the likely cause.
 
@@ -25,7 +25,7 @@ ALLOWANCE = 100  # Times n + 5: evaluations beyond which a poor scaling is the l
 def restarted(objective: Objective, descend: Callable[[], object], tol: float, attempts: int = ATTEMPTS) -> Status:
     """Call `descend` until the best point passes the test of stationarity, or attempts stop gaining."""
     gap = min(LENIENCE * tol, max(WIDEST_GAP, tol))
-    objective.zero = ZERO * min(gap, WIDEST_GAP)
+    objective.zero = min(tol, ZERO)
     idle, patience = 0, 2 if objective.n <= LARGEST_DENSE else 1
     for attempt in range(1, attempts + 1):
         before = objective.best.value

@@ -17,7 +17,6 @@ from nonsmooth._differences import Differences, Stencil
 from nonsmooth._function import Function
 from nonsmooth._status import Status, Stop
 
-FEASIBLE = 1e-7  # The largest violation of a constraint that counts as none.
 ENDLESS_FALL = 1e20  # Times 1 + |f(x0)|.
 ENDLESS_DISTANCE = 1e12  # Times 1 + the largest |x0[i]|.
 
@@ -50,7 +49,7 @@ class Sample:
 
     @property
     def feasible(self) -> bool:
-        return self.violation <= FEASIBLE
+        return self.violation < math.inf and bool((self.excess <= self._run.slack).all())
 
     def beats(self, other: "Sample") -> bool:
         """Rank by violation until a feasible point is known, and by value from then on."""
@@ -74,6 +73,7 @@ class Run:
         callback: Callable[..., Any] | None,
     ) -> None:
         self.function, self.box, self.constraints = function, box, constraints
+        self.slack = np.concatenate([np.empty(0), *(constraint.slack for constraint in constraints)])
         self._maxfev, self._maxiter = maxfev, maxiter
         self._notify = None if callback is None else _taking_a_result(callback)
         self._differences = Differences(

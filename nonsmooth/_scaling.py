@@ -13,8 +13,8 @@ from nonsmooth._derivatives import dense, row_lengths
 from nonsmooth._metrics import LARGEST_DENSE
 from nonsmooth._run import Run
 
-# One point says little about scale, so at the start a variable keeps its unit unless that is this much too long.
-TOO_LONG = 1e3
+# One point says little about scale, so at the start a variable keeps its unit unless that is off by this factor.
+FAR_OFF = 1e3
 LARGEST_GROWTH = 1e6  # Of a length at one restart, because a slope may be all but 0 by chance.
 
 
@@ -77,7 +77,9 @@ def first_scaling(run: Run, x_scale: Floats | str | None) -> Scaling:
         size = np.abs(start.pieces).max() * run.maxima.count
         lengths = np.where(slopes * size > 0, size / slopes, 1.0)
         if x_scale is None:
-            lengths = np.where(lengths * TOO_LONG < 1, lengths, 1.0)
+            # A slope may be all but 0 by chance, so only a large x0 can vouch for a long unit.
+            lengths = np.minimum(lengths, np.maximum(1, np.abs(start.x)))
+            lengths = np.where((lengths * FAR_OFF < 1) | (lengths > FAR_OFF), lengths, 1.0)
     unit = min(1.0, max(abs(start.value), length(gradient * lengths))) or 1.0
     return Scaling(run.box, start.x, lengths, unit)
 

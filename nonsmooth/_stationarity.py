@@ -12,7 +12,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nonsmooth._arrays import Floats
+from nonsmooth._arrays import Floats, length
+from nonsmooth._derivatives import dense
 from nonsmooth._history import Linearisation, PastCut
 from nonsmooth._metrics import LARGEST_DENSE
 from nonsmooth._model_step import SubproblemFailed, nearest_point
@@ -21,14 +22,15 @@ from nonsmooth._precision import EPSILON, rounding_error
 
 NEAR = 1e4  # In gaps. A cut with a larger error says nothing about the point, if f is not convex.
 UPHILL = 1e-5  # The least error charged to a cut, as a share of how far uphill it was taken, for that reason.
-POLISH = 30.0  # In gaps. A larger fall shows that the method has work left, and ends the test.
+POLISH = 10.0  # In gaps. A larger fall shows that the method has work left, and ends the test.
 ROUNDING = 20.0  # The smallest gap, in rounding errors of f.
 DIFFERENCE_ERROR = 1e-7  # The relative error of a gradient from finite differences.
 # Room that begins this many times further out than the cuts change by a gap is an artefact of rounding.
 OUT_OF_REACH = 1e8
 FLAT = 1e-13  # So is a direction along which the gradients are this much smaller than along the steepest.
 LARGE_REACH = 0.1  # The share of the way travelled within which a large problem must have no room.
-MOST_PROBES, MOST_PROBES_LARGE, MOST_TRIALS = 500, 60, 30
+PROBE_WORK = 4_000_000  # Divided by n², the most probes: each needs a dense factorisation.
+MOST_PROBES_LARGE, MOST_TRIALS, FREE_ROUNDS = 60, 30, 5
 
 
 def is_stationary(objective: Objective, tol: float) -> bool:
@@ -48,25 +50,30 @@ class _Test:
 
     def passes(self) -> bool:
         objective, n = self._objective, self._objective.n
-        floor, cuts = self._value - POLISH * self._gap, list(objective.history.cuts)
-        probes = MOST_PROBES_LARGE if self._large else min(10 * n + 50, MOST_PROBES)
-        for _ in range(5 * probes):  # Cuts from linearised pieces cost no evaluation, so more are allowed.
+        floor, variants = self._value - POLISH * self._gap, self._variants()
+        cuts, lasting = [*objective.history.cuts, *variants], set(map(id, variants))
+        probes = MOST_PROBES_LARGE if self._large else min(10 * n + 50, PROBE_WORK // n**2)
+        models, unprobed = objective.history.linearisations, 0
+        while probes:
             errors = self._errors(cuts)
             near = np.flatnonzero(errors <= NEAR * self._gap)
             cuts = [cuts[i] for i in near]
             step, weights = self._nearest_room(cuts, errors[near]) if cuts else self._any_way_out()
             if step is None:
-                flawed = {i for i in np.flatnonzero(weights) if not self._is_sound(cuts[i])}
+                flawed = {i for i in np.flatnonzero(weights) if not cuts[i].is_sound}
                 if not flawed:
                     return True
                 cuts = [cut for i, cut in enumerate(cuts) if i not in flawed]
-                cuts += [] if cuts else self._probe(np.zeros(n))
+                probes -= 1
                 continue
-            cuts = [cut for i, cut in enumerate(cuts) if weights[i] > 0 or i >= len(cuts) - 3 * n - 20]
-            found = self._useful(map(lambda model: self._cut_of(model, step), objective.history.linearisations), step)
+            newest = len(cuts) - 3 * n - 20
+            cuts = [cut for i, cut in enumerate(cuts) if weights[i] > 0 or i >= newest or id(cut) in lasting]
+            # Cuts from linearised pieces cost no evaluation, but they can chase a step that f would refute.
+            found = self._useful((self._cut_of(model, step) for model in models), step) if unprobed < FREE_ROUNDS else []
+            unprobed += 1
             if not found:
-                found, probes = self._probe(step), probes - 1
-            if objective.best.value < floor or not found or probes == 0:
+                found, probes, unprobed = self._probe(step), probes - 1, 0
+            if objective.best.value < floor or not found:
                 break
             cuts += found
             if objective.best.value < self._value:
@@ -122,8 +129,21 @@ class _Test:
         z, weights = nearest_point(gradients * lengths / self._gap, errors / self._gap - 1, LARGE_REACH)
         return None if z is None else lengths * z, weights
 
-    def _is_sound(self, cut: PastCut) -> bool:
-        return cut.stencil is None or cut.stencil.is_smooth(lambda x: self._objective.run.sample(x).value)
+    def _variants(self) -> list[PastCut]:
+        """Return the cuts of the latest multipliers, with one group at a time given over to a single piece.
+
+        They surround 0 across all the kinks at once, which cuts found one by one would take very long to do.
+        """
+        maxima, weighted = self._objective.maxima, self._objective.history.weighted
+        if weighted is None or self._large or maxima.count == 1:
+            return []
+        (x, pieces, jacobian), weights = weighted
+        rows = np.column_stack([pieces, dense(jacobian)])
+        means = np.zeros((maxima.count, rows.shape[1]))
+        np.add.at(means, maxima.group_of, weights[:, None] * rows)
+        shared = np.argsort(weights * (weights - 1))[: 2 * x.size + 2]
+        variants = means.sum(axis=0) + rows[shared] - means[maxima.group_of[shared]]
+        return [PastCut(x, row[0], row[1:]) for row in variants if np.isfinite(row).all()]
 
     def _cut_of(self, model: Linearisation, step: Floats) -> PastCut:
         """Return the cut from the linearised pieces that are largest after the step."""
@@ -142,22 +162,40 @@ class _Test:
     def _probe(self, step: Floats) -> list[PastCut]:
         """Return a cut from along the step that rules it out or comes from a lower point, if there is one."""
         objective, short, long, size = self._objective, 0.0, math.inf, 1.0
+        if not objective.run.function.kinked:
+            # Smooth pieces leave room only because their curvature is unknown, and a short step shows that.
+            enough = 10 * math.sqrt(self._gap / objective.unit)
+            size = enough / max(enough, length(step / objective.scaling.lengths))
         for _ in range(MOST_TRIALS):
             point = objective.at_user(self._x + size * step)
             rise = point.value - self._value
             if rise < -self._gap / 2:
                 point = self._extended(point, size * step)
-                return [objective.history.cuts[-1]] if point.usable else []
+                return self._cuts_at(point) if point.usable else []
             if rise < NEAR * self._gap / UPHILL and point.usable:
-                cut = objective.history.cuts[-1]
-                if self._useful([cut], step) or not step.any():
-                    return [cut]
+                if useful := self._useful(self._cuts_at(point), step):
+                    return useful
             if size == 1 or not rise <= 0:
                 long = size
             else:
                 short = size
-            size = (short + long) / 2 if short else size / (10 if not rise < NEAR * self._gap else 2)
+            if long == math.inf:
+                size = min(1.0, 30 * size)
+            elif short:
+                size = (short + long) / 2
+            elif self._gap < rise < math.inf:  # Aim at a rise of one gap, taking f for a parabola.
+                size *= min(0.5, max(math.sqrt(self._gap / rise), 1e-4))
+            else:
+                size /= 2 if rise < math.inf else 10
         return []
+
+    def _cuts_at(self, point: Point) -> list[PastCut]:
+        """Return the cut of a point whose subgradient was just taken, and that of the latest multipliers."""
+        history = self._objective.history
+        if history.weighted is None:
+            return [history.cuts[-1]]
+        weights = history.weighted[1]
+        return [history.cuts[-1], PastCut(point.sample.x, weights @ point.pieces, weights @ point.user_jacobian)]
 
     def _extended(self, point: Point, step: Floats) -> Point:
         """Go on for as long as f falls, and look at the slope beyond, since both tell of the true scale."""

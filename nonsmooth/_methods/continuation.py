@@ -73,30 +73,43 @@ def exponential(objective: Objective, *, tol: float = 1e-6, taus: Any = None, in
 def _continuation(objective: Objective, smoother: Smoother, tol: float, taus: Any, inner: str) -> Status:
     require_choice(INNER_SOLVERS, inner=inner)
     given = None if taus is None else _read_taus(taus)
-    # Given taus set the accuracy, so a second pass through them could add none.
-    attempts = ATTEMPTS if given is None else 1
-    return restarted(objective, lambda: _stages(objective, smoother, tol, given, inner.lower()), tol, attempts)
+
+    def descend() -> None:
+        _stages(objective, smoother, tol, None if objective.restarts else given, inner.lower())
+
+    # The last of the user's own taus sets the accuracy that they want, so the run ends with it.
+    return restarted(objective, descend, tol, ATTEMPTS if taus is None or isinstance(taus, str) else 1)
 
 
 def _stages(objective: Objective, smoother: Smoother, tol: float, taus: Floats | None, inner: str) -> None:
-    x = objective.best.x
+    x, ends = objective.best.x, []
     metric = OWN_SOLVERS.get(inner, metric_for)(objective.n)
     metric.reset(1 / objective.wall)
     for tau in _falling_taus(objective, tol) if taus is None else taus:
         smoothed = partial(Smoothed, objective, smoother, tau)
+        if len(ends) >= 2:
+            x = min(map(smoothed, (x, _extrapolated(ends, tau))), key=lambda guess: guess.value).x
         if inner.startswith("scipy-"):
             point = _scipy_stage(objective, smoothed, x, inner.removeprefix("scipy-"))
         else:
             point = _bfgs_stage(objective, smoothed, x, metric, tau)
         x = point.x
+        ends.append((tau, x))
+
+
+def _extrapolated(ends: list[tuple[float, Floats]], tau: float) -> Floats:
+    """Return where the last two minimisers point to, since they move nearly in proportion to tau."""
+    (earlier_tau, earlier), (last_tau, last) = ends[-2:]
+    return last + (last - earlier) * (tau - last_tau) / (last_tau - earlier_tau)
 
 
 def _falling_taus(objective: Objective, tol: float) -> Iterator[float]:
     """Yield tenfold smaller values, down to one at which the maxima's errors together are negligible."""
     tau = 0.1 * max(objective.unit, 1e-3 * objective.start_slope)
     yield tau
-    # Tested after each stage, because what is negligible shrinks as f falls.
-    while tau * objective.maxima.count > objective.resolution(tol):
+    # Tested after each stage, because what is negligible shrinks as f falls. The true maximum at a smoothed
+    # minimiser is off by a small part of tau only.
+    while tau * objective.maxima.count > 3 * objective.resolution(tol):
         tau /= 10
         yield tau
 
@@ -117,7 +130,7 @@ def _bfgs_stage(
     """Minimise with the metric that the last stage left, and with a fresh one whenever that fails."""
     point, fresh = smoothed(x), False
     small = 0.1 * min(0.01 * objective.unit, tau)
-    negligible = 1e-3 * tau * objective.maxima.count  # Beside the error that smoothing itself makes.
+    negligible = 1e-2 * tau * objective.maxima.count  # Beside the error that smoothing itself makes.
     while length(point.gradient) > small:
         start, values = point, deque([point.value], maxlen=PATIENCE)
         for point in quasi_newton_steps(smoothed, start, metric, objective.box):

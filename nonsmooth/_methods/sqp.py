@@ -16,6 +16,7 @@ from nonsmooth._status import Status
 
 DECREASE = 0.01
 DAMPING = 0.2
+FLATNESS = 1e-3  # Along a flat valley the model promises little, so the gradient must be small as well.
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Step:
     direction: Floats
     multipliers: Floats
     gain: float  # What the linearised pieces promise.
+    residual: float  # The length of the Lagrangian's gradient.
 
 
 def sqp(objective: Objective, *, tol: float = 1e-8) -> Status:
@@ -44,7 +46,8 @@ def _descend(objective: Objective, tol: float) -> None:
             return
         totals = np.bincount(objective.maxima.group_of, step.multipliers)[objective.maxima.group_of]
         point.weighted_gradient(step.multipliers / totals)  # The test of stationarity can use this cut.
-        if step.gain <= objective.resolution(tol):
+        negligible = objective.resolution(tol)
+        if step.gain <= 10 * negligible and step.residual**2 <= FLATNESS * negligible * objective.unit:
             return
         lower = _line_search(objective, point, step, root)
         if lower is None:
@@ -66,7 +69,7 @@ def _model_step(objective: Objective, point: Point, pieces: Floats, root: Floats
     multipliers, pressures = model_multipliers(slopes, gaps, maxima.group_of, limits, room[bounded])
     z = -multipliers @ slopes - pressures @ limits
     gain = z @ z + multipliers @ gaps + pressures @ room[bounded]
-    return Step(inverse @ z, multipliers, float(gain))
+    return Step(inverse @ z, multipliers, float(gain), length(root @ z))
 
 
 def _line_search(objective: Objective, point: Point, step: Step, root: Floats) -> Point | None:
