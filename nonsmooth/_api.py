@@ -95,7 +95,9 @@ def minimize(
         Function(fun, jac, args, kinked=True),
         {"tol": tol, "maxfev": maxfev, "maxiter": maxiter},
     )
-    return solve(function, x0, MINIMIZE_METHODS, method, bounds, constraints, callback, x_scale, limits, options)[0]
+    return solve(
+        function, x0, MINIMIZE_METHODS, method, bounds, constraints, callback, x_scale, limits, options
+    )[0]
 
 
 def minimax(

@@ -82,7 +82,7 @@ class Differences:
         jacobian, taken = np.zeros((values.size, x.size)), np.full(x.size, np.inf)
         for _ in range(CALIBRATIONS):
             steps = self._steps(x, values)
-            for i in np.flatnonzero(np.abs(np.log(steps / taken)) > np.log(LEAP) / 2):
+            for i in np.flatnonzero(np.abs(np.log(steps / taken)) > np.log(LEAP) / 2).tolist():
                 jacobian[:, i], taken[i] = self._column(x, values, i, steps[i]), steps[i]
             self._slopes = np.nan_to_num(np.abs(jacobian).max(axis=0))
             lost = self._slopes * taken <= CLEAR * self._rounding(x, values)
@@ -99,7 +99,7 @@ class Differences:
         if self._kinked:
             size = max(size_of(values[0], values0[0], 0), CLEAR**2 * rounding)
         else:
-            size = max(np.abs(values).max(), np.abs(values0).max(), self._slopes @ np.abs(x - x0))
+            size = max(np.abs(values).max(), np.abs(values0).max(), float(self._slopes @ np.abs(x - x0)))
         with np.errstate(all="ignore"):
             lengths = np.fmin(longest, (size or np.inf) / self._slopes)
             blur = np.where(self._slopes > 0, np.minimum(rounding / self._slopes, lengths / CLEAR**2), 0)

@@ -40,7 +40,9 @@ class History:
 
     def __init__(self, run: Run) -> None:
         n, self._run = run.start.x.size, run
-        self.cuts: deque[PastCut] = deque(maxlen=min(20 * n + 200, MOST_CUTS) if n <= LARGEST_DENSE else FEW_CUTS)
+        self.cuts: deque[PastCut] = deque(
+            maxlen=min(20 * n + 200, MOST_CUTS) if n <= LARGEST_DENSE else FEW_CUTS
+        )
         count = min(n + 10, JACOBIAN_ENTRIES // (n * run.start.pieces.size))
         self.linearisations: deque[Linearisation] = deque(maxlen=count if n <= LARGEST_DENSE else 0)
         self.steepest = np.zeros(n)
@@ -50,7 +52,7 @@ class History:
         if not (np.isfinite(gradient).all() and np.isfinite(value)):
             return
         if (stencil := sample.stencil) is not None:  # The gradient belongs to a point nearby.
-            value += stencil.value + stencil.gradient @ (sample.x - stencil.x) - sample.value
+            value += stencil.value + float(stencil.gradient @ (sample.x - stencil.x)) - sample.value
         self.cuts.append(PastCut(sample.x, value, gradient, stencil))
         if sample.value <= self._run.start.value:
             self.steepest = np.maximum(self.steepest, np.abs(gradient))

@@ -54,7 +54,7 @@ def simplex_weights(vectors: Floats, gaps: Floats) -> Floats:
 
 
 def nearest_point(rows: Floats, room: Floats, reach: float) -> tuple[Floats | None, Floats]:
-    """Return the shortest z with rows @ z <= room, or None if none lies within `reach`; and the rows' weights."""
+    """Return the shortest z with rows @ z <= room, or None if none is within `reach`; and row weights."""
     system = -np.vstack([rows.T, room])
     weights = _least_distance_weights(system)
     residual = system @ weights

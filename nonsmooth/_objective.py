@@ -68,8 +68,11 @@ class Point:
 
     def weighted_gradient(self, weights: Floats) -> Floats:
         """Return the like of `gradient` for a weighted sum of the pieces. A group's weights must sum to 1."""
-        self._objective.history.weighted = Linearisation(self.sample.x, self.pieces, self.user_jacobian), weights
-        return self._recorded(weights @ self.pieces, weights @ self.user_jacobian)
+        self._objective.history.weighted = (
+            Linearisation(self.sample.x, self.pieces, self.user_jacobian),
+            weights,
+        )
+        return self._recorded(float(weights @ self.pieces), weights @ self.user_jacobian)
 
     @property
     def usable(self) -> bool:
@@ -163,7 +166,7 @@ class Objective:
                 self.at(2 * previous.x - self._first.x)
 
     def first_step(self, given: float | None) -> float:
-        """Return the length of a method's first step. A given one is in units of x, and holds until a restart."""
+        """Return the length of a first step. A given one is in units of x, and holds until a restart."""
         return 1.0 if given is None or self.restarts else given / float(self.scaling.lengths.max())
 
     def resolution(self, tol: float) -> float:

@@ -22,7 +22,9 @@ class PenaltyTooWeak(Exception):
     """The method is running away from the feasible set."""
 
 
-def minimise_with_penalties(run: Run, method: Callable[[Objective], Status], x_scale: Floats | str | None) -> Status:
+def minimise_with_penalties(
+    run: Run, method: Callable[[Objective], Status], x_scale: Floats | str | None
+) -> Status:
     """Minimise f + max(0, weights * excess), with ever larger weights until the minimiser is feasible.
 
     Once the weights outgrow the Lagrange multipliers, the penalty's minimisers solve the problem.

@@ -22,7 +22,9 @@ ATTEMPTS = 12
 ALLOWANCE = 100  # Times n + 5: evaluations beyond which a poor scaling is the likely cause.
 
 
-def restarted(objective: Objective, descend: Callable[[], object], tol: float, attempts: int = ATTEMPTS) -> Status:
+def restarted(
+    objective: Objective, descend: Callable[[], object], tol: float, attempts: int = ATTEMPTS
+) -> Status:
     """Call `descend` until the best point passes the test of stationarity, or attempts stop gaining."""
     gap = min(LENIENCE * tol, max(WIDEST_GAP, tol))
     objective.zero = min(tol, ZERO)
@@ -40,7 +42,9 @@ def restarted(objective: Objective, descend: Callable[[], object], tol: float, a
         unit = max(objective.resolution(1), reached - best.value)
         # Early slopes come from few directions, and would make a poor guide to long steps along the others.
         condition = min(100.0**attempt, 1e10)
-        scaling = objective.scaling.refitted(best.sample.x, _typical_gradients(objective, unit), unit, condition)
+        scaling = objective.scaling.refitted(
+            best.sample.x, _typical_gradients(objective, unit), unit, condition
+        )
         objective.rescale(scaling, best.sample)
         objective.restarts += 1
         if idle == patience:

@@ -13,7 +13,7 @@ from nonsmooth._derivatives import dense, row_lengths
 from nonsmooth._metrics import LARGEST_DENSE
 from nonsmooth._run import Run
 
-# One point says little about scale, so at the start a variable keeps its unit unless that is off by this factor.
+# One point says little about scale, so at first a variable keeps its unit unless it is off by this factor.
 FAR_OFF = 1e3
 LARGEST_GROWTH = 1e6  # Of a length at one restart, because a slope may be all but 0 by chance.
 
@@ -36,11 +36,13 @@ class Scaling:
     def to_user(self, u: Floats) -> Floats:
         """Return x, which lies exactly on each bound that u lies on."""
         x = self.bounds.project(self.origin + self.lengths * (u if self.mixing is None else self.mixing @ u))
-        return np.where(u <= self.box.lower, self.bounds.lower, np.where(u >= self.box.upper, self.bounds.upper, x))
+        return np.where(
+            u <= self.box.lower, self.bounds.lower, np.where(u >= self.box.upper, self.bounds.upper, x)
+        )
 
     def from_user(self, x: Floats) -> Floats:
         u = (x - self.origin) / self.lengths
-        return self.box.project(u if self.mixing is None else np.linalg.solve(self.mixing, u))
+        return self.box.project(np.asarray(u if self.mixing is None else np.linalg.solve(self.mixing, u)))
 
     def slopes(self, rows: Matrix) -> Matrix:
         """Return a gradient, or a matrix of them, with respect to u."""

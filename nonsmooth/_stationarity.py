@@ -3,12 +3,12 @@
 A point passes if the cuts taken near it leave f no room to fall by a given gap in any direction. For a convex
 f that proves the point to lie within the gap of the minimum. The test compares values of f alone, so no
 change of units, of origin or of axes can alter it. Where the cuts do leave room, f is tried at the nearest
-such place, as in the level method of Lemaréchal, Nemirovskii and Nesterov (1995). That yields a lower point,
-or a cut that takes the room away.
+such place, as in a level bundle method. That yields a lower point, or a cut that takes the room away.
 """
 
 import math
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -34,7 +34,7 @@ MOST_PROBES_LARGE, MOST_TRIALS, FREE_ROUNDS = 60, 30, 5
 
 
 def is_stationary(objective: Objective, tol: float) -> bool:
-    """Return whether f cannot fall from the best point by more than `tol` of its size. That point may move."""
+    """Return whether f cannot fall by more than `tol` of its size from the best point, which may move."""
     try:
         return _Test(objective, tol).passes()
     except (SubproblemFailed, np.linalg.LinAlgError):
@@ -69,7 +69,11 @@ class _Test:
             newest = len(cuts) - 3 * n - 20
             cuts = [cut for i, cut in enumerate(cuts) if weights[i] > 0 or i >= newest or id(cut) in lasting]
             # Cuts from linearised pieces cost no evaluation, but they can chase a step that f would refute.
-            found = self._useful((self._cut_of(model, step) for model in models), step) if unprobed < FREE_ROUNDS else []
+            found = (
+                self._useful((self._cut_of(model, step) for model in models), step)
+                if unprobed < FREE_ROUNDS
+                else []
+            )
             unprobed += 1
             if not found:
                 found, probes, unprobed = self._probe(step), probes - 1, 0
@@ -85,7 +89,9 @@ class _Test:
         self._x, self._value, slopes = best.sample.x, best.value, np.zeros(objective.n)
         if best.usable:
             slopes = abs(best.user_jacobian[objective.maxima.leaders(best.pieces)]).sum(axis=0)
-        self._gap = max(objective.resolution(self._tol), ROUNDING * rounding_error(self._value, slopes, self._x))
+        self._gap = max(
+            objective.resolution(self._tol), ROUNDING * rounding_error(self._value, slopes, self._x)
+        )
 
     def _errors(self, cuts: list[PastCut]) -> Floats:
         """Return how far below f each cut may lie at the centre."""
@@ -101,7 +107,7 @@ class _Test:
         return self._gap / self._objective.unit * self._objective.scaling.lengths, np.empty(0)
 
     def _nearest_room(self, cuts: list[PastCut], errors: Floats) -> tuple[Floats | None, Floats]:
-        """Return the shortest step at which all cuts lie a gap below f, if any does, and the cuts' weights."""
+        """Return the shortest step at which all cuts lie a gap below f, if any does, and their weights."""
         # Each row is a cut's gradient in units of its own distance from that level.
         gradients, x, box = np.array([cut.gradient for cut in cuts]), self._x, self._box
         gradients[:, box.lower == box.upper] = 0
@@ -172,9 +178,9 @@ class _Test:
             if rise < -self._gap / 2:
                 point = self._extended(point, size * step)
                 return self._cuts_at(point) if point.usable else []
-            if rise < NEAR * self._gap / UPHILL and point.usable:
-                if useful := self._useful(self._cuts_at(point), step):
-                    return useful
+            near = rise < NEAR * self._gap / UPHILL and point.usable
+            if near and (useful := self._useful(self._cuts_at(point), step)):
+                return useful
             if size == 1 or not rise <= 0:
                 long = size
             else:
@@ -192,10 +198,11 @@ class _Test:
     def _cuts_at(self, point: Point) -> list[PastCut]:
         """Return the cut of a point whose subgradient was just taken, and that of the latest multipliers."""
         history = self._objective.history
-        if history.weighted is None:
-            return [history.cuts[-1]]
-        weights = history.weighted[1]
-        return [history.cuts[-1], PastCut(point.sample.x, weights @ point.pieces, weights @ point.user_jacobian)]
+        cuts = list(islice(reversed(history.cuts), 1))
+        if history.weighted is not None:
+            weights = history.weighted[1]
+            cuts.append(PastCut(point.sample.x, float(weights @ point.pieces), weights @ point.user_jacobian))
+        return cuts
 
     def _extended(self, point: Point, step: Floats) -> Point:
         """Go on for as long as f falls, and look at the slope beyond, since both tell of the true scale."""

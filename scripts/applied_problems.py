@@ -14,6 +14,12 @@ from nonsmooth.problems import Problem
 from nonsmooth.problems._problem import from_pieces
 
 
+class AppliedProblem(Problem):
+    def error(self, value: float) -> float:
+        """Return the error as a share of the optimum, however small that is."""
+        return abs(value / self.f_star - 1)
+
+
 def affine(matrix, offset, f_star, x0=None, **structure) -> Problem:
     """Return the problem whose pieces are matrix @ x - offset."""
     x0 = np.zeros(matrix.shape[1]) if x0 is None else x0
@@ -53,7 +59,9 @@ def raw_columns(random: Generator, rows: int, columns: int):
 
 def map_points(random: Generator, count: int):
     """Return a centre in metres of a map grid, and offsets of some kilometres from it."""
-    return random.uniform([3e5, 4e6], [7e5, 6e6]), random.normal(size=(count, 2)) * random.uniform(500, 9e3, 2)
+    return random.uniform([3e5, 4e6], [7e5, 6e6]), random.normal(size=(count, 2)) * random.uniform(
+        500, 9e3, 2
+    )
 
 
 def polynomial_fit(random: Generator) -> Problem:
@@ -175,7 +183,9 @@ def enclosing_ball(random: Generator) -> Problem:
 def cvar_portfolio(random: Generator) -> Problem:
     """The variables are the shares of the assets, and last the value at risk."""
     n, days = random.integers(6, 20), 500
-    returns = random.normal(5e-4, 0.01, (days, 1)) + random.standard_t(4, (days, n)) * random.uniform(3e-3, 0.02, n)
+    returns = random.normal(5e-4, 0.01, (days, 1)) + random.standard_t(4, (days, n)) * random.uniform(
+        3e-3, 0.02, n
+    )
     excess, share = np.column_stack([-returns, -np.ones(days)]), 1 / (0.05 * days)
     last, bounds = np.eye(n + 1)[-1], [(0, 1)] * n + [(-np.inf, np.inf)]
     program = optimize.linprog(
@@ -228,7 +238,9 @@ def largest_eigenvalue(random: Generator) -> Problem:
         vector = np.linalg.eigh(base + np.tensordot(x, matrices, 1))[1][:, -1]
         return matrices @ vector @ vector
 
-    return Problem("", np.zeros(n), top, lambda x: np.linalg.eigvalsh(base + np.tensordot(x, matrices, 1))[-1], jac)
+    return Problem(
+        "", np.zeros(n), top, lambda x: np.linalg.eigvalsh(base + np.tensordot(x, matrices, 1))[-1], jac
+    )
 
 
 def total_variation(random: Generator) -> Problem:
@@ -248,7 +260,7 @@ def total_variation(random: Generator) -> Problem:
 
 
 def logarithms(random: Generator) -> Problem:
-    """A sum of cost x - worth log(x) + fee |x - usual|, which is nan for x < 0. Each term has its own least."""
+    """A sum of cost x - worth log(x) + fee |x - usual|, nan for x < 0. Each term has its own minimum."""
     n = random.integers(4, 12)
     usual, worth = 10 ** random.uniform(-3, 4, n), random.uniform(1, 5, n)
     cost = worth / usual * random.uniform(0.4, 2.5, n)
@@ -313,7 +325,5 @@ KINDS: dict[str, Callable[[Generator], Problem]] = {
 
 def draw(seed: int) -> list[Problem]:
     """Return one problem of each kind."""
-    return [
-        replace(kind(np.random.default_rng([seed, i])), name=name)
-        for i, (name, kind) in enumerate(KINDS.items())
-    ]
+    drawn = {name: kind(np.random.default_rng([seed, i])) for i, (name, kind) in enumerate(KINDS.items())}
+    return [AppliedProblem(**vars(problem) | {"name": name}) for name, problem in drawn.items()]

@@ -1,4 +1,4 @@
-"""Rerun the thesis's experiments with `nonsmooth` and SciPy, and print the tables of its benchmark page.
+"""Run `nonsmooth` and SciPy on the thesis's problems and on applied ones, and print the benchmark tables.
 
 python scripts/benchmark_nonsmooth.py [SECTION ...] [--starts 5] [--images docs/images]
 """
@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from applied_problems import draw
 from scipy import optimize
 
 from nonsmooth import Status, minimax, minimize, problems
@@ -25,6 +26,9 @@ Solver = Callable[[Problem], optimize.OptimizeResult]
 
 SOLVED = 1e-4
 SHORT_BUDGET, BUDGET, LARGE_BUDGET = 3000, 20_000, 30_000
+
+# The methods were developed on the first draws of the applied problems, and only measured on the others.
+TUNING_SEEDS, HELD_OUT_SEEDS = range(4), range(100, 104)
 
 # Section 4.6 of the thesis tests on a selection, chiefly to avoid problems with many local minima.
 LEFT_OUT = ("rosen_suzuki", "pbc3", "kowalik_osborne", "exp", "pbc1", "evd61", "filter")
@@ -81,11 +85,26 @@ def scipy_epigraph(problem: Problem) -> optimize.OptimizeResult:
         "fun": lambda z: membership @ z[n:] - pieces(z[:n]),
         "jac": lambda z: np.hstack([-np.kron(np.c_[signs], problem.pieces_jac(z[:n])), membership]),
     }
+    if problem.pieces_jac is None:
+        del above["jac"]
     levels = np.where(membership.T, pieces(problem.x0), -np.inf).max(axis=1)
     z0 = np.append(problem.x0, levels)
     result = optimize.minimize(cost.dot, z0, jac=lambda z: cost, method="SLSQP", constraints=above)
     result.update(x=result.x[:n], nfev=len(visited))
     return result
+
+
+def scipy_usual(problem: Problem) -> optimize.OptimizeResult:
+    """Use the epigraph for pieces, Nelder-Mead without a derivative, and otherwise SciPy's own choice."""
+    if problem.pieces:
+        return scipy_epigraph(problem)
+    limits = {"bounds": problem.bounds, "constraints": problem.constraints}
+    method = None if problem.jac else "Nelder-Mead"
+    return optimize.minimize(problem.fun, problem.x0, jac=problem.jac, method=method, **limits)
+
+
+def either(for_pieces: str, for_whole: str, problem: Problem) -> optimize.OptimizeResult:
+    return by_pieces(for_pieces, problem) if problem.pieces else whole(for_whole, problem)
 
 
 MINIMAX: dict[str, Solver] = {
@@ -150,7 +169,16 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
 def compare(title: str, solvers: dict[str, Solver], cases: Sequence[Problem]) -> dict[str, list[Outcome]]:
     """Print how each solver fares on the cases, and return the outcomes."""
     outcomes = {name: [run(solver, case) for case in cases] for name, solver in solvers.items()}
-    header = ["Method", "Solved", "At 1e-6", "Evaluations", "Unconfirmed", "Success elsewhere", "CPU s"]
+    header = [
+        "Method",
+        "Solved",
+        "At 1e-6",
+        "Evaluations",
+        "In all",
+        "Unconfirmed",
+        "Success elsewhere",
+        "CPU s",
+    ]
     print_table(f"{title} ({len(cases)} runs)", header, ([name, *summary(o)] for name, o in outcomes.items()))
     for name, runs in outcomes.items():
         print(f"{name} missed:", *sorted({outcome.problem for outcome in runs if not outcome.solved()}))
@@ -163,6 +191,7 @@ def summary(outcomes: Sequence[Outcome]) -> list[object]:
         f"{len(solved)} ({len(solved) / len(outcomes):.0%})",
         sum(outcome.solved(1e-6) for outcome in outcomes),
         f"{np.median([outcome.evaluations for outcome in solved]):g}" if solved else "-",
+        sum(outcome.evaluations for outcome in outcomes),
         sum(not outcome.success for outcome in solved),
         sum(outcome.success and not outcome.solved() for outcome in outcomes),
         f"{sum(outcome.seconds for outcome in outcomes):.1f}",
@@ -190,6 +219,24 @@ def standard(_: argparse.Namespace) -> None:
     compare("minimax on the maxima of set B", MINIMAX, [problem for problem in set_b if problem.pieces])
     outcomes = compare("minimize on sets A and B", MINIMIZE, set_a + set_b)
     print("ssm on set B alone:", *summary(outcomes["ssm"][len(set_a) :]))
+
+
+def applied(seeds: range, _: argparse.Namespace) -> None:
+    solvers = {
+        "auto": partial(either, "auto", "auto"),
+        "hyperbolic or ssm": partial(either, "hyperbolic", "ssm"),
+        "SciPy": scipy_usual,
+    }
+    compare("Applied problems", solvers, [problem for seed in seeds for problem in draw(seed)])
+
+
+def other_methods(_: argparse.Namespace) -> None:
+    cases = draw(HELD_OUT_SEEDS[0])
+    solvers = {name: MINIMAX[name] for name in ("exponential", "epigraph")}
+    compare("Other methods of minimax", solvers, [problem for problem in cases if problem.pieces])
+    names = ("bundle", "variable-metric", "limited-memory", "bfgs", *CLASSICAL_METHODS)
+    solvers = {name: partial(whole, name, maxfev=SHORT_BUDGET) for name in names}
+    compare("Other methods of minimize", solvers, [problem for problem in cases if not problem.pieces])
 
 
 def random_starts(arguments: argparse.Namespace) -> None:
@@ -262,6 +309,9 @@ SECTIONS = {
     "constrained": constrained,
     "random": random_starts,
     "table-4.1": table_4_1,
+    "held-out": partial(applied, HELD_OUT_SEEDS),
+    "other-methods": other_methods,
+    "tuning": partial(applied, TUNING_SEEDS),
 }
 
 

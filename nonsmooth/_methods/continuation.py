@@ -82,7 +82,8 @@ def _continuation(objective: Objective, smoother: Smoother, tol: float, taus: An
 
 
 def _stages(objective: Objective, smoother: Smoother, tol: float, taus: Floats | None, inner: str) -> None:
-    x, ends = objective.best.x, []
+    x = objective.best.x
+    ends: list[tuple[float, Floats]] = []
     metric = OWN_SOLVERS.get(inner, metric_for)(objective.n)
     metric.reset(1 / objective.wall)
     for tau in _falling_taus(objective, tol) if taus is None else taus:
@@ -100,6 +101,8 @@ def _stages(objective: Objective, smoother: Smoother, tol: float, taus: Floats |
 def _extrapolated(ends: list[tuple[float, Floats]], tau: float) -> Floats:
     """Return where the last two minimisers point to, since they move nearly in proportion to tau."""
     (earlier_tau, earlier), (last_tau, last) = ends[-2:]
+    if last_tau == earlier_tau:
+        return last
     return last + (last - earlier) * (tau - last_tau) / (last_tau - earlier_tau)
 
 

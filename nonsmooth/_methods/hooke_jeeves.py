@@ -10,7 +10,7 @@ from nonsmooth.pattern_search import hooke_jeeves_search
 def hooke_jeeves(
     objective: Objective, *, tol: float = 1e-8, step: float | None = None, shrink: float = 0.5
 ) -> Status:
-    """Search along the axes with steps from `step` down to `tol`. Only the test at the end needs subgradients."""
+    """Search along the axes with steps from `step` down to `tol`. Only the end needs subgradients."""
     if step is not None:
         require_positive(step=step)
 
