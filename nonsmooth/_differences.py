@@ -52,7 +52,7 @@ class Differences:
         self._slopes = np.zeros(box.lower.size)
         self._longest = np.ones(box.lower.size)  # Caps the first length, since a slope may be all but 0.
         self._height = 0.0  # |f| where the slopes were last taken.
-        self._first: tuple[Floats, Floats] | None = None
+        self._first: tuple[Floats, Floats] | None = None  # The first point, and the values there.
         self._random = np.random.default_rng(0)
 
     def jacobian(self, x: Floats, values: Floats) -> Floats:

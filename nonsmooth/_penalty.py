@@ -64,7 +64,7 @@ def _typical_slopes(start: Sample, lengths: Floats) -> Floats:
     if not np.isfinite(slopes).all():
         raise ValueError("The jac of a constraint is not finite at x0.")
     slopes = np.maximum(slopes, np.abs(start.excess) / (1 + np.abs(start.x / lengths).max()))
-    return np.where(slopes > 1e-6, slopes, 1.0)
+    return np.where(slopes > 0, slopes, 1.0)
 
 
 def _watch(run: Run, slopes: Floats, lowest: Sample) -> None:

@@ -18,7 +18,7 @@ from nonsmooth._status import Status
 # the gap of the methods with a loose default `tol` well below 1e-4.
 LENIENCE, WIDEST_GAP = 100.0, 1e-5
 ZERO = 1e-8  # The share of its fall below which f counts as 0, unless `tol` is smaller still.
-ATTEMPTS = 12
+ATTEMPTS = 12  # Beyond these a method is only crawling, and "auto" does better to try its next one.
 ALLOWANCE = 100  # Times n + 5: evaluations beyond which a poor scaling is the likely cause.
 
 

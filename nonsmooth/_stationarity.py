@@ -30,7 +30,9 @@ OUT_OF_REACH = 1e8
 FLAT = 1e-13  # So is a direction along which the gradients are this much smaller than along the steepest.
 LARGE_REACH = 0.1  # The share of the way travelled within which a large problem must have no room.
 PROBE_WORK = 4_000_000  # Divided by n², the most probes: each needs a dense factorisation.
-MOST_PROBES_LARGE, MOST_TRIALS, FREE_ROUNDS = 60, 30, 5
+MOST_PROBES_LARGE = 60  # More would push the first ones out of the history.
+MOST_TRIALS = 30  # Along one step.
+FREE_ROUNDS = 5  # Steps in a row that linearised pieces may rule out before f itself is tried.
 
 
 def is_stationary(objective: Objective, tol: float) -> bool:
@@ -42,6 +44,8 @@ def is_stationary(objective: Objective, tol: float) -> bool:
 
 
 class _Test:
+    """One run of the test, in the user's variables. Its centre follows the best point."""
+
     def __init__(self, objective: Objective, tol: float) -> None:
         self._objective, self._tol, self._box = objective, tol, objective.run.box
         self._large = objective.n > LARGEST_DENSE
@@ -69,11 +73,8 @@ class _Test:
             newest = len(cuts) - 3 * n - 20
             cuts = [cut for i, cut in enumerate(cuts) if weights[i] > 0 or i >= newest or id(cut) in lasting]
             # Cuts from linearised pieces cost no evaluation, but they can chase a step that f would refute.
-            found = (
-                self._useful((self._cut_of(model, step) for model in models), step)
-                if unprobed < FREE_ROUNDS
-                else []
-            )
+            free = models if unprobed < FREE_ROUNDS else ()
+            found, unprobed = self._useful((self._cut_of(model, step) for model in free), step), unprobed + 1
             unprobed += 1
             if not found:
                 found, probes, unprobed = self._probe(step), probes - 1, 0
