@@ -17,7 +17,16 @@ def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float | No
     """Minimise the maximum of all cuts within `radius` of the best point, until it comes up to f there."""
     if radius is not None:
         require_positive(radius=radius)
-    return restarted(objective, lambda: _descend(objective, tol, objective.first_step(radius)), tol)
+
+    def descend() -> None:
+        try:
+            _descend(objective, tol, objective.first_step(radius))
+        finally:
+            # The method seeks out a point where far cuts meet f. If f is not convex they do so without
+            # being right about the slope there, so the test of stationarity must take cuts of its own.
+            objective.history.cuts.clear()
+
+    return restarted(objective, descend, tol)
 
 
 def _descend(objective: Objective, tol: float, radius: float) -> None:

@@ -115,6 +115,13 @@ def test_a_sum_of_many_maxima_is_confirmed():
     assert result.x == pytest.approx(np.repeat([1 / 30, 29 / 30], 30), abs=1e-3)
 
 
+@pytest.mark.parametrize("method", MINIMIZE_METHODS)
+def test_far_cuts_of_a_nonconvex_function_prove_nothing(method):
+    valley = problems.get("rosenbrock")
+    result = minimize(valley.fun, valley.x0, valley.jac, method, maxfev=1500)
+    assert not result.success or result.fun <= 1e-5
+
+
 def test_a_coarse_last_tau_is_no_success():
     cb2 = problems.get("cb2")
     assert (
