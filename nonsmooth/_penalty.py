@@ -64,7 +64,8 @@ def _typical_slopes(start: Sample, lengths: Floats) -> Floats:
     if not np.isfinite(slopes).all():
         raise ValueError("The jac of a constraint is not finite at x0.")
     slopes = np.maximum(slopes, np.abs(start.excess) / (1 + np.abs(start.x / lengths).max()))
-    return np.where(slopes > 0, slopes, 1.0)
+    # A row that is 0 and all but flat at the start tells nothing of its units.
+    return np.where((slopes > 1e-6) | (start.excess != 0), slopes, 1.0)
 
 
 def _watch(run: Run, slopes: Floats, lowest: Sample) -> None:
