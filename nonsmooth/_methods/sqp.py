@@ -11,6 +11,7 @@ from nonsmooth._derivatives import dense
 from nonsmooth._model_step import SubproblemFailed, model_multipliers
 from nonsmooth._objective import Objective, Point
 from nonsmooth._quasi_newton import MAX_SHORTENINGS, shortened
+from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
 DECREASE = 0.01
@@ -28,39 +29,29 @@ class Step:
 
 def sqp(objective: Objective, *, tol: float = 1e-8) -> Status:
     """Step to the minimiser of the linearised pieces plus a BFGS model of their combined curvature."""
-    while True:
-        before = objective.best.value
-        if _descend(objective, tol):
-            return Status.CONVERGED
-        if before - objective.best.value <= objective.resolution(tol):
-            return Status.STALLED
+    return restarted(objective, lambda: _descend(objective, tol), tol)
 
 
-def is_stationary(objective: Objective, tol: float) -> bool:
-    """Return whether the linearised pieces promise next to nothing near the best point."""
-    point, root = objective.best, math.sqrt(objective.wall) * np.eye(objective.n)
-    return _model_step(objective, point, point.pieces, root).gain <= objective.resolution(tol)
-
-
-def _descend(objective: Objective, tol: float) -> bool:
-    """Iterate from a fresh curvature model until it fails, and return whether the end is stationary."""
+def _descend(objective: Objective, tol: float) -> None:
+    """Iterate from a fresh curvature model until it fails or promises next to nothing."""
     point = objective.best
     if not _differentiable(objective, point):
-        return False
+        return
     hessian = np.eye(objective.n) * max(length(point.gradient), objective.unit)
     while True:
         try:
             root = cholesky(hessian, lower=True, check_finite=False)
             step = _model_step(objective, point, point.pieces, root)
         except (np.linalg.LinAlgError, SubproblemFailed):
-            return False
+            return
+        totals = np.bincount(objective.maxima.group_of, step.multipliers)[objective.maxima.group_of]
+        point.weighted_gradient(step.multipliers / totals)  # The test of stationarity can use this cut.
         negligible = objective.resolution(tol)
-        flat = step.gain <= negligible and step.residual**2 <= FLATNESS * negligible * objective.unit
-        if flat:
-            return True
+        if step.gain <= 10 * negligible and step.residual**2 <= FLATNESS * negligible * objective.unit:
+            return
         lower = _line_search(objective, point, step, root)
         if lower is None:
-            return step.gain <= 100 * negligible and step.residual**2 <= 100 * negligible * objective.wall
+            return
         change = step.multipliers @ (lower.jacobian - point.jacobian)
         hessian = _damped_update(hessian, lower.x - point.x, change)
         point = lower
