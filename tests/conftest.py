@@ -21,6 +21,12 @@ def cases() -> Path:
 
 
 @pytest.fixture(scope="session")
+def field() -> Path:
+    """Small models of situations that users report."""
+    return Path(__file__).parent / "data/field"
+
+
+@pytest.fixture(scope="session")
 def networks() -> Path:
     return Path(__file__).parents[1] / "networks"
 

@@ -34,10 +34,8 @@ from pumpsched.study.specification import Specification
 _TIMED_SHARE = 0.2  # Of the budget, for the timed schedule that triggers are compared with.
 _RECHECK_SHARE = 0.25  # Of the time limit. Today's one-minute run is left out if it would end later.
 _FEWEST_SIMULATIONS = 5  # A search that made fewer has only looked at its start.
-_GRACE_SHARE, _GRACE_SECONDS = (
-    0.2,
-    5.0,
-)  # A run that was misjudged may pass the limit by the greater of these.
+# A run whose length was misjudged may pass the time limit by the greater of these.
+_GRACE_SHARE, _GRACE_SECONDS = 0.1, 4.0
 
 
 def solve(

@@ -16,7 +16,7 @@ from pumpsched.study.specification import Specification
 
 _PATIENCE = 0.5
 """The share of the budget that default limits get before they are relaxed."""
-_MOST_NAMED = 5
+_MOST_NAMED = 2
 
 
 def search_relaxing_defaults(

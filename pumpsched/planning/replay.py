@@ -32,7 +32,7 @@ from pumpsched.results import findings
 from pumpsched.results.record import Baseline, Check, Headroom
 from pumpsched.study.specification import FORECAST, Case, Specification
 
-_FINE_STEP_SHARE = 0.45  # A one-minute step starts nearer to its solution, and reads fewer values.
+_FINE_STEP_SHARE = 0.45  # A one-minute step converges sooner and, unless some lack water, reads no junctions.
 _RUNS_FOR_A_SAVING, _VERIFICATIONS_FOR_A_SAVING = 40, 4  # Today's runs, one descent, and two checks of it.
 
 
@@ -68,7 +68,8 @@ class TooSlow(InputError):
         self.needed = suggested_limit(self.one_run, self.one_run) if self.one_run else None
         self.measured = (
             f"In {seconds:.0f} s EPANET simulated {format_elapsed(reached // MINUTE * MINUTE)} of "
-            f"{format_elapsed(horizon)}, so one run takes about {self.one_run:,.0f} s. A search needs --time-limit {self.needed:.0f} or more. "
+            f"{format_elapsed(horizon)}, so one run takes about {self.one_run:,.0f} s. "
+            f"A search needs --time-limit {self.needed:.0f} or more. "
             "Tanks that fill with no control to stop their inflow are a common cause of so many steps."
             if self.one_run
             else "Reading the model took all of the time. Raise --time-limit."
@@ -127,7 +128,8 @@ class Replay:
         """About how long a run takes, going by the forecast's."""
         steps = len(self.whole_run().times)
         extra_steps = case.fine * (self._spec.horizon // MINUTE - self._spec.horizon // self._spec.step)
-        return self._run_seconds * (1 + _FINE_STEP_SHARE * extra_steps / steps)
+        share = _FINE_STEP_SHARE * (1 + float((self.whole_run().deficient > 0).mean()))
+        return self._run_seconds * (1 + share * extra_steps / steps)
 
     def verification_seconds(self) -> float:
         """About how long it takes to write a model like this one, load it and run it in every case."""
@@ -213,5 +215,5 @@ class Replay:
 def suggested_limit(one_run: float, verification: float) -> float:
     """Enough for a search to return a part of the saving: a round number of seconds."""
     seconds = _RUNS_FOR_A_SAVING * one_run + _VERIFICATIONS_FOR_A_SAVING * verification
-    unit = 10 ** max(floor(log10(max(seconds, 1))) - 1, 1)
+    unit = 10 ** max(floor(log10(max(seconds, 1))) - 1, 0)
     return float(ceil(seconds / unit) * unit)

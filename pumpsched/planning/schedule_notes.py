@@ -9,6 +9,7 @@ from pumpsched.hydraulics.zones import reservoir_feeders
 from pumpsched.model.off_hours import off_hours
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay
+from pumpsched.results.record import SAVING_CAVEAT
 from pumpsched.study.periods import joined
 from pumpsched.study.tariffs.tariff import Windows
 
@@ -41,10 +42,10 @@ def _off_hours_note(instance: Instance, pump: str, timeline: Timeline, today: Re
             if any(a < d and c < b for c, d, _ in timeline.runs)
         ]
         if used:
+            key = f"out_of_service = {_as_key(tuple(used), spec.clock_start)}"
             return (
-                f"Line {line.index + 1} of the model ({' '.join(line.words)}) held pump {pump} off in hours when "
-                f"it now runs. If it cannot run then, set out_of_service = {_as_key(tuple(used), spec.clock_start)} "
-                f'under [pumps."{pump}"].'
+                f"Line {line.index + 1} of the model ({' '.join(line.words)}) held pump {pump} off "
+                f'in hours when it now runs. If it cannot run then, set {key} under [pumps."{pump}"].'
             )
     return ""
 
@@ -67,7 +68,7 @@ def _drawn_reservoirs(instance: Instance, schedule: Schedule, today: Replay, our
             refilled = all(each in instance.spec.refilled_reservoirs for each in reservoirs)
             balance = "still gets as much as it gives" if refilled else "EPANET never lets run low"
             yield (
-                f"Part of the saving is water that is not pumped: pump {pump} lifts {was - now:,.0f} "
+                f"{SAVING_CAVEAT} is water that is not pumped: pump {pump} lifts {was - now:,.0f} "
                 f"{network.units.volume} less into reservoir {listed(reservoirs)}, which {balance}. "
                 f'If it needs that water, set own_controls = true under [pumps."{pump}"].'
             )

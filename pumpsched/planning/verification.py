@@ -13,7 +13,7 @@ from pumpsched.planning.replay import Replay, Replayed
 from pumpsched.problem.multi_day import DRIFT
 from pumpsched.result import Result
 from pumpsched.results import findings
-from pumpsched.results.record import FEASIBLE, INFEASIBLE, NO_WORSE, Check, Record
+from pumpsched.results.record import FEASIBLE, HEADROOM, INFEASIBLE, NO_WORSE, RECHECK, Check, Record
 from pumpsched.study.specification import Specification
 
 
@@ -34,12 +34,10 @@ def verified_result(
     operation = findings.operation(evaluations, network)
     headroom = replay.headroom(spec) if operation.feasible and with_headroom else None
     rechecked = any(evaluation.case.fine for evaluation in evaluations)
-    omitted = {
-        "the check at a one-minute step": not rechecked and spec.cases[-1].fine,
-        "how far demand may vary": headroom is None,
-    }
-    names = [name for name, is_omitted in omitted.items() if is_omitted and operation.feasible]
-    left_out = [f"Left out for lack of time: {', and '.join(names)}."] * bool(names)
+    omitted = {RECHECK: not rechecked and spec.cases[-1].fine, HEADROOM: headroom is None}
+    left_out = tuple(name for name, is_omitted in omitted.items() if is_omitted and operation.feasible)
+    if left_out:
+        notes = (*notes, f"Left out for lack of time: {', and '.join(left_out)}.")
     record = Record(
         **vars(operation),
         network=replay.document.name,
@@ -55,7 +53,8 @@ def verified_result(
         scheduled=tuple(scheduled),
         checks=findings.checks(evaluations),
         headroom=headroom,
-        notes=tuple(dict.fromkeys((*instance.notes, *instance.tariff_notes(), *notes, *left_out))),
+        left_out=left_out,
+        notes=tuple(dict.fromkeys((*instance.notes, *instance.tariff_notes(), *notes))),
         settings=findings.settings(spec, network, bool(scheduled)),
         command=command,
         versions={"python": platform.python_version(), "EPANET": "2.2"}

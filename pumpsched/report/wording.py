@@ -6,7 +6,7 @@ from typing import Literal
 
 from pumpsched._util.clock import DAY, HOUR, format_elapsed
 from pumpsched.problem.term import Charge
-from pumpsched.results.record import INFEASIBLE, NO_WORSE, Baseline, Operation, Record
+from pumpsched.results.record import INFEASIBLE, NO_WORSE, RECHECK, SAVING_CAVEAT, Baseline, Operation, Record
 
 TODAY = "Today"
 _VIOLATIONS_SHOWN = 3
@@ -87,10 +87,9 @@ def saving(record: Record, volume_unit: str) -> Answer:
         return Answer(question, "No saving is claimed", [f"{why}, so the costs do not compare.", *details])
     if correction := round(net - (today.cost - record.cost), 2):
         effect = "taken off" if correction < 0 else "added to"
-        details.append(
-            f"For the difference in stored water, {money(abs(correction), record.currency)} is {effect} the saving."
-        )
-    details += [note for note in record.notes if note.startswith("Part of the saving")]
+        size = money(abs(correction), record.currency)
+        details.append(f"For the difference in stored water, {size} is {effect} the saving.")
+    details += [note for note in record.notes if note.startswith(SAVING_CAVEAT)]
     if today.violations and not today.sound:
         details.append(f"Today's run has faults, such as {today.violations[0].message}.")
     if round(net, 2) <= 0:
@@ -104,14 +103,21 @@ def saving(record: Record, volume_unit: str) -> Answer:
 
 def verdict_line(record: Record) -> str:
     """One sentence that starts with the verdict."""
-    rechecked = ", at a one-minute step too" * record.rechecked
+    rechecked = _rechecked(record)
     if record.verdict == INFEASIBLE:
         return "Infeasible: no schedule was found that keeps every limit" if record.method else "Infeasible"
     if record.verdict == NO_WORSE:
         return "No worse than today: it violates limits, but only as far as today's controls do"
     if record.relaxed:
-        return f"Feasible, with the default {_relaxed_defaults(record)} relaxed to today's. The other limits hold{rechecked}"
+        relaxed = f"the default {_relaxed_defaults(record)} relaxed to today's"
+        return f"Feasible, with {relaxed}. The other limits hold{rechecked}"
     return f"Feasible: every limit holds{rechecked}"
+
+
+def _rechecked(record: Record) -> str:
+    if RECHECK in record.left_out:
+        return ", but there was no time to check that at a one-minute step"
+    return ", at a one-minute step too" * record.rechecked
 
 
 def _relaxed_defaults(record: Record) -> str:
@@ -138,7 +144,7 @@ def safety(record: Record) -> Answer:
             ["It has faults that today's controls have too.", *details],
             "caution",
         )
-    details.append(f"Replayed in EPANET{', at a one-minute step too' * record.rechecked}.")
+    details.append(f"Replayed in EPANET{_rechecked(record)}.")
     if room := record.headroom:
         rise, fall = (f"{'at least ' * (n == room.most_tried)}{n}%" for n in (room.rise, room.fall))
         details.append(

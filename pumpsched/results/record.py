@@ -9,6 +9,9 @@ from pumpsched.study.tariffs.tariff import StepSeries
 
 FORMAT_VERSION = 1
 FEASIBLE, NO_WORSE, INFEASIBLE = "feasible", "no worse than today", "infeasible"
+RECHECK, HEADROOM = "the check at a one-minute step", "how far demand may vary"
+SAVING_CAVEAT = "Part of the saving"
+"""The start of any note that must stand beside the saving."""
 
 
 @dataclass(frozen=True)
@@ -170,6 +173,8 @@ class Record(Operation):
     """Today's cost less this one, corrected for stored water. None if the verdict is INFEASIBLE."""
     unscheduled: tuple[str, ...] = ()
     """The pumps that keep their own controls."""
+    left_out: tuple[str, ...] = ()
+    """The checks for which there was no time: RECHECK, HEADROOM or both."""
     findings: tuple[Finding, ...] = ()
     """The most serious of those that `check` gives."""
 

@@ -104,7 +104,7 @@ class Driver:
         give_up: Callable[[Candidate | None], bool] = lambda _: False,
         best: Candidate | None = None,
     ) -> Candidate | None:
-        """Return the best schedule, found or given. `give_up`, asked about the best so far, can end the run."""
+        """Return the best schedule, found or given. `give_up` is asked about it, and can end the run."""
         if self.stopped in (INTERRUPTED, WORKERS_LOST):
             return best
         pickled, repeatable = pickle.dumps(problem), self.most_simulations < inf

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import pumpsched
 from pumpsched.cli.app import run
 from pumpsched.cli.options import STUDY
 from pumpsched.cli.summary import summary
@@ -34,7 +35,7 @@ def test_optimize_compares_with_today_and_saves_beside_the_user(command, network
     costs = next(line for line in out.splitlines() if line.startswith("Cost")).split()[1:]
     assert (code, err) == (0, "")
     assert costs == ["238.91", f"{record['cost']:.2f}"]
-    assert f"Saving: {record['saving']:.2f}" in out
+    assert f"Saves {record['net_saving']:.2f}" in out
     assert "water in store than today" in out
     assert record["stopped"] in out
     saved = {path.name for path in (folder / "hillside-optimized").iterdir()}
@@ -70,21 +71,21 @@ def test_an_unsound_model_exits_3_with_what_where_and_when(command, cases):
 def test_a_limit_that_cannot_be_met_exits_3_with_no_saving(command, cases):
     code, out, _ = command("optimize", cases / "base.inp", "--min-pressure", 90, *BRIEFLY)
     assert code == 3
-    assert "No feasible schedule" in out and "junction J2: lowest pressure" in out
-    assert "Saving:" not in out
+    assert "Infeasible: no schedule was found" in out and "junction J2: lowest pressure" in out
+    assert "Saves" not in out
 
 
-def test_todays_faults_are_listed_and_no_saving_is_claimed_against_them(command, cases):
+def test_todays_faults_are_listed(command, cases):
     code, out, _ = command("optimize", cases / "tank_runs_empty.inp", *BRIEFLY)
     assert code == 0
-    assert "tank T1: empty" in out.partition("Today's controls break")[2]
-    assert "Saving:" not in out
+    assert out.startswith("Warning: Pressure is negative")
+    assert "tank T1: empty" in out.partition("Today's controls violate")[2]
 
 
-def test_a_dearer_schedule_is_no_saving(command, cases):
-    record = json.loads(command("optimize", cases / "base.inp", "--json", *BRIEFLY)[1])
-    text = "\n".join(summary(record | {"saving": -1.5}, "m³", None))
-    assert "costs 1.50 more" in text and "Saving:" not in text
+def test_a_costlier_schedule_is_no_saving(cases):
+    result = pumpsched.optimize(cases / "base.inp", max_simulations=60, workers=1)
+    text = "\n".join(summary(result._with(net_saving=-1.5)._record, "m³", None))
+    assert "No saving." in text and "Saves" not in text
 
 
 @pytest.mark.parametrize(

@@ -38,5 +38,5 @@ def oddly_named(cases, odd_ids, tmp_path_factory):
 def with_today(optimized):
     """The optimized result, had today's run been different."""
     return lambda saving, **today: optimized._with(
-        saving=saving, baseline=replace(optimized.baseline, **today)
+        saving=saving, net_saving=saving, baseline=replace(optimized.baseline, **today)
     )

@@ -30,11 +30,11 @@ def read(folder):
 def test_the_page_opens_with_the_saving_the_verdict_and_the_runs(optimized, read):
     top, _, rest = read(optimized).partition("Tank levels")
     water = optimized.stored_water_change - optimized.baseline.stored_water_change
-    assert f"Saves {optimized.saving:.2f} ({optimized.saving / optimized.baseline.cost:.1%})" in top
+    assert f"Saves {optimized.net_saving:.2f} ({optimized.net_saving / optimized.baseline.cost:.1%})" in top
     assert f"{abs(water):,.0f} m³ {'less' if water < 0 else 'more'} water in store than today" in top
-    assert "Every limit holds" in top
+    assert "Feasible: every limit holds" in top
     assert all(f"{on} to " in top for on in optimized.schedule.on)
-    assert "Not feasible" not in top
+    assert "Infeasible" not in top
     for part in ("Reserve tank T1", "Operating points", "Progress of the search", "seed 0", "EPANET 2.2"):
         assert part in rest
 
@@ -62,14 +62,16 @@ def test_no_saving_is_claimed_where_todays_controls_are_kept(optimized, read):
 def test_an_infeasible_result_says_so_first(cases, read):
     result = pumpsched.optimize(cases / "base.inp", min_pressure=500, max_simulations=5, workers=1)
     page = read(result)
-    assert page.startswith("Not feasible")
+    assert page.startswith("Infeasible")
     assert "Do not run this one" in page
     assert "No saving" in page
     assert result.violations[0].message[1:] in page
 
 
-def test_excused_faults_are_not_called_safe(optimized):
-    assert wording.safety(replace(optimized._record, sound=False)).headline == "No worse than today"
+def test_a_stored_result_with_faults_is_not_called_safe(optimized):
+    assert (
+        wording.safety(replace(optimized._record, sound=False, verdict="")).headline == "No worse than today"
+    )
 
 
 def test_every_charge_limit_and_assumption_is_shown(cases, read):

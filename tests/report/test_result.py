@@ -151,7 +151,7 @@ def test_wntr_replays_the_schedule(optimized, folder):
 
 def test_it_shows_briefly_in_a_terminal_and_as_a_table_in_a_notebook(optimized, oddly_named):
     assert repr(optimized) == (
-        f"<Result for town.inp: feasible, cost {optimized.cost:.2f}, saving {optimized.saving:.2f}>"
+        f"<Result for town.inp: feasible, cost {optimized.cost:.2f}, saving {optimized.net_saving:.2f}>"
     )
     assert "not feasible" in repr(oddly_named)
     assert f"{optimized.baseline.cost:.2f}</td>" in optimized._repr_html_()

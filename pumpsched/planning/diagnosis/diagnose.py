@@ -111,7 +111,7 @@ def _missing(instance: Instance) -> Iterator[Finding]:
             "no pumps", "", "The model has no pumps, so there is nothing to schedule. Check [PUMPS]."
         )
     direct = dict.fromkeys(sorted(set(network.pump_ids) - schedulable_pumps(network)), "serves no tank")
-    advice = "Without storage there is no choice of hours, so its controls stay. own_controls = false schedules it."
+    advice = "With no storage there is no choice of hours. To schedule it anyway, set own_controls = false."
     yield from grouped("pump serves no tank", "Pump", direct, "serve no tank", advice)
     advice = "Give your own with --tariff FILE, or under [tariff] in a study."
     if unpriced := [

@@ -52,7 +52,7 @@ def unfillable_tanks(instance: Instance, run: Run) -> Iterator[Finding]:
             if level <= gains[place] or inflow.max() * network.units.volume_per_flow > NO_FLOW:
                 break
             found[tank.id] = (
-                f"gains no water at a level of {level:.2f} {network.units.length} or more, even with the pumps on"
+                f"gains no water above {level:.2f} {network.units.length}, even with the pumps on"
             )
     advice = "Check its elevation, the pump curves and the valves before it."
     yield from grouped("tank cannot fill", "Tank", found, "cannot fill, even with the pumps on", advice)

@@ -71,7 +71,8 @@ class TodaysRun:
         advice = "Check the tanks, pumps and closed pipes that supply them."
         if low := {name: each for name, each in self._of(LOWEST_PRESSURE).items() if each.value < 0}:
             name, worst = next(iter(low.items()))
-            what = f"Pressure is negative at {_junctions(list(low))}: {worst.value:,.1f} {worst.unit} at {name}, {self._at(worst)}."
+            lowest = f"{worst.value:,.1f} {worst.unit} at {name}, {self._at(worst)}"
+            what = f"Pressure is negative at {_junctions(list(low))}: {lowest}."
             yield Finding("dry zone", ", ".join(low), f"{what} {advice}")
         if short := self._of(UNMET):
             name, worst = next(iter(short.items()))
@@ -119,14 +120,14 @@ class TodaysRun:
             for pump, count in zip(network.pump_ids, starts.tolist(), strict=True)
             if count > _CHATTER * days
         }
-        advice = f"That slows the run, to {len(run.times):,} steps. Add on and off levels that are well apart and below the tank's top."
+        advice = f"The run takes {len(run.times):,} steps. Set on and off levels well apart, below the top."
         yield from grouped(
             "chatter", "Pump", chatter, f"stop and start up to {np.max(starts, initial=0):,} times", advice
         )
         stalled = {
             pump: f"is on with no flow {self._lasting(each)}" for pump, each in self._of("stalled").items()
         }
-        advice = "A full tank or a closed link blocks the flow, or the head is too high. Add a control that stops the pump."
+        advice = "A full tank, a closed link or too high a head blocks it. Add a control that stops the pump."
         yield from grouped("stalled pump", "Pump", stalled, "are on with no flow at times", advice)
         driven = driven_links(self._instance.document)
         free = {

@@ -68,7 +68,7 @@ def _misread_lines(document: Document, network: Network) -> Iterator[tuple[Line,
         ):
             yield (
                 line,
-                "the level is outside the tank's range, so it acts always or never. Give a depth above the tank's floor",
+                "the tank never has that level, so it acts always or never. Give a depth above the floor",
             )
     for rule in rules(document):
         if not rule.disabled and never_true(rule):

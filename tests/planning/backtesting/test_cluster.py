@@ -77,5 +77,5 @@ def test_a_scheduler_without_workers_is_an_input_error(backtest, monkeypatch):
 
 def test_without_dask_the_error_says_what_to_install(client, backtest, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(pumpsched.InputError, match=r"pip install 'pumpsched\[dask\]'"):
+    with pytest.raises(pumpsched.InputError, match=r'pip install "pumpsched\[dask\]"'):
         backtest(executor=None, scheduler=client.scheduler.address)

@@ -1,0 +1,62 @@
+"""The time limit holds for the whole command. The clock here moves only when EPANET solves a step."""
+
+import time
+
+import pytest
+
+import pumpsched
+from pumpsched.hydraulics import simulator
+from pumpsched.hydraulics.recorder import Recorder
+
+
+@pytest.fixture
+def slow(monkeypatch):
+    """Make each hydraulic step take so many seconds, and return the clock."""
+    now, read = [0.0], Recorder.read
+    for module, name in ((time, "time"), (time, "perf_counter"), (simulator, "clock")):
+        monkeypatch.setattr(module, name, lambda: now[0])
+
+    def set_pace(seconds):
+        def slowly(recorder):
+            now[0] += seconds
+            read(recorder)
+
+        monkeypatch.setattr(Recorder, "read", slowly)
+        return time.time
+
+    return set_pace
+
+
+@pytest.mark.parametrize("controls", ["timed", "triggers"])
+@pytest.mark.parametrize("seconds", [0.0005, 0.002, 0.01, 0.05])
+def test_the_limit_holds_however_slow_the_model(slow, networks, seconds, controls):
+    clock = slow(seconds)
+    result = pumpsched.optimize(networks / "hillside.inp", time_limit=20, workers=1, controls=controls)
+    assert clock() <= 24.1
+    assert result.cost <= result.baseline.cost and result.net_saving is not None
+
+
+def test_with_no_time_to_search_it_says_how_long_it_needs(slow, cases):
+    slow(0.05)
+    result = pumpsched.optimize(cases / "base.inp", time_limit=20, workers=1)
+    record, notes = result.to_dict(), " ".join(result.notes)
+    assert (record["stopped"], record["rechecked"]) == ("no time to search", False)
+    assert "No cheaper" not in notes and "no time to check" in result._repr_html_()
+    needed = int(notes.partition("--time-limit ")[2].split()[0])
+    assert pumpsched.optimize(cases / "base.inp", time_limit=needed, workers=1).net_saving > 0
+
+
+def test_a_run_longer_than_the_limit_is_stopped_and_measured(slow, cases):
+    clock = slow(1.0)
+    with pytest.raises(pumpsched.InputError, match=r"before any search.*about 1[45]\d s.*--time-limit \d+"):
+        pumpsched.optimize(cases / "base.inp", time_limit=20, workers=1)
+    assert clock() <= 25
+    assert pumpsched.check(cases / "base.inp").findings[0].kind == "too slow"
+
+
+@pytest.mark.parametrize("controls", ["timed", "triggers"])
+def test_nothing_to_schedule_is_not_a_failed_search(cases, controls):
+    study = {"pumps": {"*": {"own_controls": True}}, "controls": controls}
+    result = pumpsched.optimize(cases / "base.inp", study, workers=1)
+    assert result.to_dict()["stopped"] == "nothing to schedule"
+    assert "There is nothing to schedule: the model keeps today's controls." in result.notes
