@@ -39,9 +39,11 @@ PERIOD = _panel(
 )
 PRICES = _panel(
     "Prices",
-    tariff=(Path, "FILE", "A price file: CSV, xlsx or JSON."),
+    tariff=(Path, "FILE", "A price file: CSV, xlsx, JSON or XML."),
     area=(str, "NAME", "The area or column, where the price file has several."),
     demand_charge=(float, "PRICE", "Per kW of the highest power."),
+    demand_per=(str, "PERIOD", "What that price is for: horizon (the default) or month."),
+    peak_so_far=(float, "KW", "The month's peak until now. Only power above it costs more."),
     carbon=(Path, "FILE", "A file of carbon intensities."),
     carbon_price=(float, "PRICE", "Per tonne of CO2."),
 )

@@ -34,7 +34,7 @@ class Costs:
         self._metered = [term for term in self.terms if isinstance(term, Metered)]
         self.width = sum(len(term.items) for term in self._metered)
         """Of `quantities` and `unit_costs`."""
-        self.peaks = [term for term in self.terms if isinstance(term, OnPeak)]
+        self.peaks = [each for term in self.terms if isinstance(term, OnPeak) for each in term.single_rates()]
         self.per_start = np.zeros(len(spec.links))
         for term in self.terms:
             if isinstance(term, OnStarts):

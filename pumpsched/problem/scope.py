@@ -11,7 +11,7 @@ from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_MOST, Constraint, share_inside
 from pumpsched.study.specification import Case, Specification
-from pumpsched.study.tariffs.tariff import Windows
+from pumpsched.study.tariffs.tariff import Pumps, Windows, on_meter
 
 LEVEL_TOLERANCE = 1e-4
 NO_FLOW = 1e-6  # Volume units a second.
@@ -105,7 +105,7 @@ def peak_limit(
     return Constraint("power", (item,), "kW", power, AT_MOST, bound, 2 * kw + 10, 1e-6, applies, jumps=True)
 
 
-def power_of(network: Network, pump: str | None = None) -> Callable[[Run], Floats]:
-    """The summed power of all pumps, or that of one."""
-    metered = np.array([pump in (None, each) for each in network.pump_ids], dtype=float)[:, None]
+def power_of(network: Network, pumps: Pumps = None) -> Callable[[Run], Floats]:
+    """The summed power of all pumps, or of those on one meter."""
+    metered = np.array([on_meter(each, pumps) for each in network.pump_ids], dtype=float)[:, None]
     return lambda run: run.power @ metered

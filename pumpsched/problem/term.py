@@ -1,19 +1,19 @@
 """The forms that a charge takes. The bill, the searches and the report work from these alone."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import HOUR
+from pumpsched._util.clock import HOUR, format_duration
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.problem.constraint import mean_over_rows, share_inside
 from pumpsched.study.specification import LinkRules
-from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries
+from pumpsched.study.tariffs.tariff import ZERO, PeakCharge, StepSeries
 
 
 @dataclass(frozen=True)
@@ -100,15 +100,44 @@ class OnPeak(Term):
     """Paid on the highest value of some power."""
 
     charge: PeakCharge
-    power: Callable[[Run], Floats]
+    pumped: Callable[[Run], Floats]
     """Rows by one column [kW]."""
 
+    def power(self, run: Run) -> Floats:
+        """With whatever else is on the meter."""
+        load = self.charge.other_load
+        return self.pumped(run) if load == ZERO else self.pumped(run) + mean_over_rows(load, run)[:, None]
+
     def lines(self, run: Run, timelines: Sequence[Timeline]) -> list[Charge]:
-        charge = self.charge
-        counts = (run.spans > 0) & (charge.windows is None or share_inside(charge.windows, run) > 0)
-        peak = float(self.power(run)[:, 0].max(where=counts, initial=charge.already_kw))
-        name = charge.name + f", above {charge.already_kw:g} kW" * bool(charge.already_kw)
-        return [Charge(self.kind, name, peak - charge.already_kw, "kW", charge.rate)]
+        charge, kw = self.charge, self.pumped(run)[:, 0]
+        if charge.interval or charge.other_load != ZERO:
+            peak = charge.demand(run.times, kw)
+        else:
+            counts = (run.spans > 0) & (charge.windows is None or share_inside(charge.windows, run) > 0)
+            peak = float(kw.max(where=counts, initial=0.0))
+        name = charge.name + f", {format_duration(charge.interval)} mean" * bool(charge.interval)
+        return [
+            Charge(
+                self.kind,
+                name + f", above {low:g} kW" * bool(low),
+                min(max(peak, low), top) - low,
+                "kW",
+                rate,
+            )
+            for low, top, rate in charge.bands
+            if rate
+        ]
+
+    def single_rates(self) -> Iterator["OnPeak"]:
+        """What a search steers by: one term for each rise in the rate, each on all power above its tier.
+
+        Their sum is convex, and never below the bill: a fall in the rate is left out, and so is averaging.
+        """
+        paid = 0.0
+        for low, _, rate in self.charge.bands:
+            if rate > paid:
+                yield replace(self, charge=replace(self.charge, rate=rate - paid, already_kw=low, tiers=()))
+                paid = rate
 
 
 @dataclass(frozen=True)

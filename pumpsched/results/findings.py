@@ -31,7 +31,7 @@ def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
     links = list(zip(spec.links, forecast.timelines, strict=True))
     return Operation(
         cost=forecast.bill.cost,
-        energy_cost=by_kind["energy"],
+        energy_cost=by_kind["energy"] + by_kind.get("energy tier", 0.0),
         demand_charge=by_kind.get("demand", 0.0),
         start_cost=by_kind.get("starts", 0.0),
         water_cost=by_kind.get("water", 0.0),

@@ -22,6 +22,12 @@ def check_ids(study: Study, network: Network) -> None:
     require_known("now.running", study.now.running or (), "pump", network.pump_ids)
     for name, station in study.stations.items():
         require_known(f"stations.{name}.pumps", station.pumps, "pump", network.pump_ids)
+    meter_of: dict[str, str] = {}
+    for name, meter in study.meters.items():
+        require_known(f"meters.{name}.pumps", meter.pumps, "pump", network.pump_ids)
+        for pump in meter.pumps:
+            if meter_of.setdefault(pump, name) != name:
+                raise InputError(f"pump {pump} is on meters.{meter_of[pump]} and meters.{name}. Keep one.")
     for pump, section in study.pumps.items():
         require_known(
             f"pumps.{pump}.trigger_tank", filter(None, [section.trigger_tank]), "tank", network.tank_ids

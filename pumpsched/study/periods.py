@@ -1,12 +1,14 @@
-"""Periods of the clock that repeat daily or weekly, laid on the horizon."""
+"""Periods of the clock that repeat daily, weekly or in a season, laid on the horizon."""
 
+import calendar
 import datetime
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 from pumpsched._util.clock import DAY, MINUTE, format_elapsed
+from pumpsched._util.tables.stamps import MONTHS
 from pumpsched.errors import InputError
 from pumpsched.study.tariffs.tariff import StepSeries, Windows
 
@@ -14,6 +16,16 @@ DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 WEEK, WEEKDAYS, WEEKEND = frozenset(range(7)), frozenset(range(5)), frozenset({5, 6})
 _GROUPS = {"weekday": WEEKDAYS, "workday": WEEKDAYS, "weekend": WEEKEND, "all": WEEK, "daily": WEEK}
 _QUARTER_HOUR = 15 * MINUTE
+SUNDAY, HOLIDAY = 6, 7
+MONTH_WORDS = (
+    r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
+    r"|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
+)
+
+Holidays = Collection[datetime.date]
+Season = tuple[tuple[int, int], ...]
+"""Parts of every year, each from its first day to its last. 601 is the first of June."""
+ALL_YEAR: Season = ((101, 1231),)
 
 
 @dataclass(frozen=True)
@@ -24,6 +36,7 @@ class Period:
     end: int
     days: frozenset[int] | None = None
     """Monday is 0 and None is every day. Each clock time belongs to the day on which it falls."""
+    season: Season = ALL_YEAR
 
     @property
     def spans(self) -> Windows:
@@ -31,33 +44,88 @@ class Period:
         parts = [(self.start, self.end)] if self.start < self.end else [(0, self.end), (self.start, DAY)]
         return tuple((start, end) for start, end in parts if start < end) or ((0, DAY),)
 
-    def falls_on(self, date: datetime.date | None) -> bool:
-        if self.days is None or self.days == WEEK:
+    @property
+    def every_day(self) -> bool:
+        return self.days is None or self.days >= WEEK
+
+    def falls_on(self, date: datetime.date | None, holidays: Holidays = (), holiday: int = SUNDAY) -> bool:
+        """`holiday` is the day that one of `holidays` counts as."""
+        if self.season != ALL_YEAR:
+            if date is None:
+                raise InputError(f"the period {self} depends on the month. Give the day with --date.")
+            if not any(first <= 100 * date.month + date.day <= last for first, last in self.season):
+                return False
+        if self.days is None or self.every_day:
             return True
         if date is None:
             raise InputError(f"the period {self} depends on the day of the week. Give the day with --date.")
-        return date.weekday() in self.days
+        return (holiday if date in holidays else date.weekday()) in self.days
 
     def overlaps(self, other: "Period") -> bool:
-        same_day = (self.days or WEEK) & (other.days or WEEK)
-        return bool(same_day) and any(a < d and c < b for a, b in self.spans for c, d in other.spans)
+        same_day = self.every_day or other.every_day or bool((self.days or WEEK) & (other.days or WEEK))
+        same_season = any(a <= d and c <= b for a, b in self.season for c, d in other.season)
+        return (
+            same_day and same_season and any(a < d and c < b for a, b in self.spans for c, d in other.spans)
+        )
 
     def __str__(self) -> str:
-        days = ", ".join(DAY_NAMES[day][:3].title() for day in sorted(self.days or ()))
+        names = [(*DAY_NAMES, "holiday")[day][:3].title() for day in sorted(self.days or ())]
+        days = ", ".join(names + [_written(*part) for part in self.season if self.season != ALL_YEAR])
         return f"{format_elapsed(self.start)}-{format_elapsed(self.end)}" + f" ({days})" * bool(days)
 
 
-def parse_days(text_or_list: str | Iterable[str]) -> frozenset[int]:
+def _written(first: int, last: int) -> str:
+    start, end = (MONTHS[day // 100 - 1].title() for day in (first, last))
+    if first % 100 == 1 and last % 100 == 31:
+        return start if start == end else f"{start}-{end}"
+    return f"{first % 100} {start}-{last % 100} {end}"
+
+
+def holiday_in(periods: Iterable[Period]) -> int:
+    """The day that a holiday counts as: a Sunday, unless some period names holidays."""
+    return HOLIDAY if any(HOLIDAY in (period.days or ()) for period in periods) else SUNDAY
+
+
+def parse_season(text: str) -> Season:
+    """Read 'jun-sep', 'Nov to Mar', '6-9', 'Jan, Feb, Dec' or '15 May - 14 Oct'."""
+    typed = " ".join(text.casefold().replace(".", " ").split())
+    if re.fullmatch(r"all( year| months)?|any|year.round|annual", typed):
+        return ALL_YEAR
+    parts = []
+    for item in re.split(r" ?(?:[,;&+]|\band\b) ?", typed):
+        ends = re.split(r" ?[-\u2013] ?| (?:to|through|thru) ", item)
+        first, last = _day_of_year(ends[0], 1), _day_of_year(ends[-1], 31)
+        if len(ends) > 2 or not first or not last:
+            raise InputError(f"{text!r} does not name months: write 'jun-sep' or '15 may - 14 oct'")
+        parts += [(first, last)] if first <= last else [(101, last), (first, 1231)]
+    return tuple(parts)
+
+
+def _day_of_year(text: str, unsaid_day: int) -> int | None:
+    if re.fullmatch(r"0?[1-9]|1[012]", text):
+        return 100 * int(text) + unsaid_day
+    if not (match := re.fullmatch(rf"(?:([0-9]{{1,2}}) )?({MONTH_WORDS})(?: ([0-9]{{1,2}}))?", text)):
+        return None
+    month, day = MONTHS.index(match[2][:3]) + 1, match[1] or match[3]
+    if day and not 1 <= int(day) <= calendar.monthrange(2024, month)[1]:
+        return None
+    return 100 * month + int(day or unsaid_day)
+
+
+def parse_days(text_or_list: str | Iterable[str], *, holidays: bool = False) -> frozenset[int]:
     """Read 'weekdays', 'weekends', 'mon-fri', 'Sat, Sun' or ['sat', 'sun'] as weekday numbers."""
     text = text_or_list if isinstance(text_or_list, str) else ", ".join(map(str, text_or_list))
     typed = " ".join(text.casefold().split())
     typed = re.sub(r"every ?day|all (days|week)\b", "all", typed)
     typed = re.sub(r" ?[-\u2013] ?| to ", "-", typed)
+    typed = re.sub(r"(public|bank) holiday", "holiday", typed)
     days: set[int] = set()
     for item in re.split(r"(?:[,;/&+ ]|\band\b)+", typed.strip(",; ")):
         ends = [_weekday(name) for name in item.split("-")]
         if group := _GROUPS.get(item.removesuffix("s")):
             days |= group
+        elif holidays and item.removesuffix("s") == "holiday":
+            days.add(HOLIDAY)
         elif len(ends) <= 2 and ends[0] is not None and ends[-1] is not None:
             days |= {(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)}
         else:
@@ -114,9 +182,20 @@ def joined(spans: Iterable[tuple[int, int]]) -> Windows:
     return tuple(whole)
 
 
-def windows(period: Period, date: datetime.date | None, clock_start: int, horizon: int) -> Windows:
+def windows(
+    period: Period,
+    date: datetime.date | None,
+    clock_start: int,
+    horizon: int,
+    holidays: Holidays = (),
+    holiday: int = SUNDAY,
+) -> Windows:
     """When `period` is in force in a run that starts at `clock_start` on `date`."""
-    days = [stretch for stretch in stretches(date, clock_start, horizon) if period.falls_on(stretch.date)]
+    days = [
+        each
+        for each in stretches(date, clock_start, horizon)
+        if period.falls_on(each.date, holidays, holiday)
+    ]
     return joined(window for stretch in days for span in period.spans for window in stretch.cut(*span))
 
 
@@ -126,14 +205,15 @@ def periodic_prices(
     date: datetime.date | None,
     clock_start: int,
     horizon: int,
+    holidays: Holidays = (),
 ) -> StepSeries:
     """The price of each period while it is in force, and `base` at all other times."""
     for (first, _), (second, _) in combinations(periods, 2):
         if first.overlaps(second):
             raise InputError(f"the periods {first} and {second} overlap. Give each time one price.")
-    price_from = {0: base}
+    price_from, holiday = {0: base}, holiday_in(period for period, _ in periods)
     for period, price in periods:
-        for start, end in windows(period, date, clock_start, horizon):
+        for start, end in windows(period, date, clock_start, horizon, holidays, holiday):
             price_from[start] = price
             price_from.setdefault(end, base)
     times = sorted(time for time in price_from if time < max(horizon, 1))

@@ -27,6 +27,8 @@ OPTIONS = {
     "tariff": ("tariff", "file"),
     "area": ("tariff", "area"),
     "demand_charge": ("tariff", "demand_charge"),
+    "demand_per": ("tariff", "demand_per"),
+    "peak_so_far": ("tariff", "peak_so_far"),
     "carbon": ("carbon", "file"),
     "carbon_price": ("carbon", "price"),
     "max_starts": ("limits", "max_starts"),

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from pumpsched._util.clock import DAY, parse_clock, parse_duration
-from pumpsched.study.periods import Period, parse_days
+from pumpsched._util.tables.stamps import read_zone
+from pumpsched.study.periods import ALL_YEAR, Period, Season, parse_days, parse_season
 
 MAX_HORIZON, MAX_NUMBER = 31 * DAY, 1e12
 
@@ -72,6 +73,35 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _tariff_days(value: Any) -> frozenset[int]:
+    return parse_days(map(str, _listed(value)), holidays=True)
+
+
+def _a_zone(name: str) -> str:
+    read_zone(name)
+    return name
+
+
+def _holiday(value: Any) -> datetime.date | str:
+    return value.strip().upper() if isinstance(value, str) and value.strip()[:1].isalpha() else _date(value)
+
+
+def _one_or_twelve(values: list[float]) -> list[float]:
+    if len(values) not in (1, 12):
+        raise ValueError(f"it has {len(values)} numbers: give one, or 12 from January")
+    return values
+
+
+def _dividing_a_day(seconds: int) -> int:
+    if DAY % seconds or seconds < 60:
+        raise ValueError("it must be at least 1min and divide a day evenly, as 15min does")
+    return seconds
+
+
+def _as_windows(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value if isinstance(value, dict) else {"kw": value}]
+
+
 Number = Annotated[float, BeforeValidator(_not_a_flag), AfterValidator(_not_absurd)]
 Amount = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
@@ -81,6 +111,10 @@ Speed = Annotated[Number, Field(ge=0.05, le=2)]
 Duration = Annotated[int, BeforeValidator(_duration), AfterValidator(_within_a_month)]
 Clock = Annotated[int, BeforeValidator(lambda value: parse_clock(str(value)))]
 Days = Annotated[frozenset[int], BeforeValidator(lambda value: parse_days(map(str, _listed(value))))]
+TariffDays = Annotated[frozenset[int], BeforeValidator(_tariff_days)]
+Months = Annotated[Season, BeforeValidator(lambda value: parse_season(", ".join(map(str, _listed(value)))))]
+Interval = Annotated[Duration, AfterValidator(_dividing_a_day)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
 File = Annotated[Path, AfterValidator(_beside_the_study)]
 Word = BeforeValidator(_folded)
 
@@ -93,17 +127,20 @@ class Window(Section):
     start: Clock = Field(alias="from")
     end: Clock = Field(alias="to")
     days: Days | None = None
+    months: Months = ALL_YEAR
 
     @property
     def period(self) -> Period:
-        return Period(self.start, self.end, self.days)
+        return Period(self.start, self.end, self.days, self.months)
 
 
 class PricePeriod(Window):
+    days: TariffDays | None = None
     price: Number
 
 
 class DemandPeriod(Window):
+    days: TariffDays | None = None
     charge: Amount
     peak_so_far: Amount = 0
 
@@ -112,6 +149,36 @@ class PowerCap(Window):
     start: Clock = Field(0, alias="from")
     end: Clock = Field(DAY, alias="to")
     kw: Amount
+
+
+class EnergyTierSection(Section):
+    above: Amount
+    price: Number | None = None
+    adder: Number | None = None
+
+
+class DemandTierSection(Section):
+    above: Amount
+    charge: Amount
+
+
+class LayoutSection(Section):
+    """Where a price file keeps what. Columns go by heading: the first of a list that the file has."""
+
+    date: Names = []
+    time: Names = []
+    end: Names = []
+    price: Names = []
+    node: Names = []
+    where: dict[str, Names] = {}
+    ignore: Names = []
+    headings: Names = []
+    wide: bool | None = None
+    unit: str = ""
+    zone: Annotated[str, AfterValidator(_a_zone)] | None = None
+    stamps: Annotated[Literal["start", "end"], Word] | None = None
+    interval: Interval | None = None
+    month_first: bool | None = None
 
 
 class TariffSection(Section):
@@ -123,6 +190,25 @@ class TariffSection(Section):
     demand_periods: list[DemandPeriod] = []
     peak_so_far: Amount = 0
     demand_per: Annotated[Literal["horizon", "month"], Word] = "horizon"
+    peaks_so_far: dict[str, Amount] = {}
+    demand_window: Interval | None = None
+    demand_tiers: list[DemandTierSection] = []
+    energy_tiers: list[EnergyTierSection] = []
+    energy_so_far: Amount | None = None
+    other_load: Annotated[list[PowerCap], BeforeValidator(_as_windows)] = []
+    adder: Number = 0
+    adder_periods: list[PricePeriod] = []
+    fuel_adjustment: Annotated[list[Number], BeforeValidator(_listed), AfterValidator(_one_or_twelve)] = []
+    factor: Annotated[Number, Field(gt=0)] = 1
+    holidays: Annotated[
+        list[Annotated[datetime.date | str, BeforeValidator(_holiday)]], BeforeValidator(_listed)
+    ] = []
+    seasons: dict[str, Months] = {}
+    layout: LayoutSection = LayoutSection()
+
+
+class MeterSection(TariffSection):
+    pumps: Annotated[Names, Field(min_length=1)]
 
 
 class CarbonSection(Section):
@@ -201,6 +287,7 @@ class Study(Section):
     date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
     timezone: str | None = None
     tariff: TariffSection = TariffSection()
+    meters: dict[str, MeterSection] = {}
     carbon: CarbonSection = CarbonSection()
     limits: LimitsSection = LimitsSection()
     links: dict[str, Annotated[Literal["open", "closed"], Word]] = {}

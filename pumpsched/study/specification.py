@@ -7,7 +7,7 @@ from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.study.initial_state import LinkState
 from pumpsched.study.schema import Study
-from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries, Windows
+from pumpsched.study.tariffs.tariff import EnergyTier, PeakCharge, Pumps, StepSeries, Windows
 
 END_LEVEL, WARNING = "end level", "EPANET warning"
 Relaxations = Mapping[tuple[str, str], float]
@@ -87,8 +87,7 @@ class Rates:
     prices: tuple[StepSeries, ...]
     from_model: tuple[bool, ...]
     """EPANET holds a model's own price from a step's start to its end; any other changes on time."""
-    peak_charges: tuple[tuple[PeakCharge, str | None], ...]
-    """Each with the one pump on its meter, or None for them all."""
+    peak_charges: tuple[tuple[PeakCharge, Pumps], ...]
     start_costs: tuple[float, ...]
     water_prices: tuple[float, ...]
     carbon: StepSeries | None = None
@@ -96,6 +95,7 @@ class Rates:
     carbon_price: float = 0.0
     """Per kg."""
     currency: str = ""
+    energy_tiers: tuple[tuple[EnergyTier, Pumps], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -28,11 +28,42 @@ network = {model}
 # file = "prices.csv"
 # area = "SE4"                # where the file has several
 # price = 0.10                # per kWh, outside the periods
-# periods = [{{ from = "07:00", to = "22:00", days = "mon-sun", price = 0.20 }}]
+# periods = [{{ from = "07:00", to = "22:00", days = "mon-sun", months = "jan-dec", price = 0.20 }}]
+# holidays = [2025-12-25]     # dates, or a country such as "US"; priced as Sundays
+# seasons = {{ summer = "jun-sep" }}  # for a file that only names them
+# adder = 0.05                # per kWh, such as a network charge
+# adder_periods = [{{ from = "16:00", to = "19:00", price = 0.03 }}]
+# fuel_adjustment = 0.01      # per kWh; or 12, from January
+# factor = 1.2                # on the price and all that is added, such as tax
+# energy_tiers = [{{ above = 10000, adder = 0.02 }}]  # by the month's kWh; or give a price
+# energy_so_far = 0           # kWh this month
 # demand_charge = 2           # per kW of the highest power
 # demand_per = "horizon"      # or "month"
 # peak_so_far = 0             # kW already paid for
 # demand_periods = [{{ from = "16:00", to = "19:00", charge = 1, peak_so_far = 0 }}]
+# demand_tiers = [{{ above = 100, charge = 3 }}]
+# demand_window = "15min"     # demand is the mean over it; the power at any instant
+# peaks_so_far = {{}}           # for each of a file's demand charges, by name
+# other_load = 20             # kW on the same meter, or windows that each have a kw
+
+[tariff.layout]  # Only for a file that is not understood. Columns go by their headings.
+# date = "Day"
+# time = "From"               # time stamps, clock times or the numbers of periods
+# end = "To"
+# price = "Spot"
+# node = "Bus"                # the column in which area is looked up
+# where = {{ Market = "DA" }}   # only these rows
+# ignore = ["Remark"]
+# headings = ["Day", "From"]  # for a file that has none
+# wide = false                # true if it has a column for each hour
+# unit = "EUR/MWh"
+# zone = "UTC"                # of the file's times
+# stamps = "start"            # or "end" of their interval
+# interval = "30min"          # of numbered periods
+# month_first = false
+
+[meters]  # Pumps with a meter of their own. Each takes any of the keys of [tariff].
+# east = {{ pumps = [{pump}], peak_so_far = 0 }}
 
 [carbon]
 # file = "carbon.csv"         # intensities

@@ -8,8 +8,14 @@ import typer
 from typer.testing import CliRunner
 
 from pumpsched.cli.tariff import tariff
+from pumpsched.errors import InputError
 
-EXPECTED = json.loads((Path(__file__).parents[1] / "data" / "tariffs" / "expected.json").read_text())
+SAMPLES = Path(__file__).parents[1] / "data" / "tariffs"
+EXPECTED = {
+    f"{folder}{name}": expected
+    for folder in ("", "more/")
+    for name, expected in json.loads((SAMPLES / folder / "expected.json").read_text("utf-8")).items()
+}
 
 
 def run(*arguments):
@@ -22,6 +28,10 @@ def run(*arguments):
 def test_each_sample_gives_its_known_hourly_prices(samples, name):
     expected = EXPECTED[name]
     options = [f"--{key}={expected[key]}" for key in ("date", "timezone", "area") if expected.get(key)]
+    if expected["hourly"] is None:
+        with pytest.raises(InputError, match="none of its rows applies on 2025-01-15"):
+            run(samples / name, *options)
+        return
     shown = json.loads(run(samples / name, *options, "--json"))
     assert shown["hourly"] == pytest.approx(expected["hourly"], abs=1e-6)
     assert shown["unit"] == expected["unit"]

@@ -31,6 +31,7 @@ class Day:
         run = simulator.simulate(schedule, Outputs(("Homes",), ("Rise",)), 18000, 1200, ((0, demand),))
         self.hour, seconds = run.times[:-1] // 3600, run.spans[:-1]
         self.kw, self.level = run.power[:-1].sum(axis=1), run.level[:, 0]
+        self.big_kw = run.power[:-1, 0]
         self.kwh = self.kw * seconds / 3600
         self.cost = self.kwh @ PRICES[self.hour]
         self.river, self.well = seconds @ run.flow[:-1] / 1000
@@ -76,6 +77,7 @@ def in_both_scenarios(combine):
     return cost
 
 
+BY_THE_HOUR = {"price": 1, "periods": [window(h, h + 1, price=price)[0] for h, price in enumerate(PRICES)]}
 FEATURES = {
     "demand charge": ({"tariff": {"demand_charge": 1}}, lambda d: d.cost + d.kw.max()),
     "peak so far": (
@@ -90,6 +92,38 @@ FEATURES = {
         {"tariff": {"demand_periods": window(0, 1, charge=2)}},
         lambda d: d.cost + 2 * d.kw[d.hour == 0].max(),
     ),
+    "monthly charge above a peak": (
+        {"tariff": {"demand_charge": 1, "demand_per": "month", "peak_so_far": 20}},
+        lambda d: d.cost + max(d.kw.max() - 20, 0),
+    ),
+    "demand window": (
+        {"tariff": {"demand_charge": 1, "demand_window": "2h"}},
+        lambda d: (
+            d.cost
+            + max(d.kwh[d.hour < 2].sum() / 2, d.kwh[d.hour // 2 == 1].sum() / 2, d.kwh[d.hour == 4].sum())
+        ),
+    ),
+    "rising demand tiers": (
+        {"tariff": {"demand_charge": 0.01, "demand_tiers": [{"above": 20, "charge": 2}]}},
+        lambda d: d.cost + 0.01 * min(d.kw.max(), 20) + 2 * max(d.kw.max() - 20, 0),
+    ),
+    "falling demand tiers": (
+        {"tariff": {"demand_charge": 3, "demand_tiers": [{"above": 20, "charge": 0.5}]}},
+        lambda d: d.cost + 3 * min(d.kw.max(), 20) + 0.5 * max(d.kw.max() - 20, 0),
+    ),
+    "other load": (
+        {"tariff": {"demand_charge": 1, "other_load": window(0, 2, kw=60)}},
+        lambda d: d.cost + (d.kw + 60 * (d.hour < 2)).max() - 60,
+    ),
+    "meter": (
+        {"meters": {"river": {"pumps": ["Big"], "demand_charge": 1}}},
+        lambda d: d.cost + d.big_kw.max(),
+    ),
+    "energy tier": (
+        {"tariff": {**BY_THE_HOUR, "energy_tiers": [{"above": 1020, "adder": 5}], "energy_so_far": 1000}},
+        lambda d: d.cost + 5 * max(d.kwh.sum() - 20, 0),
+    ),
+    "adder": ({"tariff": {**BY_THE_HOUR, "adder": 5, "factor": 2}}, lambda d: 2 * (d.cost + 5 * d.kwh.sum())),
     "start cost": (
         {"pumps": {"*": {"start_cost": 12}}},
         lambda d: d.cost + 12 * (starts(d.big) + starts(d.small)),

@@ -25,6 +25,10 @@ class QuoteError(InputError):
     """The text does not split into cells at this separator."""
 
 
+class SizeError(InputError):
+    """The table is too large to hold."""
+
+
 class Row(NamedTuple):
     line: int
     cells: tuple[str, ...]
@@ -36,7 +40,7 @@ class Row(NamedTuple):
 
 def require_within_limits(rows: int, cells: int = 0, columns: int = 0) -> None:
     if rows > MAX_ROWS or columns > MAX_COLUMNS or cells > MAX_CELLS:
-        raise InputError(
+        raise SizeError(
             f"the table is over the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns "
             f"or {MAX_CELLS:,} cells. Keep only the part that you need."
         )
@@ -64,6 +68,17 @@ def csv_rows(text: str, separator: str) -> Iterator[Row]:
         raise QuoteError(f"not valid CSV by line {reader.line_num} ({error}). Check its quotes.") from None
 
 
+def line_rows(lines: Iterable[tuple[int, str]], separator: str, faults: dict[int, str]) -> Iterator[Row]:
+    """The rows of numbered lines, each split by itself. Those that cannot be are entered in `faults`."""
+    for line, text in lines:
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True, strict=True), [])
+        except csv.Error as error:
+            faults[line] = f"not valid CSV at line {line} ({error}). Check its quotes."
+        else:
+            yield from _with_content([(line, cells)])
+
+
 def workbook_sheets(data: bytes) -> dict[str, list[Row]]:
     """The rows that hold something in each visible sheet. A formula gives its saved value."""
     import openpyxl
@@ -79,7 +94,9 @@ def workbook_sheets(data: bytes) -> dict[str, list[Row]]:
     except InputError:
         raise
     except Exception:  # A damaged workbook fails in openpyxl in any number of ways.
-        raise InputError("not a readable xlsx workbook. Save it again as xlsx or CSV.") from None
+        raise InputError(
+            "not a readable xlsx workbook. Save it again as xlsx or CSV, or unpack it if it is a zip file."
+        ) from None
     return sheets
 
 
@@ -114,7 +131,7 @@ def _cell_text(value: object) -> str:
 
 def _with_content(lines: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
     for line, cells in lines:
-        row = Row(line, tuple(cell.strip().strip("\ufeff\u200b\x1a") for cell in cells))
+        row = Row(line, tuple([cell.strip().strip("\ufeff\u200b\x1a") for cell in cells]))
         if any(row.cells):
             require_within_limits(0, columns=len(cells) - cells.count(""))
             yield row

@@ -16,6 +16,7 @@ _NUMBER = re.compile(
     r" ?(?P<after>(?:[^\W\d_]|[$€£¢%])[^\d]*(?:2[^\d]*)?)?"
 )
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*")
+_ORDINARY = re.compile(r"-?[0-9]{1,9}\.(?![0-9]{3}$)[0-9]{1,20}")  # Most cells, and quick to read.
 _LARGEST = 1e12
 
 
@@ -33,6 +34,8 @@ def is_missing(cell: str) -> bool:
 
 
 def match_number(cell: str) -> Number | None:
+    if _ORDINARY.fullmatch(cell):
+        return Number(float(cell), "", ".")
     if len(cell) > 60:
         return None
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-").lstrip("'")

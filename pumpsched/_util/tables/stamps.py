@@ -13,7 +13,7 @@ from pumpsched._util.tables.text import fold, quoted
 from pumpsched.errors import InputError, suggest
 
 YEARS = range(1971, 2200)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(\d{4}|\d\d?|[a-z]{3,9})[-/. ] ?(\d\d?|[a-z]{3,9})[-/., ] ?(\d{4}|\d\d?)"
@@ -26,6 +26,7 @@ _DATE_FIRST = re.compile(r"'?(\d\d?)[-/.] ?(\d\d?)[-/.]", re.ASCII)
 # Markets say 'CET' for the wall clock all year. The summer name only tells which of a repeated hour is meant.
 _WALL_CLOCKS = ("cet", "eet", "wet")
 _SUMMER = {"cest": "cet", "eest": "eet", "west": "wet"}
+_PREVAILING = {"ept": "New_York", "cpt": "Chicago", "mpt": "Denver", "ppt": "Los_Angeles"}
 _FIXED_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "aest": 10, "aedt": 11}
 _ZONE_NAMES = r"(utc|gmt)( ?[-+][\d:]+|\b)|\b([cew]et|[ce]est|ae[sd]t|bst|[ecmp][sdp]t)\b"
 
@@ -36,6 +37,18 @@ def find_zone(name: str) -> tzinfo:
     if name.strip().casefold() not in known:
         raise InputError(f"{quoted(name)} is not a time zone. {suggest(name, known.values())}")
     return ZoneInfo(known[name.strip().casefold()])
+
+
+def read_zone(text: str) -> tzinfo:
+    """A zone by its IANA name, or as 'UTC', 'CET' or 'UTC-05:00'."""
+    return find_zone(text) if "/" in text else _zone(fold(text))
+
+
+def same_clock(first: tzinfo, second: tzinfo) -> bool:
+    """Whether two zones tell the same time, winter and summer."""
+    return all(
+        first.utcoffset(day) == second.utcoffset(day) for day in (datetime(2025, 1, 1), datetime(2025, 7, 1))
+    )
 
 
 def stated_zone(table: Table, column: int) -> tzinfo | None:
@@ -59,9 +72,12 @@ def _zone_in(text: str) -> tzinfo | None:
     return next((ZoneInfo(place) for place in places if "/" in place and fold(place) in text), None)
 
 
+@lru_cache(maxsize=256)
 def _zone(label: str) -> tzinfo:
     if (name := _SUMMER.get(label, label)) in _WALL_CLOCKS:
         return ZoneInfo(name.upper())
+    if label in _PREVAILING:
+        return ZoneInfo(f"America/{_PREVAILING[label]}")
     if label in _FIXED_HOURS:
         return timezone(timedelta(hours=_FIXED_HOURS[label])) if _FIXED_HOURS[label] else UTC
     if (match := re.fullmatch(_OFFSET, label)) and int(match[2]) <= 14:
@@ -93,15 +109,17 @@ def is_clock(cell: str) -> bool:
 
 def is_stamp(cell: str) -> bool:
     match = _STAMP.fullmatch(_plain(cell))
-    return bool(match and all(part.isdigit() or part[:3] in _MONTHS for part in match.groups()[:3]))
+    return bool(match and all(part.isdigit() or part[:3] in MONTHS for part in match.groups()[:3]))
 
 
 def month_comes_first(cells: Iterable[str]) -> bool | None:
     """Whether a column's dates are month first. None where all are like 01/02/2025, and nothing shows."""
     pairs = {(int(match[1]), int(match[2])) for cell in cells if (match := _DATE_FIRST.match(cell))}
-    if any(first > 12 for first, _ in pairs) or all(first == second for first, second in pairs):
-        return False
-    return True if any(second > 12 for _, second in pairs) else None
+    days_first = sum(second <= 12 < first for first, second in pairs)
+    months_first = sum(first <= 12 < second for first, second in pairs)
+    if days_first or months_first or all(first == second for first, second in pairs):
+        return months_first > days_first  # By a count, so that one mistyped date does not decide.
+    return None
 
 
 def read_stamp(cell: str, month_first: bool = False) -> datetime:
@@ -124,7 +142,7 @@ def _midnight(first: str, second: str, third: str, month_first: bool) -> datetim
     else:
         day, month, year = first, second, third
     try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
         midnight = datetime(int(year) + 2000 * (len(year) == 2), number, int(day))
     except ValueError:
         return None

@@ -1,19 +1,21 @@
 """A table found in a file: its header, its rows, and errors that point into it."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from statistics import mode
+from typing import Self, TypeVar
 
 from pumpsched._util.files import decode, read_bytes
 from pumpsched._util.tables.grids import (
     QuoteError,
     Row,
     csv_rows,
+    line_rows,
     require_within_limits,
     separators,
     workbook_sheets,
@@ -31,6 +33,14 @@ _UNIT = re.compile(r"\(\D*\)|hh:mm(:ss)?|[^\s/]+ ?/ ?[kmg]wh|[-$€£¥¢%]|[cm]
 _NO_NUMBERS_EXPECTED = ("", "note", "notes", "comment", "comments", "remark", "remarks")
 
 
+class RowError(InputError):
+    """Some rows cannot be read, though the rest may be. The message is that of the first."""
+
+    def __init__(self, faults: Mapping[int, str]) -> None:
+        super().__init__(faults[min(faults)])
+        self.faults = faults
+
+
 @dataclass(frozen=True)
 class Table:
     """Every row has a cell for each heading. Errors name the line; `naming` adds the file."""
@@ -41,6 +51,8 @@ class Table:
     """Titles and comments, which may state a unit."""
     separator: str = ""
     """Empty for a workbook."""
+    faults: Mapping[int, str] = field(default_factory=dict)
+    """By line, why each row that was set aside could not be read."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -68,32 +80,47 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
 
-    def only(self, keep: Callable[[Row], object]) -> "Table":
+    def only(self, keep: Callable[[Row], object]) -> Self:
         return replace(self, rows=[row for row in self.rows if keep(row)])
+
+    def setting_aside(self, faults: Mapping[int, str]) -> Self:
+        return replace(self.only(lambda row: row.line not in faults), faults={**self.faults, **faults})
 
     def parse(self, column: int, parser: Callable[[str], T]) -> list[T]:
         """Read each cell of a column."""
-        values = []
-        for row in self.rows:
+        cells, values, problems = self.cells(column), {}, {}
+        for cell in dict.fromkeys(cells):
             try:
-                values.append(parser(row.cells[column]))
+                values[cell] = parser(cell)
             except InputError as error:
-                raise self.error(row, str(error), column) from None
-        return values
+                problems[cell] = str(error)
+        if problems:
+            self.refuse(
+                ((row, problems[c]) for row in self.rows if (c := row.cells[column]) in problems), column
+            )
+        return [values[cell] for cell in cells]
 
     def numbers(self, column: int) -> tuple[list[float], list[str]]:
         """A column's values, NaN where there is none, and the unit typed beside each."""
         numbers = self.parse(column, parse_number)
         trusted = decimal_marks(numbers, self.separator)
-        for row, number in zip(self.rows, numbers, strict=True):
-            if number.doubtful and number.mark not in trusted:
-                fix = f"Write {number.value * 1000:.0f} or {number.value:.4f}."
-                raise self.error(row, f"{quoted(row.cells[column])} can be read in two ways. {fix}", column)
+        two_ways = "{} can be read in two ways. Write {:.0f} or {:.4f}."
+        doubts = (
+            (row, two_ways.format(quoted(row.cells[column]), number.value * 1000, number.value))
+            for row, number in zip(self.rows, numbers, strict=True)
+            if number.doubtful and number.mark not in trusted
+        )
+        self.refuse(doubts, column)
         return [number.value for number in numbers], [number.unit for number in numbers]
 
     def error(self, row: Row, message: str, column: int | None = None) -> InputError:
         heading = "" if column is None else self.header[column]
         return InputError(f"row {row.line}{f', column {quoted(heading)}' * bool(heading)}: {message}")
+
+    def refuse(self, problems: Iterable[tuple[Row, str]], column: int | None = None) -> None:
+        """Raise one error for all these rows, if there are any."""
+        if faults := {row.line: str(self.error(row, message, column)) for row, message in problems}:
+            raise RowError(faults)
 
 
 @contextmanager
@@ -113,13 +140,18 @@ def read_table(path: Path, what: str, find_header: HeaderFinder, fix: str) -> It
         yield parse_table(data, find_header, fix)
 
 
-def parse_table(data: bytes, find_header: HeaderFinder, fix: str) -> Table:
-    """Find the table in a file's bytes. `fix` says what it should look like, should there be none."""
+def parse_table(data: bytes, find_header: HeaderFinder, fix: str, *, lenient: bool = False) -> Table:
+    """Find the table in a file's bytes. `fix` says what it should look like, should there be none.
+
+    If `lenient`, rows that do not split into its columns are left in its `faults`.
+    """
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("an xls or password-protected workbook cannot be read. Save it as xlsx or CSV.")
     read = _from_workbook if data.startswith(b"PK\x03\x04") else _from_csv
     if not (table := read(data, find_header)):
         raise InputError(f"no table was recognised. {fix}")
+    if table.faults and not (lenient and table.rows):
+        raise RowError(table.faults)
     if not table.rows:
         raise InputError(f"there are no rows below the header. {fix}")
     return table
@@ -141,7 +173,12 @@ def _from_csv(data: bytes, find_header: HeaderFinder) -> Table | None:
     for separator in separators(text):
         top = _top(csv_rows(text, separator))
         if (header := find_header(top)) is not None:
-            return _cut_out(list(csv_rows(text, separator)), header, separator)
+            faults: dict[int, str] = {}
+            try:
+                rows = list(csv_rows(text, separator))
+            except QuoteError:  # Line by line, a stray quote spoils no more than its own row.
+                rows = list(line_rows(enumerate(text.split("\n"), 1), separator, faults))
+            return _cut_out(rows, header, separator).setting_aside(faults)
     # A fault that hid the header says more than that there is none.
     list(islice(csv_rows(text, max(";\t,", key=text.count)), _TOP_ROWS))
     return None
@@ -165,26 +202,36 @@ def _is_comment(row: Row) -> bool:
 
 def _cut_out(all_rows: Sequence[Row], at: int, separator: str) -> Table:
     rows = [row for row in all_rows if not _is_comment(row)]
-    header = rows[at].cells if at >= 0 else ("",) * len(rows[0].cells)
+    header = rows[at].cells if at >= 0 else ("",) * mode(len(row.cells) for row in rows[:_TOP_ROWS])
     require_within_limits(len(rows), len(rows) * len(header))
     wordy = [column for column, name in enumerate(header) if column and fold(name) in _NO_NUMBERS_EXPECTED]
     wordy *= separator == "," and at >= 0
     # Joined downloads repeat their header.
-    body = [_fitted(row, len(header), separator, wordy) for row in rows[at + 1 :] if row.cells != header]
+    body, faults = fitted(
+        (row for row in rows[at + 1 :] if row.cells != header), len(header), separator, wordy
+    )
     if body and holds_only_units(body[0]):
         units = (unit.strip("-()[]") for unit in body.pop(0).cells)
         header = tuple(f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True))
     remarks = [*rows[: max(at, 0)], *filter(_is_comment, all_rows)]
-    return Table(header, body, tuple(" ".join(row.filled) for row in remarks), separator)
+    return Table(header, body, tuple(" ".join(row.filled) for row in remarks), separator, faults)
 
 
-def _fitted(row: Row, width: int, separator: str, wordy: Sequence[int]) -> Row:
-    """Pad a row to the header's width. A decimal comma that split a number must not pass unseen."""
-    cells = row.cells if len(row.cells) == width else (*row.cells, *[""] * width)[:width]
-    split_number = any(cells[at].isdigit() and cells[at - 1].lstrip("-").isdigit() for at in wordy)
-    if split_number or (separator and any(row.cells[width:])):
-        raise InputError(
-            f"row {row.line} has more values than there are headings. Give each column a heading, "
-            "and put quotes round a cell that holds the separator, as a decimal comma may."
+def fitted(
+    rows: Iterable[Row], width: int, separator: str, wordy: Sequence[int] = ()
+) -> tuple[list[Row], dict[int, str]]:
+    """Rows padded to the header's width, and faults: a decimal comma that split a number must not pass."""
+    kept, faults = [], {}
+    for row in rows:
+        cells = row.cells if len(row.cells) == width else (*row.cells, *[""] * width)[:width]
+        split_number = wordy and any(
+            cells[at].isdigit() and cells[at - 1].lstrip("-").isdigit() for at in wordy
         )
-    return Row(row.line, cells)
+        if split_number or (separator and any(row.cells[width:])):
+            faults[row.line] = (
+                f"row {row.line} has more values than there are headings. Give each column a heading, "
+                "and put quotes round a cell that holds the separator, as a decimal comma may."
+            )
+        else:
+            kept.append(row if cells is row.cells else Row(row.line, cells))
+    return kept, faults

@@ -1,15 +1,45 @@
-"""Energy, and demand charges on the highest power."""
+"""Energy with its tiers, and demand charges on the highest power."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
+from pumpsched.decisions.schedule import Timeline
 from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.run import Run
 from pumpsched.problem.scope import named, power_of
-from pumpsched.problem.term import Metered, OnPeak, Term
+from pumpsched.problem.term import Charge, Metered, OnPeak, Term
 from pumpsched.study.specification import Specification
+from pumpsched.study.tariffs.tariff import ZERO, EnergyTier
+
+_CHANCE_OF_A_TIER = 0.5
+"""Slopes are taken before it is known whether a run reaches a tier. At a half they err least either way."""
 
 
 def terms(network: Network, spec: Specification) -> Iterator[Term]:
     rates, pumps = spec.rates, named("pump", network.pump_ids)
     yield Metered("energy", pumps, "kWh", lambda run: run.power, rates.prices, rates.from_model)
-    for charge, pump in rates.peak_charges:
-        yield OnPeak("demand", charge, power_of(network, pump))
+    for tier, meter in rates.energy_tiers:
+        slope = ZERO.plus(tier.extra, _CHANCE_OF_A_TIER)
+        yield _Tier("energy tier", (tier.name,), "kWh", power_of(network, meter), (slope,), tier=tier)
+    for charge, meter in rates.peak_charges:
+        yield OnPeak("demand", charge, power_of(network, meter))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Tier(Metered):
+    """To a search it is a price on energy. The bill has what the pumps add to the tier, exactly."""
+
+    tier: EnergyTier
+
+    def lines(self, run: Run, timelines: Sequence[Timeline]) -> list[Charge]:
+        kw = self.per_hour(run)[:, 0]
+        (kwh, cost), (kwh_without, cost_without) = (self.tier.used(run.times, each) for each in (kw, 0 * kw))
+        added = kwh - kwh_without
+        return (
+            [Charge(self.kind, self.tier.name, added, self.unit, (cost - cost_without) / added)]
+            if added
+            else []
+        )
+
+    def cost(self, run: Run, timelines: Sequence[Timeline]) -> float:
+        return Term.cost(self, run, timelines)

@@ -1,72 +1,93 @@
 """Work out what each pump pays, from the study, its price files and the model."""
 
-import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from math import isnan, nan
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from pumpsched._util.clock import DAY, HOUR, format_clock, format_duration
+from pumpsched._util.clock import HOUR
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Pump
-from pumpsched.study.periods import Period, periodic_prices, windows
-from pumpsched.study.schema import Study, TariffSection
+from pumpsched.study.periods import Period, periodic_prices
+from pumpsched.study.schema import MeterSection, Study, TariffSection
 from pumpsched.study.specification import Rates
+from pumpsched.study.tariffs.demand import demand_charges
+from pumpsched.study.tariffs.energy import (
+    ON_PRICES,
+    Frame,
+    as_billed,
+    holiday_notes,
+    typed_prices,
+    with_holidays,
+)
 from pumpsched.study.tariffs.readers import PriceSource, read_carbon, read_prices
-from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries, Tariff
+from pumpsched.study.tariffs.readers.dated import WHOLESALE
+from pumpsched.study.tariffs.tariff import EnergyTier, PeakCharge, Pumps, StepSeries, Tariff, on_meter
 
 _OFF_PEAK, _PEAK, _PEAK_HOURS = 0.0244, 0.1194, Period(7 * HOUR, 22 * HOUR)
-_MONTH = 30 * DAY
 _KG_PER_TONNE = 1000
+_READINGS = {"peak_so_far", "peaks_so_far", "energy_so_far", "other_load"}
+"""The keys that belong to one meter, and not to the tariff that several may be on."""
 
 
 class PriceFiles:
     """Reads price and carbon files: each once, however many days are priced from it."""
 
     def __init__(self, timezone: str | None) -> None:
-        self.prices: Callable[..., PriceSource] = cache(partial(read_prices, timezone=timezone))
+        self._timezone, self._read = timezone, dict[tuple[Path, str], PriceSource]()
         self.carbon: Callable[..., PriceSource] = cache(partial(read_carbon, timezone=timezone))
+
+    def prices(self, file: Path, section: TariffSection) -> PriceSource:
+        key = file, section.model_dump_json(include={"area", "layout", "seasons"})
+        if key not in self._read:
+            self._read[key] = read_prices(file, timezone=self._timezone, area=section.area, section=section)
+        return self._read[key]
+
+
+class _Meter(NamedTuple):
+    key: str
+    label: str
+    """What follows the name of each of its charges on the bill."""
+    section: TariffSection
+    pumps: Pumps
 
 
 def resolve_rates(study: Study, network: Network, horizon: int, files: PriceFiles) -> tuple[Rates, list[str]]:
     """Return the rates, and a sentence for each thing assumed."""
     layer = _Layer(study, network, horizon, files)
-    site = layer.tariff(study.tariff, "tariff")
-    own = {
-        pump: layer.tariff(section, f"pumps.{pump}.tariff")
-        for pump in network.pump_ids
-        if (section := study.for_pump(pump).tariff)
+    meters = [(meter, layer.tariff(meter)) for meter in _meters(study, network)]
+    charges = [each for meter, tariff in meters for each in layer.charges(meter, tariff)]
+    # A pump's own tariff comes last, and beats that of its meter.
+    payee = {
+        p: at
+        for at, (meter, own) in enumerate(meters)
+        for p in network.pump_ids
+        if own and on_meter(p, meter.pumps)
     }
-    charges: list[tuple[PeakCharge, str | None]] = [
-        (each, None) for each in layer.charges(study.tariff, site)
+    tiers: list[tuple[EnergyTier, Pumps]] = [
+        (replace(tier, name=tier.name + meter.label), pumps)
+        for at, (meter, own) in enumerate(meters)
+        if own and (pumps := tuple(pump for pump in payee if payee[pump] == at))
+        for tier in own.energy_tiers
     ]
-    if study.tariff.demand_charge is None and network.demand_charge:
-        if site:
-            layer.notes.append("The tariff replaces the model's demand charge as well as its prices.")
-        else:
-            from_model = study.tariff.model_copy(update={"demand_charge": network.demand_charge})
-            charges = [(each, None) for each in layer.charges(from_model, None)]
-    for pump, tariff in own.items():
-        own_charges = layer.charges(study.for_pump(pump).tariff or TariffSection(), tariff)
-        charges += [(replace(each, name=f"{each.name}, pump {pump}"), pump) for each in own_charges]
-    unpriced = [pump for pump in network.pumps if not own.get(pump.id)]
-    if not site and unpriced and not any(any(pump.prices) for pump in unpriced):
-        site = Tariff(
-            periodic_prices(_OFF_PEAK, [(_PEAK_HOURS, _PEAK)], None, network.times.clock_start, horizon)
-        )
+    tariffs = [meters[payee[pump]][1] if pump in payee else None for pump in network.pump_ids]
+    unpriced = [pump for pump in network.pumps if pump.id not in payee]
+    if unpriced and not any(any(pump.prices) for pump in unpriced):
+        prices = periodic_prices(_OFF_PEAK, [(_PEAK_HOURS, _PEAK)], None, network.times.clock_start, horizon)
+        tariffs = [tariff or Tariff(prices) for tariff in tariffs]
         layer.notes.append(
             f"No prices were given: using {_PEAK} per kWh for {_PEAK_HOURS}, else {_OFF_PEAK}."
         )
-    tariffs = [own.get(pump) or site for pump in network.pump_ids]
-    if free := [
-        p.id for p, tariff in zip(network.pumps, tariffs, strict=True) if not tariff and not any(p.prices)
-    ]:
+    elif free := [pump.id for pump in unpriced if not any(pump.prices)]:
         layer.notes.append(f"The model gives no price for pump {', '.join(free)}: its energy is free.")
-    currencies = sorted({tariff.currency for tariff in tariffs if tariff and tariff.currency})
+    currencies = {tariff.currency for tariff in tariffs if tariff and tariff.currency}
     if len(currencies) > 1:
-        raise InputError(f"the tariffs are in {' and '.join(currencies)}. Convert them to one currency.")
+        raise InputError(
+            f"the tariffs are in {' and '.join(sorted(currencies))}. Convert them to one currency."
+        )
     rates = Rates(
         prices=tuple(
             tariff.prices if tariff else layer.model_prices(pump)
@@ -79,8 +100,32 @@ def resolve_rates(study: Study, network: Network, horizon: int, files: PriceFile
         carbon=layer.carbon(),
         carbon_price=study.carbon.price / _KG_PER_TONNE,
         currency="".join(currencies),
+        energy_tiers=tuple(tiers),
     )
     return rates, list(dict.fromkeys(layer.notes))
+
+
+def _meters(study: Study, network: Network) -> Iterator[_Meter]:
+    """The site's meter, which has the pumps of no other; then the study's; then each pump's own tariff."""
+    elsewhere = {pump for each in study.meters.values() for pump in each.pumps}
+    rest = tuple(pump for pump in network.pump_ids if pump not in elsewhere)
+    if rest or not elsewhere:
+        yield _Meter("tariff", "", study.tariff, rest if elsewhere else None)
+    for name, section in study.meters.items():
+        yield _Meter(
+            f"meters.{name}", f", meter {name}", _inheriting(section, study.tariff), tuple(section.pumps)
+        )
+    for pump in network.pump_ids:
+        if own := study.for_pump(pump).tariff:
+            yield _Meter(f"pumps.{pump}.tariff", f", pump {pump}", own, pump)
+
+
+def _inheriting(meter: MeterSection, site: TariffSection) -> TariffSection:
+    """A meter with no prices of its own is on the site's tariff."""
+    if meter.file or meter.price is not None or meter.periods:
+        return meter
+    keys = site.model_fields_set - meter.model_fields_set - _READINGS
+    return meter.model_copy(update={key: getattr(site, key) for key in keys})
 
 
 def price_patterns(rates: Rates, network: Network, horizon: int) -> dict[str | None, list[float]] | None:
@@ -106,56 +151,45 @@ class _Layer:
     notes: list[str] = field(default_factory=list)
 
     @property
-    def _frame(self) -> tuple[datetime.date | None, int, int]:
-        return self.study.date, self.network.times.clock_start, self.horizon
+    def _run(self) -> Frame:
+        return Frame(self.study.date, self.network.times.clock_start, self.horizon)
 
-    def tariff(self, section: TariffSection, key: str) -> Tariff | None:
+    def _frame(self, meter: _Meter) -> Frame:
+        given = "holidays" in meter.section.model_fields_set
+        return with_holidays(self._run, (meter.section if given else self.study.tariff).holidays, meter.key)
+
+    def tariff(self, meter: _Meter) -> Tariff | None:
+        section, key, frame = meter.section, meter.key, self._frame(meter)
         typed = section.price is not None or bool(section.periods)
+        changes = [name for name in ON_PRICES if name in section.model_fields_set]
         if section.file and typed:
             raise InputError(f"{key}.file and {key}.price or .periods both give prices. Keep one.")
         if section.file:
-            tariff = self.files.prices(section.file, area=section.area).tariff(*self._frame)
-            self.notes += [f"{section.file.name}: {note}" for note in tariff.notes]
-            return tariff
-        if not typed:
+            listed = self.files.prices(section.file, section).tariff(*frame)
+            said = (note for note in listed.notes if note != WHOLESALE or not changes)
+            self.notes += [f"{section.file.name}: {note}" for note in said]
+        elif typed:
+            listed = Tariff(typed_prices(section, key, frame))
+        elif changes:
+            raise InputError(f"{key}.{changes[0]} needs prices to apply to. Add {key}.price or {key}.file.")
+        else:
             return None
-        base = nan if section.price is None else section.price
-        prices = periodic_prices(base, [(each.period, each.price) for each in section.periods], *self._frame)
-        for time, price in zip(prices.times, prices.values, strict=True):
-            if isnan(price):
-                clock = format_clock(self.network.times.clock_start + time)
-                raise InputError(
-                    f"{key}.periods give no price at {clock}. Add {key}.price for all other times."
-                )
-        return Tariff(prices)
+        tariff = as_billed(listed, section, key, frame)
+        self.notes += [*tariff.notes, *holiday_notes(frame)]
+        return tariff
 
-    def charges(self, section: TariffSection, tariff: Tariff | None) -> list[PeakCharge]:
-        """The section's demand charges or, where it has none of a kind, its price file's."""
-        monthly, from_file = section.demand_per == "month", tariff.peak_charges if tariff else ()
-        overall = [each for each in from_file if each.windows is None]
-        if section.demand_charge is not None:
-            overall = [PeakCharge("peak", section.demand_charge, None, monthly)]
-        timed = [
-            PeakCharge(
-                f"peak {each.period}",
-                each.charge,
-                windows(each.period, *self._frame),
-                monthly,
-                each.peak_so_far,
-            )
-            for each in section.demand_periods
-        ] or [each for each in from_file if each.windows is not None]
-        charges = [*(replace(each, already_kw=section.peak_so_far) for each in overall), *timed]
-        if any(each.monthly for each in charges):
-            self.notes.append(
-                f"Monthly demand charges are scaled by {format_duration(self.horizon)} over 30 days."
-            )
-        share = self.horizon / _MONTH
-        return [
-            replace(each, rate=each.rate * share, monthly=False) if each.monthly else each
-            for each in charges
-            if each.rate
-        ]
+    def charges(self, meter: _Meter, tariff: Tariff | None) -> list[tuple[PeakCharge, Pumps]]:
+        section, in_model = meter.section, self.network.demand_charge
+        if in_model and section.demand_charge is None and not isinstance(meter.pumps, str):
+            if tariff:
+                self.notes.append("The tariff replaces the model's demand charge as well as its prices.")
+            else:
+                section = section.model_copy(
+                    update={"demand_charge": in_model, "demand_per": section.demand_per}
+                )
+        charges, notes = demand_charges(section, tariff, meter.key, self._frame(meter))
+        self.notes += notes
+        return [(replace(each, name=each.name + meter.label), meter.pumps) for each in charges]
 
     def model_prices(self, pump: Pump) -> StepSeries:
         step, start = self.network.times.pattern_step, self.network.times.pattern_start
@@ -168,6 +202,6 @@ class _Layer:
             if section.price:
                 raise InputError("carbon.price needs carbon.file, which gives the intensity. Add it.")
             return None
-        intensity = self.files.carbon(section.file).tariff(*self._frame)
+        intensity = self.files.carbon(section.file).tariff(*self._run)
         self.notes += [f"{section.file.name}: {note}" for note in intensity.notes]
         return intensity.prices

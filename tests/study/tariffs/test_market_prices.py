@@ -114,13 +114,6 @@ def test_urdb_follows_the_month_and_the_weekend_within_a_run(samples):
     ]
 
 
-def test_urdb_says_which_tier_it_took(save, rate):
-    rate["energyratestructure"][0] = [{"rate": 0.05, "max": 100}, {"rate": 0.09}]
-    tariff = read_prices(save(json.dumps(rate))).tariff(date(2025, 9, 16), 0, HOUR)
-    assert tariff.prices.values == (0.05,)
-    assert any("first tier" in note for note in tariff.notes)
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -128,6 +121,8 @@ def test_urdb_says_which_tier_it_took(save, rate):
         ({"demandrateunit": "kVA"}, "kVA"),
         ({"flatdemandunit": "kW daily"}, "kW daily"),
         ({"coincidentratestructure": [[{"rate": 3}]]}, "not handled"),
+        ({"energyratestructure": [[{"rate": 1, "max": 200, "unit": "kWh/kW"}, {"rate": 2}]]}, "kWh/kW"),
+        ({"energyratestructure": [[{"rate": 1}, {"rate": 2}]]}, "'max'"),
         ({"flatdemandmonths": [-1] * 12}, "from 0 to 1"),
         ({"energyweekendschedule": None}, "energyweekendschedule"),
     ],

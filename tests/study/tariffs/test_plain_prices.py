@@ -92,7 +92,7 @@ def test_local_stamps_through_a_repeated_hour(save, hourly, newest_first):
     path = save("\n".join(["time,EUR/kWh", *(rows[::-1] if newest_first else rows)]))
     assert hourly(read_prices(path, timezone="Europe/Berlin")) == [-n for n in range(25)]
     with pytest.raises(InputError, match="--timezone"):
-        read_prices(path)
+        hourly(read_prices(path))
 
 
 @pytest.mark.parametrize(

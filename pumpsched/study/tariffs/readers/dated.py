@@ -1,21 +1,27 @@
 """Prices that belong to dates, as a market's do."""
 
 import datetime
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import DAY, HOUR, format_duration
-from pumpsched._util.tables import Table
+from pumpsched._util.tables import RowError, Table, quoted
+from pumpsched._util.tables.stamps import read_zone, same_clock
 from pumpsched.errors import InputError
+from pumpsched.study.periods import Holidays
 from pumpsched.study.tariffs.readers.intervals import DAY_FIRST, Stamps, intervals
+from pumpsched.study.tariffs.readers.layout import Layout
 from pumpsched.study.tariffs.readers.source import PriceSource, Request
-from pumpsched.study.tariffs.readers.units import Values
+from pumpsched.study.tariffs.readers.units import PRICE_OR_UNIT, Values
 from pumpsched.study.tariffs.tariff import StepSeries, Tariff
 
-WHOLESALE = "Wholesale prices leave out network charges and tax."
+WHOLESALE = (
+    "Wholesale prices leave out network charges and tax: add them with tariff.adder and tariff.factor."
+)
 _ONE_DAY = datetime.timedelta(days=1)
 
 
@@ -26,6 +32,9 @@ class DatedPrices(PriceSource):
     starts: Ints
     ends: Ints
     prices: Floats
+    lines: Ints
+    faults: Mapping[int, str]
+    """By line, why a row was set aside."""
 
     def _day(self, date: datetime.date | None, clock_start: int) -> datetime.date:
         if given := super()._day(date, clock_start):
@@ -40,7 +49,9 @@ class DatedPrices(PriceSource):
             return first_whole
         return first_whole if self.instant(first_day, clock_start) < begin <= end - DAY else first_day
 
-    def _tariff(self, date: datetime.date | None, clock_start: int, horizon: int) -> Tariff:
+    def _tariff(
+        self, date: datetime.date | None, clock_start: int, horizon: int, holidays: Holidays
+    ) -> Tariff:
         day = self._day(date, clock_start)
         origin = self.instant(day, clock_start)
         rows = slice(self.ends.searchsorted(origin, "right"), self.starts.searchsorted(origin + horizon))
@@ -52,7 +63,9 @@ class DatedPrices(PriceSource):
         return Tariff(series, (), self.currency, (*self.notes, *self._clock_change(origin, horizon)))
 
     def _gap(self, origin: int, horizon: int, start: int, end: int) -> InputError:
-        if start < self.starts[0] or origin >= self.ends[-1]:
+        if fault := self._fault_in(start, end):
+            fix = f"{fault[0].upper()}{fault[1:]}"
+        elif start < self.starts[0] or origin >= self.ends[-1]:
             fix = f"The file covers {self._range}: choose a --date in it, or add the missing rows."
             fix += f" {DAY_FIRST}" * (DAY_FIRST in self.notes)
         elif start >= self.ends[-1]:
@@ -64,6 +77,22 @@ class DatedPrices(PriceSource):
         run = f"the run of {format_duration(horizon)} from {self._written(origin)}"
         gap = f"there is no value from {self._written(start)} to {self._written(end)}, which {run} needs."
         return InputError(" ".join([gap, *self._clock_change(origin, horizon), fix]))
+
+    def _fault_in(self, start: int, end: int) -> str | None:
+        """What is wrong with a row that stands where a gap's prices should."""
+        after = int(self.starts.searchsorted(end))
+        beside = self.lines[max(after - 1, 0) : after + 1].tolist()
+        if len(beside) == 1:
+            far = max(self.starts[0] - start, start - self.ends[-1]) > DAY
+            beside = [] if far else [beside[0] - 2, beside[0] + 2]
+        return next(
+            (
+                why
+                for line, why in sorted(self.faults.items())
+                if beside and min(beside) <= line <= max(beside)
+            ),
+            None,
+        )
 
     def _clock_change(self, origin: int, horizon: int) -> list[str]:
         before, after = (self._local(time).utcoffset() for time in (origin, origin + horizon))
@@ -88,33 +117,58 @@ class DatedPrices(PriceSource):
 def dated_prices(
     request: Request,
     table: Table,
+    layout: Layout,
+    area: str,
     stamps: Stamps,
     values: Values,
     notes: Sequence[str],
-    *,
-    stamp_zone: datetime.tzinfo | None = None,
-    home: datetime.tzinfo | None = None,
 ) -> DatedPrices:
-    """Put a layout's rows in order. It may know the zone of its stamps, and the zone of its users."""
-    stamp_zone = stamps.zone or stamp_zone
+    """Put a table's rows in order, and find the site's clock."""
+    stamp_zone = stamps.zone or (read_zone(layout.zone) if layout.zone else None)
     named = {mark.tzinfo or stamp_zone for mark in stamps.marks}
     if None in named and len(named) > 1:
-        row = next(row for row, mark in zip(table.rows, stamps.marks, strict=True) if not mark.tzinfo)
-        raise table.error(row, "this time stamp has no zone, though others have. Write them all alike.")
+        usual = 2 * sum(not mark.tzinfo for mark in stamps.marks) > len(stamps.marks)
+        odd = (row for row, mark in zip(table.rows, stamps.marks, strict=True) if (not mark.tzinfo) != usual)
+        table.refuse(
+            (row, "some time stamps have a zone and others none. Write them all alike.") for row in odd
+        )
     written_in = " and ".join(sorted(str(zone or "local clock time") for zone in named))
-    zone = request.zone or home
-    if not zone:
-        zone = named.pop()
-        if named or zone == datetime.UTC:
-            raise InputError(
-                f"its times are in {written_in}, which leaves the site's clock unknown. "
-                "Give it with --timezone, such as Europe/Berlin."
-            )
-    rows = intervals(table, stamps, values.per_kwh, stamp_zone or zone)
+    zone = request.zone or _site_clock(layout, area, named, written_in, request.carbon)
+    rows, faults = intervals(table, stamps, values.per_kwh, stamp_zone or zone)
+    if len(faults) > len(rows):
+        raise InputError(str(RowError(faults)))
     if not rows:
         raise InputError("no row has both a time and a value. Fill them in.")
-    site = f"is {'taken to be ' * (not request.zone)}{zone}" if zone else "is taken never to change"
-    clocks = f"Time stamps are in {written_in}; the site's clock {site}."
-    starts, ends, prices, _ = map(np.array, zip(*rows, strict=True))
-    all_notes = (notes[0], values.note, *stamps.notes, clocks, *notes[1:])
-    return DatedPrices(request.path, zone, values.currency, all_notes, starts, ends, prices)
+    site = f"is {zone}" if request.zone else f"is taken to be {zone}: give --timezone if it is not"
+    clocks = (
+        f"Time stamps are in {written_in}; the site's clock {site if zone else 'is taken never to change'}."
+    )
+    all_notes = [notes[0], values.note, *stamps.notes, clocks, *notes[1:]]
+    if faults := {**table.faults, **faults}:
+        count = f"{len(faults)} rows are" if len(faults) > 1 else "One row is"
+        all_notes.append(f"{count} left out, of which no price is needed here. First, {RowError(faults)}")
+    starts, ends, prices, lines = map(np.array, zip(*rows, strict=True))
+    return DatedPrices(
+        request.path, zone, values.currency, tuple(all_notes), starts, ends, prices, lines, faults
+    )
+
+
+def _site_clock(
+    layout: Layout, area: str, named: set[datetime.tzinfo | None], written_in: str, carbon: bool
+) -> datetime.tzinfo | None:
+    """The clock of the area's users, or else that of the stamps if it may be a site's."""
+    stamped = next(iter(named))
+    in_europe = not carbon and bool(re.fullmatch(r"[CEW]ET|Europe/.*|UTC\+0[123]:00", str(stamped)))
+    if home := layout.home(area, "europe" * in_europe):
+        return (
+            stamped if len(named) == 1 and stamped and not layout.site and same_clock(home, stamped) else home
+        )
+    fixed_by_market = bool(layout.zone) and isinstance(stamped, datetime.timezone)
+    unknown_area = bool(layout.sites and stamped) and not PRICE_OR_UNIT.search(area.casefold())
+    if len(named) > 1 or stamped == datetime.UTC or fixed_by_market or unknown_area:
+        where = f" of {quoted(area)}" * unknown_area
+        raise InputError(
+            f"its times are in {written_in}, which leaves the site's clock{where} unknown. "
+            "Give it with --timezone, such as Europe/Berlin."
+        )
+    return stamped

@@ -1,54 +1,111 @@
-"""Telling from a file's content which layout it has."""
+"""Telling from a file's content what kind it is, and finding its table."""
 
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
+from functools import partial
 
-from pumpsched._util.files import decode
-from pumpsched._util.tables import Row, Table, parse_table
-from pumpsched._util.tables.numbers import match_number
+from pumpsched._util.files import MAX_FILE_BYTES, decode, read_bytes
+from pumpsched._util.tables import Row, Table, naming, parse_table
+from pumpsched._util.tables.grids import SizeError
+from pumpsched._util.tables.scanning import rows_matching, top_of
 from pumpsched._util.tables.table import holds_only_units
 from pumpsched.errors import InputError
-from pumpsched.study.tariffs.readers import aemo, electricity_maps, entsoe, nord_pool, octopus, plain, urdb
-from pumpsched.study.tariffs.readers.plain_times import is_time
+from pumpsched.study.schema import LayoutSection
+from pumpsched.study.tariffs.readers import table as tables
+from pumpsched.study.tariffs.readers import urdb, we3
+from pumpsched.study.tariffs.readers.choice import ChoiceError, named_by
+from pumpsched.study.tariffs.readers.entsoe_xml import xml_table
+from pumpsched.study.tariffs.readers.json_table import json_table
+from pumpsched.study.tariffs.readers.layout import Layout, known_layouts, matches
+from pumpsched.study.tariffs.readers.shapes import kinds, times_across, without_asides
 from pumpsched.study.tariffs.readers.source import PriceSource, Request
 from pumpsched.study.tariffs.readers.units import PRICE_WORDS, is_carbon, names_energy
 
-_MARKETS = (entsoe.read, nord_pool.read, octopus.read, aemo.read)
-_FIX = "Give a header such as 'time,price (p/kWh)', then rows such as '07:00,24.5'."
-_SUMMARY = re.compile(r"(grand )?(total|sum|average|avg|mean|min|max|minimum|maximum)\b", re.IGNORECASE)
+MAX_CSV_BYTES = 500 * 2**20
+_WORTH_SCANNING = 2**20
+_ROWS_ABOVE_A_HEADER = 30
+_FIX = (
+    "Give a header such as 'time,price (p/kWh)', then rows such as '07:00,24.5'. "
+    "Or, under [tariff.layout] in a study, set time and price, or headings if it has none."
+)
 
 
-def read_source(data: bytes, request: Request, *, either: bool = False) -> PriceSource:
+def read_source(request: Request, *, either: bool = False) -> PriceSource:
     """Read prices or carbon as requested or, with `either`, whichever the file holds."""
-    if re.match(r"\s*(\{|\[\s*[{\]])", decode(data[:1000])):
-        if request.carbon:
-            raise InputError("a JSON file holds no carbon intensities that can be read. Give a CSV table.")
-        return _read_json(decode(data), request)
-    table = _without_asides(parse_table(data, _find_header, _FIX))
-    if not request.carbon and _holds_only_carbon(table):
+    path, top = request.path, b""
+    with suppress(OSError, ValueError):  # Reading it whole says what is wrong.
+        top = top_of(path) if path.is_file() and path.stat().st_size > _WORTH_SCANNING else b""
+    if not top or _markup(top) or top.startswith((b"PK", b"\xc3\x90\xc3\x8f")):
+        data = read_bytes(path, "carbon file" if request.carbon else "tariff")
+        with naming(path):
+            return _from_bytes(data, request, either)
+    with naming(path):
+        return _from_large_csv(top, request, either)
+
+
+def _markup(data: bytes) -> str:
+    """'<' for XML, a bracket for JSON, and otherwise nothing."""
+    match = re.match(r"\s*(\{|\[(?=\s*[{\]])|<(?=[?!\w]))", decode(data[:1000]))
+    return match[1] if match else ""
+
+
+def _from_bytes(data: bytes, request: Request, either: bool) -> PriceSource:
+    if not (markup := _markup(data)):
+        return _from_table(_parse(data, request), request, either)
+    if request.carbon:
+        raise InputError("JSON and XML files hold no carbon intensities that can be read. Give a CSV table.")
+    if markup == "<":
+        return _from_table(xml_table(data), request, either=False)
+    try:
+        document = json.loads(decode(data))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON ({error}). Download it again.") from None
+    source = urdb.read_json(document, request) or _from_table(json_table(document), request, either=False)
+    if isinstance(document, dict) and document.get("next"):
+        return replace(source, notes=(*source.notes, "The file is one page of a longer list."))
+    return source
+
+
+def _from_large_csv(start: bytes, request: Request, either: bool) -> PriceSource:
+    """Hold only the lines that name the area, so that a file of many nodes takes the memory of one."""
+    path, area = request.path, request.area
+    size, top = path.stat().st_size, _parse(start, request)
+    if size > MAX_CSV_BYTES:
+        raise InputError(
+            f"it is over the limit of {MAX_CSV_BYTES >> 20} MB. Keep only the part that you need."
+        )
+    try:
+        if area and not named_by(area, top.header):
+            words = r"[\s_]*".join(map(re.escape, re.split(r"[\s_]+", area.strip().lower())))
+            if (table := rows_matching(path, top, re.compile(rf"{words}(?![^\W_])"))).rows:
+                return _from_table(table, request, either)
+        if size > MAX_FILE_BYTES:
+            raise SizeError(f"it is over the limit of {MAX_FILE_BYTES >> 20} MB for one area.")
+        return _from_table(_parse(path.read_bytes(), request), request, either)
+    except SizeError as error:
+        try:
+            _from_table(top, request, either)
+        except ChoiceError:
+            raise
+        except InputError:
+            pass
+        raise InputError(f"{error} If it holds many areas, name one with --area.") from None
+
+
+def _parse(data: bytes, request: Request) -> Table:
+    return parse_table(data, partial(_find_header, given=request.layout), _FIX, lenient=True)
+
+
+def _from_table(table: Table, request: Request, either: bool) -> PriceSource:
+    table = without_asides(table)
+    if not request.carbon and not request.layout.price and _holds_only_carbon(table):
         if not either:
             raise InputError("it holds carbon intensities, not prices. Give a price file as the tariff.")
         request = replace(request, carbon=True)
-    for read in (electricity_maps.read,) if request.carbon else _MARKETS:
-        if source := read(table, request):
-            return source
-    return plain.read(table, request)
-
-
-def _read_json(text: str, request: Request) -> PriceSource:
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON ({error}). Download it again.") from None
-    if source := urdb.read_json(document, request) or octopus.read_json(document, request):
-        return source
-    raise InputError(
-        "this JSON has neither a URDB 'energyratestructure' nor Octopus 'results' with prices. "
-        "Give one of those, or a table."
-    )
+    return (None if request.carbon else we3.read(table, request)) or tables.read(table, request)
 
 
 def _holds_only_carbon(table: Table) -> bool:
@@ -58,44 +115,34 @@ def _holds_only_carbon(table: Table) -> bool:
     return not priced and any(map(is_carbon, (*table.header, *units)))
 
 
-def _kinds(row: Row) -> tuple[int, int]:
-    """How many of a row's cells are times, and how many are numbers."""
-    others = [cell for cell in row.filled if not is_time(cell)]
-    return len(row.filled) - len(others), sum(bool(match_number(cell)) for cell in others)
-
-
-def _find_header(rows: Sequence[Row]) -> int | None:
-    """The nearest row of words above the first with a time and a number, whatever its language."""
-    kinds = [_kinds(row) for row in rows]
-    timed = [at for at, (times, numbers) in enumerate(kinds) if times and numbers]
-    numbered = [at for at, (_, numbers) in enumerate(kinds) if numbers >= 2]
-    dated = [at for at, (times, _) in enumerate(kinds) if times and len(rows[at].filled) >= 2]
-    hours = [at for at, row in enumerate(rows) if re.fullmatch(r"\d\d? ?- ?\d\d?", row.cells[0])]
-    if not (data := timed or numbered or dated or hours):
+def _find_header(rows: Sequence[Row], given: LayoutSection) -> int | None:
+    """The row that a layout knows, or the one that counts the hours, or else the one that looks like it."""
+    if not any(len(row.filled) > 1 for row in rows):
         return None
-    worded = [at for at in range(data[0]) if not any(kinds[at])]
+    titled = [each for each in known_layouts() if each.headings and matches(rows[0].cells[0], each.title)]
+    layouts = [Layout(date=given.date, time=given.time, price=given.price), *known_layouts()]
+    headed = [each for each in layouts if each.time or each.needs or (each.price and not each.headings)]
+    for at, row in enumerate(rows[:_ROWS_ABOVE_A_HEADER]):
+        if len(row.filled) > 1 and (
+            times_across(row.cells) or any(each.fits(row.cells, ()) for each in headed)
+        ):
+            return at
+    found = -1 if titled else _likely_header(rows)
+    return -1 if found is None and given.headings and max(kinds(row)[1] for row in rows) > 1 else found
+
+
+def _likely_header(rows: Sequence[Row]) -> int | None:
+    """The nearest row of words above the first with a time and a number, whatever its language."""
+    counts = [kinds(row) for row in rows]
+    timed = [at for at, (times, numbers) in enumerate(counts) if times and numbers]
+    numbered = [at for at, (_, numbers) in enumerate(counts) if numbers >= 2]
+    dated = [at for at, (times, _) in enumerate(counts) if times and len(rows[at].filled) >= 2]
+    hours = [at for at, row in enumerate(rows) if re.fullmatch(r"\d\d? ?- ?\d\d?", row.cells[0])]
+    valued = [at for at, (_, numbers) in enumerate(counts) if numbers and len(rows[at].filled) >= 2]
+    if not (data := timed or numbered or dated or hours or valued):
+        return None
+    worded = [at for at in range(data[0]) if not any(counts[at])]
     headers = [at for at in worded if len(rows[at].filled) >= 2 and not holds_only_units(rows[at])]
     if headers or timed:
         return (headers or [at for at in worded if len(rows[at].cells) >= 2] or [-1])[-1]
     return None
-
-
-def _without_asides(table: Table) -> Table:
-    """Take titles, footnotes and totals out of the rows."""
-    rows, remarks = list(table.rows), list(table.remarks)
-    if not any(table.header):
-        titles = list(takewhile(_is_remark, rows))
-        rows, remarks = rows[len(titles) :], remarks + [row.filled[0] for row in titles]
-    while rows and (_is_remark(rows[-1]) or _is_summary(rows[-1])):
-        remarks.append(" ".join(rows.pop().filled))
-    if not rows:
-        raise InputError(f"there are no rows below the header. {_FIX}")
-    return replace(table, rows=rows, remarks=tuple(remarks))
-
-
-def _is_remark(row: Row) -> bool:
-    return len(row.filled) == 1 and not any(_kinds(row)) and not row.filled[0][0].isdigit()
-
-
-def _is_summary(row: Row) -> bool:
-    return bool(_SUMMARY.match(row.filled[0])) and not _kinds(row)[0]

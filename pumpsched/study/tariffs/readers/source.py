@@ -2,6 +2,7 @@
 
 import datetime
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from pumpsched._util.clock import DAY
 from pumpsched._util.tables import naming
 from pumpsched._util.tables.stamps import YEARS
 from pumpsched.errors import InputError
+from pumpsched.study.periods import Holidays, Season
+from pumpsched.study.schema import LayoutSection
 from pumpsched.study.tariffs.tariff import Tariff
 
 CARBON = "kg CO2"
@@ -20,10 +23,12 @@ class Request:
     """The file to read, and what the user said about it."""
 
     path: Path
-    zone: datetime.tzinfo | None = None
+    zone: datetime.tzinfo | None
     """The zone of the site's clock."""
-    area: str | None = None
-    carbon: bool = False
+    area: str | None
+    carbon: bool
+    layout: LayoutSection
+    seasons: Mapping[str, Season]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +41,12 @@ class PriceSource(ABC):
     currency: str
     notes: tuple[str, ...]
 
-    def tariff(self, date: datetime.date | None, clock_start: int, horizon: int) -> Tariff:
+    def tariff(
+        self, date: datetime.date | None, clock_start: int, horizon: int, holidays: Holidays = ()
+    ) -> Tariff:
         """The tariff of a run that starts at local time `clock_start` [s] on `date`."""
         with naming(self.path):
-            return self._tariff(self._day(date, clock_start), clock_start, max(horizon, 1))
+            return self._tariff(self._day(date, clock_start), clock_start, max(horizon, 1), holidays)
 
     def day(self, date: datetime.date | None) -> datetime.date | None:
         """`date` or, if that is None, the file's only day. None if its prices have no dates."""
@@ -62,4 +69,6 @@ class PriceSource(ABC):
         return date
 
     @abstractmethod
-    def _tariff(self, date: datetime.date | None, clock_start: int, horizon: int) -> Tariff: ...
+    def _tariff(
+        self, date: datetime.date | None, clock_start: int, horizon: int, holidays: Holidays
+    ) -> Tariff: ...

@@ -2,14 +2,20 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from statistics import median
 
 from pumpsched._util.tables import Table, fold, quoted
 from pumpsched.errors import InputError
+from pumpsched.study.tariffs.readers.layout import unclear
 from pumpsched.study.tariffs.readers.source import CARBON
 
-PRICE_WORDS = r"prices?|rates?|costs?|tariff?s?|charges?|\w*preis|prix|precio|prezzo|\w*pris|prijs|cena|lmp"
+PRICE_WORDS = (
+    r"prices?|rates?|costs?|tariff?s?|charges?|lb?mp"
+    r"|\w*preis|prix|precio|prezzo|\w*pris|prijs|cena|hinta|preço"
+)
+PRICE_OR_UNIT = re.compile(rf"\b({PRICE_WORDS}|carbon)\b|[^\s(]{{1,20}} ?(/|per) ?[km]wh")
 _KWH_IN = {"kwh": 1.0, "mwh": 1e3, "gwh": 1e6}
 _KG_IN = {"g": 1e-3, "gram": 1e-3, "kg": 1.0, "lb": 0.45359237, "t": 1e3, "tonne": 1e3}
 _CODES = (
@@ -52,42 +58,63 @@ class Values:
     note: str
 
 
+def in_words(text: str) -> str:
+    """Text folded, with 'SpotPrice' as two words and each unit of energy in its usual letters."""
+    folded = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{3})", " ", text))
+    return re.sub(r"\b(?:([km])wh[re]|(k)ilowatt[- ]?hours?|(m)egawatt[- ]?hours?)\b", r"\1\2\3wh", folded)
+
+
 def is_carbon(heading: str) -> bool:
     return bool(re.search(r"co[2?]|carbon|emission|\b(k?g|lbs?|t) ?(/|per) ?[km]wh", fold(heading)))
 
 
 def names_energy(text: str) -> bool:
-    return bool(re.search(r"(/|\bper|\bpro) ?[kmg]?wh\b|\b(eur|gbp|usd|p|c|ct) ?[km]wh\b", fold(text)))
+    return bool(re.search(r"(/|\bper|\bpro) ?[kmg]?wh\b|\b(eur|gbp|usd|p|c|ct) ?[km]wh\b", in_words(text)))
 
 
-def read_values(table: Table, column: int, carbon: bool = False, per: str = "") -> Values:
-    """Read a column. `per` is the part of the unit that a layout is known to leave unsaid."""
+def read_values(
+    table: Table, column: int, carbon: bool = False, per: str = "", insist: bool = False
+) -> Values:
+    """Read a column. `per` is the unit where the file does not state it or, if we `insist`, in any case."""
     values, typed = table.numbers(column)
     heading = table.header[column]
-    unit_column = table.column("units?")
-    in_title = " ".join(filter(_states_unit, table.remarks))
-    units: dict[tuple[str, str], Unit] = {}
-    for row, value, in_cell in zip(table.rows, values, typed, strict=True):
-        beside = in_cell, "" if unit_column is None else row.cells[unit_column]
-        if math.isnan(value) or beside in units:
-            continue
-        if in_cell and not _is_unit(in_cell):
-            raise table.error(row, f"{quoted(row.cells[column])} is not a number. Mend it.", column)
-        stated = heading + "".join(f" ({text})" for text in beside if text)
-        stated += "" if names_energy(stated) else f" {per or in_title}"
-        unit = units[beside] = _carbon_unit(stated) if carbon else _price_unit(stated)
-        first = next(iter(units.values()))
-        if unit.divisor != first.divisor or len({other.currency for other in units.values()} - {""}) > 1:
-            raise table.error(row, "its unit differs from that of the rows above. Use one for all.", column)
-    if not units:
+    unit_column = table.column("units?|uom")
+    stated_beside = [""] * len(values) if unit_column is None or insist else table.cells(unit_column)
+    besides = list(zip(typed, stated_beside, strict=True))
+    counts = Counter(beside for beside, value in zip(besides, values, strict=True) if not math.isnan(value))
+    words = {in_cell for in_cell, _ in counts if in_cell and not _is_unit(in_cell)}
+    rows = list(zip(table.rows, besides, strict=True))
+    table.refuse(
+        ((row, f"{quoted(row.cells[column])} is not a number. Fix it.") for row, b in rows if b[0] in words),
+        column,
+    )
+    if not counts:
         raise InputError(f"the column {quoted(heading)} holds no numbers. Fill it in.")
+    otherwise = per or " ".join(filter(_states_unit, table.remarks))
+    units, usual = {}, counts.most_common(1)[0][0]
+    for beside in counts:
+        stated = ("" if insist else heading) + "".join(f" ({text})" for text in beside if text)
+        stated += "" if names_energy(stated) else f" {otherwise}"
+        try:
+            units[beside] = _carbon_unit(stated) if carbon else _price_unit(stated)
+        except InputError:
+            if beside == usual:
+                raise
+    currency = units[usual].currency or max(each.currency for each in units.values())
+    alike = {
+        b
+        for b, each in units.items()
+        if each.divisor == units[usual].divisor and each.currency in ("", currency)
+    }
+    differs = "its unit differs from that of the other rows. Use one for all."
+    table.refuse(((row, differs) for row, beside in rows if beside in counts and beside not in alike), column)
     unit = max(units.values(), key=lambda unit: unit.currency)
+    if per and unit.currency in ("", "$") and (known := _price_unit(per).currency):
+        unit = replace(unit, currency=known, name=unit.name.replace("$", known))
     typical = median(abs(value) for value in values if not math.isnan(value))
     if unit.assumed and unit.divisor == 1 and typical > _DEAREST_WITHOUT_UNIT:
-        raise InputError(
-            f"prices of about {typical:g} have no clear unit. Put it in the heading, "
-            "as in 'price (p/kWh)', 'price (EUR/MWh)' or 'price per kWh'."
-        )
+        problem = f"prices of about {typical:g} have no clear unit, as they would under 'price (EUR/MWh)'."
+        raise unclear(table, problem, 'unit, such as "p/kWh" or "EUR/MWh"')
     note = (
         f"Column {quoted(heading) if heading else column + 1}, {'taken to be ' * unit.assumed}in {unit.name}."
     )
@@ -114,7 +141,7 @@ def _energy(text: str) -> str | None:
 def _price_unit(stated: str) -> Unit:
     if len(stated) > _LONGEST_STATEMENT:
         raise _unclear(stated)
-    text = fold(stated)
+    text = in_words(stated)
     energy = _energy(text)
     word = r"[^\W\d]+|[$€£¥¢]"
     for amount in re.findall(rf"({word})\.? ?/ ?[kmg]wh", text):
@@ -149,5 +176,6 @@ def _spelt(energy: str) -> str:
 
 def _unclear(stated: str) -> InputError:
     return InputError(
-        f"the unit in {quoted(stated.strip())} is not understood. State one, such as p/kWh or EUR/MWh."
+        f"the unit in {quoted(stated.strip())} is not understood. State one, such as p/kWh or EUR/MWh, "
+        "there or as unit under [tariff.layout] in a study."
     )

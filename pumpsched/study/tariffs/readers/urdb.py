@@ -3,19 +3,22 @@
 import datetime
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from pumpsched._util.clock import HOUR
+from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched._util.tables import quoted
 from pumpsched.errors import InputError
-from pumpsched.study.periods import WEEKEND, joined, stretches
+from pumpsched.study.periods import WEEKEND, Holidays, joined, stretches
 from pumpsched.study.tariffs.readers.choice import choose
 from pumpsched.study.tariffs.readers.source import PriceSource, Request
-from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries, Tariff
+from pumpsched.study.tariffs.tariff import MONTH, PeakCharge, StepSeries, Tariff, energy_tiers
 
 _Fields = dict[str, Any]
 _Hours = tuple[int, ...]
+_Tiers = tuple[tuple[float, float], ...]
+"""The rate from 0, and from each higher limit."""
 _LARGEST_RATE = 1e6
 _LEFT_OUT = {
     "demandratchetpercentage": "The demand ratchet is left out.",
@@ -26,16 +29,18 @@ _LEFT_OUT = {
 
 @dataclass(frozen=True)
 class _Charge:
-    """A rate for each period, and the period of each hour in each month."""
+    """Rates for each period, and the period of each hour in each month."""
 
     name: str
-    rates: Sequence[float]
+    rates: Sequence[_Tiers]
     weekdays: Sequence[_Hours]
     weekends: Sequence[_Hours]
 
-    def hours(self, date: datetime.date | None) -> _Hours:
+    def hours(self, date: datetime.date | None, holidays: Holidays) -> _Hours:
         if date:
-            return (self.weekends if date.weekday() in WEEKEND else self.weekdays)[date.month - 1]
+            return (self.weekends if date.weekday() in WEEKEND or date in holidays else self.weekdays)[
+                date.month - 1
+            ]
         if len({*self.weekdays, *self.weekends}) > 1:
             raise InputError(
                 "the rate changes with the month or the day of the week. Give a day with --date."
@@ -47,28 +52,57 @@ class _Charge:
 class UtilityRate(PriceSource):
     energy: _Charge
     demand: tuple[_Charge, ...]
+    fuel: tuple[float, ...]
+    """Added to each kWh, by month."""
+    interval: int
+    first_day: datetime.date | None
+    last_day: datetime.date | None
 
-    def _tariff(self, date: datetime.date | None, clock_start: int, horizon: int) -> Tariff:
-        def periods(charge: _Charge) -> Iterator[tuple[int, tuple[int, int]]]:
+    def _tariff(
+        self, date: datetime.date | None, clock_start: int, horizon: int, holidays: Holidays
+    ) -> Tariff:
+        def periods(charge: _Charge) -> Iterator[tuple[int, tuple[int, int], int]]:
+            """Each hour's period, its span, and its month from 0."""
             for stretch in stretches(date, clock_start, horizon, self.zone):
-                for hour, period in enumerate(charge.hours(stretch.date)):
-                    yield from ((period, window) for window in stretch.cut(hour * HOUR, (hour + 1) * HOUR))
+                month = stretch.date.month - 1 if stretch.date else 0
+                for hour, period in enumerate(charge.hours(stretch.date, holidays)):
+                    yield from ((period, span, month) for span in stretch.cut(hour * HOUR, (hour + 1) * HOUR))
 
+        if date is None and len(set(self.fuel)) > 1:
+            raise InputError("the rate's fuel adjustment changes with the month. Give a day with --date.")
         peaks = []
         for charge in self.demand:
             spans = defaultdict(list)
-            for period, window in periods(charge):
+            for period, window, _ in periods(charge):
                 spans[period].append(window)
-            for period in sorted(filter(charge.rates.__getitem__, spans)):
-                windows = joined(spans[period])
-                name, always = f"{charge.name}, period {period}", windows == ((0, horizon),)
-                peaks.append(
-                    PeakCharge(name, charge.rates[period], None if always else windows, monthly=True)
+            for period in sorted(each for each in spans if any(rate for _, rate in charge.rates[each])):
+                windows, ((_, rate), *tiers) = joined(spans[period]), charge.rates[period]
+                name, inside = (
+                    f"{charge.name}, period {period}",
+                    None if windows == ((0, horizon),) else windows,
                 )
-        prices = {start: self.energy.rates[period] for period, (start, _) in periods(self.energy)}
+                peaks.append(PeakCharge(name, rate, inside, True, tiers=tuple(tiers), interval=self.interval))
+        hours = [(span, self.energy.rates[period], month) for period, span, month in periods(self.energy)]
+        prices = {start: round(tiers[0][1] + self.fuel[month], 12) for (start, _), tiers, month in hours}
         return Tariff(
-            StepSeries.of(list(prices), list(prices.values())), tuple(peaks), self.currency, self.notes
+            StepSeries.of(list(prices), list(prices.values())),
+            tuple(peaks),
+            self.currency,
+            (*self.notes, *self._notes_for(date, clock_start + horizon, holidays)),
+            energy_tiers((span, tiers) for span, tiers, _ in hours),
+            tuple(
+                f"{each.name}, period {period}" for each in self.demand for period in range(len(each.rates))
+            ),
         )
+
+    def _notes_for(self, date: datetime.date | None, end: int, holidays: Holidays) -> Iterator[str]:
+        if not holidays and any(each.weekdays != each.weekends for each in (self.energy, *self.demand)):
+            yield "Holidays count as ordinary days, unless tariff.holidays lists them."
+        day = date or datetime.date.today()
+        if self.last_day and self.last_day < day + datetime.timedelta((end - 1) // DAY):
+            yield f"The rate expired on {self.last_day}. Look for the one that replaced it."
+        if self.first_day and day < self.first_day:
+            yield f"The rate does not take effect until {self.first_day}."
 
 
 def read_json(document: Any, request: Request) -> PriceSource | None:
@@ -92,22 +126,22 @@ def read_json(document: Any, request: Request) -> PriceSource | None:
         ]
         demand.insert(0, _Charge("flat demand", flat, months, months))
     energy = _by_hour(rate, "energy")
-    return UtilityRate(request.path, request.zone, "USD", tuple(_notes(rate, name)), energy, tuple(demand))
+    terms = _fuel(rate), _interval(rate), _date(rate.get("startdate")), _date(rate.get("enddate"))
+    return UtilityRate(
+        request.path, request.zone, "USD", tuple(_notes(rate, name)), energy, tuple(demand), *terms
+    )
 
 
 def _notes(rate: _Fields, name: str) -> Iterator[str]:
     yield f"URDB rate {quoted(name)}."
-    yield "Prices are rate + adj, in USD per kWh, by the site's clock. Holidays count as ordinary days."
-    for key in ("energyratestructure", "flatdemandstructure", "demandratestructure"):
-        if any(len(tiers) > 1 for tiers in rate.get(key) or ()):
-            yield f"{key} has tiers that depend on the month's use: the first tier is taken."
+    fuel = " + the month's fuel adjustment" * _any_in(rate.get("fueladjustmentsmonthly"))
+    yield f"Prices are rate + adj{fuel}, in USD per kWh, by the site's clock."
     yield from (note for key, note in _LEFT_OUT.items() if _any_in(rate.get(key)))
 
 
 def _refuse_what_is_not_handled(rate: _Fields) -> None:
-    for key in ("coincidentratestructure", "fueladjustmentsmonthly"):
-        if _any_in(rate.get(key)):
-            raise InputError(f"{key} is not handled. Add it to the other rates if it applies, and remove it.")
+    if _any_in(rate.get(key := "coincidentratestructure")):
+        raise InputError(f"{key} is not handled. Add it to the other rates if it applies, and remove it.")
     units = {"flatdemandstructure": "flatdemandunit", "demandratestructure": "demandrateunit"}
     for structure, key in units.items():
         if rate.get(structure):
@@ -135,26 +169,72 @@ def _by_hour(rate: _Fields, kind: str) -> _Charge:
     return _Charge(kind, rates, schedule(f"{kind}weekdayschedule"), schedule(f"{kind}weekendschedule"))
 
 
-def _periods(numbers: Any, where: str, count: int, rates: Sequence[float]) -> tuple[int, ...]:
+def _periods(numbers: Any, where: str, count: int, rates: Sequence[_Tiers]) -> tuple[int, ...]:
     if isinstance(numbers, list) and len(numbers) == count and all(n in range(len(rates)) for n in numbers):
         return tuple(map(int, numbers))
     raise InputError(f"{where} is not valid. Give it {count} period numbers, from 0 to {len(rates) - 1}.")
 
 
-def _rates(rate: _Fields, key: str) -> list[float]:
-    """Rate plus adjustment in the first tier of each period."""
+def _is_number(value: object, largest: float = _LARGEST_RATE) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < largest
+
+
+def _fuel(rate: _Fields) -> tuple[float, ...]:
+    months = rate.get("fueladjustmentsmonthly") or [0.0] * 12
+    if not isinstance(months, list) or len(months) != 12 or not all(_is_number(each or 0) for each in months):
+        raise InputError("fueladjustmentsmonthly is not valid. Give it 12 numbers, from January.")
+    return tuple(float(each or 0) for each in months)
+
+
+def _interval(rate: _Fields) -> int:
+    minutes = rate.get("demandwindow") or 0
+    if not _is_number(minutes) or (minutes and (minutes < 1 or DAY % round(minutes * MINUTE))):
+        raise InputError("demandwindow is not valid. Give it in minutes, such as 15.")
+    return round(float(minutes) * MINUTE)
+
+
+def _date(value: Any) -> datetime.date | None:
+    """The API gives seconds since 1970, and the bulk download a written date."""
+    if value and _is_number(value, 1e10) and value > 0:
+        return datetime.datetime.fromtimestamp(value, datetime.UTC).date()
+    with suppress(ValueError):
+        return datetime.date.fromisoformat(str(value)[:10])
+    return None
+
+
+def _rates(rate: _Fields, key: str) -> list[_Tiers]:
     structure = rate.get(key)
     if not isinstance(structure, list) or not structure:
         raise InputError(f"{key} is not a list of periods. Download the rate again in full detail.")
-    rates = []
-    for period, tiers in enumerate(structure):
-        tier = tiers[0] if isinstance(tiers, list) and tiers and isinstance(tiers[0], dict) else {}
+    return [_tiers(tiers, f"{key}[{period}]") for period, tiers in enumerate(structure)]
+
+
+def _tiers(tiers: Any, where: str) -> _Tiers:
+    """Rate plus adjustment in each tier of a period."""
+    tiers = (
+        tiers if isinstance(tiers, list) and tiers and all(isinstance(each, dict) for each in tiers) else [{}]
+    )
+    found, limit = [], 0.0
+    for place, tier in enumerate(tiers, 1):
         parts = [tier[part] for part in ("rate", "adj") if part in tier]
-        if not parts or not all(type(part) in (int, float) and abs(part) < _LARGEST_RATE for part in parts):
-            raise InputError(f'{key}[{period}] has no rate as a number. Write it as [{{"rate": 0.1}}].')
-        if "demand" in key:
-            _require_kw(f"{key}[{period}]", tier.get("unit"))
-        elif not str(tier.get("unit") or "kWh").strip().casefold().startswith("kwh"):
-            raise InputError(f"{key}[{period}] is in {quoted(str(tier['unit']))}. Convert the rate to kWh.")
-        rates.append(round(float(sum(parts)), 12))
-    return rates
+        if not (parts or "max" in tier) or not all(map(_is_number, parts)):
+            raise InputError(f'{where} has no rate as a number. Write it as [{{"rate": 0.1}}].')
+        found.append((limit, round(float(sum(parts)), 12)))
+        unit = str(tier.get("unit") or tiers[0].get("unit") or "kWh").strip().casefold()
+        if "demand" in where:
+            _require_kw(where, tier.get("unit"))
+            unit = "kwh"
+        if not unit.startswith("kwh") or (place < len(tiers) and unit not in ("kwh", "kwh daily")):
+            raise InputError(
+                f"{where} is in {quoted(str(tier.get('unit') or unit))}. Convert the rate to kWh."
+            )
+        if place < len(tiers):
+            top = (
+                tier["max"] * (MONTH // DAY if "daily" in unit else 1)
+                if _is_number(tier.get("max"), 1e15)
+                else 0
+            )
+            if top <= limit:
+                raise InputError(f"the tiers of {where} do not each end above the last. Give each its 'max'.")
+            limit = float(top)
+    return tuple(found)

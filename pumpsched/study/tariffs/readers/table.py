@@ -1,0 +1,123 @@
+"""The one reader of price tables. It follows a layout and, where that is silent, the headings."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pumpsched._util.tables import RowError, Table, quoted
+from pumpsched._util.tables.numbers import is_missing, match_number
+from pumpsched.errors import InputError
+from pumpsched.study.tariffs.readers.choice import (
+    Series,
+    choose_column,
+    choose_rows,
+    filtered,
+    require_one_series,
+)
+from pumpsched.study.tariffs.readers.conditions import days_in, read_conditions
+from pumpsched.study.tariffs.readers.dated import WHOLESALE, dated_prices
+from pumpsched.study.tariffs.readers.layout import Layout, layout_of, listed, matches, unclear
+from pumpsched.study.tariffs.readers.shapes import reshaped
+from pumpsched.study.tariffs.readers.source import PriceSource, Request
+from pumpsched.study.tariffs.readers.times import TimeColumns, find_time_columns, mostly, read_dated
+from pumpsched.study.tariffs.readers.units import PRICE_OR_UNIT, Values, is_carbon, names_energy, read_values
+from pumpsched.study.tariffs.readers.weekly import weekly_prices
+
+_NOT_FOR_ENERGY_BOUGHT = r"\b(export|feed-? ?in|standing)\b"
+_PART_OF_A_NODAL_PRICE = r"congestion|\bloss|component|\benergy\b"
+_MOST_KINDS_OF_FAULT = 10
+
+
+def read(table: Table, request: Request) -> PriceSource:
+    layout = layout_of(table, request.layout, request.carbon)
+    table, notes = filtered(reshaped(table, layout), layout)
+    times = find_time_columns(table, layout)
+    series = choose_rows(table, layout, request.area, times.all)
+    table = series.table
+    if names_energy(series.name):
+        table = replace(table, remarks=(series.name,))
+    columns = _value_columns(table, layout, [*times.all, *series.columns], request.carbon, series.area)
+    kind = layout.name or f"A table of {'time stamps' if times.stamps else 'clock times'}"
+    notes = [f"{kind}{f' for {quoted(series.name)}' * bool(series.name)}.", *notes]
+    notes += [WHOLESALE] * layout.wholesale
+    if times.stamps:
+        require_one_series(series, times.all)
+        column = choose_column(table, columns, series.area)
+        notes += _unused(table, layout, [*times.all, *series.columns, *columns])
+        return _dated(series._replace(table=table), layout, request, times, column, notes)
+
+    if table.faults:
+        raise RowError(table.faults)
+    conditions = read_conditions(series, layout, request, times, columns)
+    values = {at: _values(table, layout, request, at) for at in conditions.of_columns}
+    notes += conditions.notes + _unused(table, layout, [*times.all, *conditions.columns, *columns])
+    return weekly_prices(request, table, layout, times, conditions, values, notes)
+
+
+def _dated(
+    series: Series, layout: Layout, request: Request, times: TimeColumns, column: int, notes: Sequence[str]
+) -> PriceSource:
+    """Rows that cannot be read are set aside. They leave a gap, which matters only to a run that meets it."""
+    table, area = series.table, series.name or series.table.header[column]
+    for attempts_left in reversed(range(_MOST_KINDS_OF_FAULT)):
+        try:
+            values = _values(table, layout, request, column)
+            return dated_prices(request, table, layout, area, read_dated(table, layout, times), values, notes)
+        except RowError as error:
+            table = table.setting_aside(error.faults)
+            if not attempts_left or 2 * len(table.rows) <= len(series.table.rows):
+                break
+    raise RowError(table.faults)
+
+
+def _values(table: Table, layout: Layout, request: Request, column: int) -> Values:
+    return read_values(table, column, request.carbon, layout.unit, insist="unit" in layout.insisted)
+
+
+def _unused(table: Table, layout: Layout, used: Sequence[int]) -> list[str]:
+    """A note on the columns that were passed over, in a table whose layout is not known."""
+    others = [
+        at for at in range(len(table.header)) if at not in [*used, *table.columns("units?|time ?zone|tz")]
+    ]
+    headings = [table.header[at] for at in others if table.header[at] and any(table.cells(at))]
+    unsaid = [heading for heading in headings if not matches(heading, layout.ignore)]
+    return [f"Columns not used: {listed(unsaid)}."] if unsaid and not layout.name else []
+
+
+def _value_columns(
+    table: Table, layout: Layout, taken: Sequence[int], carbon: bool, area: str | None
+) -> list[int]:
+    """The columns that may hold what is wanted: the layout's, or the best named of those with numbers."""
+    if given := layout.columns(table, "price"):
+        given = [columns for columns in given if any(any(table.cells(at)) for at in columns)] or given
+        return list(dict.fromkeys(at for columns in given for at in columns)) if area else given[0]
+    others = [
+        at for at, name in enumerate(table.header) if at not in taken and not matches(name, layout.ignore)
+    ]
+    numeric = [at for at in others if mostly(table, at, lambda cell: is_missing(cell) or match_number(cell))]
+    untitled = set(table.columns("value|"))
+    unit_elsewhere = bool(layout.unit) or any(map(names_energy, table.remarks))
+
+    def is_named(at: int) -> bool:
+        name = table.names[at]
+        return bool(carbon or PRICE_OR_UNIT.search(name) or names_energy(name) or days_in(name))
+
+    def may_be(at: int) -> bool:
+        in_cells = any(re.search("[$€£¢]|p$|wh$", row.cells[at].lower()) for row in table.rows[:5])
+        return bool(area) or unit_elsewhere or in_cells or at in untitled
+
+    kind = [at for at in others if is_carbon(table.header[at]) == carbon]
+    bought = [at for at in kind if not re.search(_NOT_FOR_ENERGY_BOUGHT, table.names[at])]
+    named = [at for at in bought if is_named(at)]
+    if not area and any("congestion" in name for name in table.names):
+        named = [at for at in named if not re.search(_PART_OF_A_NODAL_PRICE, table.names[at])] or named
+    for found in (
+        [at for at in numeric if at in named],
+        [at for at in numeric if (carbon or at in bought) and may_be(at)],
+        [at for at in named if any(table.cells(at))],  # Reading one says what is wrong with its cells.
+    ):
+        if found:
+            return found
+    if carbon:
+        raise InputError("no column holds carbon intensities. Head one 'carbon (g/kWh)'.")
+    raise unclear(table, "no column holds prices, as one headed 'price (p/kWh)' would.", "price", "unit")
