@@ -78,6 +78,7 @@ def in_both_scenarios(combine):
 
 
 BY_THE_HOUR = {"price": 1, "periods": [window(h, h + 1, price=price)[0] for h, price in enumerate(PRICES)]}
+ONE_TIER = {"energy_tiers": [{"above": 1040, "adder": 5}]}
 FEATURES = {
     "demand charge": ({"tariff": {"demand_charge": 1}}, lambda d: d.cost + d.kw.max()),
     "peak so far": (
@@ -108,8 +109,8 @@ FEATURES = {
         lambda d: d.cost + 0.01 * min(d.kw.max(), 20) + 2 * max(d.kw.max() - 20, 0),
     ),
     "falling demand tiers": (
-        {"tariff": {"demand_charge": 3, "demand_tiers": [{"above": 20, "charge": 0.5}]}},
-        lambda d: d.cost + 3 * min(d.kw.max(), 20) + 0.5 * max(d.kw.max() - 20, 0),
+        {"tariff": {"demand_charge": 3, "demand_tiers": [{"above": 20, "charge": 1}]}},
+        lambda d: d.cost + 3 * min(d.kw.max(), 20) + max(d.kw.max() - 20, 0),
     ),
     "other load": (
         {"tariff": {"demand_charge": 1, "other_load": window(0, 2, kw=60)}},
@@ -120,10 +121,13 @@ FEATURES = {
         lambda d: d.cost + d.big_kw.max(),
     ),
     "energy tier": (
-        {"tariff": {**BY_THE_HOUR, "energy_tiers": [{"above": 1020, "adder": 5}], "energy_so_far": 1000}},
-        lambda d: d.cost + 5 * max(d.kwh.sum() - 20, 0),
+        {"meters": {"river": {"pumps": ["Big"], **BY_THE_HOUR, **ONE_TIER, "energy_so_far": 1000}}},
+        lambda d: d.cost + 5 * max(d.big_kw.sum() / 3 - 40, 0),
     ),
-    "adder": ({"tariff": {**BY_THE_HOUR, "adder": 5, "factor": 2}}, lambda d: 2 * (d.cost + 5 * d.kwh.sum())),
+    "adder": (
+        {"tariff": {**BY_THE_HOUR, "adder_periods": window(0, 1, price=1), "factor": 2}},
+        lambda d: 2 * (d.cost + d.kwh[d.hour == 0].sum()),
+    ),
     "start cost": (
         {"pumps": {"*": {"start_cost": 12}}},
         lambda d: d.cost + 12 * (starts(d.big) + starts(d.small)),
