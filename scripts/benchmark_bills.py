@@ -31,8 +31,15 @@ SEASONAL = [
     "energy,winter,0,,1,5,0,24,0,6,0.5,$/kWh",
 ]
 PEAKS = ["demand,maximum,0,monthly,1,12,0,24,0,6,11,$/kW", "demand,peak,0,monthly,6,9,12,18,0,4,18.5,$/kW"]
-ENERGY_TIERS = [*FLAT, "energy,all,5000,,1,12,0,24,0,6,0.07,$/kWh", "energy,all,12000,,1,12,0,24,0,6,0.12,$/kWh"]
-DEMAND_TIERS = ["demand,maximum,0,monthly,1,12,0,24,0,6,3,$/kW", "demand,maximum,20,monthly,1,12,0,24,0,6,14,$/kW"]
+ENERGY_TIERS = [
+    *FLAT,
+    "energy,all,5000,,1,12,0,24,0,6,0.07,$/kWh",
+    "energy,all,12000,,1,12,0,24,0,6,0.12,$/kWh",
+]
+DEMAND_TIERS = [
+    "demand,maximum,0,monthly,1,12,0,24,0,6,3,$/kW",
+    "demand,maximum,20,monthly,1,12,0,24,0,6,14,$/kW",
+]
 BILLS = {
     "Seasonal time-of-use energy": (SEASONAL, 15, 0),
     "With overall and on-peak demand": (SEASONAL + PEAKS, 15, 0),
@@ -66,7 +73,12 @@ def main() -> int:
         file = Path(scratch, "rate.csv")
         for name, (rows, minutes, load) in BILLS.items():
             file.write_text(table := "\n".join([HEADER, *(f"electric,{row}" for row in rows)]))
-            meter = {"demand_window": f"{minutes}min", "other_load": load, "peak_so_far": 0, "energy_so_far": 0}
+            meter = {
+                "demand_window": f"{minutes}min",
+                "other_load": load,
+                "peak_so_far": 0,
+                "energy_so_far": 0,
+            }
             study = {"date": FIRST_DAY.date(), "horizon": f"{DAYS}d", "tariff": {"file": file, **meter}}
             result = pumpsched.evaluate(MODEL, study)
             kw = metered(result.power, minutes)

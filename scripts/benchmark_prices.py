@@ -41,7 +41,9 @@ def lines(shape: str, nodes: int) -> Iterator[str]:
         elif shape == "long":
             yield "".join(f"{iso},{name},{price(row, node)}\n" for node, name in enumerate(names))
         else:
-            rest = (f"{n},{name},,,HUB,,30.15,{price(row, n)},2.1,0.4,True,1\n" for n, name in enumerate(names))
+            rest = (
+                f"{n},{name},,,HUB,,30.15,{price(row, n)},2.1,0.4,True,1\n" for n, name in enumerate(names)
+            )
             yield "".join(f"{american},{american},{each}" for each in rest)
 
 
@@ -66,12 +68,20 @@ def bare_pass(path: Path) -> float:
 
 
 def main() -> None:
-    print_heading(["Shape", "Nodes", "File (MB)", "CPU seconds", "Bare CSV passes", "Peak memory (MB)", "Outcome"])
+    print_heading(
+        ["Shape", "Nodes", "File (MB)", "CPU seconds", "Bare CSV passes", "Peak memory (MB)", "Outcome"]
+    )
     # A fresh process for each reading, because a peak of memory cannot be reset.
     pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
     with pool, tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "prices.csv")
-        for shape, nodes in (("long", NODES), ("wide", NODES), ("PJM", NODES), ("long", 10 * NODES), ("wide", 10 * NODES)):
+        for shape, nodes in (
+            ("long", NODES),
+            ("wide", NODES),
+            ("PJM", NODES),
+            ("long", 10 * NODES),
+            ("wide", 10 * NODES),
+        ):
             with path.open("w") as file:
                 file.writelines(lines(shape, nodes))
             seconds, megabytes, outcome = pool.submit(read, path).result()

@@ -1,5 +1,6 @@
 """The demand charges of one tariff of the study, as a run adds to them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -17,25 +18,22 @@ def demand_charges(
     section: TariffSection, tariff: Tariff | None, key: str, frame: Frame
 ) -> tuple[list[PeakCharge], list[str]]:
     """The section's charges or, where it has none of a kind, its price file's; and what was assumed."""
-    stated = _with_peaks_so_far(section, tariff, key, frame)
     load, share = other_load(section, frame), frame.horizon / MONTH
     charges, scaled, in_full = [], [], []
-    for charge, so_far in stated:
+    for charge, peak_is_stated in _listed(section, tariff, key, frame):
         if not any(rate for *_, rate in charge.bands):
             continue
-        interval = section.demand_window or charge.interval
-        charge = replace(
-            charge, interval=interval, phase=interval and frame.clock_start % interval, other_load=load
-        )
-        without_pumps = charge.demand(np.array([0, frame.horizon]), np.zeros(2))
-        charge = replace(charge, already_kw=max(so_far or 0, without_pumps))
-        if charge.monthly and so_far is None:
+        if charge.monthly and peak_is_stated:
+            in_full.append(f"{charge.already_kw:g} kW for {charge.name!r}")
+        elif charge.monthly:
             tiers = tuple((kw, rate * share) for kw, rate in charge.tiers)
             charge = replace(charge, rate=charge.rate * share, tiers=tiers)
             scaled.append(charge)
-        elif charge.monthly:
-            in_full.append(f"{so_far:g} kW for {charge.name!r}")
-        charges.append(replace(charge, monthly=False))
+        if interval := section.demand_window or charge.interval:
+            charge = replace(charge, interval=interval, phase=frame.clock_start % interval)
+        charge = replace(charge, monthly=False, other_load=load)
+        without_pumps = charge.demand(np.array([0, frame.horizon]), np.zeros(2))
+        charges.append(replace(charge, already_kw=max(charge.already_kw, without_pumps)))
     notes = []
     if scaled:
         which = f" ({'; '.join(each.name for each in scaled)})" * bool(in_full)
@@ -55,37 +53,33 @@ def demand_charges(
     return charges, notes
 
 
-def _with_peaks_so_far(
+def _listed(
     section: TariffSection, tariff: Tariff | None, key: str, frame: Frame
-) -> list[tuple[PeakCharge, float | None]]:
-    """Each charge with the peak already paid for, or None if the study states none."""
+) -> Iterator[tuple[PeakCharge, bool]]:
+    """Each charge above the peak already paid for, and whether the study states that peak."""
     monthly, from_file = section.demand_per == "month", tariff.peak_charges if tariff else ()
-    highest = section.peak_so_far if "peak_so_far" in section.model_fields_set else None
     overall = [each for each in from_file if each.windows is None]
+    timed = [each for each in from_file if each.windows is not None and not section.demand_periods]
     if section.demand_charge is not None or section.demand_tiers:
         tiers = tuple((each.above, each.charge) for each in section.demand_tiers)
         if any(low >= high for (low, _), (high, _) in pairwise(tiers)):
             raise InputError(f"each of {key}.demand_tiers needs a higher 'above' than the last.")
         overall = [PeakCharge("peak", section.demand_charge or 0, None, monthly, tiers=tiers)]
-    holiday = holiday_in(each.period for each in section.demand_periods)
-    typed = [
-        (
-            PeakCharge(f"peak {each.period}", each.charge, windows(each.period, *frame, holiday), monthly),
-            each.peak_so_far if "peak_so_far" in each.model_fields_set else None,
-        )
-        for each in section.demand_periods
-    ]
-    filed = overall + ([] if typed else [each for each in from_file if each.windows is not None])
-    known = {*(tariff.demand_names if tariff else ()), *(each.name for each in overall)}
-    for name in section.peaks_so_far.keys() - known:
+    known = sorted({*(tariff.demand_names if tariff else ()), *(each.name for each in overall)})
+    if unknown := [name for name in section.peaks_so_far if name not in known]:
         raise InputError(
-            f"{key}.peaks_so_far: there is no demand charge {name!r}. {suggest(name, sorted(known))}"
+            f"{key}.peaks_so_far: there is no charge {unknown[0]!r}. {suggest(unknown[0], known)}"
         )
-    # A month's peak says nothing of a charge that starts afresh each day.
-    return [
-        (
-            each,
-            section.peaks_so_far.get(each.name, highest if each.monthly or each not in from_file else None),
-        )
-        for each in filed
-    ] + typed
+    stated = "peak_so_far" in section.model_fields_set
+    for charge in overall + timed:
+        if charge.name in section.peaks_so_far:
+            yield replace(charge, already_kw=section.peaks_so_far[charge.name]), True
+        elif (charge in from_file and not charge.monthly) or (charge in timed and not stated):
+            yield charge, False  # A month's peak says nothing of a file's charge that starts afresh each day.
+        else:
+            yield replace(charge, already_kw=section.peak_so_far), stated
+    holiday = holiday_in(each.period for each in section.demand_periods)
+    for each in section.demand_periods:
+        inside = windows(each.period, *frame, holiday)
+        charge = PeakCharge(f"peak {each.period}", each.charge, inside, monthly, each.peak_so_far)
+        yield charge, "peak_so_far" in each.model_fields_set

@@ -19,7 +19,7 @@ from pumpsched.study.tariffs.readers import urdb, we3
 from pumpsched.study.tariffs.readers.choice import ChoiceError, named_by
 from pumpsched.study.tariffs.readers.entsoe_xml import xml_table
 from pumpsched.study.tariffs.readers.json_table import json_table
-from pumpsched.study.tariffs.readers.layout import Layout, known_layouts, matches
+from pumpsched.study.tariffs.readers.layout import Layout, known_layouts
 from pumpsched.study.tariffs.readers.shapes import kinds, times_across, without_asides
 from pumpsched.study.tariffs.readers.source import PriceSource, Request
 from pumpsched.study.tariffs.readers.units import PRICE_WORDS, is_carbon, names_energy
@@ -119,7 +119,11 @@ def _find_header(rows: Sequence[Row], given: LayoutSection) -> int | None:
     """The row that a layout knows, or the one that counts the hours, or else the one that looks like it."""
     if not any(len(row.filled) > 1 for row in rows):
         return None
-    titled = [each for each in known_layouts() if each.headings and matches(rows[0].cells[0], each.title)]
+    titled = [
+        each
+        for each in known_layouts()
+        if each.headings and each.fits((), [row.cells[0] for row in rows[:3]])
+    ]
     layouts = [Layout(date=given.date, time=given.time, price=given.price), *known_layouts()]
     headed = [each for each in layouts if each.time or each.needs or (each.price and not each.headings)]
     for at, row in enumerate(rows[:_ROWS_ABOVE_A_HEADER]):

@@ -13,7 +13,7 @@ from pumpsched._util.tables.numbers import is_missing, match_number
 from pumpsched._util.tables.stamps import is_stamp
 from pumpsched.errors import InputError
 from pumpsched.study.tariffs.readers.layout import Layout, unclear
-from pumpsched.study.tariffs.readers.times import END, is_time, mostly, period_number
+from pumpsched.study.tariffs.readers.times import END, OF_THE_REPORT, is_time, mostly, period_number
 from pumpsched.study.tariffs.readers.units import in_words
 
 _SUMMARY = re.compile(r"(grand )?(total|sum|average|avg|mean|min|max|minimum|maximum)\b", re.IGNORECASE)
@@ -73,9 +73,9 @@ def times_across(header: Sequence[str], fewest: int = _FEWEST_HOURS) -> list[int
     if len(clocks) >= fewest:
         return clocks
     numbers = {at: number for at, cell in enumerate(header) if (number := period_number(cell)) is not None}
-    counted = list(numbers.values())
-    in_order = all(0 <= later - earlier <= 1 for earlier, later in pairwise(counted))
-    return list(numbers) if in_order and len(set(counted)) >= fewest and counted[0] <= 1 else []
+    counted = sorted(numbers.values())
+    unbroken = all(later - earlier <= 1 for earlier, later in pairwise(counted))
+    return list(numbers) if unbroken and len(set(counted)) >= fewest and counted[0] <= 1 else []
 
 
 def _lengthwise(table: Table, across: Sequence[int]) -> Table:
@@ -100,7 +100,8 @@ def _lengthwise(table: Table, across: Sequence[int]) -> Table:
 
 def _with_title_date(table: Table) -> Table:
     """A report of one day has its date above the table. A date with a time is when the report was made."""
-    dates = {date for remark in table.remarks for date in _DATE_IN_TITLE.findall(remark)}
+    titles = (remark for remark in table.remarks if not OF_THE_REPORT.search(remark.casefold()))
+    dates = {date for remark in titles for date in _DATE_IN_TITLE.findall(remark)}
     if not dates or any(mostly(table, at, is_stamp) for at in range(len(table.header))):
         return table
     if len(dates) > 1:
@@ -113,11 +114,11 @@ def _with_title_date(table: Table) -> Table:
 
 def _with_dates_joined(table: Table) -> Table:
     parts = [found[0] for pattern in _DATE_PARTS if (found := table.columns(pattern))]
-    if len(parts) < len(_DATE_PARTS) or not all(mostly(table, at, str.isdigit) for at in parts):
+    if len(parts) < len(_DATE_PARTS) or not all(mostly(table, at, match_number) for at in parts):
         return table
     kept = [at for at in range(len(table.header)) if at not in parts]
     rows = [
-        Row(line, ("-".join(cells[at] for at in parts), *(cells[at] for at in kept)))
+        Row(line, ("-".join(cells[at].removesuffix(".0") for at in parts), *(cells[at] for at in kept)))
         for line, cells in table.rows
     ]
     return replace(table, header=("date", *(table.header[at] for at in kept)), rows=rows)

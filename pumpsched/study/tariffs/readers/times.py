@@ -24,8 +24,10 @@ _HOUR_NUMBERS = (
     r"|(\w+ )?(period[eo]?|interval)( (number|no|id))?|sp|tp"
 )
 _PART_OF_AN_HOUR = r"(\w+ )?(interval|quarter)"
-_OF_THE_REPORT = re.compile(r"\b(creat|publi|updat|modifi|issu|download|retriev|fetch|last ?chang)")
-_PERIOD = re.compile(r"(?:(?:he|h|hr|hour|hora|period|p|sp|tp) ?)?([0-9]{1,3})(?:q([1-4])| ?[abx*])?")
+OF_THE_REPORT = re.compile(
+    r"\b(creat|export|generat|publi|updat|modifi|issu|download|retriev|fetch|last ?chang)"
+)
+_PERIOD = re.compile(r"(?:(?:he|h|hr|hour|hora|period|p|sp|tp) ?)?([0-9]{1,3})(?:q([1-4])| ?[abx*]|\.0+)?")
 _STEPS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
 _ENDS = "Each stamp ends its interval."
 _Clocks = Sequence[int] | None
@@ -65,8 +67,9 @@ def find_time_columns(table: Table, layout: Layout) -> TimeColumns:
     given = [at for at in (date, start, end) if at is not None]
     heeded = [at for at, heading in enumerate(table.header) if not matches(heading, layout.ignore)]
     timed = [at for at in heeded if mostly(table, at, is_time)]
-    used = given if start is not None else [at for at in timed if not _OF_THE_REPORT.search(table.names[at])]
+    used = given if start is not None else [at for at in timed if not OF_THE_REPORT.search(table.names[at])]
     dated = [at for at in used if mostly(table, at, lambda cell: is_stamp(split_range(cell)[0]))]
+    dated = dated or given[: bool(layout.name)]  # Reading it says what is wrong with its cells.
     clocks = [at for at in used if at not in dated]
     has_time = re.compile(
         r"\d:(?!00\b)|[1-9]0?:|\d ?[ap]m(?<!12:00 am)(?<!12:00:00 am)", re.IGNORECASE

@@ -61,6 +61,7 @@ class Values:
 def in_words(text: str) -> str:
     """Text folded, with 'SpotPrice' as two words and each unit of energy in its usual letters."""
     folded = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{3})", " ", text))
+    folded = re.sub(r"(?<=price)(?=[a-z]{3}\b)", " ", folded)  # As in SPOTPRICEEUR.
     return re.sub(r"\b(?:([km])wh[re]|(k)ilowatt[- ]?hours?|(m)egawatt[- ]?hours?)\b", r"\1\2\3wh", folded)
 
 

@@ -17,6 +17,7 @@ from pumpsched.study.tariffs.readers.source import PriceSource, Request
 from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries, Tariff, energy_tiers
 
 _RANGES = {"month": (1, 12), "hour": (0, 24), "weekday": (0, 6)}
+_UTILITIES, _LEFT_OUT = ("electric", "gas"), ("customer", "export")
 _UNITS = {"energy": "$/kwh", "demand": "$/kw"}
 
 
@@ -126,6 +127,13 @@ def read(table: Table, request: Request) -> PriceSource | None:
 
         return next((table.parse(at, parse) for at in table.columns(name)), [otherwise] * len(table.rows))
 
+    kinds = zip(table.rows, texts("utility"), texts("type"), strict=True)
+    odd = (
+        row for row, utility, kind in kinds if utility not in _UTILITIES or kind not in (*_UNITS, *_LEFT_OUT)
+    )
+    table.refuse(
+        (row, "its utility or type is not known. Write such as 'electric' and 'demand'.") for row in odd
+    )
     labels = texts("label|cwns no")
     label = choose(labels, request.area if any(labels) else None, "rates")
     kept = zip(table.rows, labels, texts("utility"), texts("type"), strict=True)
