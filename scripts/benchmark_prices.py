@@ -1,4 +1,4 @@
-"""How the time and memory of reading prices grow: a year of five-minute prices for 20 nodes, and ten times that.
+"""The time and memory of reading a year of five-minute prices for 20 nodes, and ten times that.
 
 python scripts/benchmark_prices.py
 """

@@ -97,6 +97,10 @@ UNKNOWN = {
     "hours across": (f"Prices (EUR/MWh)\n{across('Delivery day', 'Hour {he}')}\n18.06.2025,{ONE_ROW}", None),
     "clock times across": (f"{across('Date,Zone,Unit', '{h:02}:00')}\n2025-06-18,X,EUR/MWh,{ONE_ROW}", None),
     "a date in the title": (rows("Day-ahead results for 18.06.2025\nHour;Price (EUR/MWh)", "{he};{c}"), None),
+    "a market's headings over clock times": (
+        rows("Settlement Date,Settlement Period,Start Time,Price (EUR/MWh)", "2025-06-18,{n},{t:%R},{p}"),
+        None,
+    ),
     "JSON records": (records('{{"time_start": "{t}", "time_end": "{e}", "EUR_per_MWh": {p}}}'), None),
     "JSON lists": (
         json.dumps(

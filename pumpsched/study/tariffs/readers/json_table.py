@@ -7,7 +7,7 @@ from pumpsched._util.tables import Row, Table
 from pumpsched._util.tables.grids import require_within_limits
 from pumpsched.errors import InputError
 
-_DEEPEST = 6
+_DEEPEST = 12
 _Record = dict[str, str]
 
 

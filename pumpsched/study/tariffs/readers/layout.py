@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field
 
 from pumpsched._util.tables import Table, fold, quoted
+from pumpsched._util.tables.stamps import is_clock
 from pumpsched.errors import InputError
 from pumpsched.study.schema import LayoutSection, Names
 
@@ -76,12 +77,19 @@ def known_layouts() -> tuple[Layout, ...]:
 def layout_of(table: Table, given: LayoutSection, carbon: bool) -> Layout:
     """The study's keys, over those of the known layout that fits."""
     fitting = (each for each in known_layouts() if each.fits(table.header, table.remarks))
-    known = next((each for each in fitting if each.carbon == carbon), Layout(wholesale=False))
+    fitting = (each for each in fitting if each.carbon == carbon and not _has_bare_clocks(table, each))
+    known = next(fitting, Layout(wholesale=False))
     own = {key: getattr(given, key) for key in given.model_fields_set}
     same_times = not given.time or all(matches(name, known.time[:1]) for name in given.time)
     cleared = {} if same_times else {key: getattr(Layout(), key) for key in _OF_TIMES}
     update = cleared | own | {"where": known.where | given.where, "insisted": frozenset(own)}
     return known.model_copy(update=update)
+
+
+def _has_bare_clocks(table: Table, layout: Layout) -> bool:
+    """Whether a table has clock times where the layout has stamps, and so only shares its headings."""
+    stamps = [at for columns in layout.columns(table, "time") for at in columns if not layout.date]
+    return any(is_clock(table.rows[0].cells[at]) for at in stamps)
 
 
 def matches(text: str, names: Iterable[str]) -> bool:
