@@ -88,9 +88,7 @@ class Instance:
 
     def _priced(self, document: Document, report_step: int) -> Document:
         document, rates = edits.replaying_truly(document), self.spec.rates
-        overall = [
-            each.rate for each, pump in rates.peak_charges if not (each.windows or pump or each.already_kw)
-        ]
+        overall = [each.rate for each, pumps in rates.peak_charges if each.is_simple and not pumps]
         if sum(overall) != self.network.demand_charge:
             document = edits.with_demand_charge(document, sum(overall))
         patterns = None if all(rates.from_model) else self._price_patterns(report_step)

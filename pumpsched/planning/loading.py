@@ -76,7 +76,11 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
     state, assumed = read_initial_state(study.now, model)
     if (situated := state.written_into(document, model)) is not document:
         document, model = situated, describe(situated)
-    tariffs = [study.tariff, *(each.tariff for each in study.pumps.values() if each.tariff)]
+    tariffs = [
+        study.tariff,
+        *study.meters.values(),
+        *(each.tariff for each in study.pumps.values() if each.tariff),
+    ]
     files = [
         path,
         source,

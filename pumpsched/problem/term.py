@@ -68,8 +68,8 @@ class Metered(Term):
         distinct = list(dict.fromkeys(own))
         return distinct, [distinct.index(each) for each in own]
 
-    def unit_costs(self, times: ArrayLike) -> Floats:
-        """Times by items."""
+    def unit_costs(self, times: ArrayLike, near: Run | None = None) -> Floats:
+        """Times by items. A price that depends on the whole run is that of one more unit in `near`."""
         tariffs, of_item = self._tariffs
         return np.array([series.at(times) for series, _ in tariffs]).reshape(-1, np.size(times))[of_item].T
 

@@ -45,6 +45,17 @@ def test_demand_charges_are_shown(samples):
     assert "9.25 per kW of the month's peak, 14:00-19:00" in run(samples / "urdb.json", "--date=2025-09-16")
 
 
+def test_a_free_first_tier_does_not_hide_the_next(samples):
+    shown = run(samples / "more/urdb_demand_tiers.json", "--date=2025-06-18")
+    assert "14 per kW of the month's peak above 20 kW" in shown
+
+
+def test_a_study_gives_the_layout(save, tmp_path):
+    (tmp_path / "study.toml").write_text('[tariff.layout]\nprice = "Spot"\nunit = "p/kWh"')
+    shown = json.loads(run(save("time,Spot\n00:00,20"), "--study", tmp_path / "study.toml", "--json"))
+    assert shown["hourly"] == [0.2] * 24
+
+
 def test_text_from_the_file_stays_text(save):
     shown = run(save("time,[red]price\x1b]0;x\x07\n00:00,0.1"))
     assert r"[red]price\x1b]0;x\x07" in shown

@@ -78,7 +78,7 @@ def in_both_scenarios(combine):
 
 
 BY_THE_HOUR = {"price": 1, "periods": [window(h, h + 1, price=price)[0] for h, price in enumerate(PRICES)]}
-ONE_TIER = {"energy_tiers": [{"above": 1040, "adder": 5}]}
+ONE_TIER = {"energy_tiers": [{"above": 1070, "adder": 5}]}
 FEATURES = {
     "demand charge": ({"tariff": {"demand_charge": 1}}, lambda d: d.cost + d.kw.max()),
     "peak so far": (
@@ -96,13 +96,6 @@ FEATURES = {
     "monthly charge above a peak": (
         {"tariff": {"demand_charge": 1, "demand_per": "month", "peak_so_far": 20}},
         lambda d: d.cost + max(d.kw.max() - 20, 0),
-    ),
-    "demand window": (
-        {"tariff": {"demand_charge": 1, "demand_window": "2h"}},
-        lambda d: (
-            d.cost
-            + max(d.kwh[d.hour < 2].sum() / 2, d.kwh[d.hour // 2 == 1].sum() / 2, d.kwh[d.hour == 4].sum())
-        ),
     ),
     "rising demand tiers": (
         {"tariff": {"demand_charge": 0.01, "demand_tiers": [{"above": 20, "charge": 2}]}},
@@ -122,7 +115,7 @@ FEATURES = {
     ),
     "energy tier": (
         {"meters": {"river": {"pumps": ["Big"], **BY_THE_HOUR, **ONE_TIER, "energy_so_far": 1000}}},
-        lambda d: d.cost + 5 * max(d.big_kw.sum() / 3 - 40, 0),
+        lambda d: d.cost + 5 * max(d.big_kw.sum() / 3 - 70, 0),
     ),
     "adder": (
         {"tariff": {**BY_THE_HOUR, "adder_periods": window(0, 1, price=1), "factor": 2}},
@@ -202,6 +195,16 @@ def test_hooke_jeeves_never_calls_a_broken_limit_feasible(days, feature):
     keys, cost = FEATURES[feature]
     result = pumpsched.optimize(MODEL, STUDY | keys, method="hooke-jeeves", max_simulations=150, workers=1)
     assert cost(found_day(days, result)) < np.inf if result.feasible else result.violations
+
+
+def test_a_demand_window_lets_a_pump_run_that_an_instant_peak_rules_out(days):
+    def cost(day):
+        return day.cost + max(day.kwh[day.hour < 3].sum() / 3, day.kwh[day.hour >= 3].sum() / 2)
+
+    tariff = {"demand_charge": 1, "demand_window": "3h"}
+    result = pumpsched.optimize(MODEL, STUDY | {"tariff": tariff}, max_simulations=500, workers=1)
+    assert result.cost == pytest.approx(min(map(cost, days)), rel=1e-4)
+    assert result.cost < 0.8 * cost(min(days, key=lambda day: day.cost + day.kw.max()))
 
 
 def test_a_carbon_price_moves_pumping_to_clean_hours(days, folder):

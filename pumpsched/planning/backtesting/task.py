@@ -54,7 +54,7 @@ class DayTask:
             "model": sha256(instance.document.to_bytes()).hexdigest(),
             "study": instance.study.model_dump(exclude={"network"}, exclude_defaults=True),
             "no limits set": instance.no_limits_set,
-            "rates": [rates.prices, rates.peak_charges, rates.carbon, rates.currency],
+            "rates": [rates.prices, rates.peak_charges, rates.carbon, rates.currency, *rates.energy_tiers],
             "warm start": instance.warm_start,
             "search": self.effort.model_dump(include=_SEARCH_KEYS)
             | self.effort.model_dump(exclude={"workers", *_SEARCH_KEYS}, exclude_defaults=True),

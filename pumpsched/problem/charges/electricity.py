@@ -3,33 +3,36 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
+from pumpsched._util.arrays import Floats
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.scope import named, power_of
 from pumpsched.problem.term import Charge, Metered, OnPeak, Term
 from pumpsched.study.specification import Specification
-from pumpsched.study.tariffs.tariff import ZERO, EnergyTier
-
-_CHANCE_OF_A_TIER = 0.5
-"""Slopes are taken before it is known whether a run reaches a tier. At a half they err least either way."""
+from pumpsched.study.tariffs.tariff import EnergyTier
 
 
 def terms(network: Network, spec: Specification) -> Iterator[Term]:
     rates, pumps = spec.rates, named("pump", network.pump_ids)
     yield Metered("energy", pumps, "kWh", lambda run: run.power, rates.prices, rates.from_model)
     for tier, meter in rates.energy_tiers:
-        slope = ZERO.plus(tier.extra, _CHANCE_OF_A_TIER)
-        yield _Tier("energy tier", (tier.name,), "kWh", power_of(network, meter), (slope,), tier=tier)
+        yield _Tier("energy tier", (tier.name,), "kWh", power_of(network, meter), (tier.extra,), tier=tier)
     for charge, meter in rates.peak_charges:
         yield OnPeak("demand", charge, power_of(network, meter))
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Tier(Metered):
-    """To a search it is a price on energy. The bill has what the pumps add to the tier, exactly."""
+    """The bill has what the pumps add to the tier. To a search it is a price, once a run reaches it."""
 
     tier: EnergyTier
+
+    def unit_costs(self, times: ArrayLike, near: Run | None = None) -> Floats:
+        reached = near is not None and self.tier.used(near.times, self.per_hour(near)[:, 0])[0] > 0
+        return super().unit_costs(times) * reached
 
     def lines(self, run: Run, timelines: Sequence[Timeline]) -> list[Charge]:
         kw = self.per_hour(run)[:, 0]

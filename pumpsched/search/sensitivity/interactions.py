@@ -8,6 +8,7 @@ from pumpsched._util.arrays import Floats
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity import tuning
+from pumpsched.study.tariffs.tariff import on_meter
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,13 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
     reached = filling > tuning.COUPLED_SHARE * filling.max(axis=1, initial=0, keepdims=True)
 
     rates, stations = context.spec.rates, context.spec.limits.stations.values()
-    singled_out = {each.pump for each in context.problem.plant.followers} | {
-        pump for _, pump in rates.peak_charges
-    }
+    singled_out = {each.pump for each in context.problem.plant.followers}
     singled_out |= set(context.evaluator.least_outputs.links)
 
     def terms(link: int) -> object:
         column, name = context.columns[link], links[link].id
         memberships = [name in members for members, _ in stations]
+        memberships += [on_meter(name, pumps) for _, pumps in (*rates.peak_charges, *rates.energy_tiers)]
         return (
             replace(links[link], id=name * (name in singled_out)),
             context.spec.prices_for(name),

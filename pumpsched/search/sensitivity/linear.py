@@ -90,7 +90,7 @@ class _Lineariser:
         self.new_period = (times + model.pattern_start) % model.pattern_step == 0
         self.anchored = (times % model.report_step == 0) | (self.new_period & (model.pattern_start == 0))
         self.anchored[-1] = self.new_period[-1] = True
-        self.unit_costs = self.vector.costs.unit_costs(times)
+        self.unit_costs = self.vector.costs.unit_costs(times, self.run)
 
     def sum_rates(self, signals: Floats, unit_costs: Floats) -> Floats:
         cost = (signals[:, self.vector.buying] * unit_costs).sum(axis=1, keepdims=True)
@@ -257,7 +257,7 @@ class _Lineariser:
 
         jump, after = differences[:, :tanks], self.filling[nodes]
         delay = np.where(later, 1.0, -1.0 * (known & ~self.anchored[nodes]))[:, None]
-        sums = self.sum_rates(differences, vector.costs.unit_costs(times - ~later))
+        sums = self.sum_rates(differences, vector.costs.unit_costs(times - ~later, self.run))
         impulses = np.concatenate([jump + after * delay, delay, sums], axis=1)
 
         # A peak or trough at the node moves along the two lines that meet there.

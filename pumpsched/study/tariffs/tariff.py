@@ -92,6 +92,11 @@ class PeakCharge:
     """What else the meter sees [kW]."""
 
     @property
+    def is_simple(self) -> bool:
+        """One rate on the pumps' highest power, which is all that an EPANET model can hold."""
+        return self.windows is None and not (self.already_kw or self.tiers or self.interval)
+
+    @property
     def bands(self) -> list[tuple[float, float, float]]:
         """From what power to what power each rate is still to be paid."""
         steps = [(0.0, self.rate), *self.tiers]

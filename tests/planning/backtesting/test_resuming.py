@@ -38,6 +38,15 @@ def test_a_day_with_other_inputs_or_damage_is_done_again(backtest, prices, varia
     assert "other inputs" in result.to_dict()["notes"][-1]
 
 
+def test_a_day_is_done_again_if_only_a_tier_of_its_rate_changes(backtest, samples, folder, pool):
+    rate = json.loads((samples / "urdb.json").read_text())["items"][0]
+    for upper, submitted in ((0.2, 1), (0.2, 1), (0.3, 2)):
+        rate["energyratestructure"] = [[{"rate": 0.1, "max": 50}, {"rate": upper}]] * 4
+        (folder / "rate.json").write_text(json.dumps(rate))
+        backtest(1, 1, tariff="rate.json")
+        assert pool.submitted == submitted
+
+
 def test_an_interrupted_run_sums_up_what_is_done_and_goes_on_later(backtest, folder):
     def interrupt(done, total):
         assert total == 6

@@ -130,3 +130,13 @@ def test_urdb_follows_the_month_and_the_weekend_within_a_run(samples):
 def test_urdb_refuses_what_it_cannot_price(save, rate, change, message):
     with pytest.raises(InputError, match=message):
         read_prices(save(json.dumps(rate | change))).tariff(None, 0, DAY)
+
+
+def test_a_list_of_charges_gives_its_demand_charges_and_tiers(save, samples):
+    tier = "\nelectric,energy,,9000,,5,10,12,18,0,4,0.2,$/kWh"
+    source = read_prices(save((samples / "more/we3.csv").read_text().strip() + tier))
+    summer, winter = (source.tariff(date(2025, month, 18), 0, DAY) for month in (6, 12))
+    maximum = PeakCharge("maximum", 11, None, monthly=True)
+    assert summer.peak_charges == (maximum, PeakCharge("peak", 18.5, ((12 * HOUR, 18 * HOUR),), monthly=True))
+    assert [(each.above_kwh, each.extra.values) for each in summer.energy_tiers] == [(9000, (0, 0.04, 0))]
+    assert (winter.peak_charges, winter.prices.values, winter.energy_tiers) == ((maximum,), (0.09,), ())
