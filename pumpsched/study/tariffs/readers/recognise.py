@@ -92,7 +92,7 @@ def _from_large_csv(start: bytes, request: Request, either: bool) -> PriceSource
             raise
         except InputError:
             pass
-        raise InputError(f"{error} If it holds many areas, name one with --area.") from None
+        raise InputError(f"{error}{' If it holds many areas, name one with --area.' * (not area)}") from None
 
 
 def _parse(data: bytes, request: Request) -> Table:
