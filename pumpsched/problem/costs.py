@@ -34,7 +34,7 @@ class Costs:
         self._metered = [term for term in self.terms if isinstance(term, Metered)]
         self.width = sum(len(term.items) for term in self._metered)
         """Of `quantities` and `unit_costs`."""
-        self.peaks = [term for term in self.terms if isinstance(term, OnPeak)]
+        self.peaks = [each for term in self.terms if isinstance(term, OnPeak) for each in term.single_rates()]
         self.per_start = np.zeros(len(spec.links))
         for term in self.terms:
             if isinstance(term, OnStarts):
@@ -54,6 +54,6 @@ class Costs:
         """What is being bought each second, by row."""
         return np.hstack([term.per_hour(run) for term in self._metered]) / HOUR
 
-    def unit_costs(self, times: ArrayLike) -> Floats:
-        """What one unit of each of `quantities` costs at each time."""
-        return np.hstack([term.unit_costs(times) for term in self._metered])
+    def unit_costs(self, times: ArrayLike, near: Run | None = None) -> Floats:
+        """What one unit of each of `quantities` costs at each time, in a run like `near`."""
+        return np.hstack([term.unit_costs(times, near) for term in self._metered])

@@ -8,8 +8,14 @@ import typer
 from typer.testing import CliRunner
 
 from pumpsched.cli.tariff import tariff
+from pumpsched.errors import InputError
 
-EXPECTED = json.loads((Path(__file__).parents[1] / "data" / "tariffs" / "expected.json").read_text())
+SAMPLES = Path(__file__).parents[1] / "data" / "tariffs"
+EXPECTED = {
+    f"{folder}{name}": expected
+    for folder in ("", "more/")
+    for name, expected in json.loads((SAMPLES / folder / "expected.json").read_text("utf-8")).items()
+}
 
 
 def run(*arguments):
@@ -22,6 +28,10 @@ def run(*arguments):
 def test_each_sample_gives_its_known_hourly_prices(samples, name):
     expected = EXPECTED[name]
     options = [f"--{key}={expected[key]}" for key in ("date", "timezone", "area") if expected.get(key)]
+    if expected["hourly"] is None:
+        with pytest.raises(InputError, match="none of its rows applies on 2025-01-15"):
+            run(samples / name, *options)
+        return
     shown = json.loads(run(samples / name, *options, "--json"))
     assert shown["hourly"] == pytest.approx(expected["hourly"], abs=1e-6)
     assert shown["unit"] == expected["unit"]
@@ -33,6 +43,17 @@ def test_a_repeated_hour_is_shown_twice(samples):
 
 def test_demand_charges_are_shown(samples):
     assert "9.25 per kW of the month's peak, 14:00-19:00" in run(samples / "urdb.json", "--date=2025-09-16")
+
+
+def test_a_free_first_tier_does_not_hide_the_next(samples):
+    shown = run(samples / "more/urdb_demand_tiers.json", "--date=2025-06-18")
+    assert "14 per kW of the month's peak above 20 kW" in shown
+
+
+def test_a_study_gives_the_layout(save, tmp_path):
+    (tmp_path / "study.toml").write_text('[tariff.layout]\nprice = "Spot"\nunit = "p/kWh"')
+    shown = json.loads(run(save("time,Spot\n00:00,20"), "--study", tmp_path / "study.toml", "--json"))
+    assert shown["hourly"] == [0.2] * 24
 
 
 def test_text_from_the_file_stays_text(save):
