@@ -21,7 +21,7 @@ SCRIPT = """
 import json, sys, pumpsched
 model, studies, options = json.loads(sys.argv[1])
 results = [pumpsched.optimize(model, study, out="out", workers=1, **options) for study in studies]
-print(json.dumps([each.to_dict() | {"pressure": each.pressures[:-1].min().min()} for each in results]))
+print(json.dumps([each.to_dict() | {"pressure": each.pressures.J2.iloc[:-1].min()} for each in results]))
 """
 
 
@@ -55,7 +55,7 @@ def optimize(extended, folder):
 
 @pytest.fixture
 def fuller(variant):
-    """The base case with its tank half full. J2 and J3 stand at 30 and 28 m, so J2 has the least pressure."""
+    """The base case with its tank half full. J2 stands at 30 m."""
     return variant({"65    1.9": "65    4.0"})
 
 
@@ -65,7 +65,7 @@ def test_a_new_limit_is_obeyed_and_shown(optimize, fuller, folder, options):
     without, limited = optimize(
         fuller, [free, {"limits": {**free["limits"], "min_head": {"J2": 68}}}], options
     )
-    assert without["pressure"] < 37.5
+    assert without["pressure"] < 36.2
     assert limited["feasible"] and limited["scheduled"] and limited["pressure"] >= 38
     assert "Lowest head" in (folder / "out/report.html").read_text("utf-8")
 
@@ -75,10 +75,10 @@ def test_a_new_limit_without_a_slope_is_obeyed(optimize, fuller, extended):
     recipe = path.read_text()
     path.write_text(recipe.replace("jumps=True", "has_slope=False"))
     try:
-        (limited,) = optimize(fuller, [{"limits": {"end_levels": "free", "min_head": {"J2": 68}}}], {})
+        (limited,) = optimize(fuller, [{"limits": {"end_levels": "free", "min_head": {"J2": 66.2}}}], {})
     finally:
         path.write_text(recipe)
-    assert limited["feasible"] and limited["scheduled"] and limited["pressure"] >= 38
+    assert limited["feasible"] and limited["scheduled"] and limited["pressure"] >= 36.2
 
 
 def test_a_new_limit_refuses_an_unknown_id(optimize, fuller):

@@ -74,7 +74,9 @@ class Instance:
 
     def before_release(self, links: Collection[str]) -> Problem:
         """The problem from which a search can release any of these links."""
-        return self.as_it_stands(*self._held(links))
+        document, followers = self._held(links)
+        controls.release(document, links)  # Refuses a rule that cannot be split, while its line is known.
+        return self.as_it_stands(document, followers)
 
     def _held(self, links: Collection[str]) -> tuple[Document, tuple[controls.Follower, ...]]:
         """The model with the study's links held open or closed, and the followers of these links."""

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from math import inf
 
 import numpy as np
 
@@ -35,6 +36,7 @@ _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
 _AMPLE_RUNS = 60  # With so many, a search of all links at once seldom fails on a sound model.
 _SCARCE_RUNS = 8  # With fewer, it seldom reaches a feasible schedule.
 _TAKEOVER_SHARE = 0.15  # Of the budget, in between: the takeover is then only an insurance.
+_PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely tied for one pump to gain.
 _ALL_LINKS_SHARE = 0.7  # Of what is left on an unsound model, before the links taken over are refined alone.
 _HEADROOM_SHARE, _HEADROOM_SECONDS = 0.05, 1.0  # The headroom gets this share of the limit, or these seconds.
 _LEAST_RUNS = 3  # A search with fewer, beside the check of its result, is not begun.
@@ -76,9 +78,8 @@ class TimedControls:
         if needless or not (standing := today.score(limits := spec())).feasible:
             return None
         until = driver.used + _TAKEOVER_SHARE if today.sound and runs >= _SCARCE_RUNS else 1.0
-        method = Takeover(
-            PartialCandidate({}, standing, today.timelines), self._potential(), len(limits.cases)
-        )
+        start, patience = PartialCandidate({}, standing, today.timelines), _PATIENCE if today.sound else inf
+        method = Takeover(start, self._potential(), len(limits.cases), patience)
         return driver.run(replace(self._problem, spec=limits), method, lambda _: driver.used > until)
 
     def _potential(self) -> dict[str, float]:

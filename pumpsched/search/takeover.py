@@ -124,8 +124,12 @@ def _in_every_case(evaluator: Evaluator, schedule: Schedule, forecast: Evaluatio
 class Takeover:
     """Its problem has today's controls in it: see `releasing`."""
 
-    def __init__(self, today: PartialCandidate, potential: Mapping[str, float], cases: int) -> None:
-        """`potential` is the most that each link could save by itself. They are tried in that order."""
+    def __init__(
+        self, today: PartialCandidate, potential: Mapping[str, float], cases: int, patience: float
+    ) -> None:
+        """`potential` is the most that each link could save by itself. They are tried in that order, until
+        `patience` of them in a row have gained nothing."""
+        self._patience, self._failures = patience, 0
         self._best, self._simulations = today, _SIMULATIONS + _RECHECKS * cases
         ranked = sorted(potential, key=lambda link: -potential[link])
         self._waiting = deque[tuple[str, Timeline | None]](
@@ -133,13 +137,14 @@ class Takeover:
         )
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
-        if not self._waiting:
+        if not self._waiting or self._failures >= self._patience:
             return None
         link, known = self._waiting.popleft()
         return _TakeOver(link, self._best, known, self._simulations)
 
     def absorb(self, task: Task, report: TaskReport) -> None:
         assert isinstance(task, _TakeOver)
+        self._failures = 0 if report.best else self._failures + 1
         if not isinstance(found := report.best, PartialCandidate):
             return
         behind = found

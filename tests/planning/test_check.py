@@ -45,6 +45,7 @@ def test_each_fault_of_a_run(cases, case, kind, item):
         ({CONTROLS: "", "6    14": "6    40"}, "[STATUS]\nP1 CLOSED", "draining tank", "T1"),
         ({"BELOW 2": "BELOW 1.9", "ABOVE 5": "ABOVE 1.91"}, "", "chatter", "P1"),
         ({"HC1  45    52": "HC1  45    36"}, "", "tank cannot fill", "T1"),
+        ({"HEAD HC1": "POWER 5e6"}, "", "absurd power", "P1"),
         ({}, BOOSTER, "pump serves no tank", "B"),
         ({"Global Price       0.08": ""}, "", "no prices", ""),
         ({"Global Pattern     PRICE": ""}, "", "flat prices", ""),

@@ -21,17 +21,16 @@ def test_expensive_hours_move_to_cheap_ones():
     assert hours == {True: [(4, 13), (22, 24)], False: [(0, 2), (4, 7), (9, 15)]}
 
 
-def test_a_very_short_search_returns_part_of_the_saving_and_says_what_it_left(networks):
-    result = pumpsched.optimize(
-        networks / "hillside.inp", max_simulations=7, workers=1, end_levels="as-today"
-    )
+def test_a_very_short_search_returns_part_of_the_saving_and_says_what_it_left(variant):
+    result = pumpsched.optimize(with_raw_water_pump(variant, 60), max_simulations=7, workers=1)
     record = result.to_dict()
-    assert result.feasible and result.cost < result.baseline.cost
-    assert record["scheduled"] and record["unscheduled"]
-    assert sorted(record["scheduled"] + record["unscheduled"]) == ["Assist", "Booster", "Duty"]
-    assert any("today's controls" in note and record["unscheduled"][0] in note for note in result.notes)
-    controlled = {line.words[1] for line in result._document.section("CONTROLS") if "IF" in line.words}
-    assert controlled == set(record["unscheduled"])
+    assert result.feasible and result.cost < 0.95 * result.baseline.cost
+    assert len(record["scheduled"]) == len(record["unscheduled"]) == 1
+    assert any(
+        note.startswith(f"Pump {record['unscheduled'][0]} keeps today's controls") for note in result.notes
+    )
+    timed = {line.words[1] for line in result._document.section("CONTROLS") if "TIME" in line.words}
+    assert timed == set(record["scheduled"])
     assert result.cost == pytest.approx(record["progress"][-1]["cost"])
 
 

@@ -21,6 +21,7 @@ SERIOUS = (
     "no pumps",
     "too slow",
     "tank without size",
+    "absurd power",
     "no convergence",
     "dry zone",
     "empty tank",

@@ -19,6 +19,7 @@ from pumpsched.problem.scope import NO_FLOW
 from pumpsched.results.record import Finding
 from pumpsched.study.specification import FORECAST, WARNING
 
+ABSURD_KW = 1e6  # Several times the largest pump that there is.
 _CHATTER = 48  # Times a day that flow stops and starts: more than any operator would allow.
 _NOTABLE_FALL = 0.05  # Of a tank's range.
 _UNCONVERGED = (f"1, {WARNINGS[1]}", f"2, {WARNINGS[2]}")
@@ -39,6 +40,7 @@ class TodaysRun:
 
     def findings(self) -> Iterator[Finding]:
         yield from self._convergence()
+        yield from self._absurd_power()
         yield from self._dry_zones()
         yield from self._tanks()
         yield from self._pumps()
@@ -66,6 +68,12 @@ class TodaysRun:
                 "",
                 f"The hydraulics do not converge {self._lasting(unconverged[0])}. {advice}",
             )
+
+    def _absurd_power(self) -> Iterator[Finding]:
+        peaks = zip(self._network.pump_ids, self._run.power.max(axis=0).tolist(), strict=True)
+        absurd = {pump: f"draws {peak:.1e} kW" for pump, peak in peaks if peak > ABSURD_KW}
+        advice = "No cost from this model means anything. Check the pump curves, and what cuts off the flow."
+        yield from grouped("absurd power", "Pump", absurd, "draw more than any real pump", advice)
 
     def _dry_zones(self) -> Iterator[Finding]:
         advice = "Check the tanks, pumps and closed pipes that supply them."
