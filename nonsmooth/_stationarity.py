@@ -58,15 +58,24 @@ class _Test:
         cuts, lasting = [*objective.history.cuts, *variants], set(map(id, variants))
         probes = MOST_PROBES_LARGE if self._large else min(10 * n + 50, PROBE_WORK // n**2)
         models, unprobed = objective.history.linearisations, 0
+        # A method that steps to where its cuts meet f makes far ones look right, even if f is not convex.
+        doubted = {id(cut): cut for cut in objective.history.cuts if objective.run.function.kinked}
         while probes:
             errors = self._errors(cuts)
             near = np.flatnonzero(errors <= NEAR * self._gap)
             cuts = [cuts[i] for i in near]
             step, weights = self._nearest_room(cuts, errors[near]) if cuts else self._any_way_out()
             if step is None:
-                flawed = {i for i in np.flatnonzero(weights) if not cuts[i].is_sound}
+                used = np.flatnonzero(weights)
+                flawed = {i for i in used if not cuts[i].is_sound} or {
+                    i for i in used if doubted.pop(id(cuts[i]), None) and not self._holds_halfway(cuts[i])
+                }
+                if objective.best.value < floor:
+                    break
                 if not flawed:
                     return True
+                if objective.best.value < self._value:
+                    self._centre_on_best()
                 cuts = [cut for i, cut in enumerate(cuts) if i not in flawed]
                 probes -= 1
                 continue
@@ -102,6 +111,14 @@ class _Test:
         terms, rises = np.array(gradients) * (self._x - np.array(points)), np.array(values) - self._value
         errors = np.abs(rises + terms.sum(axis=1)) + self._blur * np.abs(terms).sum(axis=1)
         return np.asarray(np.maximum(errors, UPHILL * rises))
+
+    def _holds_halfway(self, cut: PastCut) -> bool:
+        """Return whether the cut is as close to f halfway to the centre as at it, as a convex f ensures."""
+        half = (self._x - cut.x) / 2
+        if not half.any():
+            return True
+        error = self._objective.at_user(cut.x + half).value - cut.value - cut.gradient @ half
+        return bool(abs(error) <= self._errors([cut])[0] + self._gap)
 
     def _any_way_out(self) -> tuple[Floats, Floats]:
         """Return a short step from a point that has no subgradient."""

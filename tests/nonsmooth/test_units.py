@@ -122,6 +122,22 @@ def test_far_cuts_of_a_nonconvex_function_prove_nothing(method):
     assert not result.success or result.fun <= 1e-5
 
 
+@pytest.mark.parametrize("method", ["auto", "bundle"])
+@pytest.mark.parametrize("derived", [True, False])
+@pytest.mark.parametrize("factor", [1e3, 1e6])
+@pytest.mark.parametrize("scale", [(0.2, 0.3), (1, 0.01), (600, 0.01), (2e4, 5e3)])
+def test_far_cuts_that_meet_a_steep_nonconvex_function_prove_nothing(scale, factor, derived, method):
+    crescent = problems.get("crescent")
+    result = minimize(
+        lambda y: factor * (crescent.fun(y / scale) + 2),
+        crescent.x0 * scale,
+        (lambda y: factor * crescent.jac(y / scale) / scale) if derived else None,
+        method,
+    )
+    assert result.success
+    assert crescent.fun(result.x / scale) <= 1e-5
+
+
 def test_a_coarse_last_tau_is_no_success():
     cb2 = problems.get("cb2")
     assert (
