@@ -71,11 +71,12 @@ def test_a_new_limit_is_obeyed_and_shown(optimize, fuller, folder, options):
 
 
 def test_a_new_limit_without_a_slope_is_obeyed(optimize, fuller, extended):
+    study = {"recheck": False, "limits": {"end_levels": "free", "min_head": {"J2": 66.2}}}
     path = extended / "problem/constraints/heads.py"
     recipe = path.read_text()
     path.write_text(recipe.replace("jumps=True", "has_slope=False"))
     try:
-        (limited,) = optimize(fuller, [{"limits": {"end_levels": "free", "min_head": {"J2": 66.2}}}], {})
+        (limited,) = optimize(fuller, [study], {})
     finally:
         path.write_text(recipe)
     assert limited["feasible"] and limited["scheduled"] and limited["pressure"] >= 36.2
