@@ -90,7 +90,6 @@ def _tightest_kept(
     instance: Instance, today: Replayed, model: Replayed
 ) -> tuple[Specification, tuple[Check, ...]]:
     """The limits to hold the model against and, if those are relaxed, what it does beyond the defaults."""
-    model.score(instance.spec)  # If it is today's, a run that it has only now had time for must count.
     strict = _as_asked(instance, today)
     if not (beyond := model.violations(strict)):
         return strict, ()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pumpsched._util.clock import DAY, format_elapsed
+from pumpsched._util.clock import DAY, HOUR, format_elapsed
 from pumpsched._util.wording import listed, sentence
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.hydraulics.zones import reservoir_feeders
@@ -20,7 +20,7 @@ _NOTABLE_DRAW = 0.01  # Of the volume that is pumped into a reservoir today.
 
 def schedule_notes(instance: Instance, schedule: Schedule, today: Replay, ours: Replay) -> Iterator[str]:
     if today.whole_run().power.max(initial=0) > ABSURD_KW:
-        yield f"{SAVING_CAVEAT}, or all of it, is not real: the model's pumps draw an impossible power."
+        yield f"{SAVING_CAVEAT}, none may be real: the model's pumps draw an impossible power."
     if left := [rules.id for rules in instance.spec.scheduled if rules.id not in schedule]:
         kept = sentence(left, "Pump", "keeps today's controls", "keep today's controls")
         yield f"{kept}: no further saving was found in the time. Scheduled: {listed(list(schedule))}."
@@ -70,8 +70,11 @@ def _drawn_reservoirs(instance: Instance, schedule: Schedule, today: Replay, our
         if pump in schedule and was - now > _NOTABLE_DRAW * was:
             refilled = all(each in instance.spec.refilled_reservoirs for each in reservoirs)
             balance = "still gets as much as it gives" if refilled else "EPANET never lets run low"
+            prices = instance.spec.prices_for(pump).at(before.times)
+            worth = float(before.spans @ (before.power[:, column] * prices)) / HOUR * (was - now) / was
             yield (
-                f"{SAVING_CAVEAT} is water that is not pumped: pump {pump} lifts {was - now:,.0f} "
+                f"{SAVING_CAVEAT}, about {worth:,.2f} is water that is not pumped. "
+                f"Pump {pump} lifts {was - now:,.0f} "
                 f"{network.units.volume} less into reservoir {listed(reservoirs)}, which {balance}. "
                 f'If it needs that water, set own_controls = true under [pumps."{pump}"].'
             )

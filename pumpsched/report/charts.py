@@ -37,7 +37,7 @@ from pumpsched.study.tariffs.tariff import StepSeries
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY)
 _SHADES = ("#ffffff", "#fef8ea", "#fdf0d4", "#fbe6bb")
-"""From the cheapest price to the dearest."""
+"""From the cheapest price to the most expensive."""
 _SHADE_NAMES = {0: "Cheapest hours", len(_SHADES) - 1: "Most expensive hours"}
 
 
@@ -206,7 +206,7 @@ class Charts:
         return [draw(label, self._times, table[:, i], colour) for i, (label, colour) in looks.items()]
 
     def _tariff_shades(self, tariffs: Sequence[StepSeries], y: Axis) -> list[Boxes]:
-        """A strip for each tariff, from the top down, darker where that tariff is dearer."""
+        """A strip for each tariff, from the top down, darker where that tariff is higher."""
         if shared := len(set(tariffs)) == 1:
             tariffs = tariffs[:1]
         horizon, extents = self._record.horizon, defaultdict(list)

@@ -89,7 +89,7 @@ def saving(record: Record, volume_unit: str) -> Answer:
         effect = "taken off" if correction < 0 else "added to"
         size = money(abs(correction), record.currency)
         details.append(f"For the difference in stored water, {size} is {effect} the saving.")
-    details += [note for note in record.notes if note.startswith(SAVING_CAVEAT)]
+    details += (caveats := [note for note in record.notes if note.startswith(SAVING_CAVEAT)])
     if today.violations and not today.sound:
         details.append(f"Today's run has faults, such as {today.violations[0].message}.")
     if round(net, 2) <= 0:
@@ -98,7 +98,8 @@ def saving(record: Record, volume_unit: str) -> Answer:
         )
         return Answer(question, "No saving", details + broken)
     share = f" ({net / today.cost:.1%})" if today.cost > 0 else ""
-    return Answer(question, f"Saves {money(net, record.currency)}{share}", details, "good")
+    headline = f"Saves {money(net, record.currency)}{share}"
+    return Answer(question, headline, details, "caution" if caveats else "good")
 
 
 def verdict_line(record: Record) -> str:

@@ -10,7 +10,7 @@ from pumpsched.study.tariffs.tariff import StepSeries
 FORMAT_VERSION = 1
 FEASIBLE, NO_WORSE, INFEASIBLE = "feasible", "no worse than today", "infeasible"
 RECHECK, HEADROOM = "the check at a one-minute step", "how far demand may vary"
-SAVING_CAVEAT = "Part of the saving"
+SAVING_CAVEAT = "Of the saving"
 """The start of any note that must stand beside the saving."""
 
 

@@ -110,9 +110,7 @@ def _periods(prices: StepSeries, forced: Hours, spec: Specification) -> list[tup
     means = np.array([prices.at(days + (start - spec.clock_start) % DAY).mean() for start, _ in spans])
     lengths = np.array([end - start for start, end in spans])
     classes = means
-    if (
-        len(set(means)) > _MOST_PRICES
-    ):  # A market's: the cheapest third of the day, the next, and the dearest.
+    if len(set(means)) > _MOST_PRICES:  # A market's: group the day's hours into thirds by price.
         shares = np.arange(1, _PRICE_CLASSES) / _PRICE_CLASSES
         classes = np.quantile(means, shares, weights=lengths, method="inverted_cdf").searchsorted(means)
     groups = defaultdict(list)
