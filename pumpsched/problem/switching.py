@@ -30,7 +30,7 @@ def rule_margins(rules: LinkRules, timeline: Timeline, spec: Specification, case
 
 def switch_count(rules: LinkRules, horizon: int) -> int:
     """The most switches that the rules allow: the thesis's N_SW, less the two fixed ends."""
-    days, was_on = -(-horizon // DAY), bool(rules.before and rules.before.on)
+    days, was_on = -(-horizon // DAY), rules.before.on if rules.before else not rules.cyclic
     by_starts = None if rules.max_starts is None else 2 * rules.max_starts * days + was_on
     return min(most for most in (by_starts, rules.max_switches) if most is not None)
 
@@ -55,8 +55,8 @@ def _checks(rules: LinkRules, timeline: Timeline) -> Iterator[tuple[str, float, 
 def whole_spells(rules: LinkRules, timeline: Timeline) -> list[Spell]:
     """The runs and rests whose length is known.
 
-    A day repeats, so its last spell goes on into its first. A plan from a known state does not: its last
-    spell has no end yet, and its first may have begun long before.
+    In a day that repeats, the last spell goes on into the first. In any other plan, the last spell has no
+    end yet, and the first may have begun long before.
     """
     spells = list(timeline.spells())
     if before := rules.before:
@@ -65,6 +65,8 @@ def whole_spells(rules: LinkRules, timeline: Timeline) -> list[Spell]:
             return spells[goes_on:-1]
         earlier = (-before.seconds, spells[0][1] * goes_on, rules.setting * before.on)
         return [earlier, *spells[goes_on:]][:-1]
+    if not rules.cyclic:
+        return spells[1:-1]
     if timeline.on != timeline.ends_on:
         return spells
     (_, wraps_to, _), (start, _, speed) = spells[0], spells[-1]
@@ -72,7 +74,29 @@ def whole_spells(rules: LinkRules, timeline: Timeline) -> list[Spell]:
 
 
 def conformed(spec: Specification, schedule: Schedule, resolution: int) -> Schedule:
-    return {rules.id: conform(rules, schedule[rules.id], resolution) for rules in spec.scheduled}
+    found = {rules.id: conform(rules, schedule[rules.id], resolution) for rules in spec.scheduled}
+    for _ in found:  # A pump that is required may require another.
+        lacking = [
+            (rules, extended)
+            for rules in spec.scheduled
+            if (extended := _covering(rules, found, spec)) != found[rules.id]
+        ]
+        if not lacking:
+            break
+        found |= {rules.id: conform(rules, timeline, resolution) for rules, timeline in lacking}
+    return found
+
+
+def _covering(rules: LinkRules, schedule: Schedule, spec: Specification) -> Timeline:
+    """A pump's timeline, made to run also whenever a pump that requires it does."""
+    own = schedule[rules.id]
+    needed = [
+        (start, end, own.setting_at(start) or rules.setting)
+        for other in spec.scheduled
+        if other.requires == rules.id
+        for start, end, _ in schedule[other.id].runs
+    ]
+    return Timeline.from_runs(own.horizon, [*own.runs, *needed]) if needed else own
 
 
 def conform(rules: LinkRules, timeline: Timeline, resolution: int) -> Timeline:

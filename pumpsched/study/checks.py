@@ -32,6 +32,9 @@ def check_ids(study: Study, network: Network) -> None:
         require_known(
             f"pumps.{pump}.trigger_tank", filter(None, [section.trigger_tank]), "tank", network.tank_ids
         )
+        require_known(f"pumps.{pump}.requires", filter(None, [section.requires]), "pump", network.pump_ids)
+        if section.requires == pump:
+            raise InputError(f"pumps.{pump}.requires names the pump itself. Give the ID of another.")
     require_known("tanks", study.tanks, "tank", network.tank_ids)
     require_known("sources", study.sources, "reservoir", network.sources)
     require_known("links", study.links, "link", network.links)
@@ -57,6 +60,7 @@ def check_consistent(spec: Specification, network: Network) -> None:
         _check_tank(tank, limits)
     for rules in spec.links:
         _check_pump(rules, spec)
+        _check_required(rules, spec)
     must_run = {rules.id: rules.must_run for rules in spec.links}
     for name, (pumps, most) in limits.stations.items():
         for time, _ in (window for pump in pumps for window in must_run[pump]):
@@ -118,3 +122,18 @@ def _check_pump(rules: LinkRules, spec: Specification) -> None:
                 f"{key}.must_run and .out_of_service need {needed} {name[4:]}, "
                 f"but {name} = {most}. Change one."
             )
+
+
+def _check_required(rules: LinkRules, spec: Specification) -> None:
+    required = next((each for each in spec.links if each.id == rules.requires), None)
+    if required is None:
+        return
+    held, whole = spec.limits.held, ((0, spec.horizon),)
+    on_key, on = f"pumps.{rules.id}.must_run", rules.must_run
+    if held.get(rules.id) == "open":
+        on_key, on = f"links.{rules.id} = 'open'", whole
+    off_key, off = f"pumps.{required.id}.out_of_service", required.out_of_service
+    if held.get(required.id) == "closed":
+        off_key, off = f"links.{required.id} = 'closed'", whole
+    if any(a < d and c < b for (a, b), (c, d) in product(on, off)):
+        raise InputError(f"{on_key} contradicts {off_key}, because of pumps.{rules.id}.requires. Change one.")

@@ -132,7 +132,9 @@ def _pump_rules(
                 min_rest=section.min_rest or 0,
                 out_of_service=laid(section.out_of_service),
                 must_run=laid(section.must_run),
+                requires=None if section.requires == pump else section.requires,
                 before=state.links.get(pump),
+                cyclic=study.limits.cyclic,
             )
         )
     return tuple(found)

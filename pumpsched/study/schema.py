@@ -219,6 +219,7 @@ class CarbonSection(Section):
 class LimitsSection(Section):
     max_starts: Switches | None = None
     max_switches: Switches | None = None
+    cyclic: bool = True
     end_levels: Annotated[Literal["each", "total", "as-today", "free"], Word] | None = None
     volume_tolerance: Fraction | None = None
     min_pressure: Number | None = None
@@ -233,6 +234,7 @@ class PumpSection(Section):
     max_switches: Switches | None = None
     min_run: Duration | None = None
     min_rest: Duration | None = None
+    requires: str | None = None
     start_cost: Amount = 0
     out_of_service: list[Window] = []
     must_run: list[Window] = []

@@ -33,8 +33,11 @@ class LinkRules:
     min_rest: int = 0
     out_of_service: Windows = ()
     must_run: Windows = ()
+    requires: str | None = None
+    """A pump that must be on whenever this link is."""
     before: LinkState | None = None
-    """Where this is not known the plan repeats, so that its end leads into its start."""
+    cyclic: bool = True
+    """Unless `before` is known, the plan repeats, so that its end leads into its start."""
 
     @property
     def item(self) -> str:
@@ -42,7 +45,7 @@ class LinkRules:
 
     @property
     def repeats(self) -> bool:
-        return self.before is None
+        return self.cyclic and self.before is None
 
     def nearest_setting(self, wanted: float) -> float:
         if self.setting_range:
@@ -50,7 +53,9 @@ class LinkRules:
         return min((self.setting, *self.other_settings), key=lambda each: abs(each - wanted))
 
     def start_times(self, timeline: Timeline) -> list[int]:
-        return timeline.start_times(self.before.on if self.before else None)
+        if self.before:
+            return timeline.start_times(self.before.on)
+        return timeline.start_times(None if self.cyclic else timeline.on)
 
     def daily_starts(self, timeline: Timeline) -> list[int]:
         """The starts in each 24 hours."""

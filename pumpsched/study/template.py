@@ -73,6 +73,7 @@ network = {model}
 [limits]
 # max_starts = 3              # per pump and day; 3, unless max_switches is set
 # max_switches = 6            # per pump, in the whole horizon
+# cyclic = true               # the plan repeats, so its end joins its start
 # end_levels = "each"         # or "total", "as-today", "free"; each
 # volume_tolerance = "10%"    # with end_levels = "total"
 # min_pressure = 0            # at junctions with demand; 0
@@ -86,6 +87,7 @@ network = {model}
 # max_switches = 6
 # min_run = "1h"
 # min_rest = "30min"
+# requires = {pump}   # a pump that must be on whenever this one is
 # start_cost = 0.5
 # out_of_service = [{{ from = "09:00", to = "12:00" }}]
 # must_run = [{{ from = "01:00", to = "02:00" }}]

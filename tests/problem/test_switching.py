@@ -44,3 +44,12 @@ def test_a_run_that_has_begun_goes_on_until_it_is_long_enough():
     rules = LinkRules("P", min_run=2 * HOUR, before=LinkState(on=True, seconds=HOUR // 2))
     assert not obeys(rules, runs(1, 8, 12))
     assert conform(rules, runs(1, 8, 12), 60).runs == [(0, 1.5 * HOUR, 1), (8 * HOUR, 12 * HOUR, 1)]
+
+
+def test_a_day_that_does_not_repeat_has_free_ends():
+    early = Timeline.from_switches(DAY, True, [HOUR, 8 * HOUR, 12 * HOUR, 23 * HOUR + 1800])
+    limits = {"max_starts": 2, "min_run": 2 * HOUR, "min_rest": 2 * HOUR}
+    assert obeys(LinkRules("P", cyclic=False, **limits), early)
+    assert not obeys(LinkRules("P", **limits), early)
+    on_at_first = Timeline.from_switches(DAY, True, [6 * HOUR])
+    assert [LinkRules("P", cyclic=each).most_starts(on_at_first) for each in (True, False)] == [1, 0]

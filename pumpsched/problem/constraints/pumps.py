@@ -14,6 +14,7 @@ from pumpsched.study.tariffs.tariff import Windows
 
 def constraints(scope: Scope) -> Iterator[Constraint]:
     yield from _stations(scope)
+    yield from _required_pumps(scope)
     yield from _power_caps(scope)
     yield from _pump_windows(scope)
     yield from _speed_ranges(scope)
@@ -31,6 +32,23 @@ def _stations(scope: Scope) -> Iterator[Constraint]:
         lambda run: (run.speed > 0) @ members,
         AT_MOST,
         np.array([most for _, most in stations.values()], dtype=float),
+        scale=10.0,
+        applies=scope.during,
+        jumps=True,
+    )
+
+
+def _required_pumps(scope: Scope) -> Iterator[Constraint]:
+    ids, dependent = [rules.id for rules in scope.spec.links], [r for r in scope.spec.links if r.requires]
+    own = pick("setting", ids, [rules.id for rules in dependent])
+    required = pick("setting", ids, [str(rules.requires) for rules in dependent])
+    yield Constraint(
+        "running without the pump that it requires",
+        tuple(rules.item for rules in dependent),
+        "pumps",
+        lambda run: 1.0 * (own(run) > 0) - (required(run) > 0),
+        AT_MOST,
+        np.zeros(len(dependent)),
         scale=10.0,
         applies=scope.during,
         jumps=True,

@@ -39,6 +39,7 @@ class MoveLimits:
             self.breakpoints.append(sorted(time for time in breakpoints if time <= spec.horizon))
         ids = [rules.id for rules in self.links]
         stations = [members for members, _ in spec.limits.stations.values()]
+        stations += [(rules.id, rules.requires) for rules in self.links if rules.requires]
         self.partners = [
             [
                 other
@@ -235,7 +236,8 @@ class Moves:
         for link, (rules, timeline) in enumerate(zip(self._move_limits.links, self._timelines, strict=True)):
             for start, end, setting in timeline.spells():
                 # A spell at either end of the horizon may be part of a longer one, across the join.
-                whole = (start > 0 and end < timeline.horizon) or timeline.on != timeline.ends_on
+                inside, joined = start > 0 and end < timeline.horizon, timeline.on == timeline.ends_on
+                whole = inside or (rules.cyclic and not joined)
                 least = (rules.min_run if setting else rules.min_rest) * whole
                 yield (link, start), (link, end), max(end - start - least, 0)
             for other in self._move_limits.partners[link]:

@@ -47,6 +47,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
     rates, stations = context.spec.rates, context.spec.limits.stations.values()
     singled_out = {each.pump for each in context.problem.plant.followers}
     singled_out |= set(context.evaluator.least_outputs.links)
+    singled_out |= {rules.requires for rules in context.spec.links if rules.requires}
 
     def terms(link: int) -> object:
         column, name = context.columns[link], links[link].id
