@@ -25,10 +25,13 @@ class Budget:
     """Like `spent`, but a run at a finer step counts for the longer time that it takes."""
     engine_seconds: float = 0.0
 
-    @contextmanager
-    def spending(self, simulations: float, weight: float = 1.0) -> Iterator[None]:
+    def require(self, simulations: float) -> None:
         if self.spent + simulations > self.most or time.time() > self.deadline:
             raise OutOfBudget
+
+    @contextmanager
+    def spending(self, simulations: float, weight: float = 1.0) -> Iterator[None]:
+        self.require(simulations)
         self.spent += simulations
         self.work += simulations * weight
         started = time.perf_counter()

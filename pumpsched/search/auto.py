@@ -8,8 +8,6 @@ from random import Random
 from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.evaluator import Problem
-from pumpsched.search.beam.beam import BeamSearch
-from pumpsched.search.beam.stages import few_choices, stage_length
 from pumpsched.search.initialization import Initialization, Initialize
 from pumpsched.search.local_search.improve import Improve, Plan
 from pumpsched.search.task import Candidate, Task, TaskReport
@@ -45,7 +43,7 @@ class Auto:
             self._initialization, best, used
         )
 
-    def _beam_search(self, initialization: Initialization, used: float) -> BeamSearch | None:
+    def _beam_search(self, initialization: Initialization, used: float) -> "BeamSearch | None":
         widest = _WIDEST_BEAM if self._staged else _WIDEST_BEAM // 5
         width = min(round(_NARROWEST_BEAM * 1.8 ** min(self._beams, 10)), widest)
         due = (

@@ -21,6 +21,7 @@ from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit, peak_li
 from pumpsched.problem.term import OnPeak
 from pumpsched.study.specification import FORECAST
 
+FLOOR, RIM = "minimum level", "maximum level"
 _GROSS_SPELL = 10 * HOUR
 _SMALL_JUMP = 0.01  # Of a limit's scale. Time spent further beyond it than this counts in full.
 
@@ -108,6 +109,15 @@ class ConstraintVector:
             [t.id in working_set.guarded for t in network.tanks], np.inf, scope.of_tanks("max_level")
         )
 
+    @property
+    def names(self) -> tuple[tuple[str, str, str], ...]:
+        """The limit, item and unit of each limited value, and then of each limited total."""
+        instants, sums = (
+            [(limit.name, item, limit.unit) for limit in limits for item in limit.items]
+            for limits in (self._instants, self._sums)
+        )
+        return (*instants, *(sums[place] for place in self._totals))
+
     def read(self, run: Run) -> "Response":
         rows = len(run.times)
         values, applies = np.empty((rows, len(self.floor))), np.ones((rows, len(self.floor)), dtype=bool)
@@ -122,8 +132,9 @@ class ConstraintVector:
         slack = np.where(applies, values - self.floor, np.inf)
         rates = np.concatenate([limit.measure(run) for limit in self._sums], axis=1)
         beyond = (-slack[:, self._hard_jumps] / self.scale[self._hard_jumps] / _SMALL_JUMP).clip(0, 1)
-        faulting = rates @ self._fault_weights + beyond.sum(axis=1) / _GROSS_SPELL
-        return Response(self, run, values, slack, faulting, rates[:, self._totals])
+        unsound = rates @ self._fault_weights
+        faulting = unsound + beyond.sum(axis=1) / _GROSS_SPELL
+        return Response(self, run, values, slack, unsound, faulting, rates[:, self._totals])
 
 
 @dataclass(frozen=True)
@@ -134,6 +145,8 @@ class Response:
     run: Run
     values: Floats
     slack: Floats
+    unsound: Floats
+    """The part of `faulting` that is not time spent beyond a limit."""
     faulting: Floats
     total_rates: Floats
 
@@ -206,7 +219,7 @@ def _guards(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
         if (EMPTY, f"tank {t.id}") not in relaxations and t.id not in scope.spec.idle_tanks
     }
     rims = {t.id: t.max_level - clear[t.id] for t in tanks if t.id in working_set.guarded}
-    for name, sense, bounds in (("floor", AT_LEAST, floors), ("rim", AT_MOST, rims)):
+    for name, sense, bounds in ((FLOOR, AT_LEAST, floors), (RIM, AT_MOST, rims)):
         limit = level_limit(scope, name, sense, bounds)
         yield replace(limit, tolerance=0.0, applies=lambda run: (run.times > 0)[:, None])
     yield from any_deficit(scope)

@@ -50,7 +50,7 @@ class SearchContext:
             for tank in self.stretchable - set(problem.ruled_tanks)
             if (EMPTY, f"tank {tank}") not in relaxations and tank not in self.spec.idle_tanks
         )
-        self._steps_in_a_run = max(self.spec.horizon // self.spec.step, 1)
+        self.steps_in_a_run = max(self.spec.horizon // self.spec.step, 1)
         self._began, self._seconds, self._work = time.perf_counter(), 0.0, 0.0
 
     @cached_property
@@ -112,13 +112,15 @@ class SearchContext:
         pairs = zip(run.driven_status[rows].tolist(), run.driven_setting[rows].tolist(), strict=True)
         return [driven_actions(self.network, run.outputs.driven, *pair) for pair in pairs]
 
-    def snapshots(self, like: Response, rows: Sequence[int], levels: Floats, settings: Floats) -> Response:
-        """Solve some rows of a run again, with other tank levels or settings of the scheduled links."""
+    def snapshots(
+        self, like: Response, rows: Sequence[int], levels: Floats, settings: Floats, times: Sequence[int] = ()
+    ) -> Response:
+        """Solve some rows of a run again, with other tank levels, settings of the scheduled links or times."""
         vector, run = like.vector, like.run
-        times, demand = run.times[rows].tolist(), vector.scope.case.demand
+        times, demand = times or run.times[rows].tolist(), vector.scope.case.demand
         factors = [next((factor for since, factor in reversed(demand) if since <= t), 1.0) for t in times]
         states = States(times, levels, settings, self.driven_states(run, rows))
-        with self.evaluator.budget.spending(len(times) / self._steps_in_a_run):
+        with self.evaluator.budget.spending(len(times) / self.steps_in_a_run):
             self._probe.raise_rims(vector.working_set.guarded & self.stretchable)
             solved = self._probe.snapshots(states, run.outputs, factors)
         return vector.read(solved)

@@ -1,193 +1,154 @@
-"""A beam search over the stages of the day, for networks with few links: unlike a descent, it is global.
+"""A beam search over the stages of the day: unlike a descent, it is global.
 
-At each stage, the choices that look cheapest, by their cost so far and the cost-to-go from there, are run in
-EPANET. So each schedule that reaches the end has kept every limit on the way.
+At each stage it keeps the states with the least cost so far plus cost to go, and few that are alike.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
-from pumpsched._util.clock import DAY
-from pumpsched.decisions.schedule import Schedule
-from pumpsched.problem.evaluator import score
 from pumpsched.search.beam import tuning
 from pumpsched.search.beam.cost_to_go import CostToGo
-from pumpsched.search.beam.stages import Stages, stage_length
+from pumpsched.search.beam.exact import ExactStages
+from pumpsched.search.beam.stages import Stages
+from pumpsched.search.beam.switching import History, Switching
 from pumpsched.search.context import SearchContext
-from pumpsched.search.initialization import Initialization
-from pumpsched.search.task import Candidate, TaskReport
-
-_UNLIMITED = 10**6
 
 
 @dataclass(frozen=True)
-class BeamSearch:
-    initialization: Initialization
-    any_schedule: Schedule
+class BeamOptions:
+    """Costs are in cost scales."""
+
     width: int
-    """The most states run at each stage. The cost-to-go runs another half of that number."""
-    seed: int
-
-    @property
-    def simulations(self) -> float:
-        return 2 * self.width + tuning.SPARE_SIMULATIONS
-
-    def run(self, context: SearchContext, report: TaskReport) -> None:
-        runs = context.runs_left(tuning.RESERVED_VERIFICATIONS)
-        width = int(min(self.width, runs / tuning.RUNS_PER_WIDTH))
-        finalists = (
-            _Beam(replace(self, width=width), context).finalists() if width >= tuning.NARROWEST else []
-        )
-        report.leads += finalists[:1]
-        for schedule in finalists if stage_length(context.spec) == context.spec.resolution else finalists[:1]:
-            scored = score(context.evaluator.evaluate_cases(schedule))
-            report.offer(Candidate(schedule, scored))
-            if scored.feasible:
-                break
+    weight: float
+    """The penalty on a unit of violation."""
+    start_price: float
+    """Counts only in the ranking. Without it, the best states would use all their starts early."""
+    cell: float
+    """A fill. States that differ by less in every tank are alike."""
+    trust: float
+    """The weight of the cost to go, beyond the value of the water."""
+    peak_factor: float = 1.0
+    """On the linear program's peaks, which it lowers by running pumps for parts of a period."""
+    crowding: float = 5e-4
 
 
 @dataclass(frozen=True)
 class _Front:
     """States, a row each."""
 
-    levels: Floats
-    driven: Ints
+    fills: Floats
     cost: Floats
-    peaks: Floats
-    drawn: Floats
-    choice: Ints
-    first_choice: Ints
-    parent: Ints
+    """With penalties."""
+    worst: Floats
+    """The violation of each limit that has been paid for."""
     starts: Ints
-    """In the present 24 hours. This and the next two have a column for each group."""
-    switches: Ints
-    last_switch: Ints
+    driven: Ints
+    choice: Ints
+    parent: Ints
 
     def __getitem__(self, rows: Ints | Flags) -> "_Front":
-        return _Front(*(getattr(self, each.name)[rows] for each in fields(self)))
+        return _Front(*(each[rows] for each in vars(self).values()))
 
 
-class _Beam:
-    def __init__(self, task: BeamSearch, context: SearchContext) -> None:
-        self.task, self.costs, self.scale = task, context.evaluator.costs, task.initialization.scale
-        self.stages = stages = Stages(context, task.initialization.interactions, task.any_schedule)
-        samples = max(task.width // 2 // len(stages.choices), tuning.FEWEST_SAMPLES)
-        self.cost_to_go = CostToGo(stages, samples, self.scale, np.random.default_rng(task.seed))
-        self.cyclic = stages.rules[0].repeats
-        self.most_starts = self.per_group("max_starts") * [len(group) for group in stages.groups]
-        self.start_costs = np.array(
-            [self.costs.per_start[context.columns[group[0]]] for group in stages.groups]
-        )
+class Beam:
+    def __init__(
+        self, context: SearchContext, stages: Stages, options: BeamOptions, exact: ExactStages | None = None
+    ) -> None:
+        """With `exact`, the states that are kept are run in EPANET, and the table only ranks them."""
+        self._context, self._stages, self._options, self._exact = context, stages, options, exact
+        groups, limits = [stages.table.zones.groups[each] for each in stages.groups], stages.table.limits
+        self._switching = Switching([context.spec.scheduled[g[0]] for g in groups], list(map(len, groups)))
+        per_start = context.evaluator.costs.per_start / stages.table.scale
+        self._start_costs = np.array([per_start[context.columns[group[0]]] for group in groups])
+        self._prices = np.where(limits.price > 0, limits.price, options.weight)
+        self._peaks = options.peak_factor * stages.solution.violations * (limits.price > 0)
+        self._cost_to_go = CostToGo(stages, min(options.weight, tuning.MOST_WEIGHT_AHEAD), self._peaks)
+        self._keys = np.random.default_rng(0).integers(2**40, size=len(stages.severity) + 4 * len(groups))
 
-    def per_group(self, rule: str) -> Ints:
-        values = (getattr(rules, rule) for rules in self.stages.rules)
-        return np.array([_UNLIMITED if value is None else value for value in values])
-
-    def finalists(self) -> list[Schedule]:
-        """The best schedules that reach the end, the cheapest feasible first."""
-        stages, front, history = self.stages, self.origin(), []
-        peak_rates = np.array([each.charge.rate for each in self.costs.peaks])
-        for stage, now in enumerate(stages.times):
-            front = self.most_promising(stage, front, self.branched(front, now))
-            if len(front.cost):
-                transition = stages.run(now, front.levels, front.driven, front.choice)
-                peaks = np.maximum(front.peaks, transition.peaks)
-                cost = front.cost + transition.cost + (peaks - front.peaks) @ peak_rates
-                drawn = front.drawn + transition.drawn
-                front = replace(
-                    front,
-                    levels=transition.levels,
-                    driven=transition.driven,
-                    cost=cost,
-                    peaks=peaks,
-                    drawn=drawn,
-                )
-                front = front[(transition.violation == 0) & (drawn <= stages.caps).all(axis=1)]
+    def finalists(self, most: int) -> list[list[int]]:
+        """The choices of the best states that reach the end, the best first."""
+        stages, zero = self._stages, np.zeros(1, dtype=int)
+        front = _Front(stages.first_fills[None], np.zeros(1), self._peaks[None], zero, zero, zero, zero)
+        history, fronts = self._switching.origin(), []
+        for place in range(len(stages)):
+            self._context.evaluator.budget.require(0)
+            front, history = self._advanced(place, front, history)
             if not len(front.cost):
                 return []
-            history.append(front)
-        is_answer = stages.times.step == stages.spec.resolution
-        weight = tuning.END_WEIGHT_OF_ANSWER if is_answer else tuning.END_WEIGHT_OF_START
-        merits = front.cost / self.scale + weight * stages.end_violations(
-            front.levels, front.driven, front.choice
-        )
-        return [
-            stages.schedule(_traced(history, last))
-            for last in np.argsort(merits, kind="stable")[: tuning.FINALISTS]
-        ]
+            fronts.append(front)
+        merits = front.cost + self._switching.closing(history) @ self._start_costs + self._at_end(front)
+        states, choices = np.argsort(merits, kind="stable")[:most], []
+        for front in reversed(fronts):
+            choices.append(front.choice[states])
+            states = front.parent[states]
+        return np.transpose(choices[::-1]).tolist()
 
-    def origin(self) -> _Front:
-        stages, zero = self.stages, np.zeros(1, dtype=int)
-        was_on = np.flatnonzero(
-            (stages.choices == [bool(rules.before and rules.before.on) for rules in stages.rules]).all(axis=1)
-        )
-        peaks = np.array([[each.charge.already_kw for each in self.costs.peaks]], dtype=float)
-        none = np.zeros((1, len(stages.groups)), dtype=int)
-        return _Front(
-            levels=stages.first_levels,
-            driven=zero,
-            cost=np.zeros(1),
-            peaks=peaks,
-            drawn=0 * stages.caps[None],
-            choice=was_on,
-            first_choice=zero,
-            parent=zero,
-            starts=none + [rules.before.starts_used if rules.before else 0 for rules in stages.rules],
-            switches=none,
-            last_switch=none - _UNLIMITED,
-        )
+    def _advanced(self, place: int, old: _Front, history: History) -> tuple[_Front, History]:
+        stages, options, switching = self._stages, self._options, self._switching
+        now, earlier = int(stages.times[place]), int(stages.times[max(place - 1, 0)])
+        parent, choice = np.nonzero(switching.allowed(history, stages.counts, now, earlier))
+        front = self._predicted(place, old, parent, choice)
+        started = switching.started(stages.counts[:, None], stages.counts, now)
+        if not now:
+            started = np.broadcast_to(switching.started(history.running, stages.counts, now), started.shape)
+        paid = (started @ self._start_costs)[old.choice[parent], choice]
+        starts = front.starts + started.sum(axis=2)[old.choice[parent], choice]
+        front = replace(front, cost=front.cost + paid, starts=starts)
+        ranks = front.cost + options.start_price * starts + self._cost_to_go(place, front.fills, options.trust)
 
-    def branched(self, front: _Front, now: int) -> _Front:
-        """Each state with each choice that the switching rules allow it."""
-        choices = self.stages.choices
-        choice, parent = np.divmod(np.arange(len(choices) * len(front.cost)), len(front.cost))
-        old, opening = front[parent], self.cyclic and now == 0
-        running, before = choices[choice], choices[choice if opening else old.choice]
-        same_day = now // DAY == max(now - self.stages.times.step, 0) // DAY
-        started, switched = (running - before).clip(0), running != before
-        new = replace(
-            old,
-            cost=old.cost + started @ self.start_costs,
-            choice=choice,
-            first_choice=choice if opening else old.first_choice,
-            parent=parent,
-            starts=old.starts * same_day + started,
-            switches=old.switches + switched * (now > 0),
-            last_switch=np.where(switched, now, old.last_switch),
-        )
-        shortest = np.where(before, self.per_group("min_run"), self.per_group("min_rest"))
-        # The start that joins the end of the horizon to its beginning falls in the first day.
-        closing = (choices[new.first_choice] - running).clip(0) * (now < DAY)
-        allowed = new.starts + closing <= self.most_starts
-        allowed &= (new.switches <= self.per_group("max_switches")) & (
-            ~switched | (now - old.last_switch >= shortest)
-        )
-        return new[allowed.all(axis=1)]
+        if len(ranks) > (most := tuning.CANDIDATES_PER_STATE * options.width):
+            kept = np.argpartition(ranks, most)[:most]
+        else:
+            kept = np.arange(len(ranks))
+        kept = kept[np.argsort(ranks[kept], kind="stable")]
+        history = switching.after(history[parent[kept]], stages.counts[choice[kept]], now, earlier)
+        room = switching.room(history, int(stages.times[place + 1]), int(stages.times[-1]))
+        kinds = np.hstack([(front.fills[kept] / options.cell).astype(int), room]) @ self._keys
+        order = np.argsort(ranks[kept] + options.crowding * _earlier_alike(kinds), kind="stable")
+        kept, history = kept[order[: options.width]], history[order[: options.width]]
+        front = front[kept]
+        if self._exact is None:
+            return front, history
+        before = old[front.parent]
+        run = self._exact.run(place, before.fills, before.driven, front.choice)
+        is_peak = stages.table.limits.price > 0
+        cost = before.cost + paid[kept] + run.cost + (front.worst - before.worst) @ (self._prices * is_peak)
+        fills = np.hstack([run.fills, front.fills[:, run.fills.shape[1] :]])
+        front = replace(front, fills=fills, cost=cost, driven=run.driven, worst=front.worst * is_peak)
+        return front[run.violation == 0], history[run.violation == 0]
 
-    def most_promising(self, stage: int, front: _Front, branches: _Front) -> _Front:
-        later_days = (self.stages.spec.horizon - 1) // DAY - self.stages.times[stage] // DAY
-        left = (self.most_starts * (1 + later_days) - branches.starts).sum(axis=1)
-        ahead, sample = self.cost_to_go.ahead(
-            stage, front.levels, branches.parent, branches.choice, left, branches.first_choice
-        )
-        estimate = branches.cost + ahead
-        kinds = np.array([branches.choice, branches.first_choice, left, sample])
-        order = np.lexsort((estimate, *kinds))
-        places = np.arange(len(order))
-        new_kind = np.append(True, (np.diff(kinds[:, order]) != 0).any(axis=0))[: len(order)]
-        estimate[order] += (
-            tuning.CROWDING_PENALTY * self.scale * (places - np.maximum.accumulate(places * new_kind))
-        )
-        kept = np.argsort(estimate, kind="stable")[: self.task.width]
-        # Each solution starts from the one before, and is quicker the more alike they are.
-        return branches[kept[np.lexsort((branches.levels[kept].sum(axis=1), branches.choice[kept]))]]
+    def _predicted(self, place: int, old: _Front, parent: Ints, choice: Ints) -> _Front:
+        """Water that is lacking, or has no room, is made up at a penalty."""
+        stages, stage, weight = self._stages, self._stages[place], self._options.weight
+        signals, size = stage.signals(old.fills, parent, choice), len(stage.low)
+        reached, cost = signals[:, :size], old.cost[parent] + signals[:, -1]
+        if stage.may_shut.any():
+            turned_away = (reached - stage.high).clip(0) * stage.may_shut
+            reached = reached + turned_away @ stage.shutting[:, :size]
+            reached = np.where(stage.may_shut, np.minimum(reached, stage.high), reached)
+            cost += turned_away @ stage.shutting[:, -1].clip(0)
+        fills = np.minimum(np.maximum(reached, stage.low), stage.high)
+        cost += np.abs(reached - fills) @ (weight * stages.severity) + weight * stages.faults[place, choice]
+        before = old.worst[parent]
+        worst = np.maximum(before, -signals[:, size:-1] * stage.applies)
+        cost += (worst - before) @ self._prices
+        return _Front(fills, cost, worst, old.starts[parent], old.driven[parent], choice, parent)
+
+    def _at_end(self, front: _Front) -> Floats:
+        """The penalty for the limits that apply only at the end."""
+        stages, last = self._stages, self._stages[-1]
+        if self._exact:
+            return tuning.EXACT_END_WEIGHT * self._exact.end_violations(front.fills, front.driven, front.choice)
+        slack = last.signals(front.fills, np.arange(len(front.cost)), front.choice)[:, len(last.low) : -1]
+        return np.asarray((-slack * stages.table.limits.applies[-1] - front.worst).clip(0) @ self._prices)
 
 
-def _traced(history: list[_Front], state: int) -> list[int]:
-    choices = []
-    for front in reversed(history):
-        choices.append(int(front.choice[state]))
-        state = front.parent[state]
-    return choices[::-1]
+def _earlier_alike(kinds: Ints) -> Ints:
+    """For each, how many of its kind come before it."""
+    order, places = np.argsort(kinds, kind="stable"), np.arange(len(kinds))
+    is_first = np.append(True, np.diff(kinds[order]) != 0)[: len(kinds)]
+    counts = np.empty_like(places)
+    counts[order] = places - np.maximum.accumulate(places * is_first)
+    return counts

@@ -1,86 +1,58 @@
-"""An estimate of the cost still to come, by dynamic programming on a sample of tank levels."""
+"""An estimate of the cost still to come, by dynamic programming on one tank at a time.
+
+The linear program's water values hold only near its own course. A tank that is much lower must be refilled
+in dear hours, and one that is much higher has no room for cheap water.
+"""
 
 import numpy as np
 
-from pumpsched._util.arrays import Floats, Ints
+from pumpsched._util.arrays import Floats
 from pumpsched.search.beam import tuning
 from pumpsched.search.beam.stages import Stages
 
 
 class CostToGo:
-    """Runs every choice from `samples` states at each stage, maps each state reached to the
-    nearest sample, and works back from the end. All links' starts are counted together."""
+    """While one tank is followed, the water of the others counts at its value."""
 
-    def __init__(self, stages: Stages, samples: int, scale: float, rng: np.random.Generator) -> None:
-        self._stages, choices = stages, stages.choices
-        self._samples: list[Floats] = []
-        costs, successors = [], []
-        levels, driven = stages.first_levels, np.zeros(1, dtype=int)
-        for now in stages.times:
-            self._samples.append(levels)
-            choice, state = np.divmod(np.arange(len(choices) * len(levels)), len(levels))
-            transition = stages.run(now, levels[state], driven[state], choice)
-            cost = transition.cost + tuning.VIOLATION_WEIGHT * scale * transition.violation
-            if now == stages.times[-1]:
-                cost += (
-                    tuning.VIOLATION_WEIGHT
-                    * scale
-                    * stages.end_violations(transition.levels, transition.driven, choice)
-                )
-            sound = np.flatnonzero(transition.violation <= transition.violation.min())
-            picked = sound[_farthest_points(self._coordinates(transition.levels[sound]), samples, rng)]
-            levels, driven = transition.levels[picked], transition.driven[picked]
-            costs.append(cost.reshape(len(choices), -1))
-            successors.append(self._nearest(levels, transition.levels, 1).reshape(len(choices), -1))
+    def __init__(self, stages: Stages, weight: float, peaks: Floats) -> None:
+        """`weight` is the penalty on a violation, and `peaks` is what each limit may exceed for nothing."""
+        self._stages, size = stages, len(stages.severity)
+        self._surcharges = np.zeros((len(stages), size, tuning.GRID_POINTS))
+        """At each stage's end: what is still to pay, beyond the value of the water, by tank and fill."""
+        own, prices = np.arange(size), stages.table.limits.price
+        prices, ahead = np.where(prices > 0, prices, weight), self._surcharges[-1].copy()
+        for place in range(len(stages) - 1, -1, -1):
+            stage = stages[place]
+            self._surcharges[place] = ahead + stage.water_values[:, None] * self._grid(place)
+            if not place:
+                break
+            away = (self._grid(place - 1) - stage.usual[:, None]).T[:, None, :, None]
+            # By grid point, choice, the tank that is followed, and signal.
+            signals = (stage.offsets + stage.usual @ stage.slopes)[:, None] + away * stage.slopes
+            reached = signals[:, :, own, own]
+            kept = reached.clip(stage.low, stage.high)
+            shut = stage.shutting[:, -1] - stage.shutting[:, :size] @ stage.water_values - stage.water_values
+            costs = signals[..., -1] - signals[..., :size] @ stage.water_values
+            costs += (reached - kept) * stage.water_values + weight * stages.faults[place, :, None]
+            costs += (-signals[..., size:-1] - peaks).clip(0) @ (prices * stage.applies)
+            costs += (kept - reached).clip(0) * weight * stages.severity
+            costs += (reached - kept).clip(0) * np.where(stage.may_shut, shut, weight * stages.severity)
+            ahead = (costs + self._surcharge(place, kept)).min(axis=1).T
+            ahead -= ahead.min(axis=1, keepdims=True)
+        self._surcharges[-1] = 0
 
-        # By choice before, choice now and starts left before: the starts left after, or -1 for too few.
-        started = (choices[None] - choices[:, None]).clip(0).sum(axis=2)
-        left = np.arange(tuning.MOST_COUNTED_STARTS + 1)
-        left_after = np.where(left == tuning.MOST_COUNTED_STARTS, left, (left - started[:, :, None]).clip(-1))
-        cyclic = stages.rules[0].repeats
-        closing = np.where((left_after < 0) & cyclic, scale, 0.0).transpose(0, 2, 1)
-        value = np.broadcast_to(closing[:, None], (len(choices), len(levels), *closing.shape[1:]))
-        self._ahead: list[Floats] = []
-        """For each stage, by choice, sample, starts left after the choice, and the day's first choice."""
-        each = np.arange(len(choices))
-        for cost, successor in zip(reversed(costs), reversed(successors), strict=True):
-            ahead = (cost[:, :, None, None] + value[each[:, None], successor]).astype(np.float32)
-            self._ahead.insert(0, ahead)
-            padded = np.concatenate([ahead, np.full_like(ahead[:, :, :1], np.inf)], axis=2)
-            value = np.array(
-                [padded[each[:, None], :, after].min(axis=0).transpose(1, 0, 2) for after in left_after]
-            )
+    def __call__(self, place: int, fills: Floats, trust: float) -> Floats:
+        """From the end of a stage, for each row of fills. A constant is left out."""
+        values = self._stages[place].water_values * (place < len(self._stages) - 1)
+        return np.asarray(trust * self._surcharge(place, fills) @ np.ones(len(values)) - fills @ values)
 
-    def ahead(
-        self, stage: int, levels: Floats, state: Ints, choice: Ints, starts_left: Ints, first: Ints
-    ) -> tuple[Floats, Ints]:
-        """The cost from this stage on of choices made in some of these states, and their nearest samples."""
-        near = self._nearest(self._samples[stage], levels, tuning.NEIGHBOURS)[state]
-        estimates = self._ahead[stage][
-            choice[:, None], near, starts_left.clip(0, tuning.MOST_COUNTED_STARTS)[:, None], first[:, None]
-        ]
-        return estimates.min(axis=1), near[:, 0]
+    def _grid(self, place: int) -> Floats:
+        return np.linspace(self._stages[place].low, self._stages[place].high, tuning.GRID_POINTS).T
 
-    def _coordinates(self, levels: Floats) -> Floats:
-        """Each tank's share of its range, and the weighted share of the total volume."""
-        fills, volumes = levels / self._stages.ranges, self._stages.volumes
-        return np.column_stack([fills, tuning.TOTAL_VOLUME_WEIGHT * fills @ volumes / (volumes.sum() or 1)])
-
-    def _nearest(self, samples: Floats, levels: Floats, count: int) -> Ints:
-        samples, levels = self._coordinates(samples), self._coordinates(levels)
-        distances, found = (samples**2).sum(axis=1) - 2 * levels @ samples.T, []
-        for _ in range(count):
-            found.append(distances.argmin(axis=1))
-            distances[np.arange(len(levels)), found[-1]] = np.inf
-        return np.column_stack(found)
-
-
-def _farthest_points(points: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Up to `count` points, each the farthest from those before it."""
-    picked, distances = [int(rng.integers(len(points)))], np.full(len(points), np.inf)
-    while len(picked) < count:
-        distances = np.minimum(distances, ((points - points[picked[-1]]) ** 2).sum(axis=1))
-        if distances.max() < 1e-12:
-            break
-        picked.append(int(distances.argmax()))
-    return np.sort(picked)
+    def _surcharge(self, place: int, fills: Floats) -> Floats:
+        stage, known, last = self._stages[place], self._surcharges[place].ravel(), tuning.GRID_POINTS - 1
+        position = (fills - stage.low) * (last * (1 - 1e-9) / (stage.high - stage.low + 1e-12))
+        below = position.clip(0, last - 1).astype(int)
+        position -= below
+        below += np.arange(len(stage.low)) * tuning.GRID_POINTS
+        return np.asarray(known[below] + position * np.diff(known)[below])

@@ -1,142 +1,112 @@
-"""The horizon cut into stages, in each of which a fixed number of each group of identical pumps runs."""
+"""Some zones of a table, stage by stage. The other zones do as in a solution of the linear program."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from math import prod
 
 import numpy as np
 
-from pumpsched._util.arrays import Floats, Ints
-from pumpsched.decisions.schedule import Schedule, Timeline
-from pumpsched.hydraulics.probe import States
-from pumpsched.hydraulics.project import FIRST_ERROR
-from pumpsched.hydraulics.run import Run
-from pumpsched.problem.constraints import build_constraints
-from pumpsched.problem.constraints.pressures import any_deficit
-from pumpsched.problem.constraints.soundness import UNACCOUNTED
-from pumpsched.problem.scope import Scope
-from pumpsched.search.beam import tuning
-from pumpsched.search.constraint_vector import under_peak
-from pumpsched.search.context import SearchContext
-from pumpsched.search.identical_pumps import shared_out
-from pumpsched.search.sensitivity.interactions import Interactions
-from pumpsched.study.specification import FORECAST, Specification
-
-
-def countable_groups(spec: Specification, interactions: Interactions) -> list[tuple[int, ...]]:
-    """Identical pumps can be counted as a group only if no rule but their starts tells them apart."""
-    groups: list[tuple[int, ...]] = []
-    for group in interactions.groups:
-        rules = spec.scheduled[group[0]]
-        individual = rules.min_run or rules.min_rest or rules.max_switches is not None or not rules.repeats
-        groups += [(link,) for link in group] if individual else [group]
-    return groups
-
-
-def few_choices(spec: Specification, interactions: Interactions) -> bool:
-    """Whether every way of combining the links can be tried at every stage."""
-    return prod(len(group) + 1 for group in countable_groups(spec, interactions)) <= tuning.MOST_CHOICES
-
-
-def stage_length(spec: Specification) -> int:
-    if spec.resolution >= tuning.SHORTEST_STAGE:
-        return spec.resolution
-    return -(-tuning.USUAL_STAGE // spec.resolution) * spec.resolution
+from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched.search.table.program import Solution
+from pumpsched.search.table.table import Table, at_times, shutting
 
 
 @dataclass(frozen=True)
-class Transition:
-    """The result of running some states for one stage, a row each."""
+class Stage:
+    """Its signals are the fills that it reaches, the slack of each limit, and the cost."""
 
-    levels: Floats
-    driven: Ints
-    cost: Floats
-    peaks: Floats
-    """The highest power under each peak charge."""
-    drawn: Floats
-    """The amount added to each capped total."""
-    violation: Floats
+    offsets: Floats
+    """Choices by signals."""
+    slopes: Floats
+    """Choices by fills by signals."""
+    applies: Flags
+    low: Floats
+    high: Floats
+    may_shut: Flags
+    shutting: Floats
+    """Fills by signals: what follows from each fill that is turned away."""
+    water_values: Floats
+    """At its end."""
+    usual: Floats
+    """The fills with which the linear program begins it."""
+
+    def signals(self, fills: Floats, state: Ints, choice: Ints) -> Floats:
+        """For pairs of a row of `fills` and a choice."""
+        choices, size, signals = self.slopes.shape
+        every = fills @ self.slopes.transpose(1, 0, 2).reshape(size, choices * signals)
+        return np.asarray(every.reshape(-1, signals)[state * choices + choice] + self.offsets[choice])
 
 
-class Stages:
-    """Runs states through stages in EPANET. A state is the tank levels and, by its place among those seen,
-    the state of the model's own controls; a choice is a row of `choices`."""
+class Stages(Sequence[Stage]):
+    """Only the `tracked` fills are followed. The others stay on their course, and count at their value."""
 
-    def __init__(self, context: SearchContext, interactions: Interactions, any_schedule: Schedule) -> None:
-        self.context, self.spec = context, context.spec
-        self.times = range(0, self.spec.horizon, stage_length(self.spec))
-        self.groups = countable_groups(self.spec, interactions)
-        self.rules = [self.spec.scheduled[group[0]] for group in self.groups]
-        self.choices: Ints = np.array(list(product(*(range(len(group) + 1) for group in self.groups))))
-        self._settings = np.zeros((len(self.choices), len(context.link_ids)))
-        for group, rules, running in zip(self.groups, self.rules, self.choices.T, strict=True):
-            self._settings[:, group] = rules.setting * (running[:, None] > np.arange(len(group)))
-        evaluator = context.evaluator
-        # Unmet demand gives no warning, so every customer must then be read.
-        read = evaluator.all_outputs if context.network.pressure_driven else evaluator.outputs
-        self._outputs = context.outputs(read.junctions)
-        scope = Scope(context.network, self.spec, FORECAST, self._outputs.junctions)
-        self._limits = [
-            limit
-            for limit in (*build_constraints(scope), *any_deficit(scope))
-            if limit.name != UNACCOUNTED and limit.has_slope
-        ]
-        self._totals = [limit for limit in self._limits if limit.summed and not limit.is_fault]
-        self.caps = np.concatenate([np.zeros(0), *(each.bound + each.tolerance for each in self._totals)])
-        self._meters = [under_peak(scope, each, 0.0) for each in context.evaluator.costs.peaks]
-        self.first_levels, self.ranges = scope.of_tanks("level")[None], scope.of_tanks("range").clip(1e-3)
-        self.volumes = scope.working_volumes
-        self._driven = context.driven_states(
-            context.evaluator.evaluate(any_schedule, outputs=self._outputs).run, [0]
-        )
+    def __init__(
+        self, table: Table, solution: Solution, zones: Sequence[int], tracked: Flags, length: int
+    ) -> None:
+        self.table, self.solution, self.tracked = table, solution, tracked
+        self.times = np.append(np.arange(0, table.times[-1], length), table.times[-1])
+        self.own_choices = np.flatnonzero(np.isin(table.zones.of_choice, zones))
+        combined = np.array(list(product(*map(table.zones.choices, zones))))
+        self.taken = 1.0 * (combined[:, :, None] == self.own_choices).any(axis=1)
+        """For each of the stages' choices, a 1 at the choice of each zone."""
+        self.groups = np.flatnonzero(np.isin(table.zones.of_group, zones))
+        self.counts: Ints = table.zones.counts[combined].sum(axis=1)[:, self.groups]
+        self.severity, self.first_fills = table.storage.severity[tracked], table.storage.low[0, tracked]
+        self._period = table.times.searchsorted(self.times[:-1], "right") - 1
+        self.faults = (table.faults[:, self.own_choices] @ self.taken.T)[self._period]
+        self.faults *= (np.diff(self.times) / np.diff(table.times)[self._period])[:, None]
+        self._usual = at_times(solution.fills, table.times, self.times)[:, tracked]
+        self._stages = [each for period in range(table.periods) for each in self._within(period)]
 
-    def run(self, now: int, levels: Floats, driven: Ints, choice: Ints) -> Transition:
-        run, reached = self._run(now, min(now + self.times.step, self.spec.horizon), levels, driven, choice)
-        firsts, costs = np.flatnonzero(run.times == now), self.context.evaluator.costs
-        costs = (costs.quantities(run) * costs.unit_costs(run.times)).sum(axis=1) * run.spans
-        peaks = np.array([-limit.slack(run)[:, 0] for limit in self._meters]).reshape(-1, len(run.times)).T
-        if self._outputs.driven:
-            states = self.context.driven_states(run, (np.append(firsts[1:], len(run.times)) - 1).tolist())
-            self._driven = list(dict.fromkeys([*self._driven, *states]))
-            driven = np.array([self._driven.index(each) for each in states])
-        violation = np.add.reduceat(self._violations(run), firsts)
-        rates = np.hstack([np.zeros((len(run.times), 0)), *(limit.measure(run) for limit in self._totals)])
-        cost, drawn = np.add.reduceat(costs, firsts), np.add.reduceat(rates * run.spans[:, None], firsts)
-        return Transition(reached, driven, cost, np.maximum.reduceat(peaks, firsts), drawn, violation)
+    def __len__(self) -> int:
+        return len(self._stages)
 
-    def end_violations(self, levels: Floats, driven: Ints, choice: Ints) -> Floats:
-        run, _ = self._run(self.spec.horizon, self.spec.horizon + 1, levels, driven, choice)
-        return self._violations(run)
+    def __getitem__(self, place: int) -> Stage:  # type: ignore[override]
+        return self._stages[place]
 
-    def schedule(self, choices: list[int]) -> Schedule:
-        timelines: dict[int, Timeline] = {}
-        for group, rules, running in zip(
-            self.groups, self.rules, self.choices[choices].T.tolist(), strict=True
-        ):
-            timelines |= dict(
-                zip(group, shared_out(rules, len(group), self.times, running, self.spec.horizon), strict=True)
-            )
-        return {link: timelines[place] for place, link in enumerate(self.context.link_ids)}
+    def shares(self, choices: Sequence[int]) -> Floats:
+        """Periods by the zones' own choices."""
+        seconds = self.taken[list(choices)] * np.diff(self.times)[:, None]
+        firsts = self._period.searchsorted(np.arange(self.table.periods))
+        return np.asarray(np.add.reduceat(seconds, firsts) / np.diff(self.table.times)[:, None])
 
-    def _run(self, now: int, until: int, levels: Floats, driven: Ints, choice: Ints) -> tuple[Run, Floats]:
-        states = States(
-            [now] * len(levels),
-            levels,
-            self._settings[choice],
-            [self._driven[each] for each in driven.tolist()],
-        )
-        return self.context.stages(states, self._outputs, until)
+    def _within(self, period: int) -> list[Stage]:
+        table, solution, tracked, storage = self.table, self.solution, self.tracked, self.table.storage
+        held, size = solution.shares[period].copy(), int(tracked.sum())
+        shut = shutting(table.mixed(period, held)[1])
+        held[self.own_choices] = 0
+        (offsets, slopes), own = table.mixed(period, held), table.parts(period, self.own_choices)
+        offsets = offsets + (solution.turned_away[period] * ~tracked) @ shut + self.taken @ own[0]
+        elsewhere = solution.fills[period : period + 2].mean(axis=0) * ~tracked
+        offsets += elsewhere @ slopes + self.taken @ (elsewhere @ own[1])
 
-    def _violations(self, run: Run) -> Floats:
-        rows = 1.0 * (run.warnings > FIRST_ERROR)
-        for limit in self._limits:
-            if not limit.summed:
-                rows += ((-limit.slack(run) - limit.tolerance) / limit.scale).clip(0, 1).sum(axis=1)
-            elif limit.is_fault:
-                rows += (
-                    limit.measure(run)
-                    @ ((limit.bound == 0) / limit.scale)
-                    * run.spans
-                    * (run.times < self.spec.horizon)
+        def reduced(signals: Floats) -> Floats:
+            changes = signals[..., : table.size]
+            cost = signals[..., -1:] - changes @ (solution.water_values[period] * ~tracked)[:, None]
+            return np.concatenate([changes[..., tracked], signals[..., table.size : -1], cost], axis=-1)
+
+        slopes = reduced(slopes[tracked]) + np.tensordot(self.taken, reduced(own[1][:, tracked]), 1)
+        whole, stages = np.concatenate([slopes, reduced(offsets)[:, None]], axis=1), []
+        for place in np.flatnonzero(self._period == period):
+            span = int(self.times[place + 1] - self.times[place])
+            affine, lag = whole.copy(), table.lag(span)
+            affine[..., [*range(size), -1]] *= span / (table.times[period + 1] - table.times[period])
+            # The flows are those at the stage's mean fills, which depend on the flows.
+            changes = affine[..., :size] @ np.linalg.inv(np.eye(size) - lag * affine[:, :size, :size])
+            affine[..., -1:] += lag * changes @ affine[:, :size, -1:]
+            affine[..., :size] = changes + np.eye(size + 1, size)
+            ends = slice(period + (self.times[place + 1] == table.times[period + 1]), period + 2)
+            stages.append(
+                Stage(
+                    affine[:, -1],
+                    affine[:, :-1],
+                    table.limits.applies[period],
+                    storage.low[ends, tracked].min(axis=0),
+                    storage.high[ends, tracked].max(axis=0),
+                    storage.may_shut[period + 1, tracked],
+                    reduced(shut[tracked]),
+                    solution.water_values[period, tracked],
+                    self._usual[place],
                 )
-        return np.asarray(rows)
+            )
+        return stages

@@ -2,26 +2,17 @@
 
 from pumpsched._util.clock import HOUR
 
-# Stages
-MOST_CHOICES = 16  # Every combination of links is run at every stage, so there must be few.
-SHORTEST_STAGE = HOUR // 2  # A finer resolution would make too many stages.
-USUAL_STAGE = HOUR  # Used in place of such a resolution. A descent then refines the times.
+SHORTEST_STAGE = HOUR // 2  # Shorter ones would be too many. A descent then refines the times.
+FINALISTS = 40  # Bounds the schedules that are simulated in search of a feasible one.
 
-# The budget
-SPARE_SIMULATIONS = 100  # Asked for beyond the beam, to verify the finalists.
-RESERVED_VERIFICATIONS = 4  # Kept in the budget, since the first finalists may fail at a finer step.
-RUNS_PER_WIDTH = 1.7  # One run for the beam and half for the cost-to-go, with some to spare.
-NARROWEST = 20  # A narrower beam keeps too few states to be worth its runs.
-FINALISTS = 12  # Bounds the schedules that are verified in search of a feasible one.
+# Relax-and-fix
+LEAST_INFLUENCE = 0.1  # A fill. A tank that some zones change by less over the horizon is not followed.
+OWN_SHARE = 0.5  # Nor is one that they change by less than this share of what later zones can.
 
 # Ranking states
-CROWDING_PENALTY = 5e-4  # Added for each better state of the same kind, to keep the beam diverse.
-END_WEIGHT_OF_ANSWER = 1e6  # Where the result is final, any violation at the end outweighs cost.
-END_WEIGHT_OF_START = 5  # Where a descent follows, it can make up a small shortfall.
+CANDIDATES_PER_STATE = 6  # Only the best so many are compared for likeness.
+EXACT_END_WEIGHT = 1e6  # Where EPANET has run the stages, any violation at the end outweighs cost.
 
-# The cost-to-go
-FEWEST_SAMPLES = 4  # At each stage, so that even a narrow beam tells full tanks from empty ones.
-MOST_COUNTED_STARTS = 12  # Bounds the table. With more starts left, the limit is ignored.
-NEIGHBOURS = 2  # A state takes the best of this many samples, so that one poor sample does not drop it.
-TOTAL_VOLUME_WEIGHT = 8.0  # In distances: water soon moves between tanks, but an error in its total stays.
-VIOLATION_WEIGHT = 3.0  # A sample only stands for the states near it, so a violation is priced, not barred.
+# The cost to go
+GRID_POINTS = 33
+MOST_WEIGHT_AHEAD = 3.0  # It only approximates, so a violation that it foresees is priced, not barred.

@@ -25,6 +25,10 @@ class Interactions:
     """The tanks that can shut when full without stalling a pump: the water has somewhere else to go."""
     power: tuple[float, ...]
     """Each link's power, with all of them on [kW]. A valve's is 0."""
+    specific_energy: tuple[float, ...]
+    """That power over its flow: infinite if it then has none."""
+    coupling: Floats
+    """For each pair of links, the greater relative change in the flow of one when the other stops."""
 
 
 def find_interactions(context: SearchContext, response: Response) -> Interactions:
@@ -37,10 +41,9 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
     valve_flow = np.abs(run.of("link_flow", context.spec.valves))
     flow = np.hstack([run.flow, valve_flow])[:, context.columns]
     power = np.hstack([run.power, 0 * valve_flow])[:, context.columns]
-    changes = (
-        np.abs(flow[1:] - flow[0]) > tuning.COUPLED_SHARE * np.maximum(flow[1:], flow[0]) + 1e-6 * flow.max()
-    )
-    changes = (changes | changes.T) & ~np.eye(len(links), dtype=bool)
+    coupling = np.abs(flow[1:] - flow[0]) / (np.maximum(flow[1:], flow[0]) + 1e-4 * flow.max() + 1e-12)
+    coupling = np.maximum(coupling, coupling.T) * (1 - np.eye(len(links)))
+    changes = coupling > tuning.COUPLED_SHARE
     filling = np.abs(run.inflow[1:] - run.inflow[0])
     reached = filling > tuning.COUPLED_SHARE * filling.max(axis=1, initial=0, keepdims=True)
 
@@ -82,6 +85,8 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
         groups=tuple(map(tuple, groups)),
         may_fill=_may_fill(context, response, np.array(middle), all_on),
         power=tuple(power[0].tolist()),
+        specific_energy=tuple(np.where(flow[0] > 0, power[0] / flow[0].clip(1e-12), np.inf).tolist()),
+        coupling=coupling,
     )
 
 

@@ -1,0 +1,82 @@
+"""From a table to schedules, by relax-and-fix.
+
+A beam search settles a few zones at a time. The linear program then adapts the others to them.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.search.beam import tuning
+from pumpsched.search.beam.beam import Beam, BeamOptions
+from pumpsched.search.beam.exact import ExactStages
+from pumpsched.search.beam.stages import Stages
+from pumpsched.search.context import SearchContext
+from pumpsched.search.identical_pumps import shared_out
+from pumpsched.search.table.program import Program, Solution
+from pumpsched.search.table.table import Table
+from pumpsched.study.specification import Specification
+
+
+def stage_length(spec: Specification, table: Table) -> int:
+    half = int(table.times[1]) // 2
+    return half if half % spec.resolution == 0 and half >= tuning.SHORTEST_STAGE else int(table.times[1])
+
+
+def batches(table: Table, most_choices: int) -> list[list[int]]:
+    """The zones that are settled together, in turn. Those that move least water come first."""
+    moved = table.influence[:, : len(table.storage.volumes)] @ table.storage.volumes
+    found: list[list[int]] = []
+    sizes = np.bincount(table.zones.of_choice)
+    for zone in np.argsort(moved, kind="stable").tolist():
+        if found and sizes[[*found[-1], zone]].prod() <= most_choices:
+            found[-1].append(zone)
+        else:
+            found.append([zone])
+    return found
+
+
+def relax_and_fix(
+    context: SearchContext,
+    program: Program,
+    solution: Solution,
+    order: Sequence[Sequence[int]],
+    options: BeamOptions,
+    exact_from: Schedule | None = None,
+) -> Iterator[Schedule]:
+    """The best first. With one batch and `exact_from`, any schedule, the stages are run in EPANET."""
+    table, length = program.table, stage_length(context.spec, program.table)
+    counts = np.zeros((-(-context.spec.horizon // length), len(table.zones.groups)), dtype=int)
+    for place, zones in enumerate(order):
+        later = [zone for batch in order[place + 1 :] for zone in batch]
+        tracked = _tracked(table, zones, later) | (len(order) == 1)
+        stages = Stages(table, solution, zones, tracked, length)
+        exact = ExactStages(context, stages, exact_from) if exact_from else None
+        finalists = Beam(context, stages, options, exact).finalists(1 if later else tuning.FINALISTS)
+        for choices in finalists:
+            counts[:, stages.groups] = stages.counts[choices]
+            if not later:
+                yield _schedule(context.spec, table, stages.times[:-1].tolist(), counts)
+        if not (later and finalists):
+            return
+        program.fix(stages.own_choices, stages.shares(finalists[0]))
+        if (adapted := program.solve(1, solution)) is None:
+            return
+        solution = adapted
+
+
+def _tracked(table: Table, zones: Sequence[int], later: list[int]) -> Flags:
+    """The fills that these zones must keep within bounds: no zone that is settled later can do it for them."""
+    own = table.influence[list(zones)].sum(axis=0)
+    return np.asarray((own > tuning.LEAST_INFLUENCE) & (own > tuning.OWN_SHARE * table.influence[later].sum(axis=0)))
+
+
+def _schedule(spec: Specification, table: Table, times: list[int], counts: Ints) -> Schedule:
+    timelines: dict[int, Timeline] = {}
+    for group, running in zip(table.zones.groups, counts.T.tolist(), strict=True):
+        shared = shared_out(spec.scheduled[group[0]], len(group), times, running, spec.horizon)
+        timelines |= dict(zip(group, shared, strict=True))
+    return {rules.id: timelines[place] for place, rules in enumerate(spec.scheduled)}

@@ -1,0 +1,87 @@
+"""The rules on switching, for many states at once. A group of identical pumps shares out its starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpsched._util.arrays import Flags, Ints
+from pumpsched._util.clock import DAY
+from pumpsched.study.specification import LinkRules
+
+_UNLIMITED = 10**8
+
+
+@dataclass(frozen=True)
+class History:
+    """States by groups."""
+
+    running: Ints
+    at_first: Ints
+    starts: Ints
+    """In the present 24 hours."""
+    switches: Ints
+    held_until: Ints
+
+    def __getitem__(self, rows: Ints | Flags) -> "History":
+        return History(*(each[rows] for each in vars(self).values()))
+
+
+class Switching:
+    def __init__(self, rules: list[LinkRules], sizes: list[int]) -> None:
+        def each(name: str) -> Ints:
+            return np.array([_UNLIMITED if (value := getattr(r, name)) is None else value for r in rules])
+
+        self._rules, self._sizes = rules, np.array(sizes)
+        self._most_starts, self._most_switches = each("max_starts") * sizes, each("max_switches")
+        self._min_run, self._min_rest, self._repeats = each("min_run"), each("min_rest"), each("repeats")
+        self._known = np.array([r.before is not None for r in rules])
+        """Whether the state before the start is."""
+
+    def origin(self) -> History:
+        rows = [(0, 0, 0)] * len(self._rules)
+        for place, rules in enumerate(self._rules):
+            if before := rules.before:
+                least = rules.min_run if before.on else rules.min_rest
+                rows[place] = before.on, before.starts_used, 0 if before.seconds is None else least - before.seconds
+        running, starts, held_until = np.array(rows, dtype=int).T[:, None]
+        return History(running, running, starts, 0 * starts, held_until)
+
+    def allowed(self, old: History, counts: Ints, now: int, earlier: int) -> Flags:
+        """States by choices. `earlier` is when the last stage began."""
+        left = self._most_starts - old.starts * (now // DAY == earlier // DAY)
+        held = (old.held_until > now) | ((old.switches >= self._most_switches) & (now > 0))
+        most = old.running + left.clip(0) * ~held
+        # The start that joins the end of the horizon to its beginning falls in the first day.
+        least = np.where(self._repeats & (now < DAY), old.at_first - left, 0).clip(max=old.running)
+        least = np.where(held, old.running, least)
+        if now == 0:
+            least, most = least * self._known, np.where(self._known, most, self._sizes)
+        allowed = np.ones((len(most), len(counts)), dtype=bool)
+        for group, size in enumerate(self._sizes):
+            numbers = np.arange(size + 1)
+            allowed &= ((least[:, [group]] <= numbers) & (numbers <= most[:, [group]]))[:, counts[:, group]]
+        return allowed
+
+    def started(self, before: Ints, running: Ints, now: int) -> Ints:
+        return (running - before).clip(0) * (self._known | (now > 0))
+
+    def closing(self, history: History) -> Ints:
+        """The starts that will join the end to the beginning, unless they are made sooner."""
+        return (history.at_first - history.running).clip(0) * self._repeats
+
+    def after(self, old: History, running: Ints, now: int, earlier: int) -> History:
+        switched = (running != old.running) & (self._known | (now > 0))
+        return History(
+            running,
+            old.at_first if now else running * self._repeats,
+            old.starts * (now // DAY == earlier // DAY) + self.started(old.running, running, now),
+            old.switches + switched * (now > 0),
+            np.where(switched, now + np.where(running, self._min_run, self._min_rest), old.held_until),
+        )
+
+    def room(self, history: History, now: int, horizon: int) -> Ints:
+        """What sets the freedom of each state to switch again, as far as the rules can still bind."""
+        most = (horizon - now) // 3600 + 1
+        starts = (self._most_starts - history.starts - self.closing(history)).clip(max=min(most, 4) * self._sizes)
+        switches = (self._most_switches - history.switches).clip(max=min(most, 8))
+        return np.hstack([history.running, history.at_first, starts, switches])

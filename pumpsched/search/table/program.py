@@ -1,0 +1,152 @@
+"""The linear program over a table: for how much of each period is each choice taken?
+
+It has no rules on switching, so it is cheaper than any schedule. Its duals are the values of stored water.
+"""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from pumpsched._util.arrays import Floats, Ints
+from pumpsched.search.table import tuning
+from pumpsched.search.table.table import Table, shutting
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Costs are in cost scales."""
+
+    cost: float
+    """Without penalties."""
+    shares: Floats
+    fills: Floats
+    water_values: Floats
+    """Periods by fills: what one more at the period's end would save."""
+    bound_prices: Floats
+    """Times by fills: what it costs to raise the low bound by one or, if negative, to lower the high one."""
+    limit_prices: Floats
+    """Periods by limits: what one more unit of slack would save."""
+    turned_away: Floats
+    """Periods by fills: by tanks that are full."""
+    shortfall: Floats
+    """Periods by fills: what had to be added from nowhere or, if negative, taken away."""
+    violations: Floats
+    """The worst of each limit."""
+
+
+class Program:
+    """HiGHS, with the last basis kept. It always has a solution, since any limit can be broken at a price."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self._highs = table, highspy.Highs()
+        for option, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():
+            self._highs.setOptionValue(option, value)
+        periods, size, limits = table.periods, table.size, len(table.limits.price)
+        shapes = [table.shares.shape, (periods + 1, size), *[(periods, size)] * 3, (limits,)]
+        self._shares, self._fills, self._added, self._removed, self._shut, self._violations = _numbered(shapes)
+        self._balances, self._limits, self._zones = _numbered(
+            [(periods, size), (periods + 1, limits), (periods, len(table.zones))]
+        )
+        self._low, self._high = (np.full(sum(map(np.prod, shapes)), each) for each in (0, np.inf))
+        self._low, self._high = self._low.astype(float), self._high.astype(float)
+        self._low[self._fills], self._high[self._fills] = table.storage.low, table.storage.high
+        self._may_shut = np.zeros(self._shut.shape, dtype=bool)
+        self._basis: highspy.HighsBasis | None = None
+
+    def fix(self, choices: Ints, shares: Floats) -> None:
+        """Hold these choices at their shares, from the next solution on."""
+        self._low[self._shares[:, choices]] = self._high[self._shares[:, choices]] = shares
+
+    def solve(self, rounds: int = tuning.ROUNDS, near: Solution | None = None) -> Solution | None:
+        """None if HiGHS fails."""
+        shares, fills = (near.shares, near.fills) if near else (self.table.shares, self.table.fills)
+        for _ in range(rounds):
+            if (near := self._solved(shares, fills)) is None:
+                break
+            shares, fills = near.shares, near.fills
+        return near
+
+    def _solved(self, shares: Floats, fills: Floats) -> Solution | None:
+        table, highs = self.table, self._highs
+        costs, constant = self._load(shares, fills)
+        if self._basis:
+            highs.setBasis(self._basis)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        self._basis, found = highs.getBasis(), highs.getSolution()
+        values, duals = np.array(found.col_value), np.array(found.row_dual)
+        return Solution(
+            cost=float(costs @ values) + constant,
+            shares=values[self._shares].round(9).clip(0),
+            fills=values[self._fills],
+            water_values=-duals[self._balances],
+            bound_prices=np.array(found.col_dual)[self._fills],
+            limit_prices=duals[self._limits],
+            turned_away=values[self._shut],
+            shortfall=values[self._added] - values[self._removed],
+            violations=values[self._violations],
+        )
+
+    def _load(self, shares: Floats, fills: Floats) -> tuple[Floats, float]:
+        """Linearize at this course of the day. Return the true cost of each column, and a constant."""
+        table, size, lag = self.table, self.table.size, self.table.lag(int(self.table.times[1]))
+        costs, constant, entries = np.zeros(len(self._low)), 0.0, []
+        least = np.ones(self._zones.max() + 1)
+        one, limited = np.eye(size), slice(size, -1)
+
+        def enter(rows: Ints, columns: Ints, matrix: Floats) -> None:
+            column, row = np.nonzero(np.abs(matrix) > tuning.NEGLIGIBLE)
+            entries.append((rows[row], columns[column], matrix[column, row]))
+
+        def hold_limits(time: int, period: int, parts: Floats, slopes: Floats) -> None:
+            rows = self._limits[time]
+            enter(rows, self._shares[period], parts[:-1, limited])
+            enter(rows, self._fills[time], slopes[:, limited])
+            enter(rows, self._violations, np.eye(len(rows)))
+            wanted = fills[time] @ slopes[:, limited] - parts[-1, limited]
+            least[rows] = np.where(table.limits.applies[time], wanted, -np.inf)
+
+        for period, mean in enumerate(table.mean_fills(fills)):
+            offsets, all_slopes = table.parts(period)
+            slopes = np.tensordot(np.append(shares[period], 1), all_slopes, 1)
+            parts, shut, rows = offsets + mean @ all_slopes, shutting(slopes), self._balances[period]
+            common = parts[-1] - mean @ slopes
+            enter(rows, self._shares[period], -parts[:-1, :size])
+            enter(rows, self._fills[period], -one - (1 - lag) * slopes[:, :size])
+            enter(rows, self._fills[period + 1], one - lag * slopes[:, :size])
+            enter(rows, self._added[period], -one)
+            enter(rows, self._removed[period], one)
+            enter(rows, self._shut[period], -shut[:, :size] * table.storage.may_shut[period + 1, :, None])
+            least[rows] = common[:size]
+            hold_limits(period, period, offsets + fills[period] @ all_slopes, slopes)
+            entries.append((self._zones[period, table.zones.of_choice], self._shares[period], 0 * parts[:-1, 0] + 1))
+            costs[self._shares[period]], costs[self._shut[period]] = parts[:-1, -1], shut[:, -1].clip(0)
+            costs[self._fills[period : period + 2]] += np.outer([1 - lag, lag], slopes[:, -1])
+            constant += common[-1]
+        hold_limits(table.periods, period, offsets + fills[-1] @ all_slopes, slopes)
+        costs[self._violations] = table.limits.price
+
+        # Left free, the program would throttle the inlet of a tank that is far from full.
+        self._may_shut = self._may_shut | (table.storage.may_shut & (fills > tuning.NEARLY_FULL))[1:]
+        self._high[self._shut] = np.where(self._may_shut, np.inf, 0)
+        objective, most = costs.copy(), least.copy()
+        objective[self._shares] += tuning.PENALTY * table.faults
+        objective[self._added] = objective[self._removed] = tuning.PENALTY * table.storage.severity
+        objective[self._violations[table.limits.price == 0]] = tuning.PENALTY
+        most[self._limits] = np.inf
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        order = np.argsort(rows, kind="stable")
+        starts = rows[order].searchsorted(np.arange(len(least))).astype(np.int32)
+        self._highs.clearModel()
+        self._highs.addVars(len(costs), self._low, self._high)
+        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), objective)
+        self._highs.addRows(len(least), least, most, len(rows), starts, columns[order].astype(np.int32), values[order])
+        return costs, constant
+
+
+def _numbered(shapes: list[tuple[int, ...]]) -> list[Ints]:
+    """Arrays of these shapes, which between them count from 0."""
+    ends = np.cumsum([np.prod(shape) for shape in shapes])
+    return [np.arange(end - np.prod(shape), end).reshape(shape) for end, shape in zip(ends, shapes, strict=True)]

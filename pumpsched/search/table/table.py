@@ -1,0 +1,179 @@
+"""The network as an affine function of the tank levels, for each period and each choice of each zone."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched.problem.scope import named
+from pumpsched.search.constraint_vector import Response
+from pumpsched.search.table.zones import Zones
+
+_FAR_OUTSIDE = 0.25  # A fill. A run that is further beyond a tank's ends says nothing about the table.
+
+
+@dataclass(frozen=True)
+class Storage:
+    """What accumulates through the day: each tank's water, and then each total that has a cap.
+
+    Each is measured as a fill: a share of the tank's range, or of the total's scale.
+    """
+
+    items: tuple[str, ...]
+    datum: Floats
+    """Each tank's level at a fill of 0."""
+    ranges: Floats
+    volumes: Floats
+    """What each tank holds over its range."""
+    low: Floats
+    """The least fills at the start of each period, and at the end. The first row is the initial state."""
+    high: Floats
+    low_limit: Ints
+    """Which of the table's `names` sets each of those bounds."""
+    high_limit: Ints
+    at_rim: Flags
+    """Where the high bound is only the tank's rim."""
+    may_fill: Flags
+    """The tanks that may reach it, and then turn water away."""
+    severity: Floats
+    """The violation that one fill beyond a bound counts for."""
+
+    @property
+    def may_shut(self) -> Flags:
+        return self.at_rim & self.may_fill
+
+    def fills(self, levels: Floats) -> Floats:
+        return np.asarray((levels - self.datum) / self.ranges)
+
+    def levels(self, fills: Floats) -> Floats:
+        return np.asarray(self.datum + fills[..., : len(self.ranges)] * self.ranges)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Those that are no simple bound on one fill, such as pressures and peak charges."""
+
+    names: Ints
+    """Their places among the table's `names`."""
+    scale: Floats
+    applies: Flags
+    """At the start of each period, and at the end."""
+    price: Floats
+    """Of a unit of violation, in cost scales: 0 for a true limit."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The *signals* of a period are: the change in each fill, the slack of each limit, and the cost.
+
+    They are the sum of a common part and a part for each zone's choice. Costs are in cost scales.
+    """
+
+    times: Ints
+    """The start of each period, and the end."""
+    step: int
+    scale: float
+    zones: Zones
+    storage: Storage
+    limits: Limits
+    names: tuple[tuple[str, str, str], ...]
+    """The limit, item and unit of everything that is limited."""
+    offsets: Floats
+    """Periods by parts by signals, at fills of 0. The common part comes last."""
+    slopes: Floats
+    """Blocks by parts by fills by signals, without the cost."""
+    block: Ints
+    """Of each period."""
+    cost_slopes: Floats
+    faults: Floats
+    """Periods by choices: the violation that each would bring."""
+    fills: Floats
+    """The course of the day near which the table holds best, with its `shares`."""
+    shares: Floats
+    """Periods by choices: for how much of the period each is taken."""
+
+    @property
+    def periods(self) -> int:
+        return len(self.times) - 1
+
+    @property
+    def size(self) -> int:
+        return len(self.storage.items)
+
+    def lag(self, span: int) -> float:
+        """How far into a span its mean fill lies. EPANET holds levels for a step."""
+        return 0.5 * max(1 - self.step / span, 0.0)
+
+    def parts(self, period: int, which: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
+        """The offsets and slopes of some choices."""
+        slopes = self.slopes[self.block[period], which], self.cost_slopes[period, which, :, None]
+        return self.offsets[period, which], np.concatenate(slopes, axis=2)
+
+    def mixed(self, period: int, shares: Floats) -> tuple[Floats, Floats]:
+        """The offsets and slopes of the whole network, with each choice taken for its share of the time."""
+        weights = np.append(shares, 1)
+        used = np.flatnonzero(weights)
+        offsets, slopes = self.parts(period, used)
+        return weights[used] @ offsets, np.tensordot(weights[used], slopes, 1)
+
+    def mean_fills(self, fills: Floats) -> Floats:
+        return np.asarray(fills[:-1] + self.lag(int(self.times[1])) * np.diff(fills, axis=0))
+
+    @cached_property
+    def influence(self) -> Floats:
+        """Zones by fills: how much a zone's choices can change each over the horizon."""
+        middle = np.full(self.size, 0.5)
+        changes = (self.offsets[:, :-1, :-1] + (middle @ self.slopes)[self.block, :-1])[:, :, : self.size]
+        by_zone = (changes[:, self.zones.choices(zone)] for zone in range(len(self.zones)))
+        return np.array([np.ptp(each, axis=1).sum(axis=0) for each in by_zone])
+
+    def letting_fill(self, tanks: Collection[str]) -> "Table":
+        may_fill = np.isin(self.storage.items, named("tank", tanks))
+        return replace(self, storage=replace(self.storage, may_fill=may_fill))
+
+    def corrected(self, response: Response, columns: list[int]) -> "Table":
+        """The same, shifted so that it reproduces a run. `columns` are those of the scheduled links."""
+        run, tanks, times = response.run, len(self.storage.ranges), self.times
+        if run.failure:
+            return self
+
+        def sums(rates: Floats) -> Floats:
+            so_far = np.vstack([0 * rates[:1], (rates * run.spans[:, None]).cumsum(axis=0)[:-1]])
+            return np.diff(at_times(so_far, run.times, times), axis=0)
+
+        vector = response.vector
+        totals = sums((response.total_rates / vector.total_scale)[:, ~vector.total_is_fault])
+        fills = np.hstack(
+            [
+                self.storage.fills(at_times(run.level, run.times, times)),
+                np.vstack([0 * totals[:1], totals.cumsum(axis=0)]),
+            ]
+        )
+        shares = sums(self.zones.taken(run.setting[:, columns])) / np.diff(times)[:, None]
+        paid = (response.signals[:, vector.buying] * vector.costs.unit_costs(run.times, run)).sum(axis=1)
+        costs, was_shut = sums(paid[:, None])[:, 0] / self.scale, sums(1.0 * response.pinned) > 0
+        offsets, means = self.offsets.copy(), self.mean_fills(fills)
+        for period in np.flatnonzero((np.abs(means[:, :tanks] - 0.5) < 0.5 + _FAR_OUTSIDE).all(axis=1)):
+            offset, slopes = self.mixed(period, shares[period])
+            signals, change = offset + means[period] @ slopes, fills[period + 1] - fills[period]
+            turned_away = (signals[:tanks] - change[:tanks]).clip(0) * was_shut[period]
+            signals += turned_away @ shutting(slopes)[:tanks]
+            offsets[period, -1, : self.size] += change - signals[: self.size]
+            offsets[period, -1, -1] += costs[period] - signals[-1]
+        return replace(self, offsets=offsets, fills=fills.clip(self.storage.low, self.storage.high), shares=shares)
+
+
+def shutting(slopes: Floats) -> Floats:
+    """Fills by signals: what follows from each fill that a full tank turns away.
+
+    The network sees a shut tank as one whose head has risen just enough to stop its inflow.
+    """
+    own = -slopes.diagonal()[:, None]
+    return np.where(own > 1e-6, slopes / np.maximum(own, 1e-6), -np.eye(*slopes.shape))
+
+
+def at_times(values: Floats, known: Ints, times: Ints) -> Floats:
+    """Each column, interpolated."""
+    return np.array([np.interp(times, known, each) for each in values.T]).reshape(-1, len(times)).T

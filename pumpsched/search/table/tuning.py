@@ -1,0 +1,23 @@
+"""The tuning constants of the table and its linear program. A fill is a share of a tank's range."""
+
+from pumpsched._util.clock import HOUR
+
+# Zones
+MOST_CHOICES = 16  # In a zone. Each costs snapshots, and a column of the program in every period.
+WEAK_COUPLING = 0.005  # A smaller relative change in flow is left to the correction by a run.
+STRONG_COUPLING = 0.1  # The effects of such pumps do not add up, so they share a zone even if it is large.
+MOST_LINKS = 10  # In a zone, however strongly they are coupled.
+
+# Snapshots
+SHORTEST_PERIOD = HOUR // 2  # A finer resolution would make too many periods.
+USUAL_PERIOD = HOUR  # Used in place of such a resolution.
+BUDGET_SHARE = 0.12  # Of what one worker has left.
+PERIODS_PER_SLOPE = 4  # Slopes change slowly, so even a large budget measures them in few periods.
+CLEAR_OF_ENDS = 0.1  # A fill. Nearer to either end, a tank might shut in a snapshot.
+FILL_INCREMENT = 0.25  # Slopes are secants, since they must hold over much of a tank's range.
+
+# The linear program
+PENALTY = 50.0  # In cost scales, for a unit of violation. It must be more than any water costs.
+NEGLIGIBLE = 2e-5  # A fill, or a share of a limit's scale. Dropping smaller terms keeps the matrix sparse.
+NEARLY_FULL = 0.97  # A fill. A tank that comes so near its rim may shut when the program is solved again.
+ROUNDS = 3  # Flows depend on choices times levels, so the program is linearized again at its solution.
