@@ -96,7 +96,9 @@ class Beam:
         paid = (started @ self._start_costs)[old.choice[parent], choice]
         starts = front.starts + started.sum(axis=2)[old.choice[parent], choice]
         front = replace(front, cost=front.cost + paid, starts=starts)
-        ranks = front.cost + options.start_price * starts + self._cost_to_go(place, front.fills, options.trust)
+        ranks = (
+            front.cost + options.start_price * starts + self._cost_to_go(place, front.fills, options.trust)
+        )
 
         if len(ranks) > (most := tuning.CANDIDATES_PER_STATE * options.width):
             kept = np.argpartition(ranks, most)[:most]
@@ -140,7 +142,9 @@ class Beam:
         """The penalty for the limits that apply only at the end."""
         stages, last = self._stages, self._stages[-1]
         if self._exact:
-            return tuning.EXACT_END_WEIGHT * self._exact.end_violations(front.fills, front.driven, front.choice)
+            return tuning.EXACT_END_WEIGHT * self._exact.end_violations(
+                front.fills, front.driven, front.choice
+            )
         slack = last.signals(front.fills, np.arange(len(front.cost)), front.choice)[:, len(last.low) : -1]
         return np.asarray((-slack * stages.table.limits.applies[-1] - front.worst).clip(0) @ self._prices)
 

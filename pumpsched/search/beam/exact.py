@@ -36,7 +36,10 @@ class ExactStages:
 
     def __init__(self, context: SearchContext, stages: Stages, any_schedule: Schedule) -> None:
         self._context, self._times, self._table = context, stages.times.tolist(), stages.table
-        self._settings, evaluator = stages.table.zones.settings(context.spec, stages.counts), context.evaluator
+        self._settings, evaluator = (
+            stages.table.zones.settings(context.spec, stages.counts),
+            context.evaluator,
+        )
         # Unmet demand gives no warning, so every customer must then be read.
         read = evaluator.all_outputs if context.network.pressure_driven else evaluator.outputs
         self._outputs = context.outputs(read.junctions)
@@ -53,13 +56,17 @@ class ExactStages:
         order, (now, until) = np.lexsort((fills.sum(axis=1), choice)), self._times[place : place + 2]
         run, reached = self._run(now, until, fills[order], driven[order], choice[order])
         firsts, costs = np.flatnonzero(run.times == now), self._context.evaluator.costs
-        paid = (costs.quantities(run) * costs.unit_costs(run.times)).sum(axis=1) * run.spans / self._table.scale
+        paid = (
+            (costs.quantities(run) * costs.unit_costs(run.times)).sum(axis=1) * run.spans / self._table.scale
+        )
         if self._outputs.driven:
             states = self._context.driven_states(run, (np.append(firsts[1:], len(run.times)) - 1).tolist())
             self._driven = list(dict.fromkeys([*self._driven, *states]))
             driven = np.array([self._driven.index(each) for each in states])
         sums = (np.add.reduceat(each, firsts) for each in (paid, self._violations(run)))
-        return Transition(*(each[order.argsort()] for each in (self._table.storage.fills(reached), driven, *sums)))
+        return Transition(
+            *(each[order.argsort()] for each in (self._table.storage.fills(reached), driven, *sums))
+        )
 
     def end_violations(self, fills: Floats, driven: Ints, choice: Ints) -> Floats:
         return self._violations(self._run(self._times[-1], self._times[-1] + 1, fills, driven, choice)[0])

@@ -71,7 +71,9 @@ def relax_and_fix(
 def _tracked(table: Table, zones: Sequence[int], later: list[int]) -> Flags:
     """The fills that these zones must keep within bounds: no zone that is settled later can do it for them."""
     own = table.influence[list(zones)].sum(axis=0)
-    return np.asarray((own > tuning.LEAST_INFLUENCE) & (own > tuning.OWN_SHARE * table.influence[later].sum(axis=0)))
+    return np.asarray(
+        (own > tuning.LEAST_INFLUENCE) & (own > tuning.OWN_SHARE * table.influence[later].sum(axis=0))
+    )
 
 
 def _schedule(spec: Specification, table: Table, times: list[int], counts: Ints) -> Schedule:

@@ -42,7 +42,11 @@ class Switching:
         for place, rules in enumerate(self._rules):
             if before := rules.before:
                 least = rules.min_run if before.on else rules.min_rest
-                rows[place] = before.on, before.starts_used, 0 if before.seconds is None else least - before.seconds
+                rows[place] = (
+                    before.on,
+                    before.starts_used,
+                    0 if before.seconds is None else least - before.seconds,
+                )
         running, starts, held_until = np.array(rows, dtype=int).T[:, None]
         return History(running, running, starts, 0 * starts, held_until)
 
@@ -82,6 +86,8 @@ class Switching:
     def room(self, history: History, now: int, horizon: int) -> Ints:
         """What sets the freedom of each state to switch again, as far as the rules can still bind."""
         most = (horizon - now) // 3600 + 1
-        starts = (self._most_starts - history.starts - self.closing(history)).clip(max=min(most, 4) * self._sizes)
+        starts = (self._most_starts - history.starts - self.closing(history)).clip(
+            max=min(most, 4) * self._sizes
+        )
         switches = (self._most_switches - history.switches).clip(max=min(most, 8))
         return np.hstack([history.running, history.at_first, starts, switches])

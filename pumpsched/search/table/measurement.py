@@ -74,11 +74,15 @@ class _Measurement:
         """By how much each choice changes the signals, and the rate of the faults that it adds."""
         counts, of_choice = self.varied(period), self.zones.of_choice
         new = np.flatnonzero(self.taken[period] == 0)
-        solved = self.solved(np.full(len(new), period), np.tile(self.fills[period], (len(new), 1)), counts[new])
+        solved = self.solved(
+            np.full(len(new), period), np.tile(self.fills[period], (len(new), 1)), counts[new]
+        )
         effects, faults = np.zeros((len(counts), solved.signals.shape[1])), np.zeros(len(counts))
         effects[new] = solved.signals - self.base.signals[period]
         faults[new] = solved.unsound - self.base.unsound[period]
-        faults += (effects[:, self.vector.summed] / self.vector.total_scale).clip(0) @ self.vector.total_is_fault
+        faults += (effects[:, self.vector.summed] / self.vector.total_scale).clip(
+            0
+        ) @ self.vector.total_is_fault
         least = np.minimum.reduceat(faults, of_choice.searchsorted(np.arange(len(self.zones))))
         return effects, faults - least[of_choice]
 
@@ -109,7 +113,9 @@ class _Measurement:
         at_fills = self.fills[measured][block]
         full_cost = tanks + (1 + self.reached.sum(axis=1))[zones.of_choice].sum()
         by_choice = bool(affordable >= full_cost)
-        most = min(affordable / (full_cost if by_choice else 2 * tanks + 1), periods / tuning.PERIODS_PER_SLOPE)
+        most = min(
+            affordable / (full_cost if by_choice else 2 * tanks + 1), periods / tuning.PERIODS_PER_SLOPE
+        )
         measured, block = self.blocks(most)
         slopes = np.array([self.slopes(period, by_choice) for period in measured])
 
@@ -126,9 +132,13 @@ class _Measurement:
         gradients = slopes[..., vector.limited] / vector.scale
         applies = self.base.slack < np.inf
         is_bound = (np.abs(gradients[:, -1]).max(axis=0) > _ROUNDING).sum(axis=0) == 1
-        is_bound &= ~vector.jumps & (np.abs(effects[..., vector.limited]).max(axis=(0, 1)) < _ROUNDING * vector.scale)
+        is_bound &= ~vector.jumps & (
+            np.abs(effects[..., vector.limited]).max(axis=(0, 1)) < _ROUNDING * vector.scale
+        )
         storage = self.storage(applies & is_bound, gradients[0, -1])
-        worst = np.minimum.reduceat(limited[:, :-1], zones.of_choice.searchsorted(np.arange(len(zones))), axis=1)
+        worst = np.minimum.reduceat(
+            limited[:, :-1], zones.of_choice.searchsorted(np.arange(len(zones))), axis=1
+        )
         worst = limited[:, -1] + worst.sum(axis=1) + gradients.clip(max=0).sum(axis=(1, 2))[block]
         kept = np.flatnonzero(~is_bound & applies.any(axis=0) & (worst < 0).any(axis=0))
 
@@ -146,7 +156,9 @@ class _Measurement:
             return np.pad(by_tank, [(0, capped.sum() * (axis == 2)) for axis in range(by_tank.ndim)])
 
         costs = np.einsum("kps,ks->kp", offsets[..., vector.buying], prices)
-        cost_slopes = [slopes[own][..., vector.buying] @ price for own, price in zip(block, prices, strict=True)]
+        cost_slopes = [
+            slopes[own][..., vector.buying] @ price for own, price in zip(block, prices, strict=True)
+        ]
         # A last period that is cut short has slopes of its own.
         slopes, gradients = (np.concatenate([each, each[block[-1:]]]) for each in (slopes, gradients))
         lengths = np.append(np.full(len(measured), spans[0]), spans[-1])[:, None, None, None]
@@ -186,7 +198,10 @@ class _Measurement:
         low[0] = high[0] = np.append((scope.of_tanks("level") - self.datum) / self.ranges, 0 * caps)
         volumes, rims = scope.working_volumes, [i for i, name in enumerate(vector.names) if name[0] == RIM]
         return Storage(
-            (*(f"tank {each}" for each in scope.network.tank_ids), *(vector.names[len(vector.scale) + each][1] for each in capped)),
+            (
+                *(f"tank {each}" for each in scope.network.tank_ids),
+                *(vector.names[len(vector.scale) + each][1] for each in capped),
+            ),
             self.datum,
             self.ranges,
             volumes,

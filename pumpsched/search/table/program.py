@@ -44,7 +44,9 @@ class Program:
             self._highs.setOptionValue(option, value)
         periods, size, limits = table.periods, table.size, len(table.limits.price)
         shapes = [table.shares.shape, (periods + 1, size), *[(periods, size)] * 3, (limits,)]
-        self._shares, self._fills, self._added, self._removed, self._shut, self._violations = _numbered(shapes)
+        self._shares, self._fills, self._added, self._removed, self._shut, self._violations = _numbered(
+            shapes
+        )
         self._balances, self._limits, self._zones = _numbered(
             [(periods, size), (periods + 1, limits), (periods, len(table.zones))]
         )
@@ -121,7 +123,9 @@ class Program:
             enter(rows, self._shut[period], -shut[:, :size] * table.storage.may_shut[period + 1, :, None])
             least[rows] = common[:size]
             hold_limits(period, period, offsets + fills[period] @ all_slopes, slopes)
-            entries.append((self._zones[period, table.zones.of_choice], self._shares[period], 0 * parts[:-1, 0] + 1))
+            entries.append(
+                (self._zones[period, table.zones.of_choice], self._shares[period], 0 * parts[:-1, 0] + 1)
+            )
             costs[self._shares[period]], costs[self._shut[period]] = parts[:-1, -1], shut[:, -1].clip(0)
             costs[self._fills[period : period + 2]] += np.outer([1 - lag, lag], slopes[:, -1])
             constant += common[-1]
@@ -142,11 +146,15 @@ class Program:
         self._highs.clearModel()
         self._highs.addVars(len(costs), self._low, self._high)
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), objective)
-        self._highs.addRows(len(least), least, most, len(rows), starts, columns[order].astype(np.int32), values[order])
+        self._highs.addRows(
+            len(least), least, most, len(rows), starts, columns[order].astype(np.int32), values[order]
+        )
         return costs, constant
 
 
 def _numbered(shapes: list[tuple[int, ...]]) -> list[Ints]:
     """Arrays of these shapes, which between them count from 0."""
     ends = np.cumsum([np.prod(shape) for shape in shapes])
-    return [np.arange(end - np.prod(shape), end).reshape(shape) for end, shape in zip(ends, shapes, strict=True)]
+    return [
+        np.arange(end - np.prod(shape), end).reshape(shape) for end, shape in zip(ends, shapes, strict=True)
+    ]

@@ -162,7 +162,9 @@ class Table:
             signals += turned_away @ shutting(slopes)[:tanks]
             offsets[period, -1, : self.size] += change - signals[: self.size]
             offsets[period, -1, -1] += costs[period] - signals[-1]
-        return replace(self, offsets=offsets, fills=fills.clip(self.storage.low, self.storage.high), shares=shares)
+        return replace(
+            self, offsets=offsets, fills=fills.clip(self.storage.low, self.storage.high), shares=shares
+        )
 
 
 def shutting(slopes: Floats) -> Floats:
