@@ -1,5 +1,6 @@
 """The first look at a problem, which every later task of the default search relies on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from pumpsched.search.sensitivity.interactions import Interactions, find_interac
 from pumpsched.search.task import Candidate, TaskReport
 from pumpsched.study.specification import FORECAST
 
+_GROSS_VIOLATION = 0.03
 _TRICKLE = 0.05  # Of a pump's highest flow. With less, it is as good as stalled.
 _MOST_FILLINGS = 48  # In a day. A tank that fills more often chatters at its rim, where slopes are noise.
 _NEAR_RUNOUT = 0.85  # Of a pump's largest flow. One that starts so near may well be moved past it.
@@ -28,17 +30,23 @@ class Initialization:
     weight: float
     """For a unit of violation: a few times what the water to make it up would cost."""
 
+    def promise(self, cost: float, violation: float) -> float:
+        """Ranks starts. A descent removes a gross violation for much less than its weight."""
+        return cost / self.scale + self.weight * min(violation, _GROSS_VIOLATION)
+
 
 @dataclass(frozen=True)
 class Initialize:
-    start: Schedule
+    """Its leads are the initialization, and then the promise of each start."""
+
+    starts: Sequence[Schedule]
     simulations: float = 50
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         evaluator, spec, tanks = context.evaluator, context.spec, context.network.tanks
-        evaluation = evaluator.evaluate(self.start)
+        evaluation = evaluator.evaluate(self.starts[0])
         if evaluation.violation:
-            report.offer(Candidate(self.start, score([evaluation])))
+            report.offer(Candidate(self.starts[0], score([evaluation])))
         run = evaluation.run
         full = run.level >= np.array([tank.max_level - 1e-3 for tank in tanks])
         blocked = (run.speed > 0) & (run.flow <= _TRICKLE * run.flow.max(axis=0))
@@ -68,6 +76,9 @@ class Initialize:
         flat_out += sum(each.charge.rate for each in evaluator.costs.peaks) * sum(found.power)
         # A run that is unsound can cost nothing, or any amount.
         scale = min(max(abs(evaluation.bill.cost), flat_out / 3), 3 * flat_out or abs(evaluation.bill.cost))
-        report.leads.append(
-            Initialization(found, scale or 1.0, working_set, max(4 / max(len(tanks), 2) ** 0.5, 1.5))
-        )
+        weight = max(4 / max(len(tanks), 2) ** 0.5, 1.5)
+        report.leads.append(initialization := Initialization(found, scale or 1.0, working_set, weight))
+        report.leads.append(initialization.promise(evaluation.bill.cost, evaluation.violation))
+        for start in self.starts[1:]:
+            trial = context.trial(start, working_set)
+            report.leads.append(initialization.promise(trial.cost, trial.violation))

@@ -26,6 +26,11 @@ def stage_length(spec: Specification, table: Table) -> int:
     return half if half % spec.resolution == 0 and half >= tuning.SHORTEST_STAGE else int(table.times[1])
 
 
+def is_staged(spec: Specification) -> bool:
+    """Whether links can switch only between the stages."""
+    return spec.resolution >= tuning.SHORTEST_STAGE
+
+
 def batches(table: Table, most_choices: int) -> list[list[int]]:
     """The zones that are settled together, in turn. Those that move least water come first."""
     moved = table.influence[:, : len(table.storage.volumes)] @ table.storage.volumes
@@ -63,7 +68,7 @@ def relax_and_fix(
         if not (later and finalists):
             return
         program.fix(stages.own_choices, stages.shares(finalists[0]))
-        if (adapted := program.solve(1, solution)) is None:
+        if (adapted := program.solve(1)) is None:
             return
         solution = adapted
 

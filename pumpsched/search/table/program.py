@@ -55,19 +55,20 @@ class Program:
         self._low[self._fills], self._high[self._fills] = table.storage.low, table.storage.high
         self._may_shut = np.zeros(self._shut.shape, dtype=bool)
         self._basis: highspy.HighsBasis | None = None
+        self.solution: Solution | None = None
 
     def fix(self, choices: Ints, shares: Floats) -> None:
         """Hold these choices at their shares, from the next solution on."""
         self._low[self._shares[:, choices]] = self._high[self._shares[:, choices]] = shares
 
-    def solve(self, rounds: int = tuning.ROUNDS, near: Solution | None = None) -> Solution | None:
-        """None if HiGHS fails."""
-        shares, fills = (near.shares, near.fills) if near else (self.table.shares, self.table.fills)
+    def solve(self, rounds: int = tuning.ROUNDS) -> Solution | None:
+        """Linearize at the last solution each time. None if HiGHS fails."""
         for _ in range(rounds):
-            if (near := self._solved(shares, fills)) is None:
-                break
-            shares, fills = near.shares, near.fills
-        return near
+            near = self.solution or self.table
+            if (found := self._solved(near.shares, near.fills)) is None:
+                return None
+            self.solution = found
+        return self.solution
 
     def _solved(self, shares: Floats, fills: Floats) -> Solution | None:
         table, highs = self.table, self._highs
@@ -75,6 +76,9 @@ class Program:
         if self._basis:
             highs.setBasis(self._basis)
         highs.run()
+        if self._basis and highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            highs.clearSolver()  # The last basis may be near singular in the new matrix.
+            highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         self._basis, found = highs.getBasis(), highs.getSolution()
