@@ -89,6 +89,7 @@ FLOW_UNITS = {
 DEFICIENT_NODES = 5  # The statistic that counts junctions with negative pressure or unmet demand.
 VALVE_BELOW_SETTING = 5  # A warning, but no fault. It can hide warnings 2 and 6.
 NEGATIVE_PRESSURE = 6
+NOT_CONVERGED = 1
 WARNINGS = {
     1: "hydraulics unbalanced",
     2: "hydraulics unstable",

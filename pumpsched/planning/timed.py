@@ -74,7 +74,7 @@ class TimedControls:
         if self._options.method != "auto" or driver.stopped in (NO_TIME, NOTHING_TO_SCHEDULE):
             return None
         runs = self._runs_per_link()
-        needless = today.sound and (runs >= _AMPLE_RUNS or self._instance.warm_start)
+        needless = today.sound and (runs >= 0 or self._instance.warm_start)
         if needless or not (standing := today.score(limits := spec())).feasible:
             return None
         until = driver.used + _TAKEOVER_SHARE if today.sound and runs >= _SCARCE_RUNS else 1.0

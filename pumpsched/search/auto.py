@@ -58,7 +58,9 @@ class Auto:
         # The first tables were measured near a start, which may be far from any good schedule.
         table = None if self._beams.bit_count() == 1 and self._beams > _FIRST_BEAMS else self._table
         self._beams += 1
-        return BeamSearch(initialization, near, table, self._beams - 1, self._rng.getrandbits(32), self._staged)
+        return BeamSearch(
+            initialization, near, table, self._beams - 1, self._rng.getrandbits(32), self._staged
+        )
 
     def _improve(self, initialization: Initialization, best: Candidate | None, used: float) -> Improve:
         rng, plans = self._rng, self._plans
@@ -82,7 +84,12 @@ class Auto:
         if isinstance(task, Initialize):
             if report.leads:
                 found = self._initialization = report.leads[0]
-                self._try([Plan(start, found.working_set, found.weight, promise) for start, promise in zip(self._starts, report.leads[1:], strict=False)])
+                self._try(
+                    [
+                        Plan(start, found.working_set, found.weight, promise)
+                        for start, promise in zip(self._starts, report.leads[1:], strict=False)
+                    ]
+                )
                 self._first = Plan(self._starts[0], found.working_set, found.weight)
         elif isinstance(task, BeamSearch):
             self._table = next(iter(report.leads), self._table)

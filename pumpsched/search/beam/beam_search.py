@@ -1,8 +1,9 @@
 """One worker's try at a new plan: tabulate near an old one, relax, and round by beam searches."""
 
+import os, time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import prod
+from math import inf, prod
 from random import Random
 
 import numpy as np
@@ -17,7 +18,11 @@ from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search.improve import Plan
 from pumpsched.search.table.measurement import measure
 from pumpsched.search.table.program import Program
-from pumpsched.search.table.table import Table
+from pumpsched.search.table.table import Table, at_times
+from pumpsched.search.constraint_vector import Response
+from pumpsched.search.discontinuities import watching_pressure, watching_runout
+from pumpsched.search.table.correction import corrected, within_set_points
+from pumpsched.study.specification import FORECAST
 from pumpsched.search.task import Candidate, TaskReport
 
 
@@ -45,61 +50,83 @@ class BeamSearch:
         return tuning.SPARE_SIMULATIONS + self.width * self.staged
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
-        initialization, near = self.initialization, self.near
-        if not context.can_afford(tuning.RUNS_TO_BEGIN, 1):
-            return
-        response = context.trial(near.schedule, initialization.working_set).response
-        table = self.table or measure(context, initialization.interactions, initialization.scale, response)
-        report.leads.append(table)
-        if self.table and near.working_set != initialization.working_set:
-            response = context.trial(near.schedule, near.working_set).response
-        _Rounding(self, context, report).repeat(table.corrected(response, context.columns))
+        if context.can_afford(tuning.RUNS_TO_BEGIN, 1):
+            _Rounds(self, context, report).take()
 
 
-class _Rounding:
+class _Rounds:
+    """A table is least exact far from its run, so each round's run corrects it for the next."""
+
     def __init__(self, task: BeamSearch, context: SearchContext, report: TaskReport) -> None:
         self.task, self.context, self.report, self.rng = task, context, report, Random(task.seed)
         self.working_set = replace(task.near.working_set, cuts=())
+        self.near = context.trial(task.near.schedule, self.working_set).response
+        self.table = task.table or self.measured(task.near.schedule)
+        report.leads.append(self.table)
 
-    def repeat(self, table: Table) -> None:
-        """The table is least exact far from its run, so a second round uses the run of the first."""
-        task, context = self.task, self.context
-        program = self.relaxed(table)
-        best: Plan | None = None
+    def measured(self, schedule: Schedule) -> Table:
+        initialization, watched = self.task.initialization, self.working_set
+        # The bounds of the tanks are read from their guards.
+        guarded = replace(watched, guarded=watched.guarded | initialization.working_set.guarded)
+        response = self.near if self.near.vector.working_set == guarded else None
+        response = response or self.context.trial(schedule, guarded).response
+        return measure(self.context, initialization.interactions, initialization.scale, response)
+
+    def centred(self, response: Response) -> Table:
+        self.table = corrected(self.table, self.context, response)
+        free = set(self.context.network.tank_ids) - self.working_set.guarded
+        return within_set_points(self.table.letting_fill(free), self.context, response)
+
+    def take(self) -> None:
+        task, context, least = self.task, self.context, inf
+        program = self.relaxed()
         for _ in range(tuning.ROUNDS):
             finalists = self.finalists(program)
             if (schedule := next(finalists, None)) is None:
-                break
+                return
             trial = context.trial(schedule, self.working_set)
-            plan = Plan(schedule, self.working_set, task.initialization.weight)
-            plan = replace(plan, merit=task.initialization.promise(trial.cost, trial.violation))
+            promise = task.initialization.promise(trial.cost, trial.violation)
+            if os.environ.get("V"):
+                from t6 import viol
+                print("     LP", round(program.solution.cost * self.table.scale, 1), len(self.working_set.guarded), end=""); viol(trial)
             if task.staged and (found := self.first_feasible(schedule, trial, finalists)):
-                plan = replace(plan, schedule=found.schedule, merit=found.score.cost / table.scale)
-            best = min(plan, best or plan, key=lambda each: each.merit)
-            self.report.leads[1:] = [best]
-            if self.report.best or not context.can_afford(tuning.RUNS_FOR_A_ROUND * len(table.zones), 2):
-                break
-            program = Program(program.table.corrected(trial.response, context.columns))
+                schedule, promise = found.schedule, found.score.cost / self.table.scale
+            if promise + trial.violation < least:
+                least = promise + trial.violation
+                self.report.leads[1:] = [Plan(schedule, self.working_set, task.initialization.weight, promise)]
+            if self.report.best or not context.can_afford(tuning.RUNS_FOR_A_ROUND * len(self.table.zones), 2):
+                return
+            if trial.response.faults and self.watch_more(schedule, trial):
+                self.report.leads[0] = self.table = self.measured(task.near.schedule)
+                program = self.relaxed()
+            else:
+                program.adopt(self.centred(trial.response))
 
-    def relaxed(self, table: Table) -> Program:
+    def watch_more(self, schedule: Schedule, trial: Trial) -> bool:
+        before, run = self.working_set, trial.response.run
+        self.working_set = watching_pressure(self.context, before, schedule, FORECAST, run)
+        self.working_set = watching_runout(self.context, self.working_set, run)
+        return self.working_set != before
+
+    def relaxed(self) -> Program:
         """Tanks are let fill if the limits cannot be kept otherwise, and now and then to see what it gains."""
-        tanks, guarded = self.context.network.tank_ids, self.working_set.guarded
-        may_fill = sorted(self.task.initialization.interactions.may_fill)
+        tanks, may_fill = self.context.network.tank_ids, sorted(self.task.initialization.interactions.may_fill)
+
+        def toggle(chosen: set[str]) -> None:
+            self.working_set = replace(self.working_set, guarded=self.working_set.guarded ^ chosen)
+
         if self.task.earlier > 1:
-            guarded ^= {tank for tank in may_fill if self.rng.random() < tuning.TOGGLE_GUARD_CHANCE}
-        program = Program(table.letting_fill(set(tanks) - guarded))
-        if solution := program.solve():
+            toggle({tank for tank in may_fill if self.rng.random() < tuning.TOGGLE_GUARD_CHANCE})
+        program = Program(self.centred(self.near))
+        if solution := program.solve(1):
             overfull = solution.shortfall.min(axis=0) < -tuning.NOTABLE_FILL
-            if freed := guarded & {tank for tank in may_fill if overfull[tanks.index(tank)]}:
-                guarded -= freed
-                program = Program(table.letting_fill(set(tanks) - guarded))
-        self.working_set = replace(self.working_set, guarded=guarded)
+            if freed := {tank for tank in may_fill if overfull[tanks.index(tank)]} & self.working_set.guarded:
+                toggle(freed)
+                program.table = program.table.letting_fill(set(tanks) - self.working_set.guarded)
         return program
 
     def finalists(self, program: Program) -> Iterator[Schedule]:
-        task, rng, table = self.task, self.rng, program.table
-        if (solution := program.solution or program.solve()) is None:
-            return iter(())
+        task, rng, table = self.task, self.rng, self.table
 
         def drawn(low: float, high: float) -> float:
             return float(low * (high / low) ** (rng.random() if task.earlier else 0.5))
@@ -116,9 +143,11 @@ class _Rounding:
         )
         together = tuning.MOST_TOGETHER if task.staged and rng.random() < 0.3 else tuning.USUALLY_TOGETHER
         order = batches(table, choices if exact else together)
-        return relax_and_fix(self.context, program, solution, order, options, task.near.schedule if exact else None)
+        return relax_and_fix(self.context, program, order, options, task.near.schedule if exact else None)
 
-    def first_feasible(self, schedule: Schedule, trial: Trial, others: Iterator[Schedule]) -> Candidate | None:
+    def first_feasible(
+        self, schedule: Schedule, trial: Trial, others: Iterator[Schedule]
+    ) -> Candidate | None:
         while trial.violation < tuning.NEAR_MISS:
             if trial.violation < tuning.NEGLIGIBLE_VIOLATION:
                 found = Candidate(schedule, score(self.context.evaluator.evaluate_cases(schedule)))

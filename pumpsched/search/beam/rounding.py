@@ -3,12 +3,13 @@
 A beam search settles a few zones at a time. The linear program then adapts the others to them.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched._util.arrays import Flags, Ints
+from pumpsched._util.clock import MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.search.beam import tuning
 from pumpsched.search.beam.beam import Beam, BeamOptions
@@ -16,14 +17,10 @@ from pumpsched.search.beam.exact import ExactStages
 from pumpsched.search.beam.stages import Stages
 from pumpsched.search.context import SearchContext
 from pumpsched.search.identical_pumps import shared_out
-from pumpsched.search.table.program import Program, Solution
+from pumpsched.search.table.program import Program
 from pumpsched.search.table.table import Table
+from pumpsched.search.table.zones import Zones
 from pumpsched.study.specification import Specification
-
-
-def stage_length(spec: Specification, table: Table) -> int:
-    half = int(table.times[1]) // 2
-    return half if half % spec.resolution == 0 and half >= tuning.SHORTEST_STAGE else int(table.times[1])
 
 
 def is_staged(spec: Specification) -> bool:
@@ -47,30 +44,46 @@ def batches(table: Table, most_choices: int) -> list[list[int]]:
 def relax_and_fix(
     context: SearchContext,
     program: Program,
-    solution: Solution,
     order: Sequence[Sequence[int]],
     options: BeamOptions,
     exact_from: Schedule | None = None,
 ) -> Iterator[Schedule]:
     """The best first. With one batch and `exact_from`, any schedule, the stages are run in EPANET."""
-    table, length = program.table, stage_length(context.spec, program.table)
-    counts = np.zeros((-(-context.spec.horizon // length), len(table.zones.groups)), dtype=int)
+    spec, table = context.spec, program.table
+    length = _stage_length(spec, table)
+    counts = np.zeros((-(-spec.horizon // length), len(table.zones.groups)), dtype=int)
     for place, zones in enumerate(order):
+        if (solution := program.solve(1)) is None:
+            return
         later = [zone for batch in order[place + 1 :] for zone in batch]
-        tracked = _tracked(table, zones, later) | (len(order) == 1)
-        stages = Stages(table, solution, zones, tracked, length)
+        stages = Stages(table, solution, zones, _tracked(table, zones, later) | (len(order) == 1), length)
         exact = ExactStages(context, stages, exact_from) if exact_from else None
-        finalists = Beam(context, stages, options, exact).finalists(1 if later else tuning.FINALISTS)
-        for choices in finalists:
-            counts[:, stages.groups] = stages.counts[choices]
-            if not later:
-                yield _schedule(context.spec, table, stages.times[:-1].tolist(), counts)
-        if not (later and finalists):
+        if not (finalists := Beam(context, stages, options, exact).finalists(tuning.FINALISTS)):
             return
         program.fix(stages.own_choices, stages.shares(finalists[0]))
-        if (adapted := program.solve(1)) is None:
-            return
-        solution = adapted
+        counts[:, stages.groups] = stages.counts[finalists[0]]
+    for choices in finalists:
+        counts[:, stages.groups] = stages.counts[choices]
+        yield _schedule(spec, table.zones, stages.times[:-1].tolist(), counts)
+
+
+def _stage_length(spec: Specification, table: Table) -> int:
+    half = int(table.times[1]) // 2
+    return half if half % spec.resolution == 0 and half >= tuning.SHORTEST_STAGE else int(table.times[1])
+
+
+def _schedule(spec: Specification, zones: Zones, times: list[int], counts: Ints) -> Schedule:
+    """A zone's pumps start one after another where they can: EPANET may diverge if many start at once."""
+    timelines, started = dict[int, Timeline](), Counter[tuple[int, int]]()
+    delay = -(-MINUTE // spec.resolution) * spec.resolution * (spec.resolution <= tuning.LONGEST_DELAY)
+    for group, zone, running in zip(zones.groups, zones.of_group.tolist(), counts.T.tolist(), strict=True):
+        shared = shared_out(spec.scheduled[group[0]], len(group), times, running, spec.horizon)
+        for link, timeline in zip(group, shared, strict=True):
+            starts = [(zone, time) for time in timeline.start_times(timeline.on)]
+            shifts = {time: delay * started[zone, time] for _, time in starts}
+            timelines[link] = timeline.shifted(shifts.get(time, 0) for time in timeline.switches)
+            started.update(starts)
+    return {rules.id: timelines[place] for place, rules in enumerate(spec.scheduled)}
 
 
 def _tracked(table: Table, zones: Sequence[int], later: list[int]) -> Flags:
@@ -79,11 +92,3 @@ def _tracked(table: Table, zones: Sequence[int], later: list[int]) -> Flags:
     return np.asarray(
         (own > tuning.LEAST_INFLUENCE) & (own > tuning.OWN_SHARE * table.influence[later].sum(axis=0))
     )
-
-
-def _schedule(spec: Specification, table: Table, times: list[int], counts: Ints) -> Schedule:
-    timelines: dict[int, Timeline] = {}
-    for group, running in zip(table.zones.groups, counts.T.tolist(), strict=True):
-        shared = shared_out(spec.scheduled[group[0]], len(group), times, running, spec.horizon)
-        timelines |= dict(zip(group, shared, strict=True))
-    return {rules.id: timelines[place] for place, rules in enumerate(spec.scheduled)}

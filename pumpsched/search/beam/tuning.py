@@ -1,6 +1,6 @@
 """The beam search's tuning constants. Times are in seconds, and weights are in cost scales."""
 
-from pumpsched._util.clock import HOUR
+from pumpsched._util.clock import HOUR, MINUTE
 
 SHORTEST_STAGE = HOUR // 2  # Shorter ones would be too many. A descent then refines the times.
 
@@ -17,6 +17,7 @@ LEAST_INFLUENCE = 0.1  # A fill. A tank that some zones change by less over the 
 OWN_SHARE = 0.5  # Nor is one that they change by less than this share of what later zones can.
 USUALLY_TOGETHER, MOST_TOGETHER = 16, 128  # The choices at each stage of one beam.
 MOST_EXACT_CHOICES = 16  # With more, the states that EPANET can run are too few.
+LONGEST_DELAY = 5 * MINUTE  # Between two starts that the beam puts at the same time.
 TOGGLE_GUARD_CHANCE = 0.2
 NOTABLE_FILL = 0.01
 

@@ -3,6 +3,8 @@
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched._util.clock import DAY
+from pumpsched.hydraulics.codes import NOT_CONVERGED
 from pumpsched.search.constraint_vector import RIM, Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity.interactions import Interactions
@@ -70,6 +72,11 @@ class _Measurement:
             measured.append(int(members[len(members) // 2]))
         return measured, block
 
+    def unsound(self, solved: Response) -> Floats:
+        run, most = solved.run, np.array([pump.max_flow for pump in self.context.network.pumps])
+        trickling = (run.speed > 0) & (run.flow < tuning.TRICKLE * run.speed * np.nan_to_num(most, posinf=0))
+        return np.asarray(solved.unsound + trickling.sum(axis=1) / DAY)
+
     def effects(self, period: int) -> tuple[Floats, Floats]:
         """By how much each choice changes the signals, and the rate of the faults that it adds."""
         counts, of_choice = self.varied(period), self.zones.of_choice
@@ -79,7 +86,8 @@ class _Measurement:
         )
         effects, faults = np.zeros((len(counts), solved.signals.shape[1])), np.zeros(len(counts))
         effects[new] = solved.signals - self.base.signals[period]
-        faults[new] = solved.unsound - self.base.unsound[period]
+        effects[new[solved.run.warnings == NOT_CONVERGED]] = 0
+        faults[new] = self.unsound(solved) - self.unsound(self.base)[period]
         faults += (effects[:, self.vector.summed] / self.vector.total_scale).clip(
             0
         ) @ self.vector.total_is_fault
@@ -98,8 +106,9 @@ class _Measurement:
             return slopes
         increments = np.where(fills < 0.5, tuning.FILL_INCREMENT, -tuning.FILL_INCREMENT)
         states = fills + np.eye(tanks + 1, tanks, -1)[moved] * increments
-        signals = self.solved(np.full(len(part), period), states, counts[part]).signals
-        differences = (signals - signals[part.searchsorted(part)])[moved > 0]
+        solved, unmoved = self.solved(np.full(len(part), period), states, counts[part]), part.searchsorted(part)
+        known = solved.run.warnings != NOT_CONVERGED
+        differences = ((solved.signals - solved.signals[unmoved]) * (known & known[unmoved])[:, None])[moved > 0]
         slopes[wanted] = differences / increments[moved[moved > 0] - 1, None]
         slopes[:-1] -= slopes[-1] * wanted[:-1, :, None]
         return slopes

@@ -3,7 +3,7 @@
 It has no rules on switching, so it is cheaper than any schedule. Its duals are the values of stored water.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -52,10 +52,15 @@ class Program:
         )
         self._low, self._high = (np.full(sum(map(np.prod, shapes)), each) for each in (0, np.inf))
         self._low, self._high = self._low.astype(float), self._high.astype(float)
-        self._low[self._fills], self._high[self._fills] = table.storage.low, table.storage.high
         self._may_shut = np.zeros(self._shut.shape, dtype=bool)
         self._basis: highspy.HighsBasis | None = None
         self.solution: Solution | None = None
+
+    def adopt(self, table: Table) -> None:
+        """Go on with a corrected table, and with no choice fixed."""
+        self.table = table
+        self._low[self._shares], self._high[self._shares] = 0, np.inf
+        self.solution = self.solution and replace(self.solution, shares=table.shares, fills=table.fills)
 
     def fix(self, choices: Ints, shares: Floats) -> None:
         """Hold these choices at their shares, from the next solution on."""
@@ -136,9 +141,10 @@ class Program:
         hold_limits(table.periods, period, offsets + fills[-1] @ all_slopes, slopes)
         costs[self._violations] = table.limits.price
 
+        self._low[self._fills], self._high[self._fills] = table.storage.low, table.storage.high
         # Left free, the program would throttle the inlet of a tank that is far from full.
-        self._may_shut = self._may_shut | (table.storage.may_shut & (fills > tuning.NEARLY_FULL))[1:]
-        self._high[self._shut] = np.where(self._may_shut, np.inf, 0)
+        self._may_shut |= (fills > tuning.NEARLY_FULL)[1:]
+        self._high[self._shut] = np.where(self._may_shut & table.storage.may_shut[1:], np.inf, 0)
         objective, most = costs.copy(), least.copy()
         objective[self._shares] += tuning.PENALTY * table.faults
         objective[self._added] = objective[self._removed] = tuning.PENALTY * table.storage.severity

@@ -8,10 +8,8 @@ import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.problem.scope import named
-from pumpsched.search.constraint_vector import Response
 from pumpsched.search.table.zones import Zones
 
-_FAR_OUTSIDE = 0.25  # A fill. A run that is further beyond a tank's ends says nothing about the table.
 
 
 @dataclass(frozen=True)
@@ -132,39 +130,6 @@ class Table:
     def letting_fill(self, tanks: Collection[str]) -> "Table":
         may_fill = np.isin(self.storage.items, named("tank", tanks))
         return replace(self, storage=replace(self.storage, may_fill=may_fill))
-
-    def corrected(self, response: Response, columns: list[int]) -> "Table":
-        """The same, shifted so that it reproduces a run. `columns` are those of the scheduled links."""
-        run, tanks, times = response.run, len(self.storage.ranges), self.times
-        if run.failure:
-            return self
-
-        def sums(rates: Floats) -> Floats:
-            so_far = np.vstack([0 * rates[:1], (rates * run.spans[:, None]).cumsum(axis=0)[:-1]])
-            return np.diff(at_times(so_far, run.times, times), axis=0)
-
-        vector = response.vector
-        totals = sums((response.total_rates / vector.total_scale)[:, ~vector.total_is_fault])
-        fills = np.hstack(
-            [
-                self.storage.fills(at_times(run.level, run.times, times)),
-                np.vstack([0 * totals[:1], totals.cumsum(axis=0)]),
-            ]
-        )
-        shares = sums(self.zones.taken(run.setting[:, columns])) / np.diff(times)[:, None]
-        paid = (response.signals[:, vector.buying] * vector.costs.unit_costs(run.times, run)).sum(axis=1)
-        costs, was_shut = sums(paid[:, None])[:, 0] / self.scale, sums(1.0 * response.pinned) > 0
-        offsets, means = self.offsets.copy(), self.mean_fills(fills)
-        for period in np.flatnonzero((np.abs(means[:, :tanks] - 0.5) < 0.5 + _FAR_OUTSIDE).all(axis=1)):
-            offset, slopes = self.mixed(period, shares[period])
-            signals, change = offset + means[period] @ slopes, fills[period + 1] - fills[period]
-            turned_away = (signals[:tanks] - change[:tanks]).clip(0) * was_shut[period]
-            signals += turned_away @ shutting(slopes)[:tanks]
-            offsets[period, -1, : self.size] += change - signals[: self.size]
-            offsets[period, -1, -1] += costs[period] - signals[-1]
-        return replace(
-            self, offsets=offsets, fills=fills.clip(self.storage.low, self.storage.high), shares=shares
-        )
 
 
 def shutting(slopes: Floats) -> Floats:

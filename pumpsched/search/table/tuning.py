@@ -16,8 +16,16 @@ PERIODS_PER_SLOPE = 4  # Slopes change slowly, so even a large budget measures t
 CLEAR_OF_ENDS = 0.1  # A fill. Nearer to either end, a tank might shut in a snapshot.
 FILL_INCREMENT = 0.25  # Slopes are secants, since they must hold over much of a tank's range.
 
+TRICKLE = 0.05  # Of a pump's largest flow. With less, a small error in a level would stall it.
+
+# Correction by a run
+FAR_OUTSIDE = 0.25  # A fill. A run that is further beyond a tank's ends says nothing about the table.
+MOST_NOT_CONVERGED = 0.02  # Nor does one with a greater share of steps that did not converge.
+GROSS_ERROR = 0.05  # Of a limit's scale. A greater error is a jump, which a shift would not mend.
+SET_POINT_MARGIN = 0.01  # A fill.
+
 # The linear program
 PENALTY = 50.0  # In cost scales, for a unit of violation. It must be more than any water costs.
 NEGLIGIBLE = 2e-5  # A fill, or a share of a limit's scale. Dropping smaller terms keeps the matrix sparse.
 NEARLY_FULL = 0.97  # A fill. A tank that comes so near its rim may shut when the program is solved again.
-ROUNDS = 3  # Flows depend on choices times levels, so the program is linearized again at its solution.
+ROUNDS = 2  # Flows depend on choices times levels, so the program is linearized again at its solution.

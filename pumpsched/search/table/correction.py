@@ -1,0 +1,77 @@
+"""What a run teaches a table: its errors, when the model's own controls fire, and which choices are unsound."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from pumpsched._util.arrays import Floats, Ints
+from pumpsched.hydraulics.codes import NOT_CONVERGED
+from pumpsched.search.constraint_vector import Response
+from pumpsched.search.context import SearchContext
+from pumpsched.search.table import tuning
+from pumpsched.search.table.table import Table, at_times, shutting
+
+
+def corrected(table: Table, context: SearchContext, response: Response) -> Table:
+    """The same, shifted so that it reproduces a run."""
+    run, vector, times = response.run, response.vector, table.times
+    if run.failure or (run.warnings == NOT_CONVERGED).mean() > tuning.MOST_NOT_CONVERGED:
+        return table
+    tanks, size, rows = len(table.storage.ranges), table.size, run.times.searchsorted(times, "right") - 1
+
+    def sums(rates: Floats) -> Floats:
+        so_far = np.vstack([0 * rates[:1], (rates * run.spans[:, None]).cumsum(axis=0)[:-1]])
+        return np.diff(at_times(so_far, run.times, times), axis=0)
+
+    totals = sums((response.total_rates / vector.total_scale)[:, ~vector.total_is_fault]).cumsum(axis=0)
+    fills = table.storage.fills(at_times(run.level, run.times, times))
+    fills = np.hstack([fills, np.pad(totals, [(1, 0), (0, 0)])])
+    taken = table.zones.taken(run.setting[:, context.columns])
+    shares = sums(taken) / np.diff(times)[:, None]
+    paid = (response.signals[:, vector.buying] * vector.costs.unit_costs(run.times, run)).sum(axis=1)
+    costs, was_shut = sums(paid[:, None])[:, 0] / table.scale, sums(1.0 * response.pinned) > 0
+    places = {name: place for place, name in enumerate(vector.names)}
+    limited = [places.get(table.names[each], -1) for each in table.limits.names]
+    slack = np.where(np.array(limited) < 0, np.inf, response.slack[rows][:, limited] / table.limits.scale)
+    offsets, means = table.offsets.copy(), table.mean_fills(fills)
+    for period in np.flatnonzero((np.abs(means[:, :tanks] - 0.5) < 0.5 + tuning.FAR_OUTSIDE).all(axis=1)):
+        offset, slopes = table.mixed(period, shares[period])
+        signals, change = offset + means[period] @ slopes, fills[period + 1] - fills[period]
+        turned_away = (signals[:tanks] - change[:tanks]).clip(0) * was_shut[period]
+        signals += turned_away @ shutting(slopes)[:tanks]
+        offsets[period, -1, :size] += change - signals[:size]
+        offsets[period, -1, -1] += costs[period] - signals[-1]
+        offset, slopes = table.mixed(period, taken[rows[period]])
+        errors = slack[period] - (offset + fills[period] @ slopes)[size:-1]
+        offsets[period, -1, size:-1] += np.where(np.abs(errors) < tuning.GROSS_ERROR, errors, 0)
+    return replace(table, offsets=offsets, fills=fills.clip(table.storage.low, table.storage.high), shares=shares)
+
+
+def within_set_points(table: Table, context: SearchContext, response: Response) -> Table:
+    """The table knows the model's own controls only as they acted in a run. Keep each from firing sooner."""
+    run, storage, times = response.run, table.storage, table.times
+    low, high, at_rim = storage.low.copy(), storage.high.copy(), storage.at_rim.copy()
+    mode = int(os.environ.get("SP", 1))
+    for tank in {tank for tank, _ in context.control_levels} if mode else ():
+        points = np.array([level for each, level in context.control_levels if each == tank])
+        points = (points - storage.datum[tank]) / storage.ranges[tank]
+        fills = storage.fills(run.level)[:, tank]
+        sides = np.sign((fills[:, None] - points).round(3))
+        reached = (sides == 0) | (sides != np.vstack([sides[:1], sides[:-1]]))
+        # A control that has acted does nothing more until another has undone it.
+        last_reached = np.maximum.accumulate(reached * np.arange(1, len(fills) + 1)[:, None])
+        armed = last_reached < last_reached.max(axis=1, keepdims=True).clip(1)
+        rows = run.times.searchsorted(times, "right") - 1
+        for time in range(1, len(times)):
+            row, now = rows[time], table.fills[time, tank]
+            for point, side, fires in zip(points[armed[row]], sides[row, armed[row]], reached[row + 1: rows[min(time + 1, len(rows) - 1)] + 1, armed[row]].any(axis=0), strict=True):
+                if side < 0 and point < high[time, tank]:
+                    high[time, tank], at_rim[time, tank] = max(point - tuning.SET_POINT_MARGIN, now), False
+                    if fires and mode == 2:
+                        low[time, tank] = max(low[time, tank], now - 0.02)
+                elif side > 0 and point > low[time, tank]:
+                    low[time, tank] = min(point + tuning.SET_POINT_MARGIN, now)
+                    if fires and mode == 2:
+                        high[time, tank] = min(high[time, tank], now + 0.02)
+    return replace(table, storage=replace(storage, low=low, high=np.maximum(high, low), at_rim=at_rim))
