@@ -28,9 +28,11 @@ from pumpsched.study.specification import Case
 
 
 class Descent:
-    def __init__(self, context: SearchContext, interactions: Interactions, scale: float) -> None:
-        self.context, self.scale, self.slopes = context, scale, Slopes(context, interactions)
+    def __init__(self, context: SearchContext, interactions: Interactions, scale: float, hurried: bool = False) -> None:
+        self.context, self.scale, self.slopes = context, scale, Slopes(context, interactions, hurried)
         self._move_limits, self._solver = MoveLimits(context, interactions), Solver()
+        self.hurried = hurried
+        """Whether a feasible schedule soon matters more than the last part of a percent."""
         self._blamed: Counter[Flip] = Counter()
         """In this descent, how often an unforeseen fault began within each flip."""
 
@@ -51,7 +53,7 @@ class Descent:
         return point.cost / self.scale + weight * point.violation
 
     def may_go_on(self, options: DescentOptions, cases: Sequence[Case] = ()) -> bool:
-        verifications = 1 + bool(options.reserve) + any(case.fine for case in cases)
+        verifications = 1 + bool(options.reserve) / 2 + any(case.fine for case in cases)
         return self.context.evaluator.budget.spent <= options.until and self.context.can_afford(
             options.reserve + 2, verifications
         )
@@ -65,6 +67,7 @@ class Descent:
             opening = options.openings and not opened_in_vain and due
             if (
                 (settled and not opening)
+                or (options.least_change and not point.violation)
                 or point.violation >= FAILED
                 or not self.may_go_on(options, point.cases)
             ):
@@ -138,6 +141,9 @@ class Descent:
             ):
                 break
             tried = best = self.visit(step.leads_to(amounts), point.working_set, point.cases)
+            if _gain(step, tried) < 0 and tried.violation > point.violation + tuning.SURE_JUMP:
+                if (working_set := self.with_cut(point, tried.trials[0].response.run)) != point.working_set:
+                    return self.visit(point.schedule, working_set, point.cases), predicted
             if (
                 _gain(step, tried) < tuning.POOR_GAIN_RATIO * predicted
                 and point.violation < tried.violation + options.safety < FAILED

@@ -47,6 +47,8 @@ class DescentOptions:
     """How much more a violation weighs in choosing a step than in evaluating it."""
     must_be_feasible: bool = False
     """Go on while there is any violation to fix, however slight."""
+    least_change: bool = False
+    """Move only to remove violations. Short steps are well predicted, so few are needed."""
     cushion: float = 0
     """How much further to aim, as a share of what rounding one switch could do."""
     until: float = inf

@@ -27,11 +27,13 @@ def round_and_repair(
     options = DescentOptions(
         tuning.REPAIR_WEIGHT_FACTOR * weight, radius, grid, tuning.REPAIR_STEPS, must_be_feasible=True
     )
+    if descent.hurried:
+        options = replace(options, least_change=True, safety=tuning.HURRIED_SAFETY, radius=3 * radius)
     for attempt in range(tuning.REPAIR_ROUNDS):
         point = descent.descend(point, options)
-        if attempt == 0 and grid > 1:
+        if attempt == 0 and grid > 1 and not descent.hurried:
             point = _best_on_grid_nearby(descent, point, options, rng)
-        last_chance = not context.can_afford(runs=2, verifications=2)
+        last_chance = not context.can_afford(runs=2, verifications=1)
         if point.violation and options.cushion < tuning.MOST_CUSHION and not last_chance:
             options = replace(
                 options,
@@ -39,7 +41,8 @@ def round_and_repair(
                 safety=tuning.SAFETY_GROWTH * options.safety,
                 cushion=options.cushion + tuning.CUSHION_STEP,
             )
-            descent.slopes.forget()
+            if attempt or not descent.hurried:
+                descent.slopes.forget()
             continue
         if to_beat < inf and (point.violation > tuning.NEGLIGIBLE_VIOLATION or point.exact_cost >= to_beat):
             return point.working_set, inf if point.violation else point.exact_cost

@@ -66,6 +66,9 @@ class Step:
             cost += share * linear.cost / self.scale + options.weight * linear.faults
             groups.append(linear.groups + sum(map(len, weights)))
             weights.append(np.where(linear.prices > 0, share * linear.prices / self.scale, options.weight))
+        if options.least_change:
+            own = sum(share * each.cost for each, share in zip(self.linears, self.point.shares, strict=True))
+            cost += np.abs(own) / self.scale + np.abs(own).mean() / self.scale / 4
         return Program(
             cost,
             reach,

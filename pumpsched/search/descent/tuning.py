@@ -38,6 +38,7 @@ MOST_STEP_TRIALS = 4  # After this many rejected steps the direction is taken to
 
 # Discontinuities
 LEAST_JUMP = 0.015  # A smaller rise in violation is put down to curvature, and gets no cut.
+SURE_JUMP = 0.05  # A greater one gets its cut at once, if a control fired differently.
 PERSISTING_SHARE = 0.7  # A rise that keeps this share when the step is shortened is a jump.
 SMALL_RADIUS = HOUR / 4  # Within it curvature is slight, so one rise is enough to show a jump.
 MOST_CUTS = 6  # Cuts are guesses, and many together may exclude every feasible schedule.
@@ -61,6 +62,8 @@ MOST_NODES = 30  # A limit on nodes, unlike one on time, gives the same answer o
 
 # Repair
 REPAIR_RUNS = 14  # Kept in the budget for a repair, besides the evaluator's runs.
+HURRIED_REPAIR_RUNS = 5
+HURRIED_SAFETY = 1e-4  # More than the error of a short step, so that one step is enough.
 REPAIR_ROUNDS = 8  # Bounds the simulations spent on a schedule that may be beyond repair.
 REPAIR_WEIGHT_FACTOR = 10  # In a repair, feasibility comes before cost.
 REPAIR_RADIUS = 5 * MINUTE  # Rounding moved the switches little, so a repair needs only short steps.

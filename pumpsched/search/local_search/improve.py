@@ -12,7 +12,7 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.descent.repair import round_and_repair
-from pumpsched.search.descent.tuning import REPAIR_RUNS, TOLERANCE
+from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, REPAIR_RUNS, TOLERANCE
 from pumpsched.search.discontinuities import watching_pressure
 from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search import tuning
@@ -71,7 +71,8 @@ class _Turn:
         self.task, self.context, self.spec = task, context, context.spec
         self.scale = task.initialization.scale
         self.rng, self.weight = Random(task.seed), task.plan.weight
-        self.descent = Descent(context, task.initialization.interactions, self.scale)
+        self.hurried = not (task.best and task.best.score.feasible and context.can_afford(tuning.AMPLE_RUNS, 2))
+        self.descent = Descent(context, task.initialization.interactions, self.scale, self.hurried)
         self.perturbations = Perturbations(self.spec, task.initialization.interactions, self.rng)
         self.grid = self.spec.resolution if self.spec.resolution > tuning.COARSE_GRID else 1
 
@@ -81,7 +82,7 @@ class _Turn:
         )
 
     def has_time(self) -> bool:
-        return self.context.evaluator.budget.spent < self.task.turn and self.context.can_afford(
+        return not self.hurried and self.context.evaluator.budget.spent < self.task.turn and self.context.can_afford(
             tuning.RUNS_TO_PERTURB, 2
         )
 
@@ -91,9 +92,12 @@ class _Turn:
             plan = Plan(
                 self.perturbations.fresh(plan.schedule), replace(plan.working_set, cuts=()), plan.weight
             )
+        if self.hurried and any(case.fine for case in self.spec.cases):
+            plan = replace(plan, working_set=replace(plan.working_set, clearance=tuning.HURRIED_CLEARANCE))
         best = self.visit(plan.schedule, plan.working_set)
         if not plan.settled:
-            best = self.let_fill(self.settle(best, self.weight))
+            best = self.settle(best, self.weight)
+            best = best if self.hurried else self.let_fill(best)
         current, descents, settled = best, 0, plan.settled or self.has_time()
         while self.has_time():
             descents += 1
@@ -126,6 +130,9 @@ class _Turn:
             report.leads[0] = replace(
                 lead, working_set=working_set, merit=repaired, repaired_from=merit, settled=settled
             )
+        if self.hurried:
+            usual = replace(report.leads[0].working_set, clearance=task.plan.working_set.clearance)
+            report.leads[0] = replace(report.leads[0], working_set=usual)
 
     def visit(self, schedule: Schedule, working_set: WorkingSet) -> Point:
         return self.descent.visit(
@@ -141,7 +148,7 @@ class _Turn:
             openings=True,
             to_beat=to_accept,
             until=2 * self.task.turn,
-            reserve=REPAIR_RUNS,
+            reserve=HURRIED_REPAIR_RUNS if self.hurried else REPAIR_RUNS,
         )
 
     def settle(self, point: Point, weight: float, to_accept: float = inf) -> Point:

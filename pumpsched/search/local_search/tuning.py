@@ -1,11 +1,13 @@
 """The iterated local search's tuning constants. Times are in seconds, and merits are in cost scales."""
 
 from pumpsched._util.clock import DAY, HOUR, MINUTE
-from pumpsched.search.descent.tuning import REPAIR_RUNS, TOLERANCE
+from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, REPAIR_RUNS, TOLERANCE
 
 # The budget of a turn
 SPARE_SIMULATIONS = 100  # Asked for beyond the descents, to repair and verify the result.
-RUNS_TO_BEGIN = REPAIR_RUNS + 3  # With fewer, a turn could not both improve a plan and repair it.
+AMPLE_RUNS = 50  # With fewer, or with nothing feasible yet, a turn is hurried: one descent and a repair.
+HURRIED_CLEARANCE = 0.005  # Of a tank's range. It spares a repair at the one-minute step, which is slow.
+RUNS_TO_BEGIN = HURRIED_REPAIR_RUNS + 6  # With fewer, a turn could not both improve a plan and repair it.
 RUNS_TO_BEGIN_INFEASIBLE = 4  # With nothing feasible yet, even a few runs are worth a try.
 RUNS_TO_PERTURB = REPAIR_RUNS + 5  # With fewer, another descent would use the repair's runs.
 

@@ -18,10 +18,12 @@ Change = tuple[tuple[int, float], ...]
 class Slopes:
     """Slopes change slowly: each is measured once in a block of time, and kept while levels stay near."""
 
-    def __init__(self, context: SearchContext, interactions: Interactions) -> None:
+    def __init__(self, context: SearchContext, interactions: Interactions, hurried: bool = False) -> None:
         self._context, self._interactions = context, interactions
         tanks = context.network.tanks
-        self._hours_per_block = -(-(len(tanks) + len(context.link_ids)) // tuning.SNAPSHOTS_PER_HOUR)
+        import os
+        per_hour = int(os.environ.get("PH", 8)) if hurried else tuning.SNAPSHOTS_PER_HOUR
+        self._hours_per_block = min(-(-(len(tanks) + len(context.link_ids)) // per_hour), 6)
         self._block = self._hours_per_block * HOUR
         self._ranges = np.array([max(tank.range, 1e-3) for tank in tanks])
         self._middles = np.array([tank.min_level + tank.range / 2 for tank in tanks])

@@ -22,7 +22,7 @@ TRICKLE = 0.05  # Of a pump's largest flow. With less, a small error in a level 
 FAR_OUTSIDE = 0.25  # A fill. A run that is further beyond a tank's ends says nothing about the table.
 MOST_NOT_CONVERGED = 0.02  # Nor does one with a greater share of steps that did not converge.
 GROSS_ERROR = 0.05  # Of a limit's scale. A greater error is a jump, which a shift would not mend.
-SET_POINT_MARGIN = 0.01  # A fill.
+SET_POINT_MARGIN = 0.05  # A fill.
 
 # The linear program
 PENALTY = 50.0  # In cost scales, for a unit of violation. It must be more than any water costs.
