@@ -13,13 +13,13 @@ from pumpsched._util.clock import HOUR
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
 from pumpsched.problem.constraints import build_constraints
-from pumpsched.problem.constraints.pressures import any_deficit
+from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE, any_deficit
 from pumpsched.problem.constraints.soundness import EMPTY, FULL, UNACCOUNTED
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import BROKEN_RULE
 from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit, peak_limit
 from pumpsched.problem.term import OnPeak
-from pumpsched.study.specification import FORECAST
+from pumpsched.study.specification import FORECAST, WARNING
 
 FLOOR, RIM = "minimum level", "maximum level"
 _GROSS_SPELL = 10 * HOUR
@@ -201,7 +201,10 @@ def _true_limits(scope: Scope, working_set: WorkingSet, deepened: frozenset[str]
     tanks = scope.network.tank_ids
     unreachable = {EMPTY: deepened, FULL: working_set.guarded, UNACCOUNTED: deepened & working_set.guarded}
     for limit in build_constraints(scope):
-        if limit.name not in unreachable:
+        if limit.name == LOWEST_PRESSURE and not scope.spec.relaxes(WARNING):
+            # EPANET warns of any pressure below 0, and a warning has no slope.
+            yield replace(limit, tolerance=limit.tolerance * (limit.bound != 0))
+        elif limit.name not in unreachable:
             yield limit
         elif len(unreachable[limit.name]) < len(tanks):
             yield replace(

@@ -89,6 +89,11 @@ class _Rounds:
             if os.environ.get("V"):
                 from t6 import viol
                 print("     LP", round(program.solution.cost * self.table.scale, 1), len(self.working_set.guarded), end=""); viol(trial)
+                if os.environ["V"] == "2":
+                    from t6 import show; show(schedule); t = program.table; r = trial.response.run; so = program.solution
+                    f = t.storage.fills(at_times(r.level, r.times, t.times))
+                    for k in (0, 1): print(so.fills[:, k].round(2), f[:, k].round(2), t.storage.low[:, k].round(2), t.storage.high[:, k].round(2), so.water_values[:, k].round(2), sep="\n")
+                    print(abs(so.shortfall).sum(axis=0), so.violations, [t.names[i][:2] for i in t.limits.names])
             if task.staged and (found := self.first_feasible(schedule, trial, finalists)):
                 schedule, promise = found.schedule, found.score.cost / self.table.scale
             if promise + trial.violation < least:

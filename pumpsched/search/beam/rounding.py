@@ -60,6 +60,9 @@ def relax_and_fix(
         exact = ExactStages(context, stages, exact_from) if exact_from else None
         if not (finalists := Beam(context, stages, options, exact).finalists(tuning.FINALISTS)):
             return
+        # What settled zones cannot quite keep is left to a descent. At a great penalty, it would distort
+        # every water value.
+        program.penalty = min(options.weight, tuning.MOST_WEIGHT_AHEAD)
         program.fix(stages.own_choices, stages.shares(finalists[0]))
         counts[:, stages.groups] = stages.counts[finalists[0]]
     for choices in finalists:

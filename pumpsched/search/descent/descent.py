@@ -85,10 +85,10 @@ class Descent:
                 settled = False
                 continue
             gain = before - self.merit(point, options.weight)
-            opened_in_vain = opening and settled and gain < tuning.LEAST_OPENING_GAIN
+            opened_in_vain = opening and settled and gain < tuning.LEAST_OPENING_GAIN * options.tolerance
             still_repairing = options.must_be_feasible and point.violation > 0 and gain > 0
             progress = max(gain, tuning.PREDICTION_CREDIT * predicted * (gain > 0))
-            settled = progress < tuning.TOLERANCE and not still_repairing
+            settled = progress < options.tolerance and not still_repairing
             if count and before - gain - tuning.LOOK_AHEAD_STEPS * max(gain, predicted) > options.to_beat:
                 break
         return point

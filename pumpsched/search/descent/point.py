@@ -43,6 +43,8 @@ class DescentOptions:
     spare_starts: int = 0
     safety: float = tuning.SAFETY_MARGIN
     """How far inside each limit to aim."""
+    tolerance: float = tuning.TOLERANCE
+    """The gain that is not worth another step."""
     firmness: float = 1
     """How much more a violation weighs in choosing a step than in evaluating it."""
     must_be_feasible: bool = False

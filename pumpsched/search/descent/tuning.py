@@ -12,7 +12,7 @@ LOOK_AHEAD_STEPS = 6  # A descent gives up if this many steps like its last woul
 # Openings: new runs and rests
 OPENING_INTERVAL = HOUR  # Each time at which an opening is offered adds a column for each link.
 STEPS_PER_OPENING = 3  # Openings enlarge the program, so only one step in this many offers them.
-LEAST_OPENING_GAIN = 3 * TOLERANCE  # With less, a settled descent has no use for more openings.
+LEAST_OPENING_GAIN = 3  # In tolerances. With less, a settled descent has no use for more openings.
 SHORTEST_OPENING = 4 * MINUTE  # A shorter one spends a start on almost nothing.
 LONGEST_OPENING = HOUR  # Its slope is measured at one instant, and holds only near it.
 MOST_OPENINGS = 4  # In one step. Each may cause a fault, and one fault spoils the whole step.

@@ -146,6 +146,7 @@ class _Turn:
             self.grid,
             steps=tuning.MOST_STEPS,
             openings=True,
+            tolerance=tuning.HURRIED_TOLERANCE if self.hurried else TOLERANCE,
             to_beat=to_accept,
             until=2 * self.task.turn,
             reserve=HURRIED_REPAIR_RUNS if self.hurried else REPAIR_RUNS,
@@ -170,6 +171,7 @@ class _Turn:
                 point = self.visit(point.schedule, working_set)
             elif (
                 point.violation * options.weight < tuning.NOTABLE_MERIT
+                or (self.hurried and point.violation < tuning.SLIGHT_VIOLATION)
                 or options.weight >= tuning.LARGEST_WEIGHT
             ):
                 return point

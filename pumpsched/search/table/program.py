@@ -55,10 +55,12 @@ class Program:
         self._may_shut = np.zeros(self._shut.shape, dtype=bool)
         self._basis: highspy.HighsBasis | None = None
         self.solution: Solution | None = None
+        self.penalty = tuning.PENALTY
+        """For a unit of violation, in cost scales."""
 
     def adopt(self, table: Table) -> None:
         """Go on with a corrected table, and with no choice fixed."""
-        self.table = table
+        self.table, self.penalty = table, tuning.PENALTY
         self._low[self._shares], self._high[self._shares] = 0, np.inf
         self.solution = self.solution and replace(self.solution, shares=table.shares, fills=table.fills)
 
@@ -147,8 +149,8 @@ class Program:
         self._high[self._shut] = np.where(self._may_shut & table.storage.may_shut[1:], np.inf, 0)
         objective, most = costs.copy(), least.copy()
         objective[self._shares] += tuning.PENALTY * table.faults
-        objective[self._added] = objective[self._removed] = tuning.PENALTY * table.storage.severity
-        objective[self._violations[table.limits.price == 0]] = tuning.PENALTY
+        objective[self._added] = objective[self._removed] = self.penalty * table.storage.severity
+        objective[self._violations[table.limits.price == 0]] = self.penalty
         most[self._limits] = np.inf
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
         order = np.argsort(rows, kind="stable")
