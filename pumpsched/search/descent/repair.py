@@ -28,9 +28,11 @@ def round_and_repair(
         tuning.REPAIR_WEIGHT_FACTOR * weight, radius, grid, tuning.REPAIR_STEPS, must_be_feasible=True
     )
     if descent.hurried:
-        options = replace(options, least_change=True, safety=tuning.HURRIED_SAFETY, radius=3 * radius)
+        options = replace(options, least_change=True, safety=tuning.HURRIED_SAFETY, radius=3 * radius, steps=3)
     for attempt in range(tuning.REPAIR_ROUNDS):
-        point = descent.descend(point, options)
+        before, point = point, descent.descend(point, options)
+        if descent.hurried and attempt and point.violation > before.violation / 2:
+            break  # Another descent is more likely to end where a repair is easy.
         if attempt == 0 and grid > 1 and not descent.hurried:
             point = _best_on_grid_nearby(descent, point, options, rng)
         last_chance = not context.can_afford(runs=2, verifications=1)
@@ -62,7 +64,7 @@ def round_and_repair(
             options = replace(options, safety=tuning.UNSEEN_SAFETY_GROWTH * options.safety)
         working_set = descent.with_cut(replace(point, working_set=working_set), failed.run)
         point = descent.visit(point.schedule, working_set, cases)
-        options = replace(options, steps=tuning.LATER_REPAIR_STEPS)
+        options = replace(options, steps=min(options.steps, tuning.LATER_REPAIR_STEPS))
     return point.working_set, inf
 
 
