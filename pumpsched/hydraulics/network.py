@@ -85,14 +85,21 @@ class Pump:
     """Flow and head. A constant-power pump has none."""
 
     @property
+    def exponent(self) -> float:
+        """That of the power law which EPANET fits to a curve of three points. It is 0 for other curves."""
+        if len(self.curve) != 3 or self.curve[0][0] != 0:
+            return 0.0
+        (_, shutoff), (low, high_head), (high, low_head) = self.curve
+        return log((shutoff - low_head) / (shutoff - high_head)) / log(high / low)
+
+    @property
     def max_flow(self) -> float:
         """At full speed, the flow above which EPANET warns that the pump has left its curve."""
         if len(self.curve) == 1:
             return 2 * self.curve[0][0]
-        if len(self.curve) == 3 and self.curve[0][0] == 0:  # Fitted by a power law, and followed to no head.
-            (_, shutoff), (low, high_head), (high, low_head) = self.curve
-            power = log((shutoff - low_head) / (shutoff - high_head)) / log(high / low)
-            return float(low * (shutoff / (shutoff - high_head)) ** (1 / power))
+        if self.exponent:  # The power law is followed to no head.
+            (_, shutoff), (low, high_head), _ = self.curve
+            return float(low * (shutoff / (shutoff - high_head)) ** (1 / self.exponent))
         return self.curve[-1][0] if self.curve else inf
 
 

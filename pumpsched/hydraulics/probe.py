@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched.hydraulics.codes import FRESH_FLOWS, Count, NodeValue, Option, Time
+from pumpsched.hydraulics.codes import FRESH_FLOWS, NOT_CONVERGED, Count, NodeValue, Option, Time
 from pumpsched.hydraulics.engine import Engine, Plant
 from pumpsched.hydraulics.project import FIRST_ERROR, library
 from pumpsched.hydraulics.run import Outputs, Run
@@ -78,10 +78,13 @@ class Probe(_Restarter):
         recorder = self._recorder(outputs)
         recorder.clear()
         last_factor = None
-        for time, factor in zip(self._visit(states, outputs), demand, strict=True):
+        for row, (time, factor) in enumerate(zip(self._visit(states, outputs), demand, strict=True)):
             if factor != last_factor:
                 self._set_demand(last_factor := factor)
             code = self._solve()
+            if code == NOT_CONVERGED and row:  # The flows of the state before may be a bad first guess.
+                next(self._visit(States(*(each[row : row + 1] for each in states)), outputs))
+                code = self._solve()
             recorder.read()
             recorder.steps.append((time, 0, code))
         return recorder.finish()

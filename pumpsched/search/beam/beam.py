@@ -32,6 +32,7 @@ class BeamOptions:
     peak_factor: float = 1.0
     """On the linear program's peaks, which it lowers by running pumps for parts of a period."""
     crowding: float = 5e-4
+    hard_to_start: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Beam:
         self._switching = Switching([context.spec.scheduled[g[0]] for g in groups], list(map(len, groups)))
         per_start = context.evaluator.costs.per_start / stages.table.scale
         self._start_costs = np.array([per_start[context.columns[group[0]]] for group in groups])
+        self._risks = np.array([group[0] in options.hard_to_start for group in groups]) * tuning.RISKY_START
         self._prices = np.where(limits.price > 0, limits.price, options.weight)
         self._peaks = options.peak_factor * stages.solution.violations * (limits.price > 0)
         self._cost_to_go = CostToGo(stages, min(options.weight, tuning.MOST_WEIGHT_AHEAD), self._peaks)
@@ -93,7 +95,7 @@ class Beam:
         started = switching.started(stages.counts[:, None], stages.counts, now)
         if not now:
             started = np.broadcast_to(switching.started(history.running, stages.counts, now), started.shape)
-        paid = (started @ self._start_costs)[old.choice[parent], choice]
+        paid = (started @ (self._start_costs + self._risks * (now > 0)))[old.choice[parent], choice]
         starts = front.starts + started.sum(axis=2)[old.choice[parent], choice]
         front = replace(front, cost=front.cost + paid, starts=starts)
         ranks = (

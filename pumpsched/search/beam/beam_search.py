@@ -22,7 +22,8 @@ from pumpsched.search.table.table import Table, at_times
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.discontinuities import watching_pressure, watching_runout
 from pumpsched.search.table.correction import corrected, within_set_points
-from pumpsched.study.specification import FORECAST
+from pumpsched.study.specification import FORECAST, WARNING
+from pumpsched.search.steep_curves import staggered
 from pumpsched.search.task import Candidate, TaskReport
 
 
@@ -63,6 +64,9 @@ class _Rounds:
         self.near = context.trial(task.near.schedule, self.working_set).response
         self.table = task.table or self.measured(task.near.schedule)
         report.leads.append(self.table)
+        if not context.spec.relaxes(WARNING):
+            watched = tuple(dict.fromkeys((*self.working_set.near_runout, *self.table.near_runout)))
+            self.working_set = replace(self.working_set, near_runout=watched)
 
     def measured(self, schedule: Schedule) -> Table:
         initialization, watched = self.task.initialization, self.working_set
@@ -144,11 +148,13 @@ class _Rounds:
             start_price=drawn(*tuning.START_PRICES),
             cell=drawn(*tuning.CELLS) ** (1 + 1 / max(table.size, 1)),
             trust=drawn(*tuning.TRUST),
+            hard_to_start=task.initialization.interactions.hard_to_start,
             crowding=drawn(*tuning.CROWDING),
         )
         together = tuning.MOST_TOGETHER if task.staged and rng.random() < 0.3 else tuning.USUALLY_TOGETHER
         order = batches(table, choices if exact else together)
-        return relax_and_fix(self.context, program, order, options, task.near.schedule if exact else None)
+        found = relax_and_fix(self.context, program, order, options, task.near.schedule if exact else None)
+        return (staggered(self.context, task.initialization.interactions.coupling, each) for each in found)
 
     def first_feasible(
         self, schedule: Schedule, trial: Trial, others: Iterator[Schedule]

@@ -76,16 +76,10 @@ def _stage_length(spec: Specification, table: Table) -> int:
 
 
 def _schedule(spec: Specification, zones: Zones, times: list[int], counts: Ints) -> Schedule:
-    """A zone's pumps start one after another where they can: EPANET may diverge if many start at once."""
-    timelines, started = dict[int, Timeline](), Counter[tuple[int, int]]()
-    delay = -(-MINUTE // spec.resolution) * spec.resolution * (spec.resolution <= tuning.LONGEST_DELAY)
-    for group, zone, running in zip(zones.groups, zones.of_group.tolist(), counts.T.tolist(), strict=True):
+    timelines: dict[int, Timeline] = {}
+    for group, running in zip(zones.groups, counts.T.tolist(), strict=True):
         shared = shared_out(spec.scheduled[group[0]], len(group), times, running, spec.horizon)
-        for link, timeline in zip(group, shared, strict=True):
-            starts = [(zone, time) for time in timeline.start_times(timeline.on)]
-            shifts = {time: delay * started[zone, time] for _, time in starts}
-            timelines[link] = timeline.shifted(shifts.get(time, 0) for time in timeline.switches)
-            started.update(starts)
+        timelines |= dict(zip(group, shared, strict=True))
     return {rules.id: timelines[place] for place, rules in enumerate(spec.scheduled)}
 
 

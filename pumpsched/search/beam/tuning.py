@@ -1,6 +1,6 @@
 """The beam search's tuning constants. Times are in seconds, and weights are in cost scales."""
 
-from pumpsched._util.clock import HOUR, MINUTE
+from pumpsched._util.clock import HOUR
 
 SHORTEST_STAGE = HOUR // 2  # Shorter ones would be too many. A descent then refines the times.
 
@@ -17,7 +17,6 @@ LEAST_INFLUENCE = 0.1  # A fill. A tank that some zones change by less over the 
 OWN_SHARE = 0.5  # Nor is one that they change by less than this share of what later zones can.
 USUALLY_TOGETHER, MOST_TOGETHER = 16, 128  # The choices at each stage of one beam.
 MOST_EXACT_CHOICES = 16  # With more, the states that EPANET can run are too few.
-LONGEST_DELAY = 5 * MINUTE  # Between two starts that the beam puts at the same time.
 TOGGLE_GUARD_CHANCE = 0.2
 NOTABLE_FILL = 0.01
 
@@ -27,6 +26,7 @@ START_PRICES = (2e-4, 1.5e-3)
 CELLS = (0.04, 0.12)
 TRUST = (0.5, 1.2)
 CROWDING = (3e-4, 1e-2)
+RISKY_START = 0.05  # For one at which EPANET may not converge.
 STAGED_WEIGHT = 10.0
 CANDIDATES_PER_STATE = 6  # Only the best so many are compared for likeness.
 EXACT_END_WEIGHT = 1e6  # Where EPANET has run the stages, any violation at the end outweighs cost.

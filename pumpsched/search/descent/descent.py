@@ -10,6 +10,7 @@ import numpy as np
 from nonsmooth.smoothing import exponential_max, exponential_weights
 from pumpsched._util.arrays import Floats
 from pumpsched.decisions.schedule import Schedule
+from pumpsched.hydraulics.codes import NOT_CONVERGED
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.evaluator import FAILED, objective
 from pumpsched.search.constraint_vector import WorkingSet
@@ -24,6 +25,7 @@ from pumpsched.search.discontinuities import cut_between, watching_pressure, wat
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.sensitivity.linear import Flip, linearise
 from pumpsched.search.sensitivity.slopes import Slopes
+from pumpsched.search.steep_curves import staggered
 from pumpsched.study.specification import Case
 
 
@@ -31,16 +33,14 @@ class Descent:
     def __init__(self, context: SearchContext, interactions: Interactions, scale: float, hurried: bool = False) -> None:
         self.context, self.scale, self.slopes = context, scale, Slopes(context, interactions, hurried)
         self._move_limits, self._solver = MoveLimits(context, interactions), Solver()
-        self.hurried = hurried
+        self._coupling, self.hurried = interactions.coupling, hurried
         """Whether a feasible schedule soon matters more than the last part of a percent."""
         self._blamed: Counter[Flip] = Counter()
         """In this descent, how often an unforeseen fault began within each flip."""
 
     def visit(self, schedule: Schedule, working_set: WorkingSet, cases: tuple[Case, ...]) -> Point:
-        spec, trials = (
-            self.context.spec,
-            tuple(self.context.trial(schedule, working_set, case) for case in cases),
-        )
+        spec, schedule = self.context.spec, staggered(self.context, self._coupling, schedule)
+        trials = tuple(self.context.trial(schedule, working_set, case) for case in cases)
         costs = np.array([trial.cost for trial, case in zip(trials, cases, strict=True) if not case.fine])
         cost, weights = float(costs.mean()), np.full(len(costs), 1 / len(costs))
         if spec.minimize_worst and len(costs) > 1:
@@ -141,6 +141,12 @@ class Descent:
             ):
                 break
             tried = best = self.visit(step.leads_to(amounts), point.working_set, point.cases)
+            if (diverged := _diverged(point, tried)) is not None:
+                # What follows in such a run is noise, and teaches nothing.
+                room[blamed := moves.overlapping(amounts.tolist(), [diverged])] = 0
+                self._blamed.update(moves.columns[place].flip for place in blamed)
+                shrunk *= 1 if blamed else tuning.BACKTRACK_FACTOR
+                continue
             if _gain(step, tried) < 0 and tried.violation > point.violation + tuning.SURE_JUMP:
                 if (working_set := self.with_cut(point, tried.trials[0].response.run)) != point.working_set:
                     return self.visit(point.schedule, working_set, point.cases), predicted
@@ -188,6 +194,15 @@ def _gain(step: Step, tried: Point) -> float:
     if step.options.must_be_feasible and tried.violation > 0 == point.violation:
         return -inf  # A repair never gives up feasibility.
     return (point.cost - tried.cost) / step.scale + weight * (point.violation - tried.violation)
+
+
+def _diverged(point: Point, tried: Point) -> int | None:
+    """When the hydraulics first fail to converge in `tried`, if they always do in `point`."""
+    for before, after in zip(point.trials, tried.trials, strict=True):
+        run = after.response.run
+        if NOT_CONVERGED in run.warnings and NOT_CONVERGED not in before.response.run.warnings:
+            return int(run.times[run.warnings == NOT_CONVERGED][0])
+    return None
 
 
 def _new_faults(point: Point, tried: Point) -> list[int]:

@@ -26,6 +26,7 @@ class MoveLimits:
     def __init__(self, context: SearchContext, interactions: Interactions) -> None:
         spec = context.spec
         self.links, self.resolution = spec.scheduled, spec.resolution
+        self.hard_to_start = interactions.hard_to_start
         windows = [each for each, _ in spec.limits.power_caps.values()]
         windows += [each.charge.windows or () for each in context.evaluator.costs.peaks]
         shared = {0, spec.horizon, *(time for each in windows for window in each for time in window)}
@@ -101,7 +102,8 @@ class Moves:
                     self._add_shifts(time, together)
         self.shifts = len(self.columns)
         for link in range(len(self._timelines)):
-            self._add_openings(link, open_at)
+            if link not in move_limits.hard_to_start:
+                self._add_openings(link, open_at)
         self.adjustments: list[Adjustment] = []
         self.setting_room: list[float] = []
         for link, (rules, timeline) in enumerate(zip(move_limits.links, self._timelines, strict=True)):

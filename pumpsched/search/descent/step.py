@@ -68,7 +68,7 @@ class Step:
             weights.append(np.where(linear.prices > 0, share * linear.prices / self.scale, options.weight))
         if options.least_change:
             own = sum(share * each.cost for each, share in zip(self.linears, self.point.shares, strict=True))
-            cost += np.abs(own) / self.scale + np.abs(own).mean() / self.scale / 4
+            cost += np.abs(own) / self.scale + np.median(np.abs(own)) / self.scale / 4
         return Program(
             cost,
             reach,

@@ -8,6 +8,7 @@ from pumpsched._util.arrays import Floats
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity import tuning
+from pumpsched.search.steep_curves import hard_to_start
 from pumpsched.study.tariffs.tariff import on_meter
 
 
@@ -29,6 +30,8 @@ class Interactions:
     """That power over its flow: infinite if it then has none."""
     coupling: Floats
     """For each pair of links, the greater relative change in the flow of one when the other stops."""
+    hard_to_start: frozenset[int]
+    """The pumps at whose start EPANET may not converge."""
 
 
 def find_interactions(context: SearchContext, response: Response) -> Interactions:
@@ -87,6 +90,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
         power=tuple(power[0].tolist()),
         specific_energy=tuple(np.where(flow[0] > 0, power[0] / flow[0].clip(1e-12), np.inf).tolist()),
         coupling=coupling,
+        hard_to_start=hard_to_start(context, response.run, np.array(middle), coupling),
     )
 
 

@@ -1,5 +1,7 @@
 """Fill a table from snapshots taken around one run. The fewer that can be afforded, the more are shared."""
 
+from itertools import compress
+
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
@@ -44,6 +46,8 @@ class _Measurement:
         """The tanks that each zone fills or drains."""
         for group, zone in zip(zones.groups, zones.of_group, strict=True):
             self.reached[zone, interactions.tanks[group[0]]] = True
+        self.most_flows = np.array([pump.max_flow for pump in context.network.pumps])
+        self.near_runout = np.zeros(len(self.most_flows), dtype=bool)
         self.base = self.solved(np.arange(len(self.times)), self.fills, self.counts)
 
     def solved(self, periods: Ints, fills: Floats, counts: Ints) -> Response:
@@ -73,7 +77,8 @@ class _Measurement:
         return measured, block
 
     def unsound(self, solved: Response) -> Floats:
-        run, most = solved.run, np.array([pump.max_flow for pump in self.context.network.pumps])
+        run, most = solved.run, self.most_flows
+        self.near_runout |= (run.flow > tuning.NEAR_RUNOUT * most * run.speed.clip(1e-3)).any(axis=0)
         trickling = (run.speed > 0) & (run.flow < tuning.TRICKLE * run.speed * np.nan_to_num(most, posinf=0))
         return np.asarray(solved.unsound + trickling.sum(axis=1) / DAY)
 
@@ -183,6 +188,7 @@ class _Measurement:
             slopes=padded(np.concatenate([changes(slopes) * lengths, gradients[..., kept]], axis=3)),
             block=np.append(block[:-1], len(measured)),
             cost_slopes=padded(np.array(cost_slopes)),
+            near_runout=tuple(compress(context.network.pump_ids, self.near_runout)),
             faults=faults * spans[:, None],
             fills=np.pad(self.fills, [(0, 0), (0, capped.sum())]).clip(storage.low, storage.high),
             shares=self.taken[:-1],

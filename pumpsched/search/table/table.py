@@ -87,6 +87,8 @@ class Table:
     cost_slopes: Floats
     faults: Floats
     """Periods by choices: the violation that each would bring."""
+    near_runout: tuple[str, ...]
+    """The pumps that some choice takes near the end of their curve."""
     fills: Floats
     """The course of the day near which the table holds best, with its `shares`."""
     shares: Floats

@@ -16,6 +16,7 @@ PERIODS_PER_SLOPE = 4  # Slopes change slowly, so even a large budget measures t
 CLEAR_OF_ENDS = 0.1  # A fill. Nearer to either end, a tank might shut in a snapshot.
 FILL_INCREMENT = 0.25  # Slopes are secants, since they must hold over much of a tank's range.
 
+NEAR_RUNOUT = 0.85  # Of a pump's largest flow. A descent may well move it past the end from there.
 TRICKLE = 0.05  # Of a pump's largest flow. With less, a small error in a level would stall it.
 
 # Correction by a run
