@@ -179,6 +179,8 @@ class Evaluator:
         self.costs, self.budget = Costs(self.network, self.spec), Budget()
         self._simulator = Simulator(problem.plant, never_halt=never_halt)
         self._spare_steps = spare_steps
+        self.usual_steps = max(self.spec.horizon // self.spec.step, 1)
+        """In a run at the study's step. Each switch adds one, so a search may know better."""
         # The cache must not refer to the evaluator, or the model would stay open until a garbage collection.
         scope = partial(Scope, self.network, self.spec)
         self._limits = lru_cache(32)(lambda case, junctions: build_constraints(scope(case, junctions)))
@@ -195,7 +197,8 @@ class Evaluator:
 
     def weight(self, case: Case) -> float:
         """About how long a case's run takes, against the forecast's. Short steps converge sooner."""
-        return max(0.5 * self.spec.step / self.step(case), 1.0)
+        extra_steps = self.spec.horizon / self.step(case) - self.spec.horizon / self.spec.step
+        return 1 + 0.55 * extra_steps / self.usual_steps
 
     def evaluate(
         self, schedule: Schedule, case: Case = FORECAST, outputs: Outputs | None = None

@@ -100,6 +100,8 @@ class SearchContext:
                 self.evaluator.step(case),
                 case.demand,
             )
+        if not case.fine:
+            self.evaluator.usual_steps = max(len(run.times), self.steps_in_a_run)
         pumps = list(schedule.values()) if len(schedule) == len(spec.links) else timelines(run, spec.horizon)
         response = vector.read(run)
         broken = sum(not obeys(rules, timeline) for rules, timeline in zip(spec.links, pumps, strict=True))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pumpsched._util.arrays import Flags, Floats
+from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import MINUTE
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.codes import NOT_CONVERGED
@@ -12,7 +12,6 @@ from pumpsched.problem.switching import conform
 from pumpsched.search.context import SearchContext
 
 _STEEP = 3.0  # The exponent of the curve. A usual one is 2.
-_MOST_BESIDE = 4  # A start is tried beside so many other such pumps, one at a time.
 _COUPLED = 0.005  # A relative change in flow.
 _LONGEST_DELAY = 5 * MINUTE
 
@@ -24,22 +23,30 @@ def steep(context: SearchContext) -> list[int]:
 
 
 def hard_to_start(context: SearchContext, run: Run, levels: Floats, coupling: Floats) -> frozenset[int]:
-    """The pumps that may not converge even when nothing else starts with them."""
-    links, alone = steep(context), np.eye(len(context.link_ids), dtype=bool)
+    """The pumps that do not converge even when they start with their neighbours at rest."""
     settings = np.array([rules.setting for rules in context.spec.scheduled])
-    usual = run.setting[0, context.columns] > 0
 
-    def fails(link: int, beside: Flags) -> bool:
-        running = np.array([beside & ~alone[link], beside | alone[link]])
-        states = States([0, 0], np.array([levels, levels]), running * settings, context.driven_states(run, [0, 0]))
+    def fails(link: int) -> bool:
+        running = np.tile((run.setting[0, context.columns] > 0) & (coupling[link] <= _COUPLED), (2, 1))
+        running[:, link] = False, True
+        states = States([0, 0], np.tile(levels, (2, 1)), running * settings, context.driven_states(run, [0, 0]))
         return bool(context.stages(states, run.outputs, 1)[0].warnings[-1] == NOT_CONVERGED)
 
-    def situations(link: int) -> list[Flags]:
-        near = coupling[link] > _COUPLED
-        others = [other for other in links if near[other]][:_MOST_BESIDE]
-        return [usual & ~near | alone[other] for other in (link, *others)]
+    return frozenset(filter(fails, steep(context)))
 
-    return frozenset(link for link in links if any(fails(link, each) for each in situations(link)))
+
+def without_divergent_start(context: SearchContext, schedule: Schedule, run: Run) -> Schedule | None:
+    """Less the runs of such pumps that began when the hydraulics first failed. None if there are none."""
+    for time in run.times[run.warnings == NOT_CONVERGED][:1].tolist():
+        dropped = {
+            link: schedule[link].with_spell(start, end, 0)
+            for link in (context.link_ids[each] for each in steep(context))
+            for start, end, _ in schedule[link].runs
+            if start == time
+        }
+        if dropped:
+            return {**schedule, **dropped}
+    return None
 
 
 def staggered(context: SearchContext, coupling: Floats, schedule: Schedule) -> Schedule:

@@ -23,7 +23,7 @@ from pumpsched.search.constraint_vector import Response
 from pumpsched.search.discontinuities import watching_pressure, watching_runout
 from pumpsched.search.table.correction import corrected, within_set_points
 from pumpsched.study.specification import FORECAST, WARNING
-from pumpsched.search.steep_curves import staggered
+from pumpsched.search.steep_curves import staggered, without_divergent_start
 from pumpsched.search.task import Candidate, TaskReport
 
 
@@ -89,6 +89,8 @@ class _Rounds:
             if (schedule := next(finalists, None)) is None:
                 return
             trial = context.trial(schedule, self.working_set)
+            while calmer := without_divergent_start(context, schedule, trial.response.run):
+                schedule, trial = calmer, context.trial(calmer, self.working_set)
             promise = task.initialization.promise(trial.cost, trial.violation)
             if os.environ.get("V"):
                 from t6 import viol

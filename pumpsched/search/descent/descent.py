@@ -147,7 +147,7 @@ class Descent:
                 self._blamed.update(moves.columns[place].flip for place in blamed)
                 shrunk *= 1 if blamed else tuning.BACKTRACK_FACTOR
                 continue
-            if _gain(step, tried) < 0 and tried.violation > point.violation + tuning.SURE_JUMP:
+            if _gain(step, tried) < 0 and _overrun(tried) > _overrun(point) + tuning.SURE_JUMP:
                 if (working_set := self.with_cut(point, tried.trials[0].response.run)) != point.working_set:
                     return self.visit(point.schedule, working_set, point.cases), predicted
             if (
@@ -194,6 +194,13 @@ def _gain(step: Step, tried: Point) -> float:
     if step.options.must_be_feasible and tried.violation > 0 == point.violation:
         return -inf  # A repair never gives up feasibility.
     return (point.cost - tried.cost) / step.scale + weight * (point.violation - tried.violation)
+
+
+def _overrun(point: Point) -> float:
+    """The violation of the limits that change smoothly, such as levels."""
+    response = point.trials[0].response
+    vector = response.vector
+    return float((-response.least_slack / vector.scale).clip(0) @ ~vector.jumps)
 
 
 def _diverged(point: Point, tried: Point) -> int | None:

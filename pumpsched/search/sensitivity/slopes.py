@@ -1,6 +1,7 @@
 """How a run's signals respond to a tank's volume or a link's switch, from cached snapshots."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,16 @@ Change = tuple[tuple[int, float], ...]
 """Scheduled links, by their place, and the setting that each is given."""
 
 
+class _Batch:
+    """Snapshots that were solved together. They are kept, so that a new limit needs no new ones."""
+
+    def __init__(self, slopes: Callable[[ConstraintVector], Floats]) -> None:
+        self.slopes = lru_cache(1)(slopes)
+
+
+_Block = dict[Hashable, tuple[_Batch, int]]
+
+
 class Slopes:
     """Slopes change slowly: each is measured once in a block of time, and kept while levels stay near."""
 
@@ -27,19 +38,20 @@ class Slopes:
         self._block = self._hours_per_block * HOUR
         self._ranges = np.array([max(tank.range, 1e-3) for tank in tanks])
         self._middles = np.array([tank.min_level + tank.range / 2 for tank in tanks])
-        self._kept: dict[ConstraintVector, tuple[Floats, list[dict[Hashable, Floats]]]] = {}
+        self._kept: dict[Hashable, tuple[Floats, list[_Block]]] = {}
 
     def forget(self) -> None:
         self._kept.clear()
 
-    def _blocks(self, response: Response) -> list[dict[Hashable, Floats]]:
+    def _blocks(self, response: Response) -> list[_Block]:
         run, horizon = response.run, self._context.spec.horizon
         middles = np.arange(self._block // 2, horizon + self._block * 3 // 2, self._block)
         levels = run.level[run.times.searchsorted(middles).clip(max=len(run.times) - 1)] / self._ranges
         most_kept = tuning.CACHED_VECTORS_PER_CASE * len(self._context.spec.cases)
-        if len(self._kept) > most_kept and response.vector not in self._kept:
+        model = response.vector.scope.case, response.vector.working_set.guarded, run.outputs
+        if len(self._kept) > most_kept and model not in self._kept:
             del self._kept[next(iter(self._kept))]
-        measured_at, blocks = self._kept.setdefault(response.vector, (levels, [{} for _ in middles]))
+        measured_at, blocks = self._kept.setdefault(model, (levels, [{} for _ in middles]))
         drift = ((levels - measured_at) ** 2).sum(axis=1)
         for block in np.flatnonzero(drift > tuning.STALE_DRIFT**2 * levels.shape[1]):
             blocks[block].clear()
@@ -65,14 +77,13 @@ class Slopes:
         ]
         missing = {key: row for key, row in zip(keys, rows, strict=True) if key[1] not in blocks[key[0]]}
         if missing:
-            for (block, mode), jacobian in zip(
-                missing, self._finite_differences(response, list(missing.values())), strict=True
-            ):
-                blocks[block][mode] = jacobian
-        return np.array([blocks[block][mode] for block, mode in keys]), changed.cumsum() - 1
+            batch = self._finite_differences(response, list(missing.values()))
+            for place, (block, mode) in enumerate(missing):
+                blocks[block][mode] = batch, place
+        return _gathered(response.vector, [blocks[block][mode] for block, mode in keys]), changed.cumsum() - 1
 
-    def _finite_differences(self, response: Response, rows: list[int]) -> Floats:
-        run, vector, tanks = response.run, response.vector, len(self._ranges)
+    def _finite_differences(self, response: Response, rows: list[int]) -> _Batch:
+        run, tanks = response.run, len(self._ranges)
         levels = run.level[rows]
         increments = (
             np.where(levels < self._middles, tuning.LEVEL_INCREMENT, -tuning.LEVEL_INCREMENT)
@@ -83,15 +94,18 @@ class Slopes:
         repeated = np.repeat(rows, tanks + 1).tolist()
         settings = run.setting[repeated][:, self._context.columns]
         solved = self._context.snapshots(response, repeated, states.reshape(len(repeated), tanks), settings)
-        signals = solved.signals.reshape(len(rows), tanks + 1, -1)
         volumes = solved.run.volume.reshape(len(rows), tanks + 1, tanks)
         added = (volumes[:, 1:] - volumes[:, :1]).diagonal(axis1=1, axis2=2)
-        jacobians = (signals[:, 1:] - signals[:, :1]) / np.where(np.abs(added) > 1e-9, added, np.inf)[
-            :, :, None
-        ]
-        jacobians[:, :, vector.faulting] = 0  # A fault comes all at once: it has no slope.
-        jacobians[:, :, vector.summed] *= ~vector.total_is_fault
-        return np.asarray(jacobians)
+        added = np.where(np.abs(added) > 1e-9, added, np.inf)[:, :, None]
+
+        def jacobians(vector: ConstraintVector) -> Floats:
+            signals = _signals(solved, vector).reshape(len(rows), tanks + 1, -1)
+            found = (signals[:, 1:] - signals[:, :1]) / added
+            found[:, :, vector.faulting] = 0  # A fault comes all at once: it has no slope.
+            found[:, :, vector.summed] *= ~vector.total_is_fault
+            return np.asarray(found)
+
+        return _Batch(jacobians)
 
     def to_changes(self, response: Response, rows: Sequence[int], changes: Sequence[Change]) -> Floats:
         """By how much the signals of each row would differ under its change."""
@@ -119,8 +133,16 @@ class Slopes:
                 for link, setting in missing[each][1]:
                     altered[place, link] = setting
             solved = self._context.snapshots(response, sources, run.level[sources], altered)
-            for (block, key), difference in zip(
-                wanted, solved.signals - response.signals[sources], strict=True
-            ):
-                blocks[block][key] = difference
-        return np.array([blocks[block][key] for block, key in found]).reshape(-1, response.signals.shape[1])
+            batch = _Batch(lambda vector: _signals(solved, vector) - _signals(response, vector)[sources])
+            for place, (block, key) in enumerate(wanted):
+                blocks[block][key] = batch, place
+        differences = _gathered(response.vector, [blocks[block][key] for block, key in found])
+        return differences.reshape(-1, response.signals.shape[1])
+
+
+def _signals(response: Response, vector: ConstraintVector) -> Floats:
+    return (response if response.vector is vector else vector.read(response.run)).signals
+
+
+def _gathered(vector: ConstraintVector, entries: list[tuple[_Batch, int]]) -> Floats:
+    return np.array([batch.slopes(vector)[place] for batch, place in entries])
