@@ -11,8 +11,9 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.problem.switching import conform
 from pumpsched.search.context import SearchContext
 
-_STEEP = 3.0  # The exponent of the curve. A usual one is 2.
+_STEEP = 2.2  # The exponent of the curve. A usual one is 2.
 _COUPLED = 0.005  # A relative change in flow.
+_NEAR_RUNOUT = 0.85
 _LONGEST_DELAY = 5 * MINUTE
 
 
@@ -22,15 +23,21 @@ def steep(context: SearchContext) -> list[int]:
     return [place for place, link in enumerate(context.link_ids) if link in found]
 
 
-def hard_to_start(context: SearchContext, run: Run, levels: Floats, coupling: Floats) -> frozenset[int]:
-    """The pumps that do not converge even when they start with their neighbours at rest."""
-    settings = np.array([rules.setting for rules in context.spec.scheduled])
+def hard_to_start(context: SearchContext, run: Run, coupling: Floats) -> frozenset[int]:
+    """The pumps that fail even when they start with their neighbours at rest.
+
+    A large one does not converge. A small one passes for converged while it is still off its curve.
+    """
+    settings, network = np.array([rules.setting for rules in context.spec.scheduled]), context.network
 
     def fails(link: int) -> bool:
-        running = np.tile((run.setting[0, context.columns] > 0) & (coupling[link] <= _COUPLED), (2, 1))
-        running[:, link] = False, True
-        states = States([0, 0], np.tile(levels, (2, 1)), running * settings, context.driven_states(run, [0, 0]))
-        return bool(context.stages(states, run.outputs, 1)[0].warnings[-1] == NOT_CONVERGED)
+        running = np.tile((run.setting[0, context.columns] > 0) & (coupling[link] <= _COUPLED), (3, 1))
+        running[:, link] = False, True, True
+        states = States([0] * 3, run.level[[0] * 3], running * settings, context.driven_states(run, [0] * 3))
+        solved, pump = context.stages(states, run.outputs, 1)[0], context.columns[link]
+        at_first, settled = solved.flow[1:, pump]
+        overshoots = at_first > max(_NEAR_RUNOUT * network.pumps[pump].max_flow, settled / _NEAR_RUNOUT)
+        return bool(overshoots or solved.warnings[1] == NOT_CONVERGED)
 
     return frozenset(filter(fails, steep(context)))
 

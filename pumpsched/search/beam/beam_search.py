@@ -1,6 +1,5 @@
 """One worker's try at a new plan: tabulate near an old one, relax, and round by beam searches."""
 
-import os, time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf, prod
@@ -18,7 +17,7 @@ from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search.improve import Plan
 from pumpsched.search.table.measurement import measure
 from pumpsched.search.table.program import Program
-from pumpsched.search.table.table import Table, at_times
+from pumpsched.search.table.table import Table
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.discontinuities import watching_pressure, watching_runout
 from pumpsched.search.table.correction import corrected, within_set_points
@@ -92,14 +91,6 @@ class _Rounds:
             while calmer := without_divergent_start(context, schedule, trial.response.run):
                 schedule, trial = calmer, context.trial(calmer, self.working_set)
             promise = task.initialization.promise(trial.cost, trial.violation)
-            if os.environ.get("V"):
-                from t6 import viol
-                print("     LP", round(program.solution.cost * self.table.scale, 1), len(self.working_set.guarded), end=""); viol(trial)
-                if os.environ["V"] == "2":
-                    from t6 import show; show(schedule); t = program.table; r = trial.response.run; so = program.solution
-                    f = t.storage.fills(at_times(r.level, r.times, t.times))
-                    for k in (0, 1): print(so.fills[:, k].round(2), f[:, k].round(2), t.storage.low[:, k].round(2), t.storage.high[:, k].round(2), so.water_values[:, k].round(2), sep="\n")
-                    print(abs(so.shortfall).sum(axis=0), so.violations, [t.names[i][:2] for i in t.limits.names])
             if task.staged and (found := self.first_feasible(schedule, trial, finalists)):
                 schedule, promise = found.schedule, found.score.cost / self.table.scale
             if promise + trial.violation < least:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from math import inf
 
 import numpy as np
@@ -24,7 +25,9 @@ from pumpsched.search.descent.trust_region import TrustRegion
 from pumpsched.search.discontinuities import cut_between, watching_pressure, watching_runout
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.sensitivity.linear import Flip, linearise
-from pumpsched.search.sensitivity.slopes import Slopes
+from pumpsched.search.sensitivity.slopes import Change, Slopes
+from pumpsched.search.sensitivity.tuning import COUPLED_SHARE
+from pumpsched._util.clock import HOUR
 from pumpsched.search.steep_curves import staggered
 from pumpsched.study.specification import Case
 
@@ -35,8 +38,8 @@ class Descent:
         self._move_limits, self._solver = MoveLimits(context, interactions), Solver()
         self._coupling, self.hurried = interactions.coupling, hurried
         """Whether a feasible schedule soon matters more than the last part of a percent."""
-        self._blamed: Counter[Flip] = Counter()
-        """In this descent, how often an unforeseen fault began within each flip."""
+        self._blamed: Counter[tuple[Change, int]] = Counter()
+        """By change and hour, how often an unforeseen fault began within such a flip."""
 
     def visit(self, schedule: Schedule, working_set: WorkingSet, cases: tuple[Case, ...]) -> Point:
         spec, schedule = self.context.spec, staggered(self.context, self._coupling, schedule)
@@ -60,14 +63,15 @@ class Descent:
 
     def descend(self, point: Point, options: DescentOptions) -> Point:
         """Step until the switch times have converged and openings, if allowed, bring no gain."""
-        self._blamed.clear()
+        if not self.hurried:
+            self._blamed.clear()
         trust, settled, opened_in_vain = TrustRegion(options.radius, options.grid), False, False
         for count in range(options.steps):
             due = settled or (count + 1) % tuning.STEPS_PER_OPENING == 0
             opening = options.openings and not opened_in_vain and due
             if (
                 (settled and not opening)
-                or (options.least_change and not point.violation)
+                or (options.least_change and point.violation <= options.enough)
                 or point.violation >= FAILED
                 or not self.may_go_on(options, point.cases)
             ):
@@ -120,7 +124,8 @@ class Descent:
         linears = [
             linearise(self.context, self.slopes, each, moves.flips, moves.adjustments) for each in responses
         ]
-        own = [each.room * (self._blamed[each.flip] < tuning.MOST_FAULTS_PER_FLIP) for each in moves.columns]
+        most = 1 if self.hurried else tuning.MOST_FAULTS_PER_FLIP
+        own = [each.room * (self._blamed[_kind(each.flip)] < most) for each in moves.columns]
         room = np.min(
             [np.array(own + moves.setting_room, dtype=float), *(each.room for each in linears)], axis=0
         )
@@ -143,8 +148,7 @@ class Descent:
             tried = best = self.visit(step.leads_to(amounts), point.working_set, point.cases)
             if (diverged := _diverged(point, tried)) is not None:
                 # What follows in such a run is noise, and teaches nothing.
-                room[blamed := moves.overlapping(amounts.tolist(), [diverged])] = 0
-                self._blamed.update(moves.columns[place].flip for place in blamed)
+                room[blamed := self._blame(moves, amounts, [diverged], tried)] = 0
                 shrunk *= 1 if blamed else tuning.BACKTRACK_FACTOR
                 continue
             if _gain(step, tried) < 0 and _overrun(tried) > _overrun(point) + tuning.SURE_JUMP:
@@ -154,8 +158,7 @@ class Descent:
                 _gain(step, tried) < tuning.POOR_GAIN_RATIO * predicted
                 and point.violation < tried.violation + options.safety < FAILED
             ):
-                room[blamed := moves.overlapping(amounts.tolist(), _new_faults(point, tried))] = 0
-                self._blamed.update(moves.columns[place].flip for place in blamed)
+                room[self._blame(moves, amounts, _new_faults(point, tried), tried)] = 0
                 again, _ = step.corrected(amounts, tried).best_within(np.minimum(reach, room))
                 if (again != amounts).any():
                     retried = self.visit(step.leads_to(again), point.working_set, point.cases)
@@ -175,6 +178,21 @@ class Descent:
             shrunk = tuning.BACKTRACK_FACTOR * min(shrunk, float((amounts / radii).max()))
         return point, predicted
 
+    def _blame(self, moves: Moves, amounts: Floats, times: list[int], tried: Point) -> list[int]:
+        """The columns under way at these times or, if some of them act on a pump in trouble, just those."""
+        blamed, run = moves.overlapping(amounts.tolist(), times), tried.trials[0].response.run
+        pumps, link_ids = self.context.network.pumps, self.context.link_ids
+        beyond = (run.flow > run.speed.clip(1e-3) * [pump.max_flow for pump in pumps]) | (run.flow <= 0)
+        troubled = {pump.id for pump in compress(pumps, (beyond & (run.speed > 0)).any(axis=0))}
+        near = (self._coupling[[each in troubled for each in link_ids]] > COUPLED_SHARE).any(axis=0)
+        suspects = [
+            place
+            for place in blamed
+            if any(link_ids[link] in troubled or near[link] for link, _ in moves.columns[place].flip.change)
+        ]
+        self._blamed.update({_kind(moves.columns[place].flip) for place in suspects or blamed})
+        return suspects or blamed
+
     def _enlarged(self, point: Point, failed: Point, jump: float) -> tuple[WorkingSet, float]:
         """The working set with what a rejected step ran into, and that step's rise in violation."""
         worst = max(failed.trials, key=lambda trial: trial.violation).response
@@ -187,6 +205,10 @@ class Descent:
         if rise > jump:
             working_set = self.with_cut(replace(point, working_set=working_set), worst.run)
         return working_set, rise
+
+
+def _kind(flip: Flip) -> tuple[Change, int]:
+    return flip.change, flip.time // HOUR
 
 
 def _gain(step: Step, tried: Point) -> float:

@@ -186,7 +186,7 @@ class Moves:
             rules.max_switches is None or switches <= rules.max_switches
         )
 
-    def conflicts(self, amounts: Sequence[float], reach: Sequence[float]) -> list[int]:
+    def conflicts(self, amounts: Sequence[float], reach: Sequence[float], shortest: float) -> list[int]:
         """Columns to forbid, because the linear model cannot see what is wrong with these amounts."""
         columns, unwanted = self.columns, []
         for place in range(1, self.shifts):
@@ -206,7 +206,7 @@ class Moves:
             crowded = any(
                 each.flip.time == time for other in self._move_limits.partners[link] for each in kept[other]
             )
-            too_short = amounts[place] < tuning.SHORTEST_OPENING and not column.extends
+            too_short = amounts[place] < shortest and not column.extends
             crowded |= sum(map(len, kept.values())) >= most
             if crowded or too_short or not self.admits([*kept[link], column]):
                 refused.append(place)
@@ -257,7 +257,7 @@ class Moves:
         return [
             place
             for place, (start, length) in enumerate(spans)
-            if any(start <= time < start + length for time in times)
+            if any(length and start <= time <= start + length for time in times)
         ]
 
     def shifted(self, amounts: Sequence[float]) -> dict[Switch, int]:

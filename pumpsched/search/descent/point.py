@@ -51,6 +51,8 @@ class DescentOptions:
     """Go on while there is any violation to fix, however slight."""
     least_change: bool = False
     """Move only to remove violations. Short steps are well predicted, so few are needed."""
+    enough: float = 0
+    """The violation at which those moves stop."""
     cushion: float = 0
     """How much further to aim, as a share of what rounding one switch could do."""
     until: float = inf

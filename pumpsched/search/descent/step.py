@@ -47,8 +47,9 @@ class Step:
         program = self._program(reach).pruned(options.cushion * grid)
         self.solver.load(program.cautious(options.firmness, options.cushion * grid))
         amounts, reach = self.solver.solve(), reach.copy()
+        shortest = options.grid if options.must_be_feasible else tuning.SHORTEST_OPENING
         for _ in range(tuning.MOST_CONFLICT_ROUNDS):
-            if not (unwanted := moves.conflicts(amounts.tolist(), reach.tolist())):
+            if not (unwanted := moves.conflicts(amounts.tolist(), reach.tolist(), shortest)):
                 break
             reach[unwanted] = 0
             self.solver.forbid(unwanted)

@@ -12,7 +12,7 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.descent.repair import round_and_repair
-from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, REPAIR_RUNS, TOLERANCE
+from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, HURRIED_SAFETY, REPAIR_RUNS, REPAIR_WEIGHT_FACTOR, TOLERANCE
 from pumpsched.search.discontinuities import watching_pressure
 from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search import tuning
@@ -95,7 +95,9 @@ class _Turn:
         if self.hurried and any(case.fine for case in self.spec.cases):
             plan = replace(plan, working_set=replace(plan.working_set, clearance=tuning.HURRIED_CLEARANCE))
         best = self.visit(plan.schedule, plan.working_set)
-        if not plan.settled:
+        if self.hurried and not plan.settled and not self.context.can_afford(len(self.spec.scheduled), 0):
+            best = self.descent.descend(best, self.heading_for_feasibility())
+        elif not plan.settled:
             best = self.settle(best, self.weight)
             best = best if self.hurried else self.let_fill(best)
         current, descents, settled = best, 0, plan.settled or self.has_time()
@@ -150,6 +152,16 @@ class _Turn:
             to_beat=to_accept,
             until=2 * self.task.turn,
             reserve=HURRIED_REPAIR_RUNS if self.hurried else REPAIR_RUNS,
+        )
+
+    def heading_for_feasibility(self) -> DescentOptions:
+        """With fewer runs than links, a descent that also lowers the cost would not reach the limits."""
+        return replace(
+            self.options(REPAIR_WEIGHT_FACTOR * self.weight),
+            radius=max(tuning.LATER_RADIUS // 2, self.grid),
+            least_change=True,
+            enough=tuning.SLIGHT_VIOLATION / 2,
+            safety=HURRIED_SAFETY,
         )
 
     def settle(self, point: Point, weight: float, to_accept: float = inf) -> Point:

@@ -90,7 +90,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
         power=tuple(power[0].tolist()),
         specific_energy=tuple(np.where(flow[0] > 0, power[0] / flow[0].clip(1e-12), np.inf).tolist()),
         coupling=coupling,
-        hard_to_start=hard_to_start(context, response.run, np.array(middle), coupling),
+        hard_to_start=hard_to_start(context, response.run, coupling),
     )
 
 

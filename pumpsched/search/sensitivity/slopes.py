@@ -32,9 +32,8 @@ class Slopes:
     def __init__(self, context: SearchContext, interactions: Interactions, hurried: bool = False) -> None:
         self._context, self._interactions = context, interactions
         tanks = context.network.tanks
-        import os
-        per_hour = int(os.environ.get("PH", 8)) if hurried else tuning.SNAPSHOTS_PER_HOUR
-        self._hours_per_block = min(-(-(len(tanks) + len(context.link_ids)) // per_hour), 6)
+        per_hour = tuning.HURRIED_SNAPSHOTS_PER_HOUR if hurried else tuning.SNAPSHOTS_PER_HOUR
+        self._hours_per_block = min(-(-(len(tanks) + len(context.link_ids)) // per_hour), tuning.LONGEST_BLOCK)
         self._block = self._hours_per_block * HOUR
         self._ranges = np.array([max(tank.range, 1e-3) for tank in tanks])
         self._middles = np.array([tank.min_level + tank.range / 2 for tank in tanks])

@@ -11,6 +11,8 @@ SETTING_INCREMENT = 0.01  # The same, for a relative speed.
 # Reuse of slopes
 STALE_DRIFT = 0.15  # Root-mean-square, in tank ranges. Slopes depend on levels, so they are then renewed.
 SNAPSHOTS_PER_HOUR = 32  # With more tanks and links than this, blocks grow longer to bound the work.
+HURRIED_SNAPSHOTS_PER_HOUR = 8
+LONGEST_BLOCK = 6  # In hours.
 CACHED_VECTORS_PER_CASE = 4  # Bounds memory, yet lets a search return to a recent working set.
 
 # The linear model

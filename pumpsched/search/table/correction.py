@@ -1,6 +1,5 @@
-"""What a run teaches a table: its errors, when the model's own controls fire, and which choices are unsound."""
+"""What a run teaches a table: its errors, and when the model's own controls fire."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -52,26 +51,18 @@ def within_set_points(table: Table, context: SearchContext, response: Response) 
     """The table knows the model's own controls only as they acted in a run. Keep each from firing sooner."""
     run, storage, times = response.run, table.storage, table.times
     low, high, at_rim = storage.low.copy(), storage.high.copy(), storage.at_rim.copy()
-    mode = int(os.environ.get("SP", 1))
-    for tank in {tank for tank, _ in context.control_levels} if mode else ():
+    rows = run.times.searchsorted(times, "right") - 1
+    for tank in {tank for tank, _ in context.control_levels}:
         points = np.array([level for each, level in context.control_levels if each == tank])
         points = (points - storage.datum[tank]) / storage.ranges[tank]
-        fills = storage.fills(run.level)[:, tank]
-        sides = np.sign((fills[:, None] - points).round(3))
+        sides = np.sign((storage.fills(run.level)[:, [tank]] - points).round(3))
         reached = (sides == 0) | (sides != np.vstack([sides[:1], sides[:-1]]))
         # A control that has acted does nothing more until another has undone it.
-        last_reached = np.maximum.accumulate(reached * np.arange(1, len(fills) + 1)[:, None])
-        armed = last_reached < last_reached.max(axis=1, keepdims=True).clip(1)
-        rows = run.times.searchsorted(times, "right") - 1
-        for time in range(1, len(times)):
-            row, now = rows[time], table.fills[time, tank]
-            for point, side, fires in zip(points[armed[row]], sides[row, armed[row]], reached[row + 1: rows[min(time + 1, len(rows) - 1)] + 1, armed[row]].any(axis=0), strict=True):
-                if side < 0 and point < high[time, tank]:
-                    high[time, tank], at_rim[time, tank] = max(point - tuning.SET_POINT_MARGIN, now), False
-                    if fires and mode == 2:
-                        low[time, tank] = max(low[time, tank], now - 0.02)
-                elif side > 0 and point > low[time, tank]:
-                    low[time, tank] = min(point + tuning.SET_POINT_MARGIN, now)
-                    if fires and mode == 2:
-                        high[time, tank] = min(high[time, tank], now + 0.02)
+        last_reached = np.maximum.accumulate(reached * np.arange(1, len(sides) + 1)[:, None])
+        sides = (sides * (last_reached < last_reached.max(axis=1, keepdims=True).clip(1)))[rows]
+        above = np.where((sides < 0) & (points < 1), points - tuning.SET_POINT_MARGIN, np.inf).min(axis=1)
+        below = np.where((sides > 0) & (points > 0), points + tuning.SET_POINT_MARGIN, -np.inf).max(axis=1)
+        at_rim[:, tank] &= above == np.inf
+        high[:, tank] = np.minimum(high[:, tank], np.maximum(above, table.fills[:, tank]))
+        low[:, tank] = np.maximum(low[:, tank], np.minimum(below, table.fills[:, tank]))
     return replace(table, storage=replace(storage, low=low, high=np.maximum(high, low), at_rim=at_rim))
