@@ -16,6 +16,8 @@ from pumpsched.study.specification import Specification
 
 _PATIENCE = 0.5
 """The share of the budget that default limits get before they are relaxed."""
+_LEAST_PATIENCE = 0.1
+"""The same, once the linear program has found them out of reach."""
 _MOST_NAMED = 2
 
 
@@ -35,7 +37,11 @@ def search_relaxing_defaults(
     def falls_short(best: Candidate | None) -> bool:
         return best is None or not best.score.feasible or best.score.cost > highest
 
-    best = controls.search(strict, [], lambda best: driver.used > _PATIENCE and falls_short(best))
+    def in_vain(best: Candidate | None) -> bool:
+        unpromising = driver.outlook is not None and (driver.outlook == inf or driver.outlook > highest)
+        return falls_short(best) and driver.used > (_LEAST_PATIENCE if unpromising else _PATIENCE)
+
+    best = controls.search(strict, [], in_vain)
     if not falls_short(best):
         return strict, best
     earlier = [each for each in (first, best) if each]

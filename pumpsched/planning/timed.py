@@ -32,10 +32,8 @@ _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
     "auto": Auto,
     "hooke-jeeves": HookeJeeves,
 }
-# In simulations for each scheduled link.
-_AMPLE_RUNS = 60  # With so many, a search of all links at once seldom fails on a sound model.
-_SCARCE_RUNS = 8  # With fewer, it seldom reaches a feasible schedule.
-_TAKEOVER_SHARE = 0.15  # Of the budget, in between: the takeover is then only an insurance.
+_FEWEST_RUNS = 50  # With fewer simulations, a search of all links at once seldom reaches a feasible schedule.
+_TAKEOVER_SHARE = 0.5  # Of the budget, at the most, if that search can follow.
 _PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely tied for one pump to gain.
 _ALL_LINKS_SHARE = 0.7  # Of what is left on an unsound model, before the links taken over are refined alone.
 _HEADROOM_SHARE, _HEADROOM_SECONDS = 0.05, 1.0  # The headroom gets this share of the limit, or these seconds.
@@ -66,18 +64,15 @@ class TimedControls:
         """With today's controls still in the model."""
         return self._instance.before_release(self._links)
 
-    def _runs_per_link(self) -> float:
-        return self._driver.runs_left(self.today.seconds()) / len(self._links)
-
     def first_gain(self, spec: Callable[[], Specification]) -> Candidate | None:
         driver, today = self._driver, self.today
         if self._options.method != "auto" or driver.stopped in (NO_TIME, NOTHING_TO_SCHEDULE):
             return None
-        runs = self._runs_per_link()
-        needless = today.sound and (runs >= 0 or self._instance.warm_start)
+        runs = driver.runs_left(today.seconds())
+        needless = today.sound and (runs >= _FEWEST_RUNS or self._instance.warm_start)
         if needless or not (standing := today.score(limits := spec())).feasible:
             return None
-        until = driver.used + _TAKEOVER_SHARE if today.sound and runs >= _SCARCE_RUNS else 1.0
+        until = driver.used + _TAKEOVER_SHARE if runs >= 2 * _FEWEST_RUNS else 1.0
         start, patience = PartialCandidate({}, standing, today.timelines), _PATIENCE if today.sound else inf
         method = Takeover(start, self._potential(), len(limits.cases), patience)
         return driver.run(replace(self._problem, spec=limits), method, lambda _: driver.used > until)
@@ -106,7 +101,7 @@ class TimedControls:
         if taken is None:
             return self._searched(spec, self._links, starts, give_up, None)
         best: Candidate | None = taken
-        if self._runs_per_link() >= _SCARCE_RUNS * (1 - driver.used):
+        if driver.runs_left(self.today.seconds()) >= _FEWEST_RUNS / 2:
             until = 1.0 if self.today.sound else driver.used + _ALL_LINKS_SHARE * (1 - driver.used)
 
             def in_vain(best: Candidate | None) -> bool:
@@ -127,8 +122,12 @@ class TimedControls:
     ) -> Candidate | None:
         problem = releasing(replace(self._problem, spec=spec), links)
         starts = [conformed(problem.spec, start, spec.resolution) for start in starts]
+        self._driver.outlook = self._driver.relaxation = None
         method = _METHODS[self._options.method](problem, starts, self._options.seed)
-        return self._driver.run(problem, method, give_up, best)
+        found = self._driver.run(problem, method, give_up, best)
+        if len(links) < len(self._links):  # It says nothing of what the other links could save.
+            self._driver.relaxation = None
+        return found
 
     def _starts(self) -> list[Schedule]:
         """Yesterday's schedule if there is one, today's operation, and that at the highest of its speeds."""

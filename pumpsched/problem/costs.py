@@ -54,6 +54,10 @@ class Costs:
         """What is being bought each second, by row."""
         return np.hstack([term.per_hour(run) for term in self._metered]) / HOUR
 
+    def metered_cost(self, run: Run) -> float:
+        """The cost of all `quantities`."""
+        return sum(term.cost(run, ()) for term in self._metered)
+
     def unit_costs(self, times: ArrayLike, near: Run | None = None) -> Floats:
         """What one unit of each of `quantities` costs at each time, in a run like `near`."""
         return np.hstack([term.unit_costs(times, near) for term in self._metered])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
+from operator import attrgetter
 from random import Random
 
 from pumpsched._util.clock import DAY
@@ -10,6 +11,7 @@ from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.evaluator import Problem
 from pumpsched.search.beam.beam_search import BeamSearch
 from pumpsched.search.beam.rounding import is_staged
+from pumpsched.search.estimate import Estimate
 from pumpsched.search.initialization import Initialization, Initialize
 from pumpsched.search.local_search.improve import Improve, Plan
 from pumpsched.search.table.table import Table
@@ -17,15 +19,22 @@ from pumpsched.search.task import Candidate, Task, TaskReport
 
 _POPULATION = 8
 _FIRST_TURN, _LONGEST_TURN = 25, 200
-_WORTHWHILE = 1e-4
-"""In cost scales. Plans closer than this are taken for the same."""
 _FIRST_BEAMS = 2
 _TURNS_PER_BEAM, _STAGED_TURNS_PER_BEAM = 3, 0.25
-_LAST_BEAM = 0.6
-"""The share of the budget after which a new start would not catch up with the others."""
+_LAST_START = 0.6  # The share of the budget after which a new start would not catch up with the others.
+_PATIENCE = 15  # In descents.
+# In cost scales:
+_WORTHWHILE = 1e-4  # Plans closer than this are taken for the same.
+_HANDICAP_PER_TURN = 0.02  # The longer the search, the further behind a start may be and still get a turn.
+_CLOSED_GAP = 1e-3
+_STALE_ESTIMATE = 3e-3  # After such a gain, the estimate is made again beside the better plan.
+
+_merit = attrgetter("merit")
 
 
 class Auto:
+    """`starts` end with today's operation. Any others are thought to be better."""
+
     def __init__(self, problem: Problem, starts: Sequence[Schedule], seed: int) -> None:
         self._spec, self._starts, self._rng = problem.spec, starts, Random(seed)
         self._staged = is_staged(problem.spec)
@@ -37,74 +46,83 @@ class Auto:
         self._in_descents = 0.0
         """Simulations given out for them."""
         self._record, self._descents, self._descents_to_record = inf, 0, 0
+        self._estimated_at, self._optimum = inf, -inf
+        """The record when the relaxation was last solved, and its cost."""
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
-        if self._initialization is None:
+        if (initialization := self._initialization) is None:
             self._tasks += 1
             return Initialize(self._starts) if self._tasks == 1 else None
+        if estimate := self._estimate(initialization):
+            return estimate
         if self._stalled():
             return None
-        self._tasks += 1
-        return self._beam_search(self._initialization, used) or self._improve(
-            self._initialization, best, used
-        )
+        return self._beam_search(initialization, used) or self._improve(initialization, best, used)
+
+    def _leader(self, initialization: Initialization) -> Plan:
+        first = Plan(self._starts[0], initialization.working_set, initialization.weight)
+        return min(self._plans or self._untried, key=_merit, default=first)
+
+    def _estimate(self, initialization: Initialization) -> Estimate | None:
+        if not (self._table and self._plans) or self._record > self._estimated_at - _STALE_ESTIMATE:
+            return None
+        self._estimated_at = min(self._record, self._plans[0].merit)
+        return Estimate(initialization, self._plans[0], self._table)
 
     def _beam_search(self, initialization: Initialization, used: float) -> BeamSearch | None:
-        turns = _STAGED_TURNS_PER_BEAM if self._staged else _TURNS_PER_BEAM
-        due = (self._staged or used < _LAST_BEAM) and self._turns >= turns * (self._beams - _FIRST_BEAMS + 1)
-        if not (due or self._beams < _FIRST_BEAMS):
+        if self._beams < _FIRST_BEAMS:
+            due = self._turns > 0 or len(self._starts) == 1
+        else:
+            turns = _STAGED_TURNS_PER_BEAM if self._staged else _TURNS_PER_BEAM
+            due = self._turns >= turns * (self._beams - _FIRST_BEAMS + 1)
+        if not due or (used > _LAST_START and not self._staged and self._table):
             return None
-        near = min([*self._plans, *self._untried], key=lambda each: each.merit, default=self._first)
         # The first tables were measured near a start, which may be far from any good schedule.
         table = None if self._beams.bit_count() == 1 and self._beams > _FIRST_BEAMS else self._table
         self._beams += 1
-        return BeamSearch(
-            initialization, near, table, self._beams - 1, self._rng.getrandbits(32), self._staged
-        )
+        near, seed = self._leader(initialization), self._rng.getrandbits(32)
+        return BeamSearch(initialization, near, table, self._beams - 1, seed, self._staged)
 
     def _improve(self, initialization: Initialization, best: Candidate | None, used: float) -> Improve:
-        rng, plans = self._rng, self._plans
-        if self._untried and (used < _LAST_BEAM or not plans or self._staged):
-            plan, afresh = self._untried.pop(0), False
+        rng, plans, untried = self._rng, self._plans, self._untried
+        handicap = _HANDICAP_PER_TURN * self._turns * (used < _LAST_START)
+        if untried and (not plans or untried[0].merit < plans[0].merit + handicap):
+            plan, afresh = replace(untried.pop(0), merit=inf), False
         elif not plans:
-            plan, afresh = self._first, True
+            plan, afresh = self._leader(initialization), True
         else:
             place = int(len(plans) * rng.random() ** (2 + 10 * used))  # Ever more of it goes to the best.
             # A new start pays only where a turn has room for several descents.
             plan, afresh = plans[place], plans[place].descents >= 4 and rng.random() < 0.4 - 0.5 * used
-            plans[place] = replace(
-                plan, settled=plan.settled or not afresh
-            )  # Two turns must not do the same.
+            # Two turns must not do the same.
+            plans[place] = replace(plan, settled=plan.settled or not afresh)
         mate = rng.choice(plans).schedule if plans else None
         turn = min(_FIRST_TURN + self._in_descents / 8, _LONGEST_TURN)
         self._in_descents, self._turns = self._in_descents + turn, self._turns + 1
         return Improve(plan, mate, initialization, best, rng.getrandbits(32), turn, afresh)
 
     def absorb(self, task: Task, report: TaskReport) -> None:
-        if isinstance(task, Initialize):
-            if report.leads:
-                found = self._initialization = report.leads[0]
-                self._try(
-                    [
-                        Plan(start, found.working_set, found.weight, promise)
-                        for start, promise in zip(self._starts, report.leads[1:], strict=False)
-                    ]
-                )
-                self._first = Plan(self._starts[0], found.working_set, found.weight)
+        if isinstance(task, Initialize) and report.leads:
+            self._initialization, *promises = report.leads
+            first = self._leader(report.leads[0])
+            pairs = zip(self._starts, promises, strict=False)
+            self._queue([replace(first, schedule=start, merit=promise) for start, promise in pairs])
         elif isinstance(task, BeamSearch):
             self._table = next(iter(report.leads), self._table)
-            self._try(report.leads[1:])
+            self._queue(report.leads[1:])
             self._count(1, report.best.score.cost / task.initialization.scale if report.best else inf)
+        elif isinstance(task, Estimate):
+            if report.relaxation and report.relaxation.optimum is not None:
+                self._optimum = report.relaxation.optimum / task.initialization.scale
         else:
             for plan in report.leads:
                 self._count(plan.descents + 1, plan.merit)
                 twins = [each for each in self._plans if abs(each.merit - plan.merit) < _WORTHWHILE]
                 others = [each for each in self._plans if each not in twins]
-                kept = min([plan, *twins], key=lambda each: each.merit)
-                self._plans = sorted([*others, kept], key=lambda each: each.merit)[:_POPULATION]
+                self._plans = sorted([*others, min([plan, *twins], key=_merit)], key=_merit)[:_POPULATION]
 
-    def _try(self, plans: Sequence[Plan]) -> None:
-        self._untried = sorted([*self._untried, *plans], key=lambda each: each.merit)[:_POPULATION]
+    def _queue(self, plans: Sequence[Plan]) -> None:
+        self._untried = sorted([*self._untried, *plans], key=_merit)[:_POPULATION]
 
     def _count(self, descents: int, merit: float) -> None:
         self._descents += descents
@@ -112,6 +130,8 @@ class Auto:
             self._record, self._descents_to_record = merit, self._descents
 
     def _stalled(self) -> bool:
-        """No gain for as long again as the record took, and for a spell that grows fast with the choices."""
-        patience = 15 + 0.7 * len(self._spec.scheduled) ** 6 * -(-self._spec.horizon // DAY)
+        """No gain for as long again as the record took and, unless the relaxation shows that there is no
+        more to gain, for a spell that grows fast with the choices."""
+        choices = 0.7 * len(self._spec.scheduled) ** 6 * -(-self._spec.horizon // DAY)
+        patience = _PATIENCE + choices * (abs(self._record - self._optimum) > _CLOSED_GAP)
         return self._descents > 2 * self._descents_to_record + patience

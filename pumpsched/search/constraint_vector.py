@@ -55,6 +55,9 @@ class WorkingSet:
     shave: tuple[int, float] | None = None
     """A peak charge, by its place, and a power to stay under while it applies."""
 
+    def without_guesses(self) -> "WorkingSet":
+        return replace(self, cuts=(), shave=None)
+
 
 class ConstraintVector:
     """Turns a run into *signals*: for each row, in this order,

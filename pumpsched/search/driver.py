@@ -10,6 +10,7 @@ from math import ceil, inf
 
 from pumpsched.problem.budget import Budget
 from pumpsched.problem.evaluator import Problem
+from pumpsched.search.table.duals import Relaxation
 from pumpsched.search.task import Candidate, Method, Task, TaskReport, execute, release
 
 TIME_LIMIT, SIMULATION_LIMIT = "time limit", "simulation limit"
@@ -51,6 +52,9 @@ class Driver:
     stopped: str = STALLED
     improvements: list[tuple[float, int, float]] = field(default_factory=list)
     """Seconds, simulations and cost at each new best feasible schedule."""
+    outlook: float | None = None
+    relaxation: Relaxation | None = None
+    """The latest that a task reported, as for `outlook`."""
 
     _earlier_simulations: int = 0
     _searching_since: float | None = None
@@ -178,6 +182,8 @@ class Driver:
         self.spent += report.simulations
         self.engine_seconds += report.engine_seconds
         self.task_seconds += report.seconds
+        self.outlook = self.outlook if report.outlook is None else report.outlook
+        self.relaxation = report.relaxation or self.relaxation
         if report.best and (best is None or report.best.score < best.score):
             best = report.best
             if best.score.feasible and not (

@@ -7,7 +7,7 @@ import numpy as np
 
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.schedule import Schedule
-from pumpsched.problem.evaluator import score
+from pumpsched.problem.evaluator import Evaluation, score
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
 from pumpsched.search.discontinuities import watching, watching_runout
@@ -43,42 +43,42 @@ class Initialize:
     simulations: float = 50
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
-        evaluator, spec, tanks = context.evaluator, context.spec, context.network.tanks
-        evaluation = evaluator.evaluate(self.starts[0])
+        evaluation = context.evaluator.evaluate(self.starts[0])
         if evaluation.violation:
             report.offer(Candidate(self.starts[0], score([evaluation])))
-        run = evaluation.run
-        full = run.level >= np.array([tank.max_level - 1e-3 for tank in tanks])
-        blocked = (run.speed > 0) & (run.flow <= _TRICKLE * run.flow.max(axis=0))
-        stalling = blocked.any(axis=1) | bool(run.failure)  # A run that fails has mostly chattered at a rim.
-        # A tank that fills today with no harm done is fed by gravity, or shares its pumps with another.
-        harmless = (full.any(axis=0) & ~(full & stalling[:, None]).any(axis=0)) | full[0]
-        harmless &= (full[1:] & (run.inflow[:-1] > 0)).sum(axis=0) <= _MOST_FILLINGS * spec.horizon / DAY
-        may_fill = harmless & (not spec.limits.forbid_full)
-        working_set = WorkingSet(
-            frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free)
-        )
-        pressures = (each for each in evaluation.margins() if not each.is_fault or not each.ok)
-        working_set = watching(context, working_set, sorted(pressures, key=lambda each: each.margin))
-        working_set = watching_runout(context, working_set, run, trigger=_NEAR_RUNOUT)
-        found = find_interactions(
-            context, context.vector(WorkingSet(junctions=run.outputs.junctions), FORECAST).read(run)
-        )
-        found = replace(
-            found, may_fill=found.may_fill | (set(context.network.tank_ids) - working_set.guarded)
-        )
-        hours, rates = np.arange(0, spec.horizon, HOUR), spec.rates
-        carbon = rates.carbon_price * rates.carbon.at(hours) if rates.carbon else 0
-        prices = np.abs([spec.prices_for(link).at(hours) + carbon for link in context.link_ids]).T.mean(
-            axis=0
-        )
-        flat_out = float(prices @ found.power) * spec.horizon / HOUR
-        flat_out += sum(each.charge.rate for each in evaluator.costs.peaks) * sum(found.power)
-        # A run that is unsound can cost nothing, or any amount.
-        scale = min(max(abs(evaluation.bill.cost), flat_out / 3), 3 * flat_out or abs(evaluation.bill.cost))
-        weight = max(4 / max(len(tanks), 2) ** 0.5, 1.5)
-        report.leads.append(initialization := Initialization(found, scale or 1.0, working_set, weight))
+        report.leads.append(initialization := initialized(context, evaluation))
         report.leads.append(initialization.promise(evaluation.bill.cost, evaluation.violation))
         for start in self.starts[1:]:
-            trial = context.trial(start, working_set)
+            trial = context.trial(start, initialization.working_set)
             report.leads.append(initialization.promise(trial.cost, trial.violation))
+
+
+def initialized(context: SearchContext, evaluation: Evaluation) -> Initialization:
+    evaluator, spec, tanks = context.evaluator, context.spec, context.network.tanks
+    run = evaluation.run
+    full = run.level >= np.array([tank.max_level - 1e-3 for tank in tanks])
+    blocked = (run.speed > 0) & (run.flow <= _TRICKLE * run.flow.max(axis=0))
+    stalling = blocked.any(axis=1) | bool(run.failure)  # A run that fails has mostly chattered at a rim.
+    # A tank that fills today with no harm done is fed by gravity, or shares its pumps with another.
+    harmless = (full.any(axis=0) & ~(full & stalling[:, None]).any(axis=0)) | full[0]
+    harmless &= (full[1:] & (run.inflow[:-1] > 0)).sum(axis=0) <= _MOST_FILLINGS * spec.horizon / DAY
+    may_fill = harmless & (not spec.limits.forbid_full)
+    working_set = WorkingSet(
+        frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free)
+    )
+    pressures = (each for each in evaluation.margins() if not each.is_fault or not each.ok)
+    working_set = watching(context, working_set, sorted(pressures, key=lambda each: each.margin))
+    working_set = watching_runout(context, working_set, run, trigger=_NEAR_RUNOUT)
+    found = find_interactions(
+        context, context.vector(WorkingSet(junctions=run.outputs.junctions), FORECAST).read(run)
+    )
+    found = replace(found, may_fill=found.may_fill | (set(context.network.tank_ids) - working_set.guarded))
+    hours, rates = np.arange(0, spec.horizon, HOUR), spec.rates
+    carbon = rates.carbon_price * rates.carbon.at(hours) if rates.carbon else 0
+    prices = np.abs([spec.prices_for(link).at(hours) + carbon for link in context.link_ids]).T.mean(axis=0)
+    flat_out = float(prices @ found.power) * spec.horizon / HOUR
+    flat_out += sum(each.charge.rate for each in evaluator.costs.peaks) * sum(found.power)
+    # A run that is unsound can cost nothing, or any amount.
+    scale = min(max(abs(evaluation.bill.cost), flat_out / 3), 3 * flat_out or abs(evaluation.bill.cost))
+    weight = max(4 / max(len(tanks), 2) ** 0.5, 1.5)
+    return Initialization(found, scale or 1.0, working_set, weight)

@@ -10,6 +10,7 @@ from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.budget import Budget, OutOfBudget
 from pumpsched.problem.evaluator import Score
 from pumpsched.search.context import SearchContext
+from pumpsched.search.table.duals import Relaxation
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class TaskReport:
     best: Candidate | None = None
     leads: list[Any] = field(default_factory=list)
     """Whatever its method wants to build on."""
+    outlook: float | None = None
+    """A first, rough idea of the least cost. It is infinite if the limits seem out of reach."""
+    relaxation: Relaxation | None = None
     starved: bool = False
     """What is left of the budget is too little to be of use."""
     simulations: float = 0.0
@@ -51,6 +55,19 @@ class Method(Protocol):
         """Given the share of the budget used, something to do: None if nothing is, for now."""
 
     def absorb(self, task: Task, report: TaskReport) -> None: ...
+
+
+class Once:
+    """The method that runs one task."""
+
+    def __init__(self, task: Task) -> None:
+        self._tasks = [task]
+
+    def next_task(self, best: Candidate | None, used: float) -> Task | None:
+        return self._tasks.pop() if self._tasks else None
+
+    def absorb(self, task: Task, report: TaskReport) -> None:
+        """The driver keeps its best candidate, which is all that it finds."""
 
 
 _open = threading.local()

@@ -12,18 +12,20 @@ from pumpsched.problem.evaluator import score
 from pumpsched.search.beam import tuning
 from pumpsched.search.beam.beam import BeamOptions
 from pumpsched.search.beam.rounding import batches, relax_and_fix
+from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext, Trial
+from pumpsched.search.discontinuities import watching_pressure, watching_runout
 from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search.improve import Plan
+from pumpsched.search.steep_curves import staggered, without_divergent_start
+from pumpsched.search.table.correction import corrected, within_set_points
+from pumpsched.search.table.duals import obstacles
 from pumpsched.search.table.measurement import measure
 from pumpsched.search.table.program import Program
 from pumpsched.search.table.table import Table
-from pumpsched.search.constraint_vector import Response
-from pumpsched.search.discontinuities import watching_pressure, watching_runout
-from pumpsched.search.table.correction import corrected, within_set_points
-from pumpsched.study.specification import FORECAST, WARNING
-from pumpsched.search.steep_curves import staggered, without_divergent_start
+from pumpsched.search.table.tuning import NOTABLE_FILL
 from pumpsched.search.task import Candidate, TaskReport
+from pumpsched.study.specification import FORECAST, WARNING
 
 
 @dataclass(frozen=True)
@@ -59,21 +61,13 @@ class _Rounds:
 
     def __init__(self, task: BeamSearch, context: SearchContext, report: TaskReport) -> None:
         self.task, self.context, self.report, self.rng = task, context, report, Random(task.seed)
-        self.working_set = replace(task.near.working_set, cuts=())
+        self.working_set = task.near.working_set.without_guesses()
         self.near = context.trial(task.near.schedule, self.working_set).response
-        self.table = task.table or self.measured(task.near.schedule)
+        self.table = task.table or measure(context, task.initialization, task.near.schedule, self.near)
         report.leads.append(self.table)
         if not context.spec.relaxes(WARNING):
             watched = tuple(dict.fromkeys((*self.working_set.near_runout, *self.table.near_runout)))
             self.working_set = replace(self.working_set, near_runout=watched)
-
-    def measured(self, schedule: Schedule) -> Table:
-        initialization, watched = self.task.initialization, self.working_set
-        # The bounds of the tanks are read from their guards.
-        guarded = replace(watched, guarded=watched.guarded | initialization.working_set.guarded)
-        response = self.near if self.near.vector.working_set == guarded else None
-        response = response or self.context.trial(schedule, guarded).response
-        return measure(self.context, initialization.interactions, initialization.scale, response)
 
     def centred(self, response: Response) -> Table:
         self.table = corrected(self.table, self.context, response)
@@ -95,11 +89,15 @@ class _Rounds:
                 schedule, promise = found.schedule, found.score.cost / self.table.scale
             if promise + trial.violation < least:
                 least = promise + trial.violation
-                self.report.leads[1:] = [Plan(schedule, self.working_set, task.initialization.weight, promise)]
+                self.report.leads[1:] = [
+                    Plan(schedule, self.working_set, task.initialization.weight, promise)
+                ]
             if self.report.best or not context.can_afford(tuning.RUNS_FOR_A_ROUND * len(self.table.zones), 2):
                 return
             if trial.response.faults and self.watch_more(schedule, trial):
-                self.report.leads[0] = self.table = self.measured(task.near.schedule)
+                self.near = context.trial(task.near.schedule, self.working_set).response
+                self.table = measure(context, task.initialization, task.near.schedule, self.near)
+                self.report.leads[0] = self.table
                 program = self.relaxed()
             else:
                 program.adopt(self.centred(trial.response))
@@ -112,7 +110,10 @@ class _Rounds:
 
     def relaxed(self) -> Program:
         """Tanks are let fill if the limits cannot be kept otherwise, and now and then to see what it gains."""
-        tanks, may_fill = self.context.network.tank_ids, sorted(self.task.initialization.interactions.may_fill)
+        tanks, may_fill = (
+            self.context.network.tank_ids,
+            sorted(self.task.initialization.interactions.may_fill),
+        )
 
         def toggle(chosen: set[str]) -> None:
             self.working_set = replace(self.working_set, guarded=self.working_set.guarded ^ chosen)
@@ -121,10 +122,14 @@ class _Rounds:
             toggle({tank for tank in may_fill if self.rng.random() < tuning.TOGGLE_GUARD_CHANCE})
         program = Program(self.centred(self.near))
         if solution := program.solve(1):
-            overfull = solution.shortfall.min(axis=0) < -tuning.NOTABLE_FILL
+            overfull = solution.shortfall.min(axis=0) < -NOTABLE_FILL
             if freed := {tank for tank in may_fill if overfull[tanks.index(tank)]} & self.working_set.guarded:
                 toggle(freed)
                 program.table = program.table.letting_fill(set(tanks) - self.working_set.guarded)
+        if not self.task.earlier and (solution := program.solve(1)):
+            self.report.outlook = (
+                inf if obstacles(program.table, solution) else solution.cost * self.table.scale
+            )
         return program
 
     def finalists(self, program: Program) -> Iterator[Schedule]:
@@ -137,7 +142,9 @@ class _Rounds:
         exact = task.staged and task.earlier % 2 == 1 and choices <= tuning.MOST_EXACT_CHOICES
         options = BeamOptions(
             width=int(min(task.width, self.context.runs_left(2) / 2)) if exact else task.width,
-            weight=tuning.STAGED_WEIGHT if task.staged else task.initialization.weight * drawn(*tuning.WEIGHTS),
+            weight=tuning.STAGED_WEIGHT
+            if task.staged
+            else task.initialization.weight * drawn(*tuning.WEIGHTS),
             start_price=drawn(*tuning.START_PRICES),
             cell=drawn(*tuning.CELLS) ** (1 + 1 / max(table.size, 1)),
             trust=drawn(*tuning.TRUST),

@@ -3,13 +3,11 @@
 A beam search settles a few zones at a time. The linear program then adapts the others to them.
 """
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Ints
-from pumpsched._util.clock import MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.search.beam import tuning
 from pumpsched.search.beam.beam import Beam, BeamOptions

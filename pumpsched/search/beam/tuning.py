@@ -18,7 +18,6 @@ OWN_SHARE = 0.5  # Nor is one that they change by less than this share of what l
 USUALLY_TOGETHER, MOST_TOGETHER = 16, 128  # The choices at each stage of one beam.
 MOST_EXACT_CHOICES = 16  # With more, the states that EPANET can run are too few.
 TOGGLE_GUARD_CHANCE = 0.2
-NOTABLE_FILL = 0.01
 
 # Ranking states. No one value suits every network, so each search draws its own from these ranges.
 WEIGHTS = (0.4, 2.0)  # Of the descent's, which will remove what violation is left.

@@ -10,6 +10,7 @@ import numpy as np
 
 from nonsmooth.smoothing import exponential_max, exponential_weights
 from pumpsched._util.arrays import Floats
+from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.codes import NOT_CONVERGED
 from pumpsched.hydraulics.run import Run
@@ -27,13 +28,14 @@ from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.sensitivity.linear import Flip, linearise
 from pumpsched.search.sensitivity.slopes import Change, Slopes
 from pumpsched.search.sensitivity.tuning import COUPLED_SHARE
-from pumpsched._util.clock import HOUR
 from pumpsched.search.steep_curves import staggered
 from pumpsched.study.specification import Case
 
 
 class Descent:
-    def __init__(self, context: SearchContext, interactions: Interactions, scale: float, hurried: bool = False) -> None:
+    def __init__(
+        self, context: SearchContext, interactions: Interactions, scale: float, hurried: bool = False
+    ) -> None:
         self.context, self.scale, self.slopes = context, scale, Slopes(context, interactions, hurried)
         self._move_limits, self._solver = MoveLimits(context, interactions), Solver()
         self._coupling, self.hurried = interactions.coupling, hurried

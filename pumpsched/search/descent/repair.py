@@ -28,7 +28,14 @@ def round_and_repair(
         tuning.REPAIR_WEIGHT_FACTOR * weight, radius, grid, tuning.REPAIR_STEPS, must_be_feasible=True
     )
     if descent.hurried:
-        options = replace(options, least_change=True, safety=tuning.HURRIED_SAFETY, radius=3 * radius, steps=4, openings=True)
+        options = replace(
+            options,
+            least_change=True,
+            safety=tuning.HURRIED_SAFETY,
+            radius=3 * radius,
+            steps=4,
+            openings=True,
+        )
     for attempt in range(tuning.REPAIR_ROUNDS):
         before, point = point, descent.descend(point, options)
         if descent.hurried and attempt and point.violation > before.violation / 2:

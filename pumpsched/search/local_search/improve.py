@@ -12,7 +12,13 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.descent.repair import round_and_repair
-from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, HURRIED_SAFETY, REPAIR_RUNS, REPAIR_WEIGHT_FACTOR, TOLERANCE
+from pumpsched.search.descent.tuning import (
+    HURRIED_REPAIR_RUNS,
+    HURRIED_SAFETY,
+    REPAIR_RUNS,
+    REPAIR_WEIGHT_FACTOR,
+    TOLERANCE,
+)
 from pumpsched.search.discontinuities import watching_pressure
 from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search import tuning
@@ -71,7 +77,9 @@ class _Turn:
         self.task, self.context, self.spec = task, context, context.spec
         self.scale = task.initialization.scale
         self.rng, self.weight = Random(task.seed), task.plan.weight
-        self.hurried = not (task.best and task.best.score.feasible and context.can_afford(tuning.AMPLE_RUNS, 2))
+        self.hurried = not (
+            task.best and task.best.score.feasible and context.can_afford(tuning.AMPLE_RUNS, 2)
+        )
         self.descent = Descent(context, task.initialization.interactions, self.scale, self.hurried)
         self.perturbations = Perturbations(self.spec, task.initialization.interactions, self.rng)
         self.grid = self.spec.resolution if self.spec.resolution > tuning.COARSE_GRID else 1
@@ -82,8 +90,10 @@ class _Turn:
         )
 
     def has_time(self) -> bool:
-        return not self.hurried and self.context.evaluator.budget.spent < self.task.turn and self.context.can_afford(
-            tuning.RUNS_TO_PERTURB, 2
+        return (
+            not self.hurried
+            and self.context.evaluator.budget.spent < self.task.turn
+            and self.context.can_afford(tuning.RUNS_TO_PERTURB, 2)
         )
 
     def take(self, report: TaskReport) -> None:

@@ -33,7 +33,9 @@ class Slopes:
         self._context, self._interactions = context, interactions
         tanks = context.network.tanks
         per_hour = tuning.HURRIED_SNAPSHOTS_PER_HOUR if hurried else tuning.SNAPSHOTS_PER_HOUR
-        self._hours_per_block = min(-(-(len(tanks) + len(context.link_ids)) // per_hour), tuning.LONGEST_BLOCK)
+        self._hours_per_block = min(
+            -(-(len(tanks) + len(context.link_ids)) // per_hour), tuning.LONGEST_BLOCK
+        )
         self._block = self._hours_per_block * HOUR
         self._ranges = np.array([max(tank.range, 1e-3) for tank in tanks])
         self._middles = np.array([tank.min_level + tank.range / 2 for tank in tanks])

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pumpsched._util.arrays import Floats, Ints
+from pumpsched._util.arrays import Floats
 from pumpsched.hydraulics.codes import NOT_CONVERGED
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext
@@ -44,7 +44,9 @@ def corrected(table: Table, context: SearchContext, response: Response) -> Table
         offset, slopes = table.mixed(period, taken[rows[period]])
         errors = slack[period] - (offset + fills[period] @ slopes)[size:-1]
         offsets[period, -1, size:-1] += np.where(np.abs(errors) < tuning.GROSS_ERROR, errors, 0)
-    return replace(table, offsets=offsets, fills=fills.clip(table.storage.low, table.storage.high), shares=shares)
+    return replace(
+        table, offsets=offsets, fills=fills.clip(table.storage.low, table.storage.high), shares=shares
+    )
 
 
 def within_set_points(table: Table, context: SearchContext, response: Response) -> Table:

@@ -1,14 +1,17 @@
 """Fill a table from snapshots taken around one run. The fewer that can be afforded, the more are shared."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched._util.clock import DAY
+from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.codes import NOT_CONVERGED
 from pumpsched.search.constraint_vector import RIM, Response
 from pumpsched.search.context import SearchContext
+from pumpsched.search.initialization import Initialization
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.table import tuning
 from pumpsched.search.table.table import Limits, Storage, Table, at_times
@@ -25,8 +28,15 @@ def period_length(spec: Specification) -> int:
     return -(-tuning.USUAL_PERIOD // spec.resolution) * spec.resolution
 
 
-def measure(context: SearchContext, interactions: Interactions, scale: float, near: Response) -> Table:
-    return _Measurement(context, interactions, near).table(scale)
+def measure(
+    context: SearchContext, initialization: Initialization, schedule: Schedule, near: Response
+) -> Table:
+    """`near` is of the schedule. A tank that it lets fill is measured with its guard, if it ever had one."""
+    watched = near.vector.working_set
+    if not initialization.working_set.guarded <= watched.guarded:
+        guarded = replace(watched, guarded=watched.guarded | initialization.working_set.guarded)
+        near = context.trial(schedule, guarded).response
+    return _Measurement(context, initialization.interactions, near).table(initialization.scale)
 
 
 class _Measurement:
@@ -111,9 +121,14 @@ class _Measurement:
             return slopes
         increments = np.where(fills < 0.5, tuning.FILL_INCREMENT, -tuning.FILL_INCREMENT)
         states = fills + np.eye(tanks + 1, tanks, -1)[moved] * increments
-        solved, unmoved = self.solved(np.full(len(part), period), states, counts[part]), part.searchsorted(part)
+        solved, unmoved = (
+            self.solved(np.full(len(part), period), states, counts[part]),
+            part.searchsorted(part),
+        )
         known = solved.run.warnings != NOT_CONVERGED
-        differences = ((solved.signals - solved.signals[unmoved]) * (known & known[unmoved])[:, None])[moved > 0]
+        differences = ((solved.signals - solved.signals[unmoved]) * (known & known[unmoved])[:, None])[
+            moved > 0
+        ]
         slopes[wanted] = differences / increments[moved[moved > 0] - 1, None]
         slopes[:-1] -= slopes[-1] * wanted[:-1, :, None]
         return slopes
@@ -150,6 +165,8 @@ class _Measurement:
             np.abs(effects[..., vector.limited]).max(axis=(0, 1)) < _ROUNDING * vector.scale
         )
         storage = self.storage(applies & is_bound, gradients[0, -1])
+        per_fill = np.where(is_bound, np.abs(gradients[0, -1]).max(axis=0, initial=0), 1).clip(_ROUNDING)
+        per_unit = 1 / np.append(vector.scale * per_fill, vector.total_scale)
         worst = np.minimum.reduceat(
             limited[:, :-1], zones.of_choice.searchsorted(np.arange(len(zones))), axis=1
         )
@@ -184,6 +201,7 @@ class _Measurement:
             storage,
             Limits(kept, vector.scale[kept], applies[:, kept], (vector.price * vector.scale / scale)[kept]),
             vector.names,
+            per_unit,
             offsets=np.dstack([changes(offsets) * spans[:, None, None], limited[..., kept], costs]),
             slopes=padded(np.concatenate([changes(slopes) * lengths, gradients[..., kept]], axis=3)),
             block=np.append(block[:-1], len(measured)),

@@ -11,7 +11,6 @@ from pumpsched.problem.scope import named
 from pumpsched.search.table.zones import Zones
 
 
-
 @dataclass(frozen=True)
 class Storage:
     """What accumulates through the day: each tank's water, and then each total that has a cap.
@@ -78,6 +77,8 @@ class Table:
     limits: Limits
     names: tuple[tuple[str, str, str], ...]
     """The limit, item and unit of everything that is limited."""
+    per_unit: Floats
+    """For each of those, the fills or the share of its scale that one of its units is."""
     offsets: Floats
     """Periods by parts by signals, at fills of 0. The common part comes last."""
     slopes: Floats

@@ -29,4 +29,6 @@ SET_POINT_MARGIN = 0.05  # A fill.
 PENALTY = 50.0  # In cost scales, for a unit of violation. It must be more than any water costs.
 NEGLIGIBLE = 2e-5  # A fill, or a share of a limit's scale. Dropping smaller terms keeps the matrix sparse.
 NEARLY_FULL = 0.97  # A fill. A tank that comes so near its rim may shut when the program is solved again.
+NOTABLE_FILL, NOTABLE_VIOLATION = 0.02, 0.002  # Smaller ones may only be errors of the table.
+CONFLICT_SHARE = 0.2  # Of the highest price. A limit with a lower one is not among those in conflict.
 ROUNDS = 2  # Flows depend on choices times levels, so the program is linearized again at its solution.

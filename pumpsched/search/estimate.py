@@ -1,0 +1,68 @@
+"""What the linear program says beside the best schedule: how much is left to gain, and what limits cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpsched.hydraulics.run import Run
+from pumpsched.search.context import SearchContext
+from pumpsched.search.initialization import Initialization
+from pumpsched.search.local_search.improve import Plan
+from pumpsched.search.table.correction import corrected
+from pumpsched.search.table.duals import Relaxation, limit_costs, obstacles, water_values
+from pumpsched.search.table.measurement import measure
+from pumpsched.search.table.program import Program
+from pumpsched.search.table.table import Table
+from pumpsched.search.task import TaskReport
+
+_TABLE_ERROR = 0.01  # Of the cost. The optimum has been seen up to half of this above a schedule's cost.
+_ROUNDS = 3
+_RUNS_TO_BEGIN, _RUNS_TO_MEASURE = 3, 60
+
+
+@dataclass(frozen=True)
+class Estimate:
+    initialization: Initialization
+    near: Plan
+    table: Table
+    """Used only if the budget has no room for a new one."""
+    simulations: float = 100
+
+    def run(self, context: SearchContext, report: TaskReport) -> None:
+        if not context.can_afford(_RUNS_TO_BEGIN, 0):
+            return
+        initialization, schedule, table = self.initialization, self.near.schedule, self.table
+        tanks, working_set = set(context.network.tank_ids), self.near.working_set.without_guesses()
+        trial = context.trial(schedule, working_set)
+        if context.can_afford(_RUNS_TO_MEASURE, 0):
+            table = measure(context, initialization, schedule, trial.response)
+        table = corrected(table, context, trial.response)
+        filling = tanks - working_set.guarded
+        program = Program(table.letting_fill(filling))
+        if (solution := program.solve(_ROUNDS)) is None:
+            return
+        found, least = obstacles(table, solution), solution
+        if more := initialization.interactions.may_fill - filling:
+            program.table = table.letting_fill(filling | more)
+            if (least := program.solve(_ROUNDS)) is None:
+                return
+        if still := obstacles(table, least):
+            report.relaxation = Relaxation(obstacles=still)
+            return
+        cost = min(least.cost, np.inf if found else solution.cost) * table.scale
+        cost += _beyond_unit_costs(context, trial.response.run)
+        one_speed = not any(rules.setting_range or rules.other_settings for rules in context.spec.scheduled)
+        priced = least if found else solution
+        report.relaxation = Relaxation(
+            optimum=cost if one_speed else None,
+            least_cost=cost - _TABLE_ERROR * abs(cost) if one_speed else None,
+            limit_costs=limit_costs(table, priced),
+            water_values=water_values(table, priced),
+        )
+
+
+def _beyond_unit_costs(context: SearchContext, run: Run) -> float:
+    """The table has the price of the last unit of a tier. This is what the earlier units differ by."""
+    costs = context.evaluator.costs
+    at_the_margin = run.spans @ (costs.quantities(run) * costs.unit_costs(run.times, run)).sum(axis=1)
+    return costs.metered_cost(run) - float(at_the_margin)

@@ -1,0 +1,87 @@
+"""The linear program's answer in the user's terms: the model's units, and the tariff's currency."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpsched.search.table import tuning
+from pumpsched.search.table.program import Solution
+from pumpsched.search.table.table import Table
+
+
+@dataclass(frozen=True)
+class LimitCost:
+    limit: str
+    item: str
+    unit: str
+    cost: float
+    """Over the horizon, of making the limit tighter by one unit. It holds only for a small change."""
+
+
+@dataclass(frozen=True)
+class WaterValues:
+    """What one more unit of volume in each tank would save later."""
+
+    times: tuple[int, ...]
+    by_tank: dict[str, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The problem with no rules on switching. Where it has no solution, there are only `obstacles`."""
+
+    optimum: float | None = None
+    least_cost: float | None = None
+    """That, less an allowance for the errors of the table."""
+    limit_costs: tuple[LimitCost, ...] = ()
+    water_values: WaterValues | None = None
+    obstacles: tuple[tuple[str, str], ...] = ()
+    """Limits and their items that cannot all be kept, the worst first."""
+
+
+def limit_costs(table: Table, solution: Solution) -> tuple[LimitCost, ...]:
+    """The dearest first, of those that cost anything."""
+    costs = {name: price * table.per_unit[name] for name, price in _prices(table, solution).items()}
+    found = (LimitCost(*table.names[name], float(cost * table.scale)) for name, cost in costs.items())
+    return tuple(sorted(found, key=lambda each: -each.cost))
+
+
+def water_values(table: Table, solution: Solution) -> WaterValues:
+    storage = table.storage
+    values = solution.water_values[:, : len(storage.volumes)] * table.scale / storage.volumes
+    tanks = (item.removeprefix("tank ") for item in storage.items)
+    return WaterValues(
+        tuple(table.times[1:].tolist()), dict(zip(tanks, map(tuple, values.T.tolist()), strict=False))
+    )
+
+
+def obstacles(table: Table, solution: Solution) -> tuple[tuple[str, str], ...]:
+    """Where something is lacking, the limits in conflict are those priced near the penalty."""
+    lacking = np.abs(solution.shortfall).sum(axis=0) > tuning.NOTABLE_FILL
+    broken = solution.violations * (table.limits.price == 0) > tuning.NOTABLE_VIOLATION
+    if not (lacking.any() or broken.any()):
+        return ()
+    prices = _prices(table, solution)
+    least = tuning.CONFLICT_SHARE * max(prices.values(), default=0)
+    names = [
+        table.names[name][:2]
+        for name in sorted(prices, key=lambda name: -prices[name])
+        if prices[name] > least
+    ]
+    return tuple(names or (("range", table.storage.items[each]) for each in np.flatnonzero(lacking)))
+
+
+def _prices(table: Table, solution: Solution) -> dict[int, float]:
+    """By the table's names: in cost scales, for a fill or for a unit of the limit's scale."""
+    storage, prices, bounds = table.storage, defaultdict[int, float](float), solution.bound_prices[1:]
+    owners = np.where(bounds > 0, storage.low_limit[1:], storage.high_limit[1:])
+    for name, price in zip(owners.ravel().tolist(), np.abs(bounds).ravel().tolist(), strict=True):
+        prices[name] += price
+    for name, price in zip(
+        table.limits.names.tolist(),
+        solution.limit_prices.sum(axis=0) * (table.limits.price == 0),
+        strict=True,
+    ):
+        prices[name] += price
+    return {name: price for name, price in prices.items() if name >= 0 and price > tuning.NEGLIGIBLE}
