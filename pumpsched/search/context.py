@@ -117,7 +117,7 @@ class SearchContext:
     def snapshots(
         self, like: Response, rows: Sequence[int], levels: Floats, settings: Floats, times: Sequence[int] = ()
     ) -> Response:
-        """Solve some rows of a run again, with other tank levels, settings of the scheduled links or times."""
+        """Solve some rows of a run again, with other tank levels, settings or times."""
         vector, run = like.vector, like.run
         times, demand = times or run.times[rows].tolist(), vector.scope.case.demand
         factors = [next((factor for since, factor in reversed(demand) if since <= t), 1.0) for t in times]

@@ -41,15 +41,16 @@ class Estimate:
         program = Program(table.letting_fill(filling))
         if (solution := program.solve(_ROUNDS)) is None:
             return
-        found, least = obstacles(table, solution), solution
-        if more := initialization.interactions.may_fill - filling:
-            program.table = table.letting_fill(filling | more)
-            if (least := program.solve(_ROUNDS)) is None:
-                return
+        found, program.table = (
+            obstacles(table, solution),
+            table.letting_fill(filling | initialization.interactions.may_fill),
+        )
+        if (least := program.solve(_ROUNDS)) is None:
+            return
         if still := obstacles(table, least):
             report.relaxation = Relaxation(obstacles=still)
             return
-        cost = min(least.cost, np.inf if found else solution.cost) * table.scale
+        cost = float(min(least.cost, np.inf if found else solution.cost) * table.scale)
         cost += _beyond_unit_costs(context, trial.response.run)
         one_speed = not any(rules.setting_range or rules.other_settings for rules in context.spec.scheduled)
         priced = least if found else solution

@@ -109,7 +109,7 @@ class _Rounds:
         return self.working_set != before
 
     def relaxed(self) -> Program:
-        """Tanks are let fill if the limits cannot be kept otherwise, and now and then to see what it gains."""
+        """Tanks are let fill if there is no other way, and now and then to see what it gains."""
         tanks, may_fill = (
             self.context.network.tank_ids,
             sorted(self.task.initialization.interactions.may_fill),

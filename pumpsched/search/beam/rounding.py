@@ -82,7 +82,7 @@ def _schedule(spec: Specification, zones: Zones, times: list[int], counts: Ints)
 
 
 def _tracked(table: Table, zones: Sequence[int], later: list[int]) -> Flags:
-    """The fills that these zones must keep within bounds: no zone that is settled later can do it for them."""
+    """The fills that these zones must keep within bounds, since no later zone can."""
     own = table.influence[list(zones)].sum(axis=0)
     return np.asarray(
         (own > tuning.LEAST_INFLUENCE) & (own > tuning.OWN_SHARE * table.influence[later].sum(axis=0))

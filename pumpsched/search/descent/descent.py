@@ -154,7 +154,8 @@ class Descent:
                 shrunk *= 1 if blamed else tuning.BACKTRACK_FACTOR
                 continue
             if _gain(step, tried) < 0 and _overrun(tried) > _overrun(point) + tuning.SURE_JUMP:
-                if (working_set := self.with_cut(point, tried.trials[0].response.run)) != point.working_set:
+                working_set = self.with_cut(point, tried.trials[0].response.run)
+                if working_set != point.working_set:
                     return self.visit(point.schedule, working_set, point.cases), predicted
             if (
                 _gain(step, tried) < tuning.POOR_GAIN_RATIO * predicted

@@ -45,7 +45,11 @@ def corrected(table: Table, context: SearchContext, response: Response) -> Table
         errors = slack[period] - (offset + fills[period] @ slopes)[size:-1]
         offsets[period, -1, size:-1] += np.where(np.abs(errors) < tuning.GROSS_ERROR, errors, 0)
     return replace(
-        table, offsets=offsets, fills=fills.clip(table.storage.low, table.storage.high), shares=shares
+        table,
+        offsets=offsets,
+        fills=fills.clip(table.storage.low, table.storage.high),
+        shares=shares,
+        was_full=np.pad(was_shut, [(0, 0), (0, size - tanks)]),
     )
 
 

@@ -44,7 +44,10 @@ def limit_costs(table: Table, solution: Solution) -> tuple[LimitCost, ...]:
     """The dearest first, of those that cost anything."""
     costs = {name: price * table.per_unit[name] for name, price in _prices(table, solution).items()}
     found = (LimitCost(*table.names[name], float(cost * table.scale)) for name, cost in costs.items())
-    return tuple(sorted(found, key=lambda each: -each.cost))
+    # A limit on a count of pumps, or on a share of a curve, cannot be moved by a little.
+    return tuple(
+        sorted((each for each in found if each.unit not in ("", "pumps")), key=lambda each: -each.cost)
+    )
 
 
 def water_values(table: Table, solution: Solution) -> WaterValues:

@@ -78,7 +78,7 @@ class Program:
         return self.solution
 
     def _solved(self, shares: Floats, fills: Floats) -> Solution | None:
-        table, highs = self.table, self._highs
+        highs = self._highs
         costs, constant = self._load(shares, fills)
         if self._basis:
             highs.setBasis(self._basis)
@@ -145,7 +145,7 @@ class Program:
 
         self._low[self._fills], self._high[self._fills] = table.storage.low, table.storage.high
         # Left free, the program would throttle the inlet of a tank that is far from full.
-        self._may_shut |= (fills > tuning.NEARLY_FULL)[1:]
+        self._may_shut |= (fills > tuning.NEARLY_FULL)[1:] | table.was_full
         self._high[self._shut] = np.where(self._may_shut & table.storage.may_shut[1:], np.inf, 0)
         objective, most = costs.copy(), least.copy()
         objective[self._shares] += tuning.PENALTY * table.faults

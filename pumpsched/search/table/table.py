@@ -94,6 +94,8 @@ class Table:
     """The course of the day near which the table holds best, with its `shares`."""
     shares: Floats
     """Periods by choices: for how much of the period each is taken."""
+    was_full: Flags
+    """Periods by fills: where a tank was shut for a while on that course."""
 
     @property
     def periods(self) -> int:

@@ -17,7 +17,7 @@ CLEAR_OF_ENDS = 0.1  # A fill. Nearer to either end, a tank might shut in a snap
 FILL_INCREMENT = 0.25  # Slopes are secants, since they must hold over much of a tank's range.
 
 NEAR_RUNOUT = 0.85  # Of a pump's largest flow. A descent may well move it past the end from there.
-TRICKLE = 0.05  # Of a pump's largest flow. With less, a small error in a level would stall it.
+FUTILE = 0.05  # Fills in a day.
 
 # Correction by a run
 FAR_OUTSIDE = 0.25  # A fill. A run that is further beyond a tank's ends says nothing about the table.

@@ -32,6 +32,10 @@ class Zones:
     def choices(self, zone: int) -> Ints:
         return np.flatnonzero(self.of_choice == zone)
 
+    def least(self, by_choice: Floats) -> Floats:
+        """Over each zone's choices, which lie along the second axis."""
+        return np.minimum.reduceat(by_choice, self.of_choice.searchsorted(np.arange(len(self))), axis=1)
+
     def settings(self, spec: Specification, counts: Ints) -> Floats:
         """Those of the scheduled links, for each row of counts."""
         settings = np.zeros((len(counts), len(spec.scheduled)))
