@@ -33,6 +33,7 @@ class _Restarter(Engine):
     def __init__(self, plant: Plant, links: Sequence[str], deepened: Collection[str] = ()) -> None:
         super().__init__(plant, deepened, never_halt=True)
         self._links = links
+        self._pump_links = {self.network.links[pump] for pump in self.network.pump_ids}
         self._set_time = partial(library().EN_settimeparam, self._project.handle)
 
     def _visit(self, states: States, outputs: Outputs) -> Iterator[int]:
@@ -56,11 +57,17 @@ class _Restarter(Engine):
             if settings != last_settings:
                 for name, setting, last in zip(self._links, settings, last_settings, strict=True):
                     for link, action in self._actions(name, setting) if setting != last else ():
-                        self._act(link, action)
+                        self._force(link, action)
                 last_settings = settings
             for link, action in zip(driven_links, driven, strict=True):
-                self._act(link, action)
+                self._force(link, action)
             yield time
+
+    def _force(self, link: int, action: Action) -> None:
+        """EPANET takes a stalled pump for closed already, and would go on warning of it."""
+        if action in (0, "CLOSED") and link in self._pump_links:
+            self._act(link, "OPEN")
+        self._act(link, action)
 
 
 class Probe(_Restarter):

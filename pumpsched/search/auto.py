@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import inf
 from operator import attrgetter
 from random import Random
+from sys import float_info
 
 from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Schedule
@@ -19,7 +20,7 @@ from pumpsched.search.task import Candidate, Task, TaskReport
 
 _POPULATION = 8
 _FIRST_TURN, _LONGEST_TURN = 25, 200
-_FIRST_BEAMS = 2
+_FIRST_BEAMS, _HURRIED_TURNS = 2, 4
 _TURNS_PER_BEAM, _STAGED_TURNS_PER_BEAM = 3, 0.25
 _LAST_START = 0.6  # The share of the budget after which a new start would not catch up with the others.
 _PATIENCE = 15  # In descents.
@@ -47,13 +48,13 @@ class Auto:
         """Simulations given out for them."""
         self._record, self._descents, self._descents_to_record = inf, 0, 0
         self._estimated_at, self._optimum = inf, -inf
-        """The record when the relaxation was last solved, and its cost."""
+        """The best cost when the relaxation was last solved, and its cost."""
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
         if (initialization := self._initialization) is None:
             self._tasks += 1
             return Initialize(self._starts) if self._tasks == 1 else None
-        if estimate := self._estimate(initialization):
+        if estimate := self._estimate(initialization, best, used):
             return estimate
         if self._stalled():
             return None
@@ -63,10 +64,17 @@ class Auto:
         first = Plan(self._starts[0], initialization.working_set, initialization.weight)
         return min(self._plans or self._untried, key=_merit, default=first)
 
-    def _estimate(self, initialization: Initialization) -> Estimate | None:
-        if not (self._table and self._plans) or self._record > self._estimated_at - _STALE_ESTIMATE:
+    def _estimate(
+        self, initialization: Initialization, best: Candidate | None, used: float
+    ) -> Estimate | None:
+        """Beside a feasible schedule or, if none comes, once to see what stands in its way."""
+        if best and best.score.feasible:
+            merit = best.score.cost / initialization.scale
+        else:
+            merit = float_info.max if used > _LAST_START / 2 else inf
+        if not (self._table and self._plans and merit < self._estimated_at - _STALE_ESTIMATE):
             return None
-        self._estimated_at = min(self._record, self._plans[0].merit)
+        self._estimated_at = merit
         return Estimate(initialization, self._plans[0], self._table)
 
     def _beam_search(self, initialization: Initialization, used: float) -> BeamSearch | None:
@@ -99,7 +107,8 @@ class Auto:
         mate = rng.choice(plans).schedule if plans else None
         turn = min(_FIRST_TURN + self._in_descents / 8, _LONGEST_TURN)
         self._in_descents, self._turns = self._in_descents + turn, self._turns + 1
-        return Improve(plan, mate, initialization, best, rng.getrandbits(32), turn, afresh)
+        hurried = self._turns <= _HURRIED_TURNS and not (best and best.score.feasible)
+        return Improve(plan, mate, initialization, best, rng.getrandbits(32), turn, afresh, hurried)
 
     def absorb(self, task: Task, report: TaskReport) -> None:
         if isinstance(task, Initialize) and report.leads:

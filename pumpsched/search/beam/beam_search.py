@@ -8,7 +8,9 @@ from random import Random
 import numpy as np
 
 from pumpsched.decisions.schedule import Schedule
+from pumpsched.hydraulics.run import Run
 from pumpsched.problem.evaluator import score
+from pumpsched.problem.switching import conformed
 from pumpsched.search.beam import tuning
 from pumpsched.search.beam.beam import BeamOptions
 from pumpsched.search.beam.rounding import batches, relax_and_fix
@@ -84,6 +86,8 @@ class _Rounds:
             trial = context.trial(schedule, self.working_set)
             while calmer := without_divergent_start(context, schedule, trial.response.run):
                 schedule, trial = calmer, context.trial(calmer, self.working_set)
+            if (trimmed := _without_stalls(context, schedule, trial.response.run)) != schedule:
+                schedule, trial = trimmed, context.trial(trimmed, self.working_set)
             promise = task.initialization.promise(trial.cost, trial.violation)
             if task.staged and (found := self.first_feasible(schedule, trial, finalists)):
                 schedule, promise = found.schedule, found.score.cost / self.table.scale
@@ -118,7 +122,10 @@ class _Rounds:
         def toggle(chosen: set[str]) -> None:
             self.working_set = replace(self.working_set, guarded=self.working_set.guarded ^ chosen)
 
-        if self.task.earlier > 1:
+        if self.task.earlier == 1:  # Where a run goes far past a guard, its tank was meant to fill.
+            tops = self.table.storage.fills(self.near.run.level.max(axis=0))
+            toggle({tank for tank in may_fill if tops[tanks.index(tank)] > 1 + tuning.OVERSHOOT})
+        elif self.task.earlier:
             toggle({tank for tank in may_fill if self.rng.random() < tuning.TOGGLE_GUARD_CHANCE})
         program = Program(self.centred(self.near))
         if solution := program.solve(1):
@@ -169,3 +176,13 @@ class _Rounds:
                 break
             schedule, trial = following, self.context.trial(following, self.working_set)
         return None
+
+
+def _without_stalls(context: SearchContext, schedule: Schedule, run: Run) -> Schedule:
+    """A pump that stalls at other levels than the table's delivered nothing, so it may as well rest."""
+    timelines, pumps = dict(schedule), context.network.pump_ids
+    for row, pump in np.argwhere((run.speed > 0) & (run.flow <= 0))[::-1].tolist():
+        if pumps[pump] in timelines and (span := int(run.spans[row])):
+            start = int(run.times[row])
+            timelines[pumps[pump]] = timelines[pumps[pump]].with_spell(start, start + span, 0)
+    return schedule if timelines == schedule else conformed(context.spec, timelines, context.spec.resolution)

@@ -17,6 +17,7 @@ LEAST_INFLUENCE = 0.1  # A fill. A tank that some zones change by less over the 
 OWN_SHARE = 0.5  # Nor is one that they change by less than this share of what later zones can.
 USUALLY_TOGETHER, MOST_TOGETHER = 16, 128  # The choices at each stage of one beam.
 MOST_EXACT_CHOICES = 16  # With more, the states that EPANET can run are too few.
+OVERSHOOT = 0.1  # A fill.
 TOGGLE_GUARD_CHANCE = 0.2
 
 # Ranking states. No one value suits every network, so each search draws its own from these ranges.

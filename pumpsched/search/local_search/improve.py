@@ -55,6 +55,8 @@ class Improve:
     """Simulations after which no new descent is begun."""
     afresh: bool = False
     """Start from a random schedule that pumps about as much as the plan's."""
+    hurried: bool = False
+    """One short descent and a repair, so that there is soon an answer."""
 
     @property
     def simulations(self) -> float:
@@ -77,9 +79,7 @@ class _Turn:
         self.task, self.context, self.spec = task, context, context.spec
         self.scale = task.initialization.scale
         self.rng, self.weight = Random(task.seed), task.plan.weight
-        self.hurried = not (
-            task.best and task.best.score.feasible and context.can_afford(tuning.AMPLE_RUNS, 2)
-        )
+        self.hurried = task.hurried or not context.can_afford(tuning.AMPLE_RUNS, 2)
         self.descent = Descent(context, task.initialization.interactions, self.scale, self.hurried)
         self.perturbations = Perturbations(self.spec, task.initialization.interactions, self.rng)
         self.grid = self.spec.resolution if self.spec.resolution > tuning.COARSE_GRID else 1
@@ -109,7 +109,7 @@ class _Turn:
             best = self.descent.descend(best, self.heading_for_feasibility())
         elif not plan.settled:
             best = self.settle(best, self.weight)
-            best = best if self.hurried else self.let_fill(best)
+            best = best if self.hurried and best.violation < tuning.SLIGHT_VIOLATION else self.let_fill(best)
         current, descents, settled = best, 0, plan.settled or self.has_time()
         while self.has_time():
             descents += 1

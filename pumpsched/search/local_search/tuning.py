@@ -5,7 +5,7 @@ from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, REPAIR_RUNS, TO
 
 # The budget of a turn
 SPARE_SIMULATIONS = 100  # Asked for beyond the descents, to repair and verify the result.
-AMPLE_RUNS = 50  # With fewer, or with nothing feasible yet, a turn is hurried: one descent and a repair.
+AMPLE_RUNS = 50  # With fewer, a turn is hurried: one descent and a repair.
 HURRIED_TOLERANCE = 1e-3
 HURRIED_CLEARANCE = 0.005  # Of a tank's range. It spares a repair at the one-minute step, which is slow.
 RUNS_TO_BEGIN = HURRIED_REPAIR_RUNS + 6  # With fewer, a turn could not both improve a plan and repair it.

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
-from pumpsched._util.clock import DAY
 from pumpsched.hydraulics.codes import NOT_CONVERGED
-from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity.interactions import Interactions
@@ -105,25 +103,9 @@ class Snapshots:
         ]
         faults = (signals[..., vector.summed] / vector.total_scale).clip(0) @ vector.total_is_fault
         faults[own, choice] += solved.unsound - base.unsound[periods]
-        faults += self._futile(signals) / DAY
         faults -= zones.least(faults)[:, zones.of_choice]
         near_runout = (run.flow > tuning.NEAR_RUNOUT * most * run.speed.clip(1e-3)).any(axis=0)
         return Effects(signals[block], self.fills[measured][block], faults[block], near_runout)
-
-    def _futile(self, signals: Floats) -> Flags:
-        """The choices in which a pump runs, and yet nothing gains. It is as good as stalled."""
-        zones, vector = self.zones, self.vector
-        filling = signals[..., vector.filling] / vector.volumes * DAY
-        pressures = [name[0] == LOWEST_PRESSURE for name in vector.names[: len(vector.scale)]]
-        values = (signals[..., vector.limited] / vector.scale)[..., pressures] / tuning.FUTILE
-        gains = np.concatenate([filling, values, signals[..., [vector.faulting]].clip(max=0) * DAY], axis=2)
-        idle = zones.of_choice.searchsorted(zones.of_choice)
-        is_pump = np.array(
-            [self.context.link_ids[each[0]] in self.context.network.pump_ids for each in zones.groups]
-        )
-        return np.asarray(
-            (np.abs(gains - gains[:, idle]).max(axis=(0, 2)) < tuning.FUTILE) & (zones.counts @ is_pump > 0)
-        )
 
     def affine(self, effects: Effects) -> Affine:
         tanks, periods = len(self.ranges), len(self.times) - 1

@@ -17,7 +17,6 @@ CLEAR_OF_ENDS = 0.1  # A fill. Nearer to either end, a tank might shut in a snap
 FILL_INCREMENT = 0.25  # Slopes are secants, since they must hold over much of a tank's range.
 
 NEAR_RUNOUT = 0.85  # Of a pump's largest flow. A descent may well move it past the end from there.
-FUTILE = 0.05  # Fills in a day.
 
 # Correction by a run
 FAR_OUTSIDE = 0.25  # A fill. A run that is further beyond a tank's ends says nothing about the table.
