@@ -29,10 +29,9 @@ class BeamOptions:
     """A fill. States that differ by less in every tank are alike."""
     trust: float
     """The weight of the cost to go, beyond the value of the water."""
-    peak_factor: float = 1.0
-    """On the linear program's peaks, which it lowers by running pumps for parts of a period."""
-    crowding: float = 5e-4
-    hard_to_start: frozenset[int] = frozenset()
+    crowding: float
+    """Counts in the ranking, for each better state that is alike."""
+    hard_to_start: frozenset[int]
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Beam:
         self._start_costs = np.array([per_start[context.columns[group[0]]] for group in groups])
         self._risks = np.array([group[0] in options.hard_to_start for group in groups]) * tuning.RISKY_START
         self._prices = np.where(limits.price > 0, limits.price, options.weight)
-        self._peaks = options.peak_factor * stages.solution.violations * (limits.price > 0)
+        self._peaks = stages.solution.violations * (limits.price > 0)
         self._cost_to_go = CostToGo(stages, min(options.weight, tuning.MOST_WEIGHT_AHEAD), self._peaks)
         self._keys = np.random.default_rng(0).integers(2**40, size=len(stages.severity) + 4 * len(groups))
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from math import inf, prod
 from random import Random
 
 import numpy as np
 
+from pumpsched._util.arrays import Flags
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.evaluator import score
@@ -16,6 +18,7 @@ from pumpsched.search.beam.beam import BeamOptions
 from pumpsched.search.beam.rounding import batches, relax_and_fix
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext, Trial
+from pumpsched.search.descent.tuning import NEGLIGIBLE_VIOLATION
 from pumpsched.search.discontinuities import watching_pressure, watching_runout
 from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search.improve import Plan
@@ -51,7 +54,7 @@ class BeamSearch:
 
     @property
     def simulations(self) -> float:
-        return tuning.SPARE_SIMULATIONS + self.width * self.staged
+        return tuning.SPARE_SIMULATIONS + self.width * (self.earlier > 0)
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         if context.can_afford(tuning.RUNS_TO_BEGIN, 1):
@@ -63,111 +66,137 @@ class _Rounds:
 
     def __init__(self, task: BeamSearch, context: SearchContext, report: TaskReport) -> None:
         self.task, self.context, self.report, self.rng = task, context, report, Random(task.seed)
-        self.working_set = task.near.working_set.without_guesses()
-        self.near = context.trial(task.near.schedule, self.working_set).response
-        self.table = task.table or measure(context, task.initialization, task.near.schedule, self.near)
-        report.leads.append(self.table)
+        self.initialization, self.working_set = task.initialization, task.near.working_set.without_guesses()
+        self.tabulate(task.table)
+        self.choices = prod(np.bincount(self.table.zones.of_choice).tolist())
+
+    def tabulate(self, known: Table | None) -> None:
+        context, schedule = self.context, self.task.near.schedule
+        self.near = context.trial(schedule, self.working_set).response
+        self.table = known or measure(context, self.initialization, schedule, self.near)
+        self.report.leads[:1] = [self.table]
         if not context.spec.relaxes(WARNING):
             watched = tuple(dict.fromkeys((*self.working_set.near_runout, *self.table.near_runout)))
             self.working_set = replace(self.working_set, near_runout=watched)
+
+    def take(self) -> None:
+        context, initialization, least = self.context, self.initialization, inf
+        program = self.relaxed()
+        for rounds_left in reversed(range(tuning.ROUNDS)):
+            exact = self.is_exact(program.table)
+            finalists = self.finalists(program, exact)
+            if (schedule := next(finalists, None)) is None:
+                return
+            schedule, trial = self.mended(schedule)
+            promise = initialization.promise(trial.cost, trial.violation)
+            if self.task.staged and (found := self.first_feasible(schedule, trial, finalists)):
+                schedule, promise, least = found.schedule, found.score.cost / initialization.scale, inf
+            if promise + trial.violation < least:
+                least = promise + trial.violation
+                self.report.leads[1:] = [Plan(schedule, self.working_set, initialization.weight, promise)]
+            ample = context.can_afford(tuning.RUNS_FOR_A_ROUND * len(self.table.zones), 2)
+            if self.report.best or exact or not (rounds_left and ample):
+                return
+            if trial.response.faults and self.watch_more(schedule, trial.response.run):
+                self.tabulate(None)
+                program = Program(self.centred(self.near))
+            elif self.task.staged or self.task.earlier >= tuning.HURRIED or trial.violation > tuning.FAR_MISS:
+                program.adopt(self.centred(trial.response))
+            else:
+                return
 
     def centred(self, response: Response) -> Table:
         self.table = corrected(self.table, self.context, response)
         free = set(self.context.network.tank_ids) - self.working_set.guarded
         return within_set_points(self.table.letting_fill(free), self.context, response)
 
-    def take(self) -> None:
-        task, context, least = self.task, self.context, inf
-        program = self.relaxed()
-        for _ in range(tuning.ROUNDS):
-            finalists = self.finalists(program)
-            if (schedule := next(finalists, None)) is None:
-                return
-            trial = context.trial(schedule, self.working_set)
-            while calmer := without_divergent_start(context, schedule, trial.response.run):
-                schedule, trial = calmer, context.trial(calmer, self.working_set)
-            if (trimmed := _without_stalls(context, schedule, trial.response.run)) != schedule:
-                schedule, trial = trimmed, context.trial(trimmed, self.working_set)
-            promise = task.initialization.promise(trial.cost, trial.violation)
-            if task.staged and (found := self.first_feasible(schedule, trial, finalists)):
-                schedule, promise = found.schedule, found.score.cost / self.table.scale
-            if promise + trial.violation < least:
-                least = promise + trial.violation
-                self.report.leads[1:] = [
-                    Plan(schedule, self.working_set, task.initialization.weight, promise)
-                ]
-            if self.report.best or not context.can_afford(tuning.RUNS_FOR_A_ROUND * len(self.table.zones), 2):
-                return
-            if trial.response.faults and self.watch_more(schedule, trial):
-                self.near = context.trial(task.near.schedule, self.working_set).response
-                self.table = measure(context, task.initialization, task.near.schedule, self.near)
-                self.report.leads[0] = self.table
-                program = self.relaxed()
-            else:
-                program.adopt(self.centred(trial.response))
-
-    def watch_more(self, schedule: Schedule, trial: Trial) -> bool:
-        before, run = self.working_set, trial.response.run
-        self.working_set = watching_pressure(self.context, before, schedule, FORECAST, run)
-        self.working_set = watching_runout(self.context, self.working_set, run)
-        return self.working_set != before
-
     def relaxed(self) -> Program:
-        """Tanks are let fill if there is no other way, and now and then to see what it gains."""
-        tanks, may_fill = (
-            self.context.network.tank_ids,
-            sorted(self.task.initialization.interactions.may_fill),
-        )
+        """The program, solved, once it is settled which tanks may fill."""
+        earlier, tanks = self.task.earlier, self.context.network.tank_ids
+        may_fill, program = self.initialization.interactions.may_fill, Program(self.centred(self.near))
 
-        def toggle(chosen: set[str]) -> None:
-            self.working_set = replace(self.working_set, guarded=self.working_set.guarded ^ chosen)
+        def guard(guarded: frozenset[str]) -> float:
+            self.working_set = replace(self.working_set, guarded=guarded)
+            program.table = program.table.letting_fill(set(tanks) - guarded)
+            return solution.cost if (solution := program.solve(1)) else inf
 
-        if self.task.earlier == 1:  # Where a run goes far past a guard, its tank was meant to fill.
-            tops = self.table.storage.fills(self.near.run.level.max(axis=0))
-            toggle({tank for tank in may_fill if tops[tanks.index(tank)] > 1 + tuning.OVERSHOOT})
-        elif self.task.earlier:
-            toggle({tank for tank in may_fill if self.rng.random() < tuning.TOGGLE_GUARD_CHANCE})
-        program = Program(self.centred(self.near))
-        if solution := program.solve(1):
-            overfull = solution.shortfall.min(axis=0) < -NOTABLE_FILL
-            if freed := {tank for tank in may_fill if overfull[tanks.index(tank)]} & self.working_set.guarded:
-                toggle(freed)
-                program.table = program.table.letting_fill(set(tanks) - self.working_set.guarded)
-        if not self.task.earlier and (solution := program.solve(1)):
+        def among(flags: Flags) -> frozenset[str]:
+            return may_fill.intersection(compress(tanks, flags))
+
+        guarded = self.working_set.guarded
+        if earlier == 1:  # Where a run goes far past a guard, its tank was meant to fill.
+            guarded -= among(self.table.storage.fills(self.near.run.level.max(axis=0)) > 1 + tuning.OVERSHOOT)
+        elif earlier:
+            guarded ^= among(np.array([self.rng.random() < tuning.TOGGLE_GUARD_CHANCE for _ in tanks]))
+        cost = guard(guarded)
+        if program.solution and (
+            overfull := guarded & among(program.solution.shortfall.min(axis=0) < -NOTABLE_FILL)
+        ):
+            cost = guard(guarded := guarded - overfull)
+        to_try = earlier == 1 and self.choices <= tuning.MOST_EXACT_CHOICES and guarded & may_fill
+        if to_try and guard(guarded - may_fill) > cost - tuning.GAIN_BY_FILLING:
+            guard(guarded)
+        if not earlier and (solution := program.solution):
             self.report.outlook = (
                 inf if obstacles(program.table, solution) else solution.cost * self.table.scale
             )
         return program
 
-    def finalists(self, program: Program) -> Iterator[Schedule]:
-        task, rng, table = self.task, self.rng, self.table
+    def is_exact(self, table: Table) -> bool:
+        """A table only approximates a limit that the best schedules touch, and a tank that shuts."""
+        task = self.task
+        wanted = task.earlier % 2 == 1 if task.staged else task.earlier and table.storage.may_shut.any()
+        return bool(
+            wanted
+            and self.choices <= tuning.MOST_EXACT_CHOICES
+            and self.context.can_afford(tuning.RUNS_TO_BE_EXACT, 2)
+        )
+
+    def finalists(self, program: Program, exact: bool) -> Iterator[Schedule]:
+        task, rng, interactions = self.task, self.rng, self.initialization.interactions
 
         def drawn(low: float, high: float) -> float:
             return float(low * (high / low) ** (rng.random() if task.earlier else 0.5))
 
-        choices = prod(np.bincount(table.zones.of_choice).tolist())
-        exact = task.staged and task.earlier % 2 == 1 and choices <= tuning.MOST_EXACT_CHOICES
         options = BeamOptions(
-            width=int(min(task.width, self.context.runs_left(2) / 2)) if exact else task.width,
+            width=int(min(task.width, tuning.EXACT_SHARE * self.context.runs_left(2)))
+            if exact
+            else task.width,
             weight=tuning.STAGED_WEIGHT
-            if task.staged
-            else task.initialization.weight * drawn(*tuning.WEIGHTS),
+            if task.staged or exact
+            else self.initialization.weight * drawn(*tuning.WEIGHTS),
             start_price=drawn(*tuning.START_PRICES),
-            cell=drawn(*tuning.CELLS) ** (1 + 1 / max(table.size, 1)),
+            cell=drawn(*tuning.CELLS) ** (1 + 1 / max(self.table.size, 1)),
             trust=drawn(*tuning.TRUST),
-            hard_to_start=task.initialization.interactions.hard_to_start,
             crowding=drawn(*tuning.CROWDING),
+            hard_to_start=interactions.hard_to_start,
         )
-        together = tuning.MOST_TOGETHER if task.staged and rng.random() < 0.3 else tuning.USUALLY_TOGETHER
-        order = batches(table, choices if exact else together)
+        together = task.staged and rng.random() < tuning.TOGETHER_CHANCE
+        order = batches(self.table, tuning.MOST_TOGETHER if together else tuning.MOST_EXACT_CHOICES)
         found = relax_and_fix(self.context, program, order, options, task.near.schedule if exact else None)
-        return (staggered(self.context, task.initialization.interactions.coupling, each) for each in found)
+        return (staggered(self.context, interactions.coupling, each) for each in found)
+
+    def mended(self, schedule: Schedule) -> tuple[Schedule, Trial]:
+        """The schedule without the faults that no table foresees and a descent is slow to remove."""
+        context = self.context
+        trial = context.trial(schedule, self.working_set)
+        while calmer := without_divergent_start(context, schedule, trial.response.run):
+            schedule, trial = calmer, context.trial(calmer, self.working_set)
+        if (trimmed := _without_stalls(context, schedule, trial.response.run)) != schedule:
+            return trimmed, context.trial(trimmed, self.working_set)
+        return schedule, trial
+
+    def watch_more(self, schedule: Schedule, run: Run) -> bool:
+        before = self.working_set
+        self.working_set = watching_pressure(self.context, before, schedule, FORECAST, run)
+        self.working_set = watching_runout(self.context, self.working_set, run)
+        return self.working_set != before
 
     def first_feasible(
         self, schedule: Schedule, trial: Trial, others: Iterator[Schedule]
     ) -> Candidate | None:
         while trial.violation < tuning.NEAR_MISS:
-            if trial.violation < tuning.NEGLIGIBLE_VIOLATION:
+            if trial.violation < NEGLIGIBLE_VIOLATION:
                 found = Candidate(schedule, score(self.context.evaluator.evaluate_cases(schedule)))
                 if found.score.feasible:
                     self.report.offer(found)
@@ -179,9 +208,9 @@ class _Rounds:
 
 
 def _without_stalls(context: SearchContext, schedule: Schedule, run: Run) -> Schedule:
-    """A pump that stalls at other levels than the table's delivered nothing, so it may as well rest."""
+    """A stalled pump delivers nothing, so it may as well rest."""
     timelines, pumps = dict(schedule), context.network.pump_ids
-    for row, pump in np.argwhere((run.speed > 0) & (run.flow <= 0))[::-1].tolist():
+    for row, pump in np.argwhere((run.speed > 0) & (run.flow <= 0)).tolist():
         if pumps[pump] in timelines and (span := int(run.spans[row])):
             start = int(run.times[row])
             timelines[pumps[pump]] = timelines[pumps[pump]].with_spell(start, start + span, 0)

@@ -70,7 +70,8 @@ def relax_and_fix(
 
 def _stage_length(spec: Specification, table: Table) -> int:
     half = int(table.times[1]) // 2
-    return half if half % spec.resolution == 0 and half >= tuning.SHORTEST_STAGE else int(table.times[1])
+    fits = half % spec.resolution == 0 and half >= max(tuning.SHORTEST_STAGE, spec.step)
+    return half if fits else int(table.times[1])
 
 
 def _schedule(spec: Specification, zones: Zones, times: list[int], counts: Ints) -> Schedule:

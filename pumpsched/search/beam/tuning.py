@@ -9,16 +9,21 @@ SPARE_SIMULATIONS = 100  # For a table, and to verify finalists.
 RUNS_TO_BEGIN = 6
 RUNS_FOR_A_ROUND = 30  # For each zone. With fewer left, a descent is the better use of them.
 ROUNDS = 2
+HURRIED = 2  # So many searches come before any descent. They take a second round only after a far miss.
+RUNS_TO_BE_EXACT, EXACT_SHARE = 100, 0.8  # A state that is run in EPANET costs one simulation in all.
 WIDTHS, STAGED_WIDTHS = (60, 300), (200, 2000)  # The first and the greatest. A mere start needs less care.
 WIDTH_GROWTH = 1.15
 
 # Relax-and-fix
 LEAST_INFLUENCE = 0.1  # A fill. A tank that some zones change by less over the horizon is not followed.
 OWN_SHARE = 0.5  # Nor is one that they change by less than this share of what later zones can.
-USUALLY_TOGETHER, MOST_TOGETHER = 16, 128  # The choices at each stage of one beam.
-MOST_EXACT_CHOICES = 16  # With more, the states that EPANET can run are too few.
+MOST_EXACT_CHOICES = 16  # At each stage of one beam. With more, the states that EPANET can run are too few.
+MOST_TOGETHER, TOGETHER_CHANCE = 128, 0.3  # Zones that are settled together share the water out better.
+
+# Which tanks may fill
 OVERSHOOT = 0.1  # A fill.
-TOGGLE_GUARD_CHANCE = 0.2
+GAIN_BY_FILLING = 0.03  # In the linear program, which overstates it.
+TOGGLE_GUARD_CHANCE = 0.2  # For each tank, in each later search.
 
 # Ranking states. No one value suits every network, so each search draws its own from these ranges.
 WEIGHTS = (0.4, 2.0)  # Of the descent's, which will remove what violation is left.
@@ -34,7 +39,7 @@ EXACT_END_WEIGHT = 1e6  # Where EPANET has run the stages, any violation at the 
 # Finalists
 FINALISTS = 40  # Bounds the schedules that are simulated in search of a feasible one.
 NEAR_MISS = 0.01  # The finalists are much alike, so after a greater violation the table needs correcting.
-NEGLIGIBLE_VIOLATION = 3e-4  # One this small may only be of the search's own clearance, not of a limit.
+FAR_MISS = 0.1
 
 # The cost to go
 GRID_POINTS = 33
