@@ -62,7 +62,9 @@ class Auto:
 
     def _leader(self, initialization: Initialization) -> Plan:
         first = Plan(self._starts[0], initialization.working_set, initialization.weight)
-        return min(self._plans or self._untried, key=_merit, default=first)
+        # A start's merit is only a guess, unless pumps switch only between the beam's stages.
+        plans = self._plans + self._untried if self._staged else self._plans or self._untried
+        return min(plans, key=_merit, default=first)
 
     def _estimate(
         self, initialization: Initialization, best: Candidate | None, used: float
