@@ -15,7 +15,7 @@ from measuring import MB, engine_day, figure, measured_search, network_file, pri
 
 from pumpsched.planning.loading import open_instance
 
-LIMITS = {"Net1": 5.0, "Net3": 10.0, "c-town": 50.0, "Net6": 500.0}
+LIMITS = {"Net1": 5.0, "Net3": 10.0, "c-town": 20.0, "Net6": 90.0, "nj1-dover": 180.0}
 """Seconds for each network. A search that stalls ends sooner."""
 SECONDS_A_DAY = 8.0
 GOOD = 0.01
@@ -54,8 +54,10 @@ def print_case(name: str, network: Any, study: dict[str, Any], limit: float, see
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds c-town.inp; the others come with WNTR")
-    parser.add_argument("--networks", nargs="*", choices=LIMITS, default=["Net1", "Net3", "c-town"])
+    parser.add_argument(
+        "folder", type=Path, help="holds c-town.inp and nj1-dover.inp; the others come with WNTR"
+    )
+    parser.add_argument("--networks", nargs="*", choices=LIMITS, default=list(LIMITS))
     parser.add_argument("--days", nargs="*", type=int, default=[1, 2, 4, 7], help="horizons, for Net3")
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])
     parser.add_argument("--budget-share", type=float, default=1.0, help="a factor on every time limit")

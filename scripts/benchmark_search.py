@@ -18,6 +18,7 @@ from dataclasses import asdict, dataclass
 from math import inf
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 from measuring import (
     MB,
@@ -33,21 +34,50 @@ from measuring import (
 
 from pumpsched.planning.loading import open_instance
 
-STUDIES = {  # The budget in engine days, and the cost to reach.
-    "net3": (500, 95.4),
-    "net3-thesis": (500, 358.4),
-    "net3-thesis-4.1": (500, 374.8),
-    "van-zyl": (20_000, 317.0),
-    "van-zyl-fine": (4_000, 320.5),
-    "anytown-1": (40_000, 390_025),
-    "anytown-2": (40_000, 360_683),
-    "anytown-3": (40_000, 357_555),
-    "anytown-free": (40_000, 351_200),
-    "c-town": (2_000, 274.3),
-    "d-town": (1_200, 58_460),
-    "richmond": (1_000, 76.0),
-    "richmond-skeleton": (6_000, 12_000),
-    "net6": (600, 3_088),
+
+class Goal(NamedTuple):
+    cost: float
+    days: float = 0
+    """The budget, in engine days."""
+    seconds: float = 0
+    """Or that in seconds."""
+
+
+_PUBLISHED = {  # For days 1 to 5: Tasseff's best costs for Poormond, and Bonvin's for the others.
+    "poormond-48": (114.70, 114.24, 127.49, 139.08, 101.92),
+    "fsd-48": (150.9, 155.7, 168.5, 176.0, 145.5),
+    "atm-48": (731.8, 730.6, 765.0, 824.0, 685.6),
+}
+SETS = {
+    "short": {
+        "van-zyl": Goal(320.0, 3_000),
+        "c-town": Goal(260, 200),
+        "d-town": Goal(51_600, 120),
+        "richmond": Goal(70.6, 100),
+        "richmond-skeleton": Goal(11_050, 600),
+        "net6": Goal(2_550, 100),
+    },
+    "long": {
+        "net3": Goal(95.4, 500),
+        "net3-thesis": Goal(358.4, 500),
+        "net3-thesis-4.1": Goal(374.8, 500),
+        "van-zyl": Goal(320.0, 20_000),
+        "van-zyl-fine": Goal(320.5, 4_000),
+        "anytown-1": Goal(390_025, 40_000),
+        "anytown-2": Goal(360_683, 40_000),
+        "anytown-3": Goal(357_555, 40_000),
+        "anytown-free": Goal(351_200, 40_000),
+        "c-town": Goal(260, 2_000),
+        "d-town": Goal(51_600, 1_200),
+        "richmond": Goal(70.6, 1_000),
+        "richmond-skeleton": Goal(11_050, 6_000),
+        "net6": Goal(2_550, 600),
+    },
+    "published": {
+        f"{name}-day{day}": Goal(cost, seconds=10)
+        for name, costs in _PUBLISHED.items()
+        for day, cost in enumerate(costs, 1)
+    },
 }
 AUTO, THESIS, PEER = "auto", "hooke-jeeves", "genetic algorithm"
 
@@ -118,6 +148,10 @@ COLUMNS: dict[str, tuple[str, Column]] = {
     "median": ("Median", over_seeds(median, lambda run: run.outcome.feasible_cost, ",.2f")),
     "best": ("Best", over_seeds(min, lambda run: run.outcome.feasible_cost, ",.2f")),
     "worst": ("Worst", over_seeds(max, lambda run: run.outcome.feasible_cost, ",.2f")),
+    "estimate": (
+        "Least cost, estimated",
+        over_seeds(median, lambda run: run.outcome.least_cost_estimate, ",.2f"),
+    ),
     "feasible": ("Feasible", counting(lambda run: run.outcome.feasible)),
     "accepted": ("Accepted", counting(lambda run: run.accepted)),
     "seconds": ("Seconds to target", over_seeds(median, lambda run: run.seconds_to_target, ".2f", "never")),
@@ -146,13 +180,17 @@ def accepted_by(checker: Path, study: Path, model: Path, recheck: bool) -> bool:
 
 
 def run_study(name: str, study: Path, arguments: argparse.Namespace) -> Iterator[Run]:
-    budget, target = STUDIES[name]
+    goal = SETS[arguments.set][name]
     instance = open_instance(None, study, {})
     batch, day = time.time(), engine_day(instance)
     plan = [(AUTO, seed) for seed in arguments.seeds]
     plan += [(method, arguments.seeds[0]) for method in (THESIS, PEER) if name in arguments.compare]
     for method, seed in plan:
-        limit = arguments.peer_seconds if method == PEER else arguments.budget_share * budget * day
+        limit = (
+            arguments.peer_seconds
+            if method == PEER
+            else arguments.budget_share * (goal.seconds or goal.days * day)
+        )
         accepted = None
         with tempfile.TemporaryDirectory() as scratch:
             model = Path(scratch, "optimized.inp")
@@ -169,7 +207,7 @@ def run_study(name: str, study: Path, arguments: argparse.Namespace) -> Iterator
                 accepted = model.exists() and accepted_by(
                     arguments.checker, study, model, instance.study.recheck
                 )
-        yield Run(name, method, seed, batch, day, limit, target, outcome, accepted)
+        yield Run(name, method, seed, batch, day, limit, goal.cost, outcome, accepted)
 
 
 def print_study(name: str, runs: Iterable[Run], columns: Sequence[str]) -> None:
@@ -220,7 +258,8 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     add, picture = parser.add_argument, Path(__file__).parents[1] / "docs/images/search.png"
     add("folder", nargs="?", type=Path, help=NETWORKS_HELP)
-    add("--studies", nargs="+", choices=STUDIES, metavar="NAME", help="default: all but net6")
+    add("--set", choices=SETS, default="long", help="of studies, with their budgets")
+    add("--studies", nargs="+", metavar="NAME", help="default: all of the set")
     add("--seeds", nargs="+", type=int, default=list(range(5)))
     add(
         "--columns", nargs="+", choices=COLUMNS, default=list(COLUMNS), metavar="NAME", help=" ".join(COLUMNS)
@@ -233,7 +272,7 @@ def parse_arguments() -> argparse.Namespace:
         metavar="SCRIPT",
         help="an independent checker: SCRIPT STUDY MODEL [--fine]",
     )
-    add("--compare", nargs="+", choices=STUDIES, default=[], metavar="NAME", help="run the other methods too")
+    add("--compare", nargs="+", default=[], metavar="NAME", help="run the other methods too")
     add("--peer-seconds", type=float, default=120.0)
     add("--picture", type=Path, default=picture, help="where to draw the comparison")
     add("--save", type=Path, metavar="FILE", help="append each run to it, as a line of JSON")
@@ -241,8 +280,10 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if (arguments.folder is None) == (arguments.load is None):
         parser.error("give either the networks' folder or --load")
-    usual = [name for name in STUDIES if name != "net6" or arguments.load]
-    arguments.studies = list(dict.fromkeys([*(arguments.studies or usual), *arguments.compare]))
+    known = SETS[arguments.set]
+    arguments.studies = list(dict.fromkeys([*(arguments.studies or known), *arguments.compare]))
+    if unknown := [name for name in arguments.studies if name not in known]:
+        parser.error(f"the set {arguments.set} has no study {unknown[0]}. It has {', '.join(known)}")
     return arguments
 
 

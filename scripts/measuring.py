@@ -36,7 +36,8 @@ def located_studies(names: Iterable[str], networks: Path) -> Iterator[dict[str, 
     with tempfile.TemporaryDirectory() as scratch:
         studies = {name: Path(scratch, f"{name}.toml") for name in names}
         for study in studies.values():
-            text = (STUDY_FOLDER / study.name).read_text("utf-8")
+            name, _, day = study.stem.partition("-day")
+            text = (STUDY_FOLDER / f"{name}.toml").read_text("utf-8").replace("Day_1", f"Day_{day}")
             network = tomllib.loads(text)["network"]
             if network.endswith(".inp"):  # The others come with WNTR.
                 path = json.dumps(str(network_file(networks, network)), ensure_ascii=False)
@@ -46,8 +47,10 @@ def located_studies(names: Iterable[str], networks: Path) -> Iterator[dict[str, 
 
 
 def network_file(networks: Path, name: str) -> Path:
-    if not (path := networks / name).is_file():
-        raise SystemExit(f"{path}: no such file. {STUDY_FOLDER / 'README.md'} says where to obtain it.")
+    if (path := next(networks.rglob(name), None)) is None:
+        raise SystemExit(
+            f"{networks / name}: no such file. {STUDY_FOLDER / 'README.md'} says where to obtain it."
+        )
     return path.absolute()
 
 
@@ -96,6 +99,7 @@ class Outcome:
     today: float | None = None
     engine_share: float | None = None
     peak_bytes: int | None = None
+    least_cost_estimate: float | None = None
 
     @property
     def feasible_cost(self) -> float:
@@ -133,6 +137,7 @@ def _search(network: Any, study: Any, model: Path | None, options: dict[str, Any
         "remark": record.stopped,
         "today": (record.baseline and record.baseline.cost) or None,  # Some models run no pump of their own.
         "engine_share": record.engine_share,
+        "least_cost_estimate": record.least_cost_estimate,
     }
 
 

@@ -90,7 +90,8 @@ class Probe(_Restarter):
                 self._set_demand(last_factor := factor)
             code = self._solve()
             if code == NOT_CONVERGED and row:  # The flows of the state before may be a bad first guess.
-                next(self._visit(States(*(each[row : row + 1] for each in states)), outputs))
+                alone = States([time], states.levels[[row]], states.settings[[row]], [states.driven[row]])
+                next(self._visit(alone, outputs))
                 code = self._solve()
             recorder.read()
             recorder.steps.append((time, 0, code))

@@ -148,6 +148,14 @@ FEATURES = {
         },
         within(lambda d: not np.dot(d.big, d.small) and d.level[-1] >= 3.6),
     ),
+    "required pump": (
+        {"pumps": {"Big": {"requires": "Small"}}},
+        within(lambda d: all(small for big, small in zip(d.big, d.small, strict=True) if big)),
+    ),
+    "day that does not repeat": (
+        {"limits": {"cyclic": False}, "pumps": {"Big": {"max_starts": 0}}},
+        within(lambda d: (np.diff(d.big) <= 0).all()),
+    ),
     "power cap": (
         {"limits": {"power_caps": window(0, 2, kw=34)}},
         within(lambda d: d.kw[d.hour < 2].max() <= 34),

@@ -80,11 +80,12 @@ class Beam:
                 return []
             fronts.append(front)
         merits = front.cost + self._switching.closing(history) @ self._start_costs + self._at_end(front)
+        merits += self._options.weight * self._switching.too_short_at_the_join(history, int(stages.times[-1]))
         states, choices = np.argsort(merits, kind="stable")[:most], []
         for front in reversed(fronts):
             choices.append(front.choice[states])
             states = front.parent[states]
-        return np.transpose(choices[::-1]).tolist()
+        return [each.tolist() for each in np.transpose(choices[::-1])]
 
     def _advanced(self, place: int, old: _Front, history: History) -> tuple[_Front, History]:
         stages, options, switching = self._stages, self._options, self._switching
@@ -101,16 +102,7 @@ class Beam:
             front.cost + options.start_price * starts + self._cost_to_go(place, front.fills, options.trust)
         )
 
-        if len(ranks) > (most := tuning.CANDIDATES_PER_STATE * options.width):
-            kept = np.argpartition(ranks, most)[:most]
-        else:
-            kept = np.arange(len(ranks))
-        kept = kept[np.argsort(ranks[kept], kind="stable")]
-        history = switching.after(history[parent[kept]], stages.counts[choice[kept]], now, earlier)
-        room = switching.room(history, int(stages.times[place + 1]), int(stages.times[-1]))
-        kinds = np.hstack([(front.fills[kept] / options.cell).astype(int), room]) @ self._keys
-        order = np.argsort(ranks[kept] + options.crowding * _earlier_alike(kinds), kind="stable")
-        kept, history = kept[order[: options.width]], history[order[: options.width]]
+        kept, history = self._selected(place, front, history, ranks)
         front = front[kept]
         if self._exact is None:
             return front, history
@@ -121,6 +113,30 @@ class Beam:
         fills = np.hstack([run.fills, front.fills[:, run.fills.shape[1] :]])
         front = replace(front, fills=fills, cost=cost, driven=run.driven, worst=front.worst * is_peak)
         return front[run.violation == 0], history[run.violation == 0]
+
+    def _selected(self, place: int, front: _Front, before: History, ranks: Floats) -> tuple[Ints, History]:
+        """The cost to go knows no rules on switching, so the best states may all have used their last start.
+        The best few of each degree of freedom to switch are therefore kept, however they rank."""
+        stages, options, switching = self._stages, self._options, self._switching
+        earlier, now, later, end = stages.times[[max(place - 1, 0), place, place + 1, -1]].tolist()
+        size = len(stages.severity)
+        freedom = np.unique(switching.room(before, now, end) @ self._keys[size:], return_inverse=True)[1]
+        moves = freedom[front.parent] * len(stages.counts) + front.choice
+        least = np.full(moves.max(initial=0) + 1, np.inf)
+        np.minimum.at(least, moves, ranks)
+        kept = np.union1d(
+            _lowest(ranks, tuning.CANDIDATES_PER_STATE * options.width),
+            (leaders := np.flatnonzero(ranks == least[moves]))[_lowest(ranks[leaders], options.width)],
+        )
+        kept = kept[np.argsort(ranks[kept], kind="stable")]
+        history = switching.after(before[front.parent[kept]], stages.counts[front.choice[kept]], now, earlier)
+        rooms = switching.room(history, later, end) @ self._keys[size:]
+        alike = _earlier_alike(rooms + (front.fills[kept] / options.cell).astype(int) @ self._keys[:size])
+        crowded = ranks[kept] + options.crowding * alike
+        protected = np.argsort(_earlier_alike(rooms) + len(kept) * alike, kind="stable")
+        crowded[protected[: int(tuning.PROTECTED_SHARE * options.width)]] = -np.inf
+        order = _lowest(crowded, options.width)
+        return kept[order], history[order]
 
     def _predicted(self, place: int, old: _Front, parent: Ints, choice: Ints) -> _Front:
         """Water that is lacking, or has no room, is made up at a penalty."""
@@ -148,6 +164,10 @@ class Beam:
             )
         slack = last.signals(front.fills, np.arange(len(front.cost)), front.choice)[:, len(last.low) : -1]
         return np.asarray((-slack * stages.table.limits.applies[-1] - front.worst).clip(0) @ self._prices)
+
+
+def _lowest(values: Floats, most: int) -> Ints:
+    return np.argpartition(values, most)[:most] if len(values) > most else np.arange(len(values))
 
 
 def _earlier_alike(kinds: Ints) -> Ints:

@@ -21,6 +21,7 @@ class History:
     """In the present 24 hours."""
     switches: Ints
     held_until: Ints
+    first_switch: Ints
 
     def __getitem__(self, rows: Ints | Flags) -> "History":
         return History(*(each[rows] for each in vars(self).values()))
@@ -48,7 +49,7 @@ class Switching:
                     0 if before.seconds is None else least - before.seconds,
                 )
         running, starts, held_until = np.array(rows, dtype=int).T[:, None]
-        return History(running, running, starts, 0 * starts, held_until)
+        return History(running, running, starts, 0 * starts, held_until, 0 * starts + _UNLIMITED)
 
     def allowed(self, old: History, counts: Ints, now: int, earlier: int) -> Flags:
         """States by choices. `earlier` is when the last stage began."""
@@ -67,11 +68,21 @@ class Switching:
         return allowed
 
     def started(self, before: Ints, running: Ints, now: int) -> Ints:
-        return (running - before).clip(0) * (self._known | (now > 0))
+        return np.asarray((running - before).clip(0) * (self._known | (now > 0)))
 
     def closing(self, history: History) -> Ints:
         """The starts that will join the end to the beginning, unless they are made sooner."""
-        return (history.at_first - history.running).clip(0) * self._repeats
+        return np.asarray((history.at_first - history.running).clip(0) * self._repeats)
+
+    def too_short_at_the_join(self, history: History, horizon: int) -> Ints:
+        """For each state, the groups whose first and last spells are too short when the horizon repeats."""
+        lacking, least = (
+            history.held_until - horizon,
+            np.where(history.at_first, self._min_run, self._min_rest),
+        )
+        apart = (lacking > 0) | (history.first_switch < least)
+        short = np.where(history.running == history.at_first, lacking > history.first_switch, apart)
+        return np.asarray((short & (self._repeats > 0)).sum(axis=1))
 
     def after(self, old: History, running: Ints, now: int, earlier: int) -> History:
         switched = (running != old.running) & (self._known | (now > 0))
@@ -81,6 +92,7 @@ class Switching:
             old.starts * (now // DAY == earlier // DAY) + self.started(old.running, running, now),
             old.switches + switched * (now > 0),
             np.where(switched, now + np.where(running, self._min_run, self._min_rest), old.held_until),
+            np.where(switched & (now > 0), old.first_switch.clip(max=now), old.first_switch),
         )
 
     def room(self, history: History, now: int, horizon: int) -> Ints:

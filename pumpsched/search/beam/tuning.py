@@ -34,6 +34,7 @@ CROWDING = (3e-4, 1e-2)
 RISKY_START = 0.05  # For one at which EPANET may not converge.
 STAGED_WEIGHT = 10.0
 CANDIDATES_PER_STATE = 6  # Only the best so many are compared for likeness.
+PROTECTED_SHARE = 0.3  # Of the width.
 EXACT_END_WEIGHT = 1e6  # Where EPANET has run the stages, any violation at the end outweighs cost.
 
 # Finalists

@@ -187,7 +187,7 @@ class Descent:
         pumps, link_ids = self.context.network.pumps, self.context.link_ids
         beyond = (run.flow > run.speed.clip(1e-3) * [pump.max_flow for pump in pumps]) | (run.flow <= 0)
         troubled = {pump.id for pump in compress(pumps, (beyond & (run.speed > 0)).any(axis=0))}
-        near = (self._coupling[[each in troubled for each in link_ids]] > COUPLED_SHARE).any(axis=0)
+        near = self._coupling[[each in troubled for each in link_ids]].max(axis=0, initial=0) > COUPLED_SHARE
         suspects = [
             place
             for place in blamed

@@ -29,12 +29,13 @@ def corrected(table: Table, context: SearchContext, response: Response) -> Table
     taken = table.zones.taken(run.setting[:, context.columns])
     shares = sums(taken) / np.diff(times)[:, None]
     paid = (response.signals[:, vector.buying] * vector.costs.unit_costs(run.times, run)).sum(axis=1)
-    costs, was_shut = sums(paid[:, None])[:, 0] / table.scale, sums(1.0 * response.pinned) > 0
+    costs, was_shut = sums(paid[:, None])[:, 0] / table.scale, sums(response.pinned.astype(float)) > 0
     places = {name: place for place, name in enumerate(vector.names)}
     limited = [places.get(table.names[each], -1) for each in table.limits.names]
     slack = np.where(np.array(limited) < 0, np.inf, response.slack[rows][:, limited] / table.limits.scale)
     offsets, means = table.offsets.copy(), table.mean_fills(fills)
-    for period in np.flatnonzero((np.abs(means[:, :tanks] - 0.5) < 0.5 + tuning.FAR_OUTSIDE).all(axis=1)):
+    inside = (np.abs(means[:, :tanks] - 0.5) < 0.5 + tuning.FAR_OUTSIDE).all(axis=1)
+    for period in np.flatnonzero(inside).tolist():
         offset, slopes = table.mixed(period, shares[period])
         signals, change = offset + means[period] @ slopes, fills[period + 1] - fills[period]
         turned_away = (signals[:tanks] - change[:tanks]).clip(0) * was_shut[period]

@@ -1,0 +1,127 @@
+"""The table of snapshots, its linear program and the beam search, against runs of the real model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.planning.loading import open_instance
+from pumpsched.problem.switching import obeys
+from pumpsched.search.beam.beam import BeamOptions
+from pumpsched.search.beam.rounding import batches, relax_and_fix
+from pumpsched.search.context import SearchContext
+from pumpsched.search.initialization import initialized
+from pumpsched.search.steep_curves import staggered
+from pumpsched.search.table.correction import corrected
+from pumpsched.search.table.duals import limit_costs, obstacles
+from pumpsched.search.table.measurement import measure
+from pumpsched.search.table.program import Program
+from pumpsched.search.table.table import at_times
+
+HOUR, DAY, RESERVE = 3600, 86_400, 1.8
+
+
+def hourly(**switches):
+    return {
+        pump: Timeline.from_switches(DAY, True, [HOUR * h for h in hours]) for pump, hours in switches.items()
+    }
+
+
+NEAR = hourly(Duty=[7, 14], Assist=[0, 1, 4], Booster=[5, 20])
+OTHER = hourly(Duty=[9, 17], Assist=[2, 23], Booster=[3, 10, 12, 21])
+
+
+def opened(networks, **keys):
+    study = {"step": "10min", "tariff": {"file": str(networks / "hillside-tariff.csv")}} | keys
+    return SearchContext(open_instance(networks / "hillside.inp", study, {}).released(NEAR).problem)
+
+
+def tabled(context):
+    initialization = initialized(context, context.evaluator.evaluate(NEAR))
+    guarded = replace(initialization.working_set, guarded=frozenset(context.network.tank_ids))
+    response = context.trial(NEAR, guarded).response
+    return corrected(measure(context, initialization, NEAR, response), context, response), guarded
+
+
+def followed(table, context, schedule):
+    """The fills and the cost that the table predicts."""
+    fills, cost, lag = [table.storage.low[0]], 0.0, table.lag(HOUR)
+    for period, time in enumerate(table.times[:-1].tolist()):
+        settings = np.array([[schedule[link].setting_at(time) for link in context.link_ids]])
+        offsets, slopes = table.mixed(period, table.zones.taken(settings)[0])
+        change = np.zeros(table.size)
+        for _ in range(5):
+            signals = offsets + (fills[-1] + lag * change) @ slopes
+            change = signals[: table.size]
+        fills.append(fills[-1] + change)
+        cost += signals[-1] * table.scale
+    return np.array(fills), cost
+
+
+@pytest.mark.parametrize(("schedule", "error"), [(NEAR, 1e-3), (OTHER, 0.03)])
+def test_the_table_predicts_levels_and_cost(networks, schedule, error):
+    table, guarded = tabled(context := opened(networks))
+    fills, cost = followed(table, context, schedule)
+    trial = context.trial(schedule, guarded)
+    run = trial.response.run
+    assert fills == pytest.approx(table.storage.fills(at_times(run.level, run.times, table.times)), abs=error)
+    assert cost == pytest.approx(trial.cost, rel=error)
+
+
+def test_the_dual_of_a_reserve_is_the_slope_of_the_programs_cost(networks):
+    def solved(reserve):
+        table, _ = tabled(opened(networks, tanks={"Hill": {"reserve": reserve}}))
+        return table, Program(table).solve(3)
+
+    table, solution = solved(RESERVE)
+    (said,) = (each for each in limit_costs(table, solution) if each.limit == "reserve")
+    costs = [each.scale * found.cost for each, found in map(solved, (RESERVE - 0.05, RESERVE + 0.05))]
+    assert (said.item, said.unit) == ("tank Hill", "m")
+    assert said.cost == pytest.approx((costs[1] - costs[0]) / 0.1, rel=0.1)
+    assert said.cost > 1
+
+
+def test_limits_that_cannot_be_kept_are_named(networks):
+    stopped = {"Booster": {"out_of_service": [{"from": "02:00", "to": "24:00"}]}}
+    table, _ = tabled(opened(networks))
+    assert obstacles(table, Program(table).solve()) == ()
+    table, _ = tabled(opened(networks, pumps=stopped))
+    assert {item for _, item in obstacles(table, Program(table).solve())} >= {"tank Hill"}
+
+
+@pytest.mark.parametrize("cyclic", [True, False])
+@pytest.mark.parametrize(
+    "rules", [{"max_starts": 2}, {"min_run": "3h", "min_rest": "2h"}, {"max_switches": 4}]
+)
+def test_the_beam_keeps_the_pump_rules_and_nears_the_relaxation(networks, rules, cyclic):
+    context = opened(networks, resolution="30min", pumps={"*": rules}, limits={"cyclic": cyclic})
+    table, guarded = tabled(context)
+    program = Program(table)
+    least = program.solve().cost * table.scale
+    options = BeamOptions(300, 10, 5e-4, 0.02, 1, 1e-3, frozenset())
+    schedule = next(relax_and_fix(context, program, batches(table, 128), options))
+    assert all(obeys(each, schedule[each.id]) for each in context.spec.scheduled)
+    trial = context.trial(schedule, guarded)
+    assert trial.violation < 0.02
+    assert 0.98 * least < trial.cost < 1.25 * least
+
+
+def test_a_stalled_pump_leaves_no_warning_once_it_is_off(networks):
+    context = opened(networks)
+    response = context.trial(NEAR, tabled(context)[1]).response
+    settings = np.array([[1, 0, 0.3], [1, 0, 0]])
+    solved = context.snapshots(response, [0, 0], response.run.level[[0, 0]], settings)
+    assert solved.run.warnings.tolist() == [4, 0]
+
+
+def test_pumps_with_steep_curves_start_one_after_another(networks):
+    context, together = opened(networks), hourly(Duty=[7, 14], Assist=[4, 14], Booster=[5, 14])
+    coupling = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]])
+    assert staggered(context, coupling, together) == together
+    steep = ((0.0, 60.0), (100.0, 50.0), (120.0, 20.0))
+    context.network = replace(
+        context.network, pumps=tuple(replace(p, curve=steep) for p in context.network.pumps)
+    )
+    starts = {pump: each.switches[1] for pump, each in staggered(context, coupling, together).items()}
+    assert starts == {"Duty": 14 * HOUR + 60, "Assist": 14 * HOUR, "Booster": 14 * HOUR}
