@@ -44,6 +44,7 @@ class Auto:
         self._untried: list[Plan] = []
         self._plans: list[Plan] = []
         self._tasks = self._beams = self._turns = 0
+        self._next_beam, self._turns_per_beam = 0.0, _STAGED_TURNS_PER_BEAM if self._staged else _TURNS_PER_BEAM
         self._in_descents = 0.0
         """Simulations given out for them."""
         self._record, self._descents, self._descents_to_record = inf, 0, 0
@@ -83,13 +84,12 @@ class Auto:
         if self._beams < _FIRST_BEAMS:
             due = self._turns > 0 or len(self._starts) == 1
         else:
-            turns = _STAGED_TURNS_PER_BEAM if self._staged else _TURNS_PER_BEAM
-            due = self._turns >= turns * (self._beams - _FIRST_BEAMS + 1)
+            due = self._turns >= self._next_beam
         if not due or (used > _LAST_START and not self._staged and self._table):
             return None
         # The first tables were measured near a start, which may be far from any good schedule.
         table = None if self._beams.bit_count() == 1 and self._beams > _FIRST_BEAMS else self._table
-        self._beams += 1
+        self._beams, self._next_beam = self._beams + 1, self._next_beam + self._turns_per_beam * (self._beams > 0)
         near, seed = self._leader(initialization), self._rng.getrandbits(32)
         return BeamSearch(initialization, near, table, self._beams - 1, seed, self._staged)
 
@@ -121,7 +121,10 @@ class Auto:
         elif isinstance(task, BeamSearch):
             self._table = next(iter(report.leads), self._table)
             self._queue(report.leads[1:])
-            self._count(1, report.best.score.cost / task.initialization.scale if report.best else inf)
+            merit = report.best.score.cost / task.initialization.scale if report.best else inf
+            if abs(merit - self._record) < _WORTHWHILE:  # The beams only find again what is known.
+                self._turns_per_beam = min(2 * self._turns_per_beam, _TURNS_PER_BEAM)
+            self._count(1, merit)
         elif isinstance(task, Estimate):
             if report.relaxation and report.relaxation.optimum is not None:
                 self._optimum = report.relaxation.optimum / task.initialization.scale

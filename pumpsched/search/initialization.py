@@ -46,6 +46,8 @@ class Initialize:
         evaluation = context.evaluator.evaluate(self.starts[0])
         if evaluation.violation:
             report.offer(Candidate(self.starts[0], score([evaluation])))
+        elif len(self.starts) > 1:  # A start that was given may be better than anything that is found.
+            report.offer(Candidate(self.starts[0], score(context.evaluator.evaluate_cases(self.starts[0]))))
         report.leads.append(initialization := initialized(context, evaluation))
         report.leads.append(initialization.promise(evaluation.bill.cost, evaluation.violation))
         for start in self.starts[1:]:

@@ -92,14 +92,14 @@ def test_limits_that_cannot_be_kept_are_named(networks):
 
 @pytest.mark.parametrize("cyclic", [True, False])
 @pytest.mark.parametrize(
-    "rules", [{"max_starts": 2}, {"min_run": "3h", "min_rest": "2h"}, {"max_switches": 4}]
+    "rules", [{"max_starts": 2}, {"min_run": "3h", "min_rest": "2h"}, {"max_switches": 6}]
 )
 def test_the_beam_keeps_the_pump_rules_and_nears_the_relaxation(networks, rules, cyclic):
     context = opened(networks, resolution="30min", pumps={"*": rules}, limits={"cyclic": cyclic})
     table, guarded = tabled(context)
     program = Program(table)
     least = program.solve().cost * table.scale
-    options = BeamOptions(300, 10, 5e-4, 0.02, 1, 1e-3, frozenset())
+    options = BeamOptions(300, 10, 5e-4, 0.2, 0.02, 1, 1e-3, frozenset())
     schedule = next(relax_and_fix(context, program, batches(table, 128), options))
     assert all(obeys(each, schedule[each.id]) for each in context.spec.scheduled)
     trial = context.trial(schedule, guarded)

@@ -25,6 +25,8 @@ class BeamOptions:
     """The penalty on a unit of violation."""
     start_price: float
     """Counts only in the ranking. Without it, the best states would use all their starts early."""
+    haste_price: float
+    """Likewise, on using them faster than the time goes by."""
     cell: float
     """A fill. States that differ by less in every tank are alike."""
     trust: float
@@ -132,7 +134,7 @@ class Beam:
         history = switching.after(before[front.parent[kept]], stages.counts[front.choice[kept]], now, earlier)
         rooms = switching.room(history, later, end) @ self._keys[size:]
         alike = _earlier_alike(rooms + (front.fills[kept] / options.cell).astype(int) @ self._keys[:size])
-        crowded = ranks[kept] + options.crowding * alike
+        crowded = ranks[kept] + options.crowding * alike + options.haste_price * switching.haste(history, later, end)
         protected = np.argsort(_earlier_alike(rooms) + len(kept) * alike, kind="stable")
         crowded[protected[: int(tuning.PROTECTED_SHARE * options.width)]] = -np.inf
         order = _lowest(crowded, options.width)

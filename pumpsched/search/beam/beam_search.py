@@ -166,6 +166,7 @@ class _Rounds:
             if task.staged or exact
             else self.initialization.weight * drawn(*tuning.WEIGHTS),
             start_price=drawn(*tuning.START_PRICES),
+            haste_price=drawn(*tuning.HASTE_PRICES),
             cell=drawn(*tuning.CELLS) ** (1 + 1 / max(self.table.size, 1)),
             trust=drawn(*tuning.TRUST),
             crowding=drawn(*tuning.CROWDING),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pumpsched._util.arrays import Flags, Ints
+from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched._util.clock import DAY
 from pumpsched.study.specification import LinkRules
 
@@ -94,6 +94,12 @@ class Switching:
             np.where(switched, now + np.where(running, self._min_run, self._min_rest), old.held_until),
             np.where(switched & (now > 0), old.first_switch.clip(max=now), old.first_switch),
         )
+
+    def haste(self, history: History, now: int, horizon: int) -> Floats:
+        """For each state, the squares of the shares of its starts and switches that it has used too soon."""
+        starts = history.starts / self._most_starts.clip(1) - (now % DAY or DAY) / min(horizon, DAY)
+        switches = history.switches / self._most_switches.clip(1) - now / horizon
+        return np.asarray((np.maximum(starts, switches).clip(0) ** 2).sum(axis=1))
 
     def room(self, history: History, now: int, horizon: int) -> Ints:
         """What sets the freedom of each state to switch again, as far as the rules can still bind."""

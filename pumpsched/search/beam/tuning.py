@@ -28,6 +28,7 @@ TOGGLE_GUARD_CHANCE = 0.2  # For each tank, in each later search.
 # Ranking states. No one value suits every network, so each search draws its own from these ranges.
 WEIGHTS = (0.4, 2.0)  # Of the descent's, which will remove what violation is left.
 START_PRICES = (2e-4, 1.5e-3)
+HASTE_PRICES = (0.002, 0.2)
 CELLS = (0.04, 0.12)
 TRUST = (0.5, 1.2)
 CROWDING = (3e-4, 1e-2)
