@@ -33,6 +33,7 @@ _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
     "hooke-jeeves": HookeJeeves,
 }
 _FEWEST_RUNS = 50  # With fewer simulations, a search of all links at once seldom reaches a feasible schedule.
+_AMPLE_RUNS = 300  # With more, it has had its chance by half of the budget.
 _TAKEOVER_SHARE = 0.5  # Of the budget, at the most, if that search can follow.
 _PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely tied for one pump to gain.
 _ALL_LINKS_SHARE = 0.7  # Of what is left on an unsound model, before the links taken over are refined alone.
@@ -65,14 +66,20 @@ class TimedControls:
         return self._instance.before_release(self._links)
 
     def first_gain(self, spec: Callable[[], Specification]) -> Candidate | None:
+        today = self.today
+        runs = self._driver.runs_left(today.seconds())
+        needless = today.sound and (runs >= _FEWEST_RUNS or self._instance.warm_start)
+        return None if needless else self._taken_over(spec)
+
+    def _taken_over(self, spec: Callable[[], Specification]) -> Candidate | None:
         driver, today = self._driver, self.today
         if self._options.method != "auto" or driver.stopped in (NO_TIME, NOTHING_TO_SCHEDULE):
             return None
-        runs = driver.runs_left(today.seconds())
-        needless = today.sound and (runs >= _FEWEST_RUNS or self._instance.warm_start)
-        if needless or not (standing := today.score(limits := spec())).feasible:
+        if not (standing := today.score(limits := spec())).feasible:
             return None
-        until = driver.used + _TAKEOVER_SHARE if runs >= 2 * _FEWEST_RUNS else 1.0
+        until = (
+            driver.used + _TAKEOVER_SHARE if driver.runs_left(today.seconds()) >= 2 * _FEWEST_RUNS else 1.0
+        )
         start, patience = PartialCandidate({}, standing, today.timelines), _PATIENCE if today.sound else inf
         method = Takeover(start, self._potential(), len(limits.cases), patience)
         return driver.run(replace(self._problem, spec=limits), method, lambda _: driver.used > until)
@@ -99,7 +106,9 @@ class TimedControls:
         taken = next((each for each in earlier if isinstance(each, PartialCandidate)), None)
         starts = [*self._starts(), *(each.schedule for each in earlier if each is not taken)]
         if taken is None:
-            return self._searched(spec, self._links, starts, give_up, None)
+            found, taken = self._searched_or_taken_over(spec, starts, give_up)
+            if taken is None:
+                return found
         best: Candidate | None = taken
         if driver.runs_left(self.today.seconds()) >= _FEWEST_RUNS / 2:
             until = 1.0 if self.today.sound else driver.used + _ALL_LINKS_SHARE * (1 - driver.used)
@@ -111,6 +120,31 @@ class TimedControls:
         return (
             self._searched(spec, taken.schedule, [taken.schedule], give_up, taken) if best is taken else best
         )
+
+    def _searched_or_taken_over(
+        self, spec: Specification, starts: list[Schedule], give_up: GiveUp
+    ) -> tuple[Candidate | None, PartialCandidate | None]:
+        """Where a search of all links gains nothing on today, taking them over one by one still may."""
+        driver, standing = self._driver, self.today.score(spec)
+        insured = self._options.method == "auto" and self.today.sound and standing.feasible
+        insured &= not self._instance.warm_start
+        ample, halfway = driver.runs_left(self.today.seconds()) >= _AMPLE_RUNS, (1 + driver.used) / 2
+
+        def no_gain(best: Candidate | None) -> bool:
+            return insured and driver.used > halfway and not (best and best.score < standing)
+
+        found = self._searched(
+            spec, self._links, starts, lambda best: give_up(best) or (ample and no_gain(best)), None
+        )
+        if not no_gain(found):
+            return found, None
+        stopped, taken = driver.stopped, self._taken_over(lambda: spec)
+        if isinstance(taken, PartialCandidate) and taken.score < standing:
+            return found, taken
+        if ample:
+            return self._searched(spec, self._links, starts, give_up, found), None
+        driver.stopped = stopped
+        return found, None
 
     def _searched(
         self,

@@ -44,7 +44,10 @@ class Auto:
         self._untried: list[Plan] = []
         self._plans: list[Plan] = []
         self._tasks = self._beams = self._turns = 0
-        self._next_beam, self._turns_per_beam = 0.0, _STAGED_TURNS_PER_BEAM if self._staged else _TURNS_PER_BEAM
+        self._next_beam, self._turns_per_beam = (
+            0.0,
+            _STAGED_TURNS_PER_BEAM if self._staged else _TURNS_PER_BEAM,
+        )
         self._in_descents = 0.0
         """Simulations given out for them."""
         self._record, self._descents, self._descents_to_record = inf, 0, 0
@@ -89,7 +92,10 @@ class Auto:
             return None
         # The first tables were measured near a start, which may be far from any good schedule.
         table = None if self._beams.bit_count() == 1 and self._beams > _FIRST_BEAMS else self._table
-        self._beams, self._next_beam = self._beams + 1, self._next_beam + self._turns_per_beam * (self._beams > 0)
+        self._beams, self._next_beam = (
+            self._beams + 1,
+            self._next_beam + self._turns_per_beam * (self._beams > 0),
+        )
         near, seed = self._leader(initialization), self._rng.getrandbits(32)
         return BeamSearch(initialization, near, table, self._beams - 1, seed, self._staged)
 

@@ -134,7 +134,11 @@ class Beam:
         history = switching.after(before[front.parent[kept]], stages.counts[front.choice[kept]], now, earlier)
         rooms = switching.room(history, later, end) @ self._keys[size:]
         alike = _earlier_alike(rooms + (front.fills[kept] / options.cell).astype(int) @ self._keys[:size])
-        crowded = ranks[kept] + options.crowding * alike + options.haste_price * switching.haste(history, later, end)
+        crowded = (
+            ranks[kept]
+            + options.crowding * alike
+            + options.haste_price * switching.haste(history, later, end)
+        )
         protected = np.argsort(_earlier_alike(rooms) + len(kept) * alike, kind="stable")
         crowded[protected[: int(tuning.PROTECTED_SHARE * options.width)]] = -np.inf
         order = _lowest(crowded, options.width)

@@ -145,7 +145,7 @@ class _Rounds:
     def is_exact(self, table: Table) -> bool:
         """A table only approximates a limit that the best schedules touch, and a tank that shuts."""
         task = self.task
-        wanted = task.earlier % 2 == 1 if task.staged else task.earlier and table.storage.may_shut.any()
+        wanted = task.earlier % 4 if task.staged else task.earlier and table.storage.may_shut.any()
         return bool(
             wanted
             and self.choices <= tuning.MOST_EXACT_CHOICES
@@ -158,18 +158,20 @@ class _Rounds:
         def drawn(low: float, high: float) -> float:
             return float(low * (high / low) ** (rng.random() if task.earlier else 0.5))
 
+        if not task.staged:
+            weight = self.initialization.weight * drawn(*tuning.WEIGHTS) * (1 + exact)
+        else:
+            weight = drawn(*tuning.EXACT_WEIGHTS) if exact else tuning.STAGED_WEIGHT
+        affordable = tuning.EXACT_SHARE * self.context.runs_left(2) if exact else inf
         options = BeamOptions(
-            width=int(min(task.width, tuning.EXACT_SHARE * self.context.runs_left(2)))
-            if exact
-            else task.width,
-            weight=tuning.STAGED_WEIGHT
-            if task.staged or exact
-            else self.initialization.weight * drawn(*tuning.WEIGHTS),
+            width=int(min(task.width, affordable)),
+            weight=weight,
             start_price=drawn(*tuning.START_PRICES),
             haste_price=drawn(*tuning.HASTE_PRICES),
-            cell=drawn(*tuning.CELLS) ** (1 + 1 / max(self.table.size, 1)),
+            cell=drawn(*tuning.EXACT_CELLS if exact and task.staged else tuning.CELLS)
+            ** (1 + 1 / max(self.table.size, 1)),
             trust=drawn(*tuning.TRUST),
-            crowding=drawn(*tuning.CROWDING),
+            crowding=drawn(*tuning.CROWDING) * (1 + 4 * exact),
             hard_to_start=interactions.hard_to_start,
         )
         together = task.staged and rng.random() < tuning.TOGETHER_CHANCE

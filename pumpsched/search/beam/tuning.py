@@ -11,7 +11,7 @@ RUNS_FOR_A_ROUND = 30  # For each zone. With fewer left, a descent is the better
 ROUNDS = 2
 HURRIED = 2  # So many searches come before any descent. They take a second round only after a far miss.
 RUNS_TO_BE_EXACT, EXACT_SHARE = 100, 0.8  # A state that is run in EPANET costs one simulation in all.
-WIDTHS, STAGED_WIDTHS = (60, 300), (200, 2000)  # The first and the greatest. A mere start needs less care.
+WIDTHS, STAGED_WIDTHS = (60, 300), (250, 1200)  # The first and the greatest. A mere start needs less care.
 WIDTH_GROWTH = 1.15
 
 # Relax-and-fix
@@ -30,10 +30,12 @@ WEIGHTS = (0.4, 2.0)  # Of the descent's, which will remove what violation is le
 START_PRICES = (2e-4, 1.5e-3)
 HASTE_PRICES = (0.002, 0.2)
 CELLS = (0.04, 0.12)
-TRUST = (0.5, 1.2)
+TRUST = (0.45, 1.35)
 CROWDING = (3e-4, 1e-2)
 RISKY_START = 0.05  # For one at which EPANET may not converge.
-STAGED_WEIGHT = 10.0
+STAGED_WEIGHT = 10.0  # No descent follows, so the table's limits must hold.
+EXACT_WEIGHTS = (0.08, 0.6)  # EPANET drops what really violates them, so a mere prediction counts little.
+EXACT_CELLS = (0.1, 0.35)
 CANDIDATES_PER_STATE = 6  # Only the best so many are compared for likeness.
 PROTECTED_SHARE = 0.3  # Of the width.
 EXACT_END_WEIGHT = 1e6  # Where EPANET has run the stages, any violation at the end outweighs cost.
