@@ -63,6 +63,7 @@ NOW = _panel(
     running=(str, "P1,P2", "The pumps that are running now."),
     demand_multiplier=(float, "X", "A factor on every demand."),
     warm_start=(Path, "CSV", "An earlier schedule.csv to start the search from."),
+    previous=(Path, "DIR", "The result that has been running until now."),
 )
 SEARCH = _panel(
     "Search",

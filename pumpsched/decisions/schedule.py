@@ -118,6 +118,13 @@ def from_simulation(horizon: int, times: Sequence[int], speeds: Sequence[float])
     return Timeline.from_pieces(horizon, zip(times, [*times[1:], horizon], speeds, strict=True))
 
 
+def spliced(first: Timeline, then: Timeline, at: int) -> Timeline:
+    """One timeline until some time, and from there another with the same start."""
+    before = ((start, min(end, at), setting) for start, end, setting in first.pieces)
+    after = ((max(start, at), end, setting) for start, end, setting in then.pieces)
+    return Timeline.from_pieces(then.horizon, [*before, *after])
+
+
 def to_controls(schedule: Schedule) -> Iterator[tuple[str, int, float]]:
     """Link, time and setting of each timer control that carries a schedule out, time 0 included."""
     for link, timeline in schedule.items():

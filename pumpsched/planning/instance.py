@@ -14,6 +14,7 @@ from pumpsched.model import controls, edits
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
 from pumpsched.problem.evaluator import Problem
+from pumpsched.study.initial_state import InitialState
 from pumpsched.study.schema import Study
 from pumpsched.study.specification import Specification
 from pumpsched.study.tariffs.rates import price_patterns
@@ -33,6 +34,9 @@ class Instance:
     warm_start: Schedule = field(default_factory=dict)
     no_limits_set: bool = False
     """There is no study, and no option sets a limit."""
+    state: InitialState = field(default_factory=InitialState)
+    running_plan: Schedule = field(default_factory=dict)
+    """The previous plan, moved to this horizon."""
 
     @property
     def study(self) -> Study:

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from pumpsched.model.document import Document
 from pumpsched.model.source import load, wntr_folder
 from pumpsched.planning.diagnosis.text import caveats
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.replanning.previous import Previous, read_previous
 from pumpsched.study.checks import check_ids
 from pumpsched.study.initial_state import InitialState, read_initial_state
 from pumpsched.study.reader import StudySource, name_of, read_study
@@ -35,6 +36,15 @@ class Site:
     inputs: tuple[Path, ...]
     notes: tuple[str, ...]
     price_files: PriceFiles
+    given: tuple[Document, Network]
+    """The model as it was before `state` was written into it."""
+    previous: Previous | None = None
+
+    def starting_from(self, state: InitialState, previous: Previous | None = None) -> "Site":
+        document, network = self.given
+        if (situated := state.written_into(document, network)) is not document:
+            document, network = situated, describe(situated)
+        return replace(self, document=document, network=network, state=state, previous=previous)
 
     def instance(
         self, date: datetime.date | None = None, *, own_times: bool = False, default_limits: bool = True
@@ -48,7 +58,10 @@ class Site:
         path = study.now.warm_start
         warm = read_schedule(path, model.pump_ids, spec.horizon, spec.clock_start) if path else {}
         no_limits_set = self.source is None and not study.limits.model_fields_set
-        return Instance(document, model, spec, self.inputs, (*self.notes, *assumed), warm, no_limits_set)
+        notes, moved = (*self.notes, *assumed), self.previous.moved(spec.horizon) if self.previous else {}
+        return Instance(
+            document, model, spec, self.inputs, notes, {**moved, **warm}, no_limits_set, self.state, moved
+        )
 
 
 def open_instance(
@@ -73,9 +86,11 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
         notes.insert(0, f"{document.name} is WNTR's example network of that name.")
     with _blaming(name_of(source) if source else document.name):
         check_ids(study, model)
-    state, assumed = read_initial_state(study.now, model)
-    if (situated := state.written_into(document, model)) is not document:
-        document, model = situated, describe(situated)
+    previous, expected = None, InitialState()
+    if study.now.previous:
+        previous, study, expected, said = read_previous(study.now.previous, study, model)
+        notes += said
+    state, assumed = read_initial_state(study.now, model, expected)
     tariffs = [
         study.tariff,
         *study.meters.values(),
@@ -90,7 +105,9 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
         *(t.file for t in tariffs),
     ]
     inputs = tuple(Path(file).absolute() for file in files if isinstance(file, str | PathLike))
-    return Site(document, model, study, state, source, inputs, (*notes, *assumed), PriceFiles(study.timezone))
+    prices = PriceFiles(study.timezone)
+    site = Site(document, model, study, state, source, inputs, (*notes, *assumed), prices, (document, model))
+    return site.starting_from(state, previous)
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from pumpsched.result import Result, require_safe_folder, room_for_result
 from pumpsched.results.record import Finding
 from pumpsched.search.auto import Auto
 from pumpsched.search.driver import INTERRUPTED, Driver
-from pumpsched.study.reader import StudySource
+from pumpsched.study.reader import StudySource, read_study
 
 
 def optimize(
@@ -58,6 +58,8 @@ def optimize(
     effort = search_options(
         method=method, time_limit=time_limit, max_simulations=max_simulations, seed=seed, workers=workers
     )
+    if read_study(study, options).now.previous:
+        effort = effort.for_replanning()
     count = effort.workers or available_cores()
     searching = False
 

@@ -10,6 +10,9 @@ from pumpsched.planning.diagnosis.diagnose import serious_findings
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.relaxation import relaxation_note, relaxed_defaults, search_relaxing_defaults
+from pumpsched.planning.replanning.concessions import concession_notes, may_concede, search_conceding
+from pumpsched.planning.replanning.recovery import allowing_recovery, recovery_notes
+from pumpsched.planning.replanning.steadiness import steadied
 from pumpsched.planning.replay import Replay, Replayed, TooSlow, suggested_limit
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
@@ -51,17 +54,44 @@ def solve(
     instance, today = with_baseline(instance, driver.deadline + max(_GRACE_SHARE * limit, _GRACE_SECONDS))
     today.recheck_by = driver.started + max(_RECHECK_SHARE * limit, _GRACE_SECONDS / 2)
     on_findings(findings := serious_findings(instance, today))
+    instance = allowing_recovery(instance, today)
     part = driver.first_part(_TIMED_SHARE) if triggered else driver
-    result = _plan(instance, today, TimedControls(instance, today, part, options, command), part)
+    result = _timed(instance, today, part, options, command)
     if triggered:
         driver.go_on_after(part, _TIMED_SHARE)
         result = _with_triggers(instance, today, driver, options, result)
     return _with_effort(result._with(findings=findings), driver, options)
 
 
+def _timed(instance: Instance, today: Replay, driver: Driver, options: SearchOptions, command: str) -> Result:
+    def controls_for(each: Instance) -> TimedControls:
+        return TimedControls(each, today, driver, options, command)
+
+    controls = controls_for(instance)
+    if not may_concede(instance.spec):
+        return _plan(instance, today, controls, driver)
+    found = search_conceding(instance, controls, controls_for, driver, _as_asked(instance, today))
+    if instance.running_plan:
+        found = steadied(found, controls_for, driver)
+    result = _handed_back(found.instance, today, controls, driver, found.spec, found.best)
+    said = (*concession_notes(instance.spec, found.spec, result), *recovery_notes(instance.spec, result))
+    return result._with(concessions=said, notes=(*said, *result.notes, *found.notes))
+
+
 def _plan(instance: Instance, today: Replay, controls: Controls[Model], driver: Driver) -> Result:
-    """Search, relax if need be, verify by replaying the written model, and compare with today."""
     spec, best = search_relaxing_defaults(instance, controls, driver, _as_asked(instance, controls.today))
+    return _handed_back(instance, today, controls, driver, spec, best)
+
+
+def _handed_back(
+    instance: Instance,
+    today: Replay,
+    controls: Controls[Model],
+    driver: Driver,
+    spec: Specification,
+    best: Candidate | None,
+) -> Result:
+    """Verify by replaying the written model, and compare with today."""
     model, best = _verified(controls, spec, best)
     notes = [] if best else [_why_today_is_kept(controls, spec, today, driver)]
     spec, beyond = _tightest_kept(instance, controls.today, model)

@@ -29,7 +29,7 @@ def verified_result(
     with_headroom: bool = True,
 ) -> Result:
     """A run that halts is infeasible, and is priced with the solver told to go on."""
-    require_an_end(replay.document, replay.whole_run())
+    require_an_end(replay.document, run := replay.whole_run())
     network, evaluations = instance.network, replay.priced_evaluations(spec)
     operation = findings.operation(evaluations, network)
     headroom = replay.headroom(spec) if operation.feasible and with_headroom else None
@@ -56,11 +56,15 @@ def verified_result(
         left_out=left_out,
         notes=tuple(dict.fromkeys((*instance.notes, *instance.tariff_notes(), *notes))),
         settings=findings.settings(spec, network, bool(scheduled)),
+        start_levels=dict(zip(network.tank_ids, run.level[0].round(6).tolist(), strict=True)),
+        end_levels=dict(zip(network.tank_ids, run.level[-1].round(6).tolist(), strict=True)),
+        initial_state=instance.state,
+        peak_charges=spec.rates.peak_charges,
         command=command,
         versions={"python": platform.python_version(), "EPANET": "2.2"}
         | {name: version(name) for name in ("pumpsched", "wntr", "numpy", "highspy")},
     )
-    return Result(record, replay.document, network, replay.whole_run(), instance.inputs)
+    return Result(record, replay.document, network, run, instance.inputs)
 
 
 def with_verdict(
@@ -72,7 +76,7 @@ def with_verdict(
         return result._with(verdict=INFEASIBLE)
     unrelaxed = model.violations(spec.relaxing_only_end_levels())
     faults = tuple(check for check in unrelaxed if check.limit != DRIFT)
-    if not faults or spec.limits.end_levels == "as-today":
+    if not faults or (spec.limits.end_levels == "as-today" and not spec.limits.recoveries):
         return result._with(verdict=NO_WORSE if faults else FEASIBLE, relaxed=(*faults, *beyond))
     # The user did not ask for faults to be allowed, so they stand as violations.
     named = {check.limit for check in faults}

@@ -24,11 +24,12 @@ _PER_START = 0.05
 
 
 def repeats_of(spec: Specification) -> tuple[Specification, ...]:
-    """The specification of each repeat of the horizon in a week. They differ only in their relaxations."""
+    """The specification of each repeat of the horizon in a week. They differ in what they excuse."""
     later: Sequence[Mapping[Case, Relaxations]] = spec.later_relaxations or [{}] * (
         max(-(-_WEEK // spec.horizon), 2) - 1
     )
-    return (spec, *(replace(spec, relaxations=each, later_relaxations=()) for each in later))
+    settled = replace(spec, limits=replace(spec.limits, recoveries={}, drawn={}), later_relaxations=())
+    return (spec, *(replace(settled, relaxations=each) for each in later))
 
 
 @dataclass(frozen=True)

@@ -127,11 +127,14 @@ def _repairs(rules: LinkRules, timeline: Timeline, resolution: int) -> Iterator[
             yield timeline.with_spell(start, end, other).with_spell(0, end - horizon, other)
     starts = rules.daily_starts(timeline)
     crowded = [rules.max_starts is not None and count > rules.max_starts for count in starts]
+    crowded_today = starts[0] > sum(time < DAY for time in rules.start_times(timeline))
 
-    def last_to_go(spell: Spell) -> tuple[bool, int]:
+    def last_to_go(spell: Spell) -> tuple[bool, bool, int]:
         """Dropping a run saves the start that begins it, and dropping a rest the one that ends it."""
         start, end, on = spell
-        return not crowded[(start if on else end % horizon) // DAY], end - start
+        time = start if on else end % horizon
+        tomorrow = rules.before is not None and rules.before.day_ends <= time
+        return not crowded[time // DAY], tomorrow and crowded_today, end - start
 
     for start, end, speed in sorted(timeline.spells(), key=last_to_go):
         yield timeline.with_spell(start, end, 0.0 if speed else rules.setting)

@@ -173,6 +173,10 @@ def settings(spec: Specification, network: Network, scheduled: bool) -> dict[str
         "as-today": "no tank ends below the lesser of its start and where today's controls leave it",
         "free": "free",
     }
+    if limits.operating_targets:
+        end_levels = {
+            rule: text.replace("its start", "its operating target") for rule, text in end_levels.items()
+        }
     found = {
         "horizon": f"{format_duration(spec.horizon)} from {format_clock(spec.clock_start)}",
         "hydraulic step": format_duration(spec.step),

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.decisions.trigger import Trigger
 from pumpsched.problem.term import Charge
-from pumpsched.study.tariffs.tariff import StepSeries
+from pumpsched.study.initial_state import InitialState
+from pumpsched.study.tariffs.tariff import PeakCharge, Pumps, StepSeries
 
 FORMAT_VERSION = 1
 FEASIBLE, NO_WORSE, INFEASIBLE = "feasible", "no worse than today", "infeasible"
@@ -177,6 +178,14 @@ class Record(Operation):
     """The checks for which there was no time: RECHECK, HEADROOM or both."""
     findings: tuple[Finding, ...] = ()
     """The most serious of those that `check` gives."""
+    start_levels: dict[str, float] = field(default_factory=dict)
+    end_levels: dict[str, float] = field(default_factory=dict)
+    initial_state: InitialState = field(default_factory=InitialState)
+    """What was measured, or carried from earlier plans."""
+    peak_charges: tuple[tuple[PeakCharge, Pumps], ...] = ()
+    """Each with the pumps on its meter, so that the next plan can tell what peak it has reached."""
+    concessions: tuple[str, ...] = ()
+    """The notes that say what had to give way: a reserve at the start, an operating target or the margin."""
 
     def __post_init__(self) -> None:
         if not self.verdict:  # A new record, or one that was stored without these two.

@@ -1,6 +1,7 @@
 """Refuse a study that names what the model lacks, or whose rules contradict each other."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from itertools import product
 
 from pumpsched._util.clock import format_clock, format_duration
@@ -78,18 +79,12 @@ def _require_order(low_key: str, low: float | None, high_key: str, high: float |
 
 
 def _check_tank(tank: Tank, limits: NetworkLimits) -> None:
-    key, start = f"tanks.{tank.id}", (f"the starting level of tank {tank.id}", tank.level)
+    key = f"tanks.{tank.id}"
     reserve = (f"{key}.reserve", limits.reserves.get(tank.id))
     ceiling = (f"{key}.ceiling", limits.ceilings.get(tank.id))
     target = (f"{key}.end_level", limits.end_targets.get(tank.id))
     top, bottom = ("the tank's highest level", tank.max_level), ("the tank's lowest level", tank.min_level)
-    pairs = [
-        *product((reserve, target), (ceiling, top)),
-        (bottom, ceiling),
-        (reserve, start),
-        (start, ceiling),
-    ]
-    for low, high in pairs:
+    for low, high in (*product((reserve, target), (ceiling, top)), (bottom, ceiling)):
         _require_order(*low, *high)
 
 
@@ -113,8 +108,9 @@ def _check_pump(rules: LinkRules, spec: Specification) -> None:
     laziest = Timeline(spec.horizon)
     for place, (start, _, on) in enumerate(forced):
         laziest = laziest.with_spell(start if place else 0, spec.horizon, float(on))
+    fresh = rules.before and replace(rules.before, starts_used=0)  # Starts made are no fault of the study.
     for name, needed, most in (
-        ("max_starts", rules.most_starts(laziest), rules.max_starts),
+        ("max_starts", replace(rules, before=fresh).most_starts(laziest), rules.max_starts),
         ("max_switches", len(laziest.switches), rules.max_switches),
     ):
         if most is not None and needed > most:

@@ -1,7 +1,9 @@
 """The state from which a plan starts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from pumpsched._util.clock import DAY, format_clock
 from pumpsched.errors import InputError
@@ -20,29 +22,53 @@ class LinkState:
     seconds: int | None = None
     """For how long it has been so. None is long enough for any rule."""
     starts_used: int = 0
-    """Those that count against the first 24 hours' limit."""
+    """Those made so far in the day."""
+    day_ends: int = DAY
+    """When, in the horizon, that day ends and the count begins again."""
 
 
 @dataclass(frozen=True)
 class InitialState:
-    """What is not given here is as in the model. A peak so far stands with its charge, in `PeakCharge`."""
+    """What is not given here is as in the model. Its fields are keys of result.json."""
 
     clock: int | None = None
     """Seconds after midnight."""
     levels: Mapping[str, float] = field(default_factory=dict)
     links: Mapping[str, LinkState] = field(default_factory=dict)
     demand_factor: float | None = None
+    actions: Mapping[str, controls.Action] = field(default_factory=dict)
+    """The status or setting of each valve and pipe that the model's controls switch."""
+    days: int = 0
+    """Whole days since the model's own start. Its patterns have gone on by so many."""
+    day_ends: int = DAY
+    """Starts and volumes are counted by days from the first plan's start. This is when the next begins."""
+    drawn: Mapping[str, float] = field(default_factory=dict)
+    """The volume taken from each source so far in the day."""
+    day_peaks: Mapping[str, float] = field(default_factory=dict)
+    month_peaks: Mapping[str, float] = field(default_factory=dict)
+    """By demand charge, the highest power so far [kW]."""
+    targets: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """Each tank's operating target, at even steps through the day. Only a plan that follows another has any."""
+
+    def targets_at(self, time: int) -> dict[str, float]:
+        share = (time - self.day_ends) % DAY / DAY
+        return {
+            tank: float(np.interp(share, np.linspace(0, 1, len(levels)), levels))
+            for tank, levels in self.targets.items()
+        }
 
     def written_into(self, document: Document, network: Network) -> Document:
         """The model, starting from this state, so that the file handed back does too."""
         times = network.times
-        if self.clock is not None and (delay := (self.clock - times.clock_start) % DAY):
+        delay = 0 if self.clock is None else (self.clock - times.clock_start) % DAY
+        if delay:
             document = edits.with_times(
                 edits.starting_later(document, times.clock_start, delay),
-                clock_start=self.clock % DAY,
-                pattern_start=times.pattern_start + delay,
+                clock_start=(times.clock_start + delay) % DAY,
             )
-        document = edits.with_levels(document, self.levels)
+        if later := self.days * DAY + delay:
+            document = edits.with_times(document, pattern_start=times.pattern_start + later)
+        document = edits.with_initial_actions(edits.with_levels(document, self.levels), self.actions)
         if self.links:
             speeds = {pump.id: pump.speed for pump in network.pumps}
             actions = {
@@ -57,13 +83,18 @@ class InitialState:
         return document
 
 
-def read_initial_state(now: NowSection, network: Network) -> tuple[InitialState, list[str]]:
-    """Return the state that a study's [now] describes, and a sentence for each thing assumed."""
+def read_initial_state(
+    now: NowSection, network: Network, expected: InitialState
+) -> tuple[InitialState, list[str]]:
+    """Lay a study's [now] over the state that is expected. Return also a sentence for each thing assumed."""
     levels: dict[str, float] = {}
     notes: list[str] = []
     if now.levels:
-        measured = read_levels(now.levels, network.tank_ids, network.units.length)
+        source = "the previous plan" if expected.levels else "the model"
+        measured = read_levels(now.levels, network.tank_ids, network.units.length, source)
         levels, notes = measured.levels, list(measured.notes)
+    elif expected.levels:
+        notes = ["No levels were given: tanks start where the previous plan expected them."]
     elif now.time is not None and (now.time - network.times.clock_start) % DAY:
         notes = [f"No levels were given for {format_clock(now.time)}: tanks start at the model's."]
     for tank in network.tanks:
@@ -73,5 +104,22 @@ def read_initial_state(now: NowSection, network: Network) -> tuple[InitialState,
                 f"{tank.min_level:g} to {tank.max_level:g} {network.units.length}. "
                 "Give the depth above its floor."
             )
-    links = {} if now.running is None else {p: LinkState(p in now.running) for p in network.pump_ids}
-    return InitialState(now.time, levels, links, now.demand_multiplier), notes
+    links = dict(expected.links)
+    for pump in network.pump_ids if now.running is not None else ():
+        on, planned = pump in (now.running or ()), links.get(pump)
+        if planned is None:
+            links[pump] = LinkState(on, day_ends=expected.day_ends)
+        elif planned.on != on:
+            links[pump] = replace(planned, on=on, seconds=None, starts_used=planned.starts_used + on)
+            notes.append(
+                f"Pump {pump} is {'on' if on else 'off'}, against the previous plan. "
+                f"It may be switched at once{', and one more start is counted' * on}."
+            )
+    state = replace(
+        expected,
+        clock=expected.clock if now.time is None else now.time,
+        levels={**expected.levels, **levels},
+        links=links,
+        demand_factor=now.demand_multiplier,
+    )
+    return state, notes

@@ -70,7 +70,7 @@ class _TankNames:
         return None
 
 
-def read_levels(path: Path, tanks: Sequence[str], unit: str) -> Levels:
+def read_levels(path: Path, tanks: Sequence[str], unit: str, otherwise: str = "the model") -> Levels:
     """The latest level of each tank that the file names. `unit` is the model's, 'm' or 'ft'."""
     names = _TankNames(tanks)
 
@@ -99,7 +99,7 @@ def read_levels(path: Path, tanks: Sequence[str], unit: str) -> Levels:
             levels[tank], note = _latest_level(series, times, unit)
             notes.append(f"Tank {quoted(tank)} starts at {levels[tank]:g} {unit}: {note}.")
     if unmeasured:
-        notes.append(f"Not measured, so left as in the model: {', '.join(map(quoted, unmeasured))}.")
+        notes.append(f"Not measured, so left as in {otherwise}: {', '.join(map(quoted, unmeasured))}.")
     if strangers:
         notes.append(f"Not tanks, so not used: {', '.join(map(quoted, strangers[:12]))}.")
     return Levels(levels, tuple(notes))

@@ -175,10 +175,11 @@ def stretches(
 
 
 def joined(spans: Iterable[tuple[int, int]]) -> Windows:
-    """The spans in order, with those that touch made one."""
+    """The spans in order, with those that touch or overlap made one."""
     whole: list[tuple[int, int]] = []
     for start, end in sorted(spans):
-        whole.append((whole.pop()[0] if whole and whole[-1][1] == start else start, end))
+        first, last = whole.pop() if whole and whole[-1][1] >= start else (start, end)
+        whole.append((first, max(last, end)))
     return tuple(whole)
 
 

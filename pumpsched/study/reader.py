@@ -39,11 +39,12 @@ OPTIONS = {
     "running": ("now", "running"),
     "demand_multiplier": ("now", "demand_multiplier"),
     "warm_start": ("now", "warm_start"),
+    "previous": ("now", "previous"),
     "demand_error": ("robust", "demand_error"),
 }
 """The study key that each option stands for."""
 
-_FILE_OPTIONS = {"tariff", "carbon", "levels", "warm_start"}
+_FILE_OPTIONS = {"tariff", "carbon", "levels", "warm_start", "previous"}
 _MAX_STUDY_BYTES = 2**20
 
 

@@ -40,7 +40,7 @@ def resolve(
     """
     times = network.times
     horizon, step = _period(study, times, own_times)
-    rates, notes = resolve_rates(study, network, horizon, files)
+    rates, notes = resolve_rates(study, network, horizon, files, state)
     if study.limits.end_levels == "total" and study.limits.volume_tolerance is None:
         notes.append(f"No volume_tolerance was given: using {_DEFAULT_VOLUME_TOLERANCE:.0%}.")
     cases = _scenarios(study, times.clock_start, horizon)
@@ -54,7 +54,7 @@ def resolve(
         resolution_binds_today=study.resolution is not None,
         study=study,
         links=_pump_rules(study, network, state, horizon, default_limits),
-        limits=_network_limits(study, times.clock_start, horizon, default_limits),
+        limits=_network_limits(study, state, times.clock_start, horizon, default_limits),
         rates=rates,
         cases=tuple(cases),
         minimize_worst=study.robust.objective == "worst",
@@ -140,7 +140,9 @@ def _pump_rules(
     return tuple(found)
 
 
-def _network_limits(study: Study, clock_start: int, horizon: int, default_limits: bool) -> NetworkLimits:
+def _network_limits(
+    study: Study, state: InitialState, clock_start: int, horizon: int, default_limits: bool
+) -> NetworkLimits:
     def given(sections: Mapping[str, BaseModel], key: str) -> dict[str, float]:
         return {name: value for name, each in sections.items() if (value := getattr(each, key)) is not None}
 
@@ -159,9 +161,12 @@ def _network_limits(study: Study, clock_start: int, horizon: int, default_limits
         reserves=given(study.tanks, "reserve"),
         ceilings=given(study.tanks, "ceiling"),
         end_targets=given(study.tanks, "end_level"),
+        operating_targets=state.targets_at(horizon),
         min_flows=given(study.flows, "min"),
         max_flows=given(study.flows, "max"),
         daily_caps=given(study.sources, "daily_cap"),
+        drawn=state.drawn,
+        day_ends=state.day_ends,
         held=study.links,
         stations={
             name: (tuple(dict.fromkeys(each.pumps)), each.max_running)
@@ -177,7 +182,7 @@ def _network_limits(study: Study, clock_start: int, horizon: int, default_limits
 def _scenarios(study: Study, clock_start: int, horizon: int) -> list[Case]:
     cases = [FORECAST]
     if error := study.robust.demand_error:
-        cases += [Case(f"demand {100 * change:+g}%", ((0, 1 + change),)) for change in (error, -error)]
+        cases += [Case.of_error(error), Case.of_error(-error)]
     for name, factors in study.robust.scenarios.items():
         if len(factors) not in (1, 24):
             raise InputError(

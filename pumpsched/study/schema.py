@@ -271,6 +271,7 @@ class NowSection(Section):
     running: Annotated[list[str], BeforeValidator(_listed)] | None = None
     demand_multiplier: Annotated[Number, Field(gt=0)] | None = None
     warm_start: File | None = None
+    previous: File | None = None
 
 
 class RobustSection(Section):

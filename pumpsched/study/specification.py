@@ -9,7 +9,7 @@ from pumpsched.study.initial_state import LinkState
 from pumpsched.study.schema import Study
 from pumpsched.study.tariffs.tariff import EnergyTier, PeakCharge, Pumps, StepSeries, Windows
 
-END_LEVEL, WARNING = "end level", "EPANET warning"
+END_LEVEL, WARNING, RESERVE, CEILING = "end level", "EPANET warning", "reserve", "ceiling"
 Relaxations = Mapping[tuple[str, str], float]
 """By limit and item, how far today's controls go beyond a limit that they are allowed to break."""
 
@@ -58,16 +58,29 @@ class LinkRules:
         return timeline.start_times(None if self.cyclic else timeline.on)
 
     def daily_starts(self, timeline: Timeline) -> list[int]:
-        """The starts in each 24 hours."""
+        """The starts in each 24 hours or, if they are more, in the carried day that ends within those."""
         counts = [0] * -(-timeline.horizon // DAY)
-        counts[0] = self.before.starts_used if self.before else 0
-        for time in self.start_times(timeline):
+        for time in (times := self.start_times(timeline)):
             counts[time // DAY] += 1
+        if before := self.before:
+            for day, count in enumerate(counts):
+                end = before.day_ends + day * DAY
+                carried = sum(end - DAY <= time < end for time in times) + before.starts_used * (not day)
+                counts[day] = max(count, carried)
         return counts
 
     def most_starts(self, timeline: Timeline) -> int:
         """What `max_starts` limits."""
         return max(self.daily_starts(timeline))
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """How a tank that starts beyond its reserve or ceiling must come back."""
+
+    by: int
+    worst: float
+    """The level that it must not pass until then."""
 
 
 @dataclass(frozen=True)
@@ -83,9 +96,16 @@ class NetworkLimits:
     reserves: Mapping[str, float] = field(default_factory=dict)
     ceilings: Mapping[str, float] = field(default_factory=dict)
     end_targets: Mapping[str, float] = field(default_factory=dict)
+    operating_targets: Mapping[str, float] = field(default_factory=dict)
+    """What the end-level rule compares with, where that is not the starting level."""
+    recoveries: Mapping[tuple[str, str], Recovery] = field(default_factory=dict)
+    """By RESERVE or CEILING, and tank."""
     min_flows: Mapping[str, float] = field(default_factory=dict)
     max_flows: Mapping[str, float] = field(default_factory=dict)
     daily_caps: Mapping[str, float] = field(default_factory=dict)
+    drawn: Mapping[str, float] = field(default_factory=dict)
+    """From each source, in the day that is under way at the start."""
+    day_ends: int = DAY
     held: Mapping[str, str] = field(default_factory=dict)
     stations: Mapping[str, tuple[tuple[str, ...], int]] = field(default_factory=dict)
     """The pumps of each, and how many may run together."""
@@ -120,6 +140,12 @@ class Case:
     """From each time on, a factor on the forecast."""
     fine: bool = False
     """At a one-minute step."""
+    error: float = 0.0
+    """For the two cases of `demand_error`, the share by which demand is higher."""
+
+    @classmethod
+    def of_error(cls, error: float, fine: bool = False) -> "Case":
+        return cls(f"demand {100 * error:+.3g}%", ((0, 1 + error),), fine, error)
 
     @property
     def forecast(self) -> "Case":
@@ -178,7 +204,8 @@ class Specification:
             {case: {k: v for k, v in each.items() if k[0] == END_LEVEL} for case, each in by_case.items()}
             for by_case in (self.relaxations, *self.later_relaxations)
         )
-        return replace(self, relaxations=first, later_relaxations=tuple(later))
+        limits = replace(self.limits, recoveries={})
+        return replace(self, relaxations=first, later_relaxations=tuple(later), limits=limits)
 
     def relaxes(self, *limits: str) -> bool:
         repeats = (self.relaxations, *self.later_relaxations)

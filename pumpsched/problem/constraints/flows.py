@@ -43,17 +43,19 @@ def _flows(scope: Scope) -> Iterator[Constraint]:
 
 
 def _daily_caps(scope: Scope) -> Iterator[Constraint]:
-    """Days are counted from the run's start. Part of a day has a whole day's cap."""
-    network, caps = scope.network, scope.spec.limits.daily_caps
-    supply, bounds = pick("supply", network.sources, caps), np.array(list(caps.values()))
+    """Days are counted from the first plan's start. Part of a day has a whole day's cap."""
+    network, limits, caps = scope.network, scope.spec.limits, scope.spec.limits.daily_caps
+    supply, whole = pick("supply", network.sources, caps), np.array(list(caps.values()))
+    left = (whole - [limits.drawn.get(source, 0.0) for source in caps]).clip(0)
+    ends = range(limits.day_ends, scope.spec.horizon + DAY, DAY)
 
     def drawn(day: int, run: Run) -> Floats:
-        share = share_inside(((day * DAY, (day + 1) * DAY),), run)[:, None]
+        share = share_inside(((max(ends[day] - DAY, 0), ends[day]),), run)[:, None]
         return np.asarray(np.maximum(supply(run), 0) * network.units.volume_per_flow * share)
 
-    for day in range(-(-scope.spec.horizon // DAY)):
-        name = "daily cap" + f", day {day + 1}" * (scope.spec.horizon > DAY)
-        scale = bounds + 0.1 * scope.of_tanks("max_volume").sum() + 1
+    for day in range(len(ends)):
+        name = "daily cap" + f", day {day + 1}" * (len(ends) > 1)
+        scale = whole + 0.1 * scope.of_tanks("max_volume").sum() + 1
         items = named("source", caps)
         yield Constraint(
             name,
@@ -61,7 +63,7 @@ def _daily_caps(scope: Scope) -> Iterator[Constraint]:
             network.units.volume,
             partial(drawn, day),
             AT_MOST,
-            bounds,
+            whole if day else left,
             scale,
             1e-6 * scale,
             summed=True,

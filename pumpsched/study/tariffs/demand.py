@@ -1,6 +1,6 @@
 """The demand charges of one tariff of the study, as a run adds to them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -15,12 +15,21 @@ from pumpsched.study.tariffs.tariff import MONTH, PeakCharge, Tariff
 
 
 def demand_charges(
-    section: TariffSection, tariff: Tariff | None, key: str, frame: Frame
+    section: TariffSection,
+    tariff: Tariff | None,
+    key: str,
+    frame: Frame,
+    carried: Callable[[PeakCharge], float | None],
 ) -> tuple[list[PeakCharge], list[str]]:
-    """The section's charges or, where it has none of a kind, its price file's; and what was assumed."""
+    """The section's charges or, where it has none of a kind, its price file's; and what was assumed.
+
+    `carried` gives the peak that earlier plans have reached, if there were any.
+    """
     load, share = other_load(section, frame), frame.horizon / MONTH
     charges, scaled, in_full = [], [], []
     for charge, peak_is_stated in _listed(section, tariff, key, frame):
+        if (peak := carried(charge)) is not None:
+            charge, peak_is_stated = replace(charge, already_kw=max(charge.already_kw, peak)), True
         if not any(rate for *_, rate in charge.bands):
             continue
         if charge.monthly and peak_is_stated:

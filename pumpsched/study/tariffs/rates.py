@@ -11,6 +11,7 @@ import numpy as np
 from pumpsched._util.clock import HOUR
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Pump
+from pumpsched.study.initial_state import InitialState
 from pumpsched.study.periods import Period, periodic_prices
 from pumpsched.study.schema import MeterSection, Study, TariffSection
 from pumpsched.study.specification import Rates
@@ -55,9 +56,11 @@ class _Meter(NamedTuple):
     pumps: Pumps
 
 
-def resolve_rates(study: Study, network: Network, horizon: int, files: PriceFiles) -> tuple[Rates, list[str]]:
+def resolve_rates(
+    study: Study, network: Network, horizon: int, files: PriceFiles, state: InitialState
+) -> tuple[Rates, list[str]]:
     """Return the rates, and a sentence for each thing assumed."""
-    layer = _Layer(study, network, horizon, files)
+    layer = _Layer(study, network, horizon, files, state)
     meters = [(meter, layer.tariff(meter)) for meter in _meters(study, network)]
     charges = [each for meter, tariff in meters for each in layer.charges(meter, tariff)]
     # A pump's own tariff comes last, and beats that of its meter.
@@ -148,6 +151,7 @@ class _Layer:
     network: Network
     horizon: int
     files: PriceFiles
+    state: InitialState
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -187,7 +191,12 @@ class _Layer:
                 section = section.model_copy(
                     update={"demand_charge": in_model, "demand_per": section.demand_per}
                 )
-        charges, notes = demand_charges(section, tariff, meter.key, self._frame(meter))
+
+        def carried(charge: PeakCharge) -> float | None:
+            peaks = self.state.month_peaks if charge.monthly else self.state.day_peaks
+            return peaks.get(charge.name + meter.label)
+
+        charges, notes = demand_charges(section, tariff, meter.key, self._frame(meter), carried)
         self.notes += notes
         return [(replace(each, name=each.name + meter.label), meter.pumps) for each in charges]
 

@@ -1,0 +1,1 @@
+"""Planning again from the state that an earlier plan has led to."""

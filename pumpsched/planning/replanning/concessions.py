@@ -1,0 +1,151 @@
+"""What gives way, and in what order, when no schedule meets every aim. The study's limits never do."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
+from time import time
+
+from pumpsched._util.clock import HOUR
+from pumpsched.planning.controls import Controls
+from pumpsched.planning.instance import Instance
+from pumpsched.planning.relaxation import search_relaxing_defaults
+from pumpsched.planning.replay import Replay
+from pumpsched.result import Result
+from pumpsched.results.record import INFEASIBLE, Check
+from pumpsched.search.driver import STALLED, Driver
+from pumpsched.search.task import Candidate
+from pumpsched.study.specification import CEILING, END_LEVEL, RESERVE, Case, Specification
+
+_MOST_CONCESSIONS = 6
+_SHARE = 0.4  # Of the budget that is left, for each try.
+_LEAST_MARGIN = 0.02
+_LEVEL_STEP = 0.001  # A target is lowered this far under the level reached.
+
+Concession = Callable[[Specification], Specification]
+ControlsFor = Callable[[Instance], Controls[Replay]]
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best schedule, under the limits that were searched with: the instance's, perhaps relaxed."""
+
+    instance: Instance
+    spec: Specification
+    best: Candidate | None
+    notes: tuple[str, ...] = ()
+
+
+def may_concede(spec: Specification) -> bool:
+    limits = spec.limits
+    return bool(limits.operating_targets or limits.recoveries or any(case.error for case in spec.cases))
+
+
+@contextmanager
+def spending_at_most(driver: Driver, share: float) -> Iterator[None]:
+    deadline, most = driver.deadline, driver.most_simulations
+    driver.deadline = min(deadline, time() + share * (deadline - time()))
+    driver.most_simulations = inf if most == inf else max(driver.spent + share * (most - driver.spent), 1)
+    try:
+        yield
+    finally:
+        driver.deadline, driver.most_simulations = deadline, most
+
+
+def search_conceding(
+    instance: Instance,
+    controls: Controls[Replay],
+    controls_for: ControlsFor,
+    driver: Driver,
+    spec: Specification,
+) -> Found:
+    """Search, and while the best schedule is infeasible, give up a part of what it falls short of."""
+    with spending_at_most(driver, _SHARE):
+        if instance.running_plan and controls.today.sound:
+            best = controls.search(spec, [], lambda _: False)
+        else:
+            spec, best = search_relaxing_defaults(instance, controls, driver, spec)
+    for _ in range(_MOST_CONCESSIONS):
+        if best is None or best.score.feasible:
+            break
+        model = controls.replay(best)
+        if not (concede := _concession(spec, model.violations(spec))):
+            break
+        instance, spec = replace(instance, spec=concede(instance.spec)), concede(spec)
+        best = replace(best, score=model.score(spec))
+        if not best.score.feasible:
+            with spending_at_most(driver, _SHARE):
+                best = _improved(instance, controls_for, spec, best)
+    finished = best and best.score.feasible and (instance.running_plan or driver.stopped == STALLED)
+    if best and not finished:
+        with spending_at_most(driver, 1.0):
+            best = _improved(instance, controls_for, spec, best)
+    return Found(instance, spec, best)
+
+
+def concession_notes(asked: Specification, given: Specification, result: Result) -> Iterator[str]:
+    if result.verdict == INFEASIBLE:
+        return
+    unit, ends = result._network.units.length, result._record.end_levels
+    for tank, target in asked.limits.operating_targets.items():
+        if given.limits.operating_targets[tank] < target > ends[tank]:
+            yield (
+                f"Tank {tank} ends {target - ends[tank]:.2f} {unit} below its operating target: "
+                "no schedule was found that reaches it. The next plan aims at it again."
+            )
+    errors = [case.error for case in given.cases]
+    if errors != [case.error for case in asked.cases]:
+        yield (
+            f"No schedule was found with a margin of {100 * asked.study.robust.demand_error:.3g}% both ways. "
+            f"This one holds with demand {100 * max(errors):.3g}% higher or {-100 * min(errors):z.3g}% lower."
+        )
+
+
+def _improved(
+    instance: Instance, controls_for: ControlsFor, spec: Specification, best: Candidate
+) -> Candidate:
+    found = controls_for(replace(instance, warm_start=best.schedule)).search(spec, [best], lambda _: False)
+    return found if found and found.score < best.score else best
+
+
+def _concession(spec: Specification, broken: Sequence[Check]) -> Concession | None:
+    """A day ahead comes before now, and a full tank, which harms nobody, before an empty one."""
+    limits = spec.limits
+    short = {each.item.removeprefix("tank "): each.value for each in broken if each.limit == END_LEVEL}
+    if short and limits.operating_targets:
+        return partial(_lower_targets, short)
+    failing = (case for case in spec.cases if case.error and any(str(case) == each.case for each in broken))
+    if error := min((case.error for case in failing), default=0.0):
+        return partial(_halved_margin, error)
+    late = {
+        (each.limit, each.item.removeprefix("tank ")) for each in broken if each.limit in (RESERVE, CEILING)
+    }
+    if late & limits.recoveries.keys():
+        return _later_recovery
+    error = min((case.error for case in spec.cases if case.error), default=0.0)
+    return partial(_halved_margin, error) if error else None
+
+
+def _lower_targets(reached: dict[str, float], spec: Specification) -> Specification:
+    targets = {**spec.limits.operating_targets} | {tank: at - _LEVEL_STEP for tank, at in reached.items()}
+    relaxations = {
+        case: {key: bound for key, bound in each.items() if key not in _end_levels_of(reached)}
+        for case, each in spec.relaxations.items()
+    }
+    return replace(spec, limits=replace(spec.limits, operating_targets=targets), relaxations=relaxations)
+
+
+def _end_levels_of(tanks: dict[str, float]) -> set[tuple[str, str]]:
+    return {(END_LEVEL, f"tank {tank}") for tank in tanks}
+
+
+def _halved_margin(error: float, spec: Specification) -> Specification:
+    kept = (case for case in spec.cases if case.error != error or abs(error) / 2 >= _LEAST_MARGIN)
+    cases = (Case.of_error(error / 2, case.fine) if case.error == error else case for case in kept)
+    return replace(spec, cases=tuple(cases))
+
+
+def _later_recovery(spec: Specification) -> Specification:
+    recoveries = {key: replace(each, by=2 * each.by + HOUR) for key, each in spec.limits.recoveries.items()}
+    return replace(spec, limits=replace(spec.limits, recoveries=recoveries))

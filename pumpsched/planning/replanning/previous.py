@@ -1,0 +1,79 @@
+"""The result that has been running: how long ago it began, and its plan moved to now."""
+
+import datetime
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pumpsched._util.clock import DAY, format_clock, format_duration
+from pumpsched._util.wording import listed
+from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.errors import InputError
+from pumpsched.hydraulics.network import Network
+from pumpsched.planning.replanning.handover import state_after
+from pumpsched.result import Result
+from pumpsched.results.record import Record
+from pumpsched.study.initial_state import InitialState
+from pumpsched.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Previous:
+    """A plan that began `elapsed` seconds ago."""
+
+    timelines: Schedule
+    elapsed: int
+
+    def moved(self, horizon: int) -> dict[str, Timeline]:
+        """From now on. Beyond its end, the plan's last day comes round again."""
+        found = {}
+        for link, timeline in self.timelines.items():
+            end = timeline.horizon
+            last_day = [(max(a, end - DAY), b, setting) for a, b, setting in timeline.runs if b > end - DAY]
+            again = [
+                (a + later, b + later, setting)
+                for later in range(DAY, self.elapsed + horizon + DAY, DAY)
+                for a, b, setting in last_day
+            ]
+            runs = ((a - self.elapsed, b - self.elapsed, s) for a, b, s in (*timeline.runs, *again))
+            found[link] = Timeline.from_runs(horizon, runs)
+        return found
+
+
+def read_previous(
+    folder: Path, study: Study, model: Network
+) -> tuple[Previous, Study, InitialState, list[str]]:
+    """Return its plan, the study with today's date, the state to expect, and what was assumed."""
+    if not (folder / "result.json").is_file():
+        raise InputError(f"{folder}: --previous needs a folder that optimize saved, with its result.json.")
+    if study.controls != "timed":
+        raise InputError(f"--controls {study.controls} are set once and left. Drop them, or --previous.")
+    result = Result.load(folder)
+    record, network = result._record, result._network
+    if odd := {*network.pump_ids, *network.tank_ids} ^ {*model.pump_ids, *model.tank_ids}:
+        raise InputError(
+            f"{folder}: this result is for another model: only one of the two has {listed(sorted(odd))}. "
+            "Plan once without --previous."
+        )
+    clock = record.clock_start if study.now.time is None else study.now.time % DAY
+    elapsed, date = _elapsed(folder, record, clock, study)
+    ago = f"The previous plan began {format_duration(elapsed)} ago, at {format_clock(record.clock_start)}."
+    if elapsed > record.horizon:
+        ago += " It has run out, so what the pumps have done since is not known."
+    state = replace(state_after(result, elapsed, model), clock=clock)
+    return Previous(record.timelines, elapsed), study.model_copy(update={"date": date}), state, [ago]
+
+
+def _elapsed(folder: Path, record: Record, clock: int, study: Study) -> tuple[int, datetime.date | None]:
+    """Without two dates to go by, now is the next time that the clock shows this time."""
+    elapsed = (clock - record.clock_start) % DAY or DAY
+    if record.date is None:
+        return elapsed, study.date
+    began = datetime.date.fromisoformat(record.date)
+    date = study.date or began + datetime.timedelta(seconds=record.clock_start + elapsed)
+    elapsed = (date - began).days * DAY + clock - record.clock_start
+    if elapsed < 0:
+        raise InputError(
+            f"{folder}: this result begins at {format_clock(record.clock_start)} on {began}, which is after "
+            f"{format_clock(clock)} on {date}. Check --date and --start-time."
+        )
+    return elapsed, date
