@@ -37,6 +37,8 @@ class Instance:
     state: InitialState = field(default_factory=InitialState)
     running_plan: Schedule = field(default_factory=dict)
     """The previous plan, moved to this horizon."""
+    running_for: int = 0
+    """How long ago that began."""
 
     @property
     def study(self) -> Study:

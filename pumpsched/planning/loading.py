@@ -58,9 +58,13 @@ class Site:
         path = study.now.warm_start
         warm = read_schedule(path, model.pump_ids, spec.horizon, spec.clock_start) if path else {}
         no_limits_set = self.source is None and not study.limits.model_fields_set
-        notes, moved = (*self.notes, *assumed), self.previous.moved(spec.horizon) if self.previous else {}
-        return Instance(
-            document, model, spec, self.inputs, notes, {**moved, **warm}, no_limits_set, self.state, moved
+        notes = (*self.notes, *assumed)
+        instance = Instance(document, model, spec, self.inputs, notes, warm, no_limits_set, self.state)
+        if self.previous is None:
+            return instance
+        moved = self.previous.moved(spec.horizon)
+        return replace(
+            instance, warm_start=moved | warm, running_plan=moved, running_for=self.previous.elapsed
         )
 
 

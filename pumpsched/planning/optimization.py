@@ -58,9 +58,9 @@ def optimize(
     effort = search_options(
         method=method, time_limit=time_limit, max_simulations=max_simulations, seed=seed, workers=workers
     )
-    if read_study(study, options).now.previous:
-        effort = effort.for_replanning()
-    count = effort.workers or available_cores()
+    # A brief search would be over before new workers had started.
+    brief = effort.budget_is_default and read_study(study, options).now.previous
+    count = effort.workers or (1 if brief else available_cores())
     searching = False
 
     def tell(used: float, cost: float | None) -> None:

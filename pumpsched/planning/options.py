@@ -9,7 +9,6 @@ from pumpsched.errors import InputError
 from pumpsched.study.schema import Count, Number, Section
 
 DEFAULT_TIME_LIMIT = 60.0
-_SIMULATIONS_TO_REPLAN = 600
 
 
 class SearchOptions(Section):
@@ -23,12 +22,9 @@ class SearchOptions(Section):
     def seconds(self) -> float:
         return self.time_limit or (inf if self.max_simulations else DEFAULT_TIME_LIMIT)
 
-    def for_replanning(self) -> "SearchOptions":
-        """The old plan is nearly right, so unless told otherwise the search is too short to need workers."""
-        if self.time_limit or self.max_simulations:
-            return self
-        short = {"time_limit": DEFAULT_TIME_LIMIT, "max_simulations": _SIMULATIONS_TO_REPLAN}
-        return self.model_copy(update=short | {"workers": self.workers or 1})
+    @property
+    def budget_is_default(self) -> bool:
+        return not (self.time_limit or self.max_simulations)
 
 
 def search_options(**values: Any) -> SearchOptions:

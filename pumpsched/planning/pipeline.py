@@ -10,9 +10,9 @@ from pumpsched.planning.diagnosis.diagnose import serious_findings
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.relaxation import relaxation_note, relaxed_defaults, search_relaxing_defaults
-from pumpsched.planning.replanning.concessions import concession_notes, may_concede, search_conceding
+from pumpsched.planning.replanning.concessions import Found, concession_notes, may_concede, search_conceding
 from pumpsched.planning.replanning.recovery import allowing_recovery, recovery_notes
-from pumpsched.planning.replanning.steadiness import steadied
+from pumpsched.planning.replanning.search_again import search_again
 from pumpsched.planning.replay import Replay, Replayed, TooSlow, suggested_limit
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
@@ -70,9 +70,11 @@ def _timed(instance: Instance, today: Replay, driver: Driver, options: SearchOpt
     controls = controls_for(instance)
     if not may_concede(instance.spec):
         return _plan(instance, today, controls, driver)
-    found = search_conceding(instance, controls, controls_for, driver, _as_asked(instance, today))
+    spec = _as_asked(instance, today)
     if instance.running_plan:
-        found = steadied(found, controls_for, driver)
+        found = search_again(Found(instance, spec, None), controls, controls_for, driver, options)
+    else:
+        found = search_conceding(instance, controls, controls_for, driver, spec)
     result = _handed_back(found.instance, today, controls, driver, found.spec, found.best)
     said = (*concession_notes(instance.spec, found.spec, result), *recovery_notes(instance.spec, result))
     return result._with(concessions=said, notes=(*said, *result.notes, *found.notes))

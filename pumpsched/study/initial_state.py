@@ -13,6 +13,8 @@ from pumpsched.model.document import Document
 from pumpsched.study.levels import read_levels
 from pumpsched.study.schema import NowSection
 
+_SENSOR_ERROR = 0.02  # Of a tank's range. A task that runs unattended must not stop for so little.
+
 
 @dataclass(frozen=True)
 class LinkState:
@@ -48,7 +50,7 @@ class InitialState:
     month_peaks: Mapping[str, float] = field(default_factory=dict)
     """By demand charge, the highest power so far [kW]."""
     targets: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    """Each tank's operating target, at even steps through the day. Only a plan that follows another has any."""
+    """In a plan that follows another, each tank's operating target, at even steps through the day."""
 
     def targets_at(self, time: int) -> dict[str, float]:
         share = (time - self.day_ends) % DAY / DAY
@@ -98,7 +100,12 @@ def read_initial_state(
     elif now.time is not None and (now.time - network.times.clock_start) % DAY:
         notes = [f"No levels were given for {format_clock(now.time)}: tanks start at the model's."]
     for tank in network.tanks:
-        if not tank.min_level - 1e-9 <= levels.get(tank.id, tank.level) <= tank.max_level + 1e-9:
+        level = levels.get(tank.id, tank.level)
+        within = min(max(level, tank.min_level), tank.max_level)
+        if now.previous and 1e-9 < abs(level - within) <= _SENSOR_ERROR * tank.range:
+            levels[tank.id] = within
+            notes.append(f"Tank {tank.id} reads {level:g}, just outside its range: taken as {within:g}.")
+        elif abs(level - within) > 1e-9:
             raise InputError(
                 f"{now.levels}: tank {tank.id} is at {levels[tank.id]:g}, outside its range of "
                 f"{tank.min_level:g} to {tank.max_level:g} {network.units.length}. "

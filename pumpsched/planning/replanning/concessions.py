@@ -14,7 +14,7 @@ from pumpsched.planning.relaxation import search_relaxing_defaults
 from pumpsched.planning.replay import Replay
 from pumpsched.result import Result
 from pumpsched.results.record import INFEASIBLE, Check
-from pumpsched.search.driver import STALLED, Driver
+from pumpsched.search.driver import NO_TIME, STALLED, TIME_LIMIT, Driver
 from pumpsched.search.task import Candidate
 from pumpsched.study.specification import CEILING, END_LEVEL, RESERVE, Case, Specification
 
@@ -36,6 +36,10 @@ class Found:
     best: Candidate | None
     notes: tuple[str, ...] = ()
 
+    @property
+    def feasible(self) -> bool:
+        return self.best is not None and self.best.score.feasible
+
 
 def may_concede(spec: Specification) -> bool:
     limits = spec.limits
@@ -44,13 +48,15 @@ def may_concede(spec: Specification) -> bool:
 
 @contextmanager
 def spending_at_most(driver: Driver, share: float) -> Iterator[None]:
-    deadline, most = driver.deadline, driver.most_simulations
+    deadline, most, stopped = driver.deadline, driver.most_simulations, driver.stopped
     driver.deadline = min(deadline, time() + share * (deadline - time()))
     driver.most_simulations = inf if most == inf else max(driver.spent + share * (most - driver.spent), 1)
     try:
         yield
     finally:
         driver.deadline, driver.most_simulations = deadline, most
+        if driver.stopped == NO_TIME != stopped:  # Only this share was too short.
+            driver.stopped = TIME_LIMIT
 
 
 def search_conceding(
@@ -60,28 +66,40 @@ def search_conceding(
     driver: Driver,
     spec: Specification,
 ) -> Found:
-    """Search, and while the best schedule is infeasible, give up a part of what it falls short of."""
+    """A first plan: search with a part of the budget, concede what must be, and spend the rest."""
     with spending_at_most(driver, _SHARE):
-        if instance.running_plan and controls.today.sound:
-            best = controls.search(spec, [], lambda _: False)
-        else:
-            spec, best = search_relaxing_defaults(instance, controls, driver, spec)
+        spec, best = search_relaxing_defaults(instance, controls, driver, spec)
+    found = conceded(Found(instance, spec, best), controls, controls_for, driver)
+    return found if found.feasible and driver.stopped == STALLED else improved(found, controls_for, driver, 1)
+
+
+def conceded(found: Found, controls: Controls[Replay], controls_for: ControlsFor, driver: Driver) -> Found:
+    """While the best schedule is infeasible, give up a part of what it falls short of, and search on."""
     for _ in range(_MOST_CONCESSIONS):
+        instance, spec, best = found.instance, found.spec, found.best
         if best is None or best.score.feasible:
             break
         model = controls.replay(best)
         if not (concede := _concession(spec, model.violations(spec))):
             break
         instance, spec = replace(instance, spec=concede(instance.spec)), concede(spec)
-        best = replace(best, score=model.score(spec))
-        if not best.score.feasible:
-            with spending_at_most(driver, _SHARE):
-                best = _improved(instance, controls_for, spec, best)
-    finished = best and best.score.feasible and (instance.running_plan or driver.stopped == STALLED)
-    if best and not finished:
-        with spending_at_most(driver, 1.0):
-            best = _improved(instance, controls_for, spec, best)
-    return Found(instance, spec, best)
+        found = Found(instance, spec, replace(best, score=model.score(spec)))
+        if not found.feasible:
+            found = improved(found, controls_for, driver, _SHARE, until_feasible=bool(instance.running_plan))
+    return found
+
+
+def improved(
+    found: Found, controls_for: ControlsFor, driver: Driver, share: float, until_feasible: bool = False
+) -> Found:
+    """Search on from the best schedule, with a share of the budget that is left."""
+    if (best := found.best) is None:
+        return found
+    with spending_at_most(driver, share):
+        better = controls_for(replace(found.instance, warm_start=best.schedule)).search(
+            found.spec, [best], lambda each: bool(until_feasible and each and each.score.feasible)
+        )
+    return replace(found, best=better) if better and better.score < best.score else found
 
 
 def concession_notes(asked: Specification, given: Specification, result: Result) -> Iterator[str]:
@@ -100,13 +118,6 @@ def concession_notes(asked: Specification, given: Specification, result: Result)
             f"No schedule was found with a margin of {100 * asked.study.robust.demand_error:.3g}% both ways. "
             f"This one holds with demand {100 * max(errors):.3g}% higher or {-100 * min(errors):z.3g}% lower."
         )
-
-
-def _improved(
-    instance: Instance, controls_for: ControlsFor, spec: Specification, best: Candidate
-) -> Candidate:
-    found = controls_for(replace(instance, warm_start=best.schedule)).search(spec, [best], lambda _: False)
-    return found if found and found.score < best.score else best
 
 
 def _concession(spec: Specification, broken: Sequence[Check]) -> Concession | None:

@@ -124,7 +124,7 @@ def _peaks(result: Result, run: Run, earlier: Mapping[str, float], since: int) -
     peaks = dict(earlier) if since < 0 else {}
     for charge, pumps in result._record.peak_charges or [(PeakCharge("peak", 0.0), None)]:
         kw = power_of(result._network, pumps)(run)[:, 0] * (run.times + run.spans > since)
-        stated = charge.already_kw * (since < 0 or not result._record.initial_state.targets and not since)
+        stated = charge.already_kw * (since <= 0)
         peaks[charge.name] = round(max(charge.demand(run.times, kw), stated, peaks.get(charge.name, 0.0)), 6)
     return peaks
 
