@@ -3,8 +3,9 @@
     python scripts/benchmark_week.py hillside --operations replanned guarded
     python scripts/benchmark_week.py net3 c-town --networks FOLDER --seeds 1 2
 
-All demand is multiplied by 1 + e. Each hour, e becomes 0.9 e plus a normal draw of deviation 0.035. The written
-models are run under that demand at a one-minute step. The table has the mean cost, and the worst of the rest.
+All demand is multiplied by 1 + e. Each hour, e becomes 0.9 e plus a normal draw of deviation 0.035.
+The written models are run under that demand at a one-minute step. The table has the mean of the costs, and
+the worst of the other figures.
 """
 
 import argparse

@@ -18,9 +18,9 @@ from pumpsched.search.driver import NO_TIME, STALLED, TIME_LIMIT, Driver
 from pumpsched.search.task import Candidate
 from pumpsched.study.specification import CEILING, END_LEVEL, RESERVE, Case, Specification
 
-_MOST_CONCESSIONS = 6
-_SHARE = 0.4  # Of the budget that is left, for each try.
-_LEAST_MARGIN = 0.02
+_MOST_CONCESSIONS = 8
+_FIRST_SHARE, _SHARE = 0.3, 0.25  # Of the budget that is left: for the first try, and for each later one.
+_NARROWING, _LEAST_MARGIN = 0.7, 0.02
 _LEVEL_STEP = 0.001  # A target is lowered this far under the level reached.
 
 Concession = Callable[[Specification], Specification]
@@ -67,10 +67,11 @@ def search_conceding(
     spec: Specification,
 ) -> Found:
     """A first plan: search with a part of the budget, concede what must be, and spend the rest."""
-    with spending_at_most(driver, _SHARE):
+    with spending_at_most(driver, _FIRST_SHARE):
         spec, best = search_relaxing_defaults(instance, controls, driver, spec)
     found = conceded(Found(instance, spec, best), controls, controls_for, driver)
-    return found if found.feasible and driver.stopped == STALLED else improved(found, controls_for, driver, 1)
+    settled = found.feasible and found.spec is spec and driver.stopped == STALLED
+    return found if settled else improved(found, controls_for, driver, 1)
 
 
 def conceded(found: Found, controls: Controls[Replay], controls_for: ControlsFor, driver: Driver) -> Found:
@@ -85,7 +86,7 @@ def conceded(found: Found, controls: Controls[Replay], controls_for: ControlsFor
         instance, spec = replace(instance, spec=concede(instance.spec)), concede(spec)
         found = Found(instance, spec, replace(best, score=model.score(spec)))
         if not found.feasible:
-            found = improved(found, controls_for, driver, _SHARE, until_feasible=bool(instance.running_plan))
+            found = improved(found, controls_for, driver, _SHARE, until_feasible=True)
     return found
 
 
@@ -121,21 +122,21 @@ def concession_notes(asked: Specification, given: Specification, result: Result)
 
 
 def _concession(spec: Specification, broken: Sequence[Check]) -> Concession | None:
-    """A day ahead comes before now, and a full tank, which harms nobody, before an empty one."""
+    """What lies a day ahead gives way first, since later plans can make up for it."""
     limits = spec.limits
     short = {each.item.removeprefix("tank "): each.value for each in broken if each.limit == END_LEVEL}
     if short and limits.operating_targets:
         return partial(_lower_targets, short)
-    failing = (case for case in spec.cases if case.error and any(str(case) == each.case for each in broken))
-    if error := min((case.error for case in failing), default=0.0):
-        return partial(_halved_margin, error)
+    cases = {each.case for each in broken}
+    if failing := {case.error for case in spec.cases if case.error and str(case) in cases}:
+        return partial(_narrower_margin, failing)
     late = {
         (each.limit, each.item.removeprefix("tank ")) for each in broken if each.limit in (RESERVE, CEILING)
     }
     if late & limits.recoveries.keys():
         return _later_recovery
-    error = min((case.error for case in spec.cases if case.error), default=0.0)
-    return partial(_halved_margin, error) if error else None
+    errors = {case.error for case in spec.cases if case.error}
+    return partial(_narrower_margin, errors) if errors else None
 
 
 def _lower_targets(reached: dict[str, float], spec: Specification) -> Specification:
@@ -151,9 +152,10 @@ def _end_levels_of(tanks: dict[str, float]) -> set[tuple[str, str]]:
     return {(END_LEVEL, f"tank {tank}") for tank in tanks}
 
 
-def _halved_margin(error: float, spec: Specification) -> Specification:
-    kept = (case for case in spec.cases if case.error != error or abs(error) / 2 >= _LEAST_MARGIN)
-    cases = (Case.of_error(error / 2, case.fine) if case.error == error else case for case in kept)
+def _narrower_margin(errors: set[float], spec: Specification) -> Specification:
+    less = {error: round(_NARROWING * error, 3) for error in errors}
+    kept = (case for case in spec.cases if abs(less.get(case.error, inf)) >= _LEAST_MARGIN)
+    cases = (Case.of_error(less[case.error], case.fine) if case.error in less else case for case in kept)
     return replace(spec, cases=tuple(cases))
 
 

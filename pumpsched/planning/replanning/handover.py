@@ -118,7 +118,7 @@ def _month_began(record: Record, elapsed: int) -> int:
 
 
 def _peaks(result: Result, run: Run, earlier: Mapping[str, float], since: int) -> dict[str, float]:
-    """By charge, the highest demand in a billing period that began at some time. None if it has just begun."""
+    """By charge, the highest demand in the billing period that began at some time, unless that is now."""
     if since >= max(int(run.times[-1]), 1):
         return {}
     peaks = dict(earlier) if since < 0 else {}
