@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import format_clock
 from pumpsched._util.files import read_bytes
 from pumpsched._util.saving import require_writable, write_somewhere
 from pumpsched.decisions.schedule_csv import write_schedule
@@ -144,9 +143,9 @@ class Result:
     @property
     def schedule(self) -> "DataFrame":
         """A row for each run of each pump: `on` and `off` by the clock, `start` and `end` in seconds."""
-        clock = self._record.clock_start
+        clock = self._record.clock
         rows = [
-            (pump, format_clock(clock + start), format_clock(clock + end), speed, start, end)
+            (pump, clock.text(start), clock.text(end), speed, start, end)
             for pump, timeline in self._record.timelines.items()
             for start, end, speed in timeline.pieces
         ]
@@ -249,7 +248,7 @@ class Result:
         schedule = {pump: record.timelines[pump] for pump in record.scheduled or record.timelines}
         return {
             record.model_file: self._document.to_bytes(),
-            "schedule.csv": write_schedule(schedule, record.clock_start),
+            "schedule.csv": write_schedule(schedule, record.clock_start, record.clock_changes),
         }
 
     def _with(self, **changes: Any) -> "Result":

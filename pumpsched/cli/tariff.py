@@ -41,18 +41,18 @@ def _parse_date(text: str | None) -> datetime.date | None:
 def _summary(
     file: Path, date: datetime.date | None, timezone: str | None, area: str | None, study: Path | None
 ) -> dict[str, Any]:
-    from pumpsched.study.periods import stretches
+    from pumpsched.study.periods import Frame
     from pumpsched.study.reader import read_study
-    from pumpsched.study.tariffs.energy import Frame, holiday_notes, with_holidays
+    from pumpsched.study.tariffs.energy import holiday_notes, with_holidays
     from pumpsched.study.tariffs.readers import CARBON, read_prices_or_carbon
 
     keys = read_study(study, {"timezone": timezone, "area": area})
     source = read_prices_or_carbon(file, timezone=keys.timezone, area=keys.tariff.area, section=keys.tariff)
     date = source.day(date or keys.date)
     length = source.day_length(date)
-    frame = with_holidays(Frame(date, 0, length), keys.tariff.holidays, "tariff")
-    day = source.tariff(*frame)
-    parts = list(stretches(date, 0, length, source.zone))
+    frame = with_holidays(Frame(date, 0, length, zone=source.zone), keys.tariff.holidays, "tariff")
+    day = source.tariff(date, 0, length, frame.holidays)
+    parts = list(frame.stretches())
 
     def clock(elapsed: int) -> str:
         part = next(part for part in reversed(parts) if part.elapsed <= elapsed)

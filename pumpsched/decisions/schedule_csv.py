@@ -2,12 +2,14 @@
 
 Each fact has one cell, so no edit can be overruled by another column. A time is a bare clock time, which
 holds every day, or names its day as in 'day 2 07:30', where day 1 is the one on which the horizon starts.
+If the clocks change in the horizon, it also names the time in force, as in 'day 1 02:30 CET'.
 """
 
 import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +17,7 @@ from typing import NamedTuple
 from pumpsched._util.clock import DAY, format_clock, format_elapsed
 from pumpsched._util.tables import Row, Table, fold, guard, quoted, read_table, unguard
 from pumpsched._util.tables.stamps import read_clock
+from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.errors import InputError, suggest
 
@@ -29,12 +32,14 @@ _HEADINGS = {
     "note": "notes?|comments?|remarks?|",
 }
 _NEVER = "never"
+_TIME_NAME = r"[a-z]{2,4}t|msk|[-+][0-9]{2,4}"
 _FIX = "Start with the header pump,on,off and give each run a row such as P1,22:00,06:00."
 
 
 class _Time(NamedTuple):
     day: int | None
     clock: int
+    name: str = ""
 
 
 class _Run(NamedTuple):
@@ -44,14 +49,14 @@ class _Run(NamedTuple):
     line: int
 
 
-def write_schedule(schedule: Schedule, clock_start: int) -> bytes:
+def write_schedule(schedule: Schedule, clock_start: int, changes: tuple[ClockChange, ...] = ()) -> bytes:
     """The file for a schedule whose horizon starts at `clock_start` [s after midnight]."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["pump", "on", "off", "speed"])
     for pump, timeline in schedule.items():
         for start, end, speed in timeline.pieces:
-            on, off = _written_times(clock_start + start, clock_start + end, timeline.horizon)
+            on, off = _written_times(WallClock(clock_start, changes), start, end, timeline.horizon)
             writer.writerow([guard(pump), on, off, repr(float(speed)).removesuffix(".0")])
         if not timeline.runs:
             writer.writerow([guard(pump), _NEVER, "", ""])
@@ -59,25 +64,42 @@ def write_schedule(schedule: Schedule, clock_start: int) -> bytes:
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def _written_times(on: int, off: int, horizon: int) -> tuple[str, str]:
-    if horizon > DAY:
-        return _with_day(on), _with_day(off)
+def _written_times(clock: WallClock, start: int, end: int, horizon: int) -> tuple[str, str]:
+    if horizon > DAY or clock.changes:
+        return _with_day(clock, start), _with_day(clock, end)
+    on, off = clock.reading(start), clock.reading(end)
     if off - on == DAY:
         return "00:00", "24:00"
     return format_elapsed(on % DAY), format_elapsed(off % DAY or DAY)
 
 
-def _with_day(time: int) -> str:
-    return f"day {time // DAY + 1} {format_elapsed(time % DAY)}"
+def _with_day(clock: WallClock, time: int) -> str:
+    return "day 1 " * (clock.reading(time) < DAY) + clock.text(time)
 
 
-def read_schedule(path: Path, pumps: Sequence[str], horizon: int, clock_start: int) -> dict[str, Timeline]:
-    """The timeline of each pump that the file names. `pumps` are the model's IDs."""
+def read_schedule(
+    path: Path,
+    pumps: Sequence[str],
+    horizon: int,
+    clock_start: int,
+    changes: tuple[ClockChange, ...] = (),
+    *,
+    of_any_day: bool = False,
+) -> dict[str, Timeline]:
+    """The timeline of each pump that the file names. `pumps` are the model's IDs.
+
+    Only a file that names the time in force follows the `changes`. With `of_any_day`, such a file is from
+    another day, and only its clock times count.
+    """
     with read_table(path, "schedule", _find_header, _FIX) as table:
         columns = _columns(table)
         known = dict.fromkeys(pumps)
         names = table.parse(columns["pump"], lambda cell: _pump(cell, known))
         ons, offs = table.parse(columns["on"], _time), table.parse(columns["off"], _time)
+        by_wall_clock = any(each and each.name for each in (*ons, *offs))
+        if by_wall_clock:
+            convert = _daily if of_any_day else partial(_evenly, WallClock(clock_start, changes))
+            ons, offs = (table.parse(columns[key], lambda c: convert(_time(c))) for key in ("on", "off"))
         speeds = _speeds(table, columns.get("speed"))
         needs_days = horizon > DAY and any(on and on.day for on in ons)
         runs: dict[str, list[_Run]] = {name: [] for name in names}
@@ -95,6 +117,8 @@ def read_schedule(path: Path, pumps: Sequence[str], horizon: int, clock_start: i
                 raise table.error(
                     row, f"pump {quoted(name)} never runs, but row {runs[name][0].line} runs it. Delete one."
                 )
+        if by_wall_clock and of_any_day:  # A run of 25 clock hours has one of them twice.
+            return {name: Timeline.from_runs(horizon, (run[:3] for run in runs[name])) for name in runs}
         return {name: _timeline(name, sorted(runs[name]), horizon) for name in runs}
 
 
@@ -129,9 +153,25 @@ def _pump(cell: str, pumps: dict[str, None]) -> str:
 def _time(cell: str) -> _Time | None:
     if fold(cell) in ("", "-", _NEVER):
         return None
-    if match := re.fullmatch(r"day ?([1-9][0-9]{0,3}),? (.*)", fold(cell)):
-        return _Time(int(match[1]), read_clock(match[2]))
+    if match := re.fullmatch(rf"day ?([1-9][0-9]{{0,3}}),? (.*?)(?: ({_TIME_NAME}))?", fold(cell)):
+        return _Time(int(match[1]), read_clock(match[2]), (match[3] or "").upper())
     return _Time(None, read_clock(cell))
+
+
+def _daily(time: _Time | None) -> _Time | None:
+    return time and _Time(None, time.clock)
+
+
+def _evenly(clock: WallClock, time: _Time | None) -> _Time | None:
+    """A time by the wall clock, as a clock that never changes would show it."""
+    if time is None:
+        return None
+    if not clock.changes:
+        raise InputError("this is for a day on which the clocks change. Give its --date and --timezone.")
+    if not time.day:
+        raise InputError("the clocks change, so each time needs its day. Write it as 'day 1 07:30'.")
+    day, even = divmod(clock.start + clock.time((time.day - 1) * DAY + time.clock, time.name), DAY)
+    return _Time(day + 1, even)
 
 
 def _speeds(table: Table, column: int | None) -> list[float]:

@@ -16,6 +16,11 @@ from pumpsched.result import Result
 from pumpsched.study.reader import StudySource
 from pumpsched.study.specification import Specification
 
+_EVEN_TIMES = (
+    "A schedule follows the wall clock only if it names the time in force, as in 'day 1 07:30 CET'. "
+    "Otherwise its times advance evenly from the start."
+)
+
 
 def evaluate(
     network: Any = None,
@@ -43,10 +48,12 @@ def evaluate(
     document, timelines, notes = instance.today(), {}, []
     if schedule is not None:
         spec = instance.spec
-        timelines = read_schedule(Path(schedule), [r.id for r in spec.links], spec.horizon, spec.clock_start)
+        links = [rules.id for rules in spec.links]
+        timelines = read_schedule(Path(schedule), links, spec.horizon, spec.clock_start, spec.clock_changes)
         instance = replace(instance, inputs=(*instance.inputs, Path(schedule).absolute()))
         released = instance.released(timelines)
         document, notes = released.with_schedule(timelines), released.notes
+        notes += [_EVEN_TIMES] * bool(spec.clock_changes)
     spec, original = instance.spec, instance
     if spec.limits.end_levels == "as-today":
         original = _original(instance, network, study, options)

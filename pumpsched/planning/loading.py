@@ -56,7 +56,11 @@ class Site:
                 study, model, self.state, self.price_files, own_times=own_times, default_limits=default_limits
             )
         path = study.now.warm_start
-        warm = read_schedule(path, model.pump_ids, spec.horizon, spec.clock_start) if path else {}
+        warm = (
+            read_schedule(path, model.pump_ids, spec.horizon, spec.clock_start, of_any_day=True)
+            if path
+            else {}
+        )
         no_limits_set = self.source is None and not study.limits.model_fields_set
         notes = (*self.notes, *assumed)
         instance = Instance(document, model, spec, self.inputs, notes, warm, no_limits_set, self.state)

@@ -45,6 +45,7 @@ def verified_result(
         model_sha256=sha256(replay.document.to_bytes()).hexdigest(),
         date=spec.study.date.isoformat() if spec.study.date else None,
         clock_start=spec.clock_start,
+        clock_changes=spec.clock_changes,
         horizon=spec.horizon,
         step=spec.step,
         rechecked=rechecked,

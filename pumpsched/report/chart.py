@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import DAY, HOUR, MINUTE, format_elapsed
+from pumpsched._util.wall_clock import WallClock
 
 # Okabe and Ito's palette, which stays distinct in each kind of colour blindness.
 BLUE, ORANGE, GREEN, PINK, SKY, VERMILION = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
@@ -89,15 +90,17 @@ def number_axis(label: str, series: Iterable[ArrayLike], from_zero: bool = True)
     return Axis(label, low, high, round_values(low, high, 6))
 
 
-def clock_axis(clock_start: int, horizon: int) -> Axis:
+def clock_axis(clock: WallClock, horizon: int) -> Axis:
     """Seconds since the start, marked at round clock times."""
     days = DAY * ceil(horizon / DAY / _MOST_TIME_STEPS)
     step = next((step for step in _TIME_STEPS if horizon <= _MOST_TIME_STEPS * step), days)
 
-    def text(clock: int) -> str:
-        if horizon > DAY and clock % DAY == 0:
-            return f"day {clock // DAY + 1}"
-        return format_elapsed(clock % DAY or (DAY if clock == clock_start + horizon else 0))
+    def text(reading: int, time: int) -> str:
+        if horizon > DAY and reading % DAY == 0:
+            return f"day {reading // DAY + 1}"
+        repeated = len(clock.times(reading)) > 1
+        return format_elapsed(reading % DAY or DAY * (time == horizon)) + f" {clock.name(time)}" * repeated
 
-    ticks = [(time, text(clock_start + time)) for time in range(-clock_start % step, horizon + 1, step)]
+    readings = range(clock.start + -clock.start % step, clock.reading(horizon) + HOUR + 1, step)
+    ticks = sorted((t, text(each, t)) for each in readings for t in clock.times(each) if 0 <= t <= horizon)
     return Axis("Clock time", 0, horizon, ticks, "clock")

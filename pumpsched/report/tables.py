@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from pumpsched._util.clock import DAY, format_clock, format_elapsed
+from pumpsched._util.clock import DAY, format_elapsed
 from pumpsched.decisions.schedule import Spell
 from pumpsched.problem.term import Charge
 from pumpsched.report.price_bands import price_bands
@@ -30,16 +30,16 @@ class EnergyRow:
 
 def clock_text(record: Record, time: int) -> str:
     """The clock at a time since the start. The day is named only where there could be doubt."""
-    clock = record.clock_start + time
-    if record.horizon > DAY:
-        return format_clock(clock) if clock >= DAY else f"day 1 {format_clock(clock)}"
-    return format_elapsed(clock % DAY or (DAY if time else 0))
+    clock, reading = record.clock, record.clock.reading(time)
+    if max(record.horizon, clock.reading(record.horizon) - clock.start) > DAY:
+        return "day 1 " * (reading < DAY) + clock.text(time)
+    return f"{format_elapsed(reading % DAY or (DAY if time else 0))} {clock.name(time)}".strip()
 
 
 def run_text(record: Record, run: Spell) -> str:
     start, end, speed = run
     on, off = clock_text(record, start).replace("24:00", "00:00"), clock_text(record, end)
-    same_day = on[: on.rfind(" ") + 1]
+    same_day = " ".join([*on.split()[:2], ""]) if on.startswith("day") else ""
     when = "all the time" if end - start == record.horizon else f"{on} to {off.removeprefix(same_day)}"
     return when if speed == 1 else f"{when} at speed {speed:.3g}"
 

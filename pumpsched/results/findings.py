@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pumpsched._util.clock import HOUR, format_clock, format_duration
+from pumpsched._util.clock import HOUR, format_duration
+from pumpsched._util.wall_clock import WallClock
 from pumpsched.hydraulics.network import Network
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE
@@ -81,9 +82,9 @@ def faults(evaluation: Evaluation) -> list[Margin]:
 def checks(evaluations: Iterable[Evaluation]) -> tuple[Check, ...]:
     """Each limit's margins, the broken first. Of thousands of junctions, only the tightest."""
     worst: dict[str, dict[str, Margin]] = defaultdict(dict)
-    clock_start = 0
+    clock = WallClock(0)
     for evaluation in evaluations:
-        clock_start = evaluation.spec.clock_start
+        clock = evaluation.spec.clock
         for each in evaluation.margins():
             held = worst[each.limit].setdefault(each.item, each)
             # The fine run has wider tolerances, so it is shown only where it alone breaks a limit.
@@ -92,7 +93,7 @@ def checks(evaluations: Iterable[Evaluation]) -> tuple[Check, ...]:
             ):
                 worst[each.limit][each.item] = each
     shown = [each for by_item in worst.values() for each in _worth_showing(list(by_item.values()))]
-    return tuple(as_check(each, clock_start) for each in sorted(shown, key=lambda each: each.ok))
+    return tuple(as_check(each, clock) for each in sorted(shown, key=lambda each: each.ok))
 
 
 def _worth_showing(margins: list[Margin]) -> list[Margin]:
@@ -108,8 +109,8 @@ def _worth_showing(margins: list[Margin]) -> list[Margin]:
     ]
 
 
-def as_check(margin: Margin, clock_start: int) -> Check:
-    at = None if margin.time is None else format_clock(clock_start + margin.time)
+def as_check(margin: Margin, clock: WallClock) -> Check:
+    at = None if margin.time is None else clock.text(margin.time)
     fields: dict[str, Any] = {
         name: getattr(margin, name)
         for name in ("limit", "item", "value", "bound", "margin", "unit", "ok", "case")
@@ -178,7 +179,7 @@ def settings(spec: Specification, network: Network, scheduled: bool) -> dict[str
             rule: text.replace("its start", "its operating target") for rule, text in end_levels.items()
         }
     found = {
-        "horizon": f"{format_duration(spec.horizon)} from {format_clock(spec.clock_start)}",
+        "horizon": f"{format_duration(spec.horizon)} from {spec.clock.text(0)}",
         "hydraulic step": format_duration(spec.step),
         "switch times": f"multiples of {format_duration(spec.resolution)}" * scheduled,
         "starts": "; ".join(

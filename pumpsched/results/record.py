@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.decisions.trigger import Trigger
 from pumpsched.problem.term import Charge
@@ -186,6 +187,11 @@ class Record(Operation):
     """Each with the pumps on its meter, so that the next plan can tell what peak it has reached."""
     concessions: tuple[str, ...] = ()
     """The notes that say what had to give way: a reserve at the start, an operating target or the margin."""
+    clock_changes: tuple[ClockChange, ...] = ()
+
+    @property
+    def clock(self) -> WallClock:
+        return WallClock(self.clock_start, self.clock_changes)
 
     def __post_init__(self) -> None:
         if not self.verdict:  # A new record, or one that was stored without these two.

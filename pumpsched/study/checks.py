@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from itertools import product
 
-from pumpsched._util.clock import format_clock, format_duration
+from pumpsched._util.clock import format_duration
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.errors import InputError, suggest
 from pumpsched.hydraulics.network import Network, Tank
@@ -69,7 +69,7 @@ def check_consistent(spec: Specification, network: Network) -> None:
             if len(forced) > most:
                 raise InputError(
                     f"stations.{name}.max_running = {most} contradicts must_run of pump {', '.join(forced)} "
-                    f"at {format_clock(spec.clock_start + time)}. Change one."
+                    f"at {spec.clock.text(time)}. Change one."
                 )
 
 
@@ -92,7 +92,7 @@ def _check_pump(rules: LinkRules, spec: Specification) -> None:
     key = f"pumps.{rules.id}"
     for (a, b), (c, d) in product(rules.must_run, rules.out_of_service):
         if a < d and c < b:
-            clock = format_clock(spec.clock_start + max(a, c))
+            clock = spec.clock.text(max(a, c))
             raise InputError(f"{key}.must_run and {key}.out_of_service overlap at {clock}. Change one.")
     for name, state in (("must_run", "closed"), ("out_of_service", "open")):
         if getattr(rules, name) and spec.limits.held.get(rules.id) == state:

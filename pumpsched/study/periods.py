@@ -5,10 +5,12 @@ import datetime
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
+from typing import NamedTuple
 
 from pumpsched._util.clock import DAY, MINUTE, format_elapsed
 from pumpsched._util.tables.stamps import MONTHS
+from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.errors import InputError
 from pumpsched.study.tariffs.tariff import StepSeries, Windows
 
@@ -174,6 +176,23 @@ def stretches(
         elapsed += length
 
 
+def clock_changes(
+    date: datetime.date | None, clock_start: int, horizon: int, zone: datetime.tzinfo | None
+) -> tuple[ClockChange, ...]:
+    if not (date and zone):
+        return ()
+    midnight = datetime.datetime.combine(date, datetime.time(), zone)
+    origin = (midnight + datetime.timedelta(seconds=clock_start)).timestamp()
+    edges = [*(each.elapsed for each in stretches(date, clock_start, horizon, zone)), horizon]
+    local = [(time, datetime.datetime.fromtimestamp(origin + time, zone)) for time in edges]
+    return tuple(
+        ClockChange(time, shift, str(before.tzname()), str(after.tzname()))
+        for (earlier, before), (time, after) in pairwise(local)
+        # Times in one zone are subtracted as the clock shows them.
+        if (shift := round((after - before).total_seconds()) - (time - earlier))
+    )
+
+
 def joined(spans: Iterable[tuple[int, int]]) -> Windows:
     """The spans in order, with those that touch or overlap made one."""
     whole: list[tuple[int, int]] = []
@@ -190,11 +209,12 @@ def windows(
     horizon: int,
     holidays: Holidays = (),
     holiday: int = SUNDAY,
+    zone: datetime.tzinfo | None = None,
 ) -> Windows:
     """When `period` is in force in a run that starts at `clock_start` on `date`."""
     days = [
         each
-        for each in stretches(date, clock_start, horizon)
+        for each in stretches(date, clock_start, horizon, zone)
         if period.falls_on(each.date, holidays, holiday)
     ]
     return joined(window for stretch in days for span in period.spans for window in stretch.cut(*span))
@@ -207,6 +227,7 @@ def periodic_prices(
     clock_start: int,
     horizon: int,
     holidays: Holidays = (),
+    zone: datetime.tzinfo | None = None,
 ) -> StepSeries:
     """The price of each period while it is in force, and `base` at all other times."""
     for (first, _), (second, _) in combinations(periods, 2):
@@ -214,8 +235,30 @@ def periodic_prices(
             raise InputError(f"the periods {first} and {second} overlap. Give each time one price.")
     price_from, holiday = {0: base}, holiday_in(period for period, _ in periods)
     for period, price in periods:
-        for start, end in windows(period, date, clock_start, horizon, holidays, holiday):
+        for start, end in windows(period, date, clock_start, horizon, holidays, holiday, zone):
             price_from[start] = price
             price_from.setdefault(end, base)
     times = sorted(time for time in price_from if time < max(horizon, 1))
     return StepSeries.of(times, [price_from[time] for time in times])
+
+
+class Frame(NamedTuple):
+    """The days and the clock of a run."""
+
+    date: datetime.date | None
+    clock_start: int
+    horizon: int
+    holidays: Holidays = ()
+    zone: datetime.tzinfo | None = None
+
+    @property
+    def clock(self) -> WallClock:
+        return WallClock(
+            self.clock_start, clock_changes(self.date, self.clock_start, self.horizon, self.zone)
+        )
+
+    def stretches(self) -> Iterator[Stretch]:
+        return stretches(self.date, self.clock_start, self.horizon, self.zone)
+
+    def windows(self, period: Period, holiday: int = SUNDAY) -> Windows:
+        return windows(period, self.date, self.clock_start, self.horizon, self.holidays, holiday, self.zone)

@@ -12,10 +12,10 @@ from pumpsched.hydraulics.network import Network, Times
 from pumpsched.hydraulics.zones import reservoir_feeders
 from pumpsched.study.checks import check_consistent
 from pumpsched.study.initial_state import InitialState
-from pumpsched.study.periods import joined, stretches, windows
+from pumpsched.study.periods import Frame, joined
 from pumpsched.study.schema import Study, Window
 from pumpsched.study.specification import FORECAST, Case, LinkRules, NetworkLimits, Specification
-from pumpsched.study.tariffs.rates import PriceFiles, resolve_rates
+from pumpsched.study.tariffs.rates import PriceFiles, resolve_rates, run_frame
 from pumpsched.study.tariffs.tariff import Windows
 
 DEFAULT_STARTS = 3
@@ -40,27 +40,46 @@ def resolve(
     """
     times = network.times
     horizon, step = _period(study, times, own_times)
-    rates, notes = resolve_rates(study, network, horizon, files, state)
+    frame = run_frame(study, times.clock_start, horizon, files)
+    said = _clock_notes(study, frame)
+    if study.controls != "timed":
+        frame = frame._replace(zone=None)
+    rates, notes = resolve_rates(study, network, frame, files, state)
+    notes += said
     if study.limits.end_levels == "total" and study.limits.volume_tolerance is None:
         notes.append(f"No volume_tolerance was given: using {_DEFAULT_VOLUME_TOLERANCE:.0%}.")
-    cases = _scenarios(study, times.clock_start, horizon)
+    cases = _scenarios(study, frame)
     if study.recheck and default_limits and step > MINUTE:
         cases += [replace(case, fine=True) for case in cases]
     spec = Specification(
         horizon=horizon,
         step=step,
         clock_start=times.clock_start,
+        clock_changes=frame.clock.changes,
         resolution=study.resolution or MINUTE,
         resolution_binds_today=study.resolution is not None,
         study=study,
-        links=_pump_rules(study, network, state, horizon, default_limits),
-        limits=_network_limits(study, state, times.clock_start, horizon, default_limits),
+        links=_pump_rules(study, network, state, frame, default_limits),
+        limits=_network_limits(study, state, frame, default_limits),
         rates=rates,
         cases=tuple(cases),
         minimize_worst=study.robust.objective == "worst",
     )
     check_consistent(spec, network)
     return spec, notes
+
+
+def _clock_notes(study: Study, frame: Frame) -> list[str]:
+    clock = frame.clock
+    effect = (
+        "Times are by the wall clock. EPANET's clock, and the model's patterns, do not change with it."
+        if study.controls == "timed"
+        else "Controls that repeat daily take no account of that: choose another --date."
+    )
+    return [
+        f"The clocks go {'forward' if each.shift > 0 else 'back'} to {clock.text(each.at)}. {effect}"
+        for each in clock.changes
+    ]
 
 
 def _period(study: Study, times: Times, own_times: bool) -> tuple[int, int]:
@@ -100,11 +119,10 @@ def starts_are_default(study: Study, pump: str) -> bool:
 
 
 def _pump_rules(
-    study: Study, network: Network, state: InitialState, horizon: int, default_limits: bool
+    study: Study, network: Network, state: InitialState, frame: Frame, default_limits: bool
 ) -> tuple[LinkRules, ...]:
     def laid(periods: list[Window]) -> Windows:
-        spans = (windows(each.period, study.date, network.times.clock_start, horizon) for each in periods)
-        return joined(span for each in spans for span in each)
+        return joined(span for each in periods for span in frame.windows(each.period))
 
     serving = schedulable_pumps(network)
     found = []
@@ -140,9 +158,7 @@ def _pump_rules(
     return tuple(found)
 
 
-def _network_limits(
-    study: Study, state: InitialState, clock_start: int, horizon: int, default_limits: bool
-) -> NetworkLimits:
+def _network_limits(study: Study, state: InitialState, frame: Frame, default_limits: bool) -> NetworkLimits:
     def given(sections: Mapping[str, BaseModel], key: str) -> dict[str, float]:
         return {name: value for name, each in sections.items() if (value := getattr(each, key)) is not None}
 
@@ -161,7 +177,7 @@ def _network_limits(
         reserves=given(study.tanks, "reserve"),
         ceilings=given(study.tanks, "ceiling"),
         end_targets=given(study.tanks, "end_level"),
-        operating_targets=state.targets_at(horizon),
+        operating_targets=state.targets_at(frame.clock.reading(frame.horizon) - frame.clock_start),
         min_flows=given(study.flows, "min"),
         max_flows=given(study.flows, "max"),
         daily_caps=given(study.sources, "daily_cap"),
@@ -173,13 +189,13 @@ def _network_limits(
             for name, each in study.stations.items()
         },
         power_caps={
-            str(cap.period): (windows(cap.period, study.date, clock_start, horizon), cap.kw)
+            str(cap.period): (frame.windows(cap.period), cap.kw)
             for cap in sorted(limits.power_caps, key=lambda cap: -cap.kw)  # Of two alike, the tighter stays.
         },
     )
 
 
-def _scenarios(study: Study, clock_start: int, horizon: int) -> list[Case]:
+def _scenarios(study: Study, frame: Frame) -> list[Case]:
     cases = [FORECAST]
     if error := study.robust.demand_error:
         cases += [Case.of_error(error), Case.of_error(-error)]
@@ -191,7 +207,7 @@ def _scenarios(study: Study, clock_start: int, horizon: int) -> list[Case]:
             )
         demand = tuple(
             (start, factor)
-            for stretch in stretches(None, clock_start, horizon)
+            for stretch in frame.stretches()
             for hour, factor in enumerate(factors)
             for start, _ in stretch.cut(hour * HOUR, DAY if len(factors) == 1 else (hour + 1) * HOUR)
         )

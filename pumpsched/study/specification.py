@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from pumpsched._util.clock import DAY
+from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.study.initial_state import LinkState
 from pumpsched.study.schema import Study
@@ -185,6 +186,11 @@ class Specification:
     """Those that exchange no water under today's controls."""
     refilled_reservoirs: Mapping[str, float] = field(default_factory=dict)
     """Those that today's pumps keep full, with the volume that is pumped into each."""
+    clock_changes: tuple[ClockChange, ...] = ()
+
+    @property
+    def clock(self) -> WallClock:
+        return WallClock(self.clock_start, self.clock_changes)
 
     @property
     def scheduled(self) -> tuple[LinkRules, ...]:

@@ -31,6 +31,7 @@ _FIXED_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "aest": 10, "aedt": 11}
 _ZONE_NAMES = r"(utc|gmt)( ?[-+][\d:]+|\b)|\b([cew]et|[ce]est|ae[sd]t|bst|[ecmp][sdp]t)\b"
 
 
+@lru_cache(maxsize=16)
 def find_zone(name: str) -> tzinfo:
     """The zone with an IANA name such as 'Europe/Berlin', in any case."""
     known = {zone.casefold(): zone for zone in sorted(available_timezones())}

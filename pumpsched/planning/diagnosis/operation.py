@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pumpsched._util.clock import DAY, HOUR, MINUTE, format_clock
+from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched._util.wording import listed
 from pumpsched.hydraulics.codes import WARNINGS
 from pumpsched.model.controls import driven_links
@@ -49,7 +49,7 @@ class TodaysRun:
         return {each.item.partition(" ")[2]: each for each in self._broken if each.limit == limit}
 
     def _at(self, margin: Margin) -> str:
-        return format_clock(self._instance.spec.clock_start + (margin.time or 0))
+        return self._instance.spec.clock.text(margin.time or 0)
 
     def _lasting(self, margin: Margin) -> str:
         length = f"{margin.value * MINUTE / HOUR:.1f} h" if margin.value >= 60 else f"{margin.value:.2g} min"

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pumpsched._util.clock import DAY, MINUTE
+from pumpsched.decisions.schedule import Timeline
 from pumpsched.hydraulics.engine import Plant, driven_actions
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
@@ -16,6 +17,7 @@ from pumpsched.model.private_copy import private_copy
 from pumpsched.problem.constraint import share_inside
 from pumpsched.problem.evaluator import PATIENT_STEPS
 from pumpsched.problem.scope import LEVEL_TOLERANCE, power_of
+from pumpsched.problem.switching import timelines
 from pumpsched.result import Result
 from pumpsched.results.record import Record
 from pumpsched.study.initial_state import InitialState, LinkState
@@ -31,16 +33,18 @@ def state_after(result: Result, elapsed: int, model: Network) -> InitialState:
     """Where things stand if the result is followed for so long. `model` is the user's own."""
     record, network, start = result._record, result._network, result._record.initial_state
     followed = min(elapsed, record.horizon)
-    day_ends = (start.day_ends - elapsed) % DAY or DAY
-    day_began = elapsed + day_ends - DAY  # Since the result's start, and so negative if before it.
+    by_the_clock = record.clock.reading(elapsed) - record.clock_start
+    day_ends = (start.day_ends - by_the_clock) % DAY or DAY
+    day_began = by_the_clock + day_ends - DAY  # Since the result's start, and so negative if before it.
+    day_began += (elapsed - by_the_clock) * (day_began > 0)
     run = _run_until(result, followed)
     state = InitialState(
-        clock=(record.clock_start + elapsed) % DAY,
-        days=start.days + ((record.clock_start - model.times.clock_start) % DAY + elapsed) // DAY,
+        clock=(record.clock_start + by_the_clock) % DAY,
+        days=start.days + ((record.clock_start - model.times.clock_start) % DAY + by_the_clock) // DAY,
         day_ends=day_ends,
         drawn=_drawn(result, run, day_began),
         day_peaks=_peaks(result, run, start.day_peaks, day_began),
-        month_peaks=_peaks(result, run, start.month_peaks, _month_began(record, elapsed)),
+        month_peaks=_peaks(result, run, start.month_peaks, _month_began(record, by_the_clock)),
         targets=start.targets or operating_targets(result, model),
     )
     if elapsed > record.horizon:
@@ -51,7 +55,10 @@ def state_after(result: Result, elapsed: int, model: Network) -> InitialState:
             tank.id: min(max(round(level, 6), tank.min_level), tank.max_level)
             for tank, level in zip(network.tanks, run.level[-1].tolist(), strict=True)
         },
-        links={link: _link_after(record, link, elapsed, day_began) for link in record.timelines},
+        links={
+            link: replace(_link_after(record, link, done, elapsed, day_began), day_ends=day_ends)
+            for link, done in zip(network.pump_ids, timelines(run, elapsed + 1), strict=True)
+        },
         actions=_actions(network, run),
     )
 
@@ -80,11 +87,11 @@ def _run_until(result: Result, time: int) -> Run:
     )
 
 
-def _link_after(record: Record, link: str, elapsed: int, day_began: int) -> LinkState:
-    timeline, before = record.timelines[link], record.initial_state.links.get(link)
+def _link_after(record: Record, link: str, timeline: Timeline, elapsed: int, day_began: int) -> LinkState:
+    planned, before = record.timelines[link], record.initial_state.links.get(link)
     if before is None:
         # The result's own count of starts shows whether it took the link to be on before it began.
-        was_on = timeline.on and record.starts[link] == len(timeline.start_times(True))
+        was_on = planned.on and record.starts[link] == len(planned.start_times(True))
         before = LinkState(was_on)
     switches = [0] * (timeline.on != before.on) + list(timeline.switches)
     made = [time for time in switches if time < elapsed]
@@ -94,7 +101,6 @@ def _link_after(record: Record, link: str, elapsed: int, day_began: int) -> Link
         on=before.on != len(made) % 2,
         seconds=seconds,
         starts_used=starts + before.starts_used * (day_began < 0),
-        day_ends=day_began + DAY - elapsed,
     )
 
 

@@ -67,7 +67,7 @@ def _elapsed(folder: Path, record: Record, clock: int, study: Study) -> tuple[in
     """Without two dates to go by, now is the next time that the clock shows this time."""
     elapsed = (clock - record.clock_start) % DAY or DAY
     if record.date is None:
-        return elapsed, study.date
+        return _really(record, elapsed), study.date
     began = datetime.date.fromisoformat(record.date)
     date = study.date or began + datetime.timedelta(seconds=record.clock_start + elapsed)
     elapsed = (date - began).days * DAY + clock - record.clock_start
@@ -76,4 +76,9 @@ def _elapsed(folder: Path, record: Record, clock: int, study: Study) -> tuple[in
             f"{folder}: this result begins at {format_clock(record.clock_start)} on {began}, which is after "
             f"{format_clock(clock)} on {date}. Check --date and --start-time."
         )
-    return elapsed, date
+    return _really(record, elapsed), date
+
+
+def _really(record: Record, by_the_clock: int) -> int:
+    """The seconds that pass while the clock moves on by so many."""
+    return min(record.clock.times(record.clock_start + by_the_clock), default=by_the_clock)

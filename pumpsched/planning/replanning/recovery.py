@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import HOUR, MINUTE, format_clock
+from pumpsched._util.clock import HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
@@ -59,7 +59,7 @@ def recovery_notes(spec: Specification, result: Result) -> Iterator[str]:
         beyond = _beyond(network, spec, run)[name, tank]
         back = -(-_time_back(run, beyond) // MINUTE) * MINUTE
         outcome = (
-            f"It is back at {format_clock(spec.clock_start + back)}"
+            f"It is back at {spec.clock.text(back)}"
             if back <= spec.horizon
             else "The pumps do not bring it back within the horizon"
         )

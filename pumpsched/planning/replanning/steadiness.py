@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pumpsched._util.clock import HOUR, format_clock
+from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline, spliced
 from pumpsched.planning.replanning.concessions import ControlsFor, Found, spending_at_most
 from pumpsched.problem.switching import conformed
@@ -22,7 +22,7 @@ def steadied(found: Found, controls_for: ControlsFor, driver: Driver) -> Found:
         return found
     hold = min(_NEXT_HOURS, spec.horizon)
     old = {link: instance.running_plan.get(link, new) for link, new in best.schedule.items()}
-    then = format_clock(spec.clock_start + hold)
+    then = spec.clock.text(hold)
     unchanged = f"The previous plan is kept until {then}."
     if _start(old, hold) == _start(best.schedule, hold):
         return replace(found, notes=(unchanged,))

@@ -92,7 +92,7 @@ class WeekReplay:
                 if not check.ok:
                     first.setdefault((check.limit, check.item), replace(check, message=check.message + when))
         for margin in (margin for week in outcomes for margin in week.overall if not margin.ok):
-            first.setdefault((margin.limit, margin.item), findings.as_check(margin, spec.clock_start))
+            first.setdefault((margin.limit, margin.item), findings.as_check(margin, spec.clock))
         return tuple(first.values())
 
     def week(self, spec: Specification) -> Week:

@@ -8,9 +8,9 @@ import numpy as np
 
 from pumpsched._util.clock import format_duration
 from pumpsched.errors import InputError, suggest
-from pumpsched.study.periods import holiday_in, windows
+from pumpsched.study.periods import Frame, holiday_in
 from pumpsched.study.schema import TariffSection
-from pumpsched.study.tariffs.energy import Frame, other_load
+from pumpsched.study.tariffs.energy import other_load
 from pumpsched.study.tariffs.tariff import MONTH, PeakCharge, Tariff
 
 
@@ -89,6 +89,6 @@ def _listed(
             yield replace(charge, already_kw=section.peak_so_far), stated
     holiday = holiday_in(each.period for each in section.demand_periods)
     for each in section.demand_periods:
-        inside = windows(each.period, *frame, holiday)
+        inside = frame.windows(each.period, holiday)
         charge = PeakCharge(f"peak {each.period}", each.charge, inside, monthly, each.peak_so_far)
         yield charge, "peak_so_far" in each.model_fields_set

@@ -4,25 +4,15 @@ import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import isnan, nan
-from typing import NamedTuple
 
-from pumpsched._util.clock import DAY, format_clock, format_duration
+from pumpsched._util.clock import DAY, format_duration
 from pumpsched.errors import InputError
-from pumpsched.study.periods import Holidays, Period, parse_season, periodic_prices, stretches, windows
+from pumpsched.study.periods import Frame, Period, parse_season, periodic_prices
 from pumpsched.study.schema import TariffSection
 from pumpsched.study.tariffs.tariff import MONTH, ZERO, EnergyTier, StepSeries, Tariff
 
 ON_PRICES = ("adder", "adder_periods", "fuel_adjustment", "factor", "energy_tiers")
 """The keys that change a tariff's prices, and so need some."""
-
-
-class Frame(NamedTuple):
-    """The days and the clock of a run."""
-
-    date: datetime.date | None
-    clock_start: int
-    horizon: int
-    holidays: Holidays = ()
 
 
 def with_holidays(frame: Frame, listed: Sequence[datetime.date | str], key: str) -> Frame:
@@ -48,7 +38,7 @@ def with_holidays(frame: Frame, listed: Sequence[datetime.date | str], key: str)
 
 
 def holiday_notes(frame: Frame) -> list[str]:
-    days = dict.fromkeys(each.date for each in stretches(*frame[:3]))
+    days = dict.fromkeys(each.date for each in frame.stretches())
     return [f"{day} is priced as a holiday." for day in days if day in frame.holidays]
 
 
@@ -57,13 +47,13 @@ def typed_prices(section: TariffSection, key: str, frame: Frame) -> StepSeries:
     prices = periodic_prices(base, [(each.period, each.price) for each in section.periods], *frame)
     for time, price in zip(prices.times, prices.values, strict=True):
         if isnan(price):
-            clock = format_clock(frame.clock_start + time)
+            clock = frame.clock.text(time)
             raise InputError(f"{key}.periods give no price at {clock}. Add {key}.price for all other times.")
     return prices
 
 
 def other_load(section: TariffSection, frame: Frame) -> StepSeries:
-    loads = ((each.kw, windows(each.period, *frame)) for each in section.other_load)
+    loads = ((each.kw, frame.windows(each.period)) for each in section.other_load)
     return StepSeries.during((start, end, kw) for kw, spans in loads for start, end in spans)
 
 

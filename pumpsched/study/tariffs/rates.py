@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpsched._util.clock import HOUR
+from pumpsched._util.tables.stamps import find_zone
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Pump
 from pumpsched.study.initial_state import InitialState
-from pumpsched.study.periods import Period, periodic_prices
+from pumpsched.study.periods import Frame, Period, periodic_prices
 from pumpsched.study.schema import MeterSection, Study, TariffSection
 from pumpsched.study.specification import Rates
 from pumpsched.study.tariffs.demand import demand_charges
 from pumpsched.study.tariffs.energy import (
     ON_PRICES,
-    Frame,
     as_billed,
     holiday_notes,
     typed_prices,
@@ -56,11 +56,23 @@ class _Meter(NamedTuple):
     pumps: Pumps
 
 
+def run_frame(study: Study, clock_start: int, horizon: int, files: PriceFiles) -> Frame:
+    """The site's time zone is the study's or else its price file's, which may also be of one day."""
+    date, zone, section = study.date, None, study.tariff
+    if section.file:
+        source = files.prices(section.file, section)
+        date, zone = source.day(date, clock_start), source.zone
+    elif date and study.timezone:
+        zone = find_zone(study.timezone)
+    frame = Frame(date, clock_start, horizon, zone=zone)
+    return frame if frame.clock.changes else Frame(study.date, clock_start, horizon)
+
+
 def resolve_rates(
-    study: Study, network: Network, horizon: int, files: PriceFiles, state: InitialState
+    study: Study, network: Network, run: Frame, files: PriceFiles, state: InitialState
 ) -> tuple[Rates, list[str]]:
     """Return the rates, and a sentence for each thing assumed."""
-    layer = _Layer(study, network, horizon, files, state)
+    layer = _Layer(study, network, run, files, state)
     meters = [(meter, layer.tariff(meter)) for meter in _meters(study, network)]
     charges = [each for meter, tariff in meters for each in layer.charges(meter, tariff)]
     # A pump's own tariff comes last, and beats that of its meter.
@@ -79,7 +91,7 @@ def resolve_rates(
     tariffs = [meters[payee[pump]][1] if pump in payee else None for pump in network.pump_ids]
     unpriced = [pump for pump in network.pumps if pump.id not in payee]
     if unpriced and not any(any(pump.prices) for pump in unpriced):
-        prices = periodic_prices(_OFF_PEAK, [(_PEAK_HOURS, _PEAK)], None, network.times.clock_start, horizon)
+        prices = periodic_prices(_OFF_PEAK, [(_PEAK_HOURS, _PEAK)], *run)
         tariffs = [tariff or Tariff(prices) for tariff in tariffs]
         layer.notes.append(
             f"No prices were given: using {_PEAK} per kWh for {_PEAK_HOURS}, else {_OFF_PEAK}."
@@ -149,18 +161,14 @@ class _Layer:
 
     study: Study
     network: Network
-    horizon: int
+    run: Frame
     files: PriceFiles
     state: InitialState
     notes: list[str] = field(default_factory=list)
 
-    @property
-    def _run(self) -> Frame:
-        return Frame(self.study.date, self.network.times.clock_start, self.horizon)
-
     def _frame(self, meter: _Meter) -> Frame:
         given = "holidays" in meter.section.model_fields_set
-        return with_holidays(self._run, (meter.section if given else self.study.tariff).holidays, meter.key)
+        return with_holidays(self.run, (meter.section if given else self.study.tariff).holidays, meter.key)
 
     def tariff(self, meter: _Meter) -> Tariff | None:
         section, key, frame = meter.section, meter.key, self._frame(meter)
@@ -169,7 +177,7 @@ class _Layer:
         if section.file and typed:
             raise InputError(f"{key}.file and {key}.price or .periods both give prices. Keep one.")
         if section.file:
-            listed = self.files.prices(section.file, section).tariff(*frame)
+            listed = self.files.prices(section.file, section).tariff(*frame[:4])
             said = (note for note in listed.notes if note != WHOLESALE or not changes)
             self.notes += [f"{section.file.name}: {note}" for note in said]
         elif typed:
@@ -202,7 +210,7 @@ class _Layer:
 
     def model_prices(self, pump: Pump) -> StepSeries:
         step, start = self.network.times.pattern_step, self.network.times.pattern_start
-        times = np.arange(-(start % step), self.horizon, step).clip(0)
+        times = np.arange(-(start % step), self.run.horizon, step).clip(0)
         return StepSeries.of(times, np.take(pump.prices, (times + start) // step, mode="wrap"))
 
     def carbon(self) -> StepSeries | None:
@@ -211,6 +219,6 @@ class _Layer:
             if section.price:
                 raise InputError("carbon.price needs carbon.file, which gives the intensity. Add it.")
             return None
-        intensity = self.files.carbon(section.file).tariff(*self._run)
+        intensity = self.files.carbon(section.file).tariff(*self.run[:4])
         self.notes += [f"{section.file.name}: {note}" for note in intensity.notes]
         return intensity.prices

@@ -48,10 +48,10 @@ class PriceSource(ABC):
         with naming(self.path):
             return self._tariff(self._day(date, clock_start), clock_start, max(horizon, 1), holidays)
 
-    def day(self, date: datetime.date | None) -> datetime.date | None:
+    def day(self, date: datetime.date | None, clock_start: int = 0) -> datetime.date | None:
         """`date` or, if that is None, the file's only day. None if its prices have no dates."""
         with naming(self.path):
-            return self._day(date, 0)
+            return self._day(date, clock_start)
 
     def day_length(self, date: datetime.date | None) -> int:
         """Seconds from one local midnight to the next: 23 or 25 hours where the clocks change."""
