@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _MOST_LISTED = 8
 
 
-@with_flags(STUDY | SEARCH, without={"date"})
+@with_flags(STUDY | SEARCH, without={"date", "previous"})
 def backtest(
     network: Network = None,
     *,
@@ -33,12 +33,23 @@ def backtest(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the days on Dask: tcp://host:8786.")
     ] = None,
+    carry_over: Annotated[
+        bool, typer.Option("--carry-over", help="Start each day as the last ended, for both sides.")
+    ] = False,
+    replan_every: Annotated[
+        str | None, typer.Option(metavar="4h", help="Plan again so often. Implies --carry-over.")
+    ] = None,
+    demand_noise: Annotated[
+        str | None,
+        typer.Option(metavar="8%", help="Run against a random error in demand. Implies --carry-over."),
+    ] = None,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
     """Optimize each day of a price file, and sum what that would have saved. Search limits are per day."""
     out = out or default_folder(network, study, "backtest")
     options = given(options | {"from_date": from_date, "to_date": to_date, "scheduler": scheduler})
+    options |= {"carry_over": carry_over, "replan_every": replan_every, "demand_noise": demand_noise}
     try:
         with _days_done() as progress:
             result = pumpsched.backtest(network, study, out=out, progress=progress, **options)
@@ -87,7 +98,7 @@ def _show(result: "Backtest", folder: Path | None, as_json: bool) -> None:
 
 
 def _totals(result: "Backtest") -> Iterator[str]:
-    from pumpsched.report.backtest import comparison, coverage, saving
+    from pumpsched.report.backtest import comparison, coverage, monthly_bills, saving
 
     heading, totals = result._heading, result.totals
     yield from (f"Note: {note}" for note in heading.notes)
@@ -96,8 +107,12 @@ def _totals(result: "Backtest") -> Iterator[str]:
     yield f"{heading.from_date} to {heading.to_date}: {coverage(heading, totals).headline} counted{resumed}."
     if totals.counted:
         yield from (*terminal.table(comparison(heading, totals)), "")
+    if heading.carry_over and (months := monthly_bills(result.days)):
+        yield from (*terminal.table(months), "")
     answer = saving(heading, totals)
-    yield f"{answer.headline}. {answer.details[-1]}"
+    yield f"{answer.headline}. {' '.join(answer.details[1:] or answer.details)}"
+    if totals.refusals:
+        yield f"Plans that were infeasible, so that today's controls ran: {totals.refusals}."
 
 
 def _left_out(result: "Backtest") -> Iterator[str]:

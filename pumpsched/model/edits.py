@@ -76,13 +76,17 @@ def with_prices(document: Document, factors: Mapping[str | None, Sequence[float]
         for keyword in ("PRIC", "PATT")
         if line.starts_with("GLOB", keyword) or line.starts_with("PUMP", "", keyword)
     )
-    patterns, energy = [], []
+    patterns, energy = list[str](), []
     for (pump, values), name in zip(factors.items(), document.unused_names("TARIFF"), strict=False):
-        for first in range(0, len(values), _VALUES_PER_LINE):
-            patterns.append(" ".join([name, *map(repr, values[first : first + _VALUES_PER_LINE])]))
+        patterns += pattern_lines(name, values)
         owner = "Global" if pump is None else f"Pump {quoted(pump)}"
         energy += [f"{owner} Price 1", f"{owner} Pattern {name}"]
     return document.extended("PATTERNS", patterns).extended("ENERGY", energy)
+
+
+def pattern_lines(name: str, values: Sequence[float]) -> list[str]:
+    firsts = range(0, len(values), _VALUES_PER_LINE)
+    return [" ".join([name, *map(repr, values[first : first + _VALUES_PER_LINE])]) for first in firsts]
 
 
 def with_demand_charge(document: Document, per_kw: float) -> Document:

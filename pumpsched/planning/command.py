@@ -14,7 +14,7 @@ def command_line(verb: str, network: Any, options: Mapping[str, Any]) -> str:
         words.append(str(network) if isinstance(network, str | PathLike) else "MODEL.inp")
     for name, value in options.items():
         if value is not None:
-            words += [f"--{name.replace('_', '-')}", _typed(value)]
+            words += [f"--{name.replace('_', '-')}", *[_typed(value)] * (value is not True)]
     return shell.join(words)
 
 

@@ -38,7 +38,8 @@ class Instance:
     running_plan: Schedule = field(default_factory=dict)
     """The previous plan, moved to this horizon."""
     running_for: int = 0
-    """How long ago that began."""
+    running_until: int = 0
+    """How long ago that began, and when it was to end."""
 
     @property
     def study(self) -> Study:

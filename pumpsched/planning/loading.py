@@ -47,10 +47,15 @@ class Site:
         return replace(self, document=document, network=network, state=state, previous=previous)
 
     def instance(
-        self, date: datetime.date | None = None, *, own_times: bool = False, default_limits: bool = True
+        self,
+        date: datetime.date | None = None,
+        *,
+        horizon: int | None = None,
+        own_times: bool = False,
+        default_limits: bool = True,
     ) -> Instance:
         document, model = self.document, self.network
-        study = self.study.model_copy(update={"date": date}) if date else self.study
+        study = self.study.model_copy(update={k: v for k, v in (("date", date), ("horizon", horizon)) if v})
         with _blaming(name_of(self.source) if self.source else document.name):
             spec, assumed = resolve(
                 study, model, self.state, self.price_files, own_times=own_times, default_limits=default_limits
@@ -68,7 +73,11 @@ class Site:
             return instance
         moved = self.previous.moved(spec.horizon)
         return replace(
-            instance, warm_start=moved | warm, running_plan=moved, running_for=self.previous.elapsed
+            instance,
+            warm_start=moved | warm,
+            running_plan=moved,
+            running_for=self.previous.elapsed,
+            running_until=self.previous.time_left,
         )
 
 

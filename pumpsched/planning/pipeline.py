@@ -98,7 +98,7 @@ def _handed_back(
     notes = [] if best else [_why_today_is_kept(controls, spec, today, driver)]
     spec, beyond = _tightest_kept(instance, controls.today, model)
     result = controls.result(model, best, spec, notes + [relaxation_note(beyond)] * bool(beyond))
-    return _beside_today(with_verdict(result, model, spec, beyond), instance, today, spec)
+    return beside_today(with_verdict(result, model, spec, beyond), instance, today, spec)
 
 
 def _as_asked(instance: Instance, today: Replayed) -> Specification:
@@ -159,7 +159,7 @@ def _with_triggers(
     return timed._with(notes=(*timed.notes, f"{why} before triggers were tried: this is timed."))
 
 
-def _beside_today(result: Result, instance: Instance, today: Replay, spec: Specification) -> Result:
+def beside_today(result: Result, instance: Instance, today: Replay, spec: Specification) -> Result:
     """The result with today's figures and, where the two costs compare, the savings."""
     baseline, notes = today.baseline(spec)
     result = result._with(baseline=baseline, notes=(*result.notes, *notes))

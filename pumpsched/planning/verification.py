@@ -26,15 +26,21 @@ def verified_result(
     command: str,
     notes: Iterable[str] = (),
     model_file: str = "optimized.inp",
-    with_headroom: bool = True,
+    with_headroom: bool | None = True,
 ) -> Result:
-    """A run that halts is infeasible, and is priced with the solver told to go on."""
+    """A run that halts is infeasible, and is priced with the solver told to go on.
+
+    `with_headroom` is False if there is no time for it, and None if it is not wanted.
+    """
     require_an_end(replay.document, run := replay.whole_run())
     network, evaluations = instance.network, replay.priced_evaluations(spec)
     operation = findings.operation(evaluations, network)
     headroom = replay.headroom(spec) if operation.feasible and with_headroom else None
     rechecked = any(evaluation.case.fine for evaluation in evaluations)
-    omitted = {RECHECK: not rechecked and spec.cases[-1].fine, HEADROOM: headroom is None}
+    omitted = {
+        RECHECK: not rechecked and spec.cases[-1].fine,
+        HEADROOM: headroom is None and with_headroom is not None,
+    }
     left_out = tuple(name for name, is_omitted in omitted.items() if is_omitted and operation.feasible)
     if left_out:
         notes = (*notes, f"Left out for lack of time: {', and '.join(left_out)}.")
@@ -57,8 +63,6 @@ def verified_result(
         left_out=left_out,
         notes=tuple(dict.fromkeys((*instance.notes, *instance.tariff_notes(), *notes))),
         settings=findings.settings(spec, network, bool(scheduled)),
-        start_levels=dict(zip(network.tank_ids, run.level[0].round(6).tolist(), strict=True)),
-        end_levels=dict(zip(network.tank_ids, run.level[-1].round(6).tolist(), strict=True)),
         initial_state=instance.state,
         peak_charges=spec.rates.peak_charges,
         command=command,

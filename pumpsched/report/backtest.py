@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 
@@ -13,6 +12,8 @@ from pumpsched.results.backtest_record import COUNTED, Day, Heading, Totals
 
 _MOST_TICKS = 12
 _LEFT_OUT = "#f6d9cb"
+_VERIFIED = "Every day has a feasible schedule, verified by replaying its model."
+_AS_RUN = "Every day is priced as it was run, by replaying its model."
 
 
 def saving(heading: Heading, totals: Totals) -> Answer:
@@ -22,16 +23,28 @@ def saving(heading: Heading, totals: Totals) -> Answer:
             question, "No saving is claimed", ["No day has a feasible schedule and a sound run today."]
         )
     stored = (totals.stored_water_change or 0.0) - (totals.today_stored_water_change or 0.0)
+    more = "less" if stored < 0 else "more"
     details = [
         f"It costs {money(totals.cost, heading.currency)}, against "
         f"{money(totals.today_cost, heading.currency)} under today's controls.",
-        f"A day ends on average with {abs(stored) / totals.counted:,.0f} {heading.volume_unit} "
-        f"{'less' if stored < 0 else 'more'} water in store than today.",
+        (
+            f"It ends with {abs(stored):,.0f} {heading.volume_unit} {more} water in store than today."
+            if heading.carry_over
+            else f"A day ends on average with {abs(stored) / totals.counted:,.0f} {heading.volume_unit} "
+            f"{more} water in store than today."
+        ),
     ]
+    if totals.faults:
+        details.append(f"The saving is in doubt. Days with a fault, such as an empty tank: {totals.faults}.")
     if round(totals.saving, 2) <= 0:
         return Answer(question, "No saving", details)
     share = f" ({totals.saving / totals.today_cost:.1%})" if totals.today_cost > 0 else ""
-    return Answer(question, f"Saves {money(totals.saving, heading.currency)}{share}", details, "good")
+    return Answer(
+        question,
+        f"Saves {money(totals.saving, heading.currency)}{share}",
+        details,
+        "caution" if totals.faults else "good",
+    )
 
 
 def coverage(heading: Heading, totals: Totals) -> Answer:
@@ -41,23 +54,31 @@ def coverage(heading: Heading, totals: Totals) -> Answer:
         "Today's run is unsound": totals.today_unsound,
         "Failed": totals.failed,
         "Not reached before the interruption": asked - totals.days,
+        "Plans that were infeasible, so that today's controls ran": totals.refusals,
     }
     details = [f"{why}: {count}." for why, count in reasons.items() if count]
     return Answer(
         "Which days count?",
         f"{totals.counted} of {asked} day{'s' * (asked > 1)}",
-        details or ["Every day has a feasible schedule, verified by replaying its model."],
+        details or [_AS_RUN if heading.carry_over else _VERIFIED],
         "caution" if details else "good",
     )
 
 
 def comparison(heading: Heading, totals: Totals) -> list[list[str]]:
     """The counted days' totals as a table, under a row of headings."""
+    operation = [
+        ("Minutes below a reserve", "minutes_below_reserve", ",.0f"),
+        ("Pump starts", "starts", ","),
+        ("Most starts of a pump in a day", "most_starts", ","),
+    ]
     rows = (
         (_with_currency("Cost", heading), "cost", "z,.2f"),
+        *[("of which demand charge", "demand_charge", "z,.2f")] * _has_demand_charge(totals),
         ("Energy (kWh)", "energy_kwh", ",.0f"),
         ("Carbon (kg CO2)", "carbon_kg", ",.0f"),
         (f"Change in stored water ({heading.volume_unit})", "stored_water_change", "+z,.0f"),
+        *operation * heading.carry_over,
     )
     return [["", TODAY, "Optimized"]] + [
         [label, format(getattr(totals, f"today_{key}"), form), format(getattr(totals, key), form)]
@@ -66,15 +87,32 @@ def comparison(heading: Heading, totals: Totals) -> list[list[str]]:
     ]
 
 
+def monthly_bills(days: Sequence[Day]) -> list[list[str]]:
+    """Under a row of headings. Empty if one month's totals say it all."""
+    months, charged = Totals.by_month(days), _has_demand_charge(Totals.of(days))
+    columns = {TODAY: "today_cost", "Optimized": "cost", "Saving": "saving"}
+    if charged:
+        columns |= {"Demand charge today": "today_demand_charge", "Demand charge": "demand_charge"}
+    rows = [
+        [name, f"{month.counted} of {month.days}"]
+        + ["-" if (value := getattr(month, key)) is None else money(value) for key in columns.values()]
+        for name, month in months.items()
+    ]
+    return [["Month", "Days counted", *columns], *rows] if len(months) > 1 else []
+
+
+def _has_demand_charge(totals: Totals) -> bool:
+    return bool(totals.demand_charge or totals.today_demand_charge)
+
+
 def backtest_page(heading: Heading, days: Sequence[Day]) -> bytes:
     totals = Totals.of(days)
-    months = {month: Totals.of(list(its)) for month, its in groupby(days, lambda day: day.date[:7])}
     page = templates().get_template("backtest.html")
     return page.render(
         heading=heading,
         days=days,
         totals=totals,
-        months=months,
+        months=monthly_bills(days),
         answers=(saving(heading, totals), coverage(heading, totals)),
         comparison=comparison(heading, totals),
         charts=_charts(heading, days),

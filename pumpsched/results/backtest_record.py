@@ -1,13 +1,15 @@
 """The content of days.csv and backtest.json. Fields may be added but never changed."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 from math import fsum
 from typing import Any
 
 COUNTED, INFEASIBLE, UNSOUND, FAILED = "counted", "infeasible", "today unsound", "failed"
-_COMPARED = ("cost", "energy_kwh", "stored_water_change", "carbon_kg")
+_MOST_FAULTS = 3
+_COMPARED = ("cost", "energy_kwh", "stored_water_change", "carbon_kg", "demand_charge")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Heading:
     interrupted: bool
     notes: tuple[str, ...]
     command: str
+    carry_over: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,20 +46,51 @@ class Day:
     carbon_kg: float | None = None
     reason: str = ""
     """Why the day is not counted."""
+    today_demand_charge: float | None = None
+    demand_charge: float | None = None
+    today_peak_kw: float | None = None
+    peak_kw: float | None = None
+    today_minutes_below_reserve: float | None = None
+    minutes_below_reserve: float | None = None
+    today_starts: int | None = None
+    starts: int | None = None
+    """Of all pumps."""
+    today_most_starts: int | None = None
+    most_starts: int | None = None
+    """Of any one pump."""
+    refusals: int = 0
+    """Where days are carried over, the plans that were infeasible. Today's controls ran in their place."""
+    fault: str = ""
+    """Where days are carried over, what went wrong on a day that is sound under today's controls."""
+    start_levels: Mapping[str, float] = field(default_factory=dict, hash=False)
+    end_levels: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> "Day":
         """The row of a day's result.json."""
         today, status, reason = record["baseline"] or {}, COUNTED, ""
-        if not record["feasible"]:
+        saving, plans, fault = record["saving"], record.get("plans", ()), ""
+        if plans:  # A day that was run hands on its water and its peak, so it cannot be left out.
+            saving = today["cost"] - record["cost"]
+            if today["sound"] and not record["sound"]:
+                fault = "; ".join(each["message"] for each in record["violations"][:_MOST_FAULTS])
+        elif not record["feasible"]:
             status, reason = INFEASIBLE, record["violations"][0]["message"]
-        elif record["saving"] is None:
+        elif saving is None:
             broken = [each["message"] for each in today.get("violations", ())]
             status, reason = UNSOUND, broken[0] if broken else "today's controls do not run to the end"
-        figures = {key: record[key] for key in _COMPARED} | {
-            f"today_{key}": today.get(key) for key in _COMPARED
-        }
-        return cls(record["date"], status, saving=record["saving"], reason=reason, **figures)
+        figures = _figures(record) | {f"today_{key}": value for key, value in _figures(today).items()}
+        figures |= {key: record.get(key, {}) for key in ("start_levels", "end_levels")}
+        refusals = plans.count(INFEASIBLE)
+        return cls(
+            record["date"], status, saving=saving, reason=reason, refusals=refusals, fault=fault, **figures
+        )
+
+
+def _figures(operation: Mapping[str, Any]) -> dict[str, Any]:
+    starts = operation.get("starts", {}).values()
+    found = {key: operation.get(key) for key in (*_COMPARED, "peak_kw", "minutes_below_reserve")}
+    return found | {"starts": sum(starts) if starts else None, "most_starts": max(starts, default=None)}
 
 
 @dataclass(frozen=True)
@@ -77,13 +111,35 @@ class Totals:
     stored_water_change: float | None
     today_carbon_kg: float | None
     carbon_kg: float | None
+    today_demand_charge: float | None
+    demand_charge: float | None
+    today_minutes_below_reserve: float | None
+    minutes_below_reserve: float | None
+    today_starts: int | None
+    starts: int | None
+    today_most_starts: int | None
+    most_starts: int | None
+    today_peak_kw: float | None
+    peak_kw: float | None
+    """This and `most_starts` are the highest of any day."""
+    refusals: int
+    faults: int
+    """The days that have one."""
+
+    @classmethod
+    def by_month(cls, days: Sequence[Day]) -> dict[str, "Totals"]:
+        return {month: cls.of(list(its)) for month, its in groupby(days, lambda day: day.date[:7])}
 
     @classmethod
     def of(cls, days: Sequence[Day]) -> "Totals":
-        def total(key: str) -> float | None:
+        def total(key: str, combine: Callable[[list[Any]], Any]) -> Any:
             values = [getattr(day, key) for day in days if day.status == COUNTED]
-            return fsum(values) if values and None not in values else None
+            return combine(values) if values and None not in values else None
 
         count = Counter(day.status for day in days)
-        sums = {key: total(key) for key in ("saving", *_COMPARED, *(f"today_{key}" for key in _COMPARED))}
+        ways: dict[str, Callable[[list[Any]], Any]] = {"starts": sum, "most_starts": max, "peak_kw": max}
+        ways |= dict.fromkeys((*_COMPARED, "minutes_below_reserve"), fsum)
+        sums = {side + key: total(side + key, way) for key, way in ways.items() for side in ("", "today_")}
+        sums |= {"saving": total("saving", fsum), "refusals": sum(day.refusals for day in days)}
+        sums["faults"] = sum(bool(day.fault) for day in days)
         return cls(len(days), count[COUNTED], count[INFEASIBLE], count[UNSOUND], count[FAILED], **sums)

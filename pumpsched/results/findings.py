@@ -1,20 +1,22 @@
 """Turn evaluations into the figures and sentences that a record holds."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pumpsched._util.clock import HOUR, format_duration
+from pumpsched._util.clock import HOUR, MINUTE, format_duration
 from pumpsched._util.wall_clock import WallClock
 from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE
 from pumpsched.problem.constraints.soundness import unaccounted_inflow
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import Evaluation
+from pumpsched.problem.scope import LEVEL_TOLERANCE, pick
 from pumpsched.results.record import Baseline, Check, Headroom, Operation
 from pumpsched.study.specification import Case, Specification
 
@@ -54,7 +56,22 @@ def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
         },
         charges=tuple(charges),
         timelines={rules.id: timeline for rules, timeline in links},
+        start_levels=dict(zip(network.tank_ids, run.level[0].round(6).tolist(), strict=True)),
+        end_levels=dict(zip(network.tank_ids, run.level[-1].round(6).tolist(), strict=True)),
+        minutes_below_reserve=minutes_below(spec.limits.reserves, network, run),
     )
+
+
+def minutes_below(reserves: Mapping[str, float], network: Network, run: Run) -> float | None:
+    """Within a step, a level moves at an even rate."""
+    if not reserves:
+        return None
+    depths = (
+        np.array(list(reserves.values())) - LEVEL_TOLERANCE - pick("level", network.tank_ids, reserves)(run)
+    )
+    first, last = depths[:-1], depths[1:]
+    shares = (first.clip(0) + last.clip(0)) / np.maximum(abs(first) + abs(last), 1e-12)
+    return round(float((run.spans[:-1] @ shares).sum()) / MINUTE, 2)
 
 
 def baseline(evaluations: Sequence[Evaluation], network: Network) -> Baseline:

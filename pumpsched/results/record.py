@@ -68,6 +68,10 @@ class Operation:
     scenario_costs: dict[str, float]
     charges: tuple[Charge, ...]
     timelines: dict[str, Timeline]
+    start_levels: dict[str, float] = field(default_factory=dict)
+    end_levels: dict[str, float] = field(default_factory=dict)
+    minutes_below_reserve: float | None = None
+    """Summed over the tanks. None if none has a reserve."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,14 +183,14 @@ class Record(Operation):
     """The checks for which there was no time: RECHECK, HEADROOM or both."""
     findings: tuple[Finding, ...] = ()
     """The most serious of those that `check` gives."""
-    start_levels: dict[str, float] = field(default_factory=dict)
-    end_levels: dict[str, float] = field(default_factory=dict)
     initial_state: InitialState = field(default_factory=InitialState)
     """What was measured, or carried from earlier plans."""
     peak_charges: tuple[tuple[PeakCharge, Pumps], ...] = ()
     """Each with the pumps on its meter, so that the next plan can tell what peak it has reached."""
     concessions: tuple[str, ...] = ()
     """The notes that say what had to give way: a reserve at the start, an operating target or the margin."""
+    plans: tuple[str, ...] = ()
+    """For a backtest's day as it was run, the verdict of each plan that was followed."""
     clock_changes: tuple[ClockChange, ...] = ()
 
     @property

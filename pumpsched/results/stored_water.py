@@ -16,7 +16,7 @@ def net_saving(network: Network, today: tuple[Operation, Run], ours: tuple[Opera
 
     The two runs pay different prices for water. Each tank takes the one that is worse for the saving.
     """
-    extra = ours[1].volume[-1] - today[1].volume[-1]
+    extra = ours[1].volume[-1] - today[1].volume[-1] - (ours[1].volume[0] - today[1].volume[0])
     zones = pressure_zones(network)
     prices = np.array([_water_prices(network, zones, *each) for each in (today, ours)])
     prices = np.nan_to_num(np.where(np.isnan(prices), prices[::-1], prices))

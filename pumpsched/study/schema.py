@@ -302,6 +302,11 @@ class Study(Section):
     now: NowSection = NowSection()
     robust: RobustSection = RobustSection()
 
+    def without_peaks_so_far(self) -> "Study":
+        """The study for a later billing month."""
+        study: Study = _without(self, {"peak_so_far", "peaks_so_far"})
+        return study
+
     def for_pump(self, pump: str) -> PumpSection:
         """A pump's own keys, over those of [pumps."*"], over those of [limits]."""
         merged = PumpSection(max_starts=self.limits.max_starts, max_switches=self.limits.max_switches)
@@ -310,3 +315,13 @@ class Study(Section):
                 update={key: getattr(section, key) for key in section.model_fields_set}
             )
         return merged
+
+
+def _without(value: Any, keys: set[str]) -> Any:
+    """As if these keys had been given nowhere."""
+    if isinstance(value, Section):
+        kept = {key: _without(getattr(value, key), keys) for key in value.model_fields_set - keys}
+        return value.model_construct(set(kept), **kept)
+    if isinstance(value, dict):
+        return {key: _without(each, keys) for key, each in value.items()}
+    return [_without(each, keys) for each in value] if isinstance(value, list) else value

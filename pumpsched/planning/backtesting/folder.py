@@ -91,8 +91,13 @@ class Folder:
         del record["backtest"]
         return record
 
-    def store(self, result: Result, fingerprint: str) -> Day:
+    def handover(self, date: str) -> Any:
+        """What a stored day left to the next."""
+        return json.loads((self._day(date) / _RESULT).read_bytes())["backtest"].get("handover")
+
+    def store(self, result: Result, fingerprint: str, handover: Any = None) -> Day:
         record, stamp = result.to_dict(), {"format_version": FORMAT_VERSION, "inputs": fingerprint}
+        stamp |= {"handover": handover} if handover else {}
         # If this run is killed, the last one's summary must not stand beside days that it does not describe.
         for name in SUMMARY_FILES:
             with suppress(OSError):

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, astuple, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,7 +30,7 @@ class Backtest:
     @property
     def feasible(self) -> bool:
         """Whether every day has a feasible schedule."""
-        return not any(day.status in (FAILED, INFEASIBLE) for day in self.days)
+        return not any(day.status in (FAILED, INFEASIBLE) or day.refusals or day.fault for day in self.days)
 
     def to_dict(self) -> dict[str, Any]:
         """What --json prints: the summary, and under `days` each finished day's full result."""
@@ -39,7 +39,9 @@ class Backtest:
     def _summary(self) -> dict[str, Any]:
         failed = [{"date": day.date, "error": day.reason} for day in self.days if day.status == FAILED]
         heading = asdict(self._heading) | {"notes": list(self._heading.notes)}
-        return {"format_version": FORMAT_VERSION, **heading, "totals": asdict(self.totals), "failed": failed}
+        months = {month: asdict(totals) for month, totals in Totals.by_month(self.days).items()}
+        sums = {"totals": asdict(self.totals), "months": months}
+        return {"format_version": FORMAT_VERSION, **heading, **sums, "failed": failed}
 
     def _records(self) -> Iterator[dict[str, Any]]:
         return (self._folder.record(day.date) for day in self.days if day.status != FAILED)
@@ -54,10 +56,19 @@ class Backtest:
 
     def _table(self) -> bytes:
         def cell(value: str | float | None) -> str:
-            return "" if value is None else value if isinstance(value, str) else f"{value:z.4f}"
+            return "" if value is None else f"{value:z.4f}" if isinstance(value, float) else str(value)
 
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(field.name for field in fields(Day))
-        writer.writerows(map(cell, astuple(replace(day, reason=guard(day.reason)))) for day in self.days)
+        def row(day: Day) -> dict[str, Any]:
+            cells = asdict(replace(day, reason=guard(day.reason), fault=guard(day.fault)))
+            levels = {key: cells.pop(key) for key in ("start_levels", "end_levels")}
+            if not self._heading.carry_over:
+                return dict(list(cells.items())[: list(cells).index("reason") + 1])
+            return cells | {f"{key[:-1]} {tank}": at for key in levels for tank, at in levels[key].items()}
+
+        text, rows = io.StringIO(), [row(day) for day in self.days]
+        writer = csv.DictWriter(
+            text, list(dict.fromkeys(key for each in rows for key in each)), lineterminator="\n"
+        )
+        writer.writeheader()
+        writer.writerows({key: cell(value) for key, value in each.items()} for each in rows)
         return text.getvalue().encode()

@@ -1,10 +1,9 @@
-"""Hand out the days, and save each as it comes back."""
+"""`backtest`: from a range of dates to what optimizing would have saved on them."""
 
 import datetime
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,18 @@ from pumpsched._util.clock import DAY, format_clock, format_duration
 from pumpsched._util.interrupts import Postponement, ending
 from pumpsched._util.workers import Workers, available_cores
 from pumpsched.errors import InputError
+from pumpsched.planning.backtesting.carry_over import CarryOver, in_blocks, read_carry_over
+from pumpsched.planning.backtesting.chain import Chain
 from pumpsched.planning.backtesting.cluster import dask_executor
 from pumpsched.planning.backtesting.folder import Folder
+from pumpsched.planning.backtesting.ledger import Job, Ledger
 from pumpsched.planning.backtesting.outcome import Backtest
 from pumpsched.planning.backtesting.task import DayTask
 from pumpsched.planning.command import command_line
 from pumpsched.planning.loading import Site, open_site
 from pumpsched.planning.options import SearchOptions, search_options
-from pumpsched.result import Result
-from pumpsched.results.backtest_record import FAILED, Day, Heading
-from pumpsched.study.reader import StudySource
+from pumpsched.results.backtest_record import FAILED, Heading
+from pumpsched.study.reader import StudySource, read_study
 
 _MOST_DAYS = 20 * 366
 _ASSUMED_WORKERS = 64
@@ -36,6 +37,9 @@ def backtest(
     from_date: str | datetime.date,
     to_date: str | datetime.date,
     out: str | PathLike[str],
+    carry_over: bool = False,
+    replan_every: str | datetime.timedelta | None = None,
+    demand_noise: str | float | None = None,
     method: str = "auto",
     time_limit: float | None = None,
     max_simulations: int | None = None,
@@ -52,6 +56,9 @@ def backtest(
     `workers` new processes (one for each core), in `executor`, or on the Dask cluster at the address
     `scheduler`. `progress` is told how many days are done, and of how many.
 
+    With `carry_over`, each day starts as the last ended. `replan_every`, such as '4h', plans again within the
+    day, and `demand_noise`, such as '8%', runs the plans against a demand that they did not expect.
+
     Each day is saved in the folder `out` as it finishes, and is not done again while its inputs stay the
     same. A day that fails is listed and the rest go on; if all fail, that raises `InputError`. Ctrl-C
     raises a `KeyboardInterrupt` whose `result` holds the days finished so far. If the summary cannot be
@@ -64,16 +71,23 @@ def backtest(
         raise InputError("executor and scheduler both say where days should run. Give one.")
     if options.get("date") is not None:
         raise InputError("--date names one day, and a backtest has many. Use --from and --to.")
+    if read_study(study, options).now.previous:
+        raise InputError("now.previous is for one plan, and a backtest has many. Use --carry-over.")
     site, folder = open_site(network, study, options), Folder(Path(out))
-    if (horizon := site.study.horizon or DAY) > DAY:
-        raise InputError(
-            f"horizon {format_duration(horizon)} would count hours twice in a backtest. Use 24h."
-        )
+    chained = read_carry_over(site.study, carry_over, replan_every, demand_noise)
     folder.require_safe(site.inputs)
     folder.require_room(map(str, dates), len(site.document.to_bytes()))
     flags = {"study": study, **options, **limits}
-    ledger = _Ledger(folder, len(dates), progress or (lambda *_: None))
-    tasks = ledger.unfinished(site, dates, effort, network, flags)
+    own = {"carry_over": carry_over or None, "replan_every": replan_every, "demand_noise": demand_noise}
+    command = command_line("backtest", network, {"from": dates[0], "to": dates[-1]} | own | flags)
+    ledger = Ledger(folder, len(dates), progress or (lambda *_: None))
+    if chained:
+        if effort.budget_is_default and chained.replan_every == DAY:  # Each day has new prices throughout.
+            effort = effort.model_copy(update={"time_limit": effort.seconds})
+        jobs = list(map(Chain(site, chained, effort, ledger, command, dates[0]).job, in_blocks(dates)))
+    else:
+        commands = (command_line("optimize", network, {**flags, "date": date}) for date in dates)
+        jobs = [_separate_day(site, d, effort, ledger, each) for d, each in zip(dates, commands, strict=True)]
     interrupted = False
     with folder.reserved():
         try:
@@ -82,13 +96,12 @@ def backtest(
                 if scheduler is not None:
                     executor = stack.enter_context(dask_executor(scheduler))
                 elif executor is None:
-                    executor = stack.enter_context(Workers(min(count, len(dates))))
-                ledger.work_through(tasks, executor, 2 * count)
+                    executor = stack.enter_context(Workers(min(count, len(jobs))))
+                ledger.work_through(jobs, executor, 2 * count)
         except KeyboardInterrupt:
             interrupted = True
         with Postponement() as interruption:
-            command = command_line("backtest", network, {"from": dates[0], "to": dates[-1]} | flags)
-            result = ledger.summed_up(site, dates, command, interrupted)
+            result = _summed_up(ledger, site, dates, chained, command, interrupted)
             with ending(result, lambda: interrupted or interruption.waiting):
                 result._save()
     return result
@@ -111,118 +124,69 @@ def _dates(from_date: str | datetime.date, to_date: str | datetime.date) -> list
     return list(map(datetime.date.fromordinal, days))
 
 
-def _notes(site: Site, replaced: int) -> Iterator[str]:
+def _separate_day(
+    site: Site, date: datetime.date, effort: SearchOptions, ledger: Ledger, command: str
+) -> Job:
+    try:
+        instance = site.instance(date)
+    except InputError as error:
+        ledger.fail(date, str(error))
+        return
+    ledger.note(instance)
+    task = DayTask(date, instance, effort, command)
+    if not ledger.resume(date, fingerprint := task.fingerprint()):
+        outcome = yield task
+        if isinstance(outcome, str):
+            ledger.fail(date, outcome)
+        else:
+            ledger.store(outcome, fingerprint)
+
+
+def _separate_notes(site: Site) -> Iterator[str]:
     horizon, start = site.study.horizon or DAY, site.network.times.clock_start
     yield (
         f"Each day is a run of {format_duration(horizon)} from {format_clock(start)}, "
         "with the same demands and the same tank levels at its start."
     )
+    yield "That can overstate the saving. With --carry-over, each day starts as the last ended."
     if site.study.limits.end_levels == "free":
         yield "End levels are free, so each day may spend stored water that no later day pays for."
-    if replaced:
-        yield f"Stored days that were damaged or made with other inputs, and so not used: {replaced}."
 
 
-@dataclass
-class _Ledger:
-    """A row for each day. Tasks are made when needed and results go to disk, so memory stays flat."""
-
-    folder: Folder
-    total: int
-    on_progress: Callable[[int, int], None]
-    days: dict[str, Day] = field(default_factory=dict)
-    resumed: int = 0
-    replaced: int = 0
-    currency: str = ""
-    shared_notes: list[str] = field(default_factory=list)
-    """What is assumed alike on every day."""
-    _priced: int = 0
-
-    def unfinished(
-        self,
-        site: Site,
-        dates: Iterable[datetime.date],
-        effort: SearchOptions,
-        network: Any,
-        flags: Mapping[str, Any],
-    ) -> Iterator[DayTask]:
-        """The days left to do. Those that have no prices, or are already stored, are entered on the way."""
-        self.on_progress(0, self.total)
-        for date in dates:
-            try:
-                instance = site.instance(date)
-            except InputError as error:
-                self._enter(Day(str(date), FAILED, reason=str(error)))
-                continue
-            self.shared_notes = [
-                note for note in instance.notes if note in self.shared_notes or not self._priced
-            ]
-            self.currency, self._priced = instance.spec.rates.currency, self._priced + 1
-            task = DayTask(date, instance, effort, command_line("optimize", network, {**flags, "date": date}))
-            if stored := self.folder.finished(str(date), task.fingerprint()):
-                self.resumed += 1
-                self._enter(stored)
-            else:
-                self.replaced += self.folder.has(str(date))
-                yield task
-
-    def work_through(self, tasks: Iterable[DayTask], executor: Executor, width: int) -> None:
-        under_way: dict[Future[Result], tuple[str, str]] = {}
-
-        def collect_until(left: int) -> None:
-            while len(under_way) > left:
-                # Short waits let Ctrl-C through on Windows.
-                for future in wait(under_way, timeout=0.25, return_when=FIRST_COMPLETED).done:
-                    self._collect(future, *under_way.pop(future))
-
-        try:
-            for task in tasks:
-                key = str(task.date), task.fingerprint()
-                under_way[_submitted(executor, task)] = key
-                collect_until(width - 1)
-            collect_until(0)
-        finally:
-            for future in under_way:
-                future.cancel()
-
-    def summed_up(self, site: Site, dates: list[datetime.date], command: str, interrupted: bool) -> Backtest:
-        days = tuple(self.days[date] for date in sorted(self.days))
-        if all(day.status == FAILED for day in days):
-            raise KeyboardInterrupt if interrupted else InputError(days[0].reason)
-        heading = Heading(
-            network=site.document.name,
-            from_date=str(dates[0]),
-            to_date=str(dates[-1]),
-            currency=self.currency,
-            volume_unit=site.network.units.volume,
-            resumed=self.resumed,
-            interrupted=interrupted,
-            notes=(*self.shared_notes, *_notes(site, self.replaced)),
-            command=command,
+def _summed_up(
+    ledger: Ledger,
+    site: Site,
+    dates: list[datetime.date],
+    chained: CarryOver | None,
+    command: str,
+    interrupted: bool,
+) -> Backtest:
+    days = tuple(ledger.days[date] for date in sorted(ledger.days))
+    if all(day.status == FAILED for day in days):
+        raise KeyboardInterrupt if interrupted else InputError(days[0].reason)
+    notes = [
+        *ledger.shared_notes,
+        *(chained.notes(site.study, in_blocks(dates)) if chained else _separate_notes(site)),
+    ]
+    if chained and ledger.monthly_charge:
+        notes.append(
+            "A monthly demand charge is paid once, on each month's peak. A part of a month pays all of it, "
+            "so compare whole months."
         )
-        return Backtest(days, heading, self.folder)
-
-    def _collect(self, future: Future[Result], date: str, fingerprint: str) -> None:
-        error = CancelledError("the executor dropped it") if future.cancelled() else future.exception()
-        if error is None:
-            with Postponement() as interruption:
-                day = self.folder.store(future.result(), fingerprint)
-            self._enter(day)
-            interruption.deliver()
-        else:
-            reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            self._enter(Day(date, FAILED, reason=reason))
-
-    def _enter(self, day: Day) -> None:
-        self.days[day.date] = day
-        self.on_progress(len(self.days), self.total)
-
-
-def _submitted(executor: Executor, task: DayTask) -> Future[Result]:
-    """An executor that has broken down fails the day, and the days already finished are still summed up."""
-    try:
-        return executor.submit(task.run)
-    except Exception as error:
-        future: Future[Result] = Future()
-        future.set_exception(error)
-        return future
+    if ledger.replaced:
+        notes.append(
+            f"Stored days that were damaged or made with other inputs, and so not used: {ledger.replaced}."
+        )
+    heading = Heading(
+        network=site.document.name,
+        from_date=str(dates[0]),
+        to_date=str(dates[-1]),
+        currency=ledger.currency,
+        volume_unit=site.network.units.volume,
+        resumed=ledger.resumed,
+        interrupted=interrupted,
+        notes=tuple(notes),
+        command=command,
+        carry_over=chained is not None,
+    )
+    return Backtest(days, heading, ledger.folder)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pumpsched._util.clock import DAY, MINUTE
-from pumpsched.decisions.schedule import Timeline
+from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.hydraulics.engine import Plant, driven_actions
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
@@ -19,7 +19,7 @@ from pumpsched.problem.evaluator import PATIENT_STEPS
 from pumpsched.problem.scope import LEVEL_TOLERANCE, power_of
 from pumpsched.problem.switching import timelines
 from pumpsched.result import Result
-from pumpsched.results.record import Record
+from pumpsched.results.record import INFEASIBLE, Record
 from pumpsched.study.initial_state import InitialState, LinkState
 from pumpsched.study.tariffs.tariff import PeakCharge
 
@@ -29,38 +29,40 @@ _TARGET_SLACK = 0.01  # So that a plan which is on course still meets the target
 _BELOW_THE_RIM = 0.05  # A target at the rim could be met only by stalling a pump.
 
 
-def state_after(result: Result, elapsed: int, model: Network) -> InitialState:
-    """Where things stand if the result is followed for so long. `model` is the user's own."""
+def followed(result: Result, elapsed: int, model: Network) -> tuple[InitialState, Schedule]:
+    """Where things stand after a result has run for so long, and what its pumps did until then."""
     record, network, start = result._record, result._network, result._record.initial_state
-    followed = min(elapsed, record.horizon)
     by_the_clock = record.clock.reading(elapsed) - record.clock_start
     day_ends = (start.day_ends - by_the_clock) % DAY or DAY
     day_began = by_the_clock + day_ends - DAY  # Since the result's start, and so negative if before it.
     day_began += (elapsed - by_the_clock) * (day_began > 0)
-    run = _run_until(result, followed)
+    run = _run_until(result, min(elapsed, record.horizon))
+    done = dict(zip(network.pump_ids, timelines(run, max(elapsed, 1)), strict=True))
     state = InitialState(
         clock=(record.clock_start + by_the_clock) % DAY,
         days=start.days + ((record.clock_start - model.times.clock_start) % DAY + by_the_clock) // DAY,
         day_ends=day_ends,
+        demand_factor=start.demand_factor,
         drawn=_drawn(result, run, day_began),
         day_peaks=_peaks(result, run, start.day_peaks, day_began),
         month_peaks=_peaks(result, run, start.month_peaks, _month_began(record, by_the_clock)),
-        targets=start.targets or operating_targets(result, model),
+        targets=start.targets or ({} if record.verdict == INFEASIBLE else operating_targets(result, model)),
     )
     if elapsed > record.horizon:
-        return state
-    return replace(
+        return state, done
+    state = replace(
         state,
         levels={
             tank.id: min(max(round(level, 6), tank.min_level), tank.max_level)
             for tank, level in zip(network.tanks, run.level[-1].tolist(), strict=True)
         },
         links={
-            link: replace(_link_after(record, link, done, elapsed, day_began), day_ends=day_ends)
-            for link, done in zip(network.pump_ids, timelines(run, elapsed + 1), strict=True)
+            link: replace(_link_after(record, link, timeline, elapsed, day_began), day_ends=day_ends)
+            for link, timeline in done.items()
         },
         actions=_actions(network, run),
     )
+    return state, done
 
 
 def operating_targets(first: Result, model: Network) -> dict[str, tuple[float, ...]]:

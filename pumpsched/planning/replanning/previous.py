@@ -9,7 +9,7 @@ from pumpsched._util.wording import listed
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network
-from pumpsched.planning.replanning.handover import state_after
+from pumpsched.planning.replanning.handover import followed
 from pumpsched.result import Result
 from pumpsched.results.record import Record
 from pumpsched.study.initial_state import InitialState
@@ -22,6 +22,10 @@ class Previous:
 
     timelines: Schedule
     elapsed: int
+
+    @property
+    def time_left(self) -> int:
+        return max(each.horizon - self.elapsed for each in self.timelines.values())
 
     def moved(self, horizon: int) -> dict[str, Timeline]:
         """From now on. Beyond its end, the plan's last day comes round again."""
@@ -59,7 +63,7 @@ def read_previous(
     ago = f"The previous plan began {format_duration(elapsed)} ago, at {format_clock(record.clock_start)}."
     if elapsed > record.horizon:
         ago += " It has run out, so what the pumps have done since is not known."
-    state = replace(state_after(result, elapsed, model), clock=clock)
+    state = replace(followed(result, elapsed, model)[0], clock=clock)
     return Previous(record.timelines, elapsed), study.model_copy(update={"date": date}), state, [ago]
 
 

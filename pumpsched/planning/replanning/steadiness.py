@@ -18,9 +18,9 @@ _SHARE = 0.4  # Of the budget that is left.
 
 def steadied(found: Found, controls_for: ControlsFor, driver: Driver) -> Found:
     instance, spec, best = found.instance, found.spec, found.best
-    if best is None or not best.score.feasible or spec.limits.recoveries:
+    hold = min(_NEXT_HOURS, instance.running_until, spec.horizon)
+    if best is None or not best.score.feasible or spec.limits.recoveries or hold <= 0:
         return found
-    hold = min(_NEXT_HOURS, spec.horizon)
     old = {link: instance.running_plan.get(link, new) for link, new in best.schedule.items()}
     then = spec.clock.text(hold)
     unchanged = f"The previous plan is kept until {then}."

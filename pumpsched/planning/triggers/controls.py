@@ -10,7 +10,7 @@ from pumpsched.model.edits import with_times
 from pumpsched.model.private_copy import private_copy
 from pumpsched.model.trigger_rules import with_triggers
 from pumpsched.planning.controls import GiveUp
-from pumpsched.planning.instance import Instance
+from pumpsched.planning.instance import Instance, Released
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.triggers.layout import first_triggers, tank_notes
@@ -52,7 +52,7 @@ class TriggerControls:
         if not self._first:
             self._driver.stopped = NOTHING_TO_SCHEDULE
             return None
-        problem, model = self._released.problem, for_a_week(spec, self._written(self._first))
+        problem, model = self._released.problem, for_a_week(spec, written(self._released, self._first))
         problem = replace(problem, plant=replace(problem.plant, model=private_copy(model)), spec=spec)
         starts = [self._first, *map(_triggers, earlier)]
         encoding = LevelEncoding(problem, self._first)
@@ -60,7 +60,7 @@ class TriggerControls:
         return self._driver.run(problem, method, give_up)
 
     def replay(self, best: Candidate | None) -> WeekReplay:
-        return WeekReplay(self._instance, self._written(_triggers(best))) if best else self.today
+        return WeekReplay(self._instance, written(self._released, _triggers(best))) if best else self.today
 
     def result(
         self, model: WeekReplay, best: Candidate | None, spec: Specification, notes: Iterable[str]
@@ -74,12 +74,13 @@ class TriggerControls:
         )
         return model.added_to(result, spec, triggers, today=self.today, timed=self._timed)
 
-    def _written(self, triggers: Triggers) -> Document:
-        document, network = self._released.document, self._instance.network
-        # Rules act only at a rule step. Those that the model keeps may need a shorter one.
-        own_step = network.times.rule_step if document.section("RULES") else MINUTE
-        document = with_times(document, rule_step=min(own_step, MINUTE, self._instance.spec.step))
-        return with_triggers(document, triggers, self._released.followers, network.link_kinds)
+
+def written(released: Released, triggers: Triggers) -> Document:
+    document, network = released.document, released.instance.network
+    # Rules act only at a rule step. Those that the model keeps may need a shorter one.
+    own_step = network.times.rule_step if document.section("RULES") else MINUTE
+    document = with_times(document, rule_step=min(own_step, MINUTE, released.instance.spec.step))
+    return with_triggers(document, triggers, released.followers, network.link_kinds)
 
 
 def _triggers(candidate: Candidate | None) -> Triggers:

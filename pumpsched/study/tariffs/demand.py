@@ -13,6 +13,8 @@ from pumpsched.study.schema import TariffSection
 from pumpsched.study.tariffs.energy import other_load
 from pumpsched.study.tariffs.tariff import MONTH, PeakCharge, Tariff
 
+IN_FULL = "Power above the peak so far costs the whole month's rate"
+
 
 def demand_charges(
     section: TariffSection,
@@ -51,7 +53,7 @@ def demand_charges(
             "as if the whole month were run like this. Give peak_so_far to charge a new peak in full."
         )
     if in_full:
-        notes.append(f"Power above the peak so far costs the whole month's rate: {', '.join(in_full)}.")
+        notes.append(f"{IN_FULL}: {', '.join(in_full)}.")
     typed = section.demand_charge or section.demand_periods or section.demand_tiers
     if typed and "demand_per" not in section.model_fields_set:
         change = "give --demand-per month" if key == "tariff" else f'set {key}.demand_per = "month"'

@@ -1,0 +1,114 @@
+"""The demands of a model's junctions, and how to give them other patterns."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pumpsched._util.arrays import Floats, Ints
+from pumpsched.model.document import Document, Line
+from pumpsched.model.edits import pattern_lines
+from pumpsched.model.private_copy import MAX_WORDS
+
+
+@dataclass(frozen=True)
+class Demand:
+    """One line's. An inflow, which a model writes as a negative demand, is none."""
+
+    line: Line
+    place: int
+    """Of the base demand among the line's words. The pattern follows it."""
+    base: float
+    pattern: str
+
+    @property
+    def junction(self) -> str:
+        return self.line.words[0]
+
+
+@dataclass(frozen=True)
+class Demands:
+    """A model's demands in each pattern period of one run."""
+
+    document: Document
+    pattern_start: int
+    pattern_step: int
+    horizon: int
+
+    @cached_property
+    def edges(self) -> Ints:
+        """Of the periods, since the run's start. The first and last may lie outside the run."""
+        step = self.pattern_step
+        return np.arange(-(self.pattern_start % step), self.horizon + step, step)
+
+    @cached_property
+    def all(self) -> list[Demand]:
+        options = (line.words for line in self.document.section("OPTIONS") if line.starts_with("PATT", ""))
+        default = ["1", *(words[1] for words in options)][-1]
+        listed = [(line, 1) for line in self.document.section("DEMANDS") if not line.starts_with("MULTIPLY")]
+        replaced = {line.words[0] for line, _ in listed}
+        own = [(line, 2) for line in self.document.section("JUNCTIONS") if line.words[0] not in replaced]
+        return [
+            Demand(line, place, base, [*words[place + 1 :], default][0])
+            for line, place in own + listed
+            if len(words := line.words) > place and (base := float(words[place])) > 0
+        ]
+
+    @cached_property
+    def _patterns(self) -> dict[str, list[float]]:
+        found = defaultdict[str, list[float]](list)
+        for line in self.document.section("PATTERNS"):
+            found[line.words[0]] += map(float, line.words[1:MAX_WORDS])
+        return found
+
+    def multipliers(self, pattern: str) -> Floats:
+        periods = (self.edges[:-1] + self.pattern_start) // self.pattern_step
+        return np.take(self._patterns.get(pattern) or [1.0], periods, mode="wrap")
+
+    def flow(self, demands: Iterable[Demand]) -> Floats:
+        """Their sum in each period, before the model's demand multiplier."""
+        flows = (base * self.multipliers(pattern) for pattern, base in _bases(demands).items())
+        return sum(flows, np.zeros(len(self.edges) - 1))
+
+    def scaled(self, demands: Collection[Demand], factors: Floats) -> dict[Demand, tuple[float, ...]]:
+        """The multipliers of some demands, times a factor for each period."""
+        new = {name: _rounded(self.multipliers(name) * factors) for name in _bases(demands)}
+        return {each: new[each.pattern] for each in demands}
+
+    def totalling(self, demands: Collection[Demand], flow: Floats) -> dict[Demand, tuple[float, ...]]:
+        """The multipliers with which they sum to a flow, and share it as before or else by base demand."""
+        own, bases = self.flow(demands), _bases(demands)
+        factors, evenly = flow / np.where(own > 0, own, 1), flow / sum(bases.values())
+        new = {name: _rounded(np.where(own > 0, self.multipliers(name) * factors, evenly)) for name in bases}
+        return {each: new[each.pattern] for each in demands}
+
+    def written(self, multipliers: Mapping[Demand, Sequence[float]], prefix: str) -> Document:
+        """The model, with new patterns for these demands. An old one may also serve a reservoir or a pump."""
+        names = dict(
+            zip(dict.fromkeys(multipliers.values()), self.document.unused_names(prefix), strict=False)
+        )
+        first = self.pattern_start // self.pattern_step
+        patterns = (pattern_lines(name, np.roll(values, first).tolist()) for values, name in names.items())
+        texts = {each.line.index: _following(each, names[values]) for each, values in multipliers.items()}
+        return self.document.rewritten(texts).extended(
+            "PATTERNS", (line for each in patterns for line in each)
+        )
+
+
+def _bases(demands: Iterable[Demand]) -> dict[str, float]:
+    found: dict[str, float] = defaultdict(float)
+    for each in demands:
+        found[each.pattern] += each.base
+    return found
+
+
+def _rounded(values: Floats) -> tuple[float, ...]:
+    return tuple(float(f"{value:.7g}") for value in values)
+
+
+def _following(demand: Demand, pattern: str) -> str:
+    words, place = demand.line.words, demand.place
+    change = {place + 1: pattern} if len(words) > place + 1 else {place: f"{words[place]} {pattern}"}
+    return demand.line.with_words(change)

@@ -1,0 +1,1 @@
+"""Demand that differs from the model's: forecasts, and their random error."""
