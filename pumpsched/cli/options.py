@@ -35,7 +35,11 @@ PERIOD = _panel(
     horizon=(str, "24h", "How long to plan for."),
     step=(str, "10min", "The hydraulic step of the written model."),
     resolution=(str, "1min", "Switch times are multiples of this."),
-    controls=(str, "KIND", "timed (the default), or triggers to switch pumps on tank levels."),
+    controls=(
+        str,
+        "KIND",
+        "timed (the default), triggers on tank levels, or guarded: clock times with overrides.",
+    ),
     date=(str, "DATE", "The first day, such as 2025-11-04."),
     timezone=(str, "ZONE", "The site's time zone, such as Europe/Berlin."),
 )

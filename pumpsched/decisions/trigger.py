@@ -3,8 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from pumpsched._util.clock import DAY
+
 Hours = tuple[tuple[int, int], ...]
 """Spans of every day, each from its start up to its end [s after midnight]."""
+CLOCK_ON, NO_NEW_START, CLOCK_OFF = "on", "no new start", "off"
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,8 @@ class Band:
     """The mean per kWh in those hours."""
     on: float
     off: float
+    clock: str = ""
+    """Under guarded controls, what the clock says in those hours: CLOCK_ON, NO_NEW_START or CLOCK_OFF."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,13 @@ class Switch:
     start: int
     end: int
     level: float | None
+
+
+def round_the_clock(hours: Hours) -> Hours:
+    """The same, with spans that meet at midnight made one, which ends on the next day."""
+    if len(hours) > 1 and (hours[0][0], hours[-1][1]) == (0, DAY):
+        return (*hours[1:-1], (hours[-1][0], DAY + hours[0][1]))
+    return hours
 
 
 def to_switches(triggers: Triggers) -> Iterator[Switch]:

@@ -37,21 +37,27 @@ def with_triggers(
     document: Document, triggers: Triggers, followers: Sequence[Follower], link_kinds: Mapping[str, str]
 ) -> Document:
     """Add rules, after the model's own, for pumps that nothing else drives and the links that follow them."""
-    texts = []
-    for switch, name in zip(to_switches(triggers), document.unused_names("TRIGGER"), strict=False):
+    rules = trigger_rules(triggers, followers, link_kinds, document.unused_names("TRIGGER"))
+    texts = [text for rule in rules for text in (*rule, "")]
+    return with_initial_actions(document.extended("RULES", texts), initial_actions(triggers, followers))
+
+
+def trigger_rules(
+    triggers: Triggers, followers: Sequence[Follower], link_kinds: Mapping[str, str], names: Iterable[str]
+) -> Iterator[list[str]]:
+    """The lines of each rule."""
+    for switch, name in zip(to_switches(triggers), names, strict=False):
         trigger = triggers[switch.pump]
         actions = [
             f"{_OBJECTS.get(link_kinds[link], 'VALVE')} {quoted(link)} "
             f"{'STATUS' if isinstance(action, str) else 'SETTING'} IS {action}"
             for link, action in _actions(switch.pump, trigger.speed, switch.on, followers).items()
         ]
-        texts += [
+        yield [
             f"RULE {name}",
             *_clause("IF", _conditions(switch, trigger.tank)),
             *_clause("THEN", actions),
-            "",
         ]
-    return with_initial_actions(document.extended("RULES", texts), initial_actions(triggers, followers))
 
 
 def _actions(pump: str, speed: float, on: bool, followers: Iterable[Follower]) -> dict[str, Action]:
@@ -61,7 +67,6 @@ def _actions(pump: str, speed: float, on: bool, followers: Iterable[Follower]) -
 
 
 def _conditions(switch: Switch, tank: str) -> Iterator[str]:
-    """The level comes first: that is where the simulator changes it."""
     if switch.level is not None:
         yield f"TANK {quoted(tank)} LEVEL {'BELOW' if switch.on else 'ABOVE'} {switch.level!r}"
     if switch.start or switch.level is None:

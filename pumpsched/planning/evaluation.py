@@ -10,6 +10,7 @@ from pumpsched.planning.command import command_line
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.replay import Replay
+from pumpsched.planning.triggers.guarded import with_wrong_demand
 from pumpsched.planning.triggers.week import checked_for_a_week
 from pumpsched.planning.verification import require_an_end, verified_result, with_verdict
 from pumpsched.result import Result
@@ -64,7 +65,9 @@ def evaluate(
     result = verified_result(
         instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
     )
-    if instance.study.controls == "triggers":
+    if instance.study.controls == "guarded":
+        instance, original = with_wrong_demand(instance, 0), with_wrong_demand(original, 0)
+    if instance.study.controls != "timed":
         return checked_for_a_week(result, instance, original)
     return with_verdict(result, replay, spec)
 

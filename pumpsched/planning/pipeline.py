@@ -16,6 +16,7 @@ from pumpsched.planning.replanning.search_again import search_again
 from pumpsched.planning.replay import Replay, Replayed, TooSlow, suggested_limit
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
+from pumpsched.planning.triggers.guarded import GuardedControls, with_wrong_demand
 from pumpsched.planning.triggers.layout import require_triggerable
 from pumpsched.planning.verification import with_verdict
 from pumpsched.problem.budget import OutOfBudget
@@ -48,7 +49,7 @@ def solve(
     command: str,
     on_findings: Callable[[Sequence[Finding]], None] = lambda _: None,
 ) -> Result:
-    if triggered := instance.study.controls == "triggers":
+    if triggered := instance.study.controls != "timed":
         require_triggerable(instance, options.method)
     limit = options.seconds
     instance, today = with_baseline(instance, driver.deadline + max(_GRACE_SHARE * limit, _GRACE_SECONDS))
@@ -154,7 +155,10 @@ def _with_triggers(
     if driver.stopped != INTERRUPTED:
         driver.stopped = STALLED
         with suppress(OutOfBudget):
-            return _plan(instance, today, TriggerControls(instance, today, driver, options, timed), driver)
+            kind = TriggerControls
+            if instance.study.controls == "guarded":
+                instance, kind = with_wrong_demand(instance, options.seed), GuardedControls
+            return _plan(instance, today, kind(instance, today, driver, options, timed), driver)
         why, driver.stopped = "Out of time", TIME_LIMIT
     return timed._with(notes=(*timed.notes, f"{why} before triggers were tried: this is timed."))
 

@@ -89,7 +89,8 @@ class MultiDaySimulator:
 
     def run(self, case: Case, repeats: int) -> Run:
         evaluator, horizon = self._evaluator, self._horizon
-        demand = tuple((time + k * horizon, factor) for k in range(repeats) for time, factor in case.demand)
+        shifts = range(0, horizon if case.week_long else repeats * horizon, horizon)
+        demand = tuple((time + shift, factor) for shift in shifts for time, factor in case.demand)
         with evaluator.budget.spending(repeats):
             return self.simulator.simulate(
                 {},
@@ -124,6 +125,8 @@ class MultiDaySimulator:
 
         A cycle that is out of step with the day does one or the other now and then, but seldom both.
         """
+        if case.week_long:
+            return
         late, unit = run.times >= run.times[-1] - _LAST_DAYS, self._network.units.length
         now, before = run.level[late], run.level[~late & (run.times >= DAY)]
         ends = run.times[-1] - _LAST_DAYS * np.arange(2, -1, -1)

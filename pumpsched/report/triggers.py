@@ -1,37 +1,39 @@
 """Level triggers as tables and charts: for the page, and for the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from pumpsched._util.clock import DAY, HOUR, format_elapsed
-from pumpsched.decisions.trigger import Hours
+from pumpsched._util.clock import DAY, HOUR, MINUTE, format_elapsed
+from pumpsched.decisions.trigger import Hours, round_the_clock
 from pumpsched.hydraulics.network import Network
 from pumpsched.report.chart import BLUE, GREY, ORANGE, Chart, Line, clock_axis, number_axis, rule
 from pumpsched.report.wording import TODAY, money, price_text
 from pumpsched.results.record import Record, TriggerComparison, Week
 
-_TIMED = "Timed schedule"
+_TIMED, _GUARDED = "Timed schedule", "Guarded"
 
 
 def weeks(triggers: TriggerComparison) -> dict[str, Week]:
     """The ways of running that are compared, the written model's last."""
-    own = "Triggers" if triggers.pumps else "Model as written"
+    own = _GUARDED if _are_guarded(triggers) else "Triggers" if triggers.pumps else "Model as written"
     named = {TODAY: triggers.today, _TIMED: triggers.timed, own: triggers.week}
     return {name: week for name, week in named.items() if week}
 
 
 def settings(triggers: TriggerComparison, length_unit: str) -> list[list[str]]:
     """What an operator types into each station, under a row of headings."""
-    rows = [["Pump", "Tank", "Hours", "Price", f"On below ({length_unit})", f"Off above ({length_unit})"]]
+    kind = "By the clock" if _are_guarded(triggers) else "Price"
+    rows = [["Pump", "Tank", "Hours", kind, f"On below ({length_unit})", f"Off above ({length_unit})"]]
     for pump, trigger in triggers.pumps.items():
         rows += [
             [
                 pump,
                 trigger.tank,
                 _hours(band.hours),
-                price_text([band.price]),
+                band.clock or price_text([band.price]),
                 f"{band.on:.2f}",
                 f"{band.off:.2f}",
             ]
@@ -62,6 +64,25 @@ def comparison(triggers: TriggerComparison, currency: str, volume_unit: str) -> 
     ]
 
 
+def random_weeks(triggers: TriggerComparison, currency: str) -> list[list[str]]:
+    """The figures of weeks that the search did not see, under a row of headings. Empty if there were none."""
+    today, own = triggers.random_weeks_today, triggers.random_weeks
+    if not (today and own):
+        return []
+    rows: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "Cost a day" + f" ({currency})" * bool(currency): ("daily_cost", money),
+        "Most minutes below a reserve": ("minutes_below_reserve", "{:,.0f}".format),
+        "Most starts of a pump": ("most_starts", str),
+        "Shortest run (min)": ("shortest_run", lambda seconds: str(seconds // MINUTE)),
+        "Weeks with a fault": ("unsound", str),
+    }
+    cells = (
+        [label, *("-" if (value := getattr(each, key)) is None else text(value) for each in (today, own))]
+        for label, (key, text) in rows.items()
+    )
+    return [[f"{own.count} new weeks, {100 * own.demand_error:.3g}% random error", TODAY, _GUARDED], *cells]
+
+
 def breaks(triggers: TriggerComparison) -> Iterator[str]:
     """The first limit that each of the alternatives breaks."""
     for name, week in ((TODAY, triggers.today), (_TIMED, triggers.timed)):
@@ -87,7 +108,9 @@ def level_charts(record: Record, network: Network) -> list[Chart]:
 
 def _hours(hours: Hours) -> str:
     """Such as '22:00-07:00'."""
-    spans = list(hours)
-    if len(spans) > 1 and (spans[0][0], spans[-1][1]) == (0, DAY):
-        spans = [*spans[1:-1], (spans[-1][0], spans[0][1])]
-    return ", ".join(f"{format_elapsed(start)}-{format_elapsed(end)}" for start, end in spans)
+    spans = round_the_clock(hours)
+    return ", ".join(f"{format_elapsed(start)}-{format_elapsed(end % DAY or DAY)}" for start, end in spans)
+
+
+def _are_guarded(triggers: TriggerComparison) -> bool:
+    return any(band.clock for trigger in triggers.pumps.values() for band in trigger.bands)

@@ -119,6 +119,23 @@ class Week:
     hourly_levels: dict[str, tuple[float, ...]]
 
 
+@dataclass(frozen=True, kw_only=True)
+class RandomWeeks:
+    """One way of running the pumps, in weeks of random demand that no search has seen."""
+
+    count: int
+    demand_error: float
+    """The standard deviation."""
+    daily_cost: float | None
+    """The mean. None if a run halted."""
+    minutes_below_reserve: float | None
+    """In the worst week. None if no tank has a reserve."""
+    most_starts: int
+    shortest_run: int | None
+    unsound: int
+    """The weeks with a fault, such as an empty tank."""
+
+
 @dataclass(frozen=True)
 class TriggerComparison:
     """Level triggers, and how the model that holds them fares over `days` beside the alternatives."""
@@ -129,6 +146,8 @@ class TriggerComparison:
     week: Week
     today: Week | None = None
     timed: Week | None = None
+    random_weeks: RandomWeeks | None = None
+    random_weeks_today: RandomWeeks | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,17 +7,19 @@ slopes say little. Levels are handled as shares of their tank's working range: a
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import Any, Protocol
 
 import numpy as np
 
 from pumpsched._util.arrays import Floats
 from pumpsched.decisions.trigger import Triggers
+from pumpsched.hydraulics.network import Tank
 from pumpsched.problem.budget import OutOfBudget
 from pumpsched.problem.evaluator import Problem, Score, objective
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
-from pumpsched.study.specification import Specification
+from pumpsched.study.specification import NetworkLimits, Specification
 
 # Levels
 _CLEARANCE = 0.01  # Of a tank's range. A trigger must act before the tank reaches a limit.
@@ -33,10 +35,11 @@ _REFILL_CHANCE = 0.6  # That the cheapest band starts a pump above the starting 
 _STANDBY_CHANCE, _STANDBY_FACTOR = 0.15, 0.2  # Some pumps get low levels, since others may do their work.
 _AS_TODAY_CHANCE = 0.3  # That a pump keeps today's levels outside its cheapest band: they are known to work.
 
-# Neighbours. One uniform draw is compared with the three thresholds, and otherwise one band moves.
+# Neighbours. One uniform draw is compared with the four thresholds, and otherwise one band moves.
 _NEW_GUESS_BELOW = 0.04  # A new guess for one pump can leave a local optimum.
 _WHOLE_PUMP_BELOW = 0.15  # Moving all of a pump's bands changes its place among the pumps.
 _SAME_RANK_BELOW = 0.25  # Moving all bands of one price rank shifts pumping between tariff periods.
+_AS_TIMED_ABOVE = 0.85  # One band takes the timed plan's levels. All at once seldom keep every limit.
 _LAST_MOVE_CHANCE = 0.6  # Most neighbours differ by one move, but some gains need several.
 _LOG_STEP_RANGE = (-2.1, -0.3)  # Steps from about 1% to half of the range, since plateaus vary in width.
 
@@ -57,30 +60,52 @@ class TriggerCandidate(Candidate):
     """Triggers with their score over a week. They have no schedule of their own."""
 
     triggers: Triggers
+    point: Any
+    """What they were made from, by their encoding."""
+
+
+class Encoding(Protocol):
+    """Turns points into triggers, and proposes points."""
+
+    size: int
+    """About how many choices there are."""
+    starts: list[Any]
+
+    def triggers(self, point: Any, /) -> Triggers: ...
+
+    def guess(self, rng: np.random.Generator) -> Any: ...
+
+    def neighbour(self, point: Any, rng: np.random.Generator, /) -> Any: ...
+
+
+def working_range(tank: Tank, limits: NetworkLimits) -> tuple[float, float]:
+    """The lowest and highest level for a trigger."""
+    low = max(tank.min_level, limits.reserves.get(tank.id, 0.0)) + _CLEARANCE * tank.range
+    high = min(tank.max_level, limits.ceilings.get(tank.id, np.inf)) - _CLEARANCE * tank.range
+    return low, max(high, low + max(_LEAST_GAP * tank.range, 10.0**-_DECIMALS))
 
 
 class LevelEncoding:
-    """Turns shares into triggers, and proposes shares."""
+    """Its points are shares. It starts from today's levels, and from those of a timed plan."""
 
-    def __init__(self, problem: Problem, today: Triggers) -> None:
+    def __init__(self, problem: Problem, today: Triggers, timed: Triggers) -> None:
         self._today, self._clock = today, problem.spec.clock_start
         tanks, limits = {tank.id: tank for tank in problem.plant.network.tanks}, problem.spec.limits
         self._start_levels = {name: tank.level for name, tank in tanks.items()}
         rows = []
         for number, trigger in enumerate(today.values()):
             tank, prices = tanks[trigger.tank], sorted({band.price for band in trigger.bands})
-            low = max(tank.min_level, limits.reserves.get(tank.id, 0.0)) + _CLEARANCE * tank.range
-            high = min(tank.max_level, limits.ceilings.get(tank.id, np.inf)) - _CLEARANCE * tank.range
-            span = max(high - low, _LEAST_GAP * tank.range, 10.0**-_DECIMALS)
+            low, high = working_range(tank, limits)
             rows += [
-                (number, prices.index(band.price) / max(len(prices) - 1, 1), low, span, tank.level)
+                (number, prices.index(band.price) / max(len(prices) - 1, 1), low, high - low, tank.level)
                 for band in trigger.bands
             ]
         table = np.array(rows).reshape(-1, 5)
         self._pump, self._price_rank = table[:, 0].astype(int), table[:, 1]
         self._low, self._span = table[:, 2:3], table[:, 3:4]
         self._start = ((table[:, 4:] - self._low) / self._span).clip(0, 1).ravel()
-        self.today = self.shares(today)
+        self.today, self._timed = self.starts = [self.shares(today), self.shares(timed)]
+        self.size = len(self.today)
 
     def shares(self, triggers: Triggers) -> Floats:
         levels = np.reshape([(b.on, b.off) for trigger in triggers.values() for b in trigger.bands], (-1, 2))
@@ -124,6 +149,9 @@ class LevelEncoding:
             if kind < _NEW_GUESS_BELOW:
                 moved[pump] = self.guess(rng)[pump]
                 continue
+            if kind > _AS_TIMED_ABOVE:
+                moved[band] = self._timed[band]
+                continue
             same_rank = self._price_rank == self._price_rank[band]
             rows = pump if kind < _WHOLE_PUMP_BELOW else same_rank if kind < _SAME_RANK_BELOW else band
             levels = ((1, 0), (0, 1), (1, 1))[rng.integers(3)]
@@ -143,7 +171,7 @@ def _ordered(shares: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    shares: Floats
+    value: Any
     score: Score
     early_cost: float
     """The cost of the last of the early repeats."""
@@ -154,20 +182,20 @@ class TriggerSearch:
 
     def __init__(
         self,
-        encoding: LevelEncoding,
+        encoding: Encoding,
         spec: Specification,
-        starts: Sequence[Triggers],
+        earlier: Sequence[TriggerCandidate],
         refill_price: float,
         seed: int,
     ) -> None:
         """`refill_price` is what it costs to put back a unit of volume that a week took from the tanks."""
         self._task = _Descent(encoding, repeats_of(spec), refill_price, (seed, 0))
-        self._known = [encoding.shares(each) for each in starts]
+        self._known = [*encoding.starts, *(each.point for each in earlier)]
         self._numbers, self._seed = count(), seed
         self._under_way, self._starved = 0, False
         self._first_used: float | None = None
         self._chains: dict[tuple[int, ...], _Point] = {}
-        self._idle, self._patience = 0, _PATIENCE * max(len(encoding.today), 1)
+        self._idle, self._patience = 0, _PATIENCE * max(encoding.size, 1)
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
         # Split among tasks, the last of the budget buys no week for any. Wait until it is returned.
@@ -209,14 +237,14 @@ class TriggerSearch:
 class _Descent:
     """Tries neighbours of `start` or, without one, guesses. The best is reported as a lead."""
 
-    encoding: LevelEncoding
+    encoding: Encoding
     specs: tuple[Specification, ...]
     refill_price: float
     seed: tuple[int, ...]
     to_beat: Score | None = None
     chain: tuple[int, ...] = ()
     start: _Point | None = None
-    known: Floats | None = None
+    known: Any = None
     """Tried before any guess."""
 
     @property
@@ -232,31 +260,34 @@ class _Descent:
             for number in range(_TRIES):
                 here = path[-1] if path else self.start
                 if here and self.start:
-                    shares = self.encoding.neighbour(here.shares, rng)
+                    value = self.encoding.neighbour(here.value, rng)
                 else:
-                    shares = self.encoding.guess(rng) if self.known is None or number else self.known
-                if point := self._better(multi_day, shares, here):
+                    value = self.encoding.guess(rng) if self.known is None or number else self.known
+                if point := self._better(multi_day, value, here):
                     path.append(point)
             for point in path[::-1][:_RECHECKS]:
                 point = self._rechecked(multi_day, point)
                 report.leads.append(point)
-                report.offer(TriggerCandidate({}, point.score, self.encoding.triggers(point.shares)))
+                report.offer(self._candidate(point, point.score))
                 if point.score.feasible:
                     break
         except OutOfBudget:
             if path and not report.best:  # If nothing else is found, the final verification will decide.
                 score = replace(path[-1].score, violation=path[-1].score.violation + _UNVERIFIED)
-                report.offer(TriggerCandidate({}, score, self.encoding.triggers(path[-1].shares)))
+                report.offer(self._candidate(path[-1], score))
 
-    def _better(self, multi_day: MultiDaySimulator, shares: Floats, rival: _Point | None) -> _Point | None:
+    def _candidate(self, point: _Point, score: Score) -> TriggerCandidate:
+        return TriggerCandidate({}, score, self.encoding.triggers(point.value), point.value)
+
+    def _better(self, multi_day: MultiDaySimulator, value: Any, rival: _Point | None) -> _Point | None:
         """Evaluate at the study's step, and stop once the rival has won. Ties pass, to cross plateaus."""
-        multi_day.simulator.tune(self.encoding.triggers(shares))
+        multi_day.simulator.tune(self.encoding.triggers(value))
         if len(self.specs) > _EARLY_REPEATS:
             early = multi_day.evaluate(self.specs[:_EARLY_REPEATS])
             cost = early.evaluations[-1].bill.cost
             if early.violation:  # The rest of the week is taken to go as badly.
                 score = Score(early.violation * len(self.specs) / _EARLY_REPEATS, cost)
-                return None if rival and rival.score < score else _Point(shares, score, cost)
+                return None if rival and rival.score < score else _Point(value, score, cost)
             if (
                 rival
                 and rival.score.feasible
@@ -270,13 +301,13 @@ class _Descent:
                 return None
         score = week_score(outcomes, self.refill_price)
         early_cost = outcomes[0].evaluations[:_EARLY_REPEATS][-1].bill.cost
-        return None if rival and rival.score < score else _Point(shares, score, early_cost)
+        return None if rival and rival.score < score else _Point(value, score, early_cost)
 
     def _rechecked(self, multi_day: MultiDaySimulator, point: _Point) -> _Point:
         """Runs at a one-minute step are slow, so only a point that would be the best of all gets them."""
         if not point.score.feasible or (self.to_beat and self.to_beat <= point.score):
             return point
-        multi_day.simulator.tune(self.encoding.triggers(point.shares))
+        multi_day.simulator.tune(self.encoding.triggers(point.value))
         violation = sum(
             multi_day.evaluate(self.specs, case).violation for case in self.specs[0].cases if case.fine
         )

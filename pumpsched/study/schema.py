@@ -286,7 +286,7 @@ class Study(Section):
     step: Duration | None = None
     resolution: Duration | None = None
     recheck: bool = True
-    controls: Annotated[Literal["timed", "triggers"], Word] = "timed"
+    controls: Annotated[Literal["timed", "triggers", "guarded"], Word] = "timed"
     date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
     timezone: str | None = None
     tariff: TariffSection = TariffSection()

@@ -143,6 +143,8 @@ class Case:
     """At a one-minute step."""
     error: float = 0.0
     """For the two cases of `demand_error`, the share by which demand is higher."""
+    week_long: bool = False
+    """The factors do not repeat with the horizon, and levels need not settle under them."""
 
     @classmethod
     def of_error(cls, error: float, fine: bool = False) -> "Case":

@@ -13,15 +13,16 @@ from pumpsched.planning.controls import GiveUp
 from pumpsched.planning.instance import Instance, Released
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.replay import Replay
-from pumpsched.planning.triggers.layout import first_triggers, tank_notes
+from pumpsched.planning.triggers.layout import first_triggers, following, tank_notes
 from pumpsched.planning.triggers.week import WeekReplay, for_a_week
 from pumpsched.planning.verification import verified_result
+from pumpsched.problem.evaluator import Problem
 from pumpsched.problem.multi_day import repeats_of
 from pumpsched.result import Result
 from pumpsched.results.findings import HEADROOM_RUNS
 from pumpsched.search.driver import NOTHING_TO_SCHEDULE, Driver
 from pumpsched.search.task import Candidate
-from pumpsched.search.trigger_levels import LevelEncoding, TriggerCandidate, TriggerSearch
+from pumpsched.search.trigger_levels import Encoding, LevelEncoding, TriggerCandidate, TriggerSearch
 from pumpsched.study.specification import Specification
 
 
@@ -40,10 +41,19 @@ class TriggerControls:
         )
         for rival in (self.today, self._timed):
             rival.score(spec)  # Now, while the search can still make up for the time.
-        driver.deadline -= (
-            len(repeats_of(spec)) + 1
-        ) * today.verification_seconds() + HEADROOM_RUNS * today.seconds()
+        self._timed_result, self._one_horizon = timed, today
+        driver.deadline -= self._seconds_to_verify()
         driver.restart_clock()
+
+    def _seconds_to_verify(self) -> float:
+        spec, today = self._instance.spec, self._one_horizon
+        added = sum(case.week_long for case in spec.cases) * today.seconds()
+        return (len(repeats_of(spec)) + 1) * (
+            today.verification_seconds() + added
+        ) + HEADROOM_RUNS * today.seconds()
+
+    def encoding(self, problem: Problem) -> Encoding:
+        return LevelEncoding(problem, self._first, following(self._first, self._timed_result))
 
     def first_gain(self, spec: Callable[[], Specification]) -> None:
         """The search itself starts from today's levels."""
@@ -52,11 +62,10 @@ class TriggerControls:
         if not self._first:
             self._driver.stopped = NOTHING_TO_SCHEDULE
             return None
-        problem, model = self._released.problem, for_a_week(spec, written(self._released, self._first))
+        problem, model = self._released.problem, for_a_week(spec, written(self._released, {}))
         problem = replace(problem, plant=replace(problem.plant, model=private_copy(model)), spec=spec)
-        starts = [self._first, *map(_triggers, earlier)]
-        encoding = LevelEncoding(problem, self._first)
-        method = TriggerSearch(encoding, spec, starts, self.today.refill_price, self._seed)
+        found = [each for each in earlier if isinstance(each, TriggerCandidate)]
+        method = TriggerSearch(self.encoding(problem), spec, found, self.today.refill_price, self._seed)
         return self._driver.run(problem, method, give_up)
 
     def replay(self, best: Candidate | None) -> WeekReplay:

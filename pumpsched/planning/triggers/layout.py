@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,39 +13,37 @@ from pumpsched.decisions.trigger import Band, Hours, Trigger, Triggers
 from pumpsched.errors import InputError
 from pumpsched.model.trigger_rules import level_conditions
 from pumpsched.planning.instance import Instance
+from pumpsched.result import Result
 from pumpsched.study.periods import joined
 from pumpsched.study.specification import LinkRules, Specification
 from pumpsched.study.tariffs.tariff import StepSeries, Windows
 
 _MOST_PRICES, _PRICE_CLASSES = 4, 3
+_GAP = 0.15  # Of a tank's range, between levels that are taken from a timed plan.
 
 
 def require_whole_days(spec: Specification) -> None:
     if spec.horizon % DAY:
         raise InputError(
-            f"horizon {format_duration(spec.horizon)}: triggers repeat daily, so --controls triggers "
-            "needs whole days. Use 24h."
+            f"horizon {format_duration(spec.horizon)}: these controls repeat daily, so "
+            f"--controls {spec.study.controls} needs whole days. Use 24h."
         )
 
 
 def require_triggerable(instance: Instance, method: str) -> None:
     """Refuse what triggers cannot obey, before any search."""
-    spec = instance.spec
+    spec, flag = instance.spec, f"--controls {instance.study.controls}"
     require_whole_days(spec)
     if method != "auto":
-        raise InputError(
-            f"--method {method} searches switch times, not levels. Drop it, or --controls triggers."
-        )
+        raise InputError(f"--method {method} searches switch times, not levels. Drop it, or {flag}.")
     if MINUTE % spec.resolution:
         raise InputError(
             f"resolution {format_duration(spec.resolution)}: triggers switch in whichever minute a level is "
-            "passed. Drop it, or --controls triggers."
+            f"passed. Drop it, or {flag}."
         )
     for rules in spec.scheduled:
         if rules.setting_range and rules.setting_range[0] < rules.setting_range[1]:
-            raise InputError(
-                f"pumps.{rules.id}.speed: --controls triggers cannot choose speeds. Give one speed."
-            )
+            raise InputError(f"pumps.{rules.id}.speed: {flag} cannot choose speeds. Give one speed.")
         _tank(instance, rules.id)
 
 
@@ -55,6 +54,28 @@ def first_triggers(instance: Instance, today: Mapping[str, Timeline]) -> Trigger
         rules.id: _trigger(instance, rules, prices[rules.id], today[rules.id].on)
         for rules in instance.spec.scheduled
     }
+
+
+def following(triggers: Triggers, timed: Result) -> Triggers:
+    """The same triggers, with levels that keep each tank about where a timed plan has it."""
+    run, network, found = timed._run, timed._network, {}
+    clock = (run.times + timed._record.clock_start) % DAY
+    for pump, trigger in triggers.items():
+        tank = network.tanks[column := network.tank_ids.index(trigger.tank)]
+        level, on = run.level[:, column], run.speed[:, network.pump_ids.index(pump)] > 0
+        gap, cheapest = _GAP * tank.range, min((band.price for band in trigger.bands), default=0.0)
+        bands = []
+        for band in trigger.bands:
+            inside = np.any([(start <= clock) & (clock < end) for start, end in band.hours], axis=0)
+            if not (on & inside).any():
+                low = level.min() - gap
+            elif band.price == cheapest:
+                low = level[on & inside].max() - gap
+            else:
+                low = level[inside].min()
+            bands.append(replace(band, on=float(low), off=float(low + gap)))
+        found[pump] = replace(trigger, bands=tuple(bands))
+    return found
 
 
 def tank_notes(instance: Instance) -> list[str]:
@@ -72,7 +93,7 @@ def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, on_today:
     tank = instance.network.tanks[instance.network.tank_ids.index(name)]
     levels = {below: at for node, below, at in level_conditions(instance.document, rules.id) if node == name}
     on, off = levels.get(True) or tank.level, levels.get(False) or (tank.level + tank.max_level) / 2
-    out, must_run = _daily(rules.out_of_service, spec), _daily(rules.must_run, spec)
+    out, must_run = daily_hours(rules.out_of_service, spec), daily_hours(rules.must_run, spec)
     if any(a < d and c < b for a, b in out for c, d in must_run):
         raise InputError(
             f"pumps.{rules.id}.must_run and .out_of_service cover the same hours on different days, "
@@ -102,7 +123,9 @@ def _tank(instance: Instance, pump: str) -> tuple[str, bool]:
 def _periods(prices: StepSeries, forced: Hours, spec: Specification) -> list[tuple[Hours, float]]:
     """Group the hours of the day by price, and by the demand charges and power caps that apply in them."""
     windows = [charge.windows for charge, _ in spec.rates.peak_charges if charge.windows]
-    special = [_daily(each, spec) for each in (*windows, *(w for w, _ in spec.limits.power_caps.values()))]
+    special = [
+        daily_hours(each, spec) for each in (*windows, *(w for w, _ in spec.limits.power_caps.values()))
+    ]
     cuts = {(spec.clock_start + time) % DAY for time in prices.times}
     cuts |= {edge for hours in (forced, *special) for span in hours for edge in span}
     spans = [span for span in pairwise(sorted(cuts | {0, DAY})) if not _within(forced, span[0])]
@@ -122,7 +145,7 @@ def _periods(prices: StepSeries, forced: Hours, spec: Specification) -> list[tup
     ]
 
 
-def _daily(windows: Windows, spec: Specification) -> Hours:
+def daily_hours(windows: Windows, spec: Specification) -> Hours:
     """The clock hours that windows of the horizon cover on any day."""
     pieces = [
         (max(start + spec.clock_start - day, 0), min(end + spec.clock_start - day, DAY))

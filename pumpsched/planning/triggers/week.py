@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from math import inf
+from statistics import fmean
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from pumpsched.planning.triggers.layout import require_whole_days
 from pumpsched.planning.verification import with_verdict
 from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluation, Evaluator, Score, in_each_case
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
+from pumpsched.problem.switching import timelines
 from pumpsched.result import Result
 from pumpsched.results import findings
-from pumpsched.results.record import Check, TriggerComparison, Week
+from pumpsched.results.record import Check, RandomWeeks, TriggerComparison, Week
 from pumpsched.search.trigger_levels import week_score
 from pumpsched.study.specification import FORECAST, Case, Specification
 
@@ -112,6 +114,28 @@ class WeekReplay:
             },
         )
 
+    def random_weeks(self, cases: Sequence[Case], error: float) -> RandomWeeks:
+        weeks, spec = [self._unrelaxed(case) for case in cases], self._plain[0]
+        below = [findings.minutes_below(spec.limits.reserves, self._network, each.run) for each in weeks]
+        ends = [(each.run, int(each.run.times[-1])) for each in weeks]
+        lengths = (
+            stop - start
+            for run, end in ends
+            for rules, timeline in zip(spec.links, timelines(run, end), strict=True)
+            for start, stop, _ in timeline.runs
+            if rules.scheduled and start and stop < end
+        )
+        halted = any(each.run.failure for each in weeks)
+        return RandomWeeks(
+            count=len(weeks),
+            demand_error=error,
+            daily_cost=None if halted else fmean(each.cost for each in weeks) * DAY / spec.horizon,
+            minutes_below_reserve=max((each for each in below if each is not None), default=None),
+            most_starts=max(max(_most_starts(each.evaluations).values()) for each in weeks),
+            shortest_run=min(lengths, default=None),
+            unsound=sum(any(map(findings.faults, each.evaluations)) for each in weeks),
+        )
+
     def added_to(
         self, result: Result, spec: Specification, pumps: Triggers, **rivals: "WeekReplay"
     ) -> Result:
@@ -122,7 +146,9 @@ class WeekReplay:
         weeks = {name: each.week(shown if name == "today" else spec) for name, each in rivals.items()}
         days = len(self._plain) * spec.horizon // DAY
         return result._with(
-            triggers=TriggerComparison(days, dict(pumps), self.week(spec), **weeks),
+            triggers=TriggerComparison(
+                days, dict(pumps), self.week(spec), weeks.get("today"), weeks.get("timed")
+            ),
             feasible=record.feasible and not later,
             violations=record.violations + later,
             checks=later + record.checks,
