@@ -14,8 +14,8 @@ _DECIMALS = 2
 _MOST_OF_THE_RANGE = 0.45  # For the gap between two levels, so that both overrides fit in a small tank.
 
 # Guesses
-_MOST_LENGTHENING, _MOST_LOW = 0.25, 0.25  # Shares of a run's length, and of the tank's working range.
-_CHEAP_HOURS_CHANCE = 0.5  # That a run fills the cheapest period which it touches: the level then ends it.
+_MOST_LENGTHENING, _MOST_LOW = 0.1, 0.15  # Shares of a run's length, and of the tank's working range.
+_CHEAP_HOURS_CHANCE = 0.3  # That a run fills the cheapest period which it touches: the level then ends it.
 
 # Neighbours. One uniform draw is compared with these thresholds, and otherwise a run is added or dropped.
 _TIME_BELOW, _LOW_BELOW, _HIGH_BELOW, _GAP_BELOW = 0.55, 0.72, 0.86, 0.92

@@ -7,6 +7,7 @@ slopes say little. Levels are handled as shares of their tank's working range: a
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from math import inf
 from typing import Any, Protocol
 
 import numpy as np
@@ -50,6 +51,7 @@ _MOST_CHAINS = 6  # Descents kept going at first, since the best guess need not 
 _PATIENCE = 12  # Tasks without a gain before the search stops, for each band: more bands need more tries.
 _EARLY_REPEATS = 2  # Simulated first, to reject a poor candidate without running the whole week.
 _EARLY_EXCESS = 0.03  # A candidate that costs this share more by then is unlikely to win.
+_EXCESS = 0.003  # The same after the forecast's week, before other demands are tried.
 _RECHECKS = 2  # Runs at a one-minute step are slow, so only a task's best few points get them.
 
 _UNVERIFIED = 1e-9  # A token violation, so that an unchecked point never counts as feasible.
@@ -175,6 +177,7 @@ class _Point:
     score: Score
     early_cost: float
     """The cost of the last of the early repeats."""
+    forecast_cost: float = inf
 
 
 class TriggerSearch:
@@ -299,9 +302,16 @@ class _Descent:
             outcomes.append(multi_day.evaluate(self.specs, case))
             if rival and sum(each.violation for each in outcomes) > rival.score.violation:
                 return None
+            forecast_cost = week_score(outcomes[:1], self.refill_price).cost
+            if (
+                rival
+                and rival.score.feasible
+                and forecast_cost - rival.forecast_cost > _EXCESS * abs(forecast_cost)
+            ):
+                return None
         score = week_score(outcomes, self.refill_price)
         early_cost = outcomes[0].evaluations[:_EARLY_REPEATS][-1].bill.cost
-        return None if rival and rival.score < score else _Point(value, score, early_cost)
+        return None if rival and rival.score < score else _Point(value, score, early_cost, forecast_cost)
 
     def _rechecked(self, multi_day: MultiDaySimulator, point: _Point) -> _Point:
         """Runs at a one-minute step are slow, so only a point that would be the best of all gets them."""

@@ -41,7 +41,7 @@ class TriggerControls:
         )
         for rival in (self.today, self._timed):
             rival.score(spec)  # Now, while the search can still make up for the time.
-        self._timed_result, self._one_horizon = timed, today
+        self._timed_result, self._one_horizon, self._options = timed, today, options
         driver.deadline -= self._seconds_to_verify()
         driver.restart_clock()
 

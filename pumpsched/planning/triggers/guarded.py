@@ -2,28 +2,33 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from pumpsched._util.clock import DAY, HOUR
-from pumpsched.decisions.trigger import Trigger, round_the_clock
+from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.decisions.trigger import round_the_clock
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.replanning.concessions import spending_at_most
+from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
 from pumpsched.planning.triggers.layout import daily_hours
 from pumpsched.planning.triggers.week import WeekReplay
-from pumpsched.problem.evaluator import Problem
+from pumpsched.problem.evaluator import Evaluator, Problem
 from pumpsched.problem.multi_day import repeats_of
 from pumpsched.result import Result
 from pumpsched.search.guards import GuardedPump, GuardEncoding
 from pumpsched.search.task import Candidate
 from pumpsched.search.trigger_levels import working_range
 from pumpsched.study.demand.noise import demand_noise
-from pumpsched.study.specification import Case, LinkRules, Specification
+from pumpsched.study.specification import FORECAST, Case, Specification
 
 _DEFAULT_ERROR = 0.1
 _WEEKS_TO_TUNE, _WEEKS_TO_CHECK = 2, 3
 _SHORTEST_RUN = HOUR  # Where the study gives none.
-_RISE_MARGIN = 1.1  # With less demand than the timed plan has, a tank rises faster.
+_RISE_MARGIN = 1.1  # A tank rises faster when it is lower.
+_PLAN_SHARE = 0.12  # Of the budget that is left.
 
 
 def with_wrong_demand(instance: Instance, seed: int) -> Instance:
@@ -41,8 +46,20 @@ class GuardedControls(TriggerControls):
     noun = "guarded schedule"
 
     def encoding(self, problem: Problem) -> GuardEncoding:
-        spec = problem.spec
-        pumps = {rules.id: self._pump(problem, rules, self._first[rules.id]) for rules in spec.scheduled}
+        spec, pumps = problem.spec, {}
+        plan, rises = self._plan, self._fastest_rises(problem)
+        tanks = {tank.id: tank for tank in problem.plant.network.tanks}
+        for rules in spec.scheduled:
+            trigger, runs = self._first[rules.id], tuple(run[:2] for run in plan[rules.id].runs)
+            pumps[rules.id] = GuardedPump(
+                trigger,
+                *working_range(tanks[trigger.tank], spec.limits),
+                level=tanks[trigger.tank].level,
+                shortest_run=rules.min_run or _SHORTEST_RUN,
+                fastest_rise=rises[trigger.tank],
+                planned=round_the_clock(daily_hours(runs, spec)),
+                was_on=rules.before.on if rules.before else None,
+            )
         return GuardEncoding(pumps, spec.clock_start)
 
     def result(
@@ -57,24 +74,45 @@ class GuardedControls(TriggerControls):
         unseen = model.random_weeks(cases, error), self.today.random_weeks(cases, error)
         return result._with(triggers=replace(found, random_weeks=unseen[0], random_weeks_today=unseen[1]))
 
-    def _pump(self, problem: Problem, rules: LinkRules, trigger: Trigger) -> GuardedPump:
-        network, timed = problem.plant.network, self._timed_result
-        tank = network.tanks[column := network.tank_ids.index(trigger.tank)]
-        run, pump = timed._run, network.pump_ids.index(rules.id)
-        rises = np.diff(run.level[:, column]) / run.spans[:-1].clip(1)
-        # A pump that the plan never starts would add its flow to that of the others.
-        fastest = float(rises.max()) * (1 if run.speed[:, pump].any() else 2)
-        return GuardedPump(
-            trigger,
-            *working_range(tank, problem.spec.limits),
-            tank.level,
-            rules.min_run or _SHORTEST_RUN,
-            _RISE_MARGIN * fastest,
-            round_the_clock(
-                daily_hours(tuple(each[:2] for each in timed._record.timelines[rules.id].runs), problem.spec)
-            ),
-            rules.before.on if rules.before else None,
+    @cached_property
+    def _plan(self) -> Schedule:
+        """The timed plan, made again so that it leaves each pump a start for an override."""
+        instance, driver, timed = self._instance, self._driver, self._timed_result._record.timelines
+        links = (
+            replace(
+                r, max_starts=r.max_starts and max(r.max_starts - 1, 1), min_run=r.min_run or _SHORTEST_RUN
+            )
+            if r.scheduled
+            else r
+            for r in instance.spec.links
         )
+        spec = self._one_horizon.relaxing(replace(instance.spec, links=tuple(links), cases=(FORECAST,)))
+        with spending_at_most(driver, _PLAN_SHARE):
+            controls = TimedControls(
+                replace(instance, spec=spec, warm_start=timed),
+                self._one_horizon,
+                driver,
+                self._options,
+                self._command,
+            )
+            best = controls.search(spec, [], lambda _: False)
+        driver.improvements.clear()  # Those are the costs of one day.
+        return {**timed, **best.schedule} if best else timed
+
+    def _fastest_rises(self, problem: Problem) -> dict[str, float]:
+        """Of each tank's level, in the plan or with all the pumps that it triggers running, at low demand."""
+        evaluator, horizon = Evaluator(self._released.problem), problem.spec.horizon
+        plan, case = {pump: self._plan[pump] for pump in self._first}, Case.of_error(-_error(self._instance))
+        usual, found = evaluator.evaluate(plan, case).run, {}
+        for tank in dict.fromkeys(each.tank for each in self._first.values()):
+            on = {
+                p: Timeline(horizon, True, (), (t.speed,)) for p, t in self._first.items() if t.tank == tank
+            }
+            column = problem.plant.network.tank_ids.index(tank)
+            runs = usual, evaluator.evaluate(plan | on, case).run
+            rises = (np.diff(run.level[:, column]) / run.spans[:-1].clip(1) for run in runs)
+            found[tank] = _RISE_MARGIN * max(float(each.max(initial=0)) for each in rises)
+        return found
 
     def _seconds_to_verify(self) -> float:
         runs = 2 * _WEEKS_TO_CHECK * len(repeats_of(self._instance.spec))
