@@ -14,5 +14,5 @@ def trigger_lines(result: "pumpsched.Result") -> Iterator[str]:
         if found.pumps:
             yield from ("", *terminal.table(settings(found, units.length), text_columns=3))
         yield from ("", *terminal.table(comparison(found, record.currency, units.volume)), *breaks(found), "")
-        if rows := random_weeks(found, record.currency):
+        if rows := random_weeks(found, record.currency, units.volume):
             yield from (*terminal.table(rows), "")

@@ -64,13 +64,14 @@ def comparison(triggers: TriggerComparison, currency: str, volume_unit: str) -> 
     ]
 
 
-def random_weeks(triggers: TriggerComparison, currency: str) -> list[list[str]]:
+def random_weeks(triggers: TriggerComparison, currency: str, volume_unit: str) -> list[list[str]]:
     """The figures of weeks that the search did not see, under a row of headings. Empty if there were none."""
     today, own = triggers.random_weeks_today, triggers.random_weeks
     if not (today and own):
         return []
     rows: dict[str, tuple[str, Callable[[Any], str]]] = {
         "Cost a day" + f" ({currency})" * bool(currency): ("daily_cost", money),
+        f"Change in stored water ({volume_unit})": ("stored_water_change", "{:+z,.0f}".format),
         "Most minutes below a reserve": ("minutes_below_reserve", "{:,.0f}".format),
         "Most starts of a pump": ("most_starts", str),
         "Shortest run (min)": ("shortest_run", lambda seconds: str(seconds // MINUTE)),

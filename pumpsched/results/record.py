@@ -127,7 +127,8 @@ class RandomWeeks:
     demand_error: float
     """The standard deviation."""
     daily_cost: float | None
-    """The mean. None if a run halted."""
+    """This and the next are means. None if a run halted."""
+    stored_water_change: float
     minutes_below_reserve: float | None
     """In the worst week. None if no tank has a reserve."""
     most_starts: int

@@ -7,6 +7,7 @@ import numpy as np
 
 from pumpsched._util.clock import DAY, MINUTE
 from pumpsched.decisions.trigger import CLOCK_OFF, CLOCK_ON, NO_NEW_START, Band, Hours, Trigger, Triggers
+from pumpsched.search.trigger_levels import Broken
 from pumpsched.study.periods import joined
 
 _GRID = 5 * MINUTE
@@ -20,6 +21,7 @@ _CHEAP_HOURS_CHANCE = 0.3  # That a run fills the cheapest period which it touch
 # Neighbours. One uniform draw is compared with these thresholds, and otherwise a run is added or dropped.
 _TIME_BELOW, _LOW_BELOW, _HIGH_BELOW, _GAP_BELOW = 0.55, 0.72, 0.86, 0.92
 _LAST_MOVE_CHANCE = 0.7
+_BLAMED = 5.0  # How much more often a pump moves if it, or its tank, breaks a limit.
 _LOG_MINUTES, _LOG_SHARES = (0.7, 2.1), (-2.1, -0.7)
 
 
@@ -102,10 +104,15 @@ class GuardEncoding:
 
         return tuple(map(guessed, self._pumps, self.starts[0]))
 
-    def neighbour(self, point: Guards, rng: np.random.Generator) -> Guards:
-        guards = list(point)
+    def neighbour(self, point: Guards, rng: np.random.Generator, broken: Broken) -> Guards:
+        guards, items = list(point), {item for _, item in broken}
+        names = (
+            {f"pump {name}", f"tank {pump.trigger.tank}"}
+            for name, pump in zip(self._ids, self._pumps, strict=True)
+        )
+        weights = np.array([_BLAMED if items & each else 1.0 for each in names])
         for _ in range(rng.geometric(_LAST_MOVE_CHANCE)):
-            pump = self._pumps[at := rng.integers(len(guards))]
+            pump = self._pumps[at := int(rng.choice(len(guards), p=weights / weights.sum()))]
             guards[at] = _in_order(pump, _moved(pump, guards[at], rng))
         return tuple(guards)
 

@@ -16,11 +16,12 @@ from pumpsched._util.arrays import Floats
 from pumpsched.decisions.trigger import Triggers
 from pumpsched.hydraulics.network import Tank
 from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import Problem, Score, objective
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
-from pumpsched.study.specification import NetworkLimits, Specification
+from pumpsched.study.specification import END_LEVEL, RESERVE, NetworkLimits, Specification
 
 # Levels
 _CLEARANCE = 0.01  # Of a tank's range. A trigger must act before the tank reaches a limit.
@@ -43,18 +44,25 @@ _SAME_RANK_BELOW = 0.25  # Moving all bands of one price rank shifts pumping bet
 _AS_TIMED_ABOVE = 0.85  # One band takes the timed plan's levels. All at once seldom keep every limit.
 _LAST_MOVE_CHANCE = 0.6  # Most neighbours differ by one move, but some gains need several.
 _LOG_STEP_RANGE = (-2.1, -0.3)  # Steps from about 1% to half of the range, since plateaus vary in width.
+_REPAIR_CHANCE, _LOG_REPAIR_RANGE = 0.75, (-1.5, -0.4)  # Most moves would miss the tank or pump at fault.
 
 # The budget
 _TRIES = 16  # Candidates in one task: enough to outweigh the cost of sending it to a worker.
 _SCREENING_SHARE, _MOST_SCREENS = 0.15, 12  # Guessing ends at either, to leave most for the descents.
+_REPAIR_SHARE = 0.5  # For bringing the timed plan's levels within the limits.
 _MOST_CHAINS = 6  # Descents kept going at first, since the best guess need not end best.
 _PATIENCE = 12  # Tasks without a gain before the search stops, for each band: more bands need more tries.
 _EARLY_REPEATS = 2  # Simulated first, to reject a poor candidate without running the whole week.
-_EARLY_EXCESS = 0.03  # A candidate that costs this share more by then is unlikely to win.
+_GROSS = 0.1  # With less violation by then, it might pass for better than one that was run all week.
+_EARLY_EXCESS = 0.02  # A candidate that costs this share more by then is unlikely to win.
+_NEARLY_FEASIBLE = 1.0  # Below this violation, the same holds for a repair: there are cheaper ones.
 _EXCESS = 0.003  # The same after the forecast's week, before other demands are tried.
 _RECHECKS = 2  # Runs at a one-minute step are slow, so only a task's best few points get them.
 
 _UNVERIFIED = 1e-9  # A token violation, so that an unchecked point never counts as feasible.
+
+Broken = tuple[tuple[str, str], ...]
+"""The limits that a point breaks, each with its item."""
 
 
 @dataclass(frozen=True)
@@ -72,12 +80,13 @@ class Encoding(Protocol):
     size: int
     """About how many choices there are."""
     starts: list[Any]
+    """The last comes from a timed plan."""
 
     def triggers(self, point: Any, /) -> Triggers: ...
 
     def guess(self, rng: np.random.Generator) -> Any: ...
 
-    def neighbour(self, point: Any, rng: np.random.Generator, /) -> Any: ...
+    def neighbour(self, point: Any, rng: np.random.Generator, broken: Broken, /) -> Any: ...
 
 
 def working_range(tank: Tank, limits: NetworkLimits) -> tuple[float, float]:
@@ -106,7 +115,9 @@ class LevelEncoding:
         self._pump, self._price_rank = table[:, 0].astype(int), table[:, 1]
         self._low, self._span = table[:, 2:3], table[:, 3:4]
         self._start = ((table[:, 4:] - self._low) / self._span).clip(0, 1).ravel()
-        self.today, self._timed = self.starts = [self.shares(today), self.shares(timed)]
+        self.today, self._timed = self.shares(today), self.shares(timed)
+        # Filling the tanks while power is cheap is the safer half of what a timed plan does.
+        self.starts = [self.today, self._timed, np.where(table[:, 1:2] == 0, self._timed, self.today)]
         self.size = len(self.today)
 
     def shares(self, triggers: Triggers) -> Floats:
@@ -142,8 +153,12 @@ class LevelEncoding:
         as_today = (chance[5] < _AS_TODAY_CHANCE) & (self._price_rank > 0)
         return _ordered(np.where(as_today[:, None], self.today, shares))
 
-    def neighbour(self, shares: Floats, rng: np.random.Generator) -> Floats:
+    def neighbour(self, shares: Floats, rng: np.random.Generator, broken: Broken) -> Floats:
         """Move one level or both, in one band, in all of one pump's, or in all of the same price rank."""
+        if broken and rng.random() < _REPAIR_CHANCE:
+            repaired = self._repaired(shares, rng, broken)
+            if (repaired != shares).any():
+                return repaired
         moved = shares.copy()
         for _ in range(rng.geometric(_LAST_MOVE_CHANCE) if len(shares) else 0):
             band, kind = rng.integers(len(shares)), rng.random()
@@ -159,6 +174,24 @@ class LevelEncoding:
             levels = ((1, 0), (0, 1), (1, 1))[rng.integers(3)]
             moved[rows] += np.multiply(levels, rng.choice((-1, 1)) * 10 ** rng.uniform(*_LOG_STEP_RANGE))
         return _ordered(moved)
+
+    def _repaired(self, shares: Floats, rng: np.random.Generator, broken: Broken) -> Floats:
+        """Start a pump of a low tank sooner, and give longer runs to a pump that starts too often."""
+        moved = shares.copy()
+        for limit, item in broken:
+            blamed = [item in (f"tank {each.tank}", f"pump {pump}") for pump, each in self._today.items()]
+            rows = np.flatnonzero(np.array(blamed)[self._pump])
+            if not rows.size or rng.random() > _REPAIR_CHANCE:
+                continue
+            rows = rows[self._price_rank[rows] == self._price_rank[rng.choice(rows)]]
+            leads = rng.random() < _REPAIR_CHANCE
+            band = rows[shares[rows, 0].argmax()] if leads else rng.choice(rows)
+            step = 10 ** rng.uniform(*_LOG_REPAIR_RANGE)
+            if limit in (END_LEVEL, RESERVE, EMPTY):
+                moved[band] += step * np.array(((1, 0), (1, 1))[rng.integers(2)])
+            elif item.startswith("pump"):
+                moved[band] += step * np.array(((-1, 0), (0, 1))[rng.integers(2)])
+        return _ordered(moved) if (moved != shares).any() else shares
 
 
 def _ordered(shares: Floats) -> Floats:
@@ -176,7 +209,8 @@ class _Point:
     value: Any
     score: Score
     early_cost: float
-    """The cost of the last of the early repeats."""
+    """The mean cost of the early repeats, less the worth of the water that they store."""
+    broken: Broken
     forecast_cost: float = inf
 
 
@@ -194,6 +228,7 @@ class TriggerSearch:
         """`refill_price` is what it costs to put back a unit of volume that a week took from the tanks."""
         self._task = _Descent(encoding, repeats_of(spec), refill_price, (seed, 0))
         self._known = [*encoding.starts, *(each.point for each in earlier)]
+        self._last_start = len(encoding.starts) - 1
         self._numbers, self._seed = count(), seed
         self._under_way, self._starved = 0, False
         self._first_used: float | None = None
@@ -212,6 +247,11 @@ class TriggerSearch:
         task = replace(self._task, seed=(self._seed, number), to_beat=best.score if best else None)
         if number < len(self._known):
             return replace(task, known=self._known[number])
+        # The timed plan's levels are cheap but break limits, so they would lose to today's at first.
+        chain: tuple[int, ...] = (self._seed, self._last_start)
+        timed = self._chains.get(chain)
+        if timed and not timed.score.feasible and used < _REPAIR_SHARE and number % _MOST_CHAINS:
+            return replace(task, chain=chain, start=timed)
         if not self._chains or (used < _SCREENING_SHARE and number < _MOST_SCREENS):
             return task
         ranked = sorted(self._chains, key=lambda chain: self._chains[chain].score)
@@ -248,7 +288,7 @@ class _Descent:
     chain: tuple[int, ...] = ()
     start: _Point | None = None
     known: Any = None
-    """Tried before any guess."""
+    """A start that has no score yet."""
 
     @property
     def simulations(self) -> float:
@@ -260,12 +300,12 @@ class _Descent:
         multi_day = MultiDaySimulator(evaluator, evaluator.outputs)
         path: list[_Point] = []
         try:
-            for number in range(_TRIES):
+            for _ in range(_TRIES):
                 here = path[-1] if path else self.start
-                if here and self.start:
-                    value = self.encoding.neighbour(here.value, rng)
+                if here and (self.start or self.known is not None):
+                    value = self.encoding.neighbour(here.value, rng, here.broken)
                 else:
-                    value = self.encoding.guess(rng) if self.known is None or number else self.known
+                    value = self.encoding.guess(rng) if self.known is None else self.known
                 if point := self._better(multi_day, value, here):
                     path.append(point)
             for point in path[::-1][:_RECHECKS]:
@@ -285,18 +325,17 @@ class _Descent:
     def _better(self, multi_day: MultiDaySimulator, value: Any, rival: _Point | None) -> _Point | None:
         """Evaluate at the study's step, and stop once the rival has won. Ties pass, to cross plateaus."""
         multi_day.simulator.tune(self.encoding.triggers(value))
+        cost = 0.0
         if len(self.specs) > _EARLY_REPEATS:
             early = multi_day.evaluate(self.specs[:_EARLY_REPEATS])
-            cost = early.evaluations[-1].bill.cost
-            if early.violation:  # The rest of the week is taken to go as badly.
-                score = Score(early.violation * len(self.specs) / _EARLY_REPEATS, cost)
-                return None if rival and rival.score < score else _Point(value, score, cost)
-            if (
-                rival
-                and rival.score.feasible
-                and cost > rival.early_cost + _EARLY_EXCESS * abs(rival.early_cost)
-            ):
+            cost = early.cost - self.refill_price * early.stored_water_change / _EARLY_REPEATS
+            nearly_feasible = rival and rival.score.violation < _NEARLY_FEASIBLE
+            if rival and nearly_feasible and cost > rival.early_cost + _EARLY_EXCESS * abs(rival.early_cost):
                 return None
+            if early.violation > _GROSS or (rival and early.violation > rival.score.violation):
+                # The rest of the week is taken to go as badly.
+                score = Score(early.violation * len(self.specs) / _EARLY_REPEATS, cost)
+                return None if rival and rival.score < score else _Point(value, score, cost, _broken([early]))
         outcomes: list[MultiDayEvaluation] = []
         for case in self.specs[0].priced_cases:
             outcomes.append(multi_day.evaluate(self.specs, case))
@@ -310,8 +349,11 @@ class _Descent:
             ):
                 return None
         score = week_score(outcomes, self.refill_price)
-        early_cost = outcomes[0].evaluations[:_EARLY_REPEATS][-1].bill.cost
-        return None if rival and rival.score < score else _Point(value, score, early_cost, forecast_cost)
+        return (
+            None
+            if rival and rival.score < score
+            else _Point(value, score, cost, _broken(outcomes), forecast_cost)
+        )
 
     def _rechecked(self, multi_day: MultiDaySimulator, point: _Point) -> _Point:
         """Runs at a one-minute step are slow, so only a point that would be the best of all gets them."""
@@ -322,6 +364,11 @@ class _Descent:
             multi_day.evaluate(self.specs, case).violation for case in self.specs[0].cases if case.fine
         )
         return replace(point, score=replace(point.score, violation=violation))
+
+
+def _broken(outcomes: Sequence[MultiDayEvaluation]) -> Broken:
+    failing = (each for outcome in outcomes for each in outcome.evaluations if each.violation)
+    return tuple(dict.fromkeys((m.limit, m.item) for each in failing for m in each.margins() if not m.ok))
 
 
 def week_score(outcomes: Sequence[MultiDayEvaluation], refill_price: float) -> Score:

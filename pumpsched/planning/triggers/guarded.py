@@ -28,6 +28,7 @@ _DEFAULT_ERROR = 0.1
 _WEEKS_TO_TUNE, _WEEKS_TO_CHECK = 2, 3
 _SHORTEST_RUN = HOUR  # Where the study gives none.
 _RISE_MARGIN = 1.1  # A tank rises faster when it is lower.
+_UNSTATED_RESERVE = 0.1  # Of a tank's range. Controls that nobody watches must not act at the last moment.
 _PLAN_SHARE = 0.12  # Of the budget that is left.
 
 
@@ -51,10 +52,14 @@ class GuardedControls(TriggerControls):
         tanks = {tank.id: tank for tank in problem.plant.network.tanks}
         for rules in spec.scheduled:
             trigger, runs = self._first[rules.id], tuple(run[:2] for run in plan[rules.id].runs)
+            low, high = working_range(tank := tanks[trigger.tank], spec.limits)
+            if tank.id not in spec.limits.reserves:
+                low += _UNSTATED_RESERVE * (high - low)
             pumps[rules.id] = GuardedPump(
                 trigger,
-                *working_range(tanks[trigger.tank], spec.limits),
-                level=tanks[trigger.tank].level,
+                low,
+                high,
+                level=tank.level,
                 shortest_run=rules.min_run or _SHORTEST_RUN,
                 fastest_rise=rises[trigger.tank],
                 planned=round_the_clock(daily_hours(runs, spec)),

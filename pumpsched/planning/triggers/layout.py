@@ -19,7 +19,8 @@ from pumpsched.study.specification import LinkRules, Specification
 from pumpsched.study.tariffs.tariff import StepSeries, Windows
 
 _MOST_PRICES, _PRICE_CLASSES = 4, 3
-_GAP = 0.15  # Of a tank's range, between levels that are taken from a timed plan.
+_BUSY = 0.25  # A pump that a timed plan runs for this share of the cheap hours is to fill its tank in them.
+_CLEAR, _GAP = 0.15, 0.4  # Shares of a tank's range.
 
 
 def require_whole_days(spec: Specification) -> None:
@@ -51,29 +52,36 @@ def first_triggers(instance: Instance, today: Mapping[str, Timeline]) -> Trigger
     """Every scheduled pump's trigger, with today's levels where it has any."""
     prices = dict(zip(instance.network.pump_ids, instance.spec.rates.prices, strict=True))
     return {
-        rules.id: _trigger(instance, rules, prices[rules.id], today[rules.id].on)
+        rules.id: _trigger(instance, rules, prices[rules.id], today[rules.id])
         for rules in instance.spec.scheduled
     }
 
 
 def following(triggers: Triggers, timed: Result) -> Triggers:
-    """The same triggers, with levels that keep each tank about where a timed plan has it."""
+    """The same triggers, with levels that keep each tank about where a timed plan has it.
+
+    A plan swaps like pumps at will, so only the number that it runs counts. Today's levels say which leads.
+    """
     run, network, found = timed._run, timed._network, {}
     clock = (run.times + timed._record.clock_start) % DAY
     for pump, trigger in triggers.items():
         tank = network.tanks[column := network.tank_ids.index(trigger.tank)]
-        level, on = run.level[:, column], run.speed[:, network.pump_ids.index(pump)] > 0
-        gap, cheapest = _GAP * tank.range, min((band.price for band in trigger.bands), default=0.0)
-        bands = []
+        level, cheapest = run.level[:, column], min((band.price for band in trigger.bands), default=0.0)
+        station = [name for name, each in triggers.items() if each.tank == trigger.tank]
+        station.sort(key=lambda name: -max((band.on for band in triggers[name].bands), default=0.0))
+        running = (run.speed[:, [network.pump_ids.index(name) for name in station]] > 0).sum(axis=1)
+        needed, bands = running > station.index(pump), []
         for band in trigger.bands:
             inside = np.any([(start <= clock) & (clock < end) for start, end in band.hours], axis=0)
-            if not (on & inside).any():
-                low = level.min() - gap
-            elif band.price == cheapest:
-                low = level[on & inside].max() - gap
+            inside |= not inside.any()  # A band may be shorter than a step.
+            if band.price == cheapest and (needed & inside).sum() > _BUSY * inside.sum():
+                on, off = max(tank.level, level[inside].min()) + _CLEAR * tank.range, tank.max_level
+            elif pump == station[0]:
+                on = level[inside][-1] + _CLEAR * tank.range  # From there, the plan refills it in time.
+                off = level[needed & inside].max(initial=on + _GAP * tank.range)
             else:
-                low = level[inside].min()
-            bands.append(replace(band, on=float(low), off=float(low + gap)))
+                on, off = band.on, band.off
+            bands.append(replace(band, on=float(on), off=float(off)))
         found[pump] = replace(trigger, bands=tuple(bands))
     return found
 
@@ -88,11 +96,13 @@ def tank_notes(instance: Instance) -> list[str]:
     ]
 
 
-def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, on_today: bool) -> Trigger:
+def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, today: Timeline) -> Trigger:
     spec, (name, _) = instance.spec, _tank(instance, rules.id)
     tank = instance.network.tanks[instance.network.tank_ids.index(name)]
     levels = {below: at for node, below, at in level_conditions(instance.document, rules.id) if node == name}
     on, off = levels.get(True) or tank.level, levels.get(False) or (tank.level + tank.max_level) / 2
+    if not (levels or today.runs):  # It stands by.
+        on, off = tank.min_level, tank.min_level + _GAP * tank.range
     out, must_run = daily_hours(rules.out_of_service, spec), daily_hours(rules.must_run, spec)
     if any(a < d and c < b for a, b in out for c, d in must_run):
         raise InputError(
@@ -100,7 +110,7 @@ def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, on_today:
             "and triggers are the same every day. Use a horizon of 24h."
         )
     bands = tuple(Band(hours, price, on, off) for hours, price in _periods(prices, out + must_run, spec))
-    starts_on = rules.before.on if rules.before else on_today
+    starts_on = rules.before.on if rules.before else today.on
     starts_on = _within(must_run, spec.clock_start) or (starts_on and not _within(out, spec.clock_start))
     return Trigger(name, rules.setting, starts_on, bands, must_run, out)
 

@@ -22,7 +22,7 @@ from pumpsched.result import Result
 from pumpsched.results import findings
 from pumpsched.results.record import Check, RandomWeeks, TriggerComparison, Week
 from pumpsched.search.trigger_levels import week_score
-from pumpsched.study.specification import FORECAST, Case, Specification
+from pumpsched.study.specification import END_LEVEL, FORECAST, Case, Specification
 
 
 def for_a_week(spec: Specification, document: Document) -> Document:
@@ -76,6 +76,13 @@ class WeekReplay:
             {case: week.relaxations(repeat) for case, week in weeks.items()}
             for repeat in range(len(self._plain))
         )
+        # A cycle of levels is out of step with the day, so it is chance on which day a tank ends lowest.
+        for case in weeks:
+            ends = [
+                pair for each in (first, *later) for pair in each[case].items() if pair[0][0] == END_LEVEL
+            ]
+            lowest = dict(sorted(ends, reverse=True))
+            later = [each | {case: {**each[case], **lowest}} for each in later]
         return replace(spec, relaxations=first, later_relaxations=tuple(later))
 
     def violations(self, spec: Specification, from_repeat: int = 0) -> tuple[Check, ...]:
@@ -130,6 +137,7 @@ class WeekReplay:
             count=len(weeks),
             demand_error=error,
             daily_cost=None if halted else fmean(each.cost for each in weeks) * DAY / spec.horizon,
+            stored_water_change=fmean(each.stored_water_change for each in weeks),
             minutes_below_reserve=max((each for each in below if each is not None), default=None),
             most_starts=max(max(_most_starts(each.evaluations).values()) for each in weeks),
             shortest_run=min(lengths, default=None),
