@@ -8,13 +8,24 @@ from pumpsched.errors import InputError
 if TYPE_CHECKING:
     from pumpsched import plots
     from pumpsched.planning.backtesting.run import backtest
+    from pumpsched.planning.comparison import compare
     from pumpsched.planning.diagnosis.diagnose import check
     from pumpsched.planning.evaluation import evaluate
     from pumpsched.planning.objective import Objective
     from pumpsched.planning.optimization import optimize
     from pumpsched.result import Result
 
-__all__ = ["InputError", "Objective", "Result", "backtest", "check", "evaluate", "optimize", "plots"]
+__all__ = [
+    "InputError",
+    "Objective",
+    "Result",
+    "backtest",
+    "check",
+    "compare",
+    "evaluate",
+    "optimize",
+    "plots",
+]
 
 # Imported on first use, so that `pumpsched --help` and worker processes start quickly.
 _HOMES = {
@@ -22,6 +33,7 @@ _HOMES = {
     "Result": "result",
     "backtest": "planning.backtesting.run",
     "check": "planning.diagnosis.diagnose",
+    "compare": "planning.comparison",
     "evaluate": "planning.evaluation",
     "optimize": "planning.optimization",
 }

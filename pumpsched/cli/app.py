@@ -10,12 +10,13 @@ from pumpsched.cli import BAD_INPUT, NOT_SAVED, terminal
 from pumpsched.cli.backtest import backtest
 from pumpsched.cli.check import check
 from pumpsched.cli.commands import evaluate, init, optimize
+from pumpsched.cli.compare import compare
 from pumpsched.cli.plot import plot
 from pumpsched.cli.tariff import tariff
 from pumpsched.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (optimize, check, evaluate, backtest, init, tariff, plot):
+for command in (optimize, check, evaluate, backtest, compare, init, tariff, plot):
     app.command()(command)
 
 

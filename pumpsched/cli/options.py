@@ -66,6 +66,8 @@ NOW = _panel(
     levels=(Path, "CSV", "Measured tank levels."),
     running=(str, "P1,P2", "The pumps that are running now."),
     demand_multiplier=(float, "X", "A factor on every demand."),
+    demand_forecast=(Path, "FILE", "Flows or factors over time, for the system or by zone."),
+    demand_history=(Path, "FILE", "Past demand, from which to make a forecast and its margin."),
     warm_start=(Path, "CSV", "An earlier schedule.csv to start the search from."),
     previous=(Path, "DIR", "The result that has been running until now."),
 )

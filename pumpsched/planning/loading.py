@@ -17,11 +17,12 @@ from pumpsched.planning.diagnosis.text import caveats
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replanning.previous import Previous, read_previous
 from pumpsched.study.checks import check_ids
+from pumpsched.study.demand.forecast import DemandFile
 from pumpsched.study.initial_state import InitialState, read_initial_state
 from pumpsched.study.reader import StudySource, name_of, read_study
-from pumpsched.study.resolve import resolve
+from pumpsched.study.resolve import resolve, with_demand_error
 from pumpsched.study.schema import Study
-from pumpsched.study.tariffs.rates import PriceFiles
+from pumpsched.study.tariffs.rates import PriceFiles, run_frame
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Site:
     price_files: PriceFiles
     given: tuple[Document, Network]
     """The model as it was before `state` was written into it."""
+    demand: DemandFile | None
     previous: Previous | None = None
 
     def starting_from(self, state: InitialState, previous: Previous | None = None) -> "Site":
@@ -60,6 +62,14 @@ class Site:
             spec, assumed = resolve(
                 study, model, self.state, self.price_files, own_times=own_times, default_limits=default_limits
             )
+        if self.demand:
+            frame = run_frame(study, spec.clock_start, spec.horizon, self.price_files)
+            own = replace(model, demand_multiplier=self.given[1].demand_multiplier)
+            document, error, said = self.demand.written_into(document, own, frame)
+            assumed += said
+            if error and study.controls == "timed" and "demand_error" not in study.robust.model_fields_set:
+                spec = with_demand_error(spec, frame, error)
+                assumed.append(f"The forecast's error is the margin: --demand-error {error:.1%}.")
         path = study.now.warm_start
         warm = (
             read_schedule(path, model.pump_ids, spec.horizon, spec.clock_start, of_any_day=True)
@@ -118,12 +128,14 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
         source,
         study.now.levels,
         study.now.warm_start,
+        study.now.demand_forecast,
+        study.now.demand_history,
         study.carbon.file,
         *(t.file for t in tariffs),
     ]
     inputs = tuple(Path(file).absolute() for file in files if isinstance(file, str | PathLike))
-    prices = PriceFiles(study.timezone)
-    site = Site(document, model, study, state, source, inputs, (*notes, *assumed), prices, (document, model))
+    prices, given, demand = PriceFiles(study.timezone), (document, model), DemandFile.of(study)
+    site = Site(document, model, study, state, source, inputs, (*notes, *assumed), prices, given, demand)
     return site.starting_from(state, previous)
 
 

@@ -13,20 +13,20 @@ from pumpsched._util.tables.numbers import match_number
 from pumpsched._util.tables.stamps import is_clock, is_stamp, month_comes_first, read_clock, read_stamp
 from pumpsched.errors import InputError, suggest
 
-_METRES_IN = {
+METRES_IN = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
     **dict.fromkeys(("in", "inch", "inches"), 0.0254),
     **{"cm": 0.01, "mm": 0.001},
 }
-_UNIT = "|".join(_METRES_IN)
+_UNIT = "|".join(METRES_IN)
 _TANK = "tanks?( id| name)?|reservoir"
 _TAG = f"{_TANK}|id|name|node|tag( ?name| id)?|point( name)?|signal|sensor"
 _LEVEL = "(tank |water |initial |measured |current )?(level|depth)"
 _VALUE = f"({_LEVEL}|value|reading)(,? (in )?({_UNIT}|%))?"
 _TIME = "date ?/?time|time ?stamp|time|date"
 _UNITS = "units?|uom|eng(ineering)? ?units?"
-_GOOD = ("", "good", "ok", "valid", "normal", "192")  # 192 is OPC's code for good quality.
+GOOD_QUALITY = ("", "good", "ok", "valid", "normal", "192")  # 192 is OPC's code for good quality.
 _FIX = "Give the header tank,level and a row such as T1,3.2 for each tank, or a column for each tank."
 
 
@@ -48,7 +48,7 @@ class _Series:
     """The lines with the latest time, where all series share them."""
 
 
-class _TankNames:
+class TankNames:
     """Finds the tank in 'T1', 'Tank T1', 'T1.Level' or 'T1 level (m)'. No other word may be left over."""
 
     def __init__(self, tanks: Sequence[str]) -> None:
@@ -72,7 +72,7 @@ class _TankNames:
 
 def read_levels(path: Path, tanks: Sequence[str], unit: str, otherwise: str = "the model") -> Levels:
     """The latest level of each tank that the file names. `unit` is the model's, 'm' or 'ft'."""
-    names = _TankNames(tanks)
+    names = TankNames(tanks)
 
     def find_header(rows: Sequence[Row]) -> int | None:
         def heads_tanks(row: Row) -> bool:
@@ -137,7 +137,7 @@ def _split(table: Table, times: Sequence[int]) -> list[_Series]:
     return [_Series(name, replace(table, rows=rows[name]), value) for name in rows]
 
 
-def _match(all_series: Sequence[_Series], names: _TankNames) -> tuple[dict[str, _Series], list[str]]:
+def _match(all_series: Sequence[_Series], names: TankNames) -> tuple[dict[str, _Series], list[str]]:
     by_tank: dict[str, _Series] = {}
     strangers = []
     for series in all_series:
@@ -167,14 +167,14 @@ def _latest_level(series: _Series, times: Sequence[int], unit: str) -> tuple[flo
         if reading != [value, typed_unit]:
             raise InputError(f"rows {other.line} and {row.line} give {name} two levels. Keep the latest.")
     for at in series.table.columns("quality|status"):
-        if fold(row.cells[at]) not in _GOOD:
+        if fold(row.cells[at]) not in GOOD_QUALITY:
             raise table.error(
                 row, f"the reading of {name} is marked {quoted(row.cells[at])}. Give a good one."
             )
     stated = _stated_unit(series, row, typed_unit)
     when = "".join(f", {quoted(row.cells[at])}" for at in times)
     how = f"{value:g} {stated}" if stated else f"no unit given, so taken as {unit}"
-    return value * (_METRES_IN[stated or unit] / _METRES_IN[unit]), f"row {row.line}{when}, {how}"
+    return value * (METRES_IN[stated or unit] / METRES_IN[unit]), f"row {row.line}{when}, {how}"
 
 
 def _latest_rows(table: Table, times: Sequence[int]) -> set[int]:
@@ -214,7 +214,7 @@ def _stated_unit(series: _Series, row: Row, typed: str) -> str | None:
         remarks = " ".join(map(fold, table.remarks))
         stated = re.findall(rf"(?:\bin |\(|\bunits?:? )({_UNIT}|%|percent)(?!\w)", remarks)
     units = sorted(set(stated) - {""})
-    if any(unit not in _METRES_IN for unit in units) or len({_METRES_IN[unit] for unit in units}) > 1:
+    if any(unit not in METRES_IN for unit in units) or len({METRES_IN[unit] for unit in units}) > 1:
         problem = f"{quoted(series.name)} is in {' and '.join(map(quoted, units))}"
         raise table.error(row, f"{problem}. Give the height above the tank's floor in m, cm, mm, ft or in.")
     return units[0] if units else None

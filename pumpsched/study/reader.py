@@ -38,13 +38,15 @@ OPTIONS = {
     "levels": ("now", "levels"),
     "running": ("now", "running"),
     "demand_multiplier": ("now", "demand_multiplier"),
+    "demand_forecast": ("now", "demand_forecast"),
+    "demand_history": ("now", "demand_history"),
     "warm_start": ("now", "warm_start"),
     "previous": ("now", "previous"),
     "demand_error": ("robust", "demand_error"),
 }
 """The study key that each option stands for."""
 
-_FILE_OPTIONS = {"tariff", "carbon", "levels", "warm_start", "previous"}
+_FILE_OPTIONS = {"tariff", "carbon", "levels", "demand_forecast", "demand_history", "warm_start", "previous"}
 _MAX_STUDY_BYTES = 2**20
 
 

@@ -69,6 +69,15 @@ def resolve(
     return spec, notes
 
 
+def with_demand_error(spec: Specification, frame: Frame, error: float) -> Specification:
+    """As if the study had given this `demand_error`."""
+    robust = spec.study.robust.model_copy(update={"demand_error": error})
+    study = spec.study.model_copy(update={"robust": robust})
+    cases = _scenarios(study, frame)
+    fine = [replace(case, fine=True) for case in cases if spec.cases[-1].fine]
+    return replace(spec, study=study, cases=(*cases, *fine))
+
+
 def _clock_notes(study: Study, frame: Frame) -> list[str]:
     clock = frame.clock
     effect = (

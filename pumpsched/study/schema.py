@@ -270,6 +270,8 @@ class NowSection(Section):
     levels: File | None = None
     running: Annotated[list[str], BeforeValidator(_listed)] | None = None
     demand_multiplier: Annotated[Number, Field(gt=0)] | None = None
+    demand_forecast: File | None = None
+    demand_history: File | None = None
     warm_start: File | None = None
     previous: File | None = None
 

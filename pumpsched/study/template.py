@@ -21,7 +21,7 @@ network = {model}
 # step = "10min"              # hydraulic step; the model's, at most 10min
 # resolution = "1min"         # switch times are multiples of it; 1min
 # recheck = true              # must also hold at a one-minute step; true
-# controls = "timed"          # or "triggers", to switch pumps on tank levels
+# controls = "timed"          # or "triggers", on tank levels; or "guarded": clock times with overrides
 # date = 2025-11-04           # the first day, for dated prices and days of the week
 # timezone = "Europe/Berlin"  # the site's, for prices stamped in another zone
 
@@ -113,7 +113,10 @@ network = {model}
 # levels = "levels.csv"
 # running = [{pump}]
 # demand_multiplier = 1.05
+# demand_forecast = "forecast.csv"
+# demand_history = "past-demand.csv"  # in place of a forecast
 # warm_start = "schedule.csv"
+# previous = "last-result"
 
 [robust]  # To hold even if the demand forecast is wrong.
 # demand_error = "10%"

@@ -74,7 +74,9 @@ def following(triggers: Triggers, timed: Result) -> Triggers:
         for band in trigger.bands:
             inside = np.any([(start <= clock) & (clock < end) for start, end in band.hours], axis=0)
             inside |= not inside.any()  # A band may be shorter than a step.
-            if band.price == cheapest and (needed & inside).sum() > _BUSY * inside.sum():
+            # Where one pump is too few for the cheap hours, more are better still.
+            busy = (running[inside] > min(station.index(pump), 1)).mean() > _BUSY
+            if band.price == cheapest and busy:
                 on, off = max(tank.level, level[inside].min()) + _CLEAR * tank.range, tank.max_level
             elif pump == station[0]:
                 on = level[inside][-1] + _CLEAR * tank.range  # From there, the plan refills it in time.

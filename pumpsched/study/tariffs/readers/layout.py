@@ -119,7 +119,14 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(map(quoted, names[:_HEADINGS_SHOWN])) + ", ..." * (len(names) > _HEADINGS_SHOWN)
 
 
+class Unclear(InputError):
+    problem = ""
+    """The message, without the keys."""
+
+
 def unclear(table: Table, problem: str, *keys: str) -> InputError:
     """A refusal that shows the columns, and the keys of a study that would settle it."""
     found = f"Its columns are {listed(table.header)}." if any(table.header) else "It has no headings."
-    return InputError(f"{problem} {found} Under [tariff.layout] in a study, set {' and '.join(keys)}.")
+    error = Unclear(f"{problem} {found} Under [tariff.layout] in a study, set {' and '.join(keys)}.")
+    error.problem = f"{problem} {found}"
+    return error

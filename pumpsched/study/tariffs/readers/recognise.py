@@ -131,11 +131,11 @@ def _find_header(rows: Sequence[Row], given: LayoutSection) -> int | None:
             times_across(row.cells) or any(each.fits(row.cells, ()) for each in headed)
         ):
             return at
-    found = -1 if titled else _likely_header(rows)
+    found = -1 if titled else likely_header(rows)
     return -1 if found is None and given.headings and max(kinds(row)[1] for row in rows) > 1 else found
 
 
-def _likely_header(rows: Sequence[Row]) -> int | None:
+def likely_header(rows: Sequence[Row]) -> int | None:
     """The nearest row of words above the first with a time and a number, whatever its language."""
     counts = [kinds(row) for row in rows]
     timed = [at for at, (times, numbers) in enumerate(counts) if times and numbers]

@@ -1,0 +1,182 @@
+"""Write a forecast of demand into a model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpsched._util.arrays import Floats
+from pumpsched._util.clock import HOUR, format_duration
+from pumpsched._util.tables import naming, quoted
+from pumpsched._util.tables.stamps import find_zone
+from pumpsched.errors import InputError
+from pumpsched.hydraulics.network import Network
+from pumpsched.model.demands import Demand, Demands
+from pumpsched.model.document import Document
+from pumpsched.study.demand import history
+from pumpsched.study.demand.table import DemandSeries, read_demand
+from pumpsched.study.demand.units import FACTOR, LITRES_A_SECOND, unit_in
+from pumpsched.study.demand.zones import Zones
+from pumpsched.study.periods import Frame
+from pumpsched.study.schema import Study
+from pumpsched.study.tariffs.readers.dated import DatedPrices
+from pumpsched.study.tariffs.tariff import StepSeries
+
+_PLAUSIBLE = 4.0  # A demand is within this factor of the model's.
+_MOST_MARGIN = 0.3
+
+
+class Forecast(NamedTuple):
+    document: Document
+    error: float | None
+    """Of a forecast that was made from past demand."""
+    notes: list[str]
+
+
+class _Part(NamedTuple):
+    """One series, laid on the run."""
+
+    subject: str
+    demands: Sequence[Demand]
+    multipliers: dict[Demand, tuple[float, ...]]
+    per_unit: float
+    """The model's flow that one unit of the series stands for."""
+    note: str
+
+
+@dataclass(frozen=True)
+class DemandFile:
+    """A study's file of forecast or past demand, read once for any number of runs."""
+
+    path: Path
+    is_history: bool
+    timezone: str | None
+
+    @classmethod
+    def of(cls, study: Study) -> "DemandFile | None":
+        forecast, past = study.now.demand_forecast, study.now.demand_history
+        if forecast and past:
+            raise InputError("--demand-forecast and --demand-history both give the demand. Keep one.")
+        path = forecast or past
+        return cls(path, past is not None, study.timezone) if path else None
+
+    @cached_property
+    def _series(self) -> list[DemandSeries]:
+        return read_demand(self.path, find_zone(self.timezone) if self.timezone else None)
+
+    def written_into(self, document: Document, network: Network, frame: Frame) -> Forecast:
+        """`network` has the model's own demand multiplier, without the study's factor."""
+        values, past, notes = self._from_history(frame) if self.is_history else self._as_given(frame)
+        times = network.times
+        demands = Demands(document, times.pattern_start, times.pattern_step, frame.horizon)
+        edges, zones = demands.edges.clip(0, frame.horizon), Zones(demands, network)
+        with naming(self.path):
+            parts = [
+                _laid(series, np.diff(each.integral(edges)) / np.diff(edges), demands, zones, network)
+                for series, each in zip(self._series, values, strict=True)
+            ]
+            used = _without_overlap(parts)
+        notes += [parts[at].note for at in used]
+        notes += [
+            f"{quoted(self._series[at].name)} is not used: the other columns make it up."
+            for at in range(len(parts))
+            if at not in used
+        ]
+        if times.pattern_step > HOUR:
+            notes.append(
+                f"It is averaged over the model's pattern step, {format_duration(times.pattern_step)}."
+            )
+        error = (
+            history.daily_error([past[at] for at in used], [parts[at].per_unit for at in used])
+            if past
+            else None
+        )
+        if past and error is None:
+            notes.append("It has too few days to tell the forecast's error.")
+        elif error is not None:
+            notes.append(f"Nine such forecasts in ten are within {error:.1%} of a day's volume.")
+        written = demands.written({k: v for at in used for k, v in parts[at].multipliers.items()}, "FORECAST")
+        said = dict.fromkeys((*(note for each in self._series for note in each.values.notes), *notes))
+        return Forecast(
+            written, error and min(round(error, 3), _MOST_MARGIN), [f"{self.path.name}: {n}" for n in said]
+        )
+
+    def _as_given(self, frame: Frame) -> tuple[list[StepSeries], list[history.Profiles], list[str]]:
+        try:
+            return [each.values.tariff(*frame[:3]).prices for each in self._series], [], []
+        except InputError as error:
+            first = self._series[0].values
+            ended = (
+                isinstance(first, DatedPrices)
+                and frame.date
+                and first.ends[-1] <= first.instant(frame.date, frame.clock_start)
+            )
+            raise InputError(
+                f"{error}{' If it holds past demand, give it as --demand-history.' * bool(ended)}"
+            ) from None
+
+    def _from_history(self, frame: Frame) -> tuple[list[StepSeries], list[history.Profiles], list[str]]:
+        dated = [each.values for each in self._series if isinstance(each.values, DatedPrices)]
+        with naming(self.path):
+            if not dated:
+                raise InputError("past demand needs dates. Add them, or give the file as --demand-forecast.")
+            date = frame.date or history.day_after(dated[0], frame.clock_start)
+            past = [history.profiles(each, date) for each in dated]
+        days = ", ".join(map(str, history.like_days(past[0], date)))
+        note = f"The forecast for {date:%A} {date} is the mean of {days}."
+        return [history.forecast(each, frame._replace(date=date)) for each in past], past, [note]
+
+
+def _laid(series: DemandSeries, values: Floats, demands: Demands, zones: Zones, network: Network) -> _Part:
+    subject, own = zones.find(series.name)
+    lengths = np.diff(demands.edges.clip(0, demands.horizon))
+    modelled = demands.flow(own) * network.demand_multiplier
+    mean, usual = (float(np.average(each, weights=lengths)) for each in (values, modelled))
+    if not usual:
+        raise InputError(
+            f"the model has no demand in {subject} during this run. Remove {quoted(series.name)}."
+        )
+    unit = series.unit or _unstated_unit(series.name, mean, usual, network.units.flow)
+    if unit in (FACTOR, "%"):
+        factors = values / (100 if unit == "%" else 1)
+        multipliers, flows, per_unit = (
+            demands.scaled(own, factors),
+            modelled * factors,
+            usual / (100 if unit == "%" else 1),
+        )
+    else:
+        per_unit = LITRES_A_SECOND[unit] / LITRES_A_SECOND[str(unit_in(network.units.flow))]
+        flows = values * per_unit
+        multipliers = demands.totalling(own, flows / network.demand_multiplier)
+    how = {FACTOR: "as factors", "%": "in per cent"}.get(unit, f"in {unit}")
+    share = float(np.average(flows, weights=lengths)) / usual
+    doubt = " Check its unit." * (not 1 / _PLAUSIBLE < share < _PLAUSIBLE)
+    note = f"{quoted(series.name)} is the demand of {subject}, {how}: {share:.0%} of the model's.{doubt}"
+    return _Part(subject, own, multipliers, per_unit, note)
+
+
+def _unstated_unit(name: str, mean: float, usual: float, flow_unit: str) -> str:
+    """Factors or the model's unit of flow, if only one of the two gives a demand like the model's."""
+    as_factor, as_flow = (1 / _PLAUSIBLE < each < _PLAUSIBLE for each in (mean, mean / usual))
+    if as_factor == as_flow:
+        raise InputError(f"{quoted(name)} has no unit. Add one to it, such as '(m3/h)' or '(factor)'.")
+    return FACTOR if as_factor else str(unit_in(flow_unit))
+
+
+def _without_overlap(parts: Sequence[_Part]) -> list[int]:
+    """The places of the parts to use. A total of all the others is passed over."""
+    sets = [set(each.demands) for each in parts]
+    totals = [
+        at for at, own in enumerate(sets) if len(sets) > 2 and own == set().union(*sets[:at], *sets[at + 1 :])
+    ]
+    used, seen = [at for at in range(len(parts)) if at not in totals[:1]], dict[Demand, str]()
+    for at in used:
+        if shared := sets[at] & seen.keys():
+            raise InputError(
+                f"{seen[shared.pop()]} and {parts[at].subject} share junctions. Keep one of their columns."
+            )
+        seen |= dict.fromkeys(sets[at], parts[at].subject)
+    return used
