@@ -23,6 +23,7 @@ from pumpsched.problem.evaluator import PATIENT_STEPS
 from pumpsched.report.actual import PAGE, actual_page, findings
 from pumpsched.result import Result
 from pumpsched.results.drift import PumpDrift, TankDrift
+from pumpsched.study.initial_state import InitialState
 from pumpsched.study.measurements import Measurements, PlanTimes, Readings, read_measurements
 from pumpsched.study.reader import read_study
 from pumpsched.study.tariffs.tariff import StepSeries
@@ -104,12 +105,13 @@ def _rerun(plan: Result, actual: Measurements, states: Schedule) -> Run:
             level = (
                 tank.level + measured[0] - np.interp(times[0], plan._run.times, plan._run.level[:, column])
             )
-            levels[tank.id] = round(float(np.clip(level, tank.min_level, tank.max_level)), 6)
+            levels[tank.id] = round(float(level), 6)
     followers = [
         each for each in controls.followers(plan._document, states) if each.link not in record.timelines
     ]
     document = controls.release(
-        edits.with_levels(plan._document, levels), {*states, *(f.link for f in followers)}
+        InitialState(levels=levels).written_into(plan._document, plan._network),
+        {*states, *(f.link for f in followers)},
     )
     document = edits.with_schedule(document, states, followers)
     simulator = Simulator(Plant(private_copy(document), describe(document)), never_halt=True)

@@ -60,7 +60,7 @@ def _tank_finding(network: Network, tank: TankDrift) -> str:
         return f"{plan} The model follows it to within {abs(tank.model_gap):.2f} {network.units.length}."
     flow = f"{amount(abs(tank.missing_flow), 2)} {network.units.flow}"
     return (
-        f"{plan} The model drifts here from {tank.drifts_from}: the tank gets up to {gap(tank.model_gap)} it. "
+        f"{plan} The model drifts here from {tank.drifts_from}: the tank is up to {gap(tank.model_gap)} it. "
         f"On average, it loses {flow} {'more' if tank.missing_flow > 0 else 'less'} than the model says."
     )
 

@@ -112,7 +112,8 @@ def verdict_line(record: Record) -> str:
     if record.relaxed:
         relaxed = f"the default {_relaxed_defaults(record)} relaxed to today's"
         return f"Feasible, with {relaxed}. The other limits hold{rechecked}"
-    return f"Feasible: every limit holds{rechecked}"
+    aims = ". An aim had to give way: see the first note" * bool(record.concessions)
+    return f"Feasible: every limit holds{rechecked}{aims}"
 
 
 def _rechecked(record: Record) -> str:
@@ -142,9 +143,10 @@ def safety(record: Record) -> Answer:
         return Answer(
             question,
             "No worse than today",
-            ["It has faults that today's controls have too.", *details],
+            ["It has faults that today's controls have too.", *details, *record.concessions],
             "caution",
         )
+    details += record.concessions
     details.append(f"Replayed in EPANET{_rechecked(record)}.")
     if room := record.headroom:
         rise, fall = (f"{'at least ' * (n == room.most_tried)}{n}%" for n in (room.rise, room.fall))

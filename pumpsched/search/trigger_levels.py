@@ -332,7 +332,9 @@ class _Descent:
             nearly_feasible = rival and rival.score.violation < _NEARLY_FEASIBLE
             if rival and nearly_feasible and cost > rival.early_cost + _EARLY_EXCESS * abs(rival.early_cost):
                 return None
-            if early.violation > _GROSS or (rival and early.violation > rival.score.violation):
+            if early.violation > _GROSS or (
+                rival and early.violation and early.violation >= rival.score.violation
+            ):
                 # The rest of the week is taken to go as badly.
                 score = Score(early.violation * len(self.specs) / _EARLY_REPEATS, cost)
                 return None if rival and rival.score < score else _Point(value, score, cost, _broken([early]))

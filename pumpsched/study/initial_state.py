@@ -7,7 +7,7 @@ import numpy as np
 
 from pumpsched._util.clock import DAY, format_clock
 from pumpsched.errors import InputError
-from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.network import Network, Tank
 from pumpsched.model import controls, edits
 from pumpsched.model.document import Document
 from pumpsched.study.levels import read_levels
@@ -70,7 +70,9 @@ class InitialState:
             )
         if later := self.days * DAY + delay:
             document = edits.with_times(document, pattern_start=times.pattern_start + later)
-        document = edits.with_initial_actions(edits.with_levels(document, self.levels), self.actions)
+        tanks = {tank.id: tank for tank in network.tanks}
+        levels = {tank: _inside(tanks[tank], level) for tank, level in self.levels.items()}
+        document = edits.with_initial_actions(edits.with_levels(document, levels), self.actions)
         if self.links:
             speeds = {pump.id: pump.speed for pump in network.pumps}
             actions = {
@@ -83,6 +85,11 @@ class InitialState:
         if self.demand_factor is not None:
             document = edits.with_demand_factor(document, network.demand_multiplier, self.demand_factor)
         return document
+
+
+def _inside(tank: Tank, level: float) -> float:
+    """The limits that the engine reports have a rounding error, for which it would refuse them as levels."""
+    return min(max(level, round(tank.min_level, 8)), round(tank.max_level, 8))
 
 
 def read_initial_state(

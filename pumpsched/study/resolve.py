@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import gcd
+from math import gcd, inf
 
 from pydantic import BaseModel
 
@@ -171,7 +171,8 @@ def _network_limits(study: Study, state: InitialState, frame: Frame, default_lim
     def given(sections: Mapping[str, BaseModel], key: str) -> dict[str, float]:
         return {name: value for name, each in sections.items() if (value := getattr(each, key)) is not None}
 
-    limits = study.limits
+    limits, ceilings = study.limits, given(study.tanks, "ceiling")
+    targets = state.targets_at(frame.clock.reading(frame.horizon) - frame.clock_start)
     if limits.volume_tolerance is not None and limits.end_levels is None:
         raise InputError("limits.volume_tolerance applies only with limits.end_levels = 'total'. Add that.")
     return NetworkLimits(
@@ -184,9 +185,9 @@ def _network_limits(study: Study, state: InitialState, frame: Frame, default_lim
         node_pressure=limits.node_pressure,
         forbid_full=limits.full_tanks == "forbid",
         reserves=given(study.tanks, "reserve"),
-        ceilings=given(study.tanks, "ceiling"),
+        ceilings=ceilings,
         end_targets=given(study.tanks, "end_level"),
-        operating_targets=state.targets_at(frame.clock.reading(frame.horizon) - frame.clock_start),
+        operating_targets={tank: min(level, ceilings.get(tank, inf)) for tank, level in targets.items()},
         min_flows=given(study.flows, "min"),
         max_flows=given(study.flows, "max"),
         daily_caps=given(study.sources, "daily_cap"),

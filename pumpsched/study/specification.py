@@ -82,6 +82,7 @@ class Recovery:
     by: int
     worst: float
     """The level that it must not pass until then."""
+    postponed: int = 0
 
 
 @dataclass(frozen=True)

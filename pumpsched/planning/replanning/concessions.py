@@ -21,6 +21,8 @@ from pumpsched.study.specification import CEILING, END_LEVEL, RESERVE, Case, Spe
 _MOST_CONCESSIONS = 8
 _FIRST_SHARE, _SHARE = 0.3, 0.25  # Of the budget that is left: for the first try, and for each later one.
 _NARROWING, _LEAST_MARGIN = 0.7, 0.02
+_FEWEST_SIMULATIONS = 60  # A try with fewer would fail for no fault of the limits.
+_MOST_POSTPONEMENTS = 2
 _LEVEL_STEP = 0.001  # A target is lowered this far under the level reached.
 
 Concession = Callable[[Specification], Specification]
@@ -50,7 +52,9 @@ def may_concede(spec: Specification) -> bool:
 def spending_at_most(driver: Driver, share: float) -> Iterator[None]:
     deadline, most, stopped = driver.deadline, driver.most_simulations, driver.stopped
     driver.deadline = min(deadline, time() + share * (deadline - time()))
-    driver.most_simulations = inf if most == inf else max(driver.spent + share * (most - driver.spent), 1)
+    driver.most_simulations = min(
+        most, driver.spent + max(share * (most - driver.spent), _FEWEST_SIMULATIONS)
+    )
     try:
         yield
     finally:
@@ -133,7 +137,7 @@ def _concession(spec: Specification, broken: Sequence[Check]) -> Concession | No
     late = {
         (each.limit, each.item.removeprefix("tank ")) for each in broken if each.limit in (RESERVE, CEILING)
     }
-    if late & limits.recoveries.keys():
+    if any(key in late and each.postponed < _MOST_POSTPONEMENTS for key, each in limits.recoveries.items()):
         return _later_recovery
     errors = {case.error for case in spec.cases if case.error}
     return partial(_narrower_margin, errors) if errors else None
@@ -160,5 +164,8 @@ def _narrower_margin(errors: set[float], spec: Specification) -> Specification:
 
 
 def _later_recovery(spec: Specification) -> Specification:
-    recoveries = {key: replace(each, by=2 * each.by + HOUR) for key, each in spec.limits.recoveries.items()}
+    recoveries = {
+        key: replace(each, by=2 * each.by + HOUR, postponed=each.postponed + 1)
+        for key, each in spec.limits.recoveries.items()
+    }
     return replace(spec, limits=replace(spec.limits, recoveries=recoveries))

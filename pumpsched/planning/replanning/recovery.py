@@ -23,6 +23,7 @@ from pumpsched.study.specification import CEILING, RESERVE, Recovery, Specificat
 _SENSES = {RESERVE: AT_LEAST, CEILING: AT_MOST}
 _ROUNDS = 2  # Of trying each pump in turn. A booster may help only once the pump before it runs.
 _GRACE, _LEVEL_GRACE = 5 * MINUTE, 0.005  # The second is a share of the tank's range.
+_UNDER_THE_CEILING = 0.05  # Of the tank's range.
 _SHORTEST_TRIAL = 2 * HOUR
 
 Breach = tuple[str, str]
@@ -49,7 +50,13 @@ def allowing_recovery(instance: Instance, today: Replay) -> Instance:
         worst += _LEVEL_GRACE * network.tanks[network.tank_ids.index(tank)].range
         by = -(-(max(back) + _GRACE) // spec.step) * spec.step
         recoveries[name, tank] = Recovery(by, _bounds(spec)[name, tank] - _SENSES[name] * worst)
-    spec = replace(spec, limits=replace(spec.limits, recoveries=recoveries))
+    # A tank cannot end as high as it starts and also stay under its ceiling.
+    tanks = (tank for tank in network.tanks if (CEILING, tank.id) in recoveries)
+    targets = {tank.id: spec.limits.ceilings[tank.id] - _UNDER_THE_CEILING * tank.range for tank in tanks}
+    limits = replace(
+        spec.limits, recoveries=recoveries, operating_targets={**targets, **spec.limits.operating_targets}
+    )
+    spec = replace(spec, limits=limits)
     return replace(instance, spec=spec, warm_start=schedule)
 
 

@@ -105,10 +105,10 @@ class DemandFile:
         )
 
     def _as_given(self, frame: Frame) -> tuple[list[StepSeries], list[history.Profiles], list[str]]:
+        first = self._series[0].values
         try:
             return [each.values.tariff(*frame[:3]).prices for each in self._series], [], []
         except InputError as error:
-            first = self._series[0].values
             ended = (
                 isinstance(first, DatedPrices)
                 and frame.date

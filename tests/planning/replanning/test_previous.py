@@ -1,0 +1,168 @@
+"""Planning again from the result that has been running."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pumpsched
+from pumpsched._util.clock import DAY, HOUR
+from pumpsched.cli.app import run
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.planning.loading import open_instance
+from pumpsched.planning.replanning.previous import Previous
+
+STUDY = {
+    "recheck": False,
+    "pumps": {"P1": {"min_run": "2h"}},
+    "tanks": {"T1": {"reserve": 1.2, "ceiling": 5.5}},
+}
+BRIEF = {"max_simulations": 80, "workers": 1}
+
+
+@pytest.fixture
+def given(variant):
+    """Save the result of a schedule in 'old', as if it had been planned."""
+    variant()
+
+    def save(runs="P1,00:00,04:00\nP1,10:00,12:00\nP1,13:00,18:30", study=STUDY, **options):
+        Path("runs.csv").write_text(f"pump,on,off\n{runs}")
+        result = pumpsched.evaluate("model.inp", study, schedule="runs.csv", **options)
+        assert result.feasible, result.violations
+        result.save("old")
+        return result
+
+    return save
+
+
+def state_at(time, study=STUDY, **options):
+    return open_instance("model.inp", study, {"previous": "old", "start_time": time, **options})
+
+
+def again(time, level=None, study=STUDY, **options):
+    if level is not None:
+        Path("levels.csv").write_text(f"tank,level\nT1,{level}\n")
+        options["levels"] = "levels.csv"
+    return pumpsched.optimize("model.inp", study, previous="old", start_time=time, **BRIEF | options)
+
+
+def test_the_old_plan_is_moved_to_now_and_comes_round_again():
+    plan = Timeline.from_runs(DAY, [(HOUR, 5 * HOUR, 1.0)])
+    moved = Previous({"P": plan}, 4 * HOUR).moved(DAY)["P"]
+    assert moved.runs == [(0, HOUR, 1.0), (21 * HOUR, DAY, 1.0)]
+
+
+def test_starts_spells_levels_volumes_and_the_peak_are_carried(given):
+    old = given()
+    state = state_at("14:00").state
+    pump, before = state.links["P1"], old.flows.index < 14 * HOUR
+    assert (pump.on, pump.seconds, pump.starts_used, pump.day_ends) == (True, HOUR, 3, 10 * HOUR)
+    assert state.levels["T1"] == pytest.approx(old.levels["T1"][14 * HOUR], abs=1e-4)
+    pumped = old.flows["P1"][before] @ np.diff(old.flows.index)[before[:-1]] / 1000
+    assert state.drawn["R1"] == pytest.approx(pumped, rel=1e-4)
+    assert state.month_peaks["peak"] == pytest.approx(old.power["P1"][before].max(), rel=1e-5)
+
+
+def test_the_counts_begin_again_with_the_next_day(given):
+    given(date="2025-01-31")
+    instance = state_at("00:00")
+    assert (instance.state.links["P1"].starts_used, instance.state.drawn) == (0, {"R1": 0})
+    assert (str(instance.study.date), instance.state.month_peaks) == ("2025-02-01", {})
+
+
+def test_a_pump_that_has_used_its_starts_and_just_started_stays_on(given):
+    study = STUDY | {"limits": {"max_starts": 2}}
+    given("P1,00:00,04:00\nP1,11:00,18:30", study)
+    new = again("11:30", study=study, demand_multiplier=0.5)
+    today = [run for run in new._record.timelines["P1"].runs if run[0] < 12.5 * HOUR]
+    assert new.feasible
+    assert len(today) == 1
+    assert today[0][0] == 0 and today[0][1] >= 1.5 * HOUR
+
+
+def test_a_plan_on_course_keeps_its_next_hours_and_a_costly_one_does_not(given):
+    first = pumpsched.optimize("model.inp", STUDY, out="old", max_simulations=200, workers=1)
+    new = again("04:00")
+    times = range(0, 4 * HOUR, 60)
+    old_plan, new_plan = (each._record.timelines["P1"] for each in (first, new))
+    assert [new_plan.setting_at(t) for t in times] == [old_plan.setting_at(t + 4 * HOUR) for t in times]
+    assert "The previous plan is kept until 08:00." in new.notes
+
+    given("P1,00:00,02:00\nP1,06:00,12:00\nP1,16:00,20:30")
+    new = again("01:00", max_simulations=200)
+    assert new._record.timelines["P1"].setting_at(2 * HOUR)
+    assert any("changed before 05:00: that saves" in note for note in new.notes)
+
+
+def test_end_levels_aim_at_the_first_plan_and_not_at_a_low_tank(given):
+    old = given()
+    new = again("08:00", level=2.0)
+    assert new.feasible
+    assert new.levels["T1"].iloc[-1] == pytest.approx(old.levels["T1"][8 * HOUR], abs=0.1)
+    assert old.levels["T1"][8 * HOUR] > 3
+
+
+@pytest.mark.parametrize(
+    ("level", "words", "on"),
+    [
+        (0.8, "0.40 m below its reserve", True),
+        (0.45, "0.70 m below its reserve", True),
+        (5.9, "0.40 m above", False),
+    ],
+)
+def test_a_tank_beyond_its_limit_is_brought_back_at_once(given, level, words, on):
+    given()
+    new = again("10:00", level)
+    assert new.verdict == "no worse than today"
+    assert new._record.timelines["P1"].on == on
+    assert words in new.notes[0] and "It is back at" in new.notes[0]
+    later = new.levels["T1"][new.levels.index >= 4 * HOUR]
+    assert later.between(1.2 - 1e-3, 5.5 + 1e-3).all()
+
+
+def test_a_first_plan_from_above_the_ceiling_comes_down_and_stays(variant):
+    result = pumpsched.optimize(variant({"65    1.9": "65    5.9"}), STUDY, **BRIEF)
+    assert result.verdict == "no worse than today"
+    assert result.levels["T1"][result.levels.index >= 3 * HOUR].max() <= 5.5 + 1e-3
+
+
+def test_a_pump_found_running_counts_as_started(given):
+    given()
+    pump = state_at("09:00", running="P1").state.links["P1"]
+    assert (pump.on, pump.starts_used) == (True, 2)
+
+
+def test_a_result_of_the_first_release_can_be_the_previous_one(folder):
+    stored = Path(__file__).parents[2] / "data/formats/v1"
+    old = pumpsched.Result.load(stored)
+    time = f"{old._record.clock_start // HOUR + 3}:00"
+    state = open_instance(stored / "optimized.inp", None, {"previous": stored, "start_time": time}).state
+    assert list(state.levels.values()) == pytest.approx(old.levels.loc[3 * HOUR].tolist(), abs=1e-4)
+
+
+def test_the_command_can_replace_the_folder_that_it_starts_from(given, capsys):
+    given()
+    words = "optimize model.inp --previous old --start-time 06:00 --out old --json"
+    assert run(words.split()) == 0
+    assert json.loads(capsys.readouterr().out)["clock_start"] == 6 * HOUR
+    assert pumpsched.Result.load("old")._record.initial_state.links["P1"].seconds == 2 * HOUR
+
+
+def test_bad_input_is_named(given, networks):
+    with pytest.raises(pumpsched.InputError, match="needs a folder that optimize saved"):
+        state_at("04:00")
+    given(date="2025-03-05")
+    with pytest.raises(pumpsched.InputError, match="which is after 04:00 on 2025-03-04"):
+        state_at("04:00", date="2025-03-04")
+    with pytest.raises(pumpsched.InputError, match="for another model"):
+        pumpsched.optimize(networks / "hillside.inp", previous="old")
+
+
+def test_a_margin_that_does_not_fit_the_tank_is_narrowed_and_said(variant):
+    study = {"recheck": False, "tanks": {"T1": {"reserve": 1.2, "ceiling": 3.6}}}
+    result = pumpsched.optimize(variant(), study, demand_error="20%", max_simulations=500, workers=1)
+    assert result.feasible
+    assert "No schedule was found with a margin of 20%" in result.notes[0]
+    names = list(result.to_dict()["scenario_costs"])
+    assert len(names) == 2 and all(name.removeprefix("demand ")[1:] in result.notes[0] for name in names)
