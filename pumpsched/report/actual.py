@@ -74,7 +74,10 @@ def actual_page(
     words: tuple[Sequence[str], Sequence[str]],
 ) -> bytes:
     """`runs` are the plan's and that with the measured states, and `words` the findings and the notes."""
-    clock, looks = clock_axis(record.clock, record.horizon), ((_PLAN, BLUE), (_MODEL, GREEN))
+    clock, looks = (
+        clock_axis(record.clock_start, record.horizon, record.clock_changes),
+        ((_PLAN, BLUE), (_MODEL, GREEN)),
+    )
 
     def chart(name: str, label: str, lines: list[Line], from_zero: bool) -> Chart:
         return Chart(name, clock, number_axis(label, (line.y for line in lines), from_zero), lines)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import DAY, HOUR, MINUTE, format_elapsed
-from pumpsched._util.wall_clock import WallClock
+from pumpsched._util.wall_clock import ClockChange, WallClock
 
 # Okabe and Ito's palette, which stays distinct in each kind of colour blindness.
 BLUE, ORANGE, GREEN, PINK, SKY, VERMILION = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
@@ -90,8 +90,9 @@ def number_axis(label: str, series: Iterable[ArrayLike], from_zero: bool = True)
     return Axis(label, low, high, round_values(low, high, 6))
 
 
-def clock_axis(clock: WallClock, horizon: int) -> Axis:
+def clock_axis(clock_start: int, horizon: int, changes: tuple[ClockChange, ...] = ()) -> Axis:
     """Seconds since the start, marked at round clock times."""
+    clock = WallClock(clock_start, changes)
     days = DAY * ceil(horizon / DAY / _MOST_TIME_STEPS)
     step = next((step for step in _TIME_STEPS if horizon <= _MOST_TIME_STEPS * step), days)
 

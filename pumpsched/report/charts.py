@@ -46,7 +46,7 @@ class Charts:
 
     def __init__(self, record: Record, network: Network, run: Run) -> None:
         self._record, self._network, self._run, self._units = record, network, run, network.units
-        self._clock = clock_axis(record.clock, record.horizon)
+        self._clock = clock_axis(record.clock_start, record.horizon, record.clock_changes)
         self._times, self._name = run.times.astype(float), run_name(record)
         self._today = rival(record)
 

@@ -93,7 +93,7 @@ def breaks(triggers: TriggerComparison) -> Iterator[str]:
 
 def level_charts(record: Record, network: Network) -> list[Chart]:
     assert record.triggers
-    clock, charts = clock_axis(record.clock, record.triggers.days * DAY), []
+    clock, charts = clock_axis(record.clock_start, record.triggers.days * DAY), []
     for tank in network.tanks:
         lines = [rule("Empty and full", clock, level) for level in (tank.min_level, tank.max_level)]
         for name, week in weeks(record.triggers).items():

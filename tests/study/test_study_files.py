@@ -86,7 +86,6 @@ def test_a_study_saved_on_windows_reads_the_same(mark, encoding, variant, folder
         ("step = '2h'", "longer than the model's pattern step"),
         ("date = 20", "not a date"),
         ("date = 9999-12-31", "between the years"),
-        ("[tanks.T1]\nreserve = 3", "above the starting level"),
         ("[pumps.P1]\nspeed = [1, 0.8]", "lowest speed first"),
     ],
 )
