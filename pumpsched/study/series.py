@@ -71,7 +71,7 @@ def read_series(path: Path, what: str, fix: str) -> Iterator[list[Series]]:
 
 
 def without_unit(name: str) -> str:
-    return re.split(r" ?[(\[]", unguard(name))[0].strip()
+    return re.split(r" ?[(\[\uff08]", unguard(name))[0].strip()
 
 
 def _split(table: Table, fix: str) -> list[Series]:
@@ -81,7 +81,7 @@ def _split(table: Table, fix: str) -> list[Series]:
     subjects = [at for at in table.columns(_NAMES) if at not in times.all and "(" not in table.names[at]]
     unheaded = [at for at in table.columns("") if at not in times.all and any(table.cells(at))]
     taken = {*times.all, *table.columns(_UNITS), *table.columns(_REMARKS)}
-    values = [at for at in range(len(table.header)) if at not in taken and any(table.cells(at))]
+    values = [at for at in range(len(table.header)) if at not in taken]
     if len(subjects) == 1 and len(values) == 2 and subjects[0] in values and _repeats(table, times):
         rows = defaultdict(list)
         for row in table.rows:

@@ -36,6 +36,7 @@ def hourly(header, row):
         ),
         hourly("timestamp,flow gpm", lambda h: f"2025-03-04T{h:02}:00,{(18 + h) * 15.8503:.2f}"),
         hourly("time,zone,flow,unit", lambda h: f"{h}:00,J2,15,l/s\n{h}:00,J3,10,l/s"),
+        "time,J2\uff08L/s\uff09,J3 [m3/h],total (L/s)\n00:00,15,36,25",
         "from,to,factor\n00:00,07:00,1\n07:00,24:00,0.78125",
         "time,pattern USE (%)\n00:00,100\n07:00,78.1250",
         "from,to,demand (L/s)\n00:00,07:30,20\n07:30,24:00,30",
@@ -99,10 +100,11 @@ def test_the_error_of_past_forecasts_is_the_margin(variant):
         ("time,demand (L/s)\n00:00,-5", "row 2.*negative"),
         ("time,USE (L/s),J2 (L/s)\n00:00,20,5", "share junctions"),
         ("from,to,factor\n00:00,20:00,1", "no value from 20:00 to 24:00"),
+        ("time,J2 (L/s),J3 (L/s)\n00:00,5,", "no value from 00:00"),
         ("demand,other\n5,6", "no column holds times.*Give a header"),
         (history(1, lambda t: 20), "--demand-history"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_forecast_is_named(variant, text, words):
     with pytest.raises(pumpsched.InputError, match=f"demand.csv: .*{words}"):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pumpsched._util.tables import RowError, quoted
+from pumpsched._util.tables import RowError, fold, quoted
 from pumpsched.errors import InputError
 from pumpsched.study.demand.units import stated_unit, unit_in
 from pumpsched.study.series import PLAIN, Series, read_series
@@ -45,8 +45,8 @@ def _read(path: Path, series: Series, zone: datetime.tzinfo | None) -> DemandSer
     values, typed = table.numbers(column)
     negative = (row for row, value in zip(table.rows, values, strict=True) if value < 0)
     table.refuse(((row, "a demand cannot be negative. Fix it.") for row in negative), column)
-    headings = dict.fromkeys((series.name, series.heading))
-    brackets = (inside for each in headings for inside in re.findall(r"[(\[]([^()\[\]]*)[)\]]", each))
+    headings = dict.fromkeys(map(fold, (series.name, series.heading)))
+    brackets = (inside for each in headings for inside in re.findall(r"\(([^()]*)\)", each))
     unit = stated_unit([*dict.fromkeys(typed), *series.unit_cells, *brackets])
     unit = unit or next(filter(None, map(unit_in, (*headings, *table.remarks))), None)
     if series.times.stamps:
