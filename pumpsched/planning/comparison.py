@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from pumpsched._util.clock import HOUR, MINUTE
 from pumpsched._util.saving import require_writable, write_somewhere
 from pumpsched._util.tables.stamps import find_zone
-from pumpsched.decisions.schedule import Schedule, Timeline, from_simulation, spliced
+from pumpsched.decisions.schedule import Schedule, Timeline, spliced
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Tank, describe
@@ -87,11 +88,15 @@ def _states(plan: Result, actual: Measurements) -> Schedule:
     end = round(max(times[-1] for times, _ in (*readings.values(), *actual.levels.values())))
     for pump, (times, on) in readings.items():
         planned, stamps = record.timelines[pump], times.round().astype(int).tolist()
-        speeds = [
-            (planned.setting_at(t) or next(iter(planned.speeds), 1.0)) * each
-            for t, each in zip(stamps, on.tolist(), strict=True)
-        ]
-        seen = spliced(planned, from_simulation(record.horizon, stamps, speeds), stamps[0])
+        agrees = [bool(planned.setting_at(t)) == bool(each) for t, each in zip(stamps, on, strict=True)]
+        pieces = []
+        for at, (start, stop) in enumerate(pairwise([*stamps, end])):
+            # Readings cannot place a switch between them, so the plan does where it fits both.
+            if all(agrees[at : at + 2]) and stop - start <= HOUR:
+                pieces += [(max(a, start), min(b, stop), speed) for a, b, speed in planned.pieces]
+            elif on[at]:
+                pieces.append((start, stop, planned.setting_at(start) or next(iter(planned.speeds), 1.0)))
+        seen = spliced(planned, Timeline.from_pieces(record.horizon, pieces), stamps[0])
         found[pump] = spliced(seen, planned, end)
     return found
 

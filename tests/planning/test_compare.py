@@ -8,7 +8,7 @@ import pytest
 import pumpsched
 from pumpsched.cli.app import run
 
-PLAN = "P1,00:00,04:00\nP1,10:00,16:00\nP1,20:00,22:00"
+PLAN = "P1,00:00,03:52\nP1,10:00,16:00\nP1,20:00,22:00"
 TIMES = np.arange(0, 86_400, 900)
 
 
@@ -24,8 +24,9 @@ def measure(variant):
         result(PLAN).save("plan")
         real = result(runs, changes)
         rows = (
-            f"{stamp}{t // 3600:02}:{t % 3600 // 60:02},{100 * real.levels['T1'][t]:.1f},"
-            f"{'Running' if real.power['P1'][t] else 'Stopped'},{real.power['P1'][t]:.2f}"
+            f"{stamp}{t // 3600:02}:{t % 3600 // 60:02},"
+            f"{100 * np.interp(t, real.levels.index, real.levels['T1']):.1f},"
+            f"{'Running' if real.power['P1'].asof(t) else 'Stopped'},{real.power['P1'].asof(t):.2f}"
             for t in TIMES
         )
         Path("measured.csv").write_text("\n".join(["time,T1 level (cm),P1 status,P1 (kW)", *rows]))
@@ -37,7 +38,7 @@ def measure(variant):
 @pytest.mark.parametrize("stamp", ["", "2025-03-04 "])
 def test_a_true_model_does_not_drift(measure, stamp):
     found = measure(stamp=stamp)
-    assert abs(found.tanks[0].largest_gap) < 0.002 and found.tanks[0].drifts_from is None
+    assert abs(found.tanks[0].largest_gap) < 0.002 and abs(found.tanks[0].model_gap) < 0.002
     assert found.pumps[0].minutes_against_plan == 0
     assert found.pumps[0].kwh == pytest.approx(found.pumps[0].model_kwh, rel=1e-3)
 
@@ -50,7 +51,7 @@ def test_a_leak_is_drift_and_its_size_is_found(measure):
 
 
 def test_a_pump_that_disobeys_is_not_blamed_on_the_model(measure):
-    found = measure("P1,00:00,04:00\nP1,10:00,14:00\nP1,20:00,22:00")
+    found = measure("P1,00:00,03:52\nP1,10:00,14:00\nP1,20:00,22:00")
     assert found.tanks[0].largest_gap < -1.5 and found.tanks[0].drifts_from is None
     assert "Pump P1 did not follow the plan for 120 minutes, first at 14:00." in found.findings
 
