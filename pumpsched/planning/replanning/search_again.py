@@ -13,6 +13,7 @@ from pumpsched.search.driver import STALLED, Driver
 
 _SIMULATIONS_AN_HOUR = 150  # The older the plan, the more of its horizon is new, with its prices.
 _FEWEST_HOURS = 4
+_MORE_ROUNDS, _SIMULATIONS_IN_TROUBLE = 2, 1500
 # Of the budget that is left.
 _FIRST_SHARE, _REPAIR_SHARE, _REFINING_SHARE = 0.15, 0.3, 0.7
 
@@ -38,8 +39,16 @@ def search_again(
     if not found.feasible:
         found = improved(found, controls_for, driver, _REPAIR_SHARE, until_feasible=True)
     found = conceded(found, controls, controls_for, driver)
+    for _ in range(_MORE_ROUNDS * options.budget_is_default):
+        if not found.feasible:  # No plan at all is far worse than a slow one.
+            driver.most_simulations = driver.spent + _SIMULATIONS_IN_TROUBLE
+            found = conceded(found, controls, controls_for, driver)
     if not found.feasible:
-        found = improved(found, controls_for, driver, 1)
+        found = improved(found, controls_for, driver, 1, until_feasible=True)
     elif not options.budget_is_default and driver.stopped != STALLED:
         found = improved(found, controls_for, driver, _REFINING_SHARE)
+    if options.budget_is_default:
+        driver.most_simulations = min(
+            driver.most_simulations, driver.spent + _SIMULATIONS_AN_HOUR * _FEWEST_HOURS
+        )
     return steadied(found, controls_for, driver)
