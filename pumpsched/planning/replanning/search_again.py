@@ -9,7 +9,10 @@ from pumpsched.planning.relaxation import search_relaxing_defaults
 from pumpsched.planning.replanning.concessions import ControlsFor, Found, conceded, improved, spending_at_most
 from pumpsched.planning.replanning.steadiness import steadied
 from pumpsched.planning.replay import Replay
-from pumpsched.search.driver import STALLED, Driver
+from pumpsched.problem.evaluator import Score
+from pumpsched.problem.switching import conformed
+from pumpsched.search.driver import SIMULATION_LIMIT, STALLED, Driver
+from pumpsched.search.task import Candidate
 
 _SIMULATIONS_AN_HOUR = 150  # The older the plan, the more of its horizon is new, with its prices.
 _FEWEST_HOURS = 4
@@ -35,6 +38,10 @@ def search_again(
             best = controls.search(spec, [], lambda _: False)
         else:
             spec, best = search_relaxing_defaults(instance, controls, driver, spec)
+    if best is None and spec.scheduled and driver.stopped in (STALLED, SIMULATION_LIMIT):
+        # So brief a search may end before it has scored any schedule.
+        moved = conformed(spec, {**controls.today.timelines, **instance.warm_start}, spec.resolution)
+        best = Candidate(moved, controls.replay(Candidate(moved, Score(0, 0))).score(spec))
     found = replace(asked, spec=spec, best=best)
     if not found.feasible:
         found = improved(found, controls_for, driver, _REPAIR_SHARE, until_feasible=True)
