@@ -35,7 +35,11 @@ PERIOD = _panel(
     horizon=(str, "24h", "How long to plan for."),
     step=(str, "10min", "The hydraulic step of the written model."),
     resolution=(str, "1min", "Switch times are multiples of this."),
-    controls=(str, "KIND", "timed (the default), or triggers to switch pumps on tank levels."),
+    controls=(
+        str,
+        "KIND",
+        "timed (the default), triggers on tank levels, or guarded: clock times with overrides.",
+    ),
     date=(str, "DATE", "The first day, such as 2025-11-04."),
     timezone=(str, "ZONE", "The site's time zone, such as Europe/Berlin."),
 )
@@ -62,7 +66,10 @@ NOW = _panel(
     levels=(Path, "CSV", "Measured tank levels."),
     running=(str, "P1,P2", "The pumps that are running now."),
     demand_multiplier=(float, "X", "A factor on every demand."),
+    demand_forecast=(Path, "FILE", "Flows or factors over time, for the system or by zone."),
+    demand_history=(Path, "FILE", "Past demand, from which to make a forecast and its margin."),
     warm_start=(Path, "CSV", "An earlier schedule.csv to start the search from."),
+    previous=(Path, "DIR", "The result that has been running until now."),
 )
 SEARCH = _panel(
     "Search",

@@ -10,11 +10,17 @@ from pumpsched.planning.command import command_line
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.replay import Replay
+from pumpsched.planning.triggers.guarded import with_wrong_demand
 from pumpsched.planning.triggers.week import checked_for_a_week
 from pumpsched.planning.verification import require_an_end, verified_result, with_verdict
 from pumpsched.result import Result
 from pumpsched.study.reader import StudySource
 from pumpsched.study.specification import Specification
+
+_EVEN_TIMES = (
+    "A schedule follows the wall clock only if it names the time in force, as in 'day 1 07:30 CET'. "
+    "Otherwise its times advance evenly from the start."
+)
 
 
 def evaluate(
@@ -43,10 +49,12 @@ def evaluate(
     document, timelines, notes = instance.today(), {}, []
     if schedule is not None:
         spec = instance.spec
-        timelines = read_schedule(Path(schedule), [r.id for r in spec.links], spec.horizon, spec.clock_start)
+        links = [rules.id for rules in spec.links]
+        timelines = read_schedule(Path(schedule), links, spec.horizon, spec.clock_start, spec.clock_changes)
         instance = replace(instance, inputs=(*instance.inputs, Path(schedule).absolute()))
         released = instance.released(timelines)
         document, notes = released.with_schedule(timelines), released.notes
+        notes += [_EVEN_TIMES] * bool(spec.clock_changes)
     spec, original = instance.spec, instance
     if spec.limits.end_levels == "as-today":
         original = _original(instance, network, study, options)
@@ -57,7 +65,9 @@ def evaluate(
     result = verified_result(
         instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
     )
-    if instance.study.controls == "triggers":
+    if instance.study.controls == "guarded":
+        instance, original = with_wrong_demand(instance, 0), with_wrong_demand(original, 0)
+    if instance.study.controls != "timed":
         return checked_for_a_week(result, instance, original)
     return with_verdict(result, replay, spec)
 

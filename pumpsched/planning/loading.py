@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,14 @@ from pumpsched.model.document import Document
 from pumpsched.model.source import load, wntr_folder
 from pumpsched.planning.diagnosis.text import caveats
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.replanning.previous import Previous, read_previous
 from pumpsched.study.checks import check_ids
+from pumpsched.study.demand.forecast import DemandFile
 from pumpsched.study.initial_state import InitialState, read_initial_state
 from pumpsched.study.reader import StudySource, name_of, read_study
-from pumpsched.study.resolve import resolve
+from pumpsched.study.resolve import resolve, with_demand_error
 from pumpsched.study.schema import Study
-from pumpsched.study.tariffs.rates import PriceFiles
+from pumpsched.study.tariffs.rates import PriceFiles, run_frame
 
 
 @dataclass(frozen=True)
@@ -35,20 +37,58 @@ class Site:
     inputs: tuple[Path, ...]
     notes: tuple[str, ...]
     price_files: PriceFiles
+    given: tuple[Document, Network]
+    """The model as it was before `state` was written into it."""
+    demand: DemandFile | None
+    previous: Previous | None = None
+
+    def starting_from(self, state: InitialState, previous: Previous | None = None) -> "Site":
+        document, network = self.given
+        if (situated := state.written_into(document, network)) is not document:
+            document, network = situated, describe(situated)
+        return replace(self, document=document, network=network, state=state, previous=previous)
 
     def instance(
-        self, date: datetime.date | None = None, *, own_times: bool = False, default_limits: bool = True
+        self,
+        date: datetime.date | None = None,
+        *,
+        horizon: int | None = None,
+        own_times: bool = False,
+        default_limits: bool = True,
     ) -> Instance:
         document, model = self.document, self.network
-        study = self.study.model_copy(update={"date": date}) if date else self.study
+        study = self.study.model_copy(update={k: v for k, v in (("date", date), ("horizon", horizon)) if v})
         with _blaming(name_of(self.source) if self.source else document.name):
             spec, assumed = resolve(
                 study, model, self.state, self.price_files, own_times=own_times, default_limits=default_limits
             )
+        if self.demand:
+            frame = run_frame(study, spec.clock_start, spec.horizon, self.price_files)
+            own = replace(model, demand_multiplier=self.given[1].demand_multiplier)
+            document, error, said = self.demand.written_into(document, own, frame)
+            assumed += said
+            if error and study.controls == "timed" and "demand_error" not in study.robust.model_fields_set:
+                spec = with_demand_error(spec, frame, error)
+                assumed.append(f"The forecast's error is the margin: --demand-error {error:.1%}.")
         path = study.now.warm_start
-        warm = read_schedule(path, model.pump_ids, spec.horizon, spec.clock_start) if path else {}
+        warm = (
+            read_schedule(path, model.pump_ids, spec.horizon, spec.clock_start, of_any_day=True)
+            if path
+            else {}
+        )
         no_limits_set = self.source is None and not study.limits.model_fields_set
-        return Instance(document, model, spec, self.inputs, (*self.notes, *assumed), warm, no_limits_set)
+        notes = (*self.notes, *assumed)
+        instance = Instance(document, model, spec, self.inputs, notes, warm, no_limits_set, self.state)
+        if self.previous is None:
+            return instance
+        moved = self.previous.moved(spec.horizon)
+        return replace(
+            instance,
+            warm_start=moved | warm,
+            running_plan=moved,
+            running_for=self.previous.elapsed,
+            running_until=self.previous.time_left,
+        )
 
 
 def open_instance(
@@ -73,9 +113,11 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
         notes.insert(0, f"{document.name} is WNTR's example network of that name.")
     with _blaming(name_of(source) if source else document.name):
         check_ids(study, model)
-    state, assumed = read_initial_state(study.now, model)
-    if (situated := state.written_into(document, model)) is not document:
-        document, model = situated, describe(situated)
+    previous, expected = None, InitialState()
+    if study.now.previous:
+        previous, study, expected, said = read_previous(study.now.previous, study, model)
+        notes += said
+    state, assumed = read_initial_state(study.now, model, expected)
     tariffs = [
         study.tariff,
         *study.meters.values(),
@@ -86,11 +128,15 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
         source,
         study.now.levels,
         study.now.warm_start,
+        study.now.demand_forecast,
+        study.now.demand_history,
         study.carbon.file,
         *(t.file for t in tariffs),
     ]
     inputs = tuple(Path(file).absolute() for file in files if isinstance(file, str | PathLike))
-    return Site(document, model, study, state, source, inputs, (*notes, *assumed), PriceFiles(study.timezone))
+    prices, given, demand = PriceFiles(study.timezone), (document, model), DemandFile.of(study)
+    site = Site(document, model, study, state, source, inputs, (*notes, *assumed), prices, given, demand)
+    return site.starting_from(state, previous)
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from pumpsched.result import Result, require_safe_folder, room_for_result
 from pumpsched.results.record import Finding
 from pumpsched.search.auto import Auto
 from pumpsched.search.driver import INTERRUPTED, Driver
-from pumpsched.study.reader import StudySource
+from pumpsched.study.reader import StudySource, read_study
 
 
 def optimize(
@@ -58,7 +58,9 @@ def optimize(
     effort = search_options(
         method=method, time_limit=time_limit, max_simulations=max_simulations, seed=seed, workers=workers
     )
-    count = effort.workers or available_cores()
+    # A brief search would be over before new workers had started.
+    brief = effort.budget_is_default and read_study(study, options).now.previous
+    count = effort.workers or (1 if brief else available_cores())
     searching = False
 
     def tell(used: float, cost: float | None) -> None:

@@ -22,6 +22,10 @@ class SearchOptions(Section):
     def seconds(self) -> float:
         return self.time_limit or (inf if self.max_simulations else DEFAULT_TIME_LIMIT)
 
+    @property
+    def budget_is_default(self) -> bool:
+        return not (self.time_limit or self.max_simulations)
+
 
 def search_options(**values: Any) -> SearchOptions:
     try:

@@ -10,9 +10,13 @@ from pumpsched.planning.diagnosis.diagnose import serious_findings
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.relaxation import relaxation_note, relaxed_defaults, search_relaxing_defaults
+from pumpsched.planning.replanning.concessions import Found, concession_notes, may_concede, search_conceding
+from pumpsched.planning.replanning.recovery import allowing_recovery, recovery_notes
+from pumpsched.planning.replanning.search_again import search_again
 from pumpsched.planning.replay import Replay, Replayed, TooSlow, suggested_limit
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
+from pumpsched.planning.triggers.guarded import GuardedControls, with_wrong_demand
 from pumpsched.planning.triggers.layout import require_triggerable
 from pumpsched.planning.verification import with_verdict
 from pumpsched.problem.budget import OutOfBudget
@@ -45,28 +49,57 @@ def solve(
     command: str,
     on_findings: Callable[[Sequence[Finding]], None] = lambda _: None,
 ) -> Result:
-    if triggered := instance.study.controls == "triggers":
+    if triggered := instance.study.controls != "timed":
         require_triggerable(instance, options.method)
     limit = options.seconds
     instance, today = with_baseline(instance, driver.deadline + max(_GRACE_SHARE * limit, _GRACE_SECONDS))
     today.recheck_by = driver.started + max(_RECHECK_SHARE * limit, _GRACE_SECONDS / 2)
     on_findings(findings := serious_findings(instance, today))
+    instance = allowing_recovery(instance, today)
     part = driver.first_part(_TIMED_SHARE) if triggered else driver
-    result = _plan(instance, today, TimedControls(instance, today, part, options, command), part)
+    result = _timed(instance, today, part, options, command)
     if triggered:
         driver.go_on_after(part, _TIMED_SHARE)
         result = _with_triggers(instance, today, driver, options, result)
     return _with_effort(result._with(findings=findings), driver, options)
 
 
+def _timed(instance: Instance, today: Replay, driver: Driver, options: SearchOptions, command: str) -> Result:
+    def controls_for(each: Instance) -> TimedControls:
+        return TimedControls(each, today, driver, options, command)
+
+    controls = controls_for(instance)
+    if not may_concede(instance.spec):
+        return _plan(instance, today, controls, driver)
+    spec = _as_asked(instance, today)
+    if instance.running_plan:
+        found = search_again(Found(instance, spec, None), controls, controls_for, driver, options)
+    else:
+        found = search_conceding(instance, controls, controls_for, driver, spec)
+    result = _handed_back(found.instance, today, controls, driver, found.spec, found.best)
+    said = (*concession_notes(instance.spec, found.spec, result), *recovery_notes(instance.spec, result))
+    return result._with(concessions=said, notes=(*said, *result.notes, *found.notes))
+
+
 def _plan(instance: Instance, today: Replay, controls: Controls[Model], driver: Driver) -> Result:
-    """Search, relax if need be, verify by replaying the written model, and compare with today."""
     spec, best = search_relaxing_defaults(instance, controls, driver, _as_asked(instance, controls.today))
+    return _handed_back(instance, today, controls, driver, spec, best)
+
+
+def _handed_back(
+    instance: Instance,
+    today: Replay,
+    controls: Controls[Model],
+    driver: Driver,
+    spec: Specification,
+    best: Candidate | None,
+) -> Result:
+    """Verify by replaying the written model, and compare with today."""
     model, best = _verified(controls, spec, best)
     notes = [] if best else [_why_today_is_kept(controls, spec, today, driver)]
     spec, beyond = _tightest_kept(instance, controls.today, model)
     result = controls.result(model, best, spec, notes + [relaxation_note(beyond)] * bool(beyond))
-    return _beside_today(with_verdict(result, model, spec, beyond), instance, today, spec)
+    return beside_today(with_verdict(result, model, spec, beyond), instance, today, spec)
 
 
 def _as_asked(instance: Instance, today: Replayed) -> Specification:
@@ -122,12 +155,15 @@ def _with_triggers(
     if driver.stopped != INTERRUPTED:
         driver.stopped = STALLED
         with suppress(OutOfBudget):
-            return _plan(instance, today, TriggerControls(instance, today, driver, options, timed), driver)
+            kind = TriggerControls
+            if instance.study.controls == "guarded":
+                instance, kind = with_wrong_demand(instance, options.seed), GuardedControls
+            return _plan(instance, today, kind(instance, today, driver, options, timed), driver)
         why, driver.stopped = "Out of time", TIME_LIMIT
     return timed._with(notes=(*timed.notes, f"{why} before triggers were tried: this is timed."))
 
 
-def _beside_today(result: Result, instance: Instance, today: Replay, spec: Specification) -> Result:
+def beside_today(result: Result, instance: Instance, today: Replay, spec: Specification) -> Result:
     """The result with today's figures and, where the two costs compare, the savings."""
     baseline, notes = today.baseline(spec)
     result = result._with(baseline=baseline, notes=(*result.notes, *notes))

@@ -26,15 +26,21 @@ def verified_result(
     command: str,
     notes: Iterable[str] = (),
     model_file: str = "optimized.inp",
-    with_headroom: bool = True,
+    with_headroom: bool | None = True,
 ) -> Result:
-    """A run that halts is infeasible, and is priced with the solver told to go on."""
-    require_an_end(replay.document, replay.whole_run())
+    """A run that halts is infeasible, and is priced with the solver told to go on.
+
+    `with_headroom` is False if there is no time for it, and None if it is not wanted.
+    """
+    require_an_end(replay.document, run := replay.whole_run())
     network, evaluations = instance.network, replay.priced_evaluations(spec)
     operation = findings.operation(evaluations, network)
     headroom = replay.headroom(spec) if operation.feasible and with_headroom else None
     rechecked = any(evaluation.case.fine for evaluation in evaluations)
-    omitted = {RECHECK: not rechecked and spec.cases[-1].fine, HEADROOM: headroom is None}
+    omitted = {
+        RECHECK: not rechecked and spec.cases[-1].fine,
+        HEADROOM: headroom is None and with_headroom is not None,
+    }
     left_out = tuple(name for name, is_omitted in omitted.items() if is_omitted and operation.feasible)
     if left_out:
         notes = (*notes, f"Left out for lack of time: {', and '.join(left_out)}.")
@@ -45,6 +51,7 @@ def verified_result(
         model_sha256=sha256(replay.document.to_bytes()).hexdigest(),
         date=spec.study.date.isoformat() if spec.study.date else None,
         clock_start=spec.clock_start,
+        clock_changes=spec.clock_changes,
         horizon=spec.horizon,
         step=spec.step,
         rechecked=rechecked,
@@ -56,11 +63,13 @@ def verified_result(
         left_out=left_out,
         notes=tuple(dict.fromkeys((*instance.notes, *instance.tariff_notes(), *notes))),
         settings=findings.settings(spec, network, bool(scheduled)),
+        initial_state=instance.state,
+        peak_charges=spec.rates.peak_charges,
         command=command,
         versions={"python": platform.python_version(), "EPANET": "2.2"}
         | {name: version(name) for name in ("pumpsched", "wntr", "numpy", "highspy")},
     )
-    return Result(record, replay.document, network, replay.whole_run(), instance.inputs)
+    return Result(record, replay.document, network, run, instance.inputs)
 
 
 def with_verdict(
@@ -72,7 +81,7 @@ def with_verdict(
         return result._with(verdict=INFEASIBLE)
     unrelaxed = model.violations(spec.relaxing_only_end_levels())
     faults = tuple(check for check in unrelaxed if check.limit != DRIFT)
-    if not faults or spec.limits.end_levels == "as-today":
+    if not faults or (spec.limits.end_levels == "as-today" and not spec.limits.recoveries):
         return result._with(verdict=NO_WORSE if faults else FEASIBLE, relaxed=(*faults, *beyond))
     # The user did not ask for faults to be allowed, so they stand as violations.
     named = {check.limit for check in faults}

@@ -24,11 +24,12 @@ _PER_START = 0.05
 
 
 def repeats_of(spec: Specification) -> tuple[Specification, ...]:
-    """The specification of each repeat of the horizon in a week. They differ only in their relaxations."""
+    """The specification of each repeat of the horizon in a week. They differ in what they excuse."""
     later: Sequence[Mapping[Case, Relaxations]] = spec.later_relaxations or [{}] * (
         max(-(-_WEEK // spec.horizon), 2) - 1
     )
-    return (spec, *(replace(spec, relaxations=each, later_relaxations=()) for each in later))
+    settled = replace(spec, limits=replace(spec.limits, recoveries={}, drawn={}), later_relaxations=())
+    return (spec, *(replace(settled, relaxations=each) for each in later))
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ class MultiDaySimulator:
 
     def run(self, case: Case, repeats: int) -> Run:
         evaluator, horizon = self._evaluator, self._horizon
-        demand = tuple((time + k * horizon, factor) for k in range(repeats) for time, factor in case.demand)
+        shifts = range(0, horizon if case.week_long else repeats * horizon, horizon)
+        demand = tuple((time + shift, factor) for shift in shifts for time, factor in case.demand)
         with evaluator.budget.spending(repeats):
             return self.simulator.simulate(
                 {},
@@ -123,6 +125,8 @@ class MultiDaySimulator:
 
         A cycle that is out of step with the day does one or the other now and then, but seldom both.
         """
+        if case.week_long:
+            return
         late, unit = run.times >= run.times[-1] - _LAST_DAYS, self._network.units.length
         now, before = run.level[late], run.level[~late & (run.times >= DAY)]
         ends = run.times[-1] - _LAST_DAYS * np.arange(2, -1, -1)

@@ -1,19 +1,22 @@
 """Turn evaluations into the figures and sentences that a record holds."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pumpsched._util.clock import HOUR, format_clock, format_duration
+from pumpsched._util.clock import HOUR, MINUTE, format_duration
+from pumpsched._util.wall_clock import WallClock
 from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE
 from pumpsched.problem.constraints.soundness import unaccounted_inflow
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import Evaluation
+from pumpsched.problem.scope import LEVEL_TOLERANCE, pick
 from pumpsched.results.record import Baseline, Check, Headroom, Operation
 from pumpsched.study.specification import Case, Specification
 
@@ -53,7 +56,22 @@ def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
         },
         charges=tuple(charges),
         timelines={rules.id: timeline for rules, timeline in links},
+        start_levels=dict(zip(network.tank_ids, run.level[0].round(6).tolist(), strict=True)),
+        end_levels=dict(zip(network.tank_ids, run.level[-1].round(6).tolist(), strict=True)),
+        minutes_below_reserve=minutes_below(spec.limits.reserves, network, run),
     )
+
+
+def minutes_below(reserves: Mapping[str, float], network: Network, run: Run) -> float | None:
+    """Within a step, a level moves at an even rate."""
+    if not reserves:
+        return None
+    depths = (
+        np.array(list(reserves.values())) - LEVEL_TOLERANCE - pick("level", network.tank_ids, reserves)(run)
+    )
+    first, last = depths[:-1], depths[1:]
+    shares = (first.clip(0) + last.clip(0)) / np.maximum(abs(first) + abs(last), 1e-12)
+    return round(float((run.spans[:-1] @ shares).sum()) / MINUTE, 2)
 
 
 def baseline(evaluations: Sequence[Evaluation], network: Network) -> Baseline:
@@ -81,9 +99,9 @@ def faults(evaluation: Evaluation) -> list[Margin]:
 def checks(evaluations: Iterable[Evaluation]) -> tuple[Check, ...]:
     """Each limit's margins, the broken first. Of thousands of junctions, only the tightest."""
     worst: dict[str, dict[str, Margin]] = defaultdict(dict)
-    clock_start = 0
+    clock = WallClock(0)
     for evaluation in evaluations:
-        clock_start = evaluation.spec.clock_start
+        clock = evaluation.spec.clock
         for each in evaluation.margins():
             held = worst[each.limit].setdefault(each.item, each)
             # The fine run has wider tolerances, so it is shown only where it alone breaks a limit.
@@ -92,7 +110,7 @@ def checks(evaluations: Iterable[Evaluation]) -> tuple[Check, ...]:
             ):
                 worst[each.limit][each.item] = each
     shown = [each for by_item in worst.values() for each in _worth_showing(list(by_item.values()))]
-    return tuple(as_check(each, clock_start) for each in sorted(shown, key=lambda each: each.ok))
+    return tuple(as_check(each, clock) for each in sorted(shown, key=lambda each: each.ok))
 
 
 def _worth_showing(margins: list[Margin]) -> list[Margin]:
@@ -108,8 +126,8 @@ def _worth_showing(margins: list[Margin]) -> list[Margin]:
     ]
 
 
-def as_check(margin: Margin, clock_start: int) -> Check:
-    at = None if margin.time is None else format_clock(clock_start + margin.time)
+def as_check(margin: Margin, clock: WallClock) -> Check:
+    at = None if margin.time is None else clock.text(margin.time)
     fields: dict[str, Any] = {
         name: getattr(margin, name)
         for name in ("limit", "item", "value", "bound", "margin", "unit", "ok", "case")
@@ -173,8 +191,12 @@ def settings(spec: Specification, network: Network, scheduled: bool) -> dict[str
         "as-today": "no tank ends below the lesser of its start and where today's controls leave it",
         "free": "free",
     }
+    if limits.operating_targets:
+        end_levels = {
+            rule: text.replace("its start", "its operating target") for rule, text in end_levels.items()
+        }
     found = {
-        "horizon": f"{format_duration(spec.horizon)} from {format_clock(spec.clock_start)}",
+        "horizon": f"{format_duration(spec.horizon)} from {spec.clock.text(0)}",
         "hydraulic step": format_duration(spec.step),
         "switch times": f"multiples of {format_duration(spec.resolution)}" * scheduled,
         "starts": "; ".join(

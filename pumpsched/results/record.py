@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.decisions.trigger import Trigger
 from pumpsched.problem.term import Charge
-from pumpsched.study.tariffs.tariff import StepSeries
+from pumpsched.study.initial_state import InitialState
+from pumpsched.study.tariffs.tariff import PeakCharge, Pumps, StepSeries
 
 FORMAT_VERSION = 1
 FEASIBLE, NO_WORSE, INFEASIBLE = "feasible", "no worse than today", "infeasible"
@@ -66,6 +68,10 @@ class Operation:
     scenario_costs: dict[str, float]
     charges: tuple[Charge, ...]
     timelines: dict[str, Timeline]
+    start_levels: dict[str, float] = field(default_factory=dict)
+    end_levels: dict[str, float] = field(default_factory=dict)
+    minutes_below_reserve: float | None = None
+    """Summed over the tanks. None if none has a reserve."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +119,24 @@ class Week:
     hourly_levels: dict[str, tuple[float, ...]]
 
 
+@dataclass(frozen=True, kw_only=True)
+class RandomWeeks:
+    """One way of running the pumps, in weeks of random demand that no search has seen."""
+
+    count: int
+    demand_error: float
+    """The standard deviation."""
+    daily_cost: float | None
+    """This and the next are means. None if a run halted."""
+    stored_water_change: float
+    minutes_below_reserve: float | None
+    """In the worst week. None if no tank has a reserve."""
+    most_starts: int
+    shortest_run: int | None
+    unsound: int
+    """The weeks with a fault, such as an empty tank."""
+
+
 @dataclass(frozen=True)
 class TriggerComparison:
     """Level triggers, and how the model that holds them fares over `days` beside the alternatives."""
@@ -123,6 +147,8 @@ class TriggerComparison:
     week: Week
     today: Week | None = None
     timed: Week | None = None
+    random_weeks: RandomWeeks | None = None
+    random_weeks_today: RandomWeeks | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,6 +203,19 @@ class Record(Operation):
     """The checks for which there was no time: RECHECK, HEADROOM or both."""
     findings: tuple[Finding, ...] = ()
     """The most serious of those that `check` gives."""
+    initial_state: InitialState = field(default_factory=InitialState)
+    """What was measured, or carried from earlier plans."""
+    peak_charges: tuple[tuple[PeakCharge, Pumps], ...] = ()
+    """Each with the pumps on its meter, so that the next plan can tell what peak it has reached."""
+    concessions: tuple[str, ...] = ()
+    """The notes that say what had to give way: a reserve at the start, an operating target or the margin."""
+    plans: tuple[str, ...] = ()
+    """For a backtest's day as it was run, the verdict of each plan that was followed."""
+    clock_changes: tuple[ClockChange, ...] = ()
+
+    @property
+    def clock(self) -> WallClock:
+        return WallClock(self.clock_start, self.clock_changes)
 
     def __post_init__(self) -> None:
         if not self.verdict:  # A new record, or one that was stored without these two.

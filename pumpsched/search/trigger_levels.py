@@ -7,17 +7,21 @@ slopes say little. Levels are handled as shares of their tank's working range: a
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from math import inf
+from typing import Any, Protocol
 
 import numpy as np
 
 from pumpsched._util.arrays import Floats
 from pumpsched.decisions.trigger import Triggers
+from pumpsched.hydraulics.network import Tank
 from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import Problem, Score, objective
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
-from pumpsched.study.specification import Specification
+from pumpsched.study.specification import END_LEVEL, RESERVE, NetworkLimits, Specification
 
 # Levels
 _CLEARANCE = 0.01  # Of a tank's range. A trigger must act before the tank reaches a limit.
@@ -33,23 +37,32 @@ _REFILL_CHANCE = 0.6  # That the cheapest band starts a pump above the starting 
 _STANDBY_CHANCE, _STANDBY_FACTOR = 0.15, 0.2  # Some pumps get low levels, since others may do their work.
 _AS_TODAY_CHANCE = 0.3  # That a pump keeps today's levels outside its cheapest band: they are known to work.
 
-# Neighbours. One uniform draw is compared with the three thresholds, and otherwise one band moves.
+# Neighbours. One uniform draw is compared with the four thresholds, and otherwise one band moves.
 _NEW_GUESS_BELOW = 0.04  # A new guess for one pump can leave a local optimum.
 _WHOLE_PUMP_BELOW = 0.15  # Moving all of a pump's bands changes its place among the pumps.
 _SAME_RANK_BELOW = 0.25  # Moving all bands of one price rank shifts pumping between tariff periods.
+_AS_TIMED_ABOVE = 0.85  # One band takes the timed plan's levels. All at once seldom keep every limit.
 _LAST_MOVE_CHANCE = 0.6  # Most neighbours differ by one move, but some gains need several.
 _LOG_STEP_RANGE = (-2.1, -0.3)  # Steps from about 1% to half of the range, since plateaus vary in width.
+_REPAIR_CHANCE, _LOG_REPAIR_RANGE = 0.75, (-1.5, -0.4)  # Most moves would miss the tank or pump at fault.
 
 # The budget
 _TRIES = 16  # Candidates in one task: enough to outweigh the cost of sending it to a worker.
 _SCREENING_SHARE, _MOST_SCREENS = 0.15, 12  # Guessing ends at either, to leave most for the descents.
+_REPAIR_SHARE = 0.5  # For bringing the timed plan's levels within the limits.
 _MOST_CHAINS = 6  # Descents kept going at first, since the best guess need not end best.
 _PATIENCE = 12  # Tasks without a gain before the search stops, for each band: more bands need more tries.
 _EARLY_REPEATS = 2  # Simulated first, to reject a poor candidate without running the whole week.
-_EARLY_EXCESS = 0.03  # A candidate that costs this share more by then is unlikely to win.
+_GROSS = 0.1  # With less violation by then, it might pass for better than one that was run all week.
+_EARLY_EXCESS = 0.02  # A candidate that costs this share more by then is unlikely to win.
+_NEARLY_FEASIBLE = 1.0  # Below this violation, the same holds for a repair: there are cheaper ones.
+_EXCESS = 0.003  # The same after the forecast's week, before other demands are tried.
 _RECHECKS = 2  # Runs at a one-minute step are slow, so only a task's best few points get them.
 
 _UNVERIFIED = 1e-9  # A token violation, so that an unchecked point never counts as feasible.
+
+Broken = tuple[tuple[str, str], ...]
+"""The limits that a point breaks, each with its item."""
 
 
 @dataclass(frozen=True)
@@ -57,30 +70,55 @@ class TriggerCandidate(Candidate):
     """Triggers with their score over a week. They have no schedule of their own."""
 
     triggers: Triggers
+    point: Any
+    """What they were made from, by their encoding."""
+
+
+class Encoding(Protocol):
+    """Turns points into triggers, and proposes points."""
+
+    size: int
+    """About how many choices there are."""
+    starts: list[Any]
+    """The last comes from a timed plan."""
+
+    def triggers(self, point: Any, /) -> Triggers: ...
+
+    def guess(self, rng: np.random.Generator) -> Any: ...
+
+    def neighbour(self, point: Any, rng: np.random.Generator, broken: Broken, /) -> Any: ...
+
+
+def working_range(tank: Tank, limits: NetworkLimits) -> tuple[float, float]:
+    """The lowest and highest level for a trigger."""
+    low = max(tank.min_level, limits.reserves.get(tank.id, 0.0)) + _CLEARANCE * tank.range
+    high = min(tank.max_level, limits.ceilings.get(tank.id, np.inf)) - _CLEARANCE * tank.range
+    return low, max(high, low + max(_LEAST_GAP * tank.range, 10.0**-_DECIMALS))
 
 
 class LevelEncoding:
-    """Turns shares into triggers, and proposes shares."""
+    """Its points are shares. It starts from today's levels, and from those of a timed plan."""
 
-    def __init__(self, problem: Problem, today: Triggers) -> None:
+    def __init__(self, problem: Problem, today: Triggers, timed: Triggers) -> None:
         self._today, self._clock = today, problem.spec.clock_start
         tanks, limits = {tank.id: tank for tank in problem.plant.network.tanks}, problem.spec.limits
         self._start_levels = {name: tank.level for name, tank in tanks.items()}
         rows = []
         for number, trigger in enumerate(today.values()):
             tank, prices = tanks[trigger.tank], sorted({band.price for band in trigger.bands})
-            low = max(tank.min_level, limits.reserves.get(tank.id, 0.0)) + _CLEARANCE * tank.range
-            high = min(tank.max_level, limits.ceilings.get(tank.id, np.inf)) - _CLEARANCE * tank.range
-            span = max(high - low, _LEAST_GAP * tank.range, 10.0**-_DECIMALS)
+            low, high = working_range(tank, limits)
             rows += [
-                (number, prices.index(band.price) / max(len(prices) - 1, 1), low, span, tank.level)
+                (number, prices.index(band.price) / max(len(prices) - 1, 1), low, high - low, tank.level)
                 for band in trigger.bands
             ]
         table = np.array(rows).reshape(-1, 5)
         self._pump, self._price_rank = table[:, 0].astype(int), table[:, 1]
         self._low, self._span = table[:, 2:3], table[:, 3:4]
         self._start = ((table[:, 4:] - self._low) / self._span).clip(0, 1).ravel()
-        self.today = self.shares(today)
+        self.today, self._timed = self.shares(today), self.shares(timed)
+        # Filling the tanks while power is cheap is the safer half of what a timed plan does.
+        self.starts = [self.today, self._timed, np.where(table[:, 1:2] == 0, self._timed, self.today)]
+        self.size = len(self.today)
 
     def shares(self, triggers: Triggers) -> Floats:
         levels = np.reshape([(b.on, b.off) for trigger in triggers.values() for b in trigger.bands], (-1, 2))
@@ -115,8 +153,12 @@ class LevelEncoding:
         as_today = (chance[5] < _AS_TODAY_CHANCE) & (self._price_rank > 0)
         return _ordered(np.where(as_today[:, None], self.today, shares))
 
-    def neighbour(self, shares: Floats, rng: np.random.Generator) -> Floats:
+    def neighbour(self, shares: Floats, rng: np.random.Generator, broken: Broken) -> Floats:
         """Move one level or both, in one band, in all of one pump's, or in all of the same price rank."""
+        if broken and rng.random() < _REPAIR_CHANCE:
+            repaired = self._repaired(shares, rng, broken)
+            if (repaired != shares).any():
+                return repaired
         moved = shares.copy()
         for _ in range(rng.geometric(_LAST_MOVE_CHANCE) if len(shares) else 0):
             band, kind = rng.integers(len(shares)), rng.random()
@@ -124,11 +166,32 @@ class LevelEncoding:
             if kind < _NEW_GUESS_BELOW:
                 moved[pump] = self.guess(rng)[pump]
                 continue
+            if kind > _AS_TIMED_ABOVE:
+                moved[band] = self._timed[band]
+                continue
             same_rank = self._price_rank == self._price_rank[band]
             rows = pump if kind < _WHOLE_PUMP_BELOW else same_rank if kind < _SAME_RANK_BELOW else band
             levels = ((1, 0), (0, 1), (1, 1))[rng.integers(3)]
             moved[rows] += np.multiply(levels, rng.choice((-1, 1)) * 10 ** rng.uniform(*_LOG_STEP_RANGE))
         return _ordered(moved)
+
+    def _repaired(self, shares: Floats, rng: np.random.Generator, broken: Broken) -> Floats:
+        """Start a pump of a low tank sooner, and give longer runs to a pump that starts too often."""
+        moved = shares.copy()
+        for limit, item in broken:
+            blamed = [item in (f"tank {each.tank}", f"pump {pump}") for pump, each in self._today.items()]
+            rows = np.flatnonzero(np.array(blamed)[self._pump])
+            if not rows.size or rng.random() > _REPAIR_CHANCE:
+                continue
+            rows = rows[self._price_rank[rows] == self._price_rank[rng.choice(rows)]]
+            leads = rng.random() < _REPAIR_CHANCE
+            band = rows[shares[rows, 0].argmax()] if leads else rng.choice(rows)
+            step = 10 ** rng.uniform(*_LOG_REPAIR_RANGE)
+            if limit in (END_LEVEL, RESERVE, EMPTY):
+                moved[band] += step * np.array(((1, 0), (1, 1))[rng.integers(2)])
+            elif item.startswith("pump"):
+                moved[band] += step * np.array(((-1, 0), (0, 1))[rng.integers(2)])
+        return _ordered(moved) if (moved != shares).any() else shares
 
 
 def _ordered(shares: Floats) -> Floats:
@@ -143,10 +206,12 @@ def _ordered(shares: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    shares: Floats
+    value: Any
     score: Score
     early_cost: float
-    """The cost of the last of the early repeats."""
+    """The mean cost of the early repeats, less the worth of the water that they store."""
+    broken: Broken
+    forecast_cost: float = inf
 
 
 class TriggerSearch:
@@ -154,20 +219,21 @@ class TriggerSearch:
 
     def __init__(
         self,
-        encoding: LevelEncoding,
+        encoding: Encoding,
         spec: Specification,
-        starts: Sequence[Triggers],
+        earlier: Sequence[TriggerCandidate],
         refill_price: float,
         seed: int,
     ) -> None:
         """`refill_price` is what it costs to put back a unit of volume that a week took from the tanks."""
         self._task = _Descent(encoding, repeats_of(spec), refill_price, (seed, 0))
-        self._known = [encoding.shares(each) for each in starts]
+        self._known = [*encoding.starts, *(each.point for each in earlier)]
+        self._last_start = len(encoding.starts) - 1
         self._numbers, self._seed = count(), seed
         self._under_way, self._starved = 0, False
         self._first_used: float | None = None
         self._chains: dict[tuple[int, ...], _Point] = {}
-        self._idle, self._patience = 0, _PATIENCE * max(len(encoding.today), 1)
+        self._idle, self._patience = 0, _PATIENCE * max(encoding.size, 1)
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
         # Split among tasks, the last of the budget buys no week for any. Wait until it is returned.
@@ -181,6 +247,11 @@ class TriggerSearch:
         task = replace(self._task, seed=(self._seed, number), to_beat=best.score if best else None)
         if number < len(self._known):
             return replace(task, known=self._known[number])
+        # The timed plan's levels are cheap but break limits, so they would lose to today's at first.
+        chain: tuple[int, ...] = (self._seed, self._last_start)
+        timed = self._chains.get(chain)
+        if timed and not timed.score.feasible and used < _REPAIR_SHARE and number % _MOST_CHAINS:
+            return replace(task, chain=chain, start=timed)
         if not self._chains or (used < _SCREENING_SHARE and number < _MOST_SCREENS):
             return task
         ranked = sorted(self._chains, key=lambda chain: self._chains[chain].score)
@@ -209,15 +280,15 @@ class TriggerSearch:
 class _Descent:
     """Tries neighbours of `start` or, without one, guesses. The best is reported as a lead."""
 
-    encoding: LevelEncoding
+    encoding: Encoding
     specs: tuple[Specification, ...]
     refill_price: float
     seed: tuple[int, ...]
     to_beat: Score | None = None
     chain: tuple[int, ...] = ()
     start: _Point | None = None
-    known: Floats | None = None
-    """Tried before any guess."""
+    known: Any = None
+    """A start that has no score yet."""
 
     @property
     def simulations(self) -> float:
@@ -229,58 +300,77 @@ class _Descent:
         multi_day = MultiDaySimulator(evaluator, evaluator.outputs)
         path: list[_Point] = []
         try:
-            for number in range(_TRIES):
+            for _ in range(_TRIES):
                 here = path[-1] if path else self.start
-                if here and self.start:
-                    shares = self.encoding.neighbour(here.shares, rng)
+                if here and (self.start or self.known is not None):
+                    value = self.encoding.neighbour(here.value, rng, here.broken)
                 else:
-                    shares = self.encoding.guess(rng) if self.known is None or number else self.known
-                if point := self._better(multi_day, shares, here):
+                    value = self.encoding.guess(rng) if self.known is None else self.known
+                if point := self._better(multi_day, value, here):
                     path.append(point)
             for point in path[::-1][:_RECHECKS]:
                 point = self._rechecked(multi_day, point)
                 report.leads.append(point)
-                report.offer(TriggerCandidate({}, point.score, self.encoding.triggers(point.shares)))
+                report.offer(self._candidate(point, point.score))
                 if point.score.feasible:
                     break
         except OutOfBudget:
             if path and not report.best:  # If nothing else is found, the final verification will decide.
                 score = replace(path[-1].score, violation=path[-1].score.violation + _UNVERIFIED)
-                report.offer(TriggerCandidate({}, score, self.encoding.triggers(path[-1].shares)))
+                report.offer(self._candidate(path[-1], score))
 
-    def _better(self, multi_day: MultiDaySimulator, shares: Floats, rival: _Point | None) -> _Point | None:
+    def _candidate(self, point: _Point, score: Score) -> TriggerCandidate:
+        return TriggerCandidate({}, score, self.encoding.triggers(point.value), point.value)
+
+    def _better(self, multi_day: MultiDaySimulator, value: Any, rival: _Point | None) -> _Point | None:
         """Evaluate at the study's step, and stop once the rival has won. Ties pass, to cross plateaus."""
-        multi_day.simulator.tune(self.encoding.triggers(shares))
+        multi_day.simulator.tune(self.encoding.triggers(value))
+        cost = 0.0
         if len(self.specs) > _EARLY_REPEATS:
             early = multi_day.evaluate(self.specs[:_EARLY_REPEATS])
-            cost = early.evaluations[-1].bill.cost
-            if early.violation:  # The rest of the week is taken to go as badly.
-                score = Score(early.violation * len(self.specs) / _EARLY_REPEATS, cost)
-                return None if rival and rival.score < score else _Point(shares, score, cost)
-            if (
-                rival
-                and rival.score.feasible
-                and cost > rival.early_cost + _EARLY_EXCESS * abs(rival.early_cost)
-            ):
+            cost = early.cost - self.refill_price * early.stored_water_change / _EARLY_REPEATS
+            nearly_feasible = rival and rival.score.violation < _NEARLY_FEASIBLE
+            if rival and nearly_feasible and cost > rival.early_cost + _EARLY_EXCESS * abs(rival.early_cost):
                 return None
+            if early.violation > _GROSS or (
+                rival and early.violation and early.violation >= rival.score.violation
+            ):
+                # The rest of the week is taken to go as badly.
+                score = Score(early.violation * len(self.specs) / _EARLY_REPEATS, cost)
+                return None if rival and rival.score < score else _Point(value, score, cost, _broken([early]))
         outcomes: list[MultiDayEvaluation] = []
         for case in self.specs[0].priced_cases:
             outcomes.append(multi_day.evaluate(self.specs, case))
             if rival and sum(each.violation for each in outcomes) > rival.score.violation:
                 return None
+            forecast_cost = week_score(outcomes[:1], self.refill_price).cost
+            if (
+                rival
+                and rival.score.feasible
+                and forecast_cost - rival.forecast_cost > _EXCESS * abs(forecast_cost)
+            ):
+                return None
         score = week_score(outcomes, self.refill_price)
-        early_cost = outcomes[0].evaluations[:_EARLY_REPEATS][-1].bill.cost
-        return None if rival and rival.score < score else _Point(shares, score, early_cost)
+        return (
+            None
+            if rival and rival.score < score
+            else _Point(value, score, cost, _broken(outcomes), forecast_cost)
+        )
 
     def _rechecked(self, multi_day: MultiDaySimulator, point: _Point) -> _Point:
         """Runs at a one-minute step are slow, so only a point that would be the best of all gets them."""
         if not point.score.feasible or (self.to_beat and self.to_beat <= point.score):
             return point
-        multi_day.simulator.tune(self.encoding.triggers(point.shares))
+        multi_day.simulator.tune(self.encoding.triggers(point.value))
         violation = sum(
             multi_day.evaluate(self.specs, case).violation for case in self.specs[0].cases if case.fine
         )
         return replace(point, score=replace(point.score, violation=violation))
+
+
+def _broken(outcomes: Sequence[MultiDayEvaluation]) -> Broken:
+    failing = (each for outcome in outcomes for each in outcome.evaluations if each.violation)
+    return tuple(dict.fromkeys((m.limit, m.item) for each in failing for m in each.margins() if not m.ok))
 
 
 def week_score(outcomes: Sequence[MultiDayEvaluation], refill_price: float) -> Score:

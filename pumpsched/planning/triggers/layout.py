@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,39 +13,38 @@ from pumpsched.decisions.trigger import Band, Hours, Trigger, Triggers
 from pumpsched.errors import InputError
 from pumpsched.model.trigger_rules import level_conditions
 from pumpsched.planning.instance import Instance
+from pumpsched.result import Result
 from pumpsched.study.periods import joined
 from pumpsched.study.specification import LinkRules, Specification
 from pumpsched.study.tariffs.tariff import StepSeries, Windows
 
 _MOST_PRICES, _PRICE_CLASSES = 4, 3
+_BUSY = 0.25  # A pump that a timed plan runs for this share of the cheap hours is to fill its tank in them.
+_CLEAR, _GAP = 0.15, 0.4  # Shares of a tank's range.
 
 
 def require_whole_days(spec: Specification) -> None:
     if spec.horizon % DAY:
         raise InputError(
-            f"horizon {format_duration(spec.horizon)}: triggers repeat daily, so --controls triggers "
-            "needs whole days. Use 24h."
+            f"horizon {format_duration(spec.horizon)}: these controls repeat daily, so "
+            f"--controls {spec.study.controls} needs whole days. Use 24h."
         )
 
 
 def require_triggerable(instance: Instance, method: str) -> None:
     """Refuse what triggers cannot obey, before any search."""
-    spec = instance.spec
+    spec, flag = instance.spec, f"--controls {instance.study.controls}"
     require_whole_days(spec)
     if method != "auto":
-        raise InputError(
-            f"--method {method} searches switch times, not levels. Drop it, or --controls triggers."
-        )
+        raise InputError(f"--method {method} searches switch times, not levels. Drop it, or {flag}.")
     if MINUTE % spec.resolution:
         raise InputError(
             f"resolution {format_duration(spec.resolution)}: triggers switch in whichever minute a level is "
-            "passed. Drop it, or --controls triggers."
+            f"passed. Drop it, or {flag}."
         )
     for rules in spec.scheduled:
         if rules.setting_range and rules.setting_range[0] < rules.setting_range[1]:
-            raise InputError(
-                f"pumps.{rules.id}.speed: --controls triggers cannot choose speeds. Give one speed."
-            )
+            raise InputError(f"pumps.{rules.id}.speed: {flag} cannot choose speeds. Give one speed.")
         _tank(instance, rules.id)
 
 
@@ -52,9 +52,40 @@ def first_triggers(instance: Instance, today: Mapping[str, Timeline]) -> Trigger
     """Every scheduled pump's trigger, with today's levels where it has any."""
     prices = dict(zip(instance.network.pump_ids, instance.spec.rates.prices, strict=True))
     return {
-        rules.id: _trigger(instance, rules, prices[rules.id], today[rules.id].on)
+        rules.id: _trigger(instance, rules, prices[rules.id], today[rules.id])
         for rules in instance.spec.scheduled
     }
+
+
+def following(triggers: Triggers, timed: Result) -> Triggers:
+    """The same triggers, with levels that keep each tank about where a timed plan has it.
+
+    A plan swaps like pumps at will, so only the number that it runs counts. Today's levels say which leads.
+    """
+    run, network, found = timed._run, timed._network, {}
+    clock = (run.times + timed._record.clock_start) % DAY
+    for pump, trigger in triggers.items():
+        tank = network.tanks[column := network.tank_ids.index(trigger.tank)]
+        level, cheapest = run.level[:, column], min((band.price for band in trigger.bands), default=0.0)
+        station = [name for name, each in triggers.items() if each.tank == trigger.tank]
+        station.sort(key=lambda name: -max((band.on for band in triggers[name].bands), default=0.0))
+        running = (run.speed[:, [network.pump_ids.index(name) for name in station]] > 0).sum(axis=1)
+        needed, bands = running > station.index(pump), []
+        for band in trigger.bands:
+            inside = np.any([(start <= clock) & (clock < end) for start, end in band.hours], axis=0)
+            inside |= not inside.any()  # A band may be shorter than a step.
+            # Where one pump is too few for the cheap hours, more are better still.
+            busy = (running[inside] > min(station.index(pump), 1)).mean() > _BUSY
+            if band.price == cheapest and busy:
+                on, off = max(tank.level, level[inside].min()) + _CLEAR * tank.range, tank.max_level
+            elif pump == station[0]:
+                on = level[inside][-1] + _CLEAR * tank.range  # From there, the plan refills it in time.
+                off = level[needed & inside].max(initial=on + _GAP * tank.range)
+            else:
+                on, off = band.on, band.off
+            bands.append(replace(band, on=float(on), off=float(off)))
+        found[pump] = replace(trigger, bands=tuple(bands))
+    return found
 
 
 def tank_notes(instance: Instance) -> list[str]:
@@ -67,19 +98,21 @@ def tank_notes(instance: Instance) -> list[str]:
     ]
 
 
-def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, on_today: bool) -> Trigger:
+def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, today: Timeline) -> Trigger:
     spec, (name, _) = instance.spec, _tank(instance, rules.id)
     tank = instance.network.tanks[instance.network.tank_ids.index(name)]
     levels = {below: at for node, below, at in level_conditions(instance.document, rules.id) if node == name}
     on, off = levels.get(True) or tank.level, levels.get(False) or (tank.level + tank.max_level) / 2
-    out, must_run = _daily(rules.out_of_service, spec), _daily(rules.must_run, spec)
+    if not (levels or today.runs):  # It stands by.
+        on, off = tank.min_level, tank.min_level + _GAP * tank.range
+    out, must_run = daily_hours(rules.out_of_service, spec), daily_hours(rules.must_run, spec)
     if any(a < d and c < b for a, b in out for c, d in must_run):
         raise InputError(
             f"pumps.{rules.id}.must_run and .out_of_service cover the same hours on different days, "
             "and triggers are the same every day. Use a horizon of 24h."
         )
     bands = tuple(Band(hours, price, on, off) for hours, price in _periods(prices, out + must_run, spec))
-    starts_on = rules.before.on if rules.before else on_today
+    starts_on = rules.before.on if rules.before else today.on
     starts_on = _within(must_run, spec.clock_start) or (starts_on and not _within(out, spec.clock_start))
     return Trigger(name, rules.setting, starts_on, bands, must_run, out)
 
@@ -102,7 +135,9 @@ def _tank(instance: Instance, pump: str) -> tuple[str, bool]:
 def _periods(prices: StepSeries, forced: Hours, spec: Specification) -> list[tuple[Hours, float]]:
     """Group the hours of the day by price, and by the demand charges and power caps that apply in them."""
     windows = [charge.windows for charge, _ in spec.rates.peak_charges if charge.windows]
-    special = [_daily(each, spec) for each in (*windows, *(w for w, _ in spec.limits.power_caps.values()))]
+    special = [
+        daily_hours(each, spec) for each in (*windows, *(w for w, _ in spec.limits.power_caps.values()))
+    ]
     cuts = {(spec.clock_start + time) % DAY for time in prices.times}
     cuts |= {edge for hours in (forced, *special) for span in hours for edge in span}
     spans = [span for span in pairwise(sorted(cuts | {0, DAY})) if not _within(forced, span[0])]
@@ -122,7 +157,7 @@ def _periods(prices: StepSeries, forced: Hours, spec: Specification) -> list[tup
     ]
 
 
-def _daily(windows: Windows, spec: Specification) -> Hours:
+def daily_hours(windows: Windows, spec: Specification) -> Hours:
     """The clock hours that windows of the horizon cover on any day."""
     pieces = [
         (max(start + spec.clock_start - day, 0), min(end + spec.clock_start - day, DAY))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from math import inf
+from statistics import fmean
 
 import numpy as np
 
@@ -16,11 +17,12 @@ from pumpsched.planning.triggers.layout import require_whole_days
 from pumpsched.planning.verification import with_verdict
 from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluation, Evaluator, Score, in_each_case
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
+from pumpsched.problem.switching import timelines
 from pumpsched.result import Result
 from pumpsched.results import findings
-from pumpsched.results.record import Check, TriggerComparison, Week
+from pumpsched.results.record import Check, RandomWeeks, TriggerComparison, Week
 from pumpsched.search.trigger_levels import week_score
-from pumpsched.study.specification import FORECAST, Case, Specification
+from pumpsched.study.specification import END_LEVEL, FORECAST, Case, Specification
 
 
 def for_a_week(spec: Specification, document: Document) -> Document:
@@ -74,6 +76,13 @@ class WeekReplay:
             {case: week.relaxations(repeat) for case, week in weeks.items()}
             for repeat in range(len(self._plain))
         )
+        # A cycle of levels is out of step with the day, so it is chance on which day a tank ends lowest.
+        for case in weeks:
+            ends = [
+                pair for each in (first, *later) for pair in each[case].items() if pair[0][0] == END_LEVEL
+            ]
+            lowest = dict(sorted(ends, reverse=True))
+            later = [each | {case: {**each[case], **lowest}} for each in later]
         return replace(spec, relaxations=first, later_relaxations=tuple(later))
 
     def violations(self, spec: Specification, from_repeat: int = 0) -> tuple[Check, ...]:
@@ -92,7 +101,7 @@ class WeekReplay:
                 if not check.ok:
                     first.setdefault((check.limit, check.item), replace(check, message=check.message + when))
         for margin in (margin for week in outcomes for margin in week.overall if not margin.ok):
-            first.setdefault((margin.limit, margin.item), findings.as_check(margin, spec.clock_start))
+            first.setdefault((margin.limit, margin.item), findings.as_check(margin, spec.clock))
         return tuple(first.values())
 
     def week(self, spec: Specification) -> Week:
@@ -112,6 +121,29 @@ class WeekReplay:
             },
         )
 
+    def random_weeks(self, cases: Sequence[Case], error: float) -> RandomWeeks:
+        weeks, spec = [self._unrelaxed(case) for case in cases], self._plain[0]
+        below = [findings.minutes_below(spec.limits.reserves, self._network, each.run) for each in weeks]
+        ends = [(each.run, int(each.run.times[-1])) for each in weeks]
+        lengths = (
+            stop - start
+            for run, end in ends
+            for rules, timeline in zip(spec.links, timelines(run, end), strict=True)
+            for start, stop, _ in timeline.runs
+            if rules.scheduled and start and stop < end
+        )
+        halted = any(each.run.failure for each in weeks)
+        return RandomWeeks(
+            count=len(weeks),
+            demand_error=error,
+            daily_cost=None if halted else fmean(each.cost for each in weeks) * DAY / spec.horizon,
+            stored_water_change=fmean(each.stored_water_change for each in weeks),
+            minutes_below_reserve=max((each for each in below if each is not None), default=None),
+            most_starts=max(max(_most_starts(each.evaluations).values()) for each in weeks),
+            shortest_run=min(lengths, default=None),
+            unsound=sum(any(map(findings.faults, each.evaluations)) for each in weeks),
+        )
+
     def added_to(
         self, result: Result, spec: Specification, pumps: Triggers, **rivals: "WeekReplay"
     ) -> Result:
@@ -122,7 +154,9 @@ class WeekReplay:
         weeks = {name: each.week(shown if name == "today" else spec) for name, each in rivals.items()}
         days = len(self._plain) * spec.horizon // DAY
         return result._with(
-            triggers=TriggerComparison(days, dict(pumps), self.week(spec), **weeks),
+            triggers=TriggerComparison(
+                days, dict(pumps), self.week(spec), weeks.get("today"), weeks.get("timed")
+            ),
             feasible=record.feasible and not later,
             violations=record.violations + later,
             checks=later + record.checks,

@@ -1,6 +1,6 @@
 """The demand charges of one tariff of the study, as a run adds to them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,19 +8,30 @@ import numpy as np
 
 from pumpsched._util.clock import format_duration
 from pumpsched.errors import InputError, suggest
-from pumpsched.study.periods import holiday_in, windows
+from pumpsched.study.periods import Frame, holiday_in
 from pumpsched.study.schema import TariffSection
-from pumpsched.study.tariffs.energy import Frame, other_load
+from pumpsched.study.tariffs.energy import other_load
 from pumpsched.study.tariffs.tariff import MONTH, PeakCharge, Tariff
+
+IN_FULL = "Power above the peak so far costs the whole month's rate"
 
 
 def demand_charges(
-    section: TariffSection, tariff: Tariff | None, key: str, frame: Frame
+    section: TariffSection,
+    tariff: Tariff | None,
+    key: str,
+    frame: Frame,
+    carried: Callable[[PeakCharge], float | None],
 ) -> tuple[list[PeakCharge], list[str]]:
-    """The section's charges or, where it has none of a kind, its price file's; and what was assumed."""
+    """The section's charges or, where it has none of a kind, its price file's; and what was assumed.
+
+    `carried` gives the peak that earlier plans have reached, if there were any.
+    """
     load, share = other_load(section, frame), frame.horizon / MONTH
     charges, scaled, in_full = [], [], []
     for charge, peak_is_stated in _listed(section, tariff, key, frame):
+        if (peak := carried(charge)) is not None:
+            charge, peak_is_stated = replace(charge, already_kw=max(charge.already_kw, peak)), True
         if not any(rate for *_, rate in charge.bands):
             continue
         if charge.monthly and peak_is_stated:
@@ -42,7 +53,7 @@ def demand_charges(
             "as if the whole month were run like this. Give peak_so_far to charge a new peak in full."
         )
     if in_full:
-        notes.append(f"Power above the peak so far costs the whole month's rate: {', '.join(in_full)}.")
+        notes.append(f"{IN_FULL}: {', '.join(in_full)}.")
     typed = section.demand_charge or section.demand_periods or section.demand_tiers
     if typed and "demand_per" not in section.model_fields_set:
         change = "give --demand-per month" if key == "tariff" else f'set {key}.demand_per = "month"'
@@ -80,6 +91,6 @@ def _listed(
             yield replace(charge, already_kw=section.peak_so_far), stated
     holiday = holiday_in(each.period for each in section.demand_periods)
     for each in section.demand_periods:
-        inside = windows(each.period, *frame, holiday)
+        inside = frame.windows(each.period, holiday)
         charge = PeakCharge(f"peak {each.period}", each.charge, inside, monthly, each.peak_so_far)
         yield charge, "peak_so_far" in each.model_fields_set
