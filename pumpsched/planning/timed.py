@@ -104,7 +104,8 @@ class TimedControls:
         if driver.stopped in (NO_TIME, NOTHING_TO_SCHEDULE):
             return None
         taken = next((each for each in earlier if isinstance(each, PartialCandidate)), None)
-        starts = [*self._starts(), *(each.schedule for each in earlier if each is not taken)]
+        starts, found_before = self._starts(), [each.schedule for each in earlier if each is not taken]
+        starts = found_before + starts if self._options.method == "auto" else starts + found_before
         if taken is None:
             found, taken = self._searched_or_taken_over(spec, starts, give_up)
             if taken is None:

@@ -34,7 +34,7 @@ _merit = attrgetter("merit")
 
 
 class Auto:
-    """`starts` end with today's operation. Any others are thought to be better."""
+    """Of several `starts`, the first is thought to be better than today's operation."""
 
     def __init__(self, problem: Problem, starts: Sequence[Schedule], seed: int) -> None:
         self._spec, self._starts, self._rng = problem.spec, starts, Random(seed)
