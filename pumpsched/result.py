@@ -106,6 +106,11 @@ class Result:
         return self._record.net_saving
 
     @property
+    def least_cost_estimate(self) -> float | None:
+        """An estimate, from below, of the cheapest feasible cost. None where none can be given."""
+        return self._record.least_cost_estimate
+
+    @property
     def violations(self) -> tuple[Check, ...]:
         """The limits that break. Each has a `message`, and the other fields of a check in result.json."""
         return self._record.violations

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pumpsched.cli.terminal import table
 from pumpsched.report import wording
+from pumpsched.report.gains import room_left
 from pumpsched.results.record import Check, Operation, Record
 from pumpsched.search.driver import NO_TIME, NOTHING_TO_SCHEDULE
 
@@ -34,6 +35,8 @@ def summary(
     if record.method and record.stopped not in (NO_TIME, NOTHING_TO_SCHEDULE):
         effort = f"{record.simulations:,} simulations and {record.seconds:.1f} s"
         yield f"The search stopped after {effort}: {record.stopped}."
+    if record.least_cost_estimate is not None:
+        yield room_left(record)
     if folder:
         yield f"Saved in {folder}: {record.model_file}, schedule.csv, result.json and report.html."
 

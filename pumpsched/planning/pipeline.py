@@ -7,6 +7,7 @@ from contextlib import suppress
 from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.controls import Controls, Model
 from pumpsched.planning.diagnosis.diagnose import serious_findings
+from pumpsched.planning.gains import with_relaxation
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.relaxation import relaxation_note, relaxed_defaults, search_relaxing_defaults
@@ -69,15 +70,19 @@ def _timed(instance: Instance, today: Replay, driver: Driver, options: SearchOpt
         return TimedControls(each, today, driver, options, command)
 
     controls = controls_for(instance)
-    if not may_concede(instance.spec):
-        return _plan(instance, today, controls, driver)
     spec = _as_asked(instance, today)
+    if not may_concede(instance.spec):
+        with controls.leaving_time_to_simplify():
+            spec, best = search_relaxing_defaults(instance, controls, driver, spec)
+        result = _handed_back(instance, today, controls, driver, spec, controls.simplified(spec, best))
+        return with_relaxation(result, driver.relaxation)
     if instance.running_plan:
         found = search_again(Found(instance, spec, None), controls, controls_for, driver, options)
     else:
         found = search_conceding(instance, controls, controls_for, driver, spec)
     result = _handed_back(found.instance, today, controls, driver, found.spec, found.best)
     said = (*concession_notes(instance.spec, found.spec, result), *recovery_notes(instance.spec, result))
+    result = with_relaxation(result, driver.relaxation)
     return result._with(concessions=said, notes=(*said, *result.notes, *found.notes))
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cached_property
 from math import inf
@@ -22,10 +23,12 @@ from pumpsched.problem.switching import conformed
 from pumpsched.result import Result
 from pumpsched.results.findings import HEADROOM_RUNS
 from pumpsched.search.auto import Auto
-from pumpsched.search.driver import NO_TIME, NOTHING_TO_SCHEDULE, Driver
+from pumpsched.search.driver import INTERRUPTED, NO_TIME, NOTHING_TO_SCHEDULE, Driver
 from pumpsched.search.hooke_jeeves import HookeJeeves
+from pumpsched.search.simplification import Simplify
 from pumpsched.search.takeover import PartialCandidate, Takeover
-from pumpsched.search.task import Candidate, Method
+from pumpsched.search.task import Candidate, Method, Once
+from pumpsched.study.resolve import starts_are_default
 from pumpsched.study.specification import Specification
 
 _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
@@ -34,6 +37,7 @@ _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
 }
 _FEWEST_RUNS = 50  # With fewer simulations, a search of all links at once seldom reaches a feasible schedule.
 _AMPLE_RUNS = 300  # With more, it has had its chance by half of the budget.
+_SIMPLIFYING_SHARE = 0.08
 _TAKEOVER_SHARE = 0.5  # Of the budget, at the most, if that search can follow.
 _PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely tied for one pump to gain.
 _ALL_LINKS_SHARE = 0.7  # Of what is left on an unsound model, before the links taken over are refined alone.
@@ -50,6 +54,10 @@ class TimedControls:
         self.today, self._instance, self._driver = today, instance, driver
         self._options, self._command = options, command
         self._links = [rules.id for rules in instance.spec.scheduled]
+        self._with_default_starts = frozenset(
+            each for each in self._links if starts_are_default(instance.study, each)
+        )
+        self._simplifies = False
         headroom = HEADROOM_RUNS * today.seconds()
         self._with_headroom = headroom <= max(_HEADROOM_SHARE * options.seconds, _HEADROOM_SECONDS)
         self._soft_deadline = driver.deadline
@@ -163,6 +171,22 @@ class TimedControls:
         if len(links) < len(self._links):  # It says nothing of what the other links could save.
             self._driver.relaxation = None
         return found
+
+    def leaving_time_to_simplify(self) -> AbstractContextManager[None]:
+        ample = self._driver.runs_left(self.today.seconds()) >= _AMPLE_RUNS
+        self._simplifies = bool(ample and self._with_default_starts and self._options.method == "auto")
+        return self._driver.spending_at_most(1 - _SIMPLIFYING_SHARE) if self._simplifies else nullcontext()
+
+    def simplified(self, spec: Specification, best: Candidate | None) -> Candidate | None:
+        """Without the starts that save too little, where the user has not said how many are allowed."""
+        if not (self._simplifies and best and best.score.feasible and best.schedule):
+            return best
+        driver, problem = self._driver, releasing(replace(self._problem, spec=spec), best.schedule)
+        stopped, found = driver.stopped, driver.run(problem, Once(Simplify(best, self._with_default_starts)))
+        if driver.stopped != INTERRUPTED:
+            driver.stopped = stopped
+        standing = self.today.score(spec)
+        return found if found and not (best.score < standing <= found.score) else best
 
     def _starts(self) -> list[Schedule]:
         """Yesterday's schedule if there is one, today's operation, and that at the highest of its speeds."""

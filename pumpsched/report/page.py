@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.model.document import Document
-from pumpsched.report import slider, svg, tables, triggers, wording
+from pumpsched.report import gains, slider, svg, tables, triggers, wording
 from pumpsched.report.charts import Charts
 from pumpsched.report.network_map import network_map
 from pumpsched.results.record import Record
@@ -23,7 +23,13 @@ def templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"svg": svg, "tables": tables, "triggers": triggers, "wording": wording}
+    environment.globals |= {
+        "gains": gains,
+        "svg": svg,
+        "tables": tables,
+        "triggers": triggers,
+        "wording": wording,
+    }
     environment.filters |= {"amount": wording.amount, "money": wording.money, "capital": wording.capital}
     environment.filters["each"] = lambda items, function: [function(item) for item in items]
     return environment

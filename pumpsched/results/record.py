@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.decisions.trigger import Trigger
+from pumpsched.problem.relaxation import LimitCost, WaterValues
 from pumpsched.problem.term import Charge
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.tariffs.tariff import PeakCharge, Pumps, StepSeries
@@ -203,6 +204,10 @@ class Record(Operation):
     """The checks for which there was no time: RECHECK, HEADROOM or both."""
     findings: tuple[Finding, ...] = ()
     """The most serious of those that `check` gives."""
+    least_cost_estimate: float | None = None
+    """An estimate, from below, of the cheapest feasible cost."""
+    limit_costs: tuple[LimitCost, ...] = ()
+    water_values: WaterValues | None = None
     initial_state: InitialState = field(default_factory=InitialState)
     """What was measured, or carried from earlier plans."""
     peak_charges: tuple[tuple[PeakCharge, Pumps], ...] = ()

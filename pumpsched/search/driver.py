@@ -2,21 +2,23 @@
 
 import pickle
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import ceil, inf
 
 from pumpsched.problem.budget import Budget
 from pumpsched.problem.evaluator import Problem
-from pumpsched.search.table.duals import Relaxation
+from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.task import Candidate, Method, Task, TaskReport, execute, release
 
 TIME_LIMIT, SIMULATION_LIMIT = "time limit", "simulation limit"
 STALLED, INTERRUPTED, WORKERS_LOST = "no further improvement", "interrupted", "workers keep dying"
 NO_TIME, NOTHING_TO_SCHEDULE = "no time to search", "nothing to schedule"
 _REPEATABLE_WIDTH = 4
+_FEWEST_SIMULATIONS = 60  # A part of the budget with fewer would fail for no fault of the problem.
 _MOST_LOSSES = 5
 _DASK_LOSSES = {"KilledWorker", "CommClosedError"}  # By name, because Dask is optional.
 
@@ -83,6 +85,19 @@ class Driver:
     def restart_clock(self) -> None:
         """Count the share used from now: the time that has gone was not the search's."""
         self._searching_since = time.time()
+
+    @contextmanager
+    def spending_at_most(self, share: float) -> Iterator[None]:
+        """Hold back the rest of the budget that is left."""
+        deadline, most, stopped, now = self.deadline, self.most_simulations, self.stopped, time.time()
+        self.deadline = min(deadline, now + share * (deadline - now))
+        self.most_simulations = min(most, self.spent + max(share * (most - self.spent), _FEWEST_SIMULATIONS))
+        try:
+            yield
+        finally:
+            self.deadline, self.most_simulations = deadline, most
+            if self.stopped == NO_TIME != stopped:  # Only this share was too short.
+                self.stopped = TIME_LIMIT
 
     def first_part(self, share: float) -> "Driver":
         """A driver for a share of the budget, whose costs are of another problem."""

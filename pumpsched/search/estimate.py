@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pumpsched.hydraulics.run import Run
+from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.context import SearchContext
 from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search.improve import Plan
 from pumpsched.search.table.correction import corrected
-from pumpsched.search.table.duals import Relaxation, limit_costs, obstacles, water_values
+from pumpsched.search.table.duals import limit_costs, obstacles, water_values
 from pumpsched.search.table.measurement import measure
 from pumpsched.search.table.program import Program
 from pumpsched.search.table.table import Table

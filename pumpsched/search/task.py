@@ -9,8 +9,8 @@ from typing import Any, Protocol
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.budget import Budget, OutOfBudget
 from pumpsched.problem.evaluator import Score
+from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.context import SearchContext
-from pumpsched.search.table.duals import Relaxation
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,9 @@
 """What gives way, and in what order, when no schedule meets every aim. The study's limits never do."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
-from time import time
 
 from pumpsched._util.clock import HOUR
 from pumpsched.planning.controls import Controls
@@ -14,14 +12,13 @@ from pumpsched.planning.relaxation import search_relaxing_defaults
 from pumpsched.planning.replay import Replay
 from pumpsched.result import Result
 from pumpsched.results.record import INFEASIBLE, Check
-from pumpsched.search.driver import NO_TIME, STALLED, TIME_LIMIT, Driver
+from pumpsched.search.driver import STALLED, Driver
 from pumpsched.search.task import Candidate
 from pumpsched.study.specification import CEILING, END_LEVEL, RESERVE, Case, Specification
 
 _MOST_CONCESSIONS = 8
 _FIRST_SHARE, _SHARE = 0.3, 0.25  # Of the budget that is left: for the first try, and for each later one.
 _NARROWING, _LEAST_MARGIN = 0.7, 0.02
-_FEWEST_SIMULATIONS = 60  # A try with fewer would fail for no fault of the limits.
 _MOST_POSTPONEMENTS = 2
 _LEVEL_STEP = 0.001  # A target is lowered this far under the level reached.
 
@@ -48,21 +45,6 @@ def may_concede(spec: Specification) -> bool:
     return bool(limits.operating_targets or limits.recoveries or any(case.error for case in spec.cases))
 
 
-@contextmanager
-def spending_at_most(driver: Driver, share: float) -> Iterator[None]:
-    deadline, most, stopped = driver.deadline, driver.most_simulations, driver.stopped
-    driver.deadline = min(deadline, time() + share * (deadline - time()))
-    driver.most_simulations = min(
-        most, driver.spent + max(share * (most - driver.spent), _FEWEST_SIMULATIONS)
-    )
-    try:
-        yield
-    finally:
-        driver.deadline, driver.most_simulations = deadline, most
-        if driver.stopped == NO_TIME != stopped:  # Only this share was too short.
-            driver.stopped = TIME_LIMIT
-
-
 def search_conceding(
     instance: Instance,
     controls: Controls[Replay],
@@ -71,7 +53,7 @@ def search_conceding(
     spec: Specification,
 ) -> Found:
     """A first plan: search with a part of the budget, concede what must be, and spend the rest."""
-    with spending_at_most(driver, _FIRST_SHARE):
+    with driver.spending_at_most(_FIRST_SHARE):
         spec, best = search_relaxing_defaults(instance, controls, driver, spec)
     found = conceded(Found(instance, spec, best), controls, controls_for, driver)
     settled = found.feasible and found.spec is spec and driver.stopped == STALLED
@@ -100,7 +82,7 @@ def improved(
     """Search on from the best schedule, with a share of the budget that is left."""
     if (best := found.best) is None:
         return found
-    with spending_at_most(driver, share):
+    with driver.spending_at_most(share):
         better = controls_for(replace(found.instance, warm_start=best.schedule)).search(
             found.spec, [best], lambda each: bool(until_feasible and each and each.score.feasible)
         )

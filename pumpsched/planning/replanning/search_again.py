@@ -6,7 +6,7 @@ from pumpsched._util.clock import DAY, HOUR
 from pumpsched.planning.controls import Controls
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.relaxation import search_relaxing_defaults
-from pumpsched.planning.replanning.concessions import ControlsFor, Found, conceded, improved, spending_at_most
+from pumpsched.planning.replanning.concessions import ControlsFor, Found, conceded, improved
 from pumpsched.planning.replanning.steadiness import steadied
 from pumpsched.planning.replay import Replay
 from pumpsched.problem.evaluator import Score
@@ -33,7 +33,7 @@ def search_again(
     if options.budget_is_default:
         hours = max(min(instance.running_for, DAY) / HOUR, _FEWEST_HOURS)
         driver.most_simulations = _SIMULATIONS_AN_HOUR * hours
-    with spending_at_most(driver, _FIRST_SHARE):
+    with driver.spending_at_most(_FIRST_SHARE):
         if controls.today.sound:
             best = controls.search(spec, [], lambda _: False)
         else:

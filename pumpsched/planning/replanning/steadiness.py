@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline, spliced
-from pumpsched.planning.replanning.concessions import ControlsFor, Found, spending_at_most
+from pumpsched.planning.replanning.concessions import ControlsFor, Found
 from pumpsched.problem.switching import conformed
 from pumpsched.search.driver import Driver
 from pumpsched.search.task import Candidate
@@ -33,7 +33,7 @@ def steadied(found: Found, controls_for: ControlsFor, driver: Driver) -> Found:
 
     fixed = replace(spec, links=tuple(_fixed(r, old[r.id], hold) if r.id in old else r for r in spec.links))
     mixed = {link: spliced(old[link], new, hold) for link, new in best.schedule.items()}
-    with spending_at_most(driver, _SHARE):
+    with driver.spending_at_most(_SHARE):
         controls = controls_for(replace(instance, warm_start=mixed))
         kept: Candidate | None = None
         if len(old) == len(spec.scheduled):

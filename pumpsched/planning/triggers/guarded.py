@@ -10,7 +10,6 @@ from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.decisions.trigger import round_the_clock
 from pumpsched.planning.instance import Instance
-from pumpsched.planning.replanning.concessions import spending_at_most
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
 from pumpsched.planning.triggers.layout import daily_hours
@@ -92,7 +91,7 @@ class GuardedControls(TriggerControls):
             for r in instance.spec.links
         )
         spec = self._one_horizon.relaxing(replace(instance.spec, links=tuple(links), cases=(FORECAST,)))
-        with spending_at_most(driver, _PLAN_SHARE):
+        with driver.spending_at_most(_PLAN_SHARE):
             controls = TimedControls(
                 replace(instance, spec=spec, warm_start=timed),
                 self._one_horizon,

@@ -1,0 +1,59 @@
+"""The estimate of the least cost, what limits cost, and the starts that are not worth making."""
+
+import pytest
+
+import pumpsched
+
+
+def optimize(network, study=None, simulations=400, **options):
+    return pumpsched.optimize(network, study, max_simulations=simulations, workers=1, **options)
+
+
+@pytest.fixture(scope="module")
+def net3():
+    return optimize("Net3", simulations=1200)
+
+
+def test_the_estimate_lies_a_little_below_the_best_cost_known(net3):
+    assert 0.92 * 91.77 < net3.least_cost_estimate < 91.77
+
+
+def test_the_report_gives_the_estimate_the_limits_and_the_water_values(net3, folder):
+    net3.save("out")
+    page, opened = (folder / "out/report.html").read_text("utf-8"), pumpsched.Result.load("out")
+    assert "an estimate, not a proof" in page and 'id="limit-costs"' in page and 'id="water-values"' in page
+    assert opened.least_cost_estimate == net3.least_cost_estimate
+    assert opened.to_dict()["water_values"] == net3.to_dict()["water_values"]
+
+
+def test_the_cost_of_an_end_level_agrees_with_searching_again():
+    def ending_at(level):
+        return optimize("Net3", {"limits": {"max_starts": 3}, "tanks": {"2": {"end_level": level}}})
+
+    low, high = ending_at(23.2), ending_at(23.5)
+    said = [
+        each["cost"]
+        for result in (low, high)
+        for each in result.to_dict()["limit_costs"]
+        if each["item"] == "tank 2"
+    ]
+    assert 0.7 * min(said) < (high.cost - low.cost) / 0.3 < 1.3 * max(said)
+
+
+def test_a_start_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_it(net3):
+    allowed = optimize("Net3", simulations=1200, max_starts=3)
+    dropped = sum(allowed.starts.values()) - sum(net3.starts.values())
+    assert dropped > 0
+    assert allowed.cost <= net3.cost <= allowed.cost * (1 + 0.001 * dropped)
+
+
+def test_the_limit_that_makes_a_study_infeasible_is_named(networks):
+    study = {"pumps": {"Booster": {"out_of_service": [{"from": "06:00", "to": "24:00"}]}}}
+    result = optimize(networks / "hillside.inp", study | {"limits": {"end_levels": "each"}})
+    assert result.verdict == "infeasible" and result.least_cost_estimate is None
+    assert "switch freely" in result.notes[0] and "tank Hill" in result.notes[0]
+
+
+def test_there_is_no_estimate_where_speeds_vary(networks):
+    study = {"pumps": {"*": {"speed": [0.7, 1.0]}}}
+    assert optimize(networks / "hillside.inp", study, 200).least_cost_estimate is None
