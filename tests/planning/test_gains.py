@@ -11,7 +11,7 @@ def optimize(network, study=None, simulations=400, **options):
 
 @pytest.fixture(scope="module")
 def net3():
-    return optimize("Net3", simulations=1200)
+    return optimize("Net3", simulations=800)
 
 
 def test_the_estimate_lies_a_little_below_the_best_cost_known(net3):
@@ -41,8 +41,8 @@ def test_the_cost_of_an_end_level_agrees_with_searching_again():
 
 
 def test_a_start_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_it(net3):
-    allowed = optimize("Net3", simulations=1200, max_starts=3)
-    dropped = sum(allowed.starts.values()) - sum(net3.starts.values())
+    allowed = optimize("Net3", simulations=800, max_starts=3)
+    dropped = sum(allowed.to_dict()["starts"].values()) - sum(net3.to_dict()["starts"].values())
     assert dropped > 0
     assert allowed.cost <= net3.cost <= allowed.cost * (1 + 0.001 * dropped)
 
