@@ -35,7 +35,7 @@ _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
     "auto": Auto,
     "hooke-jeeves": HookeJeeves,
 }
-_FEWEST_RUNS = 50  # With fewer simulations, a search of all links at once seldom reaches a feasible schedule.
+_FEWEST_RUNS = 24  # With fewer simulations, a search of all links at once seldom reaches a feasible schedule.
 _AMPLE_RUNS = 300  # With more, it has had its chance by half of the budget.
 _SIMPLIFYING_SHARE = 0.08
 _TAKEOVER_SHARE = 0.5  # Of the budget, at the most, if that search can follow.
@@ -86,7 +86,7 @@ class TimedControls:
         if not (standing := today.score(limits := spec())).feasible:
             return None
         until = (
-            driver.used + _TAKEOVER_SHARE if driver.runs_left(today.seconds()) >= 2 * _FEWEST_RUNS else 1.0
+            driver.used + _TAKEOVER_SHARE if driver.runs_left(today.seconds()) >= 4 * _FEWEST_RUNS else 1.0
         )
         start, patience = PartialCandidate({}, standing, today.timelines), _PATIENCE if today.sound else inf
         method = Takeover(start, self._potential(), len(limits.cases), patience)
@@ -119,7 +119,7 @@ class TimedControls:
             if taken is None:
                 return found
         best: Candidate | None = taken
-        if driver.runs_left(self.today.seconds()) >= _FEWEST_RUNS / 2:
+        if driver.runs_left(self.today.seconds()) >= _FEWEST_RUNS:
             until = 1.0 if self.today.sound else driver.used + _ALL_LINKS_SHARE * (1 - driver.used)
 
             def in_vain(best: Candidate | None) -> bool:

@@ -40,7 +40,8 @@ class Auto:
         self._spec, self._starts, self._rng = problem.spec, starts, Random(seed)
         self._staged = is_staged(problem.spec)
         self._initialization: Initialization | None = None
-        self._table: Table | None = None
+        self._tables: list[Table] = []
+        """The first and the latest."""
         self._untried: list[Plan] = []
         self._plans: list[Plan] = []
         self._tasks = self._beams = self._turns = 0
@@ -78,20 +79,21 @@ class Auto:
             merit = best.score.cost / initialization.scale
         else:
             merit = float_info.max if used > _LAST_START / 2 else inf
-        if not (self._table and self._plans and merit < self._estimated_at - _STALE_ESTIMATE):
+        if not (self._tables and self._plans and merit < self._estimated_at - _STALE_ESTIMATE):
             return None
         self._estimated_at = merit
-        return Estimate(initialization, self._plans[0], self._table)
+        return Estimate(initialization, self._plans[0], self._tables[-1])
 
     def _beam_search(self, initialization: Initialization, used: float) -> BeamSearch | None:
         if self._beams < _FIRST_BEAMS:
             due = self._turns > 0 or len(self._starts) == 1
         else:
             due = self._turns >= self._next_beam
-        if not due or (used > _LAST_START and not self._staged and self._table):
+        if not due or (used > _LAST_START and not self._staged and self._tables):
             return None
         # The first tables were measured near a start, which may be far from any good schedule.
-        table = None if self._beams.bit_count() == 1 and self._beams > _FIRST_BEAMS else self._table
+        anew = not self._tables or (self._beams.bit_count() == 1 and self._beams > _FIRST_BEAMS)
+        table = None if anew else self._rng.choice(self._tables) if self._staged else self._tables[-1]
         self._beams, self._next_beam = (
             self._beams + 1,
             self._next_beam + self._turns_per_beam * (self._beams > 0),
@@ -125,11 +127,12 @@ class Auto:
             pairs = zip(self._starts, promises, strict=False)
             self._queue([replace(first, schedule=start, merit=promise) for start, promise in pairs])
         elif isinstance(task, BeamSearch):
-            self._table = next(iter(report.leads), self._table)
+            if report.leads and not (self._staged and task.table):
+                self._tables[1:] = report.leads[:1]
             self._queue(report.leads[1:])
             merit = report.best.score.cost / task.initialization.scale if report.best else inf
             if abs(merit - self._record) < _WORTHWHILE:  # The beams only find again what is known.
-                self._turns_per_beam = min(2 * self._turns_per_beam, _TURNS_PER_BEAM)
+                self._turns_per_beam = min(2 * self._turns_per_beam, _TURNS_PER_BEAM / 2)
             self._count(1, merit)
         elif isinstance(task, Estimate):
             if report.relaxation and report.relaxation.optimum is not None:

@@ -106,7 +106,9 @@ class _Rounds:
                 return
 
     def centred(self, response: Response) -> Table:
-        self.table = corrected(self.table, self.context, response)
+        # Where the table only ranks exact states, a shift towards one run would favour those like it.
+        if not (self.task.staged and self.is_exact(self.table)):
+            self.table = corrected(self.table, self.context, response)
         free = set(self.context.network.tank_ids) - self.working_set.guarded
         return within_set_points(self.table.letting_fill(free), self.context, response)
 
@@ -155,24 +157,20 @@ class _Rounds:
     def finalists(self, program: Program, exact: bool) -> Iterator[Schedule]:
         task, rng, interactions = self.task, self.rng, self.initialization.interactions
 
-        def drawn(low: float, high: float) -> float:
-            return float(low * (high / low) ** (rng.random() if task.earlier else 0.5))
-
-        if not task.staged:
-            weight = self.initialization.weight * drawn(*tuning.WEIGHTS) * (1 + exact)
+        if task.staged:
+            ranges, unit = tuning.FOR_AN_EXACT_ANSWER if exact else tuning.FOR_AN_ANSWER, 1.0
         else:
-            weight = drawn(*tuning.EXACT_WEIGHTS) if exact else tuning.STAGED_WEIGHT
-        affordable = tuning.EXACT_SHARE * self.context.runs_left(2) if exact else inf
+            ranges, unit = (
+                tuning.FOR_AN_EXACT_START if exact else tuning.FOR_A_START,
+                self.initialization.weight,
+            )
+        weight, start_price, haste_price, cell, trust, crowding = (
+            low * (high / low) ** (rng.random() if task.earlier else 0.5) for low, high in ranges
+        )
+        width = int(min(task.width, tuning.EXACT_SHARE * self.context.runs_left(2) if exact else inf))
+        cell **= 1 + 1 / max(self.table.size, 1)  # With few tanks, states can be told apart more finely.
         options = BeamOptions(
-            width=int(min(task.width, affordable)),
-            weight=weight,
-            start_price=drawn(*tuning.START_PRICES),
-            haste_price=drawn(*tuning.HASTE_PRICES),
-            cell=drawn(*tuning.EXACT_CELLS if exact and task.staged else tuning.CELLS)
-            ** (1 + 1 / max(self.table.size, 1)),
-            trust=drawn(*tuning.TRUST),
-            crowding=drawn(*tuning.CROWDING) * (1 + 4 * exact),
-            hard_to_start=interactions.hard_to_start,
+            width, weight * unit, start_price, haste_price, cell, trust, crowding, interactions.hard_to_start
         )
         together = task.staged and rng.random() < tuning.TOGETHER_CHANCE
         order = batches(self.table, tuning.MOST_TOGETHER if together else tuning.MOST_EXACT_CHOICES)

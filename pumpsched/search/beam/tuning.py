@@ -1,5 +1,7 @@
 """The beam search's tuning constants. Times are in seconds, and weights are in cost scales."""
 
+from typing import NamedTuple
+
 from pumpsched._util.clock import HOUR
 
 SHORTEST_STAGE = HOUR // 2  # Shorter ones would be too many. A descent then refines the times.
@@ -11,7 +13,7 @@ RUNS_FOR_A_ROUND = 30  # For each zone. With fewer left, a descent is the better
 ROUNDS = 2
 HURRIED = 2  # So many searches come before any descent. They take a second round only after a far miss.
 RUNS_TO_BE_EXACT, EXACT_SHARE = 100, 0.8  # A state that is run in EPANET costs one simulation in all.
-WIDTHS, STAGED_WIDTHS = (60, 300), (250, 1200)  # The first and the greatest. A mere start needs less care.
+WIDTHS, STAGED_WIDTHS = (60, 300), (300, 900)  # The first and the greatest. A mere start needs less care.
 WIDTH_GROWTH = 1.15
 
 # Relax-and-fix
@@ -25,17 +27,25 @@ OVERSHOOT = 0.1  # A fill.
 GAIN_BY_FILLING = 0.03  # In the linear program, which overstates it.
 TOGGLE_GUARD_CHANCE = 0.2  # For each tank, in each later search.
 
-# Ranking states. No one value suits every network, so each search draws its own from these ranges.
-WEIGHTS = (0.4, 2.0)  # Of the descent's, which will remove what violation is left.
-START_PRICES = (2e-4, 1.5e-3)
-HASTE_PRICES = (0.002, 0.2)
-CELLS = (0.04, 0.12)
-TRUST = (0.45, 1.35)
-CROWDING = (3e-4, 1e-2)
+
+class Ranges(NamedTuple):
+    """No one value suits every network, so each search draws its options from these. See `BeamOptions`."""
+
+    weight: tuple[float, float]
+    start_price: tuple[float, float] = (2e-4, 1.5e-3)
+    haste_price: tuple[float, float] = (0.002, 0.2)
+    cell: tuple[float, float] = (0.04, 0.12)
+    trust: tuple[float, float] = (0.45, 1.35)
+    crowding: tuple[float, float] = (3e-4, 1e-2)
+
+
+# Ranking states
+FOR_A_START = Ranges((0.4, 2.0))  # Its weight is of the descent's, which will remove what violation is left.
+FOR_AN_EXACT_START = Ranges((0.8, 4.0), crowding=(1.5e-3, 5e-2))
+FOR_AN_ANSWER = Ranges((10, 10))  # No descent follows, so the table's limits must hold.
+# EPANET drops what really violates a limit, so a mere prediction counts for little.
+FOR_AN_EXACT_ANSWER = Ranges((0.15, 0.6), (5e-4, 1e-2), (0.002, 0.05), (0.07, 0.25), (0.4, 2), (0.005, 0.06))
 RISKY_START = 0.05  # For one at which EPANET may not converge.
-STAGED_WEIGHT = 10.0  # No descent follows, so the table's limits must hold.
-EXACT_WEIGHTS = (0.08, 0.6)  # EPANET drops what really violates them, so a mere prediction counts little.
-EXACT_CELLS = (0.1, 0.35)
 CANDIDATES_PER_STATE = 6  # Only the best so many are compared for likeness.
 PROTECTED_SHARE = 0.3  # Of the width.
 EXACT_END_WEIGHT = 1e6  # Where EPANET has run the stages, any violation at the end outweighs cost.
