@@ -1,8 +1,8 @@
 """One worker's try at a new plan: tabulate near an old one, relax, and round by beam searches."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import chain, compress
 from math import inf, prod
 from random import Random
 
@@ -18,7 +18,6 @@ from pumpsched.search.beam.beam import BeamOptions
 from pumpsched.search.beam.rounding import batches, relax_and_fix
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext, Trial
-from pumpsched.search.descent.tuning import NEGLIGIBLE_VIOLATION
 from pumpsched.search.discontinuities import watching_pressure, watching_runout
 from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search.improve import Plan
@@ -89,7 +88,8 @@ class _Rounds:
                 return
             schedule, trial = self.mended(schedule)
             promise = initialization.promise(trial.cost, trial.violation)
-            if self.task.staged and (found := self.first_feasible(schedule, trial, finalists)):
+            near_miss = self.task.staged and (exact or trial.violation < tuning.NEAR_MISS)
+            if near_miss and (found := self.first_feasible(chain([schedule], finalists))):
                 schedule, promise, least = found.schedule, found.score.cost / initialization.scale, inf
             if promise + trial.violation < least:
                 least = promise + trial.violation
@@ -193,18 +193,13 @@ class _Rounds:
         self.working_set = watching_runout(self.context, self.working_set, run)
         return self.working_set != before
 
-    def first_feasible(
-        self, schedule: Schedule, trial: Trial, others: Iterator[Schedule]
-    ) -> Candidate | None:
-        while trial.violation < tuning.NEAR_MISS:
-            if trial.violation < NEGLIGIBLE_VIOLATION:
-                found = Candidate(schedule, score(self.context.evaluator.evaluate_cases(schedule)))
-                if found.score.feasible:
-                    self.report.offer(found)
-                    return found
-            if (following := next(others, None)) is None:
-                break
-            schedule, trial = following, self.context.trial(following, self.working_set)
+    def first_feasible(self, finalists: Iterable[Schedule]) -> Candidate | None:
+        """On the true model, where a tank may touch a limit that a trial keeps it clear of."""
+        for schedule in finalists:
+            found = Candidate(schedule, score(self.context.evaluator.evaluate_cases(schedule)))
+            if found.score.feasible:
+                self.report.offer(found)
+                return found
         return None
 
 

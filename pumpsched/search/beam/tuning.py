@@ -51,7 +51,7 @@ PROTECTED_SHARE = 0.3  # Of the width.
 EXACT_END_WEIGHT = 1e6  # Where EPANET has run the stages, any violation at the end outweighs cost.
 
 # Finalists
-FINALISTS = 40  # Bounds the schedules that are simulated in search of a feasible one.
+FINALISTS = 25  # Bounds the schedules that are simulated in search of a feasible one.
 NEAR_MISS = 0.01  # The finalists are much alike, so after a greater violation the table needs correcting.
 FAR_MISS = 0.1
 
