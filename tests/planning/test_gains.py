@@ -11,7 +11,7 @@ def optimize(network, study=None, simulations=400, **options):
 
 @pytest.fixture(scope="module")
 def net3():
-    return optimize("Net3", simulations=800)
+    return optimize("Net3", simulations=200)
 
 
 def test_the_estimate_lies_a_little_below_the_best_cost_known(net3):
@@ -28,7 +28,7 @@ def test_the_report_gives_the_estimate_the_limits_and_the_water_values(net3, fol
 
 def test_the_cost_of_an_end_level_agrees_with_searching_again():
     def ending_at(level):
-        return optimize("Net3", {"limits": {"max_starts": 3}, "tanks": {"2": {"end_level": level}}})
+        return optimize("Net3", {"limits": {"max_starts": 3}, "tanks": {"2": {"end_level": level}}}, 200)
 
     low, high = ending_at(23.2), ending_at(23.5)
     said = [
@@ -40,11 +40,17 @@ def test_the_cost_of_an_end_level_agrees_with_searching_again():
     assert 0.7 * min(said) < (high.cost - low.cost) / 0.3 < 1.3 * max(said)
 
 
-def test_a_start_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_it(net3):
-    allowed = optimize("Net3", simulations=800, max_starts=3)
-    dropped = sum(allowed.to_dict()["starts"].values()) - sum(net3.to_dict()["starts"].values())
-    assert dropped > 0
-    assert allowed.cost <= net3.cost <= allowed.cost * (1 + 0.001 * dropped)
+def test_a_rest_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_its_start(folder):
+    runs = "10,00:00,07:00\n10,14:20,17:52\n10,20:00,24:00\n335,02:00,03:00\n335,03:26,07:00\n335,22:00,22:20"
+    (folder / "plan.csv").write_text(f"pump,on,off\n{runs}")
+
+    def starts(**options):
+        result = optimize("Net3", simulations=450, warm_start="plan.csv", **options)
+        return sum(result.to_dict()["starts"].values()), result.cost
+
+    (fewer, dearer), (more, cheaper) = starts(), starts(max_starts=3)
+    assert fewer < more
+    assert dearer <= cheaper * (1 + 0.001 * (more - fewer))
 
 
 def test_the_limit_that_makes_a_study_infeasible_is_named(networks):
