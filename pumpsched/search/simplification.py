@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import inf
 from random import Random
 
 from pumpsched._util.clock import HOUR
@@ -59,8 +58,10 @@ class Simplify:
                 and found.exact_cost < most
                 and _starts(found) < _starts(point)
             ):
-                repair = TaskReport()
-                if round_and_repair(descent, found, weight, inf, Random(0), repair)[1] < most and repair.best:
+                # Rounding the times can cost as much again.
+                repair, most = TaskReport(), most + allowed
+                _, repaired = round_and_repair(descent, found, weight, most, Random(0), repair)
+                if repaired < most and repair.best:
                     report.best = repair.best
                     point = descent.visit(repair.best.schedule, found.working_set, point.cases)
 

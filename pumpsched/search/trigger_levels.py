@@ -55,7 +55,6 @@ _PATIENCE = 12  # Tasks without a gain before the search stops, for each band: m
 _EARLY_REPEATS = 2  # Simulated first, to reject a poor candidate without running the whole week.
 _GROSS = 0.1  # With less violation by then, it might pass for better than one that was run all week.
 _EARLY_EXCESS = 0.02  # A candidate that costs this share more by then is unlikely to win.
-_NEARLY_FEASIBLE = 1.0  # Below this violation, the same holds for a repair: there are cheaper ones.
 _EXCESS = 0.003  # The same after the forecast's week, before other demands are tried.
 _RECHECKS = 2  # Runs at a one-minute step are slow, so only a task's best few points get them.
 
@@ -180,14 +179,15 @@ class LevelEncoding:
         moved = shares.copy()
         for limit, item in broken:
             blamed = [item in (f"tank {each.tank}", f"pump {pump}") for pump, each in self._today.items()]
-            rows = np.flatnonzero(np.array(blamed)[self._pump])
+            at_a_node = not item.startswith(("tank", "pump"))  # A pressure is mostly lowest when tanks are.
+            rows = np.flatnonzero(np.array(blamed)[self._pump] | at_a_node)
             if not rows.size or rng.random() > _REPAIR_CHANCE:
                 continue
             rows = rows[self._price_rank[rows] == self._price_rank[rng.choice(rows)]]
             leads = rng.random() < _REPAIR_CHANCE
             band = rows[shares[rows, 0].argmax()] if leads else rng.choice(rows)
             step = 10 ** rng.uniform(*_LOG_REPAIR_RANGE)
-            if limit in (END_LEVEL, RESERVE, EMPTY):
+            if at_a_node or limit in (END_LEVEL, RESERVE, EMPTY):
                 moved[band] += step * np.array(((1, 0), (1, 1))[rng.integers(2)])
             elif item.startswith("pump"):
                 moved[band] += step * np.array(((-1, 0), (0, 1))[rng.integers(2)])
@@ -329,8 +329,9 @@ class _Descent:
         if len(self.specs) > _EARLY_REPEATS:
             early = multi_day.evaluate(self.specs[:_EARLY_REPEATS])
             cost = early.cost - self.refill_price * early.stored_water_change / _EARLY_REPEATS
-            nearly_feasible = rival and rival.score.violation < _NEARLY_FEASIBLE
-            if rival and nearly_feasible and cost > rival.early_cost + _EARLY_EXCESS * abs(rival.early_cost):
+            # Only a feasible rival may win on cost: a repair is worth what it costs.
+            excess = cost - rival.early_cost - _EARLY_EXCESS * abs(rival.early_cost) if rival else 0
+            if rival and rival.score.feasible and excess > 0:
                 return None
             if early.violation > _GROSS or (
                 rival and early.violation and early.violation >= rival.score.violation

@@ -1,8 +1,19 @@
 """The estimate of the least cost, what limits cost, and the starts that are not worth making."""
 
+import time
+from math import inf
+
 import pytest
 
 import pumpsched
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.planning.baseline import with_baseline
+from pumpsched.planning.loading import open_instance
+from pumpsched.planning.options import search_options
+from pumpsched.planning.timed import TimedControls
+from pumpsched.problem.evaluator import Score
+from pumpsched.search.driver import Driver
+from pumpsched.search.task import Candidate
 
 
 def optimize(network, study=None, simulations=400, **options):
@@ -40,17 +51,32 @@ def test_the_cost_of_an_end_level_agrees_with_searching_again():
     assert 0.7 * min(said) < (high.cost - low.cost) / 0.3 < 1.3 * max(said)
 
 
-def test_a_rest_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_its_start(folder):
-    runs = "10,00:00,07:00\n10,14:20,17:52\n10,20:00,24:00\n335,02:00,03:00\n335,03:26,07:00\n335,22:00,22:20"
-    (folder / "plan.csv").write_text(f"pump,on,off\n{runs}")
+def test_a_rest_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_its_start():
+    schedule = {
+        "10": Timeline.from_switches(86_400, True, (25_200, 51_780, 54_000, 54_720, 64_800, 71_820)),
+        "335": Timeline.from_switches(86_400, False, (10_020, 25_200, 79_200, 81_840)),
+    }
 
-    def starts(**options):
-        result = optimize("Net3", simulations=450, warm_start="plan.csv", **options)
-        return sum(result.to_dict()["starts"].values()), result.cost
+    def simplified(**options):
+        instance, today = with_baseline(open_instance("Net3", None, options), inf)
+        driver = Driver(time.time(), inf, 300, None, 1, lambda *_: None)
+        controls = TimedControls(
+            instance,
+            today,
+            driver,
+            search_options(method="auto", time_limit=None, max_simulations=300, seed=0, workers=1),
+            "",
+        )
+        given = Candidate(schedule, controls.replay(Candidate(schedule, Score(0, 0))).score(instance.spec))
+        with controls.leaving_time_to_simplify():
+            pass
+        found = controls.simplified(instance.spec, given)
+        assert found.score.feasible
+        return len(found.schedule["10"].start_times()), found.score.cost / given.score.cost
 
-    (fewer, dearer), (more, cheaper) = starts(), starts(max_starts=3)
-    assert fewer < more
-    assert dearer <= cheaper * (1 + 0.001 * (more - fewer))
+    starts, cost = simplified()
+    assert starts == 2 and cost < 1.002
+    assert simplified(max_starts=3) == (3, 1)
 
 
 def test_the_limit_that_makes_a_study_infeasible_is_named(networks):
