@@ -147,14 +147,23 @@ class Result:
 
     @property
     def schedule(self) -> "DataFrame":
-        """A row for each run of each pump: `on` and `off` by the clock, `start` and `end` in seconds."""
-        clock = self._record.clock
-        rows = [
-            (pump, clock.text(start), clock.text(end), speed, start, end)
-            for pump, timeline in self._record.timelines.items()
+        """A row for each run of each pump: `on` and `off` by the clock, `start` and `end` in seconds.
+
+        A valve that is a decision has a row for each `setting`: a number, 'open' or 'closed'.
+        """
+        record, columns = self._record, ["pump", "on", "off", "speed", "start", "end"]
+        rows: list[tuple[Any, ...]] = [
+            (pump, record.clock.text(start), record.clock.text(end), speed, start, end, None)
+            for pump, timeline in record.timelines.items()
             for start, end, speed in timeline.pieces
         ]
-        return _table(rows, ["pump", "on", "off", "speed", "start", "end"])
+        rows += [
+            (link, record.clock.text(start), record.clock.text(end), None, start, end, setting)
+            for link, each in record.valves.items()
+            for start, end, action in each.spells(record.horizon)
+            for setting in [action.lower() if isinstance(action, str) else action]
+        ]
+        return _table(rows, [*columns, "setting"])[columns + ["setting"] * bool(record.valves)]
 
     @property
     def levels(self) -> "DataFrame":
@@ -250,10 +259,11 @@ class Result:
 
     def _model_and_schedule(self) -> dict[str, bytes]:
         record = self._record
-        schedule = {pump: record.timelines[pump] for pump in record.scheduled or record.timelines}
+        schedule = {link: record.schedule[link] for link in record.scheduled or record.schedule}
+        valves = {link: each.valve for link, each in record.valves.items()}
         return {
             record.model_file: self._document.to_bytes(),
-            "schedule.csv": write_schedule(schedule, record.clock_start, record.clock_changes),
+            "schedule.csv": write_schedule(schedule, record.clock_start, record.clock_changes, valves),
         }
 
     def _with(self, **changes: Any) -> "Result":

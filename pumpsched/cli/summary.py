@@ -58,10 +58,13 @@ def _table(runs: Mapping[str, Operation], record: Record, volume_unit: str) -> I
         "Peak power (kW)": each("peak_kw", ",.1f"),
         **({} if record.carbon_kg is None else {"Carbon (kg CO2)": each("carbon_kg", ",.1f")}),
         "Pump starts": [str(sum(run.starts.values())) for run in runs.values()],
+        **({"Valve changes": list(map(wording.valve_changes, runs.values()))} if record.valves else {}),
         f"Stored water ({volume_unit})": each("stored_water_change", "+z,.0f"),
     }
     if any(run.spilled_water for run in runs.values()):
         rows[f"Spilled water ({volume_unit})"] = each("spilled_water", ",.0f")
+    if all(run.ages for run in runs.values()):
+        rows["Oldest water in a tank (h)"] = list(map(wording.oldest_water, runs.values()))
     return table([(label, *cells) for label, cells in rows.items()])
 
 

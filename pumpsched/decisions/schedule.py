@@ -20,7 +20,7 @@ class Timeline:
     speeds: tuple[float, ...] = ()
     """The setting with which each run begins."""
     changes: tuple[tuple[int, float], ...] = ()
-    """The time and new setting of each change inside a run. A model's own controls can make them."""
+    """The time and new setting of each change inside a run. A valve has them, and a pump may today."""
 
     @classmethod
     def from_runs(cls, horizon: int, runs: Iterable[Spell]) -> "Timeline":
@@ -40,8 +40,11 @@ class Timeline:
 
     @classmethod
     def from_pieces(cls, horizon: int, pieces: Iterable[Spell]) -> "Timeline":
-        """Encode spells that do not overlap, and keep each change of setting between those that touch."""
-        on = sorted(each for each in pieces if each[0] < min(each[1], horizon) and each[2])
+        """Likewise, but keep each change of setting. Of two that overlap, the earlier holds."""
+        on: list[Spell] = []
+        for start, end, setting in sorted(pieces):
+            if setting and (start := max(start, on[-1][1] if on else 0)) < min(end, horizon):
+                on.append((start, end, setting))
         changes = tuple((b[0], b[2]) for a, b in pairwise(on) if a[1] == b[0] and a[2] != b[2])
         timeline = cls.from_runs(horizon, on)
         return replace(timeline, changes=changes) if changes else timeline
@@ -59,10 +62,14 @@ class Timeline:
         return list(zip(edges[::2], edges[1::2], self.speeds, strict=False))
 
     @property
+    def edges(self) -> tuple[int, ...]:
+        """The times of its switches and changes."""
+        return tuple(sorted((*self.switches, *dict(self.changes)))) if self.changes else self.switches
+
+    @property
     def pieces(self) -> list[Spell]:
         """The runs, cut wherever the setting changes."""
-        edges = sorted((0, *self.switches, *(time for time, _ in self.changes), self.horizon))
-        return [(a, b, setting) for a, b in pairwise(edges) if (setting := self.setting_at(a))]
+        return [each for each in self.steps() if each[2]] if self.changes else self.runs
 
     @property
     def ends_on(self) -> bool:
@@ -71,6 +78,11 @@ class Timeline:
     def spells(self) -> Iterator[Spell]:
         """Runs and rests in turn, covering the horizon."""
         for start, end in pairwise((0, *self.switches, self.horizon)):
+            yield start, end, self.setting_at(start)
+
+    def steps(self) -> Iterator[Spell]:
+        """Pieces and rests in turn, covering the horizon."""
+        for start, end in pairwise((0, *self.edges, self.horizon)):
             yield start, end, self.setting_at(start)
 
     def setting_at(self, time: int) -> float:
@@ -90,15 +102,16 @@ class Timeline:
 
     def with_spell(self, start: int, end: int, speed: float) -> "Timeline":
         """The same, but running from `start` to `end`, or resting if `speed` is 0."""
-        outside = [part for a, b, s in self.runs for part in ((a, min(b, start), s), (max(a, end), b, s))]
-        return Timeline.from_runs(self.horizon, [*outside, (start, end, speed)])
+        return self._of(self._around((start, end, speed)))
+
+    def with_piece(self, start: int, end: int, setting: float) -> "Timeline":
+        """Likewise, but a run that it touches keeps its own setting."""
+        return Timeline.from_pieces(self.horizon, self._around((start, end, setting)))
 
     def shifted(self, shifts: Iterable[int]) -> "Timeline":
         """The same, with each switch moved by its shift [s]."""
         moved = {time: time + shift for time, shift in zip(self.switches, shifts, strict=True)}
-        return Timeline.from_runs(
-            self.horizon, ((moved.get(a, a), moved.get(b, b), s) for a, b, s in self.runs)
-        )
+        return self._of((moved.get(a, a), moved.get(b, b), s) for a, b, s in self.pieces)
 
     def rounded(self, resolution: int) -> "Timeline":
         """The same, with each switch at the nearest multiple of `resolution` [s]."""
@@ -106,7 +119,15 @@ class Timeline:
         def nearest(time: int) -> int:
             return time if time == self.horizon else (time + resolution // 2) // resolution * resolution
 
-        return Timeline.from_runs(self.horizon, ((nearest(a), nearest(b), s) for a, b, s in self.runs))
+        return self._of((nearest(a), nearest(b), s) for a, b, s in self.pieces)
+
+    def _around(self, new: Spell) -> list[Spell]:
+        start, end, _ = new
+        return [*(p for a, b, s in self.pieces for p in ((a, min(b, start), s), (max(a, end), b, s))), new]
+
+    def _of(self, pieces: Iterable[Spell]) -> "Timeline":
+        """One that has no change inside a run gains none."""
+        return (Timeline.from_pieces if self.changes else Timeline.from_runs)(self.horizon, pieces)
 
 
 Schedule = Mapping[str, Timeline]
@@ -128,7 +149,7 @@ def spliced(first: Timeline, then: Timeline, at: int) -> Timeline:
 def to_controls(schedule: Schedule) -> Iterator[tuple[str, int, float]]:
     """Link, time and setting of each timer control that carries a schedule out, time 0 included."""
     for link, timeline in schedule.items():
-        for time in sorted((0, *timeline.switches, *(time for time, _ in timeline.changes))):
+        for time in (0, *timeline.edges):
             yield link, time, timeline.setting_at(time)
 
 

@@ -3,35 +3,41 @@
 Each fact has one cell, so no edit can be overruled by another column. A time is a bare clock time, which
 holds every day, or names its day as in 'day 2 07:30', where day 1 is the one on which the horizon starts.
 If the clocks change in the horizon, it also names the time in force, as in 'day 1 02:30 CET'.
+A valve has a row for each setting, in a column that is there only if a valve is.
 """
 
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from pumpsched._util.clock import DAY, format_clock, format_elapsed
 from pumpsched._util.tables import Row, Table, fold, guard, quoted, read_table, unguard
+from pumpsched._util.tables.numbers import match_number
 from pumpsched._util.tables.stamps import read_clock
 from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.decisions.valve import CLOSED, OPEN, Action, Valve, action_text
 from pumpsched.errors import InputError, suggest
 
 MAX_SPEED = 10
 """Above any relative speed, and below any figure in per cent, hertz or revolutions."""
 
 _HEADINGS = {
-    "pump": "pump|pump id|id",
+    "pump": "pump|pump id|id|link|pump or valve",
     "on": "on|start|from|on time|start time",
     "off": "off|stop|end|to|until|off time|stop time|end time",
     "speed": "speed|relative speed",
+    "setting": "setting|valve setting",
     "note": "notes?|comments?|remarks?|",
 }
 _NEVER = "never"
+_NO_VALVES: Mapping[str, Valve] = MappingProxyType({})
 _TIME_NAME = r"[a-z]{2,4}t|msk|[-+][0-9]{2,4}"
 _FIX = "Start with the header pump,on,off and give each run a row such as P1,22:00,06:00."
 
@@ -49,19 +55,31 @@ class _Run(NamedTuple):
     line: int
 
 
-def write_schedule(schedule: Schedule, clock_start: int, changes: tuple[ClockChange, ...] = ()) -> bytes:
+def write_schedule(
+    schedule: Schedule,
+    clock_start: int,
+    changes: tuple[ClockChange, ...] = (),
+    valves: Mapping[str, Valve] = _NO_VALVES,
+) -> bytes:
     """The file for a schedule whose horizon starts at `clock_start` [s after midnight]."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["pump", "on", "off", "speed"])
-    for pump, timeline in schedule.items():
-        for start, end, speed in timeline.pieces:
-            on, off = _written_times(WallClock(clock_start, changes), start, end, timeline.horizon)
-            writer.writerow([guard(pump), on, off, repr(float(speed)).removesuffix(".0")])
-        if not timeline.runs:
-            writer.writerow([guard(pump), _NEVER, "", ""])
+    rows, text = [["pump", "on", "off", "speed", "setting"]], io.StringIO()
+    for link, timeline in schedule.items():
+        name, valve = guard(link), valves.get(link)
+        times = partial(_written_times, WallClock(clock_start, changes), horizon=timeline.horizon)
+        if valve:
+            rows += [[name, *times(a, b), "", _setting(action)] for a, b, action in valve.spells(timeline)]
+        else:
+            runs = [(*times(a, b), repr(float(speed)).removesuffix(".0")) for a, b, speed in timeline.pieces]
+            rows += [[name, *run, ""] for run in runs or [(_NEVER, "", "")]]
+    has_valves = any(link in valves for link in schedule)
+    csv.writer(text, lineterminator="\n").writerows(row if has_valves else row[:-1] for row in rows)
     # Excel needs the byte-order mark to see UTF-8; scripts are happier without it.
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _setting(action: Action) -> str:
+    """With three decimals, the point might be read as grouping thousands."""
+    return re.sub(r"\.[0-9]{3}$", r"\g<0>0", action_text(action))
 
 
 def _written_times(clock: WallClock, start: int, end: int, horizon: int) -> tuple[str, str]:
@@ -84,23 +102,25 @@ def read_schedule(
     clock_start: int,
     changes: tuple[ClockChange, ...] = (),
     *,
+    valves: Mapping[str, Valve] = _NO_VALVES,
     of_any_day: bool = False,
 ) -> dict[str, Timeline]:
-    """The timeline of each pump that the file names. `pumps` are the model's IDs.
+    """The timeline of each pump and valve that the file names. `pumps` are the model's IDs.
 
     Only a file that names the time in force follows the `changes`. With `of_any_day`, such a file is from
     another day, and only its clock times count.
     """
     with read_table(path, "schedule", _find_header, _FIX) as table:
         columns = _columns(table)
-        known = dict.fromkeys(pumps)
-        names = table.parse(columns["pump"], lambda cell: _pump(cell, known))
+        known, has_valves = dict.fromkeys((*pumps, *valves)), "setting" in columns
+        names = table.parse(columns["pump"], lambda cell: _link(cell, known, has_valves))
         ons, offs = table.parse(columns["on"], _time), table.parse(columns["off"], _time)
         by_wall_clock = any(each and each.name for each in (*ons, *offs))
         if by_wall_clock:
             convert = _daily if of_any_day else partial(_evenly, WallClock(clock_start, changes))
             ons, offs = (table.parse(columns[key], lambda c: convert(_time(c))) for key in ("on", "off"))
         speeds = _speeds(table, columns.get("speed"))
+        speeds = _with_shares(table, columns, [valves.get(name) for name in names], speeds)
         needs_days = horizon > DAY and any(on and on.day for on in ons)
         runs: dict[str, list[_Run]] = {name: [] for name in names}
         for row, name, on, off, speed in zip(table.rows, names, ons, offs, speeds, strict=True):
@@ -118,7 +138,7 @@ def read_schedule(
                     row, f"pump {quoted(name)} never runs, but row {runs[name][0].line} runs it. Delete one."
                 )
         if by_wall_clock and of_any_day:  # A run of 25 clock hours has one of them twice.
-            return {name: Timeline.from_runs(horizon, (run[:3] for run in runs[name])) for name in runs}
+            return {name: Timeline.from_pieces(horizon, (run[:3] for run in runs[name])) for name in runs}
         return {name: _timeline(name, sorted(runs[name]), horizon) for name in runs}
 
 
@@ -143,11 +163,14 @@ def _columns(table: Table) -> dict[str, int]:
     return {name: at for name, at in found.items() if at is not None}
 
 
-def _pump(cell: str, pumps: dict[str, None]) -> str:
+def _link(cell: str, links: dict[str, None], has_valves: bool) -> str:
     for name in (unguard(cell), cell):
-        if name in pumps:
+        if name in links:
             return name
-    raise InputError(f"the model has no pump {quoted(unguard(cell))}. {suggest(unguard(cell), pumps)}")
+    unless = " If it is a valve, give the study that has it under [valves]." * has_valves
+    raise InputError(
+        f"the model has no pump {quoted(unguard(cell))}. {suggest(unguard(cell), links)}{unless}"
+    )
 
 
 def _time(cell: str) -> _Time | None:
@@ -187,6 +210,41 @@ def _speeds(table: Table, column: int | None) -> list[float]:
             raise table.error(row, f"{quoted(row.cells[column])} is not a relative speed. {fix}", column)
         speeds.append(speed)
     return speeds
+
+
+def _with_shares(
+    table: Table, columns: dict[str, int], valves: Sequence[Valve | None], speeds: list[float]
+) -> list[float]:
+    """Each row's speed or, for a valve, its setting as a share of its range."""
+    column, found = columns.get("setting"), list(speeds)
+    numbers: dict[int, tuple[float, str]] = {}
+    if column is not None:
+        numeric = table.only(lambda row: match_number(row.cells[column]))
+        numbers = {
+            row.line: (v, unit) for row, v, unit in zip(numeric.rows, *numeric.numbers(column), strict=True)
+        }
+    for place, (row, valve) in enumerate(zip(table.rows, valves, strict=True)):
+        typed = "" if column is None else row.cells[column]
+        if valve is None:
+            if typed:
+                raise table.error(row, "a pump has no setting. Put its speed under 'speed'.", column)
+            continue
+        if speeds[place] != 1:
+            raise table.error(row, "a valve has no speed. Put its setting under 'setting'.", columns["speed"])
+        value, unit = numbers.get(row.line, (-1.0, ""))
+        action = {"open": OPEN, "closed": CLOSED, "shut": CLOSED}.get(fold(typed), value)
+        if valve.settings is None and (not typed or action in (OPEN, CLOSED, valve.when_open)):
+            found[place] = valve.share(action if typed else OPEN)
+        elif valve.settings and (
+            isinstance(action, str) or (action >= 0 and fold(unit) in ("", fold(valve.unit)))
+        ):
+            found[place] = valve.share(action)
+        elif fold(row.cells[columns["on"]]) != _NEVER:
+            wanted = (
+                f"a number{f' in {valve.unit}' * bool(valve.unit)}" if valve.settings else "open or closed"
+            )
+            raise table.error(row, f"{quoted(typed)} is not a setting of {valve.id}. Write {wanted}.", column)
+    return found
 
 
 def _spans(on: _Time | None, off: _Time | None, horizon: int, clock_start: int) -> Iterator[tuple[int, int]]:

@@ -19,10 +19,12 @@ class NodeType(IntEnum):
 class NodeValue(IntEnum):
     ELEVATION = 0
     EMITTER = 3
+    INITIAL_QUALITY = 4
     INITIAL_LEVEL = 8
     DEMAND = 9
     HEAD = 10
     PRESSURE = 11
+    QUALITY = 12
     INITIAL_VOLUME = 14
     VOLUME_CURVE = 19
     MIN_LEVEL = 20
@@ -50,12 +52,14 @@ class LinkValue(IntEnum):
 class Time(IntEnum):
     DURATION = 0
     STEP = 1
+    QUALITY_STEP = 2
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
     RULE_STEP = 7
     CLOCK_START = 10
     NOW = 11
+    QUALITY_NOW = 12
 
 
 class Option(IntEnum):
@@ -69,7 +73,9 @@ class Option(IntEnum):
 
 LINK_KINDS = ("check valve", "pipe", "pump", "PRV", "PSV", "PBV", "FCV", "TCV", "GPV")
 TIMER = 2
+AGE = 2  # A kind of quality run.
 SWITCHED_OFF = 2  # A pump's state. One closed in [STATUS] keeps its speed setting.
+ACTIVE = 4  # A valve's state, while it holds its setting.
 FRESH_FLOWS = 10  # Any other flag starts from the last run's flows, and so depends on it.
 
 # How many of each flow unit make one cubic foot (the first five) or one cubic metre a second.

@@ -1,17 +1,18 @@
 """What the simulator and the probe share: an open model whose tanks may be made taller."""
 
 import ctypes as ct
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
 import numpy as np
 
+from pumpsched.decisions.valve import Action, Valve
 from pumpsched.hydraulics.codes import LinkValue, NodeValue, Option
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.project import Project, library
 from pumpsched.hydraulics.recorder import Recorder
-from pumpsched.model.controls import Action, Follower, link_action
+from pumpsched.model.controls import Follower
 from pumpsched.model.private_copy import PrivateCopy
 
 _STRETCH = 10  # Tank ranges added above or below.
@@ -24,6 +25,8 @@ class Plant:
     model: PrivateCopy
     network: Network
     followers: tuple[Follower, ...] = ()
+    valves: Mapping[str, Valve] = field(default_factory=dict)
+    """Those that may be scheduled."""
 
 
 class Engine:
@@ -83,7 +86,7 @@ class Engine:
     def _actions(self, link: str, setting: float) -> list[tuple[int, Action]]:
         """What to do to a scheduled link and its followers, by their indexes, to give it a setting."""
         links = self.network.links
-        own = setting if self.network.link_kinds[link] == "pump" else link_action(setting)
+        own = valve.action(setting) if (valve := self.plant.valves.get(link)) else setting
         followers = (each for each in self.plant.followers if each.pump == link)
         return [
             (links[link], own),

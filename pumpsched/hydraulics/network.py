@@ -3,11 +3,12 @@
 import ctypes as ct
 import heapq
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from math import inf, isfinite, log
 
 from pumpsched._util.clock import DAY
+from pumpsched.decisions.valve import Action
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.codes import (
     FLOW_UNITS,
@@ -21,6 +22,7 @@ from pumpsched.hydraulics.codes import (
     Time,
 )
 from pumpsched.hydraulics.project import Project, library
+from pumpsched.model.controls import open_actions
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
 from pumpsched.model.screening import screen
@@ -72,6 +74,9 @@ class Tank:
     def range(self) -> float:
         return self.max_level - self.min_level
 
+    def level_at(self, percent: float) -> float:
+        return round(self.min_level + percent / 100 * self.range, 8)
+
 
 @dataclass(frozen=True)
 class Pump:
@@ -122,6 +127,8 @@ class Network:
     demand_charge: float
     demand_multiplier: float
     pressure_driven: bool
+    open_actions: dict[str, Action]
+    """What opens each valve."""
 
     @cached_property
     def tank_ids(self) -> tuple[str, ...]:
@@ -199,13 +206,14 @@ def describe(document: Document) -> Network:
         demand_charge=project.option(Option.DEMAND_CHARGE),
         demand_multiplier=project.option(Option.DEMAND_MULTIPLIER),
         pressure_driven=bool(demand_model.value),
+        open_actions=open_actions(document),
     )
     _require_finite_start(project, network)  # Last, because solving changes the pumps' settings.
     return network
 
 
 def _times(project: Project) -> Times:
-    times = Times(**{code.name.lower(): project.time(code) for code in Time if code != Time.NOW})
+    times = Times(**{each.name: project.time(Time[each.name.upper()]) for each in fields(Times)})
     for name, seconds in vars(times).items():
         if not 0 <= seconds <= _LONGEST_TIME:
             label = name.replace("_", " ")

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpsched._util.arrays import Floats
+from pumpsched.decisions.valve import Action
 from pumpsched.hydraulics.codes import FRESH_FLOWS, NOT_CONVERGED, Count, NodeValue, Option, Time
 from pumpsched.hydraulics.engine import Engine, Plant
 from pumpsched.hydraulics.project import FIRST_ERROR, library
 from pumpsched.hydraulics.run import Outputs, Run
-from pumpsched.model.controls import Action
 
 _LOOSEST_ACCURACY = 1e-3  # Differences between snapshots drown in anything looser.
 _MOST_STEPS_IN_A_STAGE = 200
@@ -47,7 +47,7 @@ class _Restarter(Engine):
         driven_links = [self.network.links[link] for link in outputs.driven]
         set_node, double = self._set_node, ct.c_double
         level_code, now_code = int(NodeValue.INITIAL_LEVEL), int(Time.NOW)
-        last_settings = [-1.0] * len(self._links)
+        last_settings = [np.nan] * len(self._links)
         for time, row, settings, driven in zip(
             states.times, levels.tolist(), states.settings.tolist(), states.driven, strict=True
         ):

@@ -10,7 +10,9 @@ from operator import call
 import numpy as np
 
 from pumpsched._util.arrays import Floats
+from pumpsched.decisions.valve import CLOSED, OPEN, Valve
 from pumpsched.hydraulics.codes import (
+    ACTIVE,
     DEFICIENT_NODES,
     SWITCHED_OFF,
     VALVE_BELOW_SETTING,
@@ -27,14 +29,15 @@ class Recorder:
     """Collects rows for a `Run`. EPANET has no bulk getter, so every call is prepared in advance."""
 
     def __init__(self, project: Project, network: Network, outputs: Outputs, added_volume: Floats) -> None:
+        decisions = (*network.pump_ids, *(valve.id for valve in outputs.valves))
         wanted: dict[str, tuple[NodeValue | LinkValue, tuple[str, ...]]] = {
             "level": (NodeValue.HEAD, network.tank_ids),
             "volume": (NodeValue.VOLUME, network.tank_ids),
             "inflow": (NodeValue.DEMAND, network.tank_ids),
             "flow": (LinkValue.FLOW, network.pump_ids),
             "power": (LinkValue.POWER, network.pump_ids),
-            "setting": (LinkValue.SETTING, network.pump_ids + outputs.valves),
-            "state": (LinkValue.PUMP_STATE, network.pump_ids + outputs.valves),
+            "setting": (LinkValue.SETTING, decisions),
+            "state": (LinkValue.PUMP_STATE, decisions),
             "supply": (NodeValue.DEMAND, network.sources),
             "pressure": (NodeValue.PRESSURE, outputs.junctions),
             "demand": (NodeValue.DEMAND, outputs.junctions),
@@ -94,11 +97,22 @@ class Recorder:
         columns = {name: table[:, span] for name, span in self._columns.items()}
         columns["level"] -= self._elevations
         columns["volume"] -= self._added_volume
-        columns["setting"][:, columns["flow"].shape[1] :] = 1  # A valve is open or closed.
-        columns["setting"] *= columns.pop("state") != SWITCHED_OFF
+        settings, states, pumps = columns["setting"], columns.pop("state"), columns["flow"].shape[1]
+        settings[:, :pumps] *= states[:, :pumps] != SWITCHED_OFF
+        for column, valve in enumerate(self._outputs.valves, pumps):
+            settings[:, column] = _shares(valve, settings[:, column], states[:, column])
         columns["supply"] *= -1
         outputs = self._outputs
         if found:
             outputs = replace(outputs, junctions=outputs.junctions + found)
             columns |= {name: np.hstack([columns[name], values]) for name, values in deficits.items()}
         return Run(outputs, times, spans, warnings, deficient=table[:, -1], failure=failure, **columns)
+
+
+def _shares(valve: Valve, settings: Floats, states: Floats) -> Floats:
+    """A valve that has a setting may close by itself. One that was told to open or close has none."""
+    shares = np.where(states == SWITCHED_OFF, valve.share(CLOSED), valve.share(OPEN))
+    regulates = ((settings != 0) | (states == ACTIVE)) & (valve.kind not in ("pipe", "GPV"))
+    for setting in np.unique(settings[regulates]).tolist():
+        shares[regulates & (settings == setting)] = valve.share(setting)
+    return shares

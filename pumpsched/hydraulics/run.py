@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 from pumpsched._util.arrays import Floats, Ints
+from pumpsched.decisions.valve import Valve
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Outputs:
     driven: tuple[str, ...] = ()
     """Links under the model's own controls: their status and setting are part of the state."""
     heads: tuple[str, ...] = ()
-    valves: tuple[str, ...] = ()
+    valves: tuple[Valve, ...] = ()
     """Valves and pipes that are decisions: their setting is read beside the pumps'."""
     if_deficient: tuple[str, ...] = ()
     """Junctions that are read only at steps where some junction lacks pressure or water. Those that do are
@@ -52,7 +53,7 @@ class Run:
     power: Floats
     """Drawn by each pump [kW]."""
     setting: Floats
-    """Of each pump, and then of each of the outputs' valves: 0 when it is switched off."""
+    """Each pump's speed, which is 0 when it is switched off, and then the share of each valve read."""
     supply: Floats
     """Net, out of each source."""
     pressure: Floats
@@ -67,6 +68,8 @@ class Run:
     """How many junctions with demand have a negative pressure or, if it is pressure-driven, unmet demand."""
     failure: str = ""
     """Why the run ended before its horizon, if it did."""
+    ages: Floats | None = None
+    """Of each tank's water with the run repeated until it settles [h]. Known only if it is limited."""
 
     @property
     def speed(self) -> Floats:

@@ -59,7 +59,7 @@ class Simulator(Engine):
         read, steps = recorder.read, recorder.steps
         # No timer ends a step at the horizon, or where a valve is switched by hand.
         valves = (timeline for link, timeline in schedule.items() if link not in self.network.pump_ids)
-        stops = sorted({horizon, *(time for each in valves for time in each.switches)}, reverse=True)
+        stops = sorted({horizon, *(time for each in valves for time in each.edges)}, reverse=True)
         time, in_force = 0, step
         for _ in range(min(most_steps, MAX_READINGS // (recorder.width + 1))):
             while events and events[-1][0] <= time:

@@ -6,11 +6,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from pumpsched._util.clock import DAY, HOUR, MINUTE
+from pumpsched.decisions.valve import OPEN, Action
 from pumpsched.errors import InputError
 from pumpsched.model.document import Document, Line
-
-Action = str | float
-"""What a control does to a link: 'OPEN', 'CLOSED', or a setting."""
 
 
 def link_action(setting: float) -> Action:
@@ -104,6 +102,23 @@ def read_time(words: Sequence[str]) -> int:
 
 def closes(action: str) -> bool:
     return _value(action) in ("CLOSED", 0)
+
+
+def open_actions(document: Document) -> dict[str, Action]:
+    """What opens each valve: what its controls use or, failing that, what the model declares."""
+    live = (rule for rule in rules(document) if not rule.disabled)
+    valves = {line.words[0]: line.words for line in document.section("VALVES") if len(line.words) > 5}
+    used = [
+        *(words[1:3] for words in _live_controls(document)),
+        *([line.words[2], line.words[-1]] for rule in live for line in rule.then + rule.otherwise),
+        *(line.words for line in reversed(document.section("STATUS")) if len(line.words) == 2),
+        *([name, OPEN if words[4].upper() == "GPV" else words[5]] for name, words in valves.items()),
+    ]
+    found = dict.fromkeys(valves, _value(OPEN))
+    for link, word in reversed(used):
+        if link in valves and not closes(word) and (action := _value(word)) != "ACTIVE":
+            found[link] = OPEN if isinstance(action, str) else action
+    return found
 
 
 def followers(document: Document, pumps: Collection[str]) -> list[Follower]:

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule, to_controls
-from pumpsched.model.controls import Action, Follower, is_disabled, link_action, read_time, release, rules
+from pumpsched.decisions.valve import Action, Valve
+from pumpsched.model.controls import Follower, is_disabled, link_action, read_time, release, rules
 from pumpsched.model.document import Document, Line, quoted
 
 _TIMES = {
@@ -46,10 +47,15 @@ def replaying_truly(document: Document) -> Document:
     return document.without([*stored, *filter(is_disabled, document.section("CONTROLS"))])
 
 
-def with_schedule(document: Document, schedule: Schedule, followers: Iterable[Follower]) -> Document:
+def with_schedule(
+    document: Document, schedule: Schedule, followers: Iterable[Follower], valves: Mapping[str, Valve]
+) -> Document:
     """Add timer controls for links that nothing else drives, and for the links that follow them."""
     controls = list(to_controls(schedule))
-    texts = [_timer(pump, time, link_action(speed)) for pump, time, speed in controls]
+    texts = [
+        _timer(link, time, valves[link].action(setting) if link in valves else link_action(setting))
+        for link, time, setting in controls
+    ]
     for follower in followers:
         texts += [
             _timer(follower.link, time, follower.when_on if speed else follower.when_off)

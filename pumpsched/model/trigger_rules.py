@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from pumpsched._util.clock import DAY, format_elapsed
 from pumpsched.decisions.trigger import Switch, Triggers, to_switches
-from pumpsched.model.controls import Action, Follower, is_disabled, link_action, rules
+from pumpsched.decisions.valve import Action
+from pumpsched.model.controls import Follower, is_disabled, link_action, rules
 from pumpsched.model.document import Document, quoted
 from pumpsched.model.edits import with_initial_actions
 

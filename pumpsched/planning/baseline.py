@@ -23,7 +23,8 @@ def with_baseline(instance: Instance, deadline: float = inf) -> tuple[Instance, 
     network = instance.network
     if not instance.spec.links:
         raise InputError(
-            f"{network.name}: the model has no pumps, so there is nothing to schedule. Check [PUMPS]."
+            f"{network.name}: the model has no pumps, so there is nothing to schedule. Check [PUMPS], "
+            "or name the valves to schedule under [valves] in a study."
         )
     today, notes = Replay(instance, instance.today(), deadline), [*instance.notes, *_left_alone(instance)]
     links = list(instance.spec.links)

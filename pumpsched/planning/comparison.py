@@ -112,13 +112,13 @@ def _rerun(plan: Result, actual: Measurements, states: Schedule) -> Run:
             )
             levels[tank.id] = round(float(level), 6)
     followers = [
-        each for each in controls.followers(plan._document, states) if each.link not in record.timelines
+        each for each in controls.followers(plan._document, states) if each.link not in record.schedule
     ]
     document = controls.release(
         InitialState(levels=levels).written_into(plan._document, plan._network),
         {*states, *(f.link for f in followers)},
     )
-    document = edits.with_schedule(document, states, followers)
+    document = edits.with_schedule(document, states, followers, {})
     simulator = Simulator(Plant(private_copy(document), describe(document)), never_halt=True)
     run = simulator.simulate({}, Outputs(), record.horizon, record.step, spare_steps=PATIENT_STEPS)
     if run.failure:

@@ -17,6 +17,7 @@ from pumpsched.result import Result
 from pumpsched.study.reader import StudySource
 from pumpsched.study.specification import Specification
 
+_AGE_SECONDS = 2.0  # For ages that no limit needs.
 _EVEN_TIMES = (
     "A schedule follows the wall clock only if it names the time in force, as in 'day 1 07:30 CET'. "
     "Otherwise its times advance evenly from the start."
@@ -49,8 +50,8 @@ def evaluate(
     document, timelines, notes = instance.today(), {}, []
     if schedule is not None:
         spec = instance.spec
-        links = [rules.id for rules in spec.links]
-        timelines = read_schedule(Path(schedule), links, spec.horizon, spec.clock_start, spec.clock_changes)
+        pumps, clock = instance.network.pump_ids, (spec.clock_start, spec.clock_changes)
+        timelines = read_schedule(Path(schedule), pumps, spec.horizon, *clock, valves=spec.valves)
         instance = replace(instance, inputs=(*instance.inputs, Path(schedule).absolute()))
         released = instance.released(timelines)
         document, notes = released.with_schedule(timelines), released.notes
@@ -65,6 +66,7 @@ def evaluate(
     result = verified_result(
         instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
     )
+    result = result._with(ages=replay.ages(_AGE_SECONDS))
     if instance.study.controls == "guarded":
         instance, original = with_wrong_demand(instance, 0), with_wrong_demand(original, 0)
     if instance.study.controls != "timed":

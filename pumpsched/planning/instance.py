@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pumpsched._util.clock import format_duration
 from pumpsched.decisions.schedule import Schedule
+from pumpsched.decisions.valve import OPEN, action_text
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network
 from pumpsched.model import controls, edits
@@ -51,7 +52,7 @@ class Instance:
         ruled = controls.named_in_rules(document)
         network = replace(self.network, times=replace(self.network.times, report_step=self._report_step))
         return Problem(
-            Plant(private_copy(document), network, followers),
+            Plant(private_copy(document), network, followers, self.spec.valves),
             self.spec,
             driven=tuple(link for link in network.links if link in driven),
             ruled_tanks=tuple(tank for tank in network.tank_ids if tank in ruled),
@@ -75,9 +76,8 @@ class Instance:
     def released(self, links: Collection[str]) -> "Released":
         """The model to hand back, with nothing in it that drives these links."""
         document, followers = self._held(links)
-        return Released(
-            self, controls.release(document, {*links, *(each.link for each in followers)}), followers
-        )
+        document = controls.release(document, {*links, *(each.link for each in followers)})
+        return Released(self, document, followers, tuple(links))
 
     def before_release(self, links: Collection[str]) -> Problem:
         """The problem from which a search can release any of these links."""
@@ -95,7 +95,9 @@ class Instance:
         document = edits.holding(self.to_hand_back(), held)
         followers = controls.followers(document, [link for link in links if link in self.network.pump_ids])
         kinds = self.network.link_kinds
-        return document, tuple(f for f in followers if kinds[f.link] != "pump" and f.link not in links)
+        return document, tuple(
+            f for f in followers if kinds[f.link] != "pump" and f.link not in self.spec.valves
+        )
 
     def tariff_notes(self) -> list[str]:
         if all(self.spec.rates.from_model) or self._price_patterns(self._report_step):
@@ -147,6 +149,7 @@ class Released:
     instance: Instance
     document: Document
     followers: tuple[controls.Follower, ...]
+    links: tuple[str, ...]
 
     @cached_property
     def problem(self) -> Problem:
@@ -154,7 +157,19 @@ class Released:
 
     @property
     def notes(self) -> list[str]:
-        return [f"Link {each.link} follows pump {each.pump}, as its controls did." for each in self.followers]
+        notes = [f"Link {f.link} follows pump {f.pump}, as its controls did." for f in self.followers]
+        valves = [valve for link, valve in self.instance.spec.valves.items() if link in self.links]
+        driven = controls.driven_links(self.instance.document) if valves else set()
+        for valve in valves:
+            name, opened = f"{valve.noun.capitalize()} {valve.id}", valve.when_open
+            if valve.id in driven:
+                notes.append(f"{name} follows the schedule: its own controls are removed.")
+            if valve.kind != "pipe" and not valve.settings:
+                state = (
+                    "fully open" if opened == OPEN else f"set to {action_text(opened)} {valve.unit}".strip()
+                )
+                notes.append(f"{name} is {state} when it is not closed, as in the model.")
+        return notes
 
     def with_schedule(self, schedule: Schedule) -> Document:
-        return edits.with_schedule(self.document, schedule, self.followers)
+        return edits.with_schedule(self.document, schedule, self.followers, self.instance.spec.valves)

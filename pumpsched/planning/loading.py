@@ -23,6 +23,7 @@ from pumpsched.study.reader import StudySource, name_of, read_study
 from pumpsched.study.resolve import resolve, with_demand_error
 from pumpsched.study.schema import Study
 from pumpsched.study.tariffs.rates import PriceFiles, run_frame
+from pumpsched.study.valves import valves_of
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Site:
     def starting_from(self, state: InitialState, previous: Previous | None = None) -> "Site":
         document, network = self.given
         if (situated := state.written_into(document, network)) is not document:
-            document, network = situated, describe(situated)
+            document, network = situated, replace(describe(situated), open_actions=network.open_actions)
         return replace(self, document=document, network=network, state=state, previous=previous)
 
     def instance(
@@ -72,7 +73,9 @@ class Site:
                 assumed.append(f"The forecast's error is the margin: --demand-error {error:.1%}.")
         path = study.now.warm_start
         warm = (
-            read_schedule(path, model.pump_ids, spec.horizon, spec.clock_start, of_any_day=True)
+            read_schedule(
+                path, model.pump_ids, spec.horizon, spec.clock_start, valves=spec.valves, of_any_day=True
+            )
             if path
             else {}
         )
@@ -113,11 +116,12 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
         notes.insert(0, f"{document.name} is WNTR's example network of that name.")
     with _blaming(name_of(source) if source else document.name):
         check_ids(study, model)
+        valves_of(study, model)
     previous, expected = None, InitialState()
     if study.now.previous:
         previous, study, expected, said = read_previous(study.now.previous, study, model)
         notes += said
-    state, assumed = read_initial_state(study.now, model, expected)
+    state, assumed = read_initial_state(study, model, expected)
     tariffs = [
         study.tariff,
         *study.meters.values(),

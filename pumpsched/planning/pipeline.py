@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.controls import Controls, Model
@@ -39,6 +40,10 @@ from pumpsched.study.specification import Specification
 _TIMED_SHARE = 0.2  # Of the budget, for the timed schedule that triggers are compared with.
 _RECHECK_SHARE = 0.25  # Of the time limit. Today's one-minute run is left out if it would end later.
 _FEWEST_SIMULATIONS = 5  # A search that made fewer has only looked at its start.
+_AGE_SHARE, _MOST_AGE_SECONDS = (
+    0.03,
+    4.0,
+)  # Ages that no limit needs get the time left, or that share of it all.
 # A run whose length was misjudged may pass the time limit by the greater of these.
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 4.0
 
@@ -62,7 +67,19 @@ def solve(
     if triggered:
         driver.go_on_after(part, _TIMED_SHARE)
         result = _with_triggers(instance, today, driver, options, result)
+    if driver.stopped != INTERRUPTED:
+        left = driver.started + limit - time.time()
+        result = _with_ages(result, instance, today, min(max(left, _AGE_SHARE * limit), _MOST_AGE_SECONDS))
     return _with_effort(result._with(findings=findings), driver, options)
+
+
+def _with_ages(result: Result, instance: Instance, today: Replay, seconds: float) -> Result:
+    record, spec = result._record, instance.spec
+    ours = theirs = today.ages(seconds / 2)
+    if record.scheduled and theirs:
+        unlimited = replace(instance, spec=replace(spec, limits=replace(spec.limits, max_ages={})))
+        ours = Replay(unlimited, result._document).ages(seconds / 2)
+    return result._with(ages=ours, baseline=record.baseline and replace(record.baseline, ages=theirs))
 
 
 def _timed(instance: Instance, today: Replay, driver: Driver, options: SearchOptions, command: str) -> Result:

@@ -5,18 +5,23 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 from math import ceil, floor, inf, log10
 from typing import Protocol
 
 import numpy as np
 
-from pumpsched._util.clock import MINUTE, format_elapsed
+from pumpsched._util.clock import HOUR, MINUTE, format_elapsed
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.errors import InputError
+from pumpsched.hydraulics.age import FEWEST_REPEATS, REPEATS_PER_AGE
 from pumpsched.hydraulics.run import Run
+from pumpsched.hydraulics.simulator import OutOfTime
 from pumpsched.model.document import Document
 from pumpsched.planning.instance import Instance
 from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.constraints.age import residence_times
+from pumpsched.problem.constraints.soundness import idle
 from pumpsched.problem.evaluator import (
     PATIENT_STEPS,
     Evaluation,
@@ -29,10 +34,11 @@ from pumpsched.problem.evaluator import (
 )
 from pumpsched.result import report_outputs
 from pumpsched.results import findings
-from pumpsched.results.record import Baseline, Check, Headroom
+from pumpsched.results.record import Age, Baseline, Check, Headroom
 from pumpsched.study.specification import FORECAST, Case, Specification
 
 _FINE_STEP_SHARE = 0.45  # A one-minute step converges sooner and, unless some lack water, reads no junctions.
+_AGE_REPEAT_SHARE = 0.5  # Nor does a run of the water's age.
 _RUNS_FOR_A_SAVING, _VERIFICATIONS_FOR_A_SAVING = 40, 4  # Today's runs, one descent, and two checks of it.
 
 
@@ -94,7 +100,7 @@ class Replay:
         self._problem = instance.as_it_stands(self.document)
         self._evaluator = self._opened(self._spec)
         self._runs: dict[tuple[Case, bool], Run] = {}
-        self._opening_seconds, self._run_seconds = time.perf_counter() - began, 0.0
+        self._opening_seconds, self._run_seconds, self._age_seconds = time.perf_counter() - began, 0.0, 0.0
 
     def _opened(self, spec: Specification, never_halt: bool = False) -> Evaluator:
         evaluator = Evaluator(replace(self._problem, spec=spec), PATIENT_STEPS, never_halt)
@@ -114,14 +120,17 @@ class Replay:
             outputs = evaluator.all_outputs | report_outputs(self._network) if case == FORECAST else None
             began = time.perf_counter()
             try:
-                self._runs[case, forced] = evaluator.evaluate({}, case, outputs).run
-            except OutOfBudget as error:
-                reached = getattr(error.__cause__, "reached", 0)
+                run = evaluator.evaluate({}, case, outputs).run
+                if case == FORECAST:
+                    self._run_seconds = time.perf_counter() - began
+                    run = evaluator.aged(run, {})
+                    self._age_seconds = time.perf_counter() - began - self._run_seconds
+            except (OutOfBudget, OutOfTime) as error:
+                reached = getattr(error.__cause__ or error, "reached", 0)
                 raise TooSlow(
                     self.document.name, time.perf_counter() - began, reached, self._spec.horizon
                 ) from None
-            if case == FORECAST:
-                self._run_seconds = time.perf_counter() - began
+            self._runs[case, forced] = run
         return self._runs[case, forced]
 
     def seconds(self, case: Case = FORECAST) -> float:
@@ -133,7 +142,7 @@ class Replay:
 
     def verification_seconds(self) -> float:
         """About how long it takes to write a model like this one, load it and run it in every case."""
-        return 2 * self._opening_seconds + sum(map(self.seconds, self._spec.cases))
+        return sum(map(self.seconds, self._spec.cases)) + 2 * (self._opening_seconds + self._age_seconds)
 
     def _affordable(self, case: Case) -> bool:
         if not case.fine or (case, False) in self._runs:
@@ -202,6 +211,21 @@ class Replay:
         with suppress(OutOfBudget):
             return findings.headroom(partial(self._opened(spec).evaluate, {}))
         return None
+
+    def ages(self, seconds: float) -> dict[str, Age]:
+        """Those of the tanks in service, unless most of them would not settle in so long."""
+        run, network = self.whole_run(), self._network
+        in_service = ~idle(network, run)
+        if not in_service.any():
+            return {}
+        age = HOUR * float(np.median(residence_times(network, run)[in_service]))
+        repeats = max(FEWEST_REPEATS, REPEATS_PER_AGE * age / self._spec.horizon)
+        if repeats * _AGE_REPEAT_SHARE * self._run_seconds > seconds:
+            return {}
+        found = self._evaluator.ages({}, np.where(in_service, inf, 0), time.time() + seconds)
+        ages = map(Age, found.hours.round(2).tolist(), found.settled.tolist())
+        known = in_service * found.settled[in_service].any()
+        return dict(compress(zip(network.tank_ids, ages, strict=True), known))
 
     def baseline(self, spec: Specification) -> tuple[Baseline | None, list[str]]:
         """These figures as today's, with every fault listed, and a note if the run halts."""

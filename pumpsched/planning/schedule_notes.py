@@ -22,10 +22,12 @@ def schedule_notes(instance: Instance, schedule: Schedule, today: Replay, ours: 
     if today.whole_run().power.max(initial=0) > ABSURD_KW:
         yield f"{SAVING_CAVEAT}, none may be real: the model's pumps draw an impossible power."
     if left := [rules.id for rules in instance.spec.scheduled if rules.id not in schedule]:
-        kept = sentence(left, "Pump", "keeps today's controls", "keep today's controls")
+        noun = "Pump" if instance.spec.valves.keys().isdisjoint(left) else "Link"
+        kept = sentence(left, noun, "keeps today's controls", "keep today's controls")
         yield f"{kept}: no further saving was found in the time. Scheduled: {listed(list(schedule))}."
+    pumps = (link for link in schedule if link not in instance.spec.valves)
     overruled = {
-        pump: note for pump in schedule if (note := _off_hours_note(instance, pump, schedule[pump], today))
+        pump: note for pump in pumps if (note := _off_hours_note(instance, pump, schedule[pump], today))
     }
     notes, others = list(overruled.values())[:_MOST_PUMPS], list(overruled)[_MOST_PUMPS:]
     yield from notes

@@ -64,6 +64,7 @@ def verified_result(
         notes=tuple(dict.fromkeys((*instance.notes, *instance.tariff_notes(), *notes))),
         settings=findings.settings(spec, network, bool(scheduled)),
         initial_state=instance.state,
+        level_windows=spec.limits.level_windows,
         peak_charges=spec.rates.peak_charges,
         command=command,
         versions={"python": platform.python_version(), "EPANET": "2.2"}

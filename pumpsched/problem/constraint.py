@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
+from operator import attrgetter
 
 import numpy as np
 
-from pumpsched._util.arrays import Flags, Floats
+from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.study.tariffs.tariff import StepSeries, Windows
 
@@ -43,6 +44,8 @@ class Constraint:
     """What a run must record for it, besides tanks, pumps and sources."""
     has_slope: bool = True
     """Each row's measure follows from that row alone. If not, only a whole run can be held against it."""
+    timed: Callable[[Run], Ints | None] = attrgetter("times")
+    """When each row's measure was taken, if it was at any one time."""
 
     def slack(self, run: Run) -> Floats:
         """How far inside the bound each row is, infinite where it does not apply. A total has one row."""
@@ -81,7 +84,7 @@ def margins(limit: Constraint, run: Run, case: str) -> list[Margin]:
     rows = (limit.measure(run) != 0).argmax(axis=0) if limit.summed else slack.argmin(axis=0)
     least = slack.min(axis=0)
     holds = least + limit.tolerance >= 0
-    values = limit.bound + limit.sense * least
+    values, times = limit.bound + limit.sense * least, limit.timed(run)
     return [
         Margin(
             limit=limit.name,
@@ -91,7 +94,9 @@ def margins(limit: Constraint, run: Run, case: str) -> list[Margin]:
             margin=float(least[i]),
             unit=limit.unit,
             ok=bool(holds[i]),
-            time=None if limit.summed and not (limit.is_fault and values[i]) else int(run.times[rows[i]]),
+            time=None
+            if times is None or (limit.summed and not (limit.is_fault and values[i]))
+            else int(times[rows[i]]),
             case=case,
             is_fault=limit.is_fault,
         )

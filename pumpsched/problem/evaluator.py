@@ -1,22 +1,28 @@
 """Simulate a schedule on the true model, price it, and hold it against every limit."""
 
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from statistics import fmean
 from typing import Protocol, TypeVar
 
-from pumpsched._util.clock import MINUTE
+import numpy as np
+
+from pumpsched._util.arrays import Floats
+from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.errors import InputError
+from pumpsched.hydraulics.age import REPEATS_PER_AGE, Ages, AgeSimulator
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
-from pumpsched.hydraulics.simulator import SPARE_STEPS, Simulator
+from pumpsched.hydraulics.simulator import SPARE_STEPS, OutOfTime, Simulator
 from pumpsched.problem.budget import Budget
 from pumpsched.problem.constraint import AT_MOST, Constraint, Margin, margins
 from pumpsched.problem.constraints import build_constraints
+from pumpsched.problem.constraints.age import in_service
 from pumpsched.problem.constraints.pressures import needs_every_customer
 from pumpsched.problem.costs import Bill, Costs
 from pumpsched.problem.scope import Scope
@@ -30,6 +36,7 @@ PATIENT_STEPS = 30_000
 _WORST_VIOLATION = 10.0  # A cut-off junction reports an absurd pressure.
 _ABOVE_ANY_COST = 1e12
 BROKEN_RULE = 0.1
+_FAR_TOO_OLD = 10  # Times a limit on age. Stagnant water would never settle.
 
 
 @dataclass(frozen=True)
@@ -71,8 +78,8 @@ class Evaluation:
 
     def margins(self) -> list[Margin]:
         if self.run.failure:
-            time = int(self.run.times[-1])
-            return [Margin(self.run.failure, "", 1, 0, -1, "", False, time, str(self.case), is_fault=True)]
+            halt = int(self.run.times[-1])
+            return [Margin(self.run.failure, "", 1, 0, -1, "", False, halt, str(self.case), is_fault=True)]
         hydraulic = [each for limit in self.limits for each in margins(limit, self.run, str(self.case))]
         return hydraulic + self.rule_margins()
 
@@ -152,7 +159,7 @@ def least_outputs(problem: Problem) -> Outputs:
     """What the constraints and charges say that they read, and the links that make up the state."""
     network, spec = problem.plant.network, problem.spec
     scope = Scope(network, spec, FORECAST, tuple(spec.limits.node_pressure))
-    outputs = Outputs(links=spec.valves, driven=problem.driven, valves=spec.valves)
+    outputs = Outputs(links=tuple(spec.valves), driven=problem.driven, valves=tuple(spec.valves.values()))
     for name, reads in (
         *((each.name, each.reads) for each in build_constraints(scope)),
         *((each.kind, each.reads) for each in Costs(network, spec).terms),
@@ -203,7 +210,8 @@ class Evaluator:
     def evaluate(
         self, schedule: Schedule, case: Case = FORECAST, outputs: Outputs | None = None
     ) -> Evaluation:
-        outputs, horizon = outputs or self.outputs, self.spec.horizon
+        """Given `outputs`, it is only the one run: the age of the water is left out."""
+        aged, outputs, horizon = case == FORECAST and not outputs, outputs or self.outputs, self.spec.horizon
         with self.budget.spending(1, self.weight(case)):
             run = self._simulator.simulate(
                 schedule,
@@ -214,6 +222,7 @@ class Evaluator:
                 self._spare_steps,
                 self.budget.deadline,
             )
+            run = self.aged(run, schedule) if aged else run
         pumps = timelines(run, horizon)
         return Evaluation(
             self.spec,
@@ -223,6 +232,26 @@ class Evaluator:
             pumps,
             self.costs.bill(run, pumps),
         )
+
+    def aged(self, run: Run, schedule: Schedule) -> Run:
+        """The forecast's run with the age of the water, if that is limited."""
+        limits = in_service(self.spec, self.spec.limits.max_ages)
+        if run.failure or not limits:
+            return run
+        enough = np.array([_FAR_TOO_OLD * limits.get(tank, 0) for tank in self.network.tank_ids])
+        found = self.ages(schedule, enough, self.budget.deadline)
+        if time.time() > self.budget.deadline:
+            needed = max(REPEATS_PER_AGE * max(limits.values()) * HOUR / DAY, 2 * found.days)
+            raise OutOfTime(round(self.spec.horizon * found.days / needed))
+        # Water that has not been seen to settle cannot be said to keep its limit.
+        return replace(run, ages=np.where(found.settled, found.hours, np.maximum(found.hours, enough)))
+
+    def ages(self, schedule: Schedule, enough: Floats, deadline: float) -> Ages:
+        return self._age_simulator.ages(schedule, self.spec.horizon, self.spec.step, enough, deadline)
+
+    @cached_property
+    def _age_simulator(self) -> AgeSimulator:
+        return AgeSimulator(self.problem.plant)
 
     def evaluate_cases(self, schedule: Schedule) -> list[Evaluation]:
         return in_each_case(self.spec, partial(self.evaluate, schedule))

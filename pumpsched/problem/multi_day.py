@@ -15,6 +15,7 @@ from pumpsched.problem.constraint import Margin
 from pumpsched.problem.evaluator import FAILED, Evaluation, Evaluator, assess
 from pumpsched.problem.switching import rule_margins, timelines
 from pumpsched.study.initial_state import LinkState
+from pumpsched.study.sources import SourceState
 from pumpsched.study.specification import FORECAST, Case, Relaxations, Specification
 
 DRIFT = "late drift"
@@ -28,7 +29,8 @@ def repeats_of(spec: Specification) -> tuple[Specification, ...]:
     later: Sequence[Mapping[Case, Relaxations]] = spec.later_relaxations or [{}] * (
         max(-(-_WEEK // spec.horizon), 2) - 1
     )
-    settled = replace(spec, limits=replace(spec.limits, recoveries={}, drawn={}), later_relaxations=())
+    sources = tuple(replace(each, before=SourceState()) for each in spec.limits.sources)
+    settled = replace(spec, limits=replace(spec.limits, recoveries={}, sources=sources), later_relaxations=())
     return (spec, *(replace(settled, relaxations=each) for each in later))
 
 

@@ -21,7 +21,7 @@ def timelines(run: Run, horizon: int) -> list[Timeline]:
 def rule_margins(rules: LinkRules, timeline: Timeline, spec: Specification, case: str) -> Iterator[Margin]:
     checks = list(_checks(rules, timeline))
     if spec.resolution_binds_today:
-        off_grid = [time for time in timeline.switches if time % spec.resolution]
+        off_grid = [time for time in timeline.edges if time % spec.resolution]
         checks.append(("switches off the grid", len(off_grid), AT_MOST, 0, "", next(iter(off_grid), None)))
     for name, value, sense, bound, unit, time in checks:
         margin = sense * (value - bound)
@@ -31,6 +31,8 @@ def rule_margins(rules: LinkRules, timeline: Timeline, spec: Specification, case
 def switch_count(rules: LinkRules, horizon: int) -> int:
     """The most switches that the rules allow: the thesis's N_SW, less the two fixed ends."""
     days, was_on = -(-horizon // DAY), rules.before.on if rules.before else not rules.cyclic
+    if rules.valve and rules.max_starts is not None:
+        return rules.max_starts * days
     by_starts = None if rules.max_starts is None else 2 * rules.max_starts * days + was_on
     return min(most for most in (by_starts, rules.max_switches) if most is not None)
 
@@ -41,7 +43,14 @@ def obeys(rules: LinkRules, timeline: Timeline) -> bool:
 
 def _checks(rules: LinkRules, timeline: Timeline) -> Iterator[tuple[str, float, int, float, str, int | None]]:
     if rules.max_starts is not None:
-        yield "starts", rules.most_starts(timeline), AT_MOST, rules.max_starts, "", None
+        yield (
+            "changes" if rules.valve else "starts",
+            rules.most_starts(timeline),
+            AT_MOST,
+            rules.max_starts,
+            "",
+            None,
+        )
     if rules.max_switches is not None:
         yield "switches", len(timeline.switches), AT_MOST, rules.max_switches, "", None
     for name, least, on in (("shortest run", rules.min_run, True), ("shortest rest", rules.min_rest, False)):
@@ -101,9 +110,10 @@ def _covering(rules: LinkRules, schedule: Schedule, spec: Specification) -> Time
 
 def conform(rules: LinkRules, timeline: Timeline, resolution: int) -> Timeline:
     """A timeline like this one that is on the grid and, wherever a simple fix will do, obeys the rules."""
-    runs = ((start, end, rules.nearest_setting(setting)) for start, end, setting in timeline.runs)
-    timeline = _forced(rules, Timeline.from_runs(timeline.horizon, runs).rounded(resolution), resolution)
-    for _ in range(2 * len(timeline.switches) + 4):
+    spells = timeline.pieces if rules.is_adjustable else timeline.runs
+    within = rules.timeline(timeline.horizon, ((a, b, rules.nearest_setting(s)) for a, b, s in spells))
+    timeline = _forced(rules, within.rounded(resolution), resolution)
+    for _ in range(2 * len(timeline.edges) + 4):
         if obeys(rules, timeline):
             break
         repairs = (_forced(rules, fix, resolution) for fix in _repairs(rules, timeline, resolution))
@@ -136,13 +146,30 @@ def _repairs(rules: LinkRules, timeline: Timeline, resolution: int) -> Iterator[
         tomorrow = rules.before is not None and rules.before.day_ends <= time
         return not crowded[time // DAY], tomorrow and crowded_today, end - start
 
-    for start, end, speed in sorted(timeline.spells(), key=last_to_go):
-        yield timeline.with_spell(start, end, 0.0 if speed else rules.setting)
+    for start, end, speed in sorted(timeline.steps(), key=last_to_go):
+        if rules.valve:
+            earlier = (
+                rules.before.share
+                if rules.before and not start
+                else timeline.setting_at(start - 1 if start else horizon)
+            )
+            beside = (
+                each
+                for each in (earlier, timeline.setting_at(end))
+                if each == rules.nearest_setting(each) or not each
+            )
+            yield from (
+                timeline.with_piece(start, end, each)
+                for each in sorted(beside, key=lambda each: abs(each - speed))
+            )
+        else:
+            yield timeline.with_spell(start, end, 0.0 if speed else rules.setting)
 
 
 def _forced(rules: LinkRules, timeline: Timeline, resolution: int) -> Timeline:
     for windows, speed in ((rules.must_run, rules.setting), (rules.out_of_service, 0.0)):
         for start, end in windows:
             covered = start // resolution * resolution, -(-end // resolution) * resolution
-            timeline = timeline.with_spell(*covered, speed and (timeline.setting_at(start) or speed))
+            if not (speed and any(a <= covered[0] and covered[1] <= b for a, b, _ in timeline.runs)):
+                timeline = timeline.with_spell(*covered, speed and (timeline.setting_at(start) or speed))
     return timeline

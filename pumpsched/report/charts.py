@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched.decisions.schedule import Timeline
+from pumpsched.decisions.valve import CLOSED, Action, Valve
 from pumpsched.errors import InputError, suggest
 from pumpsched.hydraulics.network import Network, Pump
 from pumpsched.hydraulics.run import Run
@@ -32,7 +32,8 @@ from pumpsched.report.chart import (
 )
 from pumpsched.report.price_bands import edges, price_bands
 from pumpsched.report.wording import TODAY, price_text, rival, run_name, title
-from pumpsched.results.record import Record
+from pumpsched.results.record import Operation, Record
+from pumpsched.study.tanks import RESERVE
 from pumpsched.study.tariffs.tariff import StepSeries
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY)
@@ -56,23 +57,34 @@ class Charts:
         return [pump for pump, timeline in self._record.timelines.items() if timeline.runs]
 
     def schedule(self) -> Chart:
-        """A row for each pump, the first on top."""
+        """A row for each pump and then each valve, the first on top. A valve's bar shows its setting."""
         record, pumps = self._record, self._network.pump_ids
-        tops = {pump: len(pumps) - row for row, pump in enumerate(pumps)}
+        links = (*pumps, *record.valves)
+        tops = {link: len(links) - row for row, link in enumerate(links)}
 
-        def bars(
-            label: str, colour: str, timelines: dict[str, Timeline], upper: float, lower: float
-        ) -> Boxes:
-            runs = ((run, top) for pump, top in tops.items() for run in timelines[pump].runs)
-            return Boxes(label, colour, [(a, b, top - lower, top - upper) for (a, b, _), top in runs])
+        def bars(label: str, colour: str, operation: Operation, upper: float, lower: float) -> Boxes:
+            runs = [(a, b, 1.0, tops[pump]) for pump in pumps for a, b, _ in operation.timelines[pump].runs]
+            runs += [
+                (a, b, _opening(each.valve, action), tops[link])
+                for link, each in operation.valves.items()
+                for a, b, action in each.spells(record.horizon)
+            ]
+            height = lower - upper
+            return Boxes(
+                label,
+                colour,
+                [(a, b, top - lower, top - lower + share * height) for a, b, share, top in runs if share],
+            )
 
         colour = BLUE if record.feasible else VERMILION
-        boxes = [bars(self._name, colour, record.timelines, *((0.16, 0.6) if self._today else (0.25, 0.75)))]
+        boxes = [bars(self._name, colour, record, *((0.16, 0.6) if self._today else (0.25, 0.75)))]
         if self._today:
-            boxes.append(bars(TODAY, GREY, self._today.timelines, 0.67, 0.84))
-        rows = Axis("Pump", 0, max(len(pumps), 1), [(top - 0.5, pump) for pump, top in tops.items()], "rows")
-        shades = self._tariff_shades([record.prices[pump] for pump in pumps], rows)
-        return Chart("Pump schedule", self._clock, rows, boxes=[*shades, *boxes])
+            boxes.append(bars(TODAY, GREY, self._today, 0.67, 0.84))
+        noun = "Pump or valve" if record.valves else "Pump"
+        rows = Axis(noun, 0, max(len(links), 1), [(top - 0.5, link) for link, top in tops.items()], "rows")
+        tariffs = [record.prices.get(link, record.prices[pumps[0]]) for link in links] if pumps else []
+        title = "Schedule" if record.valves else "Pump schedule"
+        return Chart(title, self._clock, rows, boxes=[*self._tariff_shades(tariffs, rows), *boxes])
 
     def levels(self) -> Chart:
         lines = self._overlaid("tank", self._network.tank_ids, self._run.level)
@@ -86,11 +98,17 @@ class Charts:
         for name in ("reserve", "ceiling"):
             if name in bounds:
                 lines.append(rule("Reserve or ceiling", self._clock, bounds[name], PINK))
+        for each in (each for each in self._record.level_windows if each.tank == tank_id):
+            for start, end in each.windows:
+                times, levels = np.array([start, end], dtype=float), np.full(2, each.level)
+                label = f"{each.kind.capitalize()} {'at a set time' if start == end else 'in set hours'}"
+                colour = PINK if each.kind == RESERVE else ORANGE
+                lines.append(Line(label, times, levels, colour, "dots" if start == end else "solid"))
         if today := self._today:
             lines.append(Line(TODAY, np.array(today.times), np.array(today.levels[tank_id]), GREY, "thin"))
         lines.append(Line(self._name, self._times, self._run.level[:, column]))
-        if (end := bounds.get("end target", bounds.get("end level"))) is not None:
-            lines.append(Line("Lowest end level", self._times[-1:], np.array([end]), VERMILION, "dots"))
+        if (last := bounds.get("end target", bounds.get("end level"))) is not None:
+            lines.append(Line("Lowest end level", self._times[-1:], np.array([last]), VERMILION, "dots"))
         return self._over_time(
             title(f"tank {tank_id}"), f"Level ({self._units.length})", lines, from_zero=False
         )
@@ -240,6 +258,12 @@ def lowest_pressures(run: Run) -> tuple[Floats, list[str]]:
 def worst_row(lowest: Floats) -> int | None:
     """The row of the lowest pressure of all. As in the limit, the run's last instant is left out."""
     return None if np.isnan(lowest[:-1]).all() else int(np.nanargmin(lowest[:-1]))
+
+
+def _opening(valve: Valve, action: Action) -> float:
+    if isinstance(action, str) or not valve.settings:
+        return float(action != CLOSED)
+    return min(action / valve.settings[1], 1.0)
 
 
 def _position(kind: str, name: str, ids: Sequence[str]) -> int:

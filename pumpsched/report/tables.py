@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from pumpsched._util.clock import DAY, format_elapsed
 from pumpsched.decisions.schedule import Spell
+from pumpsched.decisions.valve import Action, action_text
 from pumpsched.problem.term import Charge
 from pumpsched.report.price_bands import price_bands
 from pumpsched.report.wording import price_text, rival
-from pumpsched.results.record import Check, Record
+from pumpsched.results.record import Check, Operation, Record, ValveOperation
 
 MOST_RUNS = 50
 """Listed for one pump. A control that chatters can make thousands."""
@@ -42,6 +43,36 @@ def run_text(record: Record, run: Spell) -> str:
     same_day = " ".join([*on.split()[:2], ""]) if on.startswith("day") else ""
     when = "all the time" if end - start == record.horizon else f"{on} to {off.removeprefix(same_day)}"
     return when if speed == 1 else f"{when} at speed {speed:.3g}"
+
+
+def valve_spells(record: Record, operation: ValveOperation) -> list[str]:
+    def setting(action: Action) -> str:
+        return f"{action_text(action)} {operation.valve.unit * (not isinstance(action, str))}".strip()
+
+    return [
+        f"{run_text(record, (a, b, 1))}: {setting(action)}"
+        for a, b, action in operation.spells(record.horizon)
+    ]
+
+
+def tank_quality(record: Record) -> list[list[str]]:
+    """Each tank's turnover and, where it is known, age, beside today's. The first row has the headings."""
+    today = rival(record)
+    runs: dict[str, Operation] = {"": record, **({", today": today} if today else {})}
+    columns = {
+        f"Daily turnover{whose}": {tank: f"{share:.0%}" for tank, share in run.turnovers.items()}
+        for whose, run in runs.items()
+    }
+    columns |= {
+        f"Oldest water{whose}": {
+            tank: f"{'over ' * (not age.settled)}{age.hours:,.{int(age.hours < 100)}f} h"
+            for tank, age in run.ages.items()
+        }
+        for whose, run in runs.items()
+        if run.ages
+    }
+    rows = [[tank, *(each.get(tank, "") for each in columns.values())] for tank in record.turnovers]
+    return [["", *columns], *rows]
 
 
 def energy_bill(record: Record) -> tuple[list[str], list[EnergyRow]]:

@@ -123,7 +123,9 @@ def _rechecked(record: Record) -> str:
 
 
 def _relaxed_defaults(record: Record) -> str:
-    names = ("starts" if check.limit == "starts" else "end levels" for check in record.relaxed)
+    names = (
+        check.limit if check.limit in ("starts", "changes") else "end levels" for check in record.relaxed
+    )
     return " and ".join(dict.fromkeys(names))
 
 
@@ -190,10 +192,20 @@ def comparison(record: Record, volume_unit: str) -> list[list[str]]:
         row("Peak power (kW)", "peak_kw", ",.1f"),
         *([row("Carbon (kg CO2)", "carbon_kg", ",.1f")] if record.carbon_kg is not None else ()),
         ["Pump starts", *(str(sum(run.starts.values())) for run in runs.values())],
+        *([["Valve changes", *map(valve_changes, runs.values())]] if record.valves else ()),
         row(f"Change in stored water ({volume_unit})", "stored_water_change", "+z,.0f"),
         *([row(f"Spilled water ({volume_unit})", "spilled_water", ",.0f")] if used("spilled_water") else ()),
         ["Feasible", *("yes" if run.feasible else "no" for run in runs.values())],
     ]
+
+
+def valve_changes(run: Operation) -> str:
+    return str(sum(each.changes for each in run.valves.values()))
+
+
+def oldest_water(run: Operation) -> str:
+    oldest = max(run.ages.values(), key=lambda age: age.hours)
+    return f"{'over ' * (not oldest.settled)}{oldest.hours:,.1f}"
 
 
 def cost_parts(bills: Sequence[Sequence[Charge]]) -> dict[str, list[float]]:

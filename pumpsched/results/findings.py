@@ -9,16 +9,18 @@ import numpy as np
 
 from pumpsched._util.clock import HOUR, MINUTE, format_duration
 from pumpsched._util.wall_clock import WallClock
+from pumpsched.decisions.valve import Valve
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import Margin
+from pumpsched.problem.constraints.age import turnovers
 from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE
 from pumpsched.problem.constraints.soundness import unaccounted_inflow
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import Evaluation
 from pumpsched.problem.scope import LEVEL_TOLERANCE, pick
-from pumpsched.results.record import Baseline, Check, Headroom, Operation
-from pumpsched.study.specification import Case, Specification
+from pumpsched.results.record import Baseline, Check, Headroom, Operation, ValveOperation
+from pumpsched.study.specification import Case, LinkRules, Specification
 
 _JUNCTIONS_SHOWN, _JUNCTIONS_BLAMED = 3, 20
 _MOST_HEADROOM = 30
@@ -33,6 +35,7 @@ def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
     full = run.level >= np.array([tank.max_level for tank in network.tanks]) - 1e-3
     charges, by_kind = Costs(network, spec).itemise(run, forecast.timelines), forecast.bill.by_kind
     links = list(zip(spec.links, forecast.timelines, strict=True))
+    pumps = links[: len(network.pumps)]
     return Operation(
         cost=forecast.bill.cost,
         energy_cost=by_kind["energy"] + by_kind.get("energy tier", 0.0),
@@ -50,15 +53,25 @@ def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
         spilled_water=float(
             (run.spans @ (unaccounted_inflow(network, run).clip(0) * full * may_spill)).sum()
         ),
-        starts={rules.id: len(rules.start_times(timeline)) for rules, timeline in links},
+        starts={rules.id: len(rules.start_times(timeline)) for rules, timeline in pumps},
         scenario_costs={
             v.case.scenario: v.bill.cost for v in evaluations if v.case.scenario and not v.case.fine
         },
         charges=tuple(charges),
-        timelines={rules.id: timeline for rules, timeline in links},
+        timelines={rules.id: timeline for rules, timeline in pumps},
         start_levels=dict(zip(network.tank_ids, run.level[0].round(6).tolist(), strict=True)),
         end_levels=dict(zip(network.tank_ids, run.level[-1].round(6).tolist(), strict=True)),
         minutes_below_reserve=minutes_below(spec.limits.reserves, network, run),
+        turnovers=dict(zip(network.tank_ids, turnovers(network, run).round(6).tolist(), strict=True)),
+        valves={
+            rules.id: ValveOperation(
+                rules.valve,
+                tuple((start, action) for start, _, action in rules.valve.spells(line)),
+                len(rules.start_times(line)),
+            )
+            for rules, line in links
+            if rules.valve
+        },
     )
 
 
@@ -179,11 +192,12 @@ def headroom(evaluate: Callable[[Case], Evaluation]) -> Headroom:
 def settings(spec: Specification, network: Network, scheduled: bool) -> dict[str, str]:
     limits = spec.limits
     by_limit = defaultdict(list)
-    for rules in spec.links:
-        by_limit["any number" if rules.max_starts is None else f"{rules.max_starts} a day"].append(rules.id)
+    for rules in spec.links[: len(network.pumps)]:
+        by_limit[_daily_limit(rules)].append(rules.id)
     speeds = {
         r.id: "{:g} to {:g}".format(*r.setting_range) if r.setting_range else f"{r.setting:g}"
         for r in spec.scheduled
+        if not r.valve
     }
     end_levels = {
         "each": "no tank ends below its start",
@@ -203,6 +217,7 @@ def settings(spec: Specification, network: Network, scheduled: bool) -> dict[str
             text + f" for {', '.join(ids)}" * (len(by_limit) > 1) for text, ids in by_limit.items()
         ),
         "speeds": "; ".join(f"{speed} for {pump}" for pump, speed in speeds.items() if speed != "1"),
+        "valves": "; ".join(_valve_rules(rules, rules.valve) for rules in spec.links if rules.valve),
         "end levels": end_levels[
             "as-today" if spec.relaxations and limits.end_levels == "each" else limits.end_levels
         ],
@@ -213,3 +228,12 @@ def settings(spec: Specification, network: Network, scheduled: bool) -> dict[str
         * (len(spec.priced_cases) > 1),
     }
     return {name: text for name, text in found.items() if text}
+
+
+def _daily_limit(rules: LinkRules) -> str:
+    return "any number" if rules.max_starts is None else f"{rules.max_starts} a day"
+
+
+def _valve_rules(rules: LinkRules, valve: Valve) -> str:
+    choice = "{:g} to {:g} ".format(*valve.settings) + valve.unit if valve.settings else "open or closed"
+    return f"{valve.id} {choice.strip()} (changes: {_daily_limit(rules)})"

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.decisions.trigger import Trigger
+from pumpsched.decisions.valve import Action, Valve
 from pumpsched.problem.relaxation import LimitCost, WaterValues
 from pumpsched.problem.term import Charge
 from pumpsched.study.initial_state import InitialState
+from pumpsched.study.tanks import LevelWindow
 from pumpsched.study.tariffs.tariff import PeakCharge, Pumps, StepSeries
 
 FORMAT_VERSION = 1
@@ -46,6 +48,27 @@ class Finding:
     message: str
 
 
+@dataclass(frozen=True)
+class Age:
+    """The oldest that a tank's water gets when the horizon is repeated."""
+
+    hours: float
+    settled: bool
+    """If not, it would get older still."""
+
+
+@dataclass(frozen=True)
+class ValveOperation:
+    valve: Valve
+    actions: tuple[tuple[int, Action], ...]
+    """From each time on."""
+    changes: int
+
+    def spells(self, horizon: int) -> list[tuple[int, int, Action]]:
+        ends = [*(time for time, _ in self.actions[1:]), horizon]
+        return [(start, end, action) for (start, action), end in zip(self.actions, ends, strict=True)]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Operation:
     """One way of running the pumps, and what came of it under the forecast."""
@@ -73,6 +96,12 @@ class Operation:
     end_levels: dict[str, float] = field(default_factory=dict)
     minutes_below_reserve: float | None = None
     """Summed over the tanks. None if none has a reserve."""
+    valves: dict[str, ValveOperation] = field(default_factory=dict)
+    """Those that the study makes decisions."""
+    turnovers: dict[str, float] = field(default_factory=dict)
+    """The share of each tank's full volume that leaves it in a day."""
+    ages: dict[str, Age] = field(default_factory=dict)
+    """For each tank in service, if there was time to find it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,7 +199,7 @@ class Record(Operation):
     prices: dict[str, StepSeries]
     """Per kWh, by pump."""
     scheduled: tuple[str, ...]
-    """The pumps whose controls were replaced."""
+    """The pumps and valves whose controls were replaced."""
     checks: tuple[Check, ...]
     headroom: Headroom | None
     notes: tuple[str, ...]
@@ -217,10 +246,17 @@ class Record(Operation):
     plans: tuple[str, ...] = ()
     """For a backtest's day as it was run, the verdict of each plan that was followed."""
     clock_changes: tuple[ClockChange, ...] = ()
+    level_windows: tuple[LevelWindow, ...] = ()
 
     @property
     def clock(self) -> WallClock:
         return WallClock(self.clock_start, self.clock_changes)
+
+    @property
+    def schedule(self) -> dict[str, Timeline]:
+        """What the pumps and then the valves do."""
+        valves = {link: each.valve.timeline(self.horizon, each.actions) for link, each in self.valves.items()}
+        return self.timelines | valves
 
     def __post_init__(self) -> None:
         if not self.verdict:  # A new record, or one that was stored without these two.

@@ -13,11 +13,12 @@ from pumpsched._util.clock import HOUR
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
 from pumpsched.problem.constraints import build_constraints
+from pumpsched.problem.constraints.age import AGE, in_service, outflow
 from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE, any_deficit
 from pumpsched.problem.constraints.soundness import EMPTY, FULL, UNACCOUNTED
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import BROKEN_RULE
-from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit, peak_limit
+from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit, named, peak_limit
 from pumpsched.problem.term import OnPeak
 from pumpsched.study.specification import FORECAST, WARNING
 
@@ -54,6 +55,8 @@ class WorkingSet:
     cuts: tuple[Cut, ...] = ()
     shave: tuple[int, float] | None = None
     """A peak charge, by its place, and a power to stay under while it applies."""
+    residence_times: tuple[tuple[str, float], ...] = ()
+    """For tanks whose age is limited, the mean residence time [h] at which it is expected to be met."""
 
     def without_guesses(self) -> "WorkingSet":
         return replace(self, cuts=(), shave=None)
@@ -65,7 +68,7 @@ class ConstraintVector:
     - the rate at which each tank fills;
     - the rate at which each thing on the bill is bought;
     - the rate at which faults are run up;
-    - the rates whose totals are limited;
+    - the rates whose totals are limited, signed so that less is safer;
     - the values that are limited at every instant, signed so that more is safer.
 
     A peak charge is such a limit too, with a price on its violation in place of a hard bound.
@@ -91,7 +94,7 @@ class ConstraintVector:
         self.price[len(self.floor) - len(peaks) :] = [each.charge.rate for each in costs.peaks]
         self._hard_jumps = np.flatnonzero(self.jumps & (self.price == 0))
 
-        allowed = _stack(self._sums, lambda each: each.bound + each.tolerance)
+        allowed = _stack(self._sums, lambda each: each.tolerance - each.sense * each.bound)
         scale = _stack(self._sums, lambda each: each.scale)
         is_fault = _stack(self._sums, lambda each: each.is_fault) > 0
         never = is_fault & (allowed < 1e-3)
@@ -133,7 +136,7 @@ class ConstraintVector:
         # A junction that is cut off reports an absurd pressure.
         values[:, self._hard_jumps] = np.maximum(values, self.floor - self.scale)[:, self._hard_jumps]
         slack = np.where(applies, values - self.floor, np.inf)
-        rates = np.concatenate([limit.measure(run) for limit in self._sums], axis=1)
+        rates = np.concatenate([-limit.sense * limit.measure(run) for limit in self._sums], axis=1)
         beyond = (-slack[:, self._hard_jumps] / self.scale[self._hard_jumps] / _SMALL_JUMP).clip(0, 1)
         unsound = rates @ self._fault_weights
         faulting = unsound + beyond.sum(axis=1) / _GROSS_SPELL
@@ -229,6 +232,7 @@ def _guards(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
         limit = level_limit(scope, name, sense, bounds)
         yield replace(limit, tolerance=0.0, applies=lambda run: (run.times > 0)[:, None])
     yield from any_deficit(scope)
+    yield from _residence_times(scope, working_set)
     if working_set.near_runout:
         columns = [scope.network.pump_ids.index(pump) for pump in working_set.near_runout]
         most = np.array([scope.network.pumps[column].max_flow for column in columns])
@@ -249,3 +253,23 @@ def _guards(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
         )
     for cut in working_set.cuts:
         yield replace(level_limit(scope, "cut", cut.sense, {cut.tank: cut.level}), applies=cut.applies)
+
+
+def _residence_times(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
+    """These stand in for ages, which take many runs to find and have no slope."""
+    network, ages = scope.network, in_service(scope.spec, scope.spec.limits.max_ages)
+    if ages and scope.case == FORECAST:
+        most = HOUR * np.array(list((ages | dict(working_set.residence_times)).values()))
+        columns = [network.tank_ids.index(tank) for tank in ages]
+        yield Constraint(
+            AGE,
+            named("tank", ages),
+            "",
+            lambda run: (
+                (run.volume[:, columns] - most * outflow(network, run)[:, columns]) / scope.spec.horizon
+            ),
+            AT_MOST,
+            np.zeros(len(ages)),
+            scale=2 * scope.of_tanks("max_volume")[columns].clip(1e-6),
+            summed=True,
+        )

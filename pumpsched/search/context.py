@@ -9,11 +9,11 @@ import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
 from pumpsched.decisions.schedule import Schedule
+from pumpsched.decisions.valve import Action
 from pumpsched.hydraulics.engine import driven_actions
 from pumpsched.hydraulics.probe import Probe, States, Stepper
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.simulator import Simulator
-from pumpsched.model.controls import Action
 from pumpsched.problem.budget import Budget
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import BROKEN_RULE, FAILED, Evaluator, Problem

@@ -53,11 +53,15 @@ class Estimate:
             return
         cost = float(min(least.cost, np.inf if found else solution.cost) * table.scale)
         cost += _beyond_unit_costs(context, trial.response.run)
-        one_speed = not any(rules.setting_range or rules.other_settings for rules in context.spec.scheduled)
+        # The table knows one setting for each link, and only a guess at a limit on age.
+        spec = context.spec
+        bounded = not (
+            spec.limits.max_ages or any(r.setting_range or r.other_settings for r in spec.scheduled)
+        )
         priced = least if found else solution
         report.relaxation = Relaxation(
-            optimum=cost if one_speed else None,
-            least_cost=cost - _TABLE_ERROR * abs(cost) if one_speed else None,
+            optimum=cost if bounded else None,
+            least_cost=cost - _TABLE_ERROR * abs(cost) if bounded else None,
             limit_costs=limit_costs(table, priced),
             water_values=water_values(table, priced),
         )

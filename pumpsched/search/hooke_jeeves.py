@@ -72,6 +72,10 @@ class HookeJeeves:
 
     def __init__(self, problem: Problem, starts: Sequence[Schedule], seed: int) -> None:
         for rules in problem.spec.scheduled:
+            if rules.is_adjustable:
+                raise InputError(
+                    f"valves.{rules.id}.setting: --method hooke-jeeves cannot choose one. Use --method auto."
+                )
             if rules.setting_range and rules.setting_range[0] < rules.setting_range[1]:
                 raise InputError(
                     f"pumps.{rules.id}.speed: --method hooke-jeeves cannot choose speeds. Use --method auto."

@@ -13,6 +13,7 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.discontinuities import watching, watching_runout
 from pumpsched.search.sensitivity.interactions import Interactions, find_interactions
 from pumpsched.search.task import Candidate, TaskReport
+from pumpsched.search.water_age import calibrated
 from pumpsched.study.specification import FORECAST
 
 _GROSS_VIOLATION = 0.03
@@ -70,7 +71,7 @@ def initialized(context: SearchContext, evaluation: Evaluation) -> Initializatio
     )
     pressures = (each for each in evaluation.margins() if not each.is_fault or not each.ok)
     working_set = watching(context, working_set, sorted(pressures, key=lambda each: each.margin))
-    working_set = watching_runout(context, working_set, run, trigger=_NEAR_RUNOUT)
+    working_set = calibrated(context, watching_runout(context, working_set, run, trigger=_NEAR_RUNOUT), run)
     found = find_interactions(
         context, context.vector(WorkingSet(junctions=run.outputs.junctions), FORECAST).read(run)
     )

@@ -21,7 +21,8 @@ from pumpsched.problem.evaluator import Problem, Score, objective
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
-from pumpsched.study.specification import END_LEVEL, RESERVE, NetworkLimits, Specification
+from pumpsched.study.specification import END_LEVEL, NetworkLimits, Specification
+from pumpsched.study.tanks import RESERVE
 
 # Levels
 _CLEARANCE = 0.01  # Of a tank's range. A trigger must act before the tank reaches a limit.

@@ -10,6 +10,8 @@ from pumpsched.errors import InputError, suggest
 from pumpsched.hydraulics.network import Network, Tank
 from pumpsched.study.schema import Study
 from pumpsched.study.specification import LinkRules, NetworkLimits, Specification
+from pumpsched.study.tanks import RESERVE
+from pumpsched.study.tariffs.tariff import Windows
 
 
 def require_known(key: str, names: Iterable[str], kind: str, known: Collection[str]) -> None:
@@ -39,6 +41,7 @@ def check_ids(study: Study, network: Network) -> None:
     require_known("tanks", study.tanks, "tank", network.tank_ids)
     require_known("sources", study.sources, "reservoir", network.sources)
     require_known("links", study.links, "link", network.links)
+    require_known("valves", study.valves, "valve or pipe", network.links)
     require_known("flows", study.flows, "link", network.links)
     require_known("limits.node_pressure", study.limits.node_pressure, "junction", set(network.junctions))
     for link in study.links:
@@ -49,6 +52,7 @@ def check_ids(study: Study, network: Network) -> None:
 
 
 def check_consistent(spec: Specification, network: Network) -> None:
+    _check_controls(spec)
     limits = spec.limits
     floors = {f"limits.node_pressure.{node}": floor for node, floor in limits.node_pressure.items()}
     for key, floor in ({"limits.min_pressure": limits.min_pressure} | floors).items():
@@ -57,8 +61,10 @@ def check_consistent(spec: Specification, network: Network) -> None:
         _require_order(f"flows.{link}.min", least, f"flows.{link}.max", limits.max_flows.get(link))
         if limits.held.get(link) == "closed" and least > 0:
             raise InputError(f"flows.{link}.min contradicts links.{link} = 'closed'. Drop one.")
+        if (valve := spec.valves.get(link)) and valve.kind == "FCV" and valve.settings:
+            _require_order(f"flows.{link}.min", least, f"the top of valves.{link}.setting", valve.settings[1])
     for tank in network.tanks:
-        _check_tank(tank, limits)
+        _check_tank(tank, limits, spec.horizon)
     for rules in spec.links:
         _check_pump(rules, spec)
         _check_required(rules, spec)
@@ -78,14 +84,34 @@ def _require_order(low_key: str, low: float | None, high_key: str, high: float |
         raise InputError(f"{low_key} ({low:g}) is above {high_key} ({high:g}). Change one.")
 
 
-def _check_tank(tank: Tank, limits: NetworkLimits) -> None:
+def _check_tank(tank: Tank, limits: NetworkLimits, horizon: int) -> None:
+    """No lower bound on its level may be above an upper one at the same time."""
     key = f"tanks.{tank.id}"
-    reserve = (f"{key}.reserve", limits.reserves.get(tank.id))
-    ceiling = (f"{key}.ceiling", limits.ceilings.get(tank.id))
-    target = (f"{key}.end_level", limits.end_targets.get(tank.id))
-    top, bottom = ("the tank's highest level", tank.max_level), ("the tank's lowest level", tank.min_level)
-    for low, high in (*product((reserve, target), (ceiling, top)), (bottom, ceiling)):
-        _require_order(*low, *high)
+    always: Windows = ((0, horizon),)
+    lows = [
+        (f"{key}.reserve", limits.reserves.get(tank.id), always),
+        (f"{key}.end_level", limits.end_targets.get(tank.id), ((horizon, horizon),)),
+        ("the tank's lowest level", tank.min_level, always),
+    ]
+    highs = [
+        (f"{key}.ceiling", limits.ceilings.get(tank.id), always),
+        ("the tank's highest level", tank.max_level, always),
+    ]
+    for each in (each for each in limits.level_windows if each.tank == tank.id):
+        (lows if each.kind == RESERVE else highs).append((each.key, each.level, each.windows))
+    for (low_key, low, low_times), (high_key, high, high_times) in product(lows, highs):
+        if any(a <= d and c <= b for (a, b), (c, d) in product(low_times, high_times)):
+            _require_order(low_key, low, high_key, high)
+
+
+def _check_controls(spec: Specification) -> None:
+    study, flag = spec.study, f"--controls {spec.study.controls}"
+    if study.controls != "timed" and study.valves:
+        raise InputError(f"[valves] are scheduled by the clock. Drop them, or {flag}.")
+    if study.controls != "timed" and spec.limits.max_ages:
+        raise InputError(
+            f"max_age is for a plan that repeats. Use min_turnover in its place, or drop {flag}."
+        )
 
 
 def _check_pump(rules: LinkRules, spec: Specification) -> None:

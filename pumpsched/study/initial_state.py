@@ -1,17 +1,18 @@
 """The state from which a plan starts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pumpsched._util.clock import DAY, format_clock
+from pumpsched.decisions.valve import Action
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Tank
 from pumpsched.model import controls, edits
 from pumpsched.model.document import Document
 from pumpsched.study.levels import read_levels
-from pumpsched.study.schema import NowSection
+from pumpsched.study.schema import Study
 
 _SENSOR_ERROR = 0.02  # Of a tank's range. A task that runs unattended must not stop for so little.
 
@@ -27,6 +28,8 @@ class LinkState:
     """Those made so far in the day."""
     day_ends: int = DAY
     """When, in the horizon, that day ends and the count begins again."""
+    share: float = 0.0
+    """For a valve, of its range."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class InitialState:
     levels: Mapping[str, float] = field(default_factory=dict)
     links: Mapping[str, LinkState] = field(default_factory=dict)
     demand_factor: float | None = None
-    actions: Mapping[str, controls.Action] = field(default_factory=dict)
+    actions: Mapping[str, Action] = field(default_factory=dict)
     """The status or setting of each valve and pipe that the model's controls switch."""
     days: int = 0
     """Whole days since the model's own start. Its patterns have gone on by so many."""
@@ -46,6 +49,12 @@ class InitialState:
     """Starts and volumes are counted by days from the first plan's start. This is when the next begins."""
     drawn: Mapping[str, float] = field(default_factory=dict)
     """The volume taken from each source so far in the day."""
+    flow_changes: Mapping[str, int] = field(default_factory=dict)
+    """How often the flow of each source has changed in it."""
+    last_flows: Mapping[str, tuple[tuple[int, float], ...]] = field(default_factory=dict)
+    """Those of each source in the hour before the start, from each time on."""
+    licences: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """For each source that has one, the study's `drawn_so_far` and what plans have drawn since it said so."""
     day_peaks: Mapping[str, float] = field(default_factory=dict)
     month_peaks: Mapping[str, float] = field(default_factory=dict)
     """By demand charge, the highest power so far [kW]."""
@@ -73,14 +82,14 @@ class InitialState:
         tanks = {tank.id: tank for tank in network.tanks}
         levels = {tank: _inside(tanks[tank], level) for tank, level in self.levels.items()}
         document = edits.with_initial_actions(edits.with_levels(document, levels), self.actions)
-        if self.links:
-            speeds = {pump.id: pump.speed for pump in network.pumps}
+        speeds = {pump.id: pump.speed for pump in network.pumps}
+        if pumps := {link: state for link, state in self.links.items() if link in speeds}:
             actions = {
-                link: controls.link_action((speeds.get(link) or 1.0) * state.on)
-                for link, state in self.links.items()
+                pump: controls.link_action((speeds[pump] or 1.0) * state.on) for pump, state in pumps.items()
             }
-            for each in controls.followers(document, self.links):
-                actions[each.link] = each.when_on if self.links[each.pump].on else each.when_off
+            for each in controls.followers(document, pumps):
+                if each.link not in self.links:
+                    actions[each.link] = each.when_on if pumps[each.pump].on else each.when_off
             document = edits.with_initial_actions(document, actions)
         if self.demand_factor is not None:
             document = edits.with_demand_factor(document, network.demand_multiplier, self.demand_factor)
@@ -93,14 +102,13 @@ def _inside(tank: Tank, level: float) -> float:
 
 
 def read_initial_state(
-    now: NowSection, network: Network, expected: InitialState
+    study: Study, network: Network, expected: InitialState
 ) -> tuple[InitialState, list[str]]:
     """Lay a study's [now] over the state that is expected. Return also a sentence for each thing assumed."""
-    levels: dict[str, float] = {}
-    notes: list[str] = []
+    now, levels, notes = study.now, dict[str, float](), list[str]()
     if now.levels:
         source = "the previous plan" if expected.levels else "the model"
-        measured = read_levels(now.levels, network.tank_ids, network.units.length, source)
+        measured = read_levels(now.levels, network.tanks, network.units.length, source)
         levels, notes = measured.levels, list(measured.notes)
     elif expected.levels:
         notes = ["No levels were given: tanks start where the previous plan expected them."]
@@ -135,5 +143,14 @@ def read_initial_state(
         levels={**expected.levels, **levels},
         links=links,
         demand_factor=now.demand_multiplier,
+        licences=dict(_licences(study, expected)),
     )
     return state, notes
+
+
+def _licences(study: Study, expected: InitialState) -> Iterator[tuple[str, tuple[float, float]]]:
+    """A figure that has changed in the study is a new reading of the meter."""
+    for source, section in study.sources.items():
+        stated, since = expected.licences.get(source, (0.0, 0.0))
+        if section.licence is not None:
+            yield source, (section.drawn_so_far, since * (stated == section.drawn_so_far))

@@ -12,6 +12,7 @@ from pumpsched._util.tables import Row, Table, fold, quoted, read_table, unguard
 from pumpsched._util.tables.numbers import match_number
 from pumpsched._util.tables.stamps import is_clock, is_stamp, month_comes_first, read_clock, read_stamp
 from pumpsched.errors import InputError, suggest
+from pumpsched.hydraulics.network import Tank
 
 METRES_IN = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
@@ -19,6 +20,8 @@ METRES_IN = {
     **dict.fromkeys(("in", "inch", "inches"), 0.0254),
     **{"cm": 0.01, "mm": 0.001},
 }
+PERCENT = {"%", "percent", "% full"}
+LEVEL_UNITS = "the height above the tank's floor in m, cm, mm, ft or in, or % of its range"
 _UNIT = "|".join(METRES_IN)
 _TANK = "tanks?( id| name)?|reservoir"
 _TAG = f"{_TANK}|id|name|node|tag( ?name| id)?|point( name)?|signal|sensor"
@@ -70,9 +73,9 @@ class TankNames:
         return None
 
 
-def read_levels(path: Path, tanks: Sequence[str], unit: str, otherwise: str = "the model") -> Levels:
+def read_levels(path: Path, known: Sequence[Tank], unit: str, otherwise: str = "the model") -> Levels:
     """The latest level of each tank that the file names. `unit` is the model's, 'm' or 'ft'."""
-    names = TankNames(tanks)
+    names = TankNames(tanks := [tank.id for tank in known])
 
     def find_header(rows: Sequence[Row]) -> int | None:
         def heads_tanks(row: Row) -> bool:
@@ -96,7 +99,7 @@ def read_levels(path: Path, tanks: Sequence[str], unit: str, otherwise: str = "t
             raise InputError(f"{quoted(strangers[0])} is not a tank: rename it or remove it. {nearest}")
         levels, notes = {}, []
         for tank, series in by_tank.items():
-            levels[tank], note = _latest_level(series, times, unit)
+            levels[tank], note = _latest_level(series, times, known[tanks.index(tank)], unit)
             notes.append(f"Tank {quoted(tank)} starts at {levels[tank]:g} {unit}: {note}.")
     if unmeasured:
         notes.append(f"Not measured, so left as in {otherwise}: {', '.join(map(quoted, unmeasured))}.")
@@ -149,7 +152,7 @@ def _match(all_series: Sequence[_Series], names: TankNames) -> tuple[dict[str, _
     return by_tank, strangers
 
 
-def _latest_level(series: _Series, times: Sequence[int], unit: str) -> tuple[float, str]:
+def _latest_level(series: _Series, times: Sequence[int], tank: Tank, unit: str) -> tuple[float, str]:
     table, column = series.table, series.column
     latest = series.latest or _latest_rows(table, times)
     # Older readings may be anything, 'Bad' included, but their numbers show which decimal mark is in use.
@@ -173,6 +176,9 @@ def _latest_level(series: _Series, times: Sequence[int], unit: str) -> tuple[flo
             )
     stated = _stated_unit(series, row, typed_unit)
     when = "".join(f", {quoted(row.cells[at])}" for at in times)
+    if stated in PERCENT:
+        how = f"{value:g}% of its range, {tank.min_level:g} to {tank.max_level:g} {unit}"
+        return tank.level_at(value), f"row {row.line}{when}, {how}"
     how = f"{value:g} {stated}" if stated else f"no unit given, so taken as {unit}"
     return value * (METRES_IN[stated or unit] / METRES_IN[unit]), f"row {row.line}{when}, {how}"
 
@@ -214,7 +220,8 @@ def _stated_unit(series: _Series, row: Row, typed: str) -> str | None:
         remarks = " ".join(map(fold, table.remarks))
         stated = re.findall(rf"(?:\bin |\(|\bunits?:? )({_UNIT}|%|percent)(?!\w)", remarks)
     units = sorted(set(stated) - {""})
-    if any(unit not in METRES_IN for unit in units) or len({METRES_IN[unit] for unit in units}) > 1:
+    sizes = {0.0 if unit in PERCENT else METRES_IN.get(unit) for unit in units}
+    if None in sizes or len(sizes) > 1:
         problem = f"{quoted(series.name)} is in {' and '.join(map(quoted, units))}"
-        raise table.error(row, f"{problem}. Give the height above the tank's floor in m, cm, mm, ft or in.")
+        raise table.error(row, f"{problem}. Give {LEVEL_UNITS}.")
     return units[0] if units else None

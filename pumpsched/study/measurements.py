@@ -18,7 +18,7 @@ from pumpsched._util.tables.stamps import read_clock
 from pumpsched._util.wall_clock import WallClock
 from pumpsched.errors import InputError, suggest
 from pumpsched.hydraulics.network import Network
-from pumpsched.study.levels import GOOD_QUALITY, METRES_IN, TankNames
+from pumpsched.study.levels import GOOD_QUALITY, LEVEL_UNITS, METRES_IN, PERCENT, TankNames
 from pumpsched.study.series import Series, read_series, without_unit
 
 _FIX = "Give a column of times, and one for each tank, headed as in 'time,T1 (m),P1 status,P1 (kW)'."
@@ -62,7 +62,7 @@ def read_measurements(path: Path, network: Network, plan: PlanTimes) -> Measurem
                 continue
             if item in getattr(found, kind):
                 raise InputError(f"{quoted(series.name)} measures what another column does. Keep one.")
-            readings, notes = series.leniently(partial(_readings, kind, network, plan))
+            readings, notes = series.leniently(partial(_readings, kind, item, network, plan))
             found.notes += notes
             if len(readings[0]):
                 getattr(found, kind)[item] = readings
@@ -108,7 +108,9 @@ def _units(series: Series, typed: Sequence[str]) -> set[str]:
     return set(map(fold, (*stated, *typed, *series.unit_cells))) - {"", "-", "0/1", "1/0", "on/off"}
 
 
-def _readings(kind: str, network: Network, plan: PlanTimes, series: Series) -> tuple[Readings, list[str]]:
+def _readings(
+    kind: str, item: str, network: Network, plan: PlanTimes, series: Series
+) -> tuple[Readings, list[str]]:
     table = series.table
     if kind == "states":
         values = np.array(table.parse(series.column, _state))
@@ -116,10 +118,13 @@ def _readings(kind: str, network: Network, plan: PlanTimes, series: Series) -> t
         numbers, typed = table.numbers(series.column)
         sizes, own = (METRES_IN, network.units.length) if kind == "levels" else (_KW_IN, "kw")
         units = _units(series, typed) or {own}
-        if not units <= sizes.keys() or len({sizes[unit] for unit in units}) > 1:
-            wanted = "the height above the floor, in m, cm, mm, ft or in" if kind == "levels" else "kW"
+        if kind == "levels" and units <= PERCENT:
+            values = np.array(list(map(network.tanks[network.tank_ids.index(item)].level_at, numbers)))
+        elif units <= sizes.keys() and len({sizes[unit] for unit in units}) == 1:
+            values = np.array(numbers) * sizes[units.pop()] / sizes[own]
+        else:
+            wanted = LEVEL_UNITS if kind == "levels" else "kW"
             raise InputError(f"{quoted(series.name)} is in {' and '.join(sorted(units))}. Give {wanted}.")
-        values = np.array(numbers) * sizes[units.pop()] / sizes[own]
     for at in table.columns("quality"):
         values[[fold(cell) not in GOOD_QUALITY for cell in table.cells(at)]] = nan
     times, notes = _times(series, plan)

@@ -1,6 +1,6 @@
 """Fill in a study's defaults for one model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import gcd, inf
 
@@ -10,15 +10,18 @@ from pumpsched._util.clock import DAY, HOUR, MINUTE, format_duration
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Times
 from pumpsched.hydraulics.zones import reservoir_feeders
+from pumpsched.study import tanks
 from pumpsched.study.checks import check_consistent
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.periods import Frame, joined
 from pumpsched.study.schema import Study, Window
+from pumpsched.study.sources import source_limits
 from pumpsched.study.specification import FORECAST, Case, LinkRules, NetworkLimits, Specification
 from pumpsched.study.tariffs.rates import PriceFiles, resolve_rates, run_frame
 from pumpsched.study.tariffs.tariff import Windows
+from pumpsched.study.valves import valves_of
 
-DEFAULT_STARTS = 3
+DEFAULT_STARTS, DEFAULT_CHANGES = 3, 6
 MAX_DURATION, MAX_STEPS = 366 * DAY, 1_000_000
 _DEFAULT_VOLUME_TOLERANCE = 0.01
 _LONGEST_DEFAULT_STEP = 10 * MINUTE
@@ -59,8 +62,11 @@ def resolve(
         resolution=study.resolution or MINUTE,
         resolution_binds_today=study.resolution is not None,
         study=study,
-        links=_pump_rules(study, network, state, frame, default_limits),
-        limits=_network_limits(study, state, frame, default_limits),
+        links=(
+            *_pump_rules(study, network, state, frame, default_limits),
+            *_valve_rules(study, network, state, default_limits),
+        ),
+        limits=_network_limits(study, network, state, frame, default_limits),
         rates=rates,
         cases=tuple(cases),
         minimize_worst=study.robust.objective == "worst",
@@ -122,8 +128,10 @@ def schedulable_pumps(network: Network) -> set[str]:
     return network.pumps_serving_tanks() | reservoir_feeders(network).keys()
 
 
-def starts_are_default(study: Study, pump: str) -> bool:
-    section = study.for_pump(pump)
+def starts_are_default(study: Study, link: str) -> bool:
+    if link in study.valves:
+        return study.valves[link].max_changes is None
+    section = study.for_pump(link)
     return section.max_starts is None and section.max_switches is None
 
 
@@ -167,11 +175,30 @@ def _pump_rules(
     return tuple(found)
 
 
-def _network_limits(study: Study, state: InitialState, frame: Frame, default_limits: bool) -> NetworkLimits:
+def _valve_rules(
+    study: Study, network: Network, state: InitialState, default_limits: bool
+) -> Iterator[LinkRules]:
+    for link, valve in valves_of(study, network).items():
+        most, before = study.valves[link].max_changes, state.links.get(link)
+        if before and link in state.actions:  # The study may now give another range.
+            before = replace(before, share=valve.share(state.actions[link]))
+        yield LinkRules(
+            id=link,
+            valve=valve,
+            setting_range=(0.0, 1.0) if valve.settings else None,
+            max_starts=DEFAULT_CHANGES if most is None and default_limits else most,
+            before=before,
+            cyclic=study.limits.cyclic,
+        )
+
+
+def _network_limits(
+    study: Study, network: Network, state: InitialState, frame: Frame, default_limits: bool
+) -> NetworkLimits:
     def given(sections: Mapping[str, BaseModel], key: str) -> dict[str, float]:
         return {name: value for name, each in sections.items() if (value := getattr(each, key)) is not None}
 
-    limits, ceilings = study.limits, given(study.tanks, "ceiling")
+    limits, ceilings = study.limits, tanks.levels(study, network, "ceiling")
     targets = state.targets_at(frame.clock.reading(frame.horizon) - frame.clock_start)
     if limits.volume_tolerance is not None and limits.end_levels is None:
         raise InputError("limits.volume_tolerance applies only with limits.end_levels = 'total'. Add that.")
@@ -184,14 +211,16 @@ def _network_limits(study: Study, state: InitialState, frame: Frame, default_lim
         max_pressure=limits.max_pressure,
         node_pressure=limits.node_pressure,
         forbid_full=limits.full_tanks == "forbid",
-        reserves=given(study.tanks, "reserve"),
+        reserves=tanks.levels(study, network, "reserve"),
         ceilings=ceilings,
-        end_targets=given(study.tanks, "end_level"),
+        level_windows=tuple(tanks.level_windows(study, network, frame)),
+        max_ages={tank: age / HOUR for tank, age in tanks.with_default(study, network, "max_age").items()},
+        min_turnovers=tanks.with_default(study, network, "min_turnover"),
+        end_targets=tanks.levels(study, network, "end_level"),
         operating_targets={tank: min(level, ceilings.get(tank, inf)) for tank, level in targets.items()},
         min_flows=given(study.flows, "min"),
         max_flows=given(study.flows, "max"),
-        daily_caps=given(study.sources, "daily_cap"),
-        drawn=state.drawn,
+        sources=tuple(source_limits(study, state, frame)),
         day_ends=state.day_ends,
         held=study.links,
         stations={

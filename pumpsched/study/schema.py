@@ -3,9 +3,20 @@
 import datetime
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from pumpsched._util.clock import DAY, parse_clock, parse_duration
 from pumpsched._util.tables.stamps import read_zone
@@ -53,6 +64,21 @@ def _fraction(value: Any) -> Any:
         with suppress(ValueError):
             return float(value.strip().removesuffix("%")) / 100
     return _not_a_flag(value)
+
+
+class Percentage(NamedTuple):
+    """Of a tank's range: 0 is its lowest level, and 100 its highest."""
+
+    percent: float
+
+
+def _level(value: Any, as_number: ValidatorFunctionWrapHandler) -> Any:
+    if not (isinstance(value, str) and value.strip().endswith("%")):
+        return as_number(value)
+    percent = as_number(value.strip().removesuffix("%").strip())
+    if not 0 <= percent <= 100:
+        raise ValueError(f"{value.strip()} is not from 0% to 100%")
+    return Percentage(percent)
 
 
 def _at_most_one(value: float) -> float:
@@ -104,6 +130,8 @@ def _as_windows(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_not_a_flag), AfterValidator(_not_absurd)]
 Amount = Annotated[Number, Field(ge=0)]
+Level = Annotated[Number, WrapValidator(_level), PlainSerializer(lambda value: value)]
+"""Or a `Percentage`."""
 Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
 Switches = Annotated[Count, Field(le=100_000)]
 Fraction = Annotated[float, BeforeValidator(_fraction), Field(ge=0), AfterValidator(_at_most_one)]
@@ -227,6 +255,8 @@ class LimitsSection(Section):
     node_pressure: dict[str, Number] = {}
     full_tanks: Annotated[Literal["allow", "forbid"], Word] = "allow"
     power_caps: list[PowerCap] = []
+    max_age: Duration | None = None
+    min_turnover: Fraction | None = None
 
 
 class PumpSection(Section):
@@ -244,15 +274,38 @@ class PumpSection(Section):
     trigger_tank: str | None = None
 
 
+class ValveSection(Section):
+    open_close: bool = False
+    setting: Annotated[list[Amount], Field(min_length=2, max_length=2)] | None = None
+    max_changes: Switches | None = None
+
+
 class StationSection(Section):
     pumps: Annotated[list[str], Field(min_length=1)]
     max_running: Count
 
 
+class LevelPeriod(Window):
+    start: Clock = Field(0, alias="from")
+    end: Clock = Field(DAY, alias="to")
+    at: Clock | None = None
+    level: Level
+
+    @model_validator(mode="after")
+    def _one_kind_of_time(self) -> "LevelPeriod":
+        if self.model_fields_set & {"at", "start", "end"} not in ({"at"}, {"start", "end"}):
+            raise ValueError("give either at, or from and to")
+        return self
+
+
 class TankSection(Section):
-    reserve: Number | None = None
-    ceiling: Number | None = None
-    end_level: Number | None = None
+    reserve: Level | None = None
+    ceiling: Level | None = None
+    end_level: Level | None = None
+    reserve_periods: Annotated[list[LevelPeriod], BeforeValidator(_listed)] = []
+    ceiling_periods: Annotated[list[LevelPeriod], BeforeValidator(_listed)] = []
+    max_age: Duration | None = None
+    min_turnover: Fraction | None = None
 
 
 class FlowSection(Section):
@@ -263,6 +316,13 @@ class FlowSection(Section):
 class SourceSection(Section):
     price: Number = 0
     daily_cap: Amount | None = None
+    daily_min: Amount | None = None
+    licence: Amount | None = None
+    drawn_so_far: Amount = 0
+    licence_ends: Annotated[datetime.date, BeforeValidator(_date)] | None = None
+    min_flow: Amount | None = None
+    max_change: Amount | None = None
+    max_changes: Switches | None = None
 
 
 class NowSection(Section):
@@ -297,6 +357,7 @@ class Study(Section):
     limits: LimitsSection = LimitsSection()
     links: dict[str, Annotated[Literal["open", "closed"], Word]] = {}
     pumps: dict[str, PumpSection] = {}
+    valves: dict[str, ValveSection] = {}
     stations: dict[str, StationSection] = {}
     tanks: dict[str, TankSection] = {}
     flows: dict[str, FlowSection] = {}

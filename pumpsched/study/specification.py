@@ -1,16 +1,19 @@
 """A study with every default filled in and every clock time laid on the horizon, as plain data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from pumpsched._util.clock import DAY
 from pumpsched._util.wall_clock import ClockChange, WallClock
-from pumpsched.decisions.schedule import Timeline
+from pumpsched.decisions.schedule import Spell, Timeline
+from pumpsched.decisions.valve import Valve
 from pumpsched.study.initial_state import LinkState
 from pumpsched.study.schema import Study
+from pumpsched.study.sources import SourceLimits
+from pumpsched.study.tanks import LevelWindow
 from pumpsched.study.tariffs.tariff import EnergyTier, PeakCharge, Pumps, StepSeries, Windows
 
-END_LEVEL, WARNING, RESERVE, CEILING = "end level", "EPANET warning", "reserve", "ceiling"
+END_LEVEL, WARNING = "end level", "EPANET warning"
 Relaxations = Mapping[tuple[str, str], float]
 """By limit and item, how far today's controls go beyond a limit that they are allowed to break."""
 
@@ -21,14 +24,14 @@ class LinkRules:
 
     id: str
     scheduled: bool = True
-    kind: str = "pump"
+    valve: Valve | None = None
     setting: float = 1.0
-    """While it is on: a pump's relative speed, or 1 for a valve that is open."""
+    """While it is on: a pump's relative speed, or a valve's share of its range."""
     setting_range: tuple[float, float] | None = None
     other_settings: tuple[float, ...] = ()
     """Where there is no range, the others that a run may have."""
     max_starts: int | None = None
-    """In each 24 hours from the start."""
+    """In each 24 hours from the start. Every change of a valve counts as a start."""
     max_switches: int | None = None
     min_run: int = 0
     min_rest: int = 0
@@ -42,7 +45,15 @@ class LinkRules:
 
     @property
     def item(self) -> str:
-        return f"{self.kind} {self.id}"
+        return f"{self.valve.noun if self.valve else 'pump'} {self.id}"
+
+    @property
+    def is_adjustable(self) -> bool:
+        """Whether it can go from one setting to another. A pump keeps its speed for a whole run."""
+        return bool(self.valve and self.valve.settings)
+
+    def timeline(self, horizon: int, pieces: Iterable[Spell]) -> Timeline:
+        return (Timeline.from_pieces if self.is_adjustable else Timeline.from_runs)(horizon, pieces)
 
     @property
     def repeats(self) -> bool:
@@ -54,6 +65,10 @@ class LinkRules:
         return min((self.setting, *self.other_settings), key=lambda each: abs(each - wanted))
 
     def start_times(self, timeline: Timeline) -> list[int]:
+        if self.valve:
+            first = timeline.setting_at(0)
+            last = timeline.setting_at(timeline.horizon) if self.cyclic else first
+            return [0] * (first != (self.before.share if self.before else last)) + list(timeline.edges)
         if self.before:
             return timeline.start_times(self.before.on)
         return timeline.start_times(None if self.cyclic else timeline.on)
@@ -97,16 +112,18 @@ class NetworkLimits:
     forbid_full: bool = False
     reserves: Mapping[str, float] = field(default_factory=dict)
     ceilings: Mapping[str, float] = field(default_factory=dict)
+    level_windows: tuple[LevelWindow, ...] = ()
+    max_ages: Mapping[str, float] = field(default_factory=dict)
+    """In hours."""
+    min_turnovers: Mapping[str, float] = field(default_factory=dict)
     end_targets: Mapping[str, float] = field(default_factory=dict)
     operating_targets: Mapping[str, float] = field(default_factory=dict)
     """What the end-level rule compares with, where that is not the starting level."""
     recoveries: Mapping[tuple[str, str], Recovery] = field(default_factory=dict)
-    """By RESERVE or CEILING, and tank."""
+    """By the name of the limit, and the tank."""
     min_flows: Mapping[str, float] = field(default_factory=dict)
     max_flows: Mapping[str, float] = field(default_factory=dict)
-    daily_caps: Mapping[str, float] = field(default_factory=dict)
-    drawn: Mapping[str, float] = field(default_factory=dict)
-    """From each source, in the day that is under way at the start."""
+    sources: tuple[SourceLimits, ...] = ()
     day_ends: int = DAY
     held: Mapping[str, str] = field(default_factory=dict)
     stations: Mapping[str, tuple[tuple[str, ...], int]] = field(default_factory=dict)
@@ -200,8 +217,8 @@ class Specification:
         return tuple(rules for rules in self.links if rules.scheduled)
 
     @property
-    def valves(self) -> tuple[str, ...]:
-        return tuple(rules.id for rules in self.links if rules.kind != "pump")
+    def valves(self) -> dict[str, Valve]:
+        return {rules.id: rules.valve for rules in self.links if rules.valve}
 
     def prices_for(self, link: str) -> StepSeries:
         """What a pump pays. A valve moves the work of others, so its cheap hours are the first pump's."""

@@ -2,14 +2,16 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from os import PathLike
 from pathlib import Path
 
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, describe
+from pumpsched.model.controls import driven_links
 from pumpsched.model.source import load, wntr_folder
 from pumpsched.study.resolve import schedulable_pumps
+from pumpsched.study.valves import ADJUSTABLE
 
 _TEMPLATE = """\
 # A study for pumpsched. Run it with: pumpsched optimize --study THIS_FILE
@@ -81,6 +83,8 @@ network = {model}
 # node_pressure = {{ {junction} = 0 }}
 # full_tanks = "allow"        # or "forbid"
 # power_caps = [{{ from = "16:00", to = "19:00", kw = 500 }}]
+# max_age = "14d"             # of the oldest water in any tank, once the repeated plan has settled
+# min_turnover = "10%"        # of each tank's full volume, drawn from it in a day
 
 [pumps."*"]  # Every pump. The same keys under one pump's own heading override these.
 # max_starts = 3
@@ -96,6 +100,9 @@ network = {model}
 # tariff = {{ price = 0.15 }}   # any of the keys of [tariff]
 # trigger_tank = {tank}   # for controls = "triggers"; the nearest that it fills
 {pumps_and_tanks}
+[valves]  # Valves and pipes to schedule, in place of their controls. max_changes is for a day; 6.
+# ID = {{ setting = [20, 40] }}  # for an FCV, PRV, PSV or TCV; any valve or pipe takes open_close = true
+{valves}
 [stations]
 # main = {{ pumps = [{pump}], max_running = 1 }}
 
@@ -105,9 +112,7 @@ network = {model}
 [flows]
 # {link} = {{ min = -100000, max = 100000 }}
 
-[sources]  # Reservoirs. The price is per {units.volume}.
-# {source} = {{ price = 0.01, daily_cap = 1000000 }}
-
+{sources}
 [now]  # To plan from the present state.
 # time = "14:00"
 # levels = "levels.csv"
@@ -123,6 +128,19 @@ network = {model}
 # scenarios = {{ hot = 1.15 }}  # one factor on demand, or 24 from midnight
 # objective = "worst"         # or "mean"
 """
+_SOURCE = """\
+[sources.{source}]  # A reservoir.
+# price = 0.01                # per {units.volume}
+# daily_cap = 1000000         # the most volume in a day
+# daily_min = 10
+# licence = 100000000         # the most volume in the licence's whole period
+# drawn_so_far = 0
+# licence_ends = 2025-12-31   # what is left is then shared evenly among the days until this one
+# min_flow = 1                # while it runs
+# max_change = 100000         # of its flow, in any hour
+# max_changes = 6             # of its flow, in a day
+"""
+_MOST_VALVES = 30
 
 
 def write_template(network: str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
@@ -131,7 +149,7 @@ def write_template(network: str | PathLike[str], out: str | PathLike[str] | None
     assert source is not None
     path = Path(out or f"{source.stem}.toml")
     reference = source.stem if source.is_relative_to(wntr_folder()) else _relative(source, path.parent)
-    data = template(describe(document), reference).encode("utf-8", "replace")
+    data = template(describe(document), reference, driven_links(document)).encode("utf-8", "replace")
     try:
         with path.open("xb") as file:
             file.write(data)
@@ -140,7 +158,7 @@ def write_template(network: str | PathLike[str], out: str | PathLike[str] | None
     return path
 
 
-def template(network: Network, model: str) -> str:
+def template(network: Network, model: str, driven: Collection[str] = ()) -> str:
     """A study that sets only its `model`, and shows every other key as a comment."""
     return _TEMPLATE.format(
         model=_string(model),
@@ -149,7 +167,10 @@ def template(network: Network, model: str) -> str:
         link=_string(next(iter(network.links))),
         pump=_string(next(iter(network.pump_ids), "PUMP")),
         tank=_string(next(iter(network.tank_ids), "TANK")),
-        source=_string(next(iter(network.sources), "RESERVOIR")),
+        sources=_SOURCE.format(source=_string(network.sources[0]), units=network.units)
+        if network.sources
+        else "",
+        valves="".join(f"{line}\n" for line in _valves(network, driven)),
         pumps_and_tanks="".join(f"{line}\n" for line in _pumps_and_tanks(network)),
     )
 
@@ -167,6 +188,30 @@ def _pumps_and_tanks(network: Network) -> Iterator[str]:
         yield f"# reserve = {tank.min_level:.10g}"
         yield f"# ceiling = {tank.max_level:.10g}"
         yield f"# end_level = {tank.level:.10g}"
+        if tank is network.tanks[0]:
+            yield '# reserve_periods = [{ at = "06:00", level = "80%" }]  # any level may be a % of the range'
+            yield '# ceiling_periods = [{ from = "12:00", to = "16:00", level = "100%" }]'
+            yield '# max_age = "14d"\n# min_turnover = "10%"'
+
+
+def _valves(network: Network, driven: Collection[str]) -> Iterator[str]:
+    """The candidates: the links that controls work today, those at tanks, and then the other valves."""
+    kinds, tanks = network.link_kinds, set(network.tank_ids)
+    found = [
+        link
+        for link, kind in kinds.items()
+        if link in network.open_actions or (kind == "pipe" and link in driven)
+    ]
+    found.sort(key=lambda link: (link not in driven, tanks.isdisjoint(network.link_ends[link])))
+    for link in found[:_MOST_VALVES]:
+        kind, opened, choice = kinds[link], network.open_actions.get(link), "open_close = true"
+        if kind in ADJUSTABLE and isinstance(opened, float) and opened > 0:
+            choice = f"setting = [{opened / 2 * (kind != 'FCV'):g}, {opened:g}]"
+        start, end = map(_string, network.link_ends[link])
+        remark = f"{kind} from {start} to {end}" + ", with controls" * (link in driven)
+        yield f"# {_string(link)} = {{ {choice}, max_changes = 6 }}  # {remark}"
+    if len(found) > _MOST_VALVES:
+        yield f"# The model has {len(found) - _MOST_VALVES:,} more."
 
 
 def _string(text: str) -> str:

@@ -80,13 +80,14 @@ class ActualDay:
         return result, followed(ours, DAY, self.model)[0], followed(today, DAY, self.model)[0]
 
     def _as_run(self, instance: Instance) -> Instance:
-        """What has happened needs no margin, and no end levels: the next day pays for them."""
+        """What has happened needs no margin, and no end levels: the next day pays for them. It does not
+        repeat, so it has no settled age."""
         spec = instance.spec
         spec = replace(
             spec,
             cases=(FORECAST,),
             resolution_binds_today=False,
             links=tuple(replace(rules, cyclic=False) for rules in spec.links),
-            limits=replace(spec.limits, end_levels="free", end_targets={}, operating_targets={}),
+            limits=replace(spec.limits, end_levels="free", end_targets={}, operating_targets={}, max_ages={}),
         )
         return replace(instance, spec=spec, document=self.disturbed(instance.document, 0))

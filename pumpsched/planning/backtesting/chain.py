@@ -96,7 +96,7 @@ class Chain:
         for begin in range(0, DAY, every):
             instance = self._to_plan(day.date, begin, state, Previous(plan, every) if plan else None)
             plans.append(result := (yield from self._planned(day.date, instance)))
-            plan = result._record.timelines
+            plan = result._record.schedule
             # An operator who is given no schedule falls back on today's controls.
             model = instance.to_hand_back() if result.verdict == INFEASIBLE else result._document
             state, done = followed(replace(result, _document=day.disturbed(model, begin)), every, self._model)

@@ -14,7 +14,7 @@ from pumpsched.result import Result
 from pumpsched.results.record import INFEASIBLE, Check
 from pumpsched.search.driver import STALLED, Driver
 from pumpsched.search.task import Candidate
-from pumpsched.study.specification import CEILING, END_LEVEL, RESERVE, Case, Specification
+from pumpsched.study.specification import END_LEVEL, Case, Specification
 
 _MOST_CONCESSIONS = 8
 _FIRST_SHARE, _SHARE = 0.3, 0.25  # Of the budget that is left: for the first try, and for each later one.
@@ -116,9 +116,7 @@ def _concession(spec: Specification, broken: Sequence[Check]) -> Concession | No
     cases = {each.case for each in broken}
     if failing := {case.error for case in spec.cases if case.error and str(case) in cases}:
         return partial(_narrower_margin, failing)
-    late = {
-        (each.limit, each.item.removeprefix("tank ")) for each in broken if each.limit in (RESERVE, CEILING)
-    }
+    late = {(each.limit, each.item.removeprefix("tank ")) for each in broken}
     if any(key in late and each.postponed < _MOST_POSTPONEMENTS for key, each in limits.recoveries.items()):
         return _later_recovery
     errors = {case.error for case in spec.cases if case.error}

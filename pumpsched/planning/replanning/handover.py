@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pumpsched._util.clock import DAY, MINUTE
+from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.decisions.valve import Action
 from pumpsched.hydraulics.engine import Plant, driven_actions
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.simulator import Simulator
-from pumpsched.model.controls import Action, driven_links
+from pumpsched.model.controls import driven_links
 from pumpsched.model.private_copy import private_copy
 from pumpsched.problem.constraint import share_inside
+from pumpsched.problem.constraints.production import TRICKLE, steps_in_flow
 from pumpsched.problem.evaluator import PATIENT_STEPS
 from pumpsched.problem.scope import LEVEL_TOLERANCE, power_of
 from pumpsched.problem.switching import timelines
@@ -37,13 +39,18 @@ def followed(result: Result, elapsed: int, model: Network) -> tuple[InitialState
     day_began = by_the_clock + day_ends - DAY  # Since the result's start, and so negative if before it.
     day_began += (elapsed - by_the_clock) * (day_began > 0)
     run = _run_until(result, min(elapsed, record.horizon))
-    done = dict(zip(network.pump_ids, timelines(run, max(elapsed, 1)), strict=True))
+    done = dict(zip(record.schedule, timelines(run, max(elapsed, 1)), strict=True))
     state = InitialState(
         clock=(record.clock_start + by_the_clock) % DAY,
         days=start.days + ((record.clock_start - model.times.clock_start) % DAY + by_the_clock) // DAY,
         day_ends=day_ends,
         demand_factor=start.demand_factor,
-        drawn=_drawn(result, run, day_began),
+        drawn=_drawn(result, run, max(day_began, 0), start.drawn if day_began < 0 else {}),
+        licences={
+            source: (stated, _drawn(result, run, 0, {source: since})[source])
+            for source, (stated, since) in start.licences.items()
+        },
+        flow_changes=_flow_changes(result, run, day_began),
         day_peaks=_peaks(result, run, start.day_peaks, day_began),
         month_peaks=_peaks(result, run, start.month_peaks, _month_began(record, by_the_clock)),
         targets=start.targets or ({} if record.verdict == INFEASIBLE else operating_targets(result, model)),
@@ -60,7 +67,9 @@ def followed(result: Result, elapsed: int, model: Network) -> tuple[InitialState
             link: replace(_link_after(record, link, timeline, elapsed, day_began), day_ends=day_ends)
             for link, timeline in done.items()
         },
-        actions=_actions(network, run),
+        last_flows=_last_flows(result, run),
+        actions=_actions(network, run)
+        | {link: each.valve.action(done[link].setting_at(elapsed)) for link, each in record.valves.items()},
     )
     return state, done
 
@@ -82,15 +91,22 @@ def operating_targets(first: Result, model: Network) -> dict[str, tuple[float, .
 
 def _run_until(result: Result, time: int) -> Run:
     network = result._network
-    driven = tuple(sorted(driven_links(result._document) - set(result._record.timelines)))
+    driven = tuple(sorted(driven_links(result._document) - set(result._record.schedule)))
+    valves = tuple(each.valve for each in result._record.valves.values())
     simulator = Simulator(Plant(private_copy(result._document), network), never_halt=True)
     return simulator.simulate(
-        {}, Outputs(driven=driven), time, result._record.step, spare_steps=PATIENT_STEPS
+        {}, Outputs(driven=driven, valves=valves), time, result._record.step, spare_steps=PATIENT_STEPS
     )
 
 
 def _link_after(record: Record, link: str, timeline: Timeline, elapsed: int, day_began: int) -> LinkState:
-    planned, before = record.timelines[link], record.initial_state.links.get(link)
+    planned, before = record.schedule[link], record.initial_state.links.get(link)
+    if link in record.valves:
+        changes = sum(day_began <= time < elapsed for time in timeline.edges)
+        changes += (day_began <= 0) * (record.valves[link].changes - len(planned.edges))  # One at the start.
+        share = timeline.setting_at(elapsed)
+        earlier = before.starts_used if before and day_began < 0 else 0
+        return LinkState(bool(share), starts_used=earlier + changes, share=share)
     if before is None:
         # The result's own count of starts shows whether it took the link to be on before it began.
         was_on = planned.on and record.starts[link] == len(planned.start_times(True))
@@ -106,14 +122,32 @@ def _link_after(record: Record, link: str, timeline: Timeline, elapsed: int, day
     )
 
 
-def _drawn(result: Result, run: Run, day_began: int) -> dict[str, float]:
-    network, earlier = result._network, result._record.initial_state.drawn if day_began < 0 else {}
-    today = share_inside(((max(day_began, 0), max(day_began, 0) + DAY),), run)
-    volumes = (run.spans * today) @ run.supply.clip(0) * network.units.volume_per_flow
+def _drawn(result: Result, run: Run, since: int, earlier: Mapping[str, float]) -> dict[str, float]:
+    network, counts = result._network, share_inside(((since, since + result._record.horizon),), run)
+    volumes = (run.spans * counts) @ run.supply.clip(0) * network.units.volume_per_flow
     return {
         source: round(volume + earlier.get(source, 0.0), 6)
         for source, volume in zip(network.sources, volumes.tolist(), strict=True)
     }
+
+
+def _flow_changes(result: Result, run: Run, day_began: int) -> dict[str, int]:
+    network, start, found = result._network, result._record.initial_state, {}
+    for source, flows in zip(network.sources, run.supply[:-1].clip(0).T, strict=True):
+        before = start.last_flows[source][-1][1:] if start.last_flows.get(source) else flows[:1]
+        changed = steps_in_flow(np.append(before, flows), TRICKLE / network.units.volume_per_flow)
+        earlier = start.flow_changes.get(source, 0) * (day_began < 0)
+        found[source] = earlier + int((changed & (run.times[:-1] >= day_began)).sum())
+    return found
+
+
+def _last_flows(result: Result, run: Run) -> dict[str, tuple[tuple[int, float], ...]]:
+    now, earlier, found = int(run.times[-1]), result._record.initial_state.last_flows, {}
+    for source, flows in zip(result._network.sources, run.supply[:-1].clip(0).round(3).T, strict=True):
+        history = [*earlier.get(source, ()), *zip(run.times.tolist(), flows.tolist(), strict=False)]
+        first = max(sum(time <= now - HOUR for time, _ in history) - 1, 0)
+        found[source] = tuple((time - now, flow) for time, flow in history[first:])
+    return found
 
 
 def _month_began(record: Record, elapsed: int) -> int:

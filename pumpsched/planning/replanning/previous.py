@@ -14,6 +14,7 @@ from pumpsched.result import Result
 from pumpsched.results.record import Record
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.schema import Study
+from pumpsched.study.valves import valves_of
 
 
 @dataclass(frozen=True)
@@ -25,21 +26,21 @@ class Previous:
 
     @property
     def time_left(self) -> int:
-        return max(each.horizon - self.elapsed for each in self.timelines.values())
+        return max((each.horizon - self.elapsed for each in self.timelines.values()), default=0)
 
     def moved(self, horizon: int) -> dict[str, Timeline]:
         """From now on. Beyond its end, the plan's last day comes round again."""
         found = {}
         for link, timeline in self.timelines.items():
             end = timeline.horizon
-            last_day = [(max(a, end - DAY), b, setting) for a, b, setting in timeline.runs if b > end - DAY]
+            last_day = [(max(a, end - DAY), b, setting) for a, b, setting in timeline.pieces if b > end - DAY]
             again = [
                 (a + later, b + later, setting)
                 for later in range(DAY, self.elapsed + horizon + DAY, DAY)
                 for a, b, setting in last_day
             ]
-            runs = ((a - self.elapsed, b - self.elapsed, s) for a, b, s in (*timeline.runs, *again))
-            found[link] = Timeline.from_runs(horizon, runs)
+            runs = ((a - self.elapsed, b - self.elapsed, s) for a, b, s in (*timeline.pieces, *again))
+            found[link] = Timeline.from_pieces(horizon, runs)
         return found
 
 
@@ -64,7 +65,12 @@ def read_previous(
     if elapsed > record.horizon:
         ago += " It has run out, so what the pumps have done since is not known."
     state = replace(followed(result, elapsed, model)[0], clock=clock)
-    return Previous(record.timelines, elapsed), study.model_copy(update={"date": date}), state, [ago]
+    plan = record.timelines | {
+        link: valve.timeline(record.horizon, record.valves[link].actions)
+        for link, valve in valves_of(study, model).items()
+        if link in record.valves
+    }
+    return Previous(plan, elapsed), study.model_copy(update={"date": date}), state, [ago]
 
 
 def _elapsed(folder: Path, record: Record, clock: int, study: Study) -> tuple[int, datetime.date | None]:

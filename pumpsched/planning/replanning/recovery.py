@@ -18,16 +18,16 @@ from pumpsched.problem.evaluator import Evaluation, Evaluator
 from pumpsched.problem.scope import LEVEL_TOLERANCE
 from pumpsched.problem.switching import conformed
 from pumpsched.result import Result
-from pumpsched.study.specification import CEILING, RESERVE, Recovery, Specification
+from pumpsched.study.specification import Recovery, Specification
+from pumpsched.study.tanks import CEILING, RESERVE
 
-_SENSES = {RESERVE: AT_LEAST, CEILING: AT_MOST}
 _ROUNDS = 2  # Of trying each pump in turn. A booster may help only once the pump before it runs.
 _GRACE, _LEVEL_GRACE = 5 * MINUTE, 0.005  # The second is a share of the tank's range.
 _UNDER_THE_CEILING = 0.05  # Of the tank's range.
 _SHORTEST_TRIAL = 2 * HOUR
 
 Breach = tuple[str, str]
-"""RESERVE or CEILING, and a tank."""
+"""The name of a reserve or a ceiling, and a tank."""
 
 
 def allowing_recovery(instance: Instance, today: Replay) -> Instance:
@@ -49,7 +49,7 @@ def allowing_recovery(instance: Instance, today: Replay) -> Instance:
         )
         worst += _LEVEL_GRACE * network.tanks[network.tank_ids.index(tank)].range
         by = -(-(max(back) + _GRACE) // spec.step) * spec.step
-        recoveries[name, tank] = Recovery(by, _bounds(spec)[name, tank] - _SENSES[name] * worst)
+        recoveries[name, tank] = Recovery(by, _bounds(spec)[name, tank] - _sense(name) * worst)
     # A tank cannot end as high as it starts and also stay under its ceiling.
     tanks = (tank for tank in network.tanks if (CEILING, tank.id) in recoveries)
     targets = {tank.id: spec.limits.ceilings[tank.id] - _UNDER_THE_CEILING * tank.range for tank in tanks}
@@ -72,7 +72,7 @@ def recovery_notes(spec: Specification, result: Result) -> Iterator[str]:
         )
         yield (
             f"Tank {tank} starts {beyond[0] + LEVEL_TOLERANCE:.2f} {unit} "
-            f"{'below' if name == RESERVE else 'above'} its {name}. {outcome}."
+            f"{'below' if _sense(name) == AT_LEAST else 'above'} its {name}. {outcome}."
         )
 
 
@@ -102,7 +102,7 @@ def _exposure(evaluation: Evaluation, breaches: list[Breach]) -> tuple[float, in
     beyond = {
         (limit.name, item.removeprefix("tank ")): -slack - LEVEL_TOLERANCE
         for limit in evaluation.limits
-        if limit.name in _SENSES
+        if limit.name.startswith((RESERVE, CEILING))
         for item, slack in zip(limit.items, limit.slack(run).T, strict=True)
     }
     back = max(_time_back(run, beyond[each]) for each in breaches)
@@ -115,15 +115,23 @@ def _exposure(evaluation: Evaluation, breaches: list[Breach]) -> tuple[float, in
     return sum(float((run.spans * early) @ each.clip(0)) for each in beyond.values()), min(back, spec.horizon)
 
 
+def _sense(name: str) -> int:
+    return AT_LEAST if name.startswith(RESERVE) else AT_MOST
+
+
 def _bounds(spec: Specification) -> dict[Breach, float]:
-    by_name = {RESERVE: spec.limits.reserves, CEILING: spec.limits.ceilings}
-    return {(name, tank): level for name, levels in by_name.items() for tank, level in levels.items()}
+    """Those in force at the start."""
+    limits = spec.limits
+    by_name = {RESERVE: limits.reserves, CEILING: limits.ceilings}
+    bounds = {(name, tank): level for name, levels in by_name.items() for tank, level in levels.items()}
+    under_way = (each for each in limits.level_windows if each.windows and not each.windows[0][0])
+    return bounds | {(each.name, each.tank): each.level for each in under_way}
 
 
 def _beyond(network: Network, spec: Specification, run: Run) -> dict[Breach, Floats]:
     """By how much each tank is beyond each of its limits, in each row."""
     return {
-        (name, tank): _SENSES[name] * (bound - run.level[:, network.tank_ids.index(tank)]) - LEVEL_TOLERANCE
+        (name, tank): _sense(name) * (bound - run.level[:, network.tank_ids.index(tank)]) - LEVEL_TOLERANCE
         for (name, tank), bound in _bounds(spec).items()
     }
 

@@ -42,7 +42,9 @@ def steadied(found: Found, controls_for: ControlsFor, driver: Driver) -> Found:
         if not will_do(kept):
             searched = controls.search(fixed, [kept] if kept else [], will_do)
             kept = min(filter(None, (kept, searched)), key=lambda each: each.score, default=None)
-    if will_do(kept):
+    if kept and will_do(kept):
+        if _start(kept.schedule, hold) != _start(old, hold):
+            unchanged = f"The previous plan's starts and stops are kept until {then}, but not its settings."
         return replace(found, best=kept, notes=(unchanged,))
     why = (
         f"that saves {kept.score.cost - best.score.cost:,.2f}"
@@ -53,7 +55,7 @@ def steadied(found: Found, controls_for: ControlsFor, driver: Driver) -> Found:
 
 
 def _start(schedule: Schedule, hold: int) -> dict[str, Timeline]:
-    return {link: Timeline.from_runs(hold, timeline.runs) for link, timeline in schedule.items()}
+    return {link: Timeline.from_pieces(hold, timeline.pieces) for link, timeline in schedule.items()}
 
 
 def _fixed(rules: LinkRules, old: Timeline, hold: int) -> LinkRules:

@@ -1,4 +1,4 @@
-"""Flows in links and from sources, and links that are held open or closed."""
+"""Flows in links, and links that are held open or closed."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,16 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import DAY
 from pumpsched.hydraulics.run import Outputs, Run
-from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint, share_inside
-from pumpsched.problem.scope import Scope, fault, named, pick
+from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
+from pumpsched.problem.scope import Scope, fault, named
 
 
 def constraints(scope: Scope) -> Iterator[Constraint]:
     yield from _flows(scope)
-    yield from _daily_caps(scope)
     yield from _held_links(scope)
 
 
@@ -39,34 +36,6 @@ def _flows(scope: Scope) -> Iterator[Constraint]:
             applies=scope.during,
             jumps=True,
             reads=Outputs(links=tuple(bounds)),
-        )
-
-
-def _daily_caps(scope: Scope) -> Iterator[Constraint]:
-    """Days are counted from the first plan's start. Part of a day has a whole day's cap."""
-    network, limits, caps = scope.network, scope.spec.limits, scope.spec.limits.daily_caps
-    supply, whole = pick("supply", network.sources, caps), np.array(list(caps.values()))
-    left = (whole - [limits.drawn.get(source, 0.0) for source in caps]).clip(0)
-    ends = range(limits.day_ends, scope.spec.horizon + DAY, DAY)
-
-    def drawn(day: int, run: Run) -> Floats:
-        share = share_inside(((max(ends[day] - DAY, 0), ends[day]),), run)[:, None]
-        return np.asarray(np.maximum(supply(run), 0) * network.units.volume_per_flow * share)
-
-    for day in range(len(ends)):
-        name = "daily cap" + f", day {day + 1}" * (len(ends) > 1)
-        scale = whole + 0.1 * scope.of_tanks("max_volume").sum() + 1
-        items = named("source", caps)
-        yield Constraint(
-            name,
-            items,
-            network.units.volume,
-            partial(drawn, day),
-            AT_MOST,
-            whole if day else left,
-            scale,
-            1e-6 * scale,
-            summed=True,
         )
 
 

@@ -6,16 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from pumpsched._util.arrays import Flags, Ints
+from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
 from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit
-from pumpsched.study.specification import CEILING, END_LEVEL, RESERVE
+from pumpsched.study.specification import END_LEVEL
+from pumpsched.study.tanks import CEILING, RESERVE, LevelWindow
 
 
 def constraints(scope: Scope) -> Iterator[Constraint]:
     yield from _end_levels(scope)
     yield from _reserves_and_ceilings(scope)
+    for window in scope.spec.limits.level_windows:
+        yield from _in_windows(scope, window)
 
 
 def _end_levels(scope: Scope) -> Iterator[Constraint]:
@@ -72,3 +75,36 @@ def _reserves_and_ceilings(scope: Scope) -> Iterator[Constraint]:
 
 def _from(times: Ints, run: Run) -> Flags:
     return run.times[:, None] >= times
+
+
+def _in_windows(scope: Scope, limit: LevelWindow) -> Iterator[Constraint]:
+    """A window may begin or end inside a step, in which the level moves at an even rate."""
+    sense, column = AT_LEAST if limit.kind == RESERVE else AT_MOST, scope.network.tank_ids.index(limit.tank)
+    recovery = scope.spec.limits.recoveries.get((limit.name, limit.tank))
+    starts, ends = np.reshape(limit.windows, (-1, 2)).T
+    if recovery:  # The first window is under way.
+        starts = np.append(recovery.by, starts[1:])
+        first = level_limit(
+            scope, f"level on the way back to the {limit.name}", sense, {limit.tank: recovery.worst}
+        )
+        yield replace(first, applies=lambda run: run.times[:, None] <= min(recovery.by, ends[0]))
+    if not (kept := starts <= ends).any():
+        return
+
+    def worst(run: Run) -> tuple[Floats, Ints, Flags]:
+        """For each row: the level, when, and whether any of its step is in a window."""
+        times, until, level = run.times[:, None], (run.times + run.spans)[:, None], run.level[:, [column]]
+        goes_on = np.append(run.times[1:, None] == until[:-1], False)[:, None]
+        rate = (np.roll(level, -1) - level) * goes_on / np.maximum(until - times, 1)
+        edges = np.hstack([np.maximum(starts[kept], times), np.maximum(ends[kept], times)])
+        inside = (edges <= np.tile(ends[kept], 2)) & (edges < np.maximum(until, times + 1))
+        levels, rows = level + rate * (edges - times) * inside, np.arange(len(times))
+        place = np.where(inside, sense * levels, np.inf).argmin(axis=1)
+        return levels[rows, place, None], edges[rows, place], inside.any(axis=1, keepdims=True)
+
+    yield replace(
+        level_limit(scope, limit.name, sense, {limit.tank: limit.level}),
+        measure=lambda run: worst(run)[0],
+        timed=lambda run: worst(run)[1],
+        applies=lambda run: worst(run)[2],
+    )

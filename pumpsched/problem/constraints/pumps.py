@@ -9,6 +9,7 @@ from pumpsched._util.arrays import Flags, Floats
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_MOST, Constraint, share_inside
 from pumpsched.problem.scope import Scope, fault, named, peak_limit, pick, power_of
+from pumpsched.study.specification import LinkRules
 from pumpsched.study.tariffs.tariff import Windows
 
 
@@ -17,7 +18,11 @@ def constraints(scope: Scope) -> Iterator[Constraint]:
     yield from _required_pumps(scope)
     yield from _power_caps(scope)
     yield from _pump_windows(scope)
-    yield from _speed_ranges(scope)
+    links = scope.spec.links
+    yield _within_range(
+        scope, "outside its speed range", [r for r in links if r.setting_range and not r.valve]
+    )
+    yield _within_range(scope, "outside its range of settings", [r for r in links if r.is_adjustable])
 
 
 def _stations(scope: Scope) -> Iterator[Constraint]:
@@ -73,13 +78,12 @@ def _pump_windows(scope: Scope) -> Iterator[Constraint]:
                 yield fault(name, (rules.item,), partial(wrong, column, windows, on), relaxable=False)
 
 
-def _speed_ranges(scope: Scope) -> Iterator[Constraint]:
-    ranged = [rules for rules in scope.spec.links if rules.setting_range]
+def _within_range(scope: Scope, name: str, ranged: list[LinkRules]) -> Constraint:
     speed = pick("setting", [rules.id for rules in scope.spec.links], [rules.id for rules in ranged])
     low, high = np.reshape([rules.setting_range or () for rules in ranged], (-1, 2)).T
 
     def outside(run: Run) -> Flags:
         speeds = speed(run)
-        return np.asarray((speeds > 0) & (np.abs(speeds.clip(low, high) - speeds) > 1e-6))
+        return np.asarray((speeds != 0) & (np.abs(speeds.clip(low, high) - speeds) > 1e-6))
 
-    yield fault("outside its speed range", tuple(rules.item for rules in ranged), outside, relaxable=False)
+    return fault(name, tuple(rules.item for rules in ranged), outside, relaxable=False)

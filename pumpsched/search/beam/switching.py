@@ -33,7 +33,12 @@ class Switching:
             return np.array([_UNLIMITED if (value := getattr(r, name)) is None else value for r in rules])
 
         self._rules, self._sizes = rules, np.array(sizes)
-        self._most_starts, self._most_switches = each("max_starts") * sizes, each("max_switches")
+        self._per_run = np.array([2 if r.valve else 1 for r in rules])
+        """A valve's limit counts both ends of a run."""
+        self._most_starts, self._most_switches = (
+            each("max_starts") // self._per_run * sizes,
+            each("max_switches"),
+        )
         self._min_run, self._min_rest, self._repeats = each("min_run"), each("min_rest"), each("repeats")
         self._known = np.array([r.before is not None for r in rules])
         """Whether the state before the start is."""
@@ -45,7 +50,7 @@ class Switching:
                 least = rules.min_run if before.on else rules.min_rest
                 rows[place] = (
                     before.on,
-                    before.starts_used,
+                    -(-before.starts_used // self._per_run[place]),
                     0 if before.seconds is None else least - before.seconds,
                 )
         running, starts, held_until = np.array(rows, dtype=int).T[:, None]

@@ -9,12 +9,13 @@ import numpy as np
 
 from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import DAY
-from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.decisions.schedule import Schedule, Spell, Timeline
 from pumpsched.problem.switching import conform, obeys
 from pumpsched.search.context import SearchContext
 from pumpsched.search.descent import tuning
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.sensitivity.linear import Adjustment, Flip
+from pumpsched.study.specification import LinkRules
 
 Switch = tuple[int, int]
 """A scheduled link, by its place, and a time at which it switches."""
@@ -89,7 +90,7 @@ class Moves:
         self.columns: list[Column] = []
         at_time: dict[int, list[int]] = defaultdict(list)
         for link, timeline in enumerate(self._timelines):
-            for time in timeline.switches:
+            for time in timeline.edges:
                 self._add_shifts(time, [link])
                 at_time[time].append(link)
         for time, links in at_time.items():
@@ -107,7 +108,7 @@ class Moves:
         self.adjustments: list[Adjustment] = []
         self.setting_room: list[float] = []
         for link, (rules, timeline) in enumerate(zip(move_limits.links, self._timelines, strict=True)):
-            for start, end, setting in timeline.runs if rules.setting_range else ():
+            for start, end, setting in _adjustable(rules, timeline):
                 for direction, bound in zip((-1, 1), rules.setting_range or (), strict=True):
                     if (room := (bound - setting) * direction) > tuning.SETTING_GRID / 2:
                         self.adjustments.append(Adjustment(link, start, end, direction))
@@ -129,7 +130,7 @@ class Moves:
     def _room_in_its_day(self, link: int, time: int, direction: int) -> int:
         """A start may not move into 24 hours whose starts are all used."""
         rules, timeline, day = self._move_limits.links[link], self._timelines[link], time // DAY
-        if timeline.horizon <= DAY or rules.max_starts is None or not timeline.setting_at(time):
+        if timeline.horizon <= DAY or rules.max_starts is None or time not in rules.start_times(timeline):
             return timeline.horizon
         if dict(enumerate(rules.daily_starts(timeline))).get(day + direction, -1) < rules.max_starts:
             return timeline.horizon
@@ -137,11 +138,11 @@ class Moves:
 
     def _add_openings(self, link: int, times: Sequence[int]) -> None:
         rules, timeline = self._move_limits.links[link], self._timelines[link]
-        edges = (0, *timeline.switches, timeline.horizon)
+        edges = (0, *timeline.edges, timeline.horizon)
         events = sorted(
             {
                 *edges,
-                *(t for other in self._move_limits.partners[link] for t in self._timelines[other].switches),
+                *(t for other in self._move_limits.partners[link] for t in self._timelines[other].edges),
             }
         )
 
@@ -177,7 +178,7 @@ class Moves:
         link = openings[0].flip.change[0][0]
         rules, timeline = self._move_limits.links[link], self._timelines[link]
         for column in openings:
-            timeline = _flipped(timeline, column.flip, 1)
+            timeline = _flipped(rules, timeline, column.flip, 1)
         starts, switches = (
             rules.most_starts(timeline) - self._spare,
             len(timeline.switches) - 2 * self._spare,
@@ -236,15 +237,15 @@ class Moves:
 
     def _neighbours(self) -> Iterator[tuple[Switch, Switch, int]]:
         for link, (rules, timeline) in enumerate(zip(self._move_limits.links, self._timelines, strict=True)):
-            for start, end, setting in timeline.spells():
+            for start, end, setting in timeline.steps():
                 # A spell at either end of the horizon may be part of a longer one, across the join.
                 inside, joined = start > 0 and end < timeline.horizon, timeline.on == timeline.ends_on
                 whole = inside or (rules.cyclic and not joined)
                 least = (rules.min_run if setting else rules.min_rest) * whole
                 yield (link, start), (link, end), max(end - start - least, 0)
             for other in self._move_limits.partners[link]:
-                theirs = self._timelines[other].switches
-                for time in timeline.switches:
+                theirs = self._timelines[other].edges
+                for time in timeline.edges:
                     if (place := bisect_right(theirs, time)) < len(theirs):
                         yield (link, time), (other, theirs[place]), theirs[place] - time
 
@@ -272,25 +273,31 @@ class Moves:
         net, settings = self.shifted(amounts), defaultdict[Switch, float](float)
         for adjustment, amount in zip(self.adjustments, amounts[len(self.columns) :], strict=True):
             settings[adjustment.link, adjustment.start] += adjustment.direction * amount
-        timelines = list(self._timelines)
+        links, timelines = self._move_limits.links, list(self._timelines)
         for link in {link for link, _ in (*net, *settings)}:
-            runs = [
+            pieces = [
                 (a + net[link, a], b + net[link, b], round(s + settings[link, a], 6))
-                for a, b, s in timelines[link].runs
+                for a, b, s in _adjustable(links[link], timelines[link]) or timelines[link].runs
             ]
-            timelines[link] = Timeline.from_runs(timelines[link].horizon, runs)
+            timelines[link] = links[link].timeline(timelines[link].horizon, pieces)
         for column, amount in zip(self.columns[self.shifts :], amounts[self.shifts :], strict=False):
             if amount:
                 link = column.flip.change[0][0]
-                timelines[link] = _flipped(timelines[link], column.flip, round(amount))
+                timelines[link] = _flipped(links[link], timelines[link], column.flip, round(amount))
         return {
             rules.id: timeline
             if self._spare or timeline is old or obeys(rules, timeline)
             else conform(rules, timeline, grid)
-            for rules, timeline, old in zip(self._move_limits.links, timelines, self._timelines, strict=True)
+            for rules, timeline, old in zip(links, timelines, self._timelines, strict=True)
         }
 
 
-def _flipped(timeline: Timeline, flip: Flip, length: int) -> Timeline:
+def _adjustable(rules: LinkRules, timeline: Timeline) -> list[Spell]:
+    """The spells whose setting can be moved. A valve can be raised from its lowest one too."""
+    return list(timeline.steps()) if rules.is_adjustable else timeline.runs if rules.setting_range else []
+
+
+def _flipped(rules: LinkRules, timeline: Timeline, flip: Flip, length: int) -> Timeline:
     start = flip.time - length * (flip.direction < 0)
-    return timeline.with_spell(start, start + length, flip.change[0][1])
+    flipped = timeline.with_piece if rules.is_adjustable else timeline.with_spell
+    return flipped(start, start + length, flip.change[0][1])

@@ -12,6 +12,7 @@ from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.discontinuities import watching_pressure
 from pumpsched.search.task import Candidate, TaskReport
+from pumpsched.search.water_age import calibrated
 
 
 def round_and_repair(
@@ -58,11 +59,12 @@ def round_and_repair(
         evaluations = context.evaluator.evaluate_cases(point.schedule)
         report.offer(Candidate(point.schedule, score(evaluations)))
         failed = next((evaluation for evaluation in evaluations if evaluation.violation), None)
+        working_set = calibrated(context, point.working_set, evaluations[0].run)
         if failed is None:
-            return point.working_set, score(evaluations).cost
+            return working_set, score(evaluations).cost
         if last_chance:
             break
-        working_set = watching_pressure(context, point.working_set, point.schedule, failed.case, failed.run)
+        working_set = watching_pressure(context, working_set, point.schedule, failed.case, failed.run)
         cases = tuple(dict.fromkeys((*point.cases, failed.case)))
         if (working_set, cases) == (point.working_set, point.cases):
             if point.violation:

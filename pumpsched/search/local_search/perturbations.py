@@ -37,7 +37,10 @@ class Perturbations:
             self._timelines = list(schedule.values())
             link = self._rng.randrange(len(self._rules))
             for _ in range(self._rng.choice(tuning.MOVES_AT_ONCE)):
-                moves[self._rng.choices(list(moves), weights)[0]](link)
+                if self._rules[link].is_adjustable and self._rng.random() < tuning.NEW_SETTING_CHANCE:
+                    self._change_setting(link)
+                else:
+                    moves[self._rng.choices(list(moves), weights)[0]](link)
                 link = self._rng.choice((link, *self._interactions.coupled[link]))
             if (perturbed := self._conformed()) != schedule:
                 break
@@ -113,6 +116,16 @@ class Perturbations:
         moved = self._rng.choice(((start,), (end,), (start, end)))
         shift = round(self._rng.gauss(0, tuning.SHIFT_SPREAD))
         self._timelines[link] = timeline.shifted(shift * (time in moved) for time in timeline.switches)
+
+    def _change_setting(self, link: int) -> None:
+        """Give a valve another setting between two times at which something changes already, or any two."""
+        timeline, rng = self._timelines[link], self._rng
+        times = {0, timeline.horizon, *(time for each in self._timelines for time in each.edges)}
+        times |= {*self._prices[link].times, rng.randrange(timeline.horizon), rng.randrange(timeline.horizon)}
+        start, end = sorted(rng.sample(sorted(times), 2))
+        nearby = timeline.setting_at(start) + rng.gauss(0, tuning.NEW_SETTING_SPREAD)
+        share = rng.choice((nearby, rng.random(), timeline.setting_at(start - 1), timeline.setting_at(end)))
+        self._timelines[link] = timeline.with_piece(start, end, round(min(max(share, 0), 1), 3))
 
     def _swap_with_partner(self, link: int) -> None:
         """Exchange what two links do between two of their switches."""

@@ -66,6 +66,7 @@ PLACEMENTS_COMPARED = (1, 1, 3)  # One is drawn. Price guides only some placemen
 SHORTEST_NEW_HOURS, NEW_LENGTH_RATIO = 0.15, 13  # Log-uniform up to about two hours: a descent can extend it.
 NEW_RUN_CHANCE = 0.6  # Otherwise a rest. Runs are favoured, since extra water is the safer error.
 SHIFT_SPREAD = 0.7 * HOUR  # Far enough to pass a small ridge, and near enough to keep the shape.
+NEW_SETTING_CHANCE, NEW_SETTING_SPREAD = 0.5, 0.15  # For a valve. The other changes only open and shut it.
 
 # Redrawing a link's timeline
 REDRAWN_HOURS_FACTOR = (0.7, 1.3)  # About the same hours as before, so that the tanks stay near balance.

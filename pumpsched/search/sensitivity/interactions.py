@@ -41,7 +41,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
     settings = np.vstack([all_on, all_on * (1 - np.eye(len(links)))])
     middle = [(tank.min_level + tank.max_level) / 2 for tank in network.tanks]
     run = context.snapshots(response, [0] * len(settings), np.tile(middle, (len(settings), 1)), settings).run
-    valve_flow = np.abs(run.of("link_flow", context.spec.valves))
+    valve_flow = np.abs(run.of("link_flow", list(context.spec.valves)))
     flow = np.hstack([run.flow, valve_flow])[:, context.columns]
     power = np.hstack([run.power, 0 * valve_flow])[:, context.columns]
     coupling = np.abs(flow[1:] - flow[0]) / (np.maximum(flow[1:], flow[0]) + 1e-4 * flow.max() + 1e-12)

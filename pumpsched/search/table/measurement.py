@@ -99,7 +99,8 @@ def _storage(snapshots: Snapshots, bounding: Flags, gradients: Floats) -> Storag
     low, high = np.zeros((len(times), size)), np.ones((len(times), size))
     low_limit, high_limit = np.full(low.shape, -1), np.full(low.shape, -1)
     caps = (vector.total_cap / vector.total_scale)[capped]
-    low[:, tanks:], high[:, tanks:] = np.minimum(2 * caps, -1), np.maximum(2 * caps, 1)
+    totals = caps - (snapshots.near.total_slack / vector.total_scale)[capped]
+    low[:, tanks:], high[:, tanks:] = np.minimum(2 * np.minimum(caps, totals), -1), np.maximum(2 * caps, 1)
     high[-1, tanks:], high_limit[-1, tanks:] = caps, len(vector.scale) + capped
     for limit in np.flatnonzero(bounding.any(axis=0)):
         slope = gradients[tank := np.abs(gradients[:, limit]).argmax(), limit]

@@ -1,0 +1,135 @@
+"""What the sources give: volumes by day and by licence, and a steady flow."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from pumpsched._util.arrays import Flags, Floats
+from pumpsched._util.clock import DAY, HOUR
+from pumpsched.hydraulics.run import Run
+from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint, share_inside
+from pumpsched.problem.scope import NO_FLOW, Scope
+from pumpsched.study.sources import SourceLimits
+
+TRICKLE = 100 * NO_FLOW  # A source that gives less is at rest.
+_NOTABLE_STEP = 0.1  # Of the highest flow. Levels and demands move a flow by less from one step to the next.
+
+
+def constraints(scope: Scope) -> Iterator[Constraint]:
+    for source in scope.spec.limits.sources:
+        yield from _volumes(scope, source)
+        yield from _steady_flow(scope, source)
+
+
+def _volumes(scope: Scope, source: SourceLimits) -> Iterator[Constraint]:
+    """Days are counted from the first plan's start. Part of a day has a whole day's cap."""
+    network, horizon, days = scope.network, scope.spec.horizon, _days(scope)
+    column, stored = network.sources.index(source.id), scope.of_tanks("max_volume").sum()
+
+    def limit(name: str, sense: int, window: tuple[int, int], whole: float, used: float) -> Constraint:
+        def drawn(run: Run) -> Floats:
+            volumes = run.supply[:, [column]].clip(0) * network.units.volume_per_flow
+            return np.asarray(volumes * share_inside((window,), run)[:, None])
+
+        scale, left = whole + 0.1 * stored + 1, np.array([max(whole - used, 0.0)])
+        items, unit = (f"source {source.id}",), network.units.volume
+        return Constraint(name, items, unit, drawn, sense, left, scale, 1e-6 * scale, summed=True)
+
+    for day, (suffix, window) in enumerate(days):
+        used = source.before.drawn * (not day)
+        if source.daily_cap is not None:
+            yield limit(f"daily cap{suffix}", AT_MOST, window, source.daily_cap, used)
+        # A later plan sees the rest of a day that this one only begins.
+        if source.daily_min and (window[1] <= horizon or not day):
+            share = min(1 + (horizon - window[1]) / DAY, 1)
+            yield limit(f"daily minimum{suffix}", AT_LEAST, window, share * source.daily_min, used)
+    if source.licensed is not None:
+        yield limit("licensed volume", AT_MOST, (0, horizon), source.licensed, 0)
+
+
+def _steady_flow(scope: Scope, source: SourceLimits) -> Iterator[Constraint]:
+    network, spec = scope.network, scope.spec
+    column, items = network.sources.index(source.id), (f"source {source.id}",)
+    unit, trickle = network.units.flow, TRICKLE / network.units.volume_per_flow
+    if least := source.min_flow:
+        yield Constraint(
+            "least flow while it runs",
+            items,
+            unit,
+            # At rest, it must not seem to a search to be near its limit.
+            lambda run: np.where(run.supply[:, [column]] > trickle, run.supply[:, [column]], 2 * least),
+            AT_LEAST,
+            np.array([least]),
+            scale=2 * least,
+            tolerance=1e-5 * least,
+            applies=lambda run: scope.during(run) & (run.supply[:, [column]] > trickle),
+            jumps=True,
+        )
+
+    def flows(run: Run) -> tuple[Floats, Floats]:
+        """Times and flows, after those of the hour before the start."""
+        times, values = run.times[:-1], run.supply[:-1, column].clip(0)
+        if source.before.flows:
+            earlier = np.array(source.before.flows).T
+        else:  # If the plan repeats, that is its own last hour.
+            repeats = all(rules.repeats for rules in spec.links)
+            last = slice(
+                max(int(times.searchsorted(spec.horizon - HOUR, "right")) - 1, 0), None if repeats else 0
+            )
+            earlier = np.array([times[last] - spec.horizon, values[last]])
+        return np.append(earlier[0], times), np.append(earlier[1], values)
+
+    def by_row(run: Run, values: Floats) -> Floats:
+        return np.append(values[len(values) - len(run.times) + 1 :], 0)[:, None]
+
+    if (most := source.max_change) is not None:
+        yield Constraint(
+            "change of flow in an hour",
+            items,
+            unit,
+            lambda run: by_row(run, hourly_changes(*flows(run))),
+            AT_MOST,
+            np.array([most]),
+            scale=4 * most + trickle,
+            tolerance=1e-5 * most + trickle,
+            has_slope=False,
+        )
+
+    def count(window: tuple[int, int], run: Run) -> Floats:
+        times, values = flows(run)
+        changed = times[1:][steps_in_flow(values, trickle)]
+        return np.array([[((window[0] <= changed) & (changed < window[1])).sum()]], dtype=float)
+
+    for day, (suffix, window) in enumerate(_days(scope) if source.max_changes is not None else ()):
+        left = max((source.max_changes or 0) - source.before.changes * (not day), 0)
+        yield Constraint(
+            f"changes of flow{suffix}",
+            items,
+            "",
+            partial(count, window),
+            AT_MOST,
+            np.array([float(left)]),
+            scale=10.0,
+            has_slope=False,
+            timed=lambda run: None,
+        )
+
+
+def steps_in_flow(flows: Floats, trickle: float) -> Flags:
+    """Whether each flow after the first is a change from the one before."""
+    return np.asarray(np.abs(np.diff(flows)) > max(_NOTABLE_STEP * flows.max(initial=0), trickle))
+
+
+def hourly_changes(times: Floats, flows: Floats) -> Floats:
+    """How far each flow is from any that held in the hour before it began."""
+    firsts = (times.searchsorted(times - HOUR, "right") - 1).clip(0)
+    spans = np.column_stack([firsts, np.arange(1, len(times) + 1)]).ravel()
+    highest, lowest = (each.reduceat(np.append(flows, 0), spans)[::2] for each in (np.maximum, np.minimum))
+    return np.asarray(np.maximum(highest - flows, flows - lowest))
+
+
+def _days(scope: Scope) -> list[tuple[str, tuple[int, int]]]:
+    """What to add to a limit's name for each day, and its span."""
+    ends = range(scope.spec.limits.day_ends, scope.spec.horizon + DAY, DAY)
+    return [(f", day {day}" * (len(ends) > 1), (max(end - DAY, 0), end)) for day, end in enumerate(ends, 1)]
