@@ -71,7 +71,8 @@ class Metered(Term):
     def unit_costs(self, times: ArrayLike, near: Run | None = None) -> Floats:
         """Times by items. A price that depends on the whole run is that of one more unit in `near`."""
         tariffs, of_item = self._tariffs
-        return np.array([series.at(times) for series, _ in tariffs]).reshape(-1, np.size(times))[of_item].T
+        prices = np.array([series.at(times) for series, _ in tariffs])
+        return prices.reshape(len(tariffs), np.size(times))[of_item].T
 
     def used(self, run: Run) -> Floats:
         return np.asarray(self.per_hour(run) * (run.spans / HOUR)[:, None])

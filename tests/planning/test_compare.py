@@ -68,7 +68,7 @@ def test_a_worn_pump_shows_in_its_energy(measure, capsys):
     ("text", "words"),
     [
         ("time,T2\n00:00,2", "no column is a tank's"),
-        ("time,T1 (%)\n00:00,40", "height above the floor"),
+        ("time,T1 (mAOD)\n00:00,40", "height above"),
         ("time,T1\n2025-03-01 00:00,2\n2025-03-05 00:00,2", "--date"),
         ("time,T1\n2025-03-01 00:00Z,2", "--timezone"),
     ],

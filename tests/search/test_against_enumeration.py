@@ -35,6 +35,9 @@ class Day:
         self.kwh = self.kw * seconds / 3600
         self.cost = self.kwh @ PRICES[self.hour]
         self.river, self.well = seconds @ run.flow[:-1] / 1000
+        self.from_river, self.from_well = run.flow[:-1].T
+        self.level_by_hour = np.interp(np.arange(6) * 3600, run.times, self.level)
+        self.out_of_tank = -np.diff(self.level).clip(max=0).sum()
         self.pressure, self.rise = run.pressure[:-1, 0], run.link_flow[:-1, 0]
         self.sound = not run.warnings.any() and self.level.min() > 0.5001 and self.level.max() < 6.9999
 
@@ -168,6 +171,39 @@ FEATURES = {
     "least flow": ({"flows": {"Rise": {"min": -40}}}, within(lambda d: d.rise.min() >= -40)),
     "most flow": ({"flows": {"Rise": {"max": 30}}}, within(lambda d: d.rise.max() <= 30)),
     "daily cap": ({"sources": {"River": {"daily_cap": 250}}}, within(lambda d: d.river <= 250)),
+    "daily minimum": ({"sources": {"Well": {"daily_min": 1920}}}, within(lambda d: d.well >= 1920 * 5 / 24)),
+    "licence": (
+        {"sources": {"River": {"licence": 9000, "drawn_so_far": 8750}}},
+        within(lambda d: d.river <= 250),
+    ),
+    "licence shared among its days": (
+        {"date": "2025-12-22", "sources": {"River": {"licence": 12000, "licence_ends": "2025-12-31"}}},
+        within(lambda d: d.river <= 12000 / 10 * 5 / 24),
+    ),
+    "least flow of a source": (
+        {"sources": {"Well": {"min_flow": 31}}},
+        within(lambda d: ((d.from_well == 0) | (d.from_well >= 31)).all()),
+    ),
+    "changes of flow": (
+        {"sources": {"River": {"max_changes": 1}}},
+        within(lambda d: len(set(d.big)) == 1),
+    ),
+    "size of a change of flow": (
+        {"sources": {"River": {"max_change": 20}}},
+        within(lambda d: np.ptp(d.from_river) <= 20),
+    ),
+    "reserve at a time": (
+        {"tanks": {"Tower": {"reserve_periods": {"at": "04:00", "level": "50%"}}}},
+        within(lambda d: d.level_by_hour[4] >= 3.75),
+    ),
+    "ceiling in a window": (
+        {"tanks": {"Tower": {"ceiling_periods": window(1, 2, level=3.9)}}},
+        within(lambda d: d.level_by_hour[1:3].max() <= 3.9),
+    ),
+    "turnover": (
+        {"limits": {"min_turnover": "200%"}},
+        within(lambda d: d.out_of_tank / 7 * 24 / 5 >= 2),
+    ),
     "worst scenario": ({"robust": {"demand_error": "60%"}}, in_both_scenarios(max)),
     "mean scenario": ({"robust": {"demand_error": "60%", "objective": "mean"}}, in_both_scenarios(np.mean)),
 }

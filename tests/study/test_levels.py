@@ -3,9 +3,15 @@ import datetime
 import pytest
 
 from pumpsched.errors import InputError
+from pumpsched.hydraulics.network import Tank
 from pumpsched.study.levels import read_levels
 
-TANKS = ["1", "Hill"]
+
+def tanks(*names):
+    return [Tank(name, 0, 2, 1, 6, 0, 0, False, False) for name in names]
+
+
+TANKS = tanks("1", "Hill")
 
 
 @pytest.mark.parametrize(
@@ -29,6 +35,11 @@ def test_levels_as_exported(save, content):
     assert read_levels(save(content), TANKS, "m").levels == pytest.approx({"1": 3.048, "Hill": 1.524})
 
 
+@pytest.mark.parametrize("content", ["tank,level (%)\nHill,80", "tank,level\nHill,80%", "time,Hill %\n2025-11-04 06:00,80"])
+def test_a_percentage_is_of_the_range(save, content):
+    assert read_levels(save(content), TANKS, "m").levels == {"Hill": 5}
+
+
 def test_notes_say_what_was_converted_and_what_is_missing(save):
     read = read_levels(save("tank,level (m)\nHill,3.048"), TANKS, "ft")
     assert read.levels == pytest.approx({"Hill": 10})
@@ -44,7 +55,7 @@ def test_notes_say_what_was_converted_and_what_is_missing(save):
         ("tank,level\nHil,3", "Did you mean 'Hill'"),
         ("time,1,Hil\n2025-11-04 06:00,3,3", "Did you mean 'Hill'"),
         ("tag,value\nHill.Flow,3", "not a tank"),
-        ("tank,level (%)\nHill,80", "is in '%'"),
+        ("tank,level (%)\nHill,3 m", "'%' and 'm'"),
         ("tank,level (mAOD)\nHill,80", "is in 'maod'"),
         ("tank,level (m)\nHill,3 ft", "'ft' and 'm'"),
         ("tank,level\nHill,-1", "0 or more"),
@@ -63,4 +74,4 @@ def test_nothing_is_guessed(save, content, message):
 
 def test_numbered_tanks_with_no_header_are_not_taken_for_one(save):
     with pytest.raises(InputError, match="header tank,level"):
-        read_levels(save("1,3\n2,4"), ["1", "2", "3"], "m")
+        read_levels(save("1,3\n2,4"), tanks("1", "2", "3"), "m")

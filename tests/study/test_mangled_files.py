@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule_csv import read_schedule
 from pumpsched.errors import InputError
+from pumpsched.hydraulics.network import Tank
 from pumpsched.study.levels import read_levels
 from pumpsched.study.tariffs.readers import read_prices_or_carbon
 
@@ -43,7 +44,7 @@ def speeds(path):
 
 
 def levels(path):
-    return read_levels(path, ["A", "B"], "m").levels.values()
+    return read_levels(path, [Tank(name, 0, 2, 1, 6, 0, 0, False, False) for name in "AB"], "m").levels.values()
 
 
 def head(name):
