@@ -127,6 +127,11 @@ class SearchContext:
             solved = self._probe.snapshots(states, run.outputs, factors)
         return vector.read(solved)
 
+    def solved(self, states: States) -> Run:
+        """Snapshots under the forecast, with no limit read from them."""
+        with self.evaluator.budget.spending(len(states.times) / self.steps_in_a_run):
+            return self._probe.snapshots(states, self.outputs(), [1.0] * len(states.times))
+
     def stages(self, states: States, outputs: Outputs, until: int) -> tuple[Run, Floats]:
         """Run states on to a later time on the true model. Return their rows and the levels reached."""
         with self.evaluator.budget.spending(

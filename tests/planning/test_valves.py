@@ -84,7 +84,7 @@ def test_a_given_schedule_with_too_many_changes_is_not_feasible(gravity):
     Path("runs.csv").write_text("pump,on,off,setting\nIn,00:00,08:00,5\nIn,08:00,16:00,9\nIn,16:00,24:00,7")
     study = {"valves": {"In": {"setting": [0, 20], "max_changes": 2}}}
     (broken,) = pumpsched.evaluate(gravity(), study, schedule="runs.csv").violations
-    assert (broken.name, broken.value, broken.limit) == ("changes", 3, 2)
+    assert (broken.limit, broken.value, broken.bound) == ("changes", 3, 2)
 
 
 def test_hooke_jeeves_opens_and_closes_but_refuses_a_range(gravity):
@@ -99,7 +99,7 @@ def test_the_inlet_is_opened_wide_at_night_and_its_own_rules_go(field):
     study = {"valves": {"inlet": {"setting": [0, 60]}}}
     result = pumpsched.optimize(field / "fcv_inlet.inp", study, **BRIEF)
     assert result.feasible and result.cost <= 46.3
-    assert any("inlet" in note and "rule" in note.lower() for note in result.notes)
+    assert "Valve inlet follows the schedule: its own controls are removed." in result.notes
 
 
 def test_the_valve_gives_enough_for_the_highest_demand(gravity):
@@ -117,7 +117,7 @@ def test_planning_again_counts_the_changes_that_were_made(gravity):
     result = pumpsched.optimize("model.inp", study, previous="old", start_time="12:00", **BRIEF)
     valve = result._record.valves["In"]
     assert result.feasible and result.cost < 0.9 * 8 * 86.4
-    assert {action for start, _, action in valve.valve.spells(valve.timeline) if start < 12 * HOUR} == {8}
+    assert {action for start, action in valve.actions if start < 12 * HOUR} == {8}
 
 
 def test_a_backtest_schedules_the_valve_each_day(field, folder):

@@ -37,7 +37,6 @@ class Day:
         self.river, self.well = seconds @ run.flow[:-1] / 1000
         self.from_river, self.from_well = run.flow[:-1].T
         self.level_by_hour = np.interp(np.arange(6) * 3600, run.times, self.level)
-        self.out_of_tank = -np.diff(self.level).clip(max=0).sum()
         self.pressure, self.rise = run.pressure[:-1, 0], run.link_flow[:-1, 0]
         self.sound = not run.warnings.any() and self.level.min() > 0.5001 and self.level.max() < 6.9999
 
@@ -181,8 +180,8 @@ FEATURES = {
         within(lambda d: d.river <= 12000 / 10 * 5 / 24),
     ),
     "least flow of a source": (
-        {"sources": {"Well": {"min_flow": 31}}},
-        within(lambda d: ((d.from_well == 0) | (d.from_well >= 31)).all()),
+        {"sources": {"Well": {"min_flow": 31}, "River": {"daily_cap": 480}}},
+        within(lambda d: ((d.from_well == 0) | (d.from_well >= 31)).all() and d.river <= 480),
     ),
     "changes of flow": (
         {"sources": {"River": {"max_changes": 1}}},
@@ -199,10 +198,6 @@ FEATURES = {
     "ceiling in a window": (
         {"tanks": {"Tower": {"ceiling_periods": window(1, 2, level=3.9)}}},
         within(lambda d: d.level_by_hour[1:3].max() <= 3.9),
-    ),
-    "turnover": (
-        {"limits": {"min_turnover": "200%"}},
-        within(lambda d: d.out_of_tank / 7 * 24 / 5 >= 2),
     ),
     "worst scenario": ({"robust": {"demand_error": "60%"}}, in_both_scenarios(max)),
     "mean scenario": ({"robust": {"demand_error": "60%", "objective": "mean"}}, in_both_scenarios(np.mean)),

@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from pumpsched._util.arrays import Flags, Floats
+from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched._util.clock import DAY, HOUR
+from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint, share_inside
 from pumpsched.problem.scope import NO_FLOW, Scope
 from pumpsched.study.sources import SourceLimits
+from pumpsched.study.specification import Specification
 
 TRICKLE = 100 * NO_FLOW  # A source that gives less is at rest.
 _NOTABLE_STEP = 0.1  # Of the highest flow. Levels and demands move a flow by less from one step to the next.
@@ -24,7 +26,7 @@ def constraints(scope: Scope) -> Iterator[Constraint]:
 
 def _volumes(scope: Scope, source: SourceLimits) -> Iterator[Constraint]:
     """Days are counted from the first plan's start. Part of a day has a whole day's cap."""
-    network, horizon, days = scope.network, scope.spec.horizon, _days(scope)
+    network, horizon, days = scope.network, scope.spec.horizon, _days(scope.spec)
     column, stored = network.sources.index(source.id), scope.of_tanks("max_volume").sum()
 
     def limit(name: str, sense: int, window: tuple[int, int], whole: float, used: float) -> Constraint:
@@ -67,42 +69,28 @@ def _steady_flow(scope: Scope, source: SourceLimits) -> Iterator[Constraint]:
             jumps=True,
         )
 
-    def flows(run: Run) -> tuple[Floats, Floats]:
-        """Times and flows, after those of the hour before the start."""
-        times, values = run.times[:-1], run.supply[:-1, column].clip(0)
-        if source.before.flows:
-            earlier = np.array(source.before.flows).T
-        else:  # If the plan repeats, that is its own last hour.
-            repeats = all(rules.repeats for rules in spec.links)
-            last = slice(
-                max(int(times.searchsorted(spec.horizon - HOUR, "right")) - 1, 0), None if repeats else 0
-            )
-            earlier = np.array([times[last] - spec.horizon, values[last]])
-        return np.append(earlier[0], times), np.append(earlier[1], values)
+    steadiness = Steadiness(network, spec, source)
 
-    def by_row(run: Run, values: Floats) -> Floats:
-        return np.append(values[len(values) - len(run.times) + 1 :], 0)[:, None]
+    def flows(run: Run) -> tuple[Ints, Floats]:
+        return run.times[:-1], run.supply[:-1, column].clip(0)
 
     if (most := source.max_change) is not None:
         yield Constraint(
             "change of flow in an hour",
             items,
             unit,
-            lambda run: by_row(run, hourly_changes(*flows(run))),
+            lambda run: np.append(steadiness.changes(*flows(run)), 0)[:, None],
             AT_MOST,
             np.array([most]),
             scale=4 * most + trickle,
-            tolerance=1e-5 * most + trickle,
+            tolerance=steadiness.most - most,
             has_slope=False,
         )
 
     def count(window: tuple[int, int], run: Run) -> Floats:
-        times, values = flows(run)
-        changed = times[1:][steps_in_flow(values, trickle)]
-        return np.array([[((window[0] <= changed) & (changed < window[1])).sum()]], dtype=float)
+        return np.array([[steadiness.count(*flows(run), window)]], dtype=float)
 
-    for day, (suffix, window) in enumerate(_days(scope) if source.max_changes is not None else ()):
-        left = max((source.max_changes or 0) - source.before.changes * (not day), 0)
+    for suffix, window, left in steadiness.days:
         yield Constraint(
             f"changes of flow{suffix}",
             items,
@@ -116,12 +104,50 @@ def _steady_flow(scope: Scope, source: SourceLimits) -> Iterator[Constraint]:
         )
 
 
+class Steadiness:
+    """How much and how often one source's flow changes, given that flow from each of some times on."""
+
+    def __init__(self, network: Network, spec: Specification, source: SourceLimits) -> None:
+        self._earlier, self._horizon = source.before.flows, spec.horizon
+        self._repeats = all(rules.repeats for rules in spec.links)
+        self._trickle = TRICKLE / network.units.volume_per_flow
+        self.most = np.inf if source.max_change is None else source.max_change * (1 + 1e-5) + self._trickle
+        """In an hour, with the tolerance."""
+        self.days = [
+            (suffix, window, max(source.max_changes - source.before.changes * (not day), 0))
+            for day, (suffix, window) in enumerate(_days(spec))
+            if source.max_changes is not None
+        ]
+        """With the changes that are left in each."""
+
+    def changes(self, times: Ints, flows: Floats) -> Floats:
+        return _hourly_changes(*self._after_the_hour_before(times, flows))[-len(times) :]
+
+    def count(self, times: Ints, flows: Floats, window: tuple[int, int]) -> int:
+        since, values = self._after_the_hour_before(times, flows)
+        changed = since[1:][steps_in_flow(values, self._trickle)]
+        return int(((window[0] <= changed) & (changed < window[1])).sum())
+
+    def excess(self, times: Ints, flows: Floats) -> float:
+        too_large = (self.changes(times, flows) / self.most - 1).clip(0).sum()
+        return float(too_large) + sum(max(self.count(times, flows, day) - left, 0) for _, day, left in self.days)
+
+    def _after_the_hour_before(self, times: Ints, flows: Floats) -> tuple[Floats, Floats]:
+        if self._earlier:
+            earlier = np.array(self._earlier).T
+        else:  # If the plan repeats, that is its own last hour.
+            first = max(int(times.searchsorted(self._horizon - HOUR, "right")) - 1, 0)
+            last = slice(first, None if self._repeats else 0)
+            earlier = np.array([times[last] - self._horizon, flows[last]])
+        return np.append(earlier[0], times), np.append(earlier[1], flows)
+
+
 def steps_in_flow(flows: Floats, trickle: float) -> Flags:
     """Whether each flow after the first is a change from the one before."""
     return np.asarray(np.abs(np.diff(flows)) > max(_NOTABLE_STEP * flows.max(initial=0), trickle))
 
 
-def hourly_changes(times: Floats, flows: Floats) -> Floats:
+def _hourly_changes(times: Floats, flows: Floats) -> Floats:
     """How far each flow is from any that held in the hour before it began."""
     firsts = (times.searchsorted(times - HOUR, "right") - 1).clip(0)
     spans = np.column_stack([firsts, np.arange(1, len(times) + 1)]).ravel()
@@ -129,7 +155,7 @@ def hourly_changes(times: Floats, flows: Floats) -> Floats:
     return np.asarray(np.maximum(highest - flows, flows - lowest))
 
 
-def _days(scope: Scope) -> list[tuple[str, tuple[int, int]]]:
+def _days(spec: Specification) -> list[tuple[str, tuple[int, int]]]:
     """What to add to a limit's name for each day, and its span."""
-    ends = range(scope.spec.limits.day_ends, scope.spec.horizon + DAY, DAY)
+    ends = range(spec.limits.day_ends, spec.horizon + DAY, DAY)
     return [(f", day {day}" * (len(ends) > 1), (max(end - DAY, 0), end)) for day, end in enumerate(ends, 1)]

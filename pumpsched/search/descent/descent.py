@@ -44,7 +44,8 @@ class Descent:
         """By change and hour, how often an unforeseen fault began within such a flip."""
 
     def visit(self, schedule: Schedule, working_set: WorkingSet, cases: tuple[Case, ...]) -> Point:
-        spec, schedule = self.context.spec, staggered(self.context, self._coupling, schedule)
+        spec, schedule = self.context.spec, self._move_limits.steady_flows.steadied(schedule)
+        schedule = staggered(self.context, self._coupling, schedule)
         trials = tuple(self.context.trial(schedule, working_set, case) for case in cases)
         costs = np.array([trial.cost for trial, case in zip(trials, cases, strict=True) if not case.fine])
         cost, weights = float(costs.mean()), np.full(len(costs), 1 / len(costs))

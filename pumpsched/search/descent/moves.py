@@ -15,10 +15,8 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.descent import tuning
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.sensitivity.linear import Adjustment, Flip
+from pumpsched.search.steady_flow import SteadyFlows, Switch
 from pumpsched.study.specification import LinkRules
-
-Switch = tuple[int, int]
-"""A scheduled link, by its place, and a time at which it switches."""
 
 
 class MoveLimits:
@@ -28,6 +26,7 @@ class MoveLimits:
         spec = context.spec
         self.links, self.resolution = spec.scheduled, spec.resolution
         self.hard_to_start = interactions.hard_to_start
+        self.steady_flows = SteadyFlows(context, interactions)
         windows = [each for each, _ in spec.limits.power_caps.values()]
         windows += [each.charge.windows or () for each in context.evaluator.costs.peaks]
         shared = {0, spec.horizon, *(time for each in windows for window in each for time in window)}
@@ -169,9 +168,11 @@ class Moves:
         sample = next((opening(time, 1) for time in times if time not in edges), None)
         if sample and self.admits([sample]):
             found += [opening(time, 1) for time in times if time not in edges]
-        self.columns += [
-            each for each in found if each.room >= (1 if each.extends else tuning.SHORTEST_OPENING)
-        ]
+        found = [each for each in found if each.room >= (1 if each.extends else tuning.SHORTEST_OPENING)]
+        if link in (steady := self._move_limits.steady_flows).links:
+            opened = ((each, _flipped(rules, timeline, each.flip, 1)) for each in found)
+            found = [each for each, changed in opened if steady.admits(self._timelines, link, changed)]
+        self.columns += found
 
     def admits(self, openings: Sequence[Column]) -> bool:
         """Whether one link has the starts and switches to spare for all these openings."""
@@ -236,6 +237,7 @@ class Moves:
         return slopes, np.array(gaps, dtype=float)
 
     def _neighbours(self) -> Iterator[tuple[Switch, Switch, int]]:
+        yield from self._move_limits.steady_flows.spacings(self._timelines)
         for link, (rules, timeline) in enumerate(zip(self._move_limits.links, self._timelines, strict=True)):
             for start, end, setting in timeline.steps():
                 # A spell at either end of the horizon may be part of a longer one, across the join.

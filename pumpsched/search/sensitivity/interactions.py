@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pumpsched._util.arrays import Floats
+from pumpsched.hydraulics.probe import States
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity import tuning
@@ -20,6 +21,10 @@ class Interactions:
     """For each link, the others whose flow it changes or that change its own."""
     tanks: tuple[tuple[int, ...], ...]
     """For each link, the tanks that it fills or drains."""
+    sources: tuple[tuple[int, ...], ...]
+    """Likewise, the sources whose flow it changes."""
+    half_full: States
+    """The state in which all this was measured, with every link on."""
     groups: tuple[tuple[int, ...], ...]
     """Sets of links that are identical in hydraulics, prices and rules. Each link is in one."""
     may_fill: frozenset[str]
@@ -49,6 +54,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
     changes = coupling > tuning.COUPLED_SHARE
     filling = np.abs(run.inflow[1:] - run.inflow[0])
     reached = filling > tuning.COUPLED_SHARE * filling.max(axis=1, initial=0, keepdims=True)
+    drawn = np.abs(run.supply[1:] - run.supply[0]) > tuning.COUPLED_SHARE * np.abs(run.supply).max(axis=0)
 
     rates, stations = context.spec.rates, context.spec.limits.stations.values()
     singled_out = {each.pump for each in context.problem.plant.followers}
@@ -85,6 +91,8 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
     return Interactions(
         coupled=tuple(tuple(np.flatnonzero(row).tolist()) for row in changes),
         tanks=tuple(tuple(np.flatnonzero(row).tolist()) for row in reached),
+        sources=tuple(tuple(np.flatnonzero(row).tolist()) for row in drawn),
+        half_full=States([0], np.array([middle]), settings[:1], context.driven_states(response.run, [0])),
         groups=tuple(map(tuple, groups)),
         may_fill=_may_fill(context, response, np.array(middle), all_on),
         power=tuple(power[0].tolist()),
