@@ -18,6 +18,8 @@ _PATIENCE = 0.5
 """The share of the budget that default limits get before they are relaxed."""
 _LEAST_PATIENCE = 0.1
 """The same, once the linear program has found them out of reach."""
+_MOST_PATIENCE, _NEAR_MISS = 0.75, 0.02
+"""The same, once a schedule has come within this violation of them."""
 _MOST_NAMED = 2
 
 
@@ -39,7 +41,9 @@ def search_relaxing_defaults(
 
     def in_vain(best: Candidate | None) -> bool:
         unpromising = driver.outlook is not None and (driver.outlook == inf or driver.outlook > highest)
-        return falls_short(best) and driver.used > (_LEAST_PATIENCE if unpromising else _PATIENCE)
+        near = best and best.score.violation < _NEAR_MISS and best.score.cost <= highest
+        patience = _LEAST_PATIENCE if unpromising else _MOST_PATIENCE if near else _PATIENCE
+        return falls_short(best) and driver.used > patience
 
     best = controls.search(strict, [], in_vain)
     if not falls_short(best):

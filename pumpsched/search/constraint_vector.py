@@ -50,6 +50,8 @@ class WorkingSet:
     """Whose pressure to watch."""
     clearance: float = 1e-4
     """The share of a tank's range to keep clear at either end."""
+    margin: float = 0.0
+    """The share of its scale to stay inside each limit, so that a step's error does not break it."""
     near_runout: tuple[str, ...] = ()
     """The pumps to keep from running off the end of their curve, which EPANET only reports once they have."""
     cuts: tuple[Cut, ...] = ()
@@ -92,6 +94,7 @@ class ConstraintVector:
         self.price = np.zeros(len(self.floor))
         """Of a unit of violation: 0 for a true limit."""
         self.price[len(self.floor) - len(peaks) :] = [each.charge.rate for each in costs.peaks]
+        self._margin = working_set.margin * self.scale * (self.price == 0)
         self._hard_jumps = np.flatnonzero(self.jumps & (self.price == 0))
 
         allowed = _stack(self._sums, lambda each: each.tolerance - each.sense * each.bound)
@@ -140,7 +143,7 @@ class ConstraintVector:
         beyond = (-slack[:, self._hard_jumps] / self.scale[self._hard_jumps] / _SMALL_JUMP).clip(0, 1)
         unsound = rates @ self._fault_weights
         faulting = unsound + beyond.sum(axis=1) / _GROSS_SPELL
-        return Response(self, run, values, slack, unsound, faulting, rates[:, self._totals])
+        return Response(self, run, values, slack - self._margin, unsound, faulting, rates[:, self._totals])
 
 
 @dataclass(frozen=True)

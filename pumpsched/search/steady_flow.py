@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from pumpsched._util.arrays import Floats
+from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.problem.constraints.production import Steadiness
@@ -20,7 +20,7 @@ Switch = tuple[int, int]
 """A scheduled link, by its place, and a time at which it switches."""
 
 _MOST_EDITS = 40
-_KEPT_SHARES = (0.98, 0.9, 0.7, 0.5)  # Of a valve's step, when that is made smaller.
+_AIM = 0.98  # Of the largest change allowed, when a valve's step is made smaller.
 
 
 class SteadyFlows:
@@ -44,10 +44,11 @@ class SteadyFlows:
         for _ in range(_MOST_EDITS):
             if not (excess := self._excess(timelines)):
                 break
+            worst = self._largest_change(timelines)
             edits = (
                 ((excess - self._excess(edited)) / size, edited)
                 for link in self.links
-                for edited, size in self._edits(link, timelines)
+                for edited, size in self._edits(link, timelines, *worst)
             )
             gain, edited = max(edits, key=lambda each: each[0], default=(0, timelines))
             if gain <= 0:
@@ -69,11 +70,22 @@ class SteadyFlows:
                     yield (first, early), (second, late), late - early - self._hour
 
     def _excess(self, timelines: Sequence[Timeline]) -> float:
+        return sum(each.excess(times, flows) for each, times, flows in self._flows(timelines))
+
+    def _largest_change(self, timelines: Sequence[Timeline]) -> tuple[float, int]:
+        """As a multiple of what is allowed, and its time."""
+        return max(
+            pair
+            for each, times, flows in self._flows(timelines)
+            for pair in zip((each.changes(times, flows) / each.most).tolist(), times.tolist(), strict=True)
+        )
+
+    def _flows(self, timelines: Sequence[Timeline]) -> list[tuple[Steadiness, Ints, Floats]]:
         if not self.links:
-            return 0.0
+            return []
         times = sorted({0, *(time for link in self.links for time in timelines[link].edges)})
         supply = self._supply(timelines, times)
-        return sum(each.excess(np.array(times), supply[:, column]) for column, each in self._limits)
+        return [(each, np.array(times), supply[:, column]) for column, each in self._limits]
 
     def _supply(self, timelines: Sequence[Timeline], times: Sequence[int]) -> Floats:
         """Times by sources."""
@@ -86,22 +98,20 @@ class SteadyFlows:
                 self._supplies[key] = run.supply[0].clip(0)
         return np.array([self._supplies[key] for key in keys])
 
-    def _edits(self, link: int, timelines: list[Timeline]) -> Iterator[tuple[list[Timeline], float]]:
+    def _edits(self, link: int, timelines: list[Timeline], multiple: float, at: int) -> Iterator[tuple[list[Timeline], float]]:
         """Carry a neighbour's setting into a spell: through all of it, or until an hour from another switch."""
         rules, own = self._context.spec.scheduled[link], timelines[link]
         others = {0, own.horizon, *(time for each in self.links for time in timelines[each].edges)}
         for start, end, setting in own.steps():
+            if multiple > 1 and (at - start) % own.horizon > end - start + HOUR:
+                continue  # The largest change goes first, and this spell has no part in it.
             before, after = own.setting_at((start - 1) % own.horizon), own.setting_at(end % own.horizon)
             pieces = [(start, end, before), (start, end, after), (start, end, 0.0)]
             pieces += [(start, t + self._hour, before) for t in others if start - self._hour < t <= start]
             pieces += [(t - self._hour, end, after) for t in others if end <= t < end + self._hour]
-            if rules.is_adjustable:
-                pieces += [
-                    (a, b, round(new + share * (setting - new), 3))
-                    for a, b, new in pieces
-                    for share in _KEPT_SHARES
-                ]
+            if rules.is_adjustable and multiple > 1:
+                pieces += [(a, b, round(new + (setting - new) * _AIM / multiple, 3)) for a, b, new in pieces]
             for a, b, new in dict.fromkeys(pieces):
                 a, b = max(a, start), min(b, end)
-                if (edited := conform(rules, own.with_piece(a, b, new), 1)) != own and new != setting:
+                if new != setting and (edited := conform(rules, own.with_piece(a, b, new), 1)) != own:
                     yield [*timelines[:link], edited, *timelines[link + 1 :]], (b - a) * abs(new - setting)

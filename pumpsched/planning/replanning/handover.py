@@ -16,7 +16,7 @@ from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.controls import driven_links
 from pumpsched.model.private_copy import private_copy
 from pumpsched.problem.constraint import share_inside
-from pumpsched.problem.constraints.production import TRICKLE, steps_in_flow
+from pumpsched.problem.constraints.production import TRICKLE, times_of_changes
 from pumpsched.problem.evaluator import PATIENT_STEPS
 from pumpsched.problem.scope import LEVEL_TOLERANCE, power_of
 from pumpsched.problem.switching import timelines
@@ -134,10 +134,11 @@ def _drawn(result: Result, run: Run, since: int, earlier: Mapping[str, float]) -
 def _flow_changes(result: Result, run: Run, day_began: int) -> dict[str, int]:
     network, start, found = result._network, result._record.initial_state, {}
     for source, flows in zip(network.sources, run.supply[:-1].clip(0).T, strict=True):
-        before = start.last_flows[source][-1][1:] if start.last_flows.get(source) else flows[:1]
-        changed = steps_in_flow(np.append(before, flows), TRICKLE / network.units.volume_per_flow)
+        history = [*start.last_flows.get(source, ()), *zip(run.times, flows, strict=False)]
+        since, values = np.reshape(history, (-1, 2)).T
+        changed = times_of_changes(since, values, TRICKLE / network.units.volume_per_flow)
         earlier = start.flow_changes.get(source, 0) * (day_began < 0)
-        found[source] = earlier + int((changed & (run.times[:-1] >= day_began)).sum())
+        found[source] = earlier + int((changed >= max(day_began, 0)).sum())
     return found
 
 

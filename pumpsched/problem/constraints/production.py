@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
@@ -15,7 +15,7 @@ from pumpsched.study.sources import SourceLimits
 from pumpsched.study.specification import Specification
 
 TRICKLE = 100 * NO_FLOW  # A source that gives less is at rest.
-_NOTABLE_STEP = 0.1  # Of the highest flow. Levels and demands move a flow by less from one step to the next.
+_NOTABLE_CHANGE = 0.1  # Of the highest flow. Levels and demands seldom move it so far in an hour.
 
 
 def constraints(scope: Scope) -> Iterator[Constraint]:
@@ -124,8 +124,7 @@ class Steadiness:
         return _hourly_changes(*self._after_the_hour_before(times, flows))[-len(times) :]
 
     def count(self, times: Ints, flows: Floats, window: tuple[int, int]) -> int:
-        since, values = self._after_the_hour_before(times, flows)
-        changed = since[1:][steps_in_flow(values, self._trickle)]
+        changed = times_of_changes(*self._after_the_hour_before(times, flows), self._trickle)
         return int(((window[0] <= changed) & (changed < window[1])).sum())
 
     def excess(self, times: Ints, flows: Floats) -> float:
@@ -142,17 +141,25 @@ class Steadiness:
         return np.append(earlier[0], times), np.append(earlier[1], flows)
 
 
-def steps_in_flow(flows: Floats, trickle: float) -> Flags:
-    """Whether each flow after the first is a change from the one before."""
-    return np.asarray(np.abs(np.diff(flows)) > max(_NOTABLE_STEP * flows.max(initial=0), trickle))
+def times_of_changes(times: Floats, flows: Floats, trickle: float) -> Floats:
+    """When the flow has moved notably, within the last hour and since the change before."""
+    notable, firsts = max(_NOTABLE_CHANGE * flows.max(initial=0), trickle), _an_hour_before(times)
+    rows = [0]
+    for row in np.flatnonzero(_hourly_changes(times, flows) > notable).tolist():
+        if np.abs(flows[max(firsts[row], rows[-1]) : row] - flows[row]).max() > notable:
+            rows.append(row)
+    return times[rows[1:]]
 
 
 def _hourly_changes(times: Floats, flows: Floats) -> Floats:
     """How far each flow is from any that held in the hour before it began."""
-    firsts = (times.searchsorted(times - HOUR, "right") - 1).clip(0)
-    spans = np.column_stack([firsts, np.arange(1, len(times) + 1)]).ravel()
+    spans = np.column_stack([_an_hour_before(times), np.arange(1, len(times) + 1)]).ravel()
     highest, lowest = (each.reduceat(np.append(flows, 0), spans)[::2] for each in (np.maximum, np.minimum))
     return np.asarray(np.maximum(highest - flows, flows - lowest))
+
+
+def _an_hour_before(times: Floats) -> Ints:
+    return np.asarray((times.searchsorted(times - HOUR, "right") - 1).clip(0))
 
 
 def _days(spec: Specification) -> list[tuple[str, tuple[int, int]]]:

@@ -177,7 +177,7 @@ class Descent:
             working_set, rise = self._enlarged(point, tried, max(tuning.LEAST_JUMP, persisting))
             if working_set != point.working_set:
                 return self.visit(point.schedule, working_set, point.cases), predicted
-            if (amounts <= step.grid).all():
+            if (amounts <= step.grid).all() or not self.context.can_afford(2, 1):
                 break
             shrunk = tuning.BACKTRACK_FACTOR * min(shrunk, float((amounts / radii).max()))
         return point, predicted

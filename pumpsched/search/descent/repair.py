@@ -23,7 +23,8 @@ def round_and_repair(
     Whatever the evaluator finds violated joins the working set, and the descent is repeated.
     """
     context, grid = descent.context, descent.context.spec.resolution
-    point = descent.visit(conformed(context.spec, point.schedule, grid), point.working_set, point.cases)
+    on_grid = conformed(context.spec, point.schedule, grid)
+    point = descent.visit(on_grid, replace(point.working_set, margin=0.0), point.cases)
     radius = max(tuning.REPAIR_RADIUS, grid)
     options = DescentOptions(
         tuning.REPAIR_WEIGHT_FACTOR * weight, radius, grid, tuning.REPAIR_STEPS, must_be_feasible=True

@@ -104,6 +104,8 @@ class _Turn:
             )
         if self.hurried and any(case.fine for case in self.spec.cases):
             plan = replace(plan, working_set=replace(plan.working_set, clearance=tuning.HURRIED_CLEARANCE))
+        if self.hurried and not (task.best and task.best.score.feasible):
+            plan = replace(plan, working_set=replace(plan.working_set, margin=tuning.HURRIED_MARGIN))
         best = self.visit(plan.schedule, plan.working_set)
         if self.hurried and not plan.settled and not self.context.can_afford(len(self.spec.scheduled), 0):
             best = self.descent.descend(best, self.heading_for_feasibility())
@@ -129,8 +131,10 @@ class _Turn:
         repaired_before = abs(merit - plan.repaired_from) < TOLERANCE
         if repaired_before:
             report.leads[0] = lead = replace(lead, merit=plan.merit)
-        if merit < to_beat / self.scale - TOLERANCE and not (
-            repaired_before and self.rng.random() < tuning.REPEAT_REPAIR_SKIP_CHANCE
+        if (
+            merit < to_beat / self.scale - TOLERANCE
+            and not (repaired_before and self.rng.random() < tuning.REPEAT_REPAIR_SKIP_CHANCE)
+            and not self.better_to_start_again(best)
         ):
             working_set, cost = round_and_repair(self.descent, best, self.weight, to_beat, self.rng, report)
             repaired = min(
@@ -143,8 +147,12 @@ class _Turn:
                 lead, working_set=working_set, merit=repaired, repaired_from=merit, settled=settled
             )
         if self.hurried:
-            usual = replace(report.leads[0].working_set, clearance=task.plan.working_set.clearance)
+            usual = replace(report.leads[0].working_set, clearance=task.plan.working_set.clearance, margin=0.0)
             report.leads[0] = replace(report.leads[0], working_set=usual)
+
+    def better_to_start_again(self, point: Point) -> bool:
+        gross = self.hurried and point.violation > tuning.GROSS_VIOLATION
+        return gross and self.context.can_afford(tuning.AMPLE_RUNS, 2)
 
     def visit(self, schedule: Schedule, working_set: WorkingSet) -> Point:
         return self.descent.visit(

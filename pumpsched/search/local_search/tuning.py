@@ -8,6 +8,7 @@ SPARE_SIMULATIONS = 100  # Asked for beyond the descents, to repair and verify t
 AMPLE_RUNS = 50  # With fewer, a turn is hurried: one descent and a repair.
 HURRIED_TOLERANCE = 1e-3
 HURRIED_CLEARANCE = 0.005  # Of a tank's range. It spares a repair at the one-minute step, which is slow.
+HURRIED_MARGIN = 6e-4  # A few times the error of a short step, in the level of each of many tanks.
 RUNS_TO_BEGIN = HURRIED_REPAIR_RUNS + 6  # With fewer, a turn could not both improve a plan and repair it.
 RUNS_TO_BEGIN_INFEASIBLE = 4  # With nothing feasible yet, even a few runs are worth a try.
 RUNS_TO_PERTURB = REPAIR_RUNS + 5  # With fewer, another descent would use the repair's runs.
@@ -26,6 +27,7 @@ LARGEST_WEIGHT = 200.0  # A violation that remains at this weight is taken to be
 MOST_KEPT_GROWTH = 4  # Of the first weight. Later descents start no higher, so that they can cross limits.
 WEIGHT_DIVISORS = (1, 1, 3)  # One is drawn for each descent: a lower weight lets it cross infeasible ground.
 SLIGHT_VIOLATION = 2e-3  # A repair can be expected to remove this much, so it is not ranked as infeasible.
+GROSS_VIOLATION = 0.1  # If a descent leaves this much, a repair seldom removes it.
 
 # Acceptance
 TEMPERATURE = 0.002  # The mean rise in merit that is accepted, to leave a local optimum.
