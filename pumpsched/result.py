@@ -19,6 +19,7 @@ from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
 from pumpsched.model.source import to_wntr
+from pumpsched.problem.constraints.age import outflow_outputs
 from pumpsched.problem.evaluator import PATIENT_STEPS
 from pumpsched.problem.term import Charge
 from pumpsched.report import wording
@@ -31,9 +32,10 @@ if TYPE_CHECKING:
 
 
 def report_outputs(network: Network) -> Outputs:
-    """What a result's run records: every customer's pressure, and the heads on both sides of each pump."""
+    """What a result's run records: customers' pressures, the heads at each pump, and tanks' outflows."""
     ends = (node for pump in network.pump_ids for node in network.link_ends[pump])
-    return Outputs(junctions=network.customers, heads=tuple(dict.fromkeys(ends)))
+    outflows = outflow_outputs(network, network.tank_ids)
+    return Outputs(junctions=network.customers, heads=tuple(dict.fromkeys(ends))) | outflows
 
 
 def room_for_result(model: Document) -> int:

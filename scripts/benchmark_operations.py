@@ -6,13 +6,20 @@ python scripts/benchmark_operations.py NETWORKS_FOLDER
 import argparse
 import random
 import tempfile
-import tomllib
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from measuring import NETWORKS_HELP, STUDY_FOLDER, WORKERS, located_studies, print_heading, print_row
+from measuring import (
+    NETWORKS_HELP,
+    STUDY_FOLDER,
+    WORKERS,
+    located_studies,
+    print_heading,
+    print_row,
+    study_keys,
+)
 
 import pumpsched
 from pumpsched._util.clock import DAY, HOUR
@@ -84,9 +91,7 @@ def print_demand_charge(plan: Plan, study: Path) -> None:
 
 
 def print_variable_speed(search: Plan) -> None:
-    study = tomllib.loads(HILLSIDE.read_text())
-    study["network"] = str(HILLSIDE.with_name(study["network"]))
-    study["tariff"]["file"] = str(HILLSIDE.with_name(study["tariff"]["file"]))
+    study = study_keys(HILLSIDE)
     variable = study | {"pumps": {"*": {"speed": SPEEDS}}}
     print_heading(["Hillside", "Cost", "Against on/off", "Energy (kWh)", "Speeds used"])
     first = None

@@ -70,6 +70,7 @@ SETS = {
         "c-town": Goal(260, 2_000),
         "d-town": Goal(51_600, 1_200),
         "richmond": Goal(70.6, 1_000),
+        "richmond-refilled": Goal(85.6, seconds=120),
         "richmond-skeleton": Goal(11_050, 6_000),
         "net6": Goal(2_550, 600),
     },

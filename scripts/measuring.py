@@ -46,6 +46,15 @@ def located_studies(names: Iterable[str], networks: Path) -> Iterator[dict[str, 
         yield studies
 
 
+def study_keys(study: Path) -> dict[str, Any]:
+    """A study as a dictionary that can be changed, with the paths beside it made whole."""
+    keys = tomllib.loads(study.read_text("utf-8"))
+    for table, key in ((keys, "network"), (keys.get("tariff", {}), "file")):
+        if key in table and (path := study.parent / table[key]).exists():
+            table[key] = str(path)
+    return keys
+
+
 def network_file(networks: Path, name: str) -> Path:
     if (path := next(networks.rglob(name), None)) is None:
         raise SystemExit(

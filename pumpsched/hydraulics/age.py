@@ -33,6 +33,11 @@ class Ages(NamedTuple):
     """Where it is not, the water would get older still."""
     days: float
 
+    @property
+    def known(self) -> Flags:
+        """A level that creeps up may never settle, but no plan is left to run for over a year."""
+        return self.settled | (self.days * DAY >= _LONGEST)
+
 
 class AgeSimulator(Simulator):
     """Levels and ages carry over from each repeat. The clock goes back, so demands and timers repeat."""

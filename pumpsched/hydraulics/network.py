@@ -138,6 +138,16 @@ class Network:
     def pump_ids(self) -> tuple[str, ...]:
         return tuple(pump.id for pump in self.pumps)
 
+    @cached_property
+    def flow_through_links(self) -> dict[str, dict[str, int]]:
+        """For each tank with several links, the sign of a flow that leaves it by each."""
+        found: dict[str, dict[str, int]] = {tank: {} for tank in self.tank_ids}
+        for link, ends in self.link_ends.items():
+            for node, sign in zip(ends, (1, -1), strict=True):
+                if node in found:
+                    found[node][link] = sign
+        return {tank: signs for tank, signs in found.items() if len(signs) > 1}
+
     def pumps_serving_tanks(self) -> set[str]:
         """The pumps from whose outlet water can reach a tank."""
         upstream = defaultdict(list)

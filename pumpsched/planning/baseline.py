@@ -1,7 +1,7 @@
 """Run today's controls, and complete an instance with what they show."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import compress
 from math import inf
@@ -9,13 +9,13 @@ from math import inf
 from pumpsched._util.wording import sentence
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.errors import InputError
-from pumpsched.hydraulics.network import Pump
+from pumpsched.hydraulics.network import Network, Pump
 from pumpsched.hydraulics.run import Run
 from pumpsched.hydraulics.zones import reservoir_feeders
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay
 from pumpsched.problem.constraints.soundness import idle
-from pumpsched.study.specification import LinkRules
+from pumpsched.study.specification import LinkRules, Specification
 
 
 def with_baseline(instance: Instance, deadline: float = inf) -> tuple[Instance, Replay]:
@@ -34,10 +34,31 @@ def with_baseline(instance: Instance, deadline: float = inf) -> tuple[Instance, 
     spec = replace(
         instance.spec,
         links=tuple(links),
-        idle_tanks=frozenset(compress(network.tank_ids, idle(network, today.whole_run()))),
         refilled_reservoirs=_refilled_reservoirs(instance, today.whole_run()),
     )
-    return replace(instance, spec=spec, notes=tuple(notes)), today
+    spec, exempted = with_idle_tanks(network, spec, today.whole_run())
+    return replace(instance, spec=spec, notes=(*notes, *exempted)), today
+
+
+def with_idle_tanks(network: Network, spec: Specification, run: Run) -> tuple[Specification, list[str]]:
+    """A limit on the age or turnover of all tanks leaves out those that are out of service, with a note."""
+    tanks, limits = frozenset(compress(network.tank_ids, idle(network, run))), spec.limits
+
+    def kept(by_tank: Mapping[str, float], key: str) -> dict[str, float]:
+        own = {tank for tank, section in spec.study.tanks.items() if getattr(section, key) is not None}
+        return {tank: limit for tank, limit in by_tank.items() if tank in own or tank not in tanks}
+
+    ages, turnovers = kept(limits.max_ages, "max_age"), kept(limits.min_turnovers, "min_turnover")
+    left_out = sorted((limits.max_ages.keys() - ages) | (limits.min_turnovers.keys() - turnovers))
+    why = "no water, so the limits on the age and turnover of all tanks leave"
+    notes = (
+        [sentence(left_out, "Tank", f"exchanges {why} it out.", f"exchange {why} them out.")]
+        if left_out
+        else []
+    )
+    return replace(
+        spec, idle_tanks=tanks, limits=replace(limits, max_ages=ages, min_turnovers=turnovers)
+    ), notes
 
 
 def _left_alone(instance: Instance) -> Iterator[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pumpsched.decisions.schedule_csv import read_schedule
+from pumpsched.planning.baseline import with_idle_tanks
 from pumpsched.planning.command import command_line
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.loading import open_instance
@@ -63,10 +64,12 @@ def evaluate(
     command = command_line("evaluate", network, {"study": study, "schedule": schedule, **options})
     replay = Replay(instance, document)
     require_an_end(document, replay.run())
+    spec, exempted = with_idle_tanks(instance.network, spec, replay.run())
+    notes += exempted
     result = verified_result(
         instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
     )
-    result = result._with(ages=replay.ages(_AGE_SECONDS))
+    result = result._with(ages=result._record.ages | replay.ages(_AGE_SECONDS))
     if instance.study.controls == "guarded":
         instance, original = with_wrong_demand(instance, 0), with_wrong_demand(original, 0)
     if instance.study.controls != "timed":

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.controls import Controls, Model
 from pumpsched.planning.diagnosis.diagnose import serious_findings
@@ -40,10 +41,8 @@ from pumpsched.study.specification import Specification
 _TIMED_SHARE = 0.2  # Of the budget, for the timed schedule that triggers are compared with.
 _RECHECK_SHARE = 0.25  # Of the time limit. Today's one-minute run is left out if it would end later.
 _FEWEST_SIMULATIONS = 5  # A search that made fewer has only looked at its start.
-_AGE_SHARE, _MOST_AGE_SECONDS = (
-    0.03,
-    4.0,
-)  # Ages that no limit needs get the time left, or that share of it all.
+_AGE_SHARE = 0.03  # Ages that no limit needs get the time that is left, or this share of the limit.
+_MOST_AGE_SECONDS = 4.0
 # A run whose length was misjudged may pass the time limit by the greater of these.
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 4.0
 
@@ -75,11 +74,13 @@ def solve(
 
 def _with_ages(result: Result, instance: Instance, today: Replay, seconds: float) -> Result:
     record, spec = result._record, instance.spec
-    ours = theirs = today.ages(seconds / 2)
-    if record.scheduled and theirs:
+    theirs = today.ages(seconds / 2)
+    ours = {} if record.scheduled else theirs
+    if record.scheduled and (theirs or FEWEST_REPEATS * today.seconds() < seconds):
         unlimited = replace(instance, spec=replace(spec, limits=replace(spec.limits, max_ages={})))
         ours = Replay(unlimited, result._document).ages(seconds / 2)
-    return result._with(ages=ours, baseline=record.baseline and replace(record.baseline, ages=theirs))
+    baseline = record.baseline and replace(record.baseline, ages=record.baseline.ages | theirs)
+    return result._with(ages=record.ages | ours, baseline=baseline)
 
 
 def _timed(instance: Instance, today: Replay, driver: Driver, options: SearchOptions, command: str) -> Result:

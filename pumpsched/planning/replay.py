@@ -218,7 +218,7 @@ class Replay:
         in_service = ~idle(network, run)
         if not in_service.any():
             return {}
-        age = HOUR * float(np.median(residence_times(network, run)[in_service]))
+        age = HOUR * float(np.median(residence_times(network, run, network.tank_ids)[in_service]))
         repeats = max(FEWEST_REPEATS, REPEATS_PER_AGE * age / self._spec.horizon)
         if repeats * _AGE_REPEAT_SHARE * self._run_seconds > seconds:
             return {}

@@ -22,7 +22,6 @@ from pumpsched.hydraulics.simulator import SPARE_STEPS, OutOfTime, Simulator
 from pumpsched.problem.budget import Budget
 from pumpsched.problem.constraint import AT_MOST, Constraint, Margin, margins
 from pumpsched.problem.constraints import build_constraints
-from pumpsched.problem.constraints.age import in_service
 from pumpsched.problem.constraints.pressures import needs_every_customer
 from pumpsched.problem.costs import Bill, Costs
 from pumpsched.problem.scope import Scope
@@ -235,7 +234,7 @@ class Evaluator:
 
     def aged(self, run: Run, schedule: Schedule) -> Run:
         """The forecast's run with the age of the water, if that is limited."""
-        limits = in_service(self.spec, self.spec.limits.max_ages)
+        limits = self.spec.limits.max_ages
         if run.failure or not limits:
             return run
         enough = np.array([_FAR_TOO_OLD * limits.get(tank, 0) for tank in self.network.tank_ids])
@@ -244,7 +243,7 @@ class Evaluator:
             needed = max(REPEATS_PER_AGE * max(limits.values()) * HOUR / DAY, 2 * found.days)
             raise OutOfTime(round(self.spec.horizon * found.days / needed))
         # Water that has not been seen to settle cannot be said to keep its limit.
-        return replace(run, ages=np.where(found.settled, found.hours, np.maximum(found.hours, enough)))
+        return replace(run, ages=np.where(found.known, found.hours, np.maximum(found.hours, enough)))
 
     def ages(self, schedule: Schedule, enough: Floats, deadline: float) -> Ages:
         return self._age_simulator.ages(schedule, self.spec.horizon, self.spec.step, enough, deadline)

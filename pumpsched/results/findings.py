@@ -19,7 +19,7 @@ from pumpsched.problem.constraints.soundness import unaccounted_inflow
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import Evaluation
 from pumpsched.problem.scope import LEVEL_TOLERANCE, pick
-from pumpsched.results.record import Baseline, Check, Headroom, Operation, ValveOperation
+from pumpsched.results.record import Age, Baseline, Check, Headroom, Operation, ValveOperation
 from pumpsched.study.specification import Case, LinkRules, Specification
 
 _JUNCTIONS_SHOWN, _JUNCTIONS_BLAMED = 3, 20
@@ -63,6 +63,7 @@ def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
         end_levels=dict(zip(network.tank_ids, run.level[-1].round(6).tolist(), strict=True)),
         minutes_below_reserve=minutes_below(spec.limits.reserves, network, run),
         turnovers=dict(zip(network.tank_ids, turnovers(network, run).round(6).tolist(), strict=True)),
+        ages=_ages_within_limits(network, spec, run),
         valves={
             rules.id: ValveOperation(
                 rules.valve,
@@ -85,6 +86,13 @@ def minutes_below(reserves: Mapping[str, float], network: Network, run: Run) -> 
     first, last = depths[:-1], depths[1:]
     shares = (first.clip(0) + last.clip(0)) / np.maximum(abs(first) + abs(last), 1e-12)
     return round(float((run.spans[:-1] @ shares).sum()) / MINUTE, 2)
+
+
+def _ages_within_limits(network: Network, spec: Specification, run: Run) -> dict[str, Age]:
+    """The run that checks a limit goes on only until it knows the answer, so only these have settled."""
+    ages = {} if run.ages is None else dict(zip(network.tank_ids, run.ages.tolist(), strict=True))
+    limits = spec.limits.max_ages
+    return {tank: Age(round(age, 2), True) for tank, age in ages.items() if age <= limits.get(tank, -1)}
 
 
 def baseline(evaluations: Sequence[Evaluation], network: Network) -> Baseline:

@@ -13,7 +13,7 @@ from pumpsched._util.clock import HOUR
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
 from pumpsched.problem.constraints import build_constraints
-from pumpsched.problem.constraints.age import AGE, in_service, outflow
+from pumpsched.problem.constraints.age import AGE, outflow
 from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE, any_deficit
 from pumpsched.problem.constraints.soundness import EMPTY, FULL, UNACCOUNTED
 from pumpsched.problem.costs import Costs
@@ -260,17 +260,15 @@ def _guards(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
 
 def _residence_times(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
     """These stand in for ages, which take many runs to find and have no slope."""
-    network, ages = scope.network, in_service(scope.spec, scope.spec.limits.max_ages)
+    network, ages = scope.network, scope.spec.limits.max_ages
     if ages and scope.case == FORECAST:
-        most = HOUR * np.array(list((ages | dict(working_set.residence_times)).values()))
+        most = HOUR * np.array(list({**ages, **dict(working_set.residence_times)}.values()))
         columns = [network.tank_ids.index(tank) for tank in ages]
         yield Constraint(
             AGE,
             named("tank", ages),
             "",
-            lambda run: (
-                (run.volume[:, columns] - most * outflow(network, run)[:, columns]) / scope.spec.horizon
-            ),
+            lambda run: (run.volume[:, columns] - most * outflow(network, run, ages)) / scope.spec.horizon,
             AT_MOST,
             np.zeros(len(ages)),
             scale=2 * scope.of_tanks("max_volume")[columns].clip(1e-6),

@@ -12,6 +12,7 @@ from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
 from pumpsched.search.discontinuities import watching, watching_runout
 from pumpsched.search.sensitivity.interactions import Interactions, find_interactions
+from pumpsched.search.table.tuning import NEAR_RUNOUT
 from pumpsched.search.task import Candidate, TaskReport
 from pumpsched.search.water_age import calibrated
 from pumpsched.study.specification import FORECAST
@@ -19,7 +20,6 @@ from pumpsched.study.specification import FORECAST
 _GROSS_VIOLATION = 0.03
 _TRICKLE = 0.05  # Of a pump's highest flow. With less, it is as good as stalled.
 _MOST_FILLINGS = 48  # In a day. A tank that fills more often chatters at its rim, where slopes are noise.
-_NEAR_RUNOUT = 0.85  # Of a pump's largest flow. One that starts so near may well be moved past it.
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def initialized(context: SearchContext, evaluation: Evaluation) -> Initializatio
     )
     pressures = (each for each in evaluation.margins() if not each.is_fault or not each.ok)
     working_set = watching(context, working_set, sorted(pressures, key=lambda each: each.margin))
-    working_set = calibrated(context, watching_runout(context, working_set, run, trigger=_NEAR_RUNOUT), run)
+    working_set = calibrated(context, watching_runout(context, working_set, run, trigger=NEAR_RUNOUT), run)
     found = find_interactions(
         context, context.vector(WorkingSet(junctions=run.outputs.junctions), FORECAST).read(run)
     )
@@ -81,6 +81,8 @@ def initialized(context: SearchContext, evaluation: Evaluation) -> Initializatio
     prices = np.abs([spec.prices_for(link).at(hours) + carbon for link in context.link_ids]).T.mean(axis=0)
     flat_out = float(prices @ found.power) * spec.horizon / HOUR
     flat_out += sum(each.charge.rate for each in evaluator.costs.peaks) * sum(found.power)
+    drawn = float(run.spans @ run.supply.clip(0).sum(axis=1)) * context.network.units.volume_per_flow
+    flat_out += max(map(abs, rates.water_prices), default=0) * drawn
     # A run that is unsound can cost nothing, or any amount.
     scale = min(max(abs(evaluation.bill.cost), flat_out / 3), 3 * flat_out or abs(evaluation.bill.cost))
     weight = max(4 / max(len(tanks), 2) ** 0.5, 1.5)

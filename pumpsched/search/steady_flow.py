@@ -1,6 +1,6 @@
 """Limits on how a source's flow changes have no slope, so a search keeps within them by construction.
 
-The flow is foreseen from the links' settings alone, with the tanks half full. The evaluator has the last word.
+The flow is foreseen from the links' settings alone, with the tanks half full. The evaluator decides.
 """
 
 from collections.abc import Iterator, Sequence
@@ -30,7 +30,7 @@ class SteadyFlows:
         self._limits = [
             (sources.index(each.id), Steadiness(context.network, spec, each))
             for each in spec.limits.sources
-            if each.max_change is not None or each.max_changes is not None
+            if each.must_be_steady
         ]
         columns = {column for column, _ in self._limits}
         self.links = [link for link, moved in enumerate(interactions.sources) if columns & set(moved)]
@@ -98,8 +98,10 @@ class SteadyFlows:
                 self._supplies[key] = run.supply[0].clip(0)
         return np.array([self._supplies[key] for key in keys])
 
-    def _edits(self, link: int, timelines: list[Timeline], multiple: float, at: int) -> Iterator[tuple[list[Timeline], float]]:
-        """Carry a neighbour's setting into a spell: through all of it, or until an hour from another switch."""
+    def _edits(
+        self, link: int, timelines: list[Timeline], multiple: float, at: int
+    ) -> Iterator[tuple[list[Timeline], float]]:
+        """Carry a neighbour's setting through a spell, or into it until an hour from another switch."""
         rules, own = self._context.spec.scheduled[link], timelines[link]
         others = {0, own.horizon, *(time for each in self.links for time in timelines[each].edges)}
         for start, end, setting in own.steps():

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pumpsched.hydraulics.run import Run
-from pumpsched.problem.constraints.age import in_service, residence_times
+from pumpsched.problem.constraints.age import residence_times
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
 
@@ -15,13 +15,10 @@ def calibrated(context: SearchContext, working_set: WorkingSet, run: Run) -> Wor
     """The water that enters a tank is taken to stay as old as it is in this run."""
     if run.ages is None:
         return working_set
-    limits, network = in_service(context.spec, context.spec.limits.max_ages), context.network
-    found = dict(
-        zip(network.tank_ids, zip(residence_times(network, run), run.ages, strict=True), strict=True)
-    )
+    limits, network = context.spec.limits.max_ages, context.network
     allowed = []
-    for tank, limit in limits.items():
-        residence, age = found[tank]
+    for (tank, limit), residence in zip(limits.items(), residence_times(network, run, limits), strict=True):
+        age = run.ages[network.tank_ids.index(tank)]
         hours = (
             max(residence + _AIM * limit - age, _LEAST_SHARE * residence)
             if residence < age

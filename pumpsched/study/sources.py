@@ -33,6 +33,10 @@ class SourceLimits:
     max_changes: int | None
     before: SourceState
 
+    @property
+    def must_be_steady(self) -> bool:
+        return self.max_change is not None or self.max_changes is not None
+
 
 def source_limits(study: Study, state: InitialState, frame: Frame) -> Iterator[SourceLimits]:
     for source, each in study.sources.items():

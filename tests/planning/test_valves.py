@@ -91,7 +91,7 @@ def test_hooke_jeeves_opens_and_closes_but_refuses_a_range(gravity):
     study = {"sources": BOUGHT, "valves": {"In": {"open_close": True}}}
     result = pumpsched.optimize(gravity(), study, method="hooke-jeeves", **BRIEF)
     assert result.feasible and result.cost < 0.8 * result.baseline.cost
-    with pytest.raises(pumpsched.InputError, match="valves.In.setting"):
+    with pytest.raises(pumpsched.InputError, match=r"valves\.In\.setting"):
         pumpsched.optimize(gravity(), {"valves": {"In": {"setting": [0, 20]}}}, method="hooke-jeeves")
 
 
@@ -121,11 +121,22 @@ def test_planning_again_counts_the_changes_that_were_made(gravity):
 
 
 def test_a_backtest_schedules_the_valve_each_day(field, folder):
-    hours = (f"2025-01-0{day} {hour:02}:00,{0.1 if hour < 7 or hour > 21 else 0.3}" for day in (1, 2) for hour in range(24))
+    hours = (
+        f"2025-01-0{day} {hour:02}:00,{0.1 if hour < 7 or hour > 21 else 0.3}"
+        for day in (1, 2)
+        for hour in range(24)
+    )
     Path("prices.csv").write_text("time,price (EUR/kWh)\n" + "\n".join(hours))
     study = {"valves": {"inlet": {"setting": [0, 60]}}, "recheck": False}
     result = pumpsched.backtest(
-        field / "fcv_inlet.inp", study, tariff="prices.csv", from_date="2025-01-01", to_date="2025-01-02", carry_over=True, out="out", **BRIEF
+        field / "fcv_inlet.inp",
+        study,
+        tariff="prices.csv",
+        from_date="2025-01-01",
+        to_date="2025-01-02",
+        carry_over=True,
+        out="out",
+        **BRIEF,
     )
     assert [day.cost for day in result.days] == pytest.approx([46, 46], rel=0.03)
 
@@ -135,7 +146,10 @@ def test_a_backtest_schedules_the_valve_each_day(field, folder):
     [
         ({"valves": {"In": {"open_close": True}}, "links": {"In": "open"}}, "valves.In contradicts links.In"),
         ({"valves": {"In": {"open_close": True, "setting": [0, 1]}}}, "open_close contradicts .*setting"),
-        ({"valves": {"In": {"setting": [0, 5]}}, "flows": {"In": {"min": 6}}}, "flows.In.min .* valves.In.setting"),
+        (
+            {"valves": {"In": {"setting": [0, 5]}}, "flows": {"In": {"min": 6}}},
+            "flows.In.min .* valves.In.setting",
+        ),
         ({"valves": {"In": {"setting": [5, 0]}}}, "lowest first"),
         ({"valves": {"a": {"setting": [0, 5]}}}, "Use open_close"),
         ({"valves": {"Inn": {"open_close": True}}}, "Did you mean 'In'"),

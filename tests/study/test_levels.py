@@ -35,7 +35,9 @@ def test_levels_as_exported(save, content):
     assert read_levels(save(content), TANKS, "m").levels == pytest.approx({"1": 3.048, "Hill": 1.524})
 
 
-@pytest.mark.parametrize("content", ["tank,level (%)\nHill,80", "tank,level\nHill,80%", "time,Hill %\n2025-11-04 06:00,80"])
+@pytest.mark.parametrize(
+    "content", ["tank,level (%)\nHill,80", "tank,level\nHill,80%", "time,Hill %\n2025-11-04 06:00,80"]
+)
 def test_a_percentage_is_of_the_range(save, content):
     assert read_levels(save(content), TANKS, "m").levels == {"Hill": 5}
 

@@ -44,7 +44,9 @@ def speeds(path):
 
 
 def levels(path):
-    return read_levels(path, [Tank(name, 0, 2, 1, 6, 0, 0, False, False) for name in "AB"], "m").levels.values()
+    return read_levels(
+        path, [Tank(name, 0, 2, 1, 6, 0, 0, False, False) for name in "AB"], "m"
+    ).levels.values()
 
 
 def head(name):

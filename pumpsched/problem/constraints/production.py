@@ -129,7 +129,9 @@ class Steadiness:
 
     def excess(self, times: Ints, flows: Floats) -> float:
         too_large = (self.changes(times, flows) / self.most - 1).clip(0).sum()
-        return float(too_large) + sum(max(self.count(times, flows, day) - left, 0) for _, day, left in self.days)
+        return float(too_large) + sum(
+            max(self.count(times, flows, day) - left, 0) for _, day, left in self.days
+        )
 
     def _after_the_hour_before(self, times: Ints, flows: Floats) -> tuple[Floats, Floats]:
         if self._earlier:

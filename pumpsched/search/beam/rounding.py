@@ -22,8 +22,9 @@ from pumpsched.study.specification import Specification
 
 
 def is_staged(spec: Specification) -> bool:
-    """Whether links can switch only between the stages."""
-    return spec.resolution >= tuning.SHORTEST_STAGE
+    """Whether the beam sees the whole problem: links switch only between stages, and any flow may change."""
+    steady = any(source.must_be_steady for source in spec.limits.sources)
+    return spec.resolution >= tuning.SHORTEST_STAGE and not steady
 
 
 def batches(table: Table, most_choices: int) -> list[list[int]]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from pumpsched._util.arrays import Floats
 from pumpsched.search.descent import tuning
-from pumpsched.search.descent.moves import Column, Moves, Switch
+from pumpsched.search.descent.moves import Column, Moves
+from pumpsched.search.steady_flow import Switch
 
 
 class TrustRegion:

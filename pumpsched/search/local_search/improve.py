@@ -147,7 +147,9 @@ class _Turn:
                 lead, working_set=working_set, merit=repaired, repaired_from=merit, settled=settled
             )
         if self.hurried:
-            usual = replace(report.leads[0].working_set, clearance=task.plan.working_set.clearance, margin=0.0)
+            usual = replace(
+                report.leads[0].working_set, clearance=task.plan.working_set.clearance, margin=0.0
+            )
             report.leads[0] = replace(report.leads[0], working_set=usual)
 
     def better_to_start_again(self, point: Point) -> bool:
