@@ -33,20 +33,17 @@ def night_cap(kw: float) -> Keys:
 
 
 CASES = {
-    "Net3, tank 1's reserve (ft)": Case(
-        "Net3", "reserve", 12, 0.5, lambda at: {"tanks": {"1": {"reserve": at}}}
-    ),
     "Net3, tank 2's end level (ft)": Case(
         "Net3", "end target", 24, 0.3, lambda at: {"tanks": {"2": {"end_level": at}}}
     ),
     "Net3, pressure at 153 (psi)": Case(
-        "Net3", "lowest pressure", 38.5, 0.3, lambda at: {"limits": {"node_pressure": {"153": at}}}
+        "Net3", "lowest pressure", 38.5, 0.2, lambda at: {"limits": {"node_pressure": {"153": at}}}
     ),
-    "Net3, cap at night (kW)": Case("Net3", "cap", 330, -20, night_cap),
+    "Net3, cap at night (kW)": Case("Net3", "power", 330, -20, night_cap),
     "hillside, Hill's reserve (m)": Case(
         "hillside", "reserve", 1.8, 0.2, lambda at: {"tanks": {"Hill": {"reserve": at}}}
     ),
-    "hillside, cap at night (kW)": Case("hillside", "cap", 90, -10, night_cap),
+    "hillside, cap at night (kW)": Case("hillside", "power", 65, -10, night_cap),
 }
 
 

@@ -12,9 +12,8 @@ def with_relaxation(result: Result, relaxation: Relaxation | None) -> Result:
         return result
     if result.verdict == INFEASIBLE:
         return result._with(notes=(_conflict(relaxation), *result.notes)) if relaxation.obstacles else result
-    least = relaxation.least_cost
     return result._with(
-        least_cost_estimate=least if least is not None and least <= result.cost else None,
+        least_cost_estimate=relaxation.least_cost(result.cost),
         limit_costs=relaxation.limit_costs,
         water_values=relaxation.water_values,
     )

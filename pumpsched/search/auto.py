@@ -139,8 +139,8 @@ class Auto:
                 self._turns_per_beam = min(2 * self._turns_per_beam, _TURNS_PER_BEAM / 2)
             self._count(1, merit)
         elif isinstance(task, Estimate):
-            if report.relaxation and report.relaxation.optimum is not None:
-                self._optimum = report.relaxation.optimum / task.initialization.scale
+            if report.relaxation and report.relaxation.optima:
+                self._optimum = report.relaxation.optima[-1] / task.initialization.scale
         else:
             for plan in report.leads:
                 self._count(plan.descents + 1, plan.merit)

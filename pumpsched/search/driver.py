@@ -198,7 +198,7 @@ class Driver:
         self.engine_seconds += report.engine_seconds
         self.task_seconds += report.seconds
         self.outlook = self.outlook if report.outlook is None else report.outlook
-        self.relaxation = report.relaxation or self.relaxation
+        self.relaxation = report.relaxation.after(self.relaxation) if report.relaxation else self.relaxation
         if report.best and (best is None or report.best.score < best.score):
             best = report.best
             if best.score.feasible and not (

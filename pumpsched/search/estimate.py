@@ -7,18 +7,20 @@ import numpy as np
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.context import SearchContext
+from pumpsched.search.descent.descent import Descent
 from pumpsched.search.initialization import Initialization
+from pumpsched.search.limit_costs import limit_costs
 from pumpsched.search.local_search.improve import Plan
+from pumpsched.search.table import duals
 from pumpsched.search.table.correction import corrected
-from pumpsched.search.table.duals import limit_costs, obstacles, water_values
+from pumpsched.search.table.duals import obstacles, water_values
 from pumpsched.search.table.measurement import measure
 from pumpsched.search.table.program import Program
 from pumpsched.search.table.table import Table
 from pumpsched.search.task import TaskReport
 
-_TABLE_ERROR = 0.01  # Of the cost. The optimum has been seen up to half of this above a schedule's cost.
 _ROUNDS = 3
-_RUNS_TO_BEGIN, _RUNS_TO_MEASURE = 3, 60
+_RUNS_TO_BEGIN, _RUNS_TO_LINEARISE, _RUNS_TO_MEASURE = 3, 15, 60
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,13 @@ class Estimate:
             spec.limits.max_ages or any(r.setting_range or r.other_settings for r in spec.scheduled)
         )
         priced = least if found else solution
+        costs = duals.limit_costs(table, priced)
+        if context.can_afford(_RUNS_TO_LINEARISE, 0):
+            descent = Descent(context, initialization.interactions, initialization.scale)
+            costs = limit_costs(descent, descent.visit(schedule, working_set, spec.priced_cases), costs)
         report.relaxation = Relaxation(
-            optimum=cost if bounded else None,
-            least_cost=cost - _TABLE_ERROR * abs(cost) if bounded else None,
-            limit_costs=limit_costs(table, priced),
+            optima=(cost,) * bounded,
+            limit_costs=costs,
             water_values=water_values(table, priced),
         )
 

@@ -12,6 +12,7 @@ from pumpsched.planning.loading import open_instance
 from pumpsched.planning.options import search_options
 from pumpsched.planning.timed import TimedControls
 from pumpsched.problem.evaluator import Score
+from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.driver import Driver
 from pumpsched.search.task import Candidate
 
@@ -49,6 +50,20 @@ def test_the_cost_of_an_end_level_agrees_with_searching_again():
         if each["item"] == "tank 2"
     ]
     assert 0.7 * min(said) < (high.cost - low.cost) / 0.3 < 1.3 * max(said)
+
+
+def test_the_cost_of_a_pressure_agrees_with_searching_again():
+    def keeping(psi):
+        return optimize("Net3", {"limits": {"max_starts": 6, "node_pressure": {"153": psi}}}, 350)
+
+    low, high = keeping(38.4), keeping(38.7)
+    (said,) = (each["cost"] for each in high.to_dict()["limit_costs"] if each["item"] == "junction 153")
+    assert said == pytest.approx((high.cost - low.cost) / 0.3, rel=0.5)
+
+
+def test_an_optimum_well_above_the_cost_found_gives_way_to_an_earlier_one():
+    relaxation = Relaxation((101.0,)).after(Relaxation((90.0, 98.0)))
+    assert [relaxation.least_cost(cost) for cost in (101, 100, 80)] == pytest.approx([99.99, 97.02, None])
 
 
 def test_a_rest_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_its_start():

@@ -108,6 +108,14 @@ class Descent:
         step, room = self._step(point, moves, options)
         return step.leads_to(step.best_within(np.minimum(room, options.radius))[0])
 
+    def multipliers(self, point: Point, options: DescentOptions) -> list[Floats]:
+        """Those of a step that only moves the switches which there are."""
+        moves = self._moves(point, options, opening=False)
+        if not moves.columns and not moves.adjustments:
+            return []
+        step, room = self._step(point, moves, options)
+        return step.multipliers(np.minimum(room, TrustRegion(options.radius, options.grid).radii(moves)))
+
     def with_cut(self, safe: Point, crossed: Run) -> WorkingSet:
         """The safe point's working set, with one more cut if the other run crossed a discontinuity."""
         working_set, cut = safe.working_set, cut_between(self.context, safe.trials[0].response.run, crossed)

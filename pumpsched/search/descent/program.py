@@ -123,6 +123,7 @@ class Solver:
         )
         if grid is not None:
             self._highs.changeColsIntegrality(columns, everything[:columns], np.ones(columns, dtype=np.uint8))
+        self._loaded: list[int] = []
         self._waiting = np.ones(len(program.slack), dtype=bool)
         self._add(np.sort(np.argsort(program.slack, kind="stable")[: tuning.FIRST_ROWS]))
 
@@ -154,6 +155,15 @@ class Solver:
             self._add(np.flatnonzero(violated))
         return amounts
 
+    def group_duals(self) -> Floats:
+        """After `solve`: what a unit less slack in each group's rows would cost. NaN if HiGHS failed."""
+        program, solution = self._program, self._highs.getSolution()
+        if self._refused or not solution.dual_valid:
+            return np.full(len(program.weights), np.nan)
+        return np.bincount(program.groups[self._loaded], solution.row_dual, len(program.weights)).astype(
+            float
+        )
+
     def _solved(self) -> bool:
         """Whether HiGHS holds the optimum or, for an integer program, its best within the node limit."""
         if self._refused or self._highs.run() == highspy.HighsStatus.kError:
@@ -165,6 +175,7 @@ class Solver:
     def _add(self, rows: Ints) -> None:
         program = self._program
         self._waiting[rows] = False
+        self._loaded += rows.tolist()
         matrix = np.zeros((len(rows), len(program.cost) + len(program.weights)))
         matrix[:, : len(program.cost)] = program.slopes[rows] * self._units * tuning.OBJECTIVE_SCALE
         matrix[

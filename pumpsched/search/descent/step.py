@@ -59,6 +59,13 @@ class Step:
         amounts = self._on_grid(replace(program, reach=reach), amounts)
         return amounts, program.gain(amounts)
 
+    def multipliers(self, reach: Floats) -> list[Floats]:
+        """For each case, the Lagrange multiplier of each group of rows, in cost scales."""
+        self.solver.load(self._program(reach))
+        self.solver.solve()
+        ends = np.cumsum([len(linear.prices) for linear in self.linears])
+        return np.split(self.solver.group_duals(), ends)[:-1]
+
     def _program(self, reach: Floats) -> Program:
         options, (order_slopes, order_slack) = self.options, self.moves.order_rows(reach)
         cost, groups = np.full(len(reach), tuning.MOVE_COST), []

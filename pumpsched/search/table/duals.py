@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from pumpsched.problem.relaxation import LimitCost, WaterValues
+from pumpsched.problem.relaxation import LimitCost, WaterValues, dearest_first
 from pumpsched.search.table import tuning
 from pumpsched.search.table.program import Solution
 from pumpsched.search.table.table import Table
@@ -13,10 +13,8 @@ from pumpsched.search.table.table import Table
 def limit_costs(table: Table, solution: Solution) -> tuple[LimitCost, ...]:
     """The dearest first, of those that cost anything."""
     costs = {name: price * table.per_unit[name] for name, price in _prices(table, solution).items()}
-    found = (LimitCost(*table.names[name], float(cost * table.scale)) for name, cost in costs.items())
-    # A limit on a count of pumps, or on a share of a curve, cannot be moved by a little.
-    return tuple(
-        sorted((each for each in found if each.unit not in ("", "pumps")), key=lambda each: -each.cost)
+    return dearest_first(
+        LimitCost(*table.names[name], float(cost * table.scale)) for name, cost in costs.items()
     )
 
 
