@@ -41,8 +41,8 @@ from pumpsched.study.specification import Specification
 _TIMED_SHARE = 0.2  # Of the budget, for the timed schedule that triggers are compared with.
 _RECHECK_SHARE = 0.25  # Of the time limit. Today's one-minute run is left out if it would end later.
 _FEWEST_SIMULATIONS = 5  # A search that made fewer has only looked at its start.
-_AGE_SHARE = 0.03  # Ages that no limit needs get the time that is left, or this share of the limit.
-_MOST_AGE_SECONDS = 4.0
+# Ages that no limit needs get the time that is left, or a share of the limit. They never add much to a run.
+_LEAST_AGE_SHARE, _MOST_AGE_SHARE, _AGE_SECONDS = 0.03, 0.15, 1.0
 # A run whose length was misjudged may pass the time limit by the greater of these.
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 4.0
 
@@ -53,6 +53,7 @@ def solve(
     options: SearchOptions,
     command: str,
     on_findings: Callable[[Sequence[Finding]], None] = lambda _: None,
+    with_ages: bool = False,
 ) -> Result:
     if triggered := instance.study.controls != "timed":
         require_triggerable(instance, options.method)
@@ -66,9 +67,12 @@ def solve(
     if triggered:
         driver.go_on_after(part, _TIMED_SHARE)
         result = _with_triggers(instance, today, driver, options, result)
-    if driver.stopped != INTERRUPTED:
-        left = driver.started + limit - time.time()
-        result = _with_ages(result, instance, today, min(max(left, _AGE_SHARE * limit), _MOST_AGE_SECONDS))
+    if with_ages and driver.stopped != INTERRUPTED:
+        spent = time.time() - driver.started
+        seconds = min(
+            max(limit - spent, _LEAST_AGE_SHARE * limit), max(_MOST_AGE_SHARE * spent, _AGE_SECONDS)
+        )
+        result = _with_ages(result, instance, today, seconds)
     return _with_effort(result._with(findings=findings), driver, options)
 
 
