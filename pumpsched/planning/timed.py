@@ -40,7 +40,7 @@ _AMPLE_RUNS = 300  # With more, it has had its chance by half of the budget.
 _SIMPLIFYING_SHARE = 0.08
 _TAKEOVER_SHARE = 0.5  # Of the budget, at the most, if that search can follow.
 _PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely tied for one pump to gain.
-_ALL_LINKS_SHARE = 0.7  # Of what is left on an unsound model, before the links taken over are refined alone.
+_ALL_LINKS_SHARE = 0.7  # Of what is left, if that search may well fail. The rest refines the links taken over.
 _HEADROOM_SHARE, _HEADROOM_SECONDS = 0.05, 1.0  # The headroom gets this share of the limit, or these seconds.
 _LEAST_RUNS = 3  # A search with fewer, beside the check of its result, is not begun.
 
@@ -118,14 +118,14 @@ class TimedControls:
             found, taken = self._searched_or_taken_over(spec, starts, give_up)
             if taken is None:
                 return found
-        best: Candidate | None = taken
-        if driver.runs_left(self.today.seconds()) >= _FEWEST_RUNS:
-            until = 1.0 if self.today.sound else driver.used + _ALL_LINKS_SHARE * (1 - driver.used)
+        # It is tried even in a short budget: without today's full tanks, a run may be many times quicker.
+        enough = self.today.sound and driver.runs_left(self.today.seconds()) >= _FEWEST_RUNS
+        until = 1.0 if enough else driver.used + _ALL_LINKS_SHARE * (1 - driver.used)
 
-            def in_vain(best: Candidate | None) -> bool:
-                return best is taken and len(taken.schedule) < len(self._links) and driver.used > until
+        def in_vain(best: Candidate | None) -> bool:
+            return best is taken and len(taken.schedule) < len(self._links) and driver.used > until
 
-            best = self._searched(spec, self._links, [taken.timelines, *starts], in_vain, taken)
+        best = self._searched(spec, self._links, [taken.timelines, *starts], in_vain, taken)
         return (
             self._searched(spec, taken.schedule, [taken.schedule], give_up, taken) if best is taken else best
         )
