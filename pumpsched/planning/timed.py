@@ -40,7 +40,7 @@ _AMPLE_RUNS = 300  # With more, it has had its chance by half of the budget.
 _SIMPLIFYING_SHARE = 0.08
 _TAKEOVER_SHARE = 0.5  # Of the budget, at the most, if that search can follow.
 _PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely tied for one pump to gain.
-_ALL_LINKS_SHARE = 0.7  # Of what is left, if that search may well fail. The rest refines the links taken over.
+_ALL_LINKS_SHARE = 0.7  # Of what is left, if that search may fail. The rest refines the links taken over.
 _HEADROOM_SHARE, _HEADROOM_SECONDS = 0.05, 1.0  # The headroom gets this share of the limit, or these seconds.
 _LEAST_RUNS = 3  # A search with fewer, beside the check of its result, is not begun.
 
