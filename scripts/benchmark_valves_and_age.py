@@ -5,6 +5,7 @@ python scripts/benchmark_valves_and_age.py NETWORKS_FOLDER
 
 import argparse
 from collections.abc import Callable
+from math import inf
 from pathlib import Path
 
 from measuring import (
@@ -19,6 +20,9 @@ from measuring import (
 )
 
 import pumpsched
+from pumpsched.planning.loading import open_instance
+from pumpsched.planning.replay import Replay
+from pumpsched.results.record import Age
 
 ROOT = Path(__file__).parents[1]
 PARTS = ("valves", "age")
@@ -29,6 +33,11 @@ Search = Callable[..., pumpsched.Result]
 
 def cost(result: pumpsched.Result) -> str:
     return figure(result.cost) + " (not feasible)" * (not result.feasible)
+
+
+def ages(result: pumpsched.Result, study: Path) -> dict[str, Age]:
+    """A search that uses all of its time may have left none for ages that no limit needs."""
+    return result._record.ages or Replay(open_instance(None, study, {}), result._document).ages(inf)
 
 
 def print_valves(search: Search, c_town: Path) -> None:
@@ -42,7 +51,7 @@ def print_valves(search: Search, c_town: Path) -> None:
 
 def print_ages(search: Search, study: Path, limits: list[int]) -> None:
     def row(limit: str, result: pumpsched.Result) -> None:
-        oldest = max((age.hours for age in result._record.ages.values()), default=None)
+        oldest = max((age.hours for age in ages(result, study).values()), default=None)
         change = f"{result.cost / first.cost - 1:+.1%}"
         print_row([study.stem, limit, figure(oldest, ".1f"), cost(result), change])
 
@@ -56,9 +65,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help=NETWORKS_HELP)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--time-limit", type=float, default=30.0, help="seconds for each search")
+    parser.add_argument("--time-limit", type=float, default=20.0, help="seconds for each search")
     parser.add_argument("--hillside-ages", nargs="+", type=int, default=[35, 33, 31, 29], metavar="HOURS")
-    parser.add_argument("--net3-ages", nargs="+", type=int, default=[200, 170, 140], metavar="HOURS")
+    parser.add_argument("--net3-ages", nargs="+", type=int, default=[145, 135, 125], metavar="HOURS")
     arguments = parser.parse_args()
 
     def search(study: Path | dict) -> pumpsched.Result:
