@@ -15,7 +15,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from math import inf
+from math import inf, nan
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -183,7 +183,12 @@ def accepted_by(checker: Path, study: Path, model: Path, recheck: bool) -> bool:
 def run_study(name: str, study: Path, arguments: argparse.Namespace) -> Iterator[Run]:
     goal = SETS[arguments.set][name]
     instance = open_instance(None, study, {})
-    batch, day = time.time(), engine_day(instance)
+    try:
+        batch, day = time.time(), engine_day(instance)
+    except RuntimeError:  # A budget in seconds does not need a model that runs under its own controls.
+        if not goal.seconds:
+            raise
+        batch, day = time.time(), nan
     plan = [(AUTO, seed) for seed in arguments.seeds]
     plan += [(method, arguments.seeds[0]) for method in (THESIS, PEER) if name in arguments.compare]
     for method, seed in plan:
