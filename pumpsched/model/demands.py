@@ -15,7 +15,7 @@ from pumpsched.model.private_copy import MAX_WORDS
 
 @dataclass(frozen=True)
 class Demand:
-    """One line's. An inflow, which a model writes as a negative demand, is none."""
+    """One line's."""
 
     line: Line
     place: int
@@ -45,23 +45,12 @@ class Demands:
 
     @cached_property
     def all(self) -> list[Demand]:
-        options = (line.words for line in self.document.section("OPTIONS") if line.starts_with("PATT", ""))
-        default = ["1", *(words[1] for words in options)][-1]
-        listed = [(line, 1) for line in self.document.section("DEMANDS") if not line.starts_with("MULTIPLY")]
-        replaced = {line.words[0] for line, _ in listed}
-        own = [(line, 2) for line in self.document.section("JUNCTIONS") if line.words[0] not in replaced]
-        return [
-            Demand(line, place, base, [*words[place + 1 :], default][0])
-            for line, place in own + listed
-            if len(words := line.words) > place and (base := float(words[place])) > 0
-        ]
+        """An inflow, which a model writes as a negative demand, is left out."""
+        return [each for each in base_demands(self.document) if each.base > 0]
 
     @cached_property
     def _patterns(self) -> dict[str, list[float]]:
-        found = defaultdict[str, list[float]](list)
-        for line in self.document.section("PATTERNS"):
-            found[line.words[0]] += map(float, line.words[1:MAX_WORDS])
-        return found
+        return patterns(self.document)
 
     def multipliers(self, pattern: str) -> Floats:
         periods = (self.edges[:-1] + self.pattern_start) // self.pattern_step
@@ -95,6 +84,26 @@ class Demands:
         return self.document.rewritten(texts).extended(
             "PATTERNS", (line for each in patterns for line in each)
         )
+
+
+def base_demands(document: Document) -> list[Demand]:
+    options = (line.words for line in document.section("OPTIONS") if line.starts_with("PATT", ""))
+    default = ["1", *(words[1] for words in options)][-1]
+    listed = [(line, 1) for line in document.section("DEMANDS") if not line.starts_with("MULTIPLY")]
+    replaced = {line.words[0] for line, _ in listed}
+    own = [(line, 2) for line in document.section("JUNCTIONS") if line.words[0] not in replaced]
+    return [
+        Demand(line, place, base, [*words[place + 1 :], default][0])
+        for line, place in own + listed
+        if len(words := line.words) > place and (base := float(words[place]))
+    ]
+
+
+def patterns(document: Document) -> dict[str, list[float]]:
+    found = defaultdict[str, list[float]](list)
+    for line in document.section("PATTERNS"):
+        found[line.words[0]] += map(float, line.words[1:MAX_WORDS])
+    return found
 
 
 def _bases(demands: Iterable[Demand]) -> dict[str, float]:

@@ -24,6 +24,8 @@ class Controls(Protocol[Model]):
     def first_gain(self, spec: Callable[[], Specification]) -> Candidate | None:
         """A quick, small saving, where the full search may find none. Today's controls keep `spec`."""
 
+    def has_time_for_two_searches(self) -> bool: ...
+
     def search(self, spec: Specification, earlier: Sequence[Candidate], give_up: GiveUp) -> Candidate | None:
         """The best found under some limits, starting also from earlier finds."""
 

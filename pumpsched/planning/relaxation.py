@@ -45,7 +45,7 @@ def search_relaxing_defaults(
         patience = _LEAST_PATIENCE if unpromising else _MOST_PATIENCE if near else _PATIENCE
         return falls_short(best) and driver.used > patience
 
-    best = controls.search(strict, [], in_vain)
+    best = controls.search(strict, [], in_vain) if controls.has_time_for_two_searches() else None
     if not falls_short(best):
         return strict, best
     earlier = [each for each in (first, best) if each]

@@ -37,6 +37,7 @@ _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
 }
 _FEWEST_RUNS = 24  # With fewer simulations, a search of all links at once seldom reaches a feasible schedule.
 _AMPLE_RUNS = 300  # With more, it has had its chance by half of the budget.
+_RUNS_PER_LINK = 3  # With fewer, half of the budget would not take a search to a feasible schedule.
 _SIMPLIFYING_SHARE = 0.08
 _TAKEOVER_SHARE = 0.5  # Of the budget, at the most, if that search can follow.
 _PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely tied for one pump to gain.
@@ -78,6 +79,9 @@ class TimedControls:
         runs = self._driver.runs_left(today.seconds())
         needless = today.sound and (runs >= _FEWEST_RUNS or self._instance.warm_start)
         return None if needless else self._taken_over(spec)
+
+    def has_time_for_two_searches(self) -> bool:
+        return self._driver.runs_left(self.today.seconds()) >= _RUNS_PER_LINK * len(self._links)
 
     def _taken_over(self, spec: Callable[[], Specification]) -> Candidate | None:
         driver, today = self._driver, self.today

@@ -8,7 +8,8 @@ from statistics import fmean
 import numpy as np
 
 from pumpsched._util.clock import DAY
-from pumpsched.hydraulics.run import Outputs, Run
+from pumpsched.hydraulics.engine import Plant
+from pumpsched.hydraulics.run import Run
 from pumpsched.hydraulics.simulator import SPARE_STEPS
 from pumpsched.hydraulics.trigger_simulator import TriggerSimulator
 from pumpsched.problem.constraint import Margin
@@ -84,10 +85,14 @@ class MultiDayEvaluation:
 class MultiDaySimulator:
     """Runs an evaluator's model on for several horizons, at the same prices in each."""
 
-    def __init__(self, evaluator: Evaluator, outputs: Outputs, spare_steps: int = SPARE_STEPS) -> None:
-        self._evaluator, self._outputs, self._spare_steps = evaluator, outputs, spare_steps
+    def __init__(
+        self, evaluator: Evaluator, spare_steps: int = SPARE_STEPS, skeleton: Plant | None = None
+    ) -> None:
+        """A `skeleton` is run in place of that model."""
+        self._evaluator, self._spare_steps = evaluator, spare_steps
+        self._outputs = evaluator.least_outputs if skeleton else evaluator.outputs
         self._network, self._horizon = evaluator.network, evaluator.spec.horizon
-        self.simulator = TriggerSimulator(evaluator.problem.plant)
+        self.simulator = TriggerSimulator(skeleton or evaluator.problem.plant)
 
     def run(self, case: Case, repeats: int) -> Run:
         evaluator, horizon = self._evaluator, self._horizon

@@ -59,6 +59,8 @@ class WorkingSet:
     """A peak charge, by its place, and a power to stay under while it applies."""
     residence_times: tuple[tuple[str, float], ...] = ()
     """For tanks whose age is limited, the mean residence time [h] at which it is expected to be met."""
+    whole_model: bool = False
+    """Runs are of the whole model, even if it has a skeleton."""
 
     def without_guesses(self) -> "WorkingSet":
         return replace(self, cuts=(), shave=None)

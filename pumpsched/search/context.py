@@ -10,16 +10,16 @@ import numpy as np
 from pumpsched._util.arrays import Floats, Ints
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.decisions.valve import Action
-from pumpsched.hydraulics.engine import driven_actions
-from pumpsched.hydraulics.probe import Probe, States, Stepper
+from pumpsched.hydraulics.engine import Plant, driven_actions
+from pumpsched.hydraulics.probe import States, Stepper
 from pumpsched.hydraulics.run import Outputs, Run
-from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.problem.budget import Budget
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import BROKEN_RULE, FAILED, Evaluator, Problem
 from pumpsched.problem.scope import Scope
 from pumpsched.problem.switching import obeys, timelines
 from pumpsched.search.constraint_vector import ConstraintVector, Response, WorkingSet
+from pumpsched.search.engines import Engines, Skeletons
 from pumpsched.study.specification import FORECAST, Case
 
 
@@ -50,16 +50,16 @@ class SearchContext:
             for tank in self.stretchable - set(problem.ruled_tanks)
             if (EMPTY, f"tank {tank}") not in relaxations and tank not in self.spec.idle_tanks
         )
+        self._skeletons = Skeletons(problem, self.evaluator.least_outputs)
+        self._engines = Engines(self._skeletons, self.link_ids, self._deepened)
         self.steps_in_a_run = max(self.spec.horizon // self.spec.step, 1)
         self._began, self._seconds, self._work = time.perf_counter(), 0.0, 0.0
 
-    @cached_property
-    def _simulator(self) -> Simulator:
-        return Simulator(self.problem.plant, self._deepened, never_halt=True)
-
-    @cached_property
-    def _probe(self) -> Probe:
-        return Probe(self.problem.plant, self.link_ids, self._deepened)
+    @property
+    def skeleton(self) -> Plant | None:
+        """The one that watches no junction, if the model is worth one."""
+        kept = self._skeletons.to_keep(())
+        return None if kept is None else self._skeletons.plant(kept)
 
     @cached_property
     def _stepper(self) -> Stepper:
@@ -68,7 +68,7 @@ class SearchContext:
     @cached_property
     def control_levels(self) -> list[tuple[int, float]]:
         """The tank, by its place, and the set point of each of the model's remaining level controls."""
-        return list(dict.fromkeys(self._simulator.control_levels()))
+        return list(dict.fromkeys(self._engines.simulator().control_levels()))
 
     @cached_property
     def set_points(self) -> tuple[Ints, Floats]:
@@ -91,15 +91,12 @@ class SearchContext:
 
     def trial(self, schedule: Schedule, working_set: WorkingSet, case: Case = FORECAST) -> Trial:
         vector, spec = self.vector(working_set, case), self.spec
-        with self.evaluator.budget.spending(1, self.evaluator.weight(case)):
-            self._simulator.raise_rims(working_set.guarded & self.stretchable)
-            run = self._simulator.simulate(
-                schedule,
-                self.outputs(working_set.junctions),
-                spec.horizon,
-                self.evaluator.step(case),
-                case.demand,
-            )
+        whole, outputs = working_set.whole_model, self.outputs(working_set.junctions)
+        simulator = self._engines.simulator(outputs.junctions, whole)
+        weight = self.evaluator.weight(case) * (1 if whole else self._skeletons.effort)
+        with self.evaluator.budget.spending(1, weight):
+            simulator.raise_rims(working_set.guarded & self.stretchable)
+            run = simulator.simulate(schedule, outputs, spec.horizon, self.evaluator.step(case), case.demand)
         if not case.fine:
             self.evaluator.usual_steps = max(len(run.times), self.steps_in_a_run)
         pumps = list(schedule.values()) if len(schedule) == len(spec.links) else timelines(run, spec.horizon)
@@ -122,15 +119,17 @@ class SearchContext:
         times, demand = times or run.times[rows].tolist(), vector.scope.case.demand
         factors = [next((factor for since, factor in reversed(demand) if since <= t), 1.0) for t in times]
         states = States(times, levels, settings, self.driven_states(run, rows))
-        with self.evaluator.budget.spending(len(times) / self.steps_in_a_run):
-            self._probe.raise_rims(vector.working_set.guarded & self.stretchable)
-            solved = self._probe.snapshots(states, run.outputs, factors)
+        probe = self._engines.probe(run.outputs.junctions)
+        with self.evaluator.budget.spending(len(times) / self.steps_in_a_run, self._skeletons.effort):
+            probe.raise_rims(vector.working_set.guarded & self.stretchable)
+            solved = probe.snapshots(states, run.outputs, factors)
         return vector.read(solved)
 
     def solved(self, states: States) -> Run:
         """Snapshots under the forecast, with no limit read from them."""
-        with self.evaluator.budget.spending(len(states.times) / self.steps_in_a_run):
-            return self._probe.snapshots(states, self.outputs(), [1.0] * len(states.times))
+        probe = self._engines.probe()
+        with self.evaluator.budget.spending(len(states.times) / self.steps_in_a_run, self._skeletons.effort):
+            return probe.snapshots(states, self.outputs(), [1.0] * len(states.times))
 
     def stages(self, states: States, outputs: Outputs, until: int) -> tuple[Run, Floats]:
         """Run states on to a later time on the true model. Return their rows and the levels reached."""
@@ -159,7 +158,7 @@ class SearchContext:
         by_clock = (budget.deadline - time.time()) / max(pace, 1e-9) - verifications * sum(
             map(self.evaluator.weight, cases)
         )
-        return min(budget.most - budget.spent - verifications * len(cases), by_clock)
+        return min(budget.most - budget.spent - verifications * len(cases), by_clock / self._skeletons.effort)
 
     def can_afford(self, runs: float, verifications: float) -> bool:
         return self.runs_left(verifications) >= runs

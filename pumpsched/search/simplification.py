@@ -11,9 +11,9 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.descent.repair import round_and_repair
-from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS
+from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, SLIGHT_VIOLATION
 from pumpsched.search.initialization import initialized
-from pumpsched.search.local_search.tuning import COARSE_GRID, SLIGHT_VIOLATION
+from pumpsched.search.local_search.tuning import COARSE_GRID
 from pumpsched.search.task import Candidate, TaskReport
 
 LEAST_SAVING = 0.001  # Of the cost, for one start.

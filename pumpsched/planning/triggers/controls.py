@@ -22,7 +22,9 @@ from pumpsched.result import Result
 from pumpsched.results.findings import HEADROOM_RUNS
 from pumpsched.search.driver import NOTHING_TO_SCHEDULE, Driver
 from pumpsched.search.task import Candidate
-from pumpsched.search.trigger_levels import Encoding, LevelEncoding, TriggerCandidate, TriggerSearch
+from pumpsched.search.triggers.encoding import Encoding
+from pumpsched.search.triggers.levels import LevelEncoding
+from pumpsched.search.triggers.random_descent import TriggerCandidate, TriggerSearch
 from pumpsched.study.specification import Specification
 
 
@@ -57,6 +59,9 @@ class TriggerControls:
 
     def first_gain(self, spec: Callable[[], Specification]) -> None:
         """The search itself starts from today's levels."""
+
+    def has_time_for_two_searches(self) -> bool:
+        return True
 
     def search(self, spec: Specification, earlier: Sequence[Candidate], give_up: GiveUp) -> Candidate | None:
         if not self._first:

@@ -17,9 +17,9 @@ from pumpsched.planning.triggers.week import WeekReplay
 from pumpsched.problem.evaluator import Evaluator, Problem
 from pumpsched.problem.multi_day import repeats_of
 from pumpsched.result import Result
-from pumpsched.search.guards import GuardedPump, GuardEncoding
 from pumpsched.search.task import Candidate
-from pumpsched.search.trigger_levels import working_range
+from pumpsched.search.triggers.encoding import working_range
+from pumpsched.search.triggers.guards import GuardedPump, GuardEncoding
 from pumpsched.study.demand.noise import demand_noise
 from pumpsched.study.specification import FORECAST, Case, Specification
 

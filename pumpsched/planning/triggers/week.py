@@ -21,7 +21,7 @@ from pumpsched.problem.switching import timelines
 from pumpsched.result import Result
 from pumpsched.results import findings
 from pumpsched.results.record import Check, RandomWeeks, TriggerComparison, Week
-from pumpsched.search.trigger_levels import week_score
+from pumpsched.search.triggers.random_descent import week_score
 from pumpsched.study.specification import END_LEVEL, FORECAST, Case, Specification
 
 
@@ -37,7 +37,7 @@ class WeekReplay:
         self._plain = plain = repeats_of(instance.spec)
         evaluator = Evaluator(instance.as_it_stands(for_a_week(instance.spec, self.document)))
         evaluator.budget.deadline = deadline
-        self._multi_day = multi_day = MultiDaySimulator(evaluator, evaluator.outputs, PATIENT_STEPS)
+        self._multi_day = multi_day = MultiDaySimulator(evaluator, PATIENT_STEPS)
         self._run = cache(lambda case: multi_day.run(case, len(plain)))
 
     def outcomes(self, spec: Specification) -> list[MultiDayEvaluation]:

@@ -69,13 +69,16 @@ class Descent:
         if not self.hurried:
             self._blamed.clear()
         trust, settled, opened_in_vain = TrustRegion(options.radius, options.grid), False, False
+        violations: list[float] = []
         for count in range(options.steps):
+            violations.append(point.violation)
             due = settled or (count + 1) % tuning.STEPS_PER_OPENING == 0
             opening = options.openings and not opened_in_vain and due
             if (
                 (settled and not opening)
                 or (options.least_change and point.violation <= options.enough)
                 or point.violation >= FAILED
+                or (self.hurried and _stuck(violations))
                 or not self.may_go_on(options, point.cases)
             ):
                 break
@@ -127,7 +130,8 @@ class Descent:
         times = range(
             0, self.context.spec.horizon, -(-tuning.OPENING_INTERVAL // options.grid) * options.grid
         )
-        return Moves(self._move_limits, point.schedule, times if opening else (), options.spare_starts)
+        open_at = times if opening else ()
+        return Moves(self._move_limits, point.schedule, open_at, options.spare_starts, options.risky_starts)
 
     def _step(self, point: Point, moves: Moves, options: DescentOptions) -> tuple[Step, Floats]:
         """The step's model, and how far each of its columns can go at the most."""
@@ -217,6 +221,12 @@ class Descent:
         if rise > jump:
             working_set = self.with_cut(replace(point, working_set=working_set), worst.run)
         return working_set, rise
+
+
+def _stuck(violations: list[float]) -> bool:
+    """Whether the last few steps have left a notable violation much as it was."""
+    earlier, last = violations[: -tuning.STUCK_STEPS], violations[-tuning.STUCK_STEPS :]
+    return min(last) > max(tuning.STUCK_SHARE * min(earlier, default=inf), tuning.SLIGHT_VIOLATION)
 
 
 def _kind(flip: Flip) -> tuple[Change, int]:

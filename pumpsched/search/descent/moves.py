@@ -83,7 +83,12 @@ class Moves:
     """Each switch can move either way, alone or with those at its time. Then come openings and settings."""
 
     def __init__(
-        self, move_limits: MoveLimits, schedule: Schedule, open_at: Sequence[int], spare_starts: int = 0
+        self,
+        move_limits: MoveLimits,
+        schedule: Schedule,
+        open_at: Sequence[int],
+        spare_starts: int = 0,
+        risky_starts: bool = False,
     ) -> None:
         self._move_limits, self._timelines, self._spare = move_limits, list(schedule.values()), spare_starts
         self.columns: list[Column] = []
@@ -102,7 +107,7 @@ class Moves:
                     self._add_shifts(time, together)
         self.shifts = len(self.columns)
         for link in range(len(self._timelines)):
-            if link not in move_limits.hard_to_start:
+            if risky_starts or link not in move_limits.hard_to_start:
                 self._add_openings(link, open_at)
         self.adjustments: list[Adjustment] = []
         self.setting_room: list[float] = []

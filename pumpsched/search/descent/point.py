@@ -41,6 +41,8 @@ class DescentOptions:
     steps: int
     openings: bool = False
     spare_starts: int = 0
+    risky_starts: bool = False
+    """Open runs even of pumps at whose start EPANET may not converge."""
     safety: float = tuning.SAFETY_MARGIN
     """How far inside each limit to aim."""
     tolerance: float = tuning.TOLERANCE

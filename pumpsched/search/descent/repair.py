@@ -38,6 +38,12 @@ def round_and_repair(
             steps=4,
             openings=True,
         )
+    misled = point.working_set.whole_model
+
+    def to_keep(working_set: WorkingSet) -> WorkingSet:
+        """A skeleton's slight errors matter only here."""
+        return replace(working_set, whole_model=misled)
+
     for attempt in range(tuning.REPAIR_ROUNDS):
         before, point = point, descent.descend(point, options)
         if descent.hurried and attempt and point.violation > before.violation / 2:
@@ -56,18 +62,22 @@ def round_and_repair(
                 descent.slopes.forget()
             continue
         if to_beat < inf and (point.violation > tuning.NEGLIGIBLE_VIOLATION or point.exact_cost >= to_beat):
-            return point.working_set, inf if point.violation else point.exact_cost
+            return to_keep(point.working_set), inf if point.violation else point.exact_cost
         evaluations = context.evaluator.evaluate_cases(point.schedule)
         report.offer(Candidate(point.schedule, score(evaluations)))
         failed = next((evaluation for evaluation in evaluations if evaluation.violation), None)
         working_set = calibrated(context, point.working_set, evaluations[0].run)
         if failed is None:
-            return working_set, score(evaluations).cost
+            return to_keep(working_set), score(evaluations).cost
         if last_chance:
             break
         working_set = watching_pressure(context, working_set, point.schedule, failed.case, failed.run)
         cases = tuple(dict.fromkeys((*point.cases, failed.case)))
-        if (working_set, cases) == (point.working_set, point.cases):
+        unseen = (working_set, cases) == (point.working_set, point.cases)
+        if unseen and context.skeleton and not working_set.whole_model:
+            working_set = replace(working_set, whole_model=True)
+            misled = failed.violation > point.violation + tuning.SKELETON_ERROR
+        elif unseen:
             if point.violation:
                 break
             working_set = replace(working_set, clearance=tuning.CLEARANCE_GROWTH * working_set.clearance)
@@ -75,7 +85,7 @@ def round_and_repair(
         working_set = descent.with_cut(replace(point, working_set=working_set), failed.run)
         point = descent.visit(point.schedule, working_set, cases)
         options = replace(options, steps=min(options.steps, tuning.LATER_REPAIR_STEPS))
-    return point.working_set, inf
+    return to_keep(point.working_set), inf
 
 
 def _best_on_grid_nearby(descent: Descent, point: Point, options: DescentOptions, rng: Random) -> Point:

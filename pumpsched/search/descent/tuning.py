@@ -8,6 +8,8 @@ SMOOTHING = 1e-3  # Gives the worst of several scenarios' costs a slope where th
 SAFETY_MARGIN = 1e-5  # Steps aim this far inside each limit, since the linear model is not exact.
 PREDICTION_CREDIT = 0.3  # Share of the predicted gain that counts, so that one poor step ends no descent.
 LOOK_AHEAD_STEPS = 6  # A descent gives up if this many steps like its last would not reach the target.
+SLIGHT_VIOLATION = 2e-3  # A repair can be expected to remove this much, so it is not ranked as infeasible.
+STUCK_STEPS, STUCK_SHARE = 3, 0.8  # A hurried descent ends if so many steps leave this share of a violation.
 
 # Openings: new runs and rests
 OPENING_INTERVAL = HOUR  # Each time at which an opening is offered adds a column for each link.
@@ -72,6 +74,7 @@ WEIGHT_GROWTH, SAFETY_GROWTH = 5, 4  # While a violation remains, each round pre
 CUSHION_STEP, MOST_CUSHION = 0.4, 1.0  # Each also leaves more room for rounding, up to one grid step.
 CLEARANCE_GROWTH, UNSEEN_SAFETY_GROWTH = 5, 10  # Widen the margins if only the evaluator sees a violation.
 NEGLIGIBLE_VIOLATION = 3e-4  # One this small may only be of the descent's own clearance, not of a limit.
+SKELETON_ERROR = 2e-3  # A skeleton that hides a greater violation is not used again for that plan.
 NEARBY_TRIES = 18  # Divided among the switches: only schedules with few need a random search of the grid.
 NEARBY_SPREAD_STEPS, NEARBY_SPREAD = 4, HOUR  # The lesser is used, so that the schedule keeps its shape.
 NEARBY_RESERVE = 4  # Runs that this search leaves for the rest of the repair.

@@ -17,6 +17,8 @@ from pumpsched.search.descent.tuning import (
     HURRIED_SAFETY,
     REPAIR_RUNS,
     REPAIR_WEIGHT_FACTOR,
+    SLIGHT_VIOLATION,
+    STUCK_SHARE,
     TOLERANCE,
 )
 from pumpsched.search.discontinuities import watching_pressure
@@ -86,7 +88,7 @@ class _Turn:
 
     def merit(self, point: Point) -> float:
         return self.descent.merit(
-            point, tuning.LARGEST_WEIGHT if point.violation > tuning.SLIGHT_VIOLATION else self.weight
+            point, tuning.LARGEST_WEIGHT if point.violation > SLIGHT_VIOLATION else self.weight
         )
 
     def has_time(self) -> bool:
@@ -98,20 +100,23 @@ class _Turn:
 
     def take(self, report: TaskReport) -> None:
         task, plan = self.task, self.task.plan
+        feasible_known = bool(task.best and task.best.score.feasible)
         if task.afresh:
             plan = Plan(
                 self.perturbations.fresh(plan.schedule), replace(plan.working_set, cuts=()), plan.weight
             )
         if self.hurried and any(case.fine for case in self.spec.cases):
             plan = replace(plan, working_set=replace(plan.working_set, clearance=tuning.HURRIED_CLEARANCE))
-        if self.hurried and not (task.best and task.best.score.feasible):
+        if self.hurried and not feasible_known:
             plan = replace(plan, working_set=replace(plan.working_set, margin=tuning.HURRIED_MARGIN))
         best = self.visit(plan.schedule, plan.working_set)
-        if self.hurried and not plan.settled and not self.context.can_afford(len(self.spec.scheduled), 0):
+        runs_to_settle = len(self.spec.scheduled) * (1 if feasible_known else tuning.RUNS_PER_LINK)
+        short = self.hurried and not self.context.can_afford(runs_to_settle, 0)
+        if short and not plan.settled and best.violation > SLIGHT_VIOLATION:
             best = self.descent.descend(best, self.heading_for_feasibility())
         elif not plan.settled:
             best = self.settle(best, self.weight)
-            best = best if self.hurried and best.violation < tuning.SLIGHT_VIOLATION else self.let_fill(best)
+            best = best if self.hurried and best.violation < SLIGHT_VIOLATION else self.let_fill(best)
         current, descents, settled = best, 0, plan.settled or self.has_time()
         while self.has_time():
             descents += 1
@@ -180,7 +185,7 @@ class _Turn:
             self.options(REPAIR_WEIGHT_FACTOR * self.weight),
             radius=max(tuning.LATER_RADIUS // 2, self.grid),
             least_change=True,
-            enough=tuning.SLIGHT_VIOLATION / 2,
+            enough=SLIGHT_VIOLATION / 2,
             safety=HURRIED_SAFETY,
         )
 
@@ -192,7 +197,7 @@ class _Turn:
             if to_accept == inf
             else replace(options, radius=max(tuning.LATER_RADIUS, self.grid))
         )
-        may_drop_cuts = True
+        may_drop_cuts, left_before = True, inf
         while True:
             point = self.descent.descend(point, options)
             if point.working_set.shave:
@@ -203,7 +208,8 @@ class _Turn:
                 point = self.visit(point.schedule, working_set)
             elif (
                 point.violation * options.weight < tuning.NOTABLE_MERIT
-                or (self.hurried and point.violation < tuning.SLIGHT_VIOLATION)
+                or (self.hurried and point.violation < SLIGHT_VIOLATION)
+                or (self.hurried and point.violation > STUCK_SHARE * left_before)
                 or options.weight >= tuning.LARGEST_WEIGHT
             ):
                 return point
@@ -211,8 +217,10 @@ class _Turn:
                 # Cuts are only guesses, and together they may leave no way to be feasible.
                 point, may_drop_cuts = self.visit(point.schedule, replace(point.working_set, cuts=())), False
             else:
+                left_before = point.violation
                 options = replace(
                     options,
+                    risky_starts=True,
                     weight=options.weight * tuning.WEIGHT_GROWTH,
                     radius=max(tuning.LATER_RADIUS, self.grid),
                 )

@@ -6,6 +6,7 @@ from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, REPAIR_RUNS, TO
 # The budget of a turn
 SPARE_SIMULATIONS = 100  # Asked for beyond the descents, to repair and verify the result.
 AMPLE_RUNS = 50  # With fewer, a turn is hurried: one descent and a repair.
+RUNS_PER_LINK = 3  # With fewer, and nothing feasible yet, a turn heads straight for the limits.
 HURRIED_TOLERANCE = 1e-3
 HURRIED_CLEARANCE = 0.005  # Of a tank's range. It spares a repair at the one-minute step, which is slow.
 HURRIED_MARGIN = 6e-4  # A few times the error of a short step, in the level of each of many tanks.
@@ -26,7 +27,6 @@ WEIGHT_GROWTH = 4  # Each rise costs another descent, so the weight rises fast.
 LARGEST_WEIGHT = 200.0  # A violation that remains at this weight is taken to be beyond a descent.
 MOST_KEPT_GROWTH = 4  # Of the first weight. Later descents start no higher, so that they can cross limits.
 WEIGHT_DIVISORS = (1, 1, 3)  # One is drawn for each descent: a lower weight lets it cross infeasible ground.
-SLIGHT_VIOLATION = 2e-3  # A repair can be expected to remove this much, so it is not ranked as infeasible.
 GROSS_VIOLATION = 0.1  # If a descent leaves this much, a repair seldom removes it.
 
 # Acceptance

@@ -7,7 +7,7 @@ import pumpsched
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.trigger import Band, Trigger
 from pumpsched.report.triggers import random_weeks, settings
-from pumpsched.search.guards import GuardedPump, GuardEncoding
+from pumpsched.search.triggers.guards import GuardedPump, GuardEncoding
 
 STUDY = {"recheck": False, "pumps": {"P1": {"min_run": "1h"}}, "tanks": {"T1": {"reserve": 1.2}}}
 

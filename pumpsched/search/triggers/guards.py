@@ -7,11 +7,10 @@ import numpy as np
 
 from pumpsched._util.clock import DAY, MINUTE
 from pumpsched.decisions.trigger import CLOCK_OFF, CLOCK_ON, NO_NEW_START, Band, Hours, Trigger, Triggers
-from pumpsched.search.trigger_levels import Broken
+from pumpsched.search.triggers.encoding import DECIMALS, Broken
 from pumpsched.study.periods import joined
 
 _GRID = 5 * MINUTE
-_DECIMALS = 2
 _MOST_OF_THE_RANGE = 0.45  # For the gap between two levels, so that both overrides fit in a small tank.
 
 # Guesses
@@ -71,7 +70,7 @@ class GuardedPump:
     def gap(self) -> float:
         """A pump that starts this far below the level that stops it has no short run."""
         return max(
-            min(self.fastest_rise * self.shortest_run, _MOST_OF_THE_RANGE * self.span), 10.0**-_DECIMALS
+            min(self.fastest_rise * self.shortest_run, _MOST_OF_THE_RANGE * self.span), 10.0**-DECIMALS
         )
 
 
@@ -105,7 +104,7 @@ class GuardEncoding:
         return tuple(map(guessed, self._pumps, self.starts[0]))
 
     def neighbour(self, point: Guards, rng: np.random.Generator, broken: Broken) -> Guards:
-        guards, items = list(point), {item for _, item in broken}
+        guards, items = list(point), {each.item for each in broken}
         names = (
             {f"pump {name}", f"tank {pump.trigger.tank}"}
             for name, pump in zip(self._ids, self._pumps, strict=True)
@@ -149,7 +148,7 @@ def _band(tariff: Trigger, hours: Hours, clock: str, on: float, off: float) -> I
     if pieces:
         price = sum((b - a) * price for a, b, price in pieces) / sum(b - a for a, b, _ in pieces)
         spans = joined(piece[:2] for piece in pieces)
-        yield Band(spans, round(price, 8), round(on, _DECIMALS), round(off, _DECIMALS), clock)
+        yield Band(spans, round(price, 8), round(on, DECIMALS), round(off, DECIMALS), clock)
 
 
 def _moved(pump: GuardedPump, guard: Guard, rng: np.random.Generator) -> Guard:

@@ -1,0 +1,71 @@
+"""The open models of a search. Those of a large network are skeletons, which keep the watched junctions."""
+
+from collections.abc import Collection
+from functools import cached_property, lru_cache
+
+from pumpsched.hydraulics.engine import Plant
+from pumpsched.hydraulics.probe import Probe
+from pumpsched.hydraulics.run import Outputs
+from pumpsched.hydraulics.simulator import Simulator
+from pumpsched.hydraulics.skeleton import Skeletonizer
+from pumpsched.problem.evaluator import Problem
+
+_FEWEST_NODES = 200  # With fewer, a search spends most of its time outside the engine.
+_MOST_EFFORT = 0.75  # A skeleton that saves less is not worth its errors.
+_FIXED_EFFORT = 0.1  # The share of a run that goes on tanks and pumps.
+_KEPT_OPEN = 4
+
+
+class Skeletons:
+    """A problem's skeletons, made when they are first asked for. `outputs` are what every run reads."""
+
+    def __init__(self, problem: Problem, outputs: Outputs) -> None:
+        self._whole = problem.plant
+        self._junctions = {*outputs.junctions, *outputs.heads, *_faulty_today(problem)}
+        self._links = (*outputs.links, *outputs.driven, *(each.link for each in problem.plant.followers))
+        self._made: dict[frozenset[str], Plant] = {}
+        self.effort = 1.0
+        """About how long a run takes, against one of the whole model. It is 1 until a skeleton is made."""
+
+    @cached_property
+    def _skeletonizer(self) -> Skeletonizer | None:
+        if (nodes := len(self._whole.network.nodes)) < _FEWEST_NODES:
+            return None
+        skeletonizer = Skeletonizer(self._whole)
+        barest = skeletonizer.keeping(self._junctions, self._links)
+        if (effort := _FIXED_EFFORT + (1 - _FIXED_EFFORT) * len(barest.network.nodes) / nodes) > _MOST_EFFORT:
+            return None
+        self.effort, self._made = effort, {frozenset(): barest}
+        return skeletonizer
+
+    def to_keep(self, junctions: Collection[str]) -> frozenset[str] | None:
+        """Those that a skeleton would not keep anyway. None stands for the whole model."""
+        return frozenset(junctions) - self._junctions if self._skeletonizer else None
+
+    def plant(self, kept: frozenset[str] | None) -> Plant:
+        if kept is None or not self._skeletonizer:
+            return self._whole
+        if kept not in self._made:
+            self._made = dict(list(self._made.items())[-_KEPT_OPEN:])
+            self._made[kept] = self._skeletonizer.keeping(self._junctions | kept, self._links)
+        return self._made[kept]
+
+
+class Engines:
+    def __init__(self, skeletons: Skeletons, links: list[str], deepened: Collection[str]) -> None:
+        self._skeletons, plant = skeletons, skeletons.plant
+        self._simulators = lru_cache(_KEPT_OPEN)(lambda kept: Simulator(plant(kept), deepened, True))
+        self._probes = lru_cache(_KEPT_OPEN)(lambda kept: Probe(plant(kept), links, deepened))
+
+    def simulator(self, junctions: Collection[str] = (), whole_model: bool = False) -> Simulator:
+        """One that can read these junctions."""
+        return self._simulators(None if whole_model else self._skeletons.to_keep(junctions))
+
+    def probe(self, junctions: Collection[str] = ()) -> Probe:
+        return self._probes(self._skeletons.to_keep(junctions))
+
+
+def _faulty_today(problem: Problem) -> set[str]:
+    """Without these, a skeleton would have fewer warnings than the model, and spend the difference."""
+    items = (item for each in problem.spec.relaxations.values() for _, item in each)
+    return {item.removeprefix("junction ") for item in items if item.startswith("junction ")}

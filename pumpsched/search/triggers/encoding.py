@@ -1,0 +1,39 @@
+"""What the search needs of a kind of control that it tunes."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from pumpsched.decisions.trigger import Triggers
+from pumpsched.hydraulics.network import Tank
+from pumpsched.problem.constraint import Margin
+from pumpsched.study.specification import NetworkLimits
+
+_CLEARANCE = 0.01  # Of a tank's range. A trigger must act before the tank reaches a limit.
+LEAST_GAP = 0.02  # Between on and off, as a share of the range, so that a pump does not chatter.
+DECIMALS = 2  # Levels are rounded to what an operator would type.
+
+Broken = tuple[Margin, ...]
+"""The limits that a point breaks, each at its worst."""
+
+
+class Encoding(Protocol):
+    """Turns points into triggers, and proposes points."""
+
+    size: int
+    """About how many choices there are."""
+    starts: list[Any]
+    """The last comes from a timed plan."""
+
+    def triggers(self, point: Any, /) -> Triggers: ...
+
+    def guess(self, rng: np.random.Generator) -> Any: ...
+
+    def neighbour(self, point: Any, rng: np.random.Generator, broken: Broken, /) -> Any: ...
+
+
+def working_range(tank: Tank, limits: NetworkLimits) -> tuple[float, float]:
+    """The lowest and highest level for a trigger."""
+    low = max(tank.min_level, limits.reserves.get(tank.id, 0.0)) + _CLEARANCE * tank.range
+    high = min(tank.max_level, limits.ceilings.get(tank.id, np.inf)) - _CLEARANCE * tank.range
+    return low, max(high, low + max(LEAST_GAP * tank.range, 10.0**-DECIMALS))
