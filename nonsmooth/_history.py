@@ -59,3 +59,7 @@ class History:
         known = self.linearisations and self.linearisations[-1].x is sample.x
         if stencil is None and pieces.size > 1 and not known:
             self.linearisations.append(Linearisation(sample.x, pieces, jacobian))
+
+    def keep_cuts_at(self, sample: Sample) -> None:
+        """Forget the cuts from every other point."""
+        self.cuts = deque((cut for cut in self.cuts if cut.x is sample.x), self.cuts.maxlen)

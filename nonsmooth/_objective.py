@@ -22,10 +22,6 @@ from nonsmooth._scaling import Scaling
 RAY_INTERVAL = 500  # Iterations between the long steps of `count_short_step`.
 
 
-class Overdue(Exception):
-    """A method has used up the evaluations that it was allowed in the present scaling."""
-
-
 class Point:
     """The objective at the scaled point x. Its value is inf wherever a user's function is not finite."""
 
@@ -51,6 +47,11 @@ class Point:
         return stacked([self.sample.jacobian, np.zeros((1, self.x.size)), penalties])
 
     @cached_property
+    def user_gradient(self) -> Floats:
+        """A subgradient in the user's variables, which takes no account of the bounds."""
+        return np.asarray(self.user_jacobian[self._objective.maxima.leaders(self.pieces)].sum(axis=0))
+
+    @cached_property
     def jacobian(self) -> Matrix:
         return self._objective.scaling.slopes(self.user_jacobian)
 
@@ -58,8 +59,7 @@ class Point:
     def gradient(self) -> Floats:
         """A subgradient. On a bound it is the shortest one: what pushes against the bound is left out."""
         objective = self._objective
-        leaders = objective.maxima.leaders(self.pieces)
-        gradient = self._recorded(self.pieces[leaders].sum(), self.user_jacobian[leaders].sum(axis=0))
+        gradient = self._recorded(objective.maxima.total(self.pieces), self.user_gradient)
         if self._overshoot.any():
             gradient = np.where(self._overshoot, objective.wall * np.sign(self._overshoot), gradient)
         if np.isfinite(gradient).all():
@@ -109,7 +109,10 @@ class Objective:
         self.maxima = run.maxima.with_group(1 + weights.size) if weights.size else run.maxima
         self.history = History(run)
         self.recent_cuts: deque[Cut] = deque(maxlen=min(2 * self.n + 10, 110))
-        self.allowance = math.inf  # Evaluations until `Overdue`.
+        self.before_evaluation: Callable[[], None] = lambda: None  # It may end the method by raising.
+        # Pattern searches and constant steps come back to earlier points. Pieces are too large to keep.
+        self._samples: dict[bytes, Sample] = {}
+        self._most_samples = min(4 * self.n + 10, 110) if run.function.kinked else 1
         self.restarts = 0
         self.zero = 0.0  # The share of its fall below which f counts as 0.
         self.rescale(scaling, start)
@@ -118,16 +121,14 @@ class Objective:
         """Change the variables. Points from before the change are of no use after it."""
         self.scaling, self.box, self.unit = scaling, scaling.box, scaling.unit
         self.recent_cuts.clear()
-        self.best = self._latest = self._first = Point(self, scaling.from_user(best.x), best)
+        self.best = self._first = Point(self, scaling.from_user(best.x), best)
         gradient = best.jacobian[self.run.maxima.leaders(best.pieces)].sum(axis=0)
         self.start_slope = float(np.nan_to_num(length(scaling.slopes(gradient)), posinf=0))
         # The slope of the penalty outside the bounds. Any positive slope leaves the minimisers in place.
         self.wall = max(self.start_slope, self.unit)
 
     def at(self, x: Floats) -> Point:
-        self.allowance -= 1
-        if self.allowance < 0:
-            raise Overdue
+        self.before_evaluation()
         return self._point(x, self.scaling.to_user(self.box.project(x)))
 
     def at_user(self, x: Floats) -> Point:
@@ -139,14 +140,22 @@ class Objective:
         if not (np.isfinite(x).all() and np.isfinite(user_x).all()):  # The method's arithmetic overflowed.
             anchor = self.best.sample
             return Point(self, self.best.x, Sample(self.run, anchor.x, anchor.pieces * np.nan, None))
-        known = (p.sample for p in (self._latest, self.best) if (user_x == p.sample.x).all())
-        sample = next(known, None) or self.run.sample(user_x)
-        self._latest = point = Point(self, x, sample)
+        sample = self._sample(user_x)
+        point = Point(self, x, sample)
         if point.value < self.best.value:
             self.best = point.projected()
             if self._watch is not None:
                 self._watch(sample)
         return point
+
+    def _sample(self, user_x: Floats) -> Sample:
+        """Call the user's function, unless this point is the best or a recent one."""
+        key, best = user_x.tobytes(), self.best.sample
+        known = best if (user_x == best.x).all() else self._samples.pop(key, None)
+        self._samples[key] = sample = known or self.run.sample(user_x)
+        if len(self._samples) > self._most_samples:
+            del self._samples[next(iter(self._samples))]
+        return sample
 
     def cuts(self) -> list[Cut]:
         """Return the recent cuts, and last the best point's own if it has one."""

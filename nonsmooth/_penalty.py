@@ -9,7 +9,7 @@ from nonsmooth._arrays import Floats
 from nonsmooth._derivatives import row_lengths
 from nonsmooth._objective import Objective
 from nonsmooth._run import Run, Sample
-from nonsmooth._scaling import first_scaling
+from nonsmooth._scaling import first_scaling, lengths_from_slopes
 from nonsmooth._status import Status, Stop
 
 GROWTH, ROUNDS = 10.0, 12
@@ -31,6 +31,7 @@ def minimise_with_penalties(
     """
     if not np.isfinite(abs(run.start.jacobian).max()):
         raise ValueError("jac is not finite at x0.")
+    run.widen_horizon(lengths_from_slopes(run))
     scaling = first_scaling(run, x_scale)
     unconstrained = Objective(run, run.start, scaling, np.empty(0))
     if not run.start.excess.size:

@@ -27,13 +27,19 @@ class Located(Protocol):
 P = TypeVar("P", bound=Located)
 
 
-def quasi_newton_steps(evaluate: Callable[[Floats], P], point: P, metric: Metric, box: Box) -> Iterator[P]:
+def quasi_newton_steps(
+    evaluate: Callable[[Floats], P],
+    point: P,
+    metric: Metric,
+    box: Box,
+    first_size: Callable[[P, Floats], float] = lambda point, direction: 1.0,
+) -> Iterator[P]:
     """Yield ever lower points within the box, until the line search finds none."""
     while True:
         gradient = point.gradient
         held = (gradient == 0) & ((point.x <= box.lower) | (point.x >= box.upper))
         direction = box.free_part(point.x, np.where(held, 0.0, -metric.times(gradient)))
-        lower = weak_wolfe(evaluate, point, direction, box)
+        lower = weak_wolfe(evaluate, point, first_size(point, direction) * direction, box)
         if lower is None:
             return
         step = lower.x - point.x

@@ -10,8 +10,8 @@ from nonsmooth._arrays import Matrix
 from nonsmooth._derivatives import stacked
 from nonsmooth._metrics import LARGEST_DENSE
 from nonsmooth._model_step import SubproblemFailed
-from nonsmooth._objective import Objective, Overdue
-from nonsmooth._stationarity import is_stationary
+from nonsmooth._objective import Objective
+from nonsmooth._stationarity import is_stationary, leaves_no_room
 from nonsmooth._status import Status
 
 # A method's `tol` bounds what one step gains, and the gap to the minimum is that of many steps. The cap keeps
@@ -20,6 +20,33 @@ LENIENCE, WIDEST_GAP = 100.0, 1e-5
 ZERO = 1e-8  # The share of its fall below which f counts as 0, unless `tol` is smaller still.
 ATTEMPTS = 12  # Beyond these a method is only crawling, and "auto" does better to try its next one.
 ALLOWANCE = 100  # Times n + 5: evaluations beyond which a poor scaling is the likely cause.
+
+
+class AttemptOver(Exception):
+    """Ends a method from wherever it stands."""
+
+
+class _StoppingRule:
+    """Ends an attempt that has used up its evaluations, or whose cuts already show that it has arrived."""
+
+    def __init__(self, objective: Objective, gap: float, allowance: float) -> None:
+        self._objective, self._left = objective, allowance
+        # A tenth of the gap leaves the test a margin, but differences are too coarse to show so little.
+        self._gap = gap if objective.run.function.scheme else gap / 10
+        self._mark, self._idle, self._wait = objective.best.value, 0, 3.0
+
+    def __call__(self) -> None:
+        objective = self._objective
+        self._left, self._idle = self._left - 1, self._idle + 1
+        if self._left < 0:
+            raise AttemptOver
+        if self._mark - objective.best.value > objective.resolution(self._gap):
+            self._mark, self._idle = objective.best.value, 0
+        elif self._idle >= self._wait and objective.n <= LARGEST_DENSE:
+            if leaves_no_room(objective, self._gap):
+                raise AttemptOver
+            # Each look costs a factorisation, so they grow rarer.
+            self._idle, self._wait = 0, 1.3 * self._wait
 
 
 def restarted(
@@ -31,17 +58,18 @@ def restarted(
     idle, patience = 0, 2 if objective.n <= LARGEST_DENSE else 1
     for attempt in range(1, attempts + 1):
         before = objective.best.value
-        objective.allowance = attempt * ALLOWANCE * (objective.n + 5) if attempts > 1 else math.inf
-        with suppress(Overdue, SubproblemFailed):
+        allowance = attempt * ALLOWANCE * (objective.n + 5) if attempts > 1 else math.inf
+        objective.before_evaluation = _StoppingRule(objective, gap, allowance)
+        with suppress(AttemptOver, SubproblemFailed):
             descend()
-        objective.allowance, reached = math.inf, objective.best.value
+        reached = objective.best.value
         if is_stationary(objective, gap):
             return Status.CONVERGED
         best = objective.best
         idle = idle + 1 if before - best.value <= objective.resolution(gap) else 0
         unit = max(objective.resolution(1), reached - best.value)
         # Early slopes come from few directions, and would make a poor guide to long steps along the others.
-        condition = min(100.0**attempt, 1e10)
+        condition = min(1e4**attempt, 1e10)
         scaling = objective.scaling.refitted(
             best.sample.x, _typical_gradients(objective, unit), unit, condition
         )

@@ -18,7 +18,7 @@ from nonsmooth._function import Function
 from nonsmooth._status import Status, Stop
 
 ENDLESS_FALL = 1e20  # Times 1 + |f(x0)|.
-ENDLESS_DISTANCE = 1e12  # Times 1 + the largest |x0[i]|.
+ENDLESS_DISTANCE = 1e12  # Times 1 + the largest |x0[i]|, or the length given to `widen_horizon`.
 
 
 class Sample:
@@ -86,7 +86,7 @@ class Run:
         if self.start.value == math.inf:
             raise ValueError(f"fun is not finite at x0: {pieces[: function.size]}.")
         self._floor = -ENDLESS_FALL * (1 + abs(self.start.value))
-        self._horizon = ENDLESS_DISTANCE * (1 + np.abs(x0).max())
+        self._horizon = np.full(x0.size, ENDLESS_DISTANCE * (1 + np.abs(x0).max()))
 
     def sample(self, x: Floats) -> Sample:
         sample = Sample(self, x, *self._evaluate(x))
@@ -98,8 +98,12 @@ class Run:
 
     def is_endless(self, sample: Sample) -> bool:
         """Return whether a point lies so low or so far out that the problem must be taken for unbounded."""
-        reach = np.abs(sample.x[np.isinf(np.where(sample.x > 0, self.box.upper, self.box.lower))])
-        return sample.value < self._floor or bool(reach.max(initial=0) > self._horizon)
+        free = np.isinf(np.where(sample.x > 0, self.box.upper, self.box.lower))
+        return sample.value < self._floor or bool((np.abs(sample.x) > self._horizon)[free].any())
+
+    def widen_horizon(self, lengths: Floats) -> None:
+        """Allow for variables whose ordinary lengths are these, which a start at 0 does not show."""
+        self._horizon = np.maximum(self._horizon, ENDLESS_DISTANCE * lengths)
 
     def differentiate(self, at: Sample) -> Matrix:
         function = self.function

@@ -68,6 +68,15 @@ class Scaling:
         return Scaling(self.bounds, origin, lengths, unit, mixing)
 
 
+def lengths_from_slopes(run: Run) -> Floats:
+    """Return how far each variable must move from x0 to change f by its own size, at the slopes there."""
+    start = run.start
+    gradient = start.jacobian[run.maxima.leaders(start.pieces)].sum(axis=0)
+    slopes = np.maximum(np.abs(gradient), dense(abs(start.jacobian).max(axis=0)).ravel())
+    size = np.abs(start.pieces).max() * run.maxima.count
+    return np.asarray(np.where(slopes * size > 0, size / slopes, 1.0))
+
+
 def first_scaling(run: Run, x_scale: Floats | str | None) -> Scaling:
     """Return the scaling that the user asked for, or else that the slopes at x0 call for."""
     start = run.start
@@ -75,9 +84,7 @@ def first_scaling(run: Run, x_scale: Floats | str | None) -> Scaling:
     if isinstance(x_scale, np.ndarray):
         lengths = x_scale
     else:
-        slopes = np.maximum(np.abs(gradient), dense(abs(start.jacobian).max(axis=0)).ravel())
-        size = np.abs(start.pieces).max() * run.maxima.count
-        lengths = np.where(slopes * size > 0, size / slopes, 1.0)
+        lengths = lengths_from_slopes(run)
         if x_scale is None:
             # A slope may be all but 0 by chance, so only a large x0 can vouch for a long unit.
             lengths = np.minimum(lengths, np.maximum(1, np.abs(start.x)))

@@ -19,6 +19,7 @@ from nonsmooth._metrics import LARGEST_DENSE
 from nonsmooth._model_step import SubproblemFailed, nearest_point
 from nonsmooth._objective import Objective, Point
 from nonsmooth._precision import EPSILON, rounding_error
+from nonsmooth._saddles import escapes_saddle
 
 NEAR = 1e4  # In gaps. A cut with a larger error says nothing about the point, if f is not convex.
 UPHILL = 1e-5  # The least error charged to a cut, as a share of how far uphill it was taken, for that reason.
@@ -43,6 +44,14 @@ def is_stationary(objective: Objective, tol: float) -> bool:
         return False
 
 
+def leaves_no_room(objective: Objective, tol: float) -> bool:
+    """Return whether the cuts at hand would pass the test if they all held. It costs no evaluation."""
+    try:
+        return _Test(objective, tol).leaves_no_room()
+    except (SubproblemFailed, np.linalg.LinAlgError):
+        return False
+
+
 class _Test:
     """One run of the test, in the user's variables. Its centre follows the best point."""
 
@@ -51,6 +60,12 @@ class _Test:
         self._large = objective.n > LARGEST_DENSE
         self._blur = 10 * EPSILON if objective.run.function.scheme is None else DIFFERENCE_ERROR
         self._centre_on_best()
+
+    def leaves_no_room(self) -> bool:
+        cuts = [*self._objective.history.cuts, *self._variants()]
+        errors = self._errors(cuts)
+        near = np.flatnonzero(errors <= NEAR * self._gap)
+        return near.size > 0 and self._nearest_room([cuts[i] for i in near], errors[near])[0] is None
 
     def passes(self) -> bool:
         objective, n = self._objective, self._objective.n
@@ -73,7 +88,7 @@ class _Test:
                 if objective.best.value < floor:
                     break
                 if not flawed:
-                    return True
+                    return self._large or not self._escapes_saddle(cuts, errors[near])
                 if objective.best.value < self._value:
                     self._centre_on_best()
                 cuts = [cut for i, cut in enumerate(cuts) if i not in flawed]
@@ -119,6 +134,11 @@ class _Test:
             return True
         error = self._objective.at_user(cut.x + half).value - cut.value - cut.gradient @ half
         return bool(abs(error) <= self._errors([cut])[0] + self._gap)
+
+    def _escapes_saddle(self, cuts: list[PastCut], errors: Floats) -> bool:
+        trust = self._gap / (self._gap + errors)
+        gradients = np.array([cut.gradient for cut in cuts]) * trust[:, None]
+        return escapes_saddle(self._objective, gradients, self._gap)
 
     def _any_way_out(self) -> tuple[Floats, Floats]:
         """Return a short step from a point that has no subgradient."""

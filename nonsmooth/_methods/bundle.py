@@ -46,9 +46,11 @@ def bundle_descent(
     model = Bundle(objective.cuts(), centre.x, centre.value, unit)
     reach, nulls = 1 / max(length(centre.gradient), unit), 0
     progress = Progress(objective, tol, patience=100 + 5 * size, limit=max_iterations)
+    if objective.run.function.scheme:  # Differences are too coarse and too costly to wait for small gains.
+        progress = Progress(objective, 100 * tol, patience=2 * (objective.n + 5), limit=max_iterations)
     while progress.continues():
         weights, gradient, gain = model.aggregate(reach)
-        while gain <= objective.resolution(tol):
+        while gain <= objective.resolution(10 * tol):
             if reach == FAR / unit:  # A short reach promises little anywhere, which proves nothing.
                 return True
             reach = min(10 * reach, FAR / unit)

@@ -24,7 +24,7 @@ def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float | No
         finally:
             # The method seeks out a point where far cuts meet f. If f is not convex they do so without
             # being right about the slope there, so the test of stationarity must take cuts of its own.
-            objective.history.cuts.clear()
+            objective.history.keep_cuts_at(objective.best.sample)
 
     return restarted(objective, descend, tol)
 

@@ -1,20 +1,29 @@
 """Minimax as a smooth program: minimise the sum of levels t, each above all the pieces of its group."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
 
 from nonsmooth._arrays import Floats
 from nonsmooth._derivatives import dense
+from nonsmooth._methods.sqp import record_multipliers
 from nonsmooth._objective import Objective
-from nonsmooth._restarts import restarted
+from nonsmooth._progress import Progress
+from nonsmooth._restarts import AttemptOver, restarted
 from nonsmooth._status import Status
 
 
 def epigraph(objective: Objective, *, tol: float = 1e-8) -> Status:
     """Hand the program to SciPy's SLSQP."""
-    return restarted(objective, lambda: _slsqp(objective, tol), tol)
+
+    def descend() -> None:
+        with suppress(AttemptOver):
+            _slsqp(objective, tol)
+        record_multipliers(objective)
+
+    return restarted(objective, descend, tol)
 
 
 def _slsqp(objective: Objective, tol: float) -> None:
@@ -33,6 +42,13 @@ def _slsqp(objective: Objective, tol: float) -> None:
         point = objective.at(box.project(z[:n]))
         return np.hstack([-dense((point if point.usable else start).jacobian) / unit, membership])
 
+    progress = Progress(objective, 10 * tol, patience=n + 20)
+
+    def count_iteration(_: Floats) -> None:
+        objective.run.count_iteration()
+        if not progress.continues():  # SLSQP's own tolerance is absolute, and goes on once f counts as 0.
+            raise AttemptOver
+
     free = np.full(maxima.count, np.inf)
     optimize.minimize(
         cost.dot,
@@ -41,6 +57,6 @@ def _slsqp(objective: Objective, tol: float) -> None:
         method="SLSQP",
         bounds=optimize.Bounds(np.append(box.lower, -free), np.append(box.upper, free)),
         constraints={"type": "ineq", "fun": headroom, "jac": headroom_jacobian},
-        callback=lambda _: objective.run.count_iteration(),
+        callback=count_iteration,
         options={"ftol": tol, "maxiter": 1000},
     )

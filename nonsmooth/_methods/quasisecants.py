@@ -18,6 +18,7 @@ from nonsmooth._objective import Objective, Point
 
 BISECTIONS = 20
 MOST_QUASISECANTS = 100
+NEARBY = 4.1  # Times h. It takes in the probes around the last point, after a step of up to 2 h.
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,10 @@ class Quasisecants:
 
     def descent(self, point: Point, h: float, delta: float) -> tuple[Point, Floats, float] | None:
         """Return x + h d, a direction d of descent and its slope, if there is one (Algorithm 5)."""
-        n = self.objective.n
-        d = np.full(n, 1 / math.sqrt(n))
-        probe = self.objective.at(point.x + h * d)
-        vectors = np.array([self._candidate(point, probe if probe.usable else point)])
-        while len(vectors) <= min(2 * n + 20, MOST_QUASISECANTS) and np.isfinite(vectors).all():
+        vectors = self._first_vectors(point, h)
+        for _ in range(min(2 * self.objective.n + 20, MOST_QUASISECANTS)):
+            if not np.isfinite(vectors).all():
+                break
             d = -vectors[0] if len(vectors) == 1 else self.solve_subproblem(vectors)
             d = d / length(d)
             slope = float((vectors @ d).max())
@@ -47,6 +47,15 @@ class Quasisecants:
                 break
             vectors = np.vstack([vectors, quasisecant])
         return None
+
+    def _first_vectors(self, point: Point, h: float) -> Floats:
+        """Return the subgradients already taken nearby, or else one new quasisecant."""
+        objective = self.objective
+        known = [cut.gradient for cut in objective.recent_cuts if length(cut.x - point.x) <= NEARBY * h]
+        if known and self.dc_jac is None:  # A DC quasisecant holds only at the point that it was made for.
+            return np.array(known)
+        probe = objective.at(point.x + h / math.sqrt(objective.n))
+        return np.array([self._candidate(point, probe if probe.usable else point)])
 
     def _candidate(self, point: Point, probe: Point) -> Floats:
         """Return what is sure to be a quasisecant if f is convex, or DC with `dc_jac` given.

@@ -16,6 +16,7 @@ from nonsmooth._status import Status
 
 DECREASE = 0.01
 DAMPING = 0.2
+CUT_SHORT = 0.05  # The share of its step below which a line search shows the model to be far off.
 FLATNESS = 1e-3  # Along a flat valley the model promises little, so the gradient must be small as well.
 
 
@@ -44,18 +45,33 @@ def _descend(objective: Objective, tol: float) -> None:
             step = _model_step(objective, point, point.pieces, root)
         except (np.linalg.LinAlgError, SubproblemFailed):
             return
-        totals = np.bincount(objective.maxima.group_of, step.multipliers)[objective.maxima.group_of]
-        point.weighted_gradient(step.multipliers / totals)  # The test of stationarity can use this cut.
+        _record(objective, point, step)
         negligible = objective.resolution(tol)
         if step.gain <= 10 * negligible and step.residual**2 <= FLATNESS * negligible * objective.unit:
             return
         lower = _line_search(objective, point, step, root)
         if lower is None:
             return
-        change = step.multipliers @ (lower.jacobian - point.jacobian)
-        hessian = _damped_update(hessian, lower.x - point.x, change)
+        s, change = lower.x - point.x, step.multipliers @ (lower.jacobian - point.jacobian)
+        if (size := length(s) / length(step.direction)) < CUT_SHORT:
+            # Along a curved kink the same long step would fail again and again. Shorten it as Levenberg does.
+            hessian = hessian + np.eye(objective.n) * (s @ hessian @ s) / (s @ s) / size
+        hessian = _damped_update(hessian, s, change)
         point = lower
         objective.run.count_iteration()
+
+
+def record_multipliers(objective: Objective) -> None:
+    """Estimate the multipliers at the best point, for a method that has none of its own."""
+    if _differentiable(objective, best := objective.best):
+        root = math.sqrt(objective.wall) * np.eye(objective.n)
+        _record(objective, best, _model_step(objective, best, best.pieces, root))
+
+
+def _record(objective: Objective, point: Point, step: Step) -> None:
+    """Leave the step's multipliers and their cut for the test of stationarity."""
+    totals = np.bincount(objective.maxima.group_of, step.multipliers)[objective.maxima.group_of]
+    point.weighted_gradient(step.multipliers / totals)
 
 
 def _model_step(objective: Objective, point: Point, pieces: Floats, root: Floats) -> Step:

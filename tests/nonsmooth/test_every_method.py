@@ -76,6 +76,14 @@ def test_differences_across_a_kink_do_not_fake_success(solve):
     assert result.fun < 1e-5 or not result.success
 
 
+def test_a_symmetric_start_does_not_end_at_the_saddle(solve):
+    # Every gradient on the way points along x1. At (0, 2) f falls only along the curved kink.
+    crescent = problems.get("crescent")
+    result = solve(crescent.pieces, [0, 3], crescent.pieces_jac, maxfev=600)
+    assert result.success or solve.method in ("subgradient", "hooke-jeeves")
+    assert result.fun <= 1e-5 or not result.success
+
+
 def test_a_wrong_derivative_does_not_fake_success(solve):
     result = solve(CB2.pieces, CB2.x0, lambda x: -CB2.pieces_jac(x), maxfev=700)
     assert not result.success

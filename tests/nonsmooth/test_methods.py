@@ -30,12 +30,12 @@ SMALL_CONVEX = ("cb3", "dem", "ql", "lq", "rosen_suzuki", "shor")
         (by_pieces, "auto", problems.SET_A, 1e-6, 40),
         (by_pieces, "auto", ("el_attar", "l1hilb"), 1e-5, 100),
         (by_pieces, "auto", problems.CONSTRAINED, 1e-6, 40),
-        (by_pieces, "hyperbolic", problems.SET_A, 1e-4, 200),
+        (by_pieces, "hyperbolic", problems.SET_A, 1e-4, 125),
         (by_pieces, "exponential", (*SMALL_CONVEX, "evd61", "polak2"), 1e-4, 200),
         (by_pieces, "epigraph", SMALL_CONVEX, 1e-6, 40),
         (whole, "auto", problems.SET_A + problems.SET_B, 1e-4, 300),
         (whole, "auto", problems.CONSTRAINED, 1e-4, 300),
-        (whole, "ssm", (*SMALL_CONVEX, "cb2", "crescent", "wolfe", "el_attar", "gill", "maxq"), 1e-4, 800),
+        (whole, "ssm", (*SMALL_CONVEX, "cb2", "crescent", "wolfe", "el_attar", "gill", "maxq"), 1e-4, 240),
         (whole, "bundle", (*SMALL_CONVEX, "crescent", "rosenbrock", "goffin"), 1e-5, 80),
         (whole, "variable-metric", (*SMALL_CONVEX, "crescent", "mifflin1"), 1e-5, 200),
         (whole, "limited-memory", (*SMALL_CONVEX, "crescent", "mifflin1"), 1e-4, 300),
@@ -90,6 +90,25 @@ def test_every_inner_solver_with_the_thesis_parameters(inner):
     assert CB2.error(result.fun) <= 1e-4
 
 
+def test_the_thesis_taus_go_on_falling_for_a_small_optimum():
+    problem = problems.get("exp")
+    result = by_pieces(problem, "hyperbolic", options={"taus": "thesis"})
+    assert (result.success, result.fun) == (True, pytest.approx(problem.f_star, rel=1e-5))
+    assert result.nfev <= 170
+
+
+def test_a_pattern_search_pays_once_for_a_point():
+    points = []
+
+    def distance(x):
+        points.append(tuple(x))
+        return np.abs(x - [3, 5]).sum(), np.sign(x - [3, 5])
+
+    result = minimize(distance, [0, 0], True, "hooke-jeeves")
+    assert result.fun == 0
+    assert result.nfev == len(points) == len(set(points))
+
+
 def test_a_huge_value_at_the_start_does_not_end_the_smoothing_early():
     result = minimax(lambda x: [x[0], -3 * x[0]], [1e7], lambda x: [[1], [-3]], "hyperbolic")
     assert result.fun <= 1e-6
@@ -112,11 +131,11 @@ class TestDirections:
 
 
 def test_dc_quasisecants_see_past_a_concave_kink():
-    # f = p - q with p = x² + x/10 and q = 2|x|. From -0.1 the first probe lands at 0.9, across the kink. The
-    # slope of f there, -0.1, leads to the worse minimum; the quasisecant p'(0.9) - q'(-0.1) = 3.9 does not.
+    # f = p - q with p = x² + x/10 and q = 2|x|. The slope at 0.1 leads to the worse minimum. The quasisecant
+    # p'(1.1) - q'(0.1) = 0.3 leads the other way, across the kink.
     def run(**options):
         fun, jac = lambda x: x**2 + x / 10 - 2 * abs(x), lambda x: 2 * x + 0.1 - 2 * np.sign(x)
-        return minimize(fun, [-0.1], jac, "ssm", options=options).x[0]
+        return minimize(fun, [0.1], jac, "ssm", options=options).x[0]
 
     assert run(dc_jac=lambda x: 2 * np.sign(x)) == pytest.approx(-1.05, abs=1e-3)
     assert run() == pytest.approx(0.95, abs=1e-3)

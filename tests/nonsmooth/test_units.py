@@ -72,6 +72,17 @@ def test_a_start_that_is_1e14_times_too_high_does_not_loosen_the_tolerance():
     assert (result.success, result.fun) == (True, pytest.approx(BEST_FIT, rel=1e-6))
 
 
+def test_coefficients_beyond_1e12_are_no_endless_fall():
+    years = np.arange(1950.0, 2025)
+    target = 1e9 * np.exp((years - 1950) / 40)
+    raw, centred = (
+        minimax(lambda c, basis=basis: basis @ c - target, np.zeros(4), absolute=True)
+        for basis in (np.vander(years, 4), np.vander((years - 1987) / 37, 4))
+    )
+    assert np.abs(raw.x).max() > 1e12
+    assert (raw.success, raw.fun) == (True, pytest.approx(centred.fun, rel=1e-5))
+
+
 def test_a_start_at_the_answer_is_confirmed():
     answer = minimax(fit_residuals, np.zeros(5), lambda c: POWERS, absolute=True).x
     assert minimize(worst_residual, answer, True).success
@@ -136,6 +147,29 @@ def test_far_cuts_that_meet_a_steep_nonconvex_function_prove_nothing(scale, fact
     )
     assert result.success
     assert crescent.fun(result.x / scale) <= 1e-5
+
+
+@pytest.mark.parametrize("scale", [(2.3e-3, 2.9), (0.2, 340)])
+def test_a_saddle_that_the_units_lead_to_is_left(scale):
+    # x0 is so much the steeper that BFGS first takes it to 0, and lands on the saddle (0, 2).
+    crescent = problems.get("crescent")
+    result = minimize(
+        lambda y: 1e-3 * (crescent.fun(y / scale) + 10),
+        crescent.x0 * scale,
+        lambda y: 1e-3 * crescent.jac(y / scale) / scale,
+        "bfgs",
+    )
+    assert result.success
+    assert crescent.fun(result.x / scale) <= 1e-5
+
+
+@pytest.mark.parametrize("verb", [minimax, minimize])
+def test_a_start_where_every_gradient_is_0_is_left(verb):
+    def pieces(x):
+        return np.array([1, -1]) * (x[0] * x[1] - 1)
+
+    result = verb(pieces if verb is minimax else lambda x: pieces(x).max(), [0, 0])
+    assert (result.success, result.fun) == (True, pytest.approx(0, abs=1e-6))
 
 
 def test_a_coarse_last_tau_is_no_success():
