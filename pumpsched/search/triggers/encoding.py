@@ -29,7 +29,10 @@ class Encoding(Protocol):
 
     def guess(self, rng: np.random.Generator) -> Any: ...
 
-    def neighbour(self, point: Any, rng: np.random.Generator, broken: Broken, /) -> Any: ...
+    def neighbour(self, point: Any, rng: np.random.Generator, /) -> Any: ...
+
+    def repaired(self, point: Any, rng: np.random.Generator, broken: Broken, /) -> Any:
+        """With a likely remedy for most of these limits."""
 
 
 def working_range(tank: Tank, limits: NetworkLimits) -> tuple[float, float]:

@@ -20,8 +20,12 @@ _CHEAP_HOURS_CHANCE = 0.3  # That a run fills the cheapest period which it touch
 # Neighbours. One uniform draw is compared with these thresholds, and otherwise a run is added or dropped.
 _TIME_BELOW, _LOW_BELOW, _HIGH_BELOW, _GAP_BELOW = 0.55, 0.72, 0.86, 0.92
 _LAST_MOVE_CHANCE = 0.7
-_BLAMED = 5.0  # How much more often a pump moves if it, or its tank, breaks a limit.
 _LOG_MINUTES, _LOG_SHARES = (0.7, 2.1), (-2.1, -0.7)
+
+# Repairs
+_FEWER_STARTS_CHANCE, _DROP_CHANCE = 0.7, 0.25  # For a pump that breaks one of its rules.
+_WIDENING = (0.1, 0.5)  # Shares of the tank's working range.
+_MORE_WATER_CHANCE, _OVERRIDE_CHANCE = 0.7, 0.3  # Otherwise any move; otherwise a longer run.
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Guard:
     """The level that starts the pump at any time."""
     rise: float = 0.0
     """How much further than it must the tank then rises, before the pump stops."""
+    fall: float = 0.0
+    """The same, from the level that stopped a run early, before the pump starts again."""
 
 
 Guards = tuple[Guard, ...]
@@ -103,16 +109,25 @@ class GuardEncoding:
 
         return tuple(map(guessed, self._pumps, self.starts[0]))
 
-    def neighbour(self, point: Guards, rng: np.random.Generator, broken: Broken) -> Guards:
-        guards, items = list(point), {each.item for each in broken}
-        names = (
-            {f"pump {name}", f"tank {pump.trigger.tank}"}
-            for name, pump in zip(self._ids, self._pumps, strict=True)
-        )
-        weights = np.array([_BLAMED if items & each else 1.0 for each in names])
+    def neighbour(self, point: Guards, rng: np.random.Generator) -> Guards:
+        guards = list(point)
         for _ in range(rng.geometric(_LAST_MOVE_CHANCE)):
-            pump = self._pumps[at := int(rng.choice(len(guards), p=weights / weights.sum()))]
+            pump = self._pumps[at := int(rng.integers(len(guards)))]
             guards[at] = _in_order(pump, _moved(pump, guards[at], rng))
+        return tuple(guards)
+
+    def repaired(self, point: Guards, rng: np.random.Generator, broken: Broken) -> Guards:
+        """For each limit, change the pump that breaks it, or another at the same tank."""
+        guards, tanks = list(point), [f"tank {pump.trigger.tank}" for pump in self._pumps]
+        places = {f"pump {name}": at for at, name in enumerate(self._ids)}
+        for margin in broken:
+            own = places.get(margin.item)
+            tank = margin.item if own is None else tanks[own]
+            at = int(rng.choice([at for at, each in enumerate(tanks) if each == tank] or len(guards)))
+            change = _with_more_water if rng.random() < _MORE_WATER_CHANCE else _moved
+            if own is not None and rng.random() < _FEWER_STARTS_CHANCE:
+                at, change = own, _with_fewer_starts
+            guards[at] = _in_order(self._pumps[at], change(self._pumps[at], guards[at], rng))
         return tuple(guards)
 
     def _trigger(self, pump: GuardedPump, guard: Guard) -> Trigger:
@@ -120,8 +135,9 @@ class GuardEncoding:
         for run in guard.runs:
             # A start later than this could be followed too soon by the clock's stop.
             last_start = run.end - pump.shortest_run * (run.end - run.start < DAY)
+            again = max(run.high - pump.gap - guard.fall, guard.low)
             parts += [
-                (_in_one_day(run.start, last_start), CLOCK_ON, run.high - pump.gap, run.high),
+                (_in_one_day(run.start, last_start), CLOCK_ON, again, run.high),
                 (_in_one_day(last_start, run.end), NO_NEW_START, guard.low, run.high),
             ]
         edges = [0, *(edge for span in joined(s for hours, *_ in parts for s in hours) for edge in span), DAY]
@@ -160,7 +176,8 @@ def _moved(pump: GuardedPump, guard: Guard, rng: np.random.Generator) -> Guard:
     if _TIME_BELOW <= kind < _LOW_BELOW:
         return replace(guard, low=guard.low + height)
     if _HIGH_BELOW <= kind < _GAP_BELOW:
-        return replace(guard, rise=guard.rise + height)
+        rise, fall = ((1, 0), (0, 1))[rng.integers(2)]
+        return replace(guard, rise=guard.rise + rise * height, fall=guard.fall + fall * height)
     if not runs or (kind >= _GAP_BELOW and sign > 0):
         start = int(rng.integers(DAY))
         return replace(guard, runs=(*runs, ClockRun(start, start + pump.shortest_run + time, pump.highest)))
@@ -173,6 +190,26 @@ def _moved(pump: GuardedPump, guard: Guard, rng: np.random.Generator) -> Guard:
     return replace(guard, runs=tuple(runs))
 
 
+def _with_more_water(pump: GuardedPump, guard: Guard, rng: np.random.Generator) -> Guard:
+    """A tank that is low breaks its limits, and its overrides add starts."""
+    runs, time = list(guard.runs), round(MINUTE * 10 ** rng.uniform(*_LOG_MINUTES))
+    if not runs or rng.random() < _OVERRIDE_CHANCE:
+        return replace(guard, low=guard.low + pump.span * 10 ** rng.uniform(*_LOG_SHARES))
+    run = runs.pop(rng.integers(len(runs)))
+    longer = replace(run, start=run.start - time) if rng.integers(2) else replace(run, end=run.end + time)
+    return replace(guard, runs=(*runs, longer))
+
+
+def _with_fewer_starts(pump: GuardedPump, guard: Guard, rng: np.random.Generator) -> Guard:
+    """With wider gaps between its levels, or with a run less."""
+    height, runs = pump.span * rng.uniform(*_WIDENING), list(guard.runs)
+    if len(runs) > 1 and rng.random() < _DROP_CHANCE:
+        del runs[rng.integers(len(runs))]
+        return replace(guard, runs=tuple(runs))
+    rise, fall = (height * rng.integers(2, size=2)).tolist()
+    return replace(guard, rise=guard.rise + rise, fall=guard.fall + fall)
+
+
 def _in_order(pump: GuardedPump, guard: Guard) -> Guard:
     """With runs that are on the grid, long enough and apart, and with levels inside the working range."""
     low = min(max(guard.low, pump.lowest), pump.highest - pump.gap)
@@ -183,7 +220,7 @@ def _in_order(pump: GuardedPump, guard: Guard) -> Guard:
         length = max(end - start, -(-pump.shortest_run // _GRID) * _GRID + _GRID)
         high = min(max(run.high, low + pump.gap + rise), pump.highest)
         runs.append(ClockRun(start % DAY, start % DAY + length, high))
-    return Guard(_apart(runs), low, rise)
+    return Guard(_apart(runs), low, rise, min(max(guard.fall, 0.0), pump.span))
 
 
 def _apart(runs: Sequence[ClockRun]) -> tuple[ClockRun, ...]:

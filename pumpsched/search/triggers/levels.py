@@ -28,7 +28,9 @@ _SAME_RANK_BELOW = 0.25  # Moving all bands of one price rank shifts pumping bet
 _AS_TIMED_ABOVE = 0.85  # One band takes the timed plan's levels. All at once seldom keep every limit.
 _LAST_MOVE_CHANCE = 0.6  # Most neighbours differ by one move, but some gains need several.
 _LOG_STEP_RANGE = (-2.1, -0.3)  # Steps from about 1% to half of the range, since plateaus vary in width.
-_REPAIR_CHANCE, _LOG_REPAIR_RANGE = 0.75, (-1.5, -0.4)  # Most moves would miss the tank or pump at fault.
+
+# Repairs
+_REPAIR_CHANCE, _LOG_REPAIR_RANGE = 0.75, (-1.5, -0.4)  # For each limit: one remedy may serve for two.
 _LEAD_CHANCE = 0.4  # That a repair moves the pump which starts first, and not just any.
 _SHORTFALLS = (0.7, 2.0)  # A level that is too low is raised by between these multiples of what it lacks.
 
@@ -90,12 +92,8 @@ class LevelEncoding:
         as_today = (chance[5] < _AS_TODAY_CHANCE) & (self._price_rank > 0)
         return _ordered(np.where(as_today[:, None], self.today, shares))
 
-    def neighbour(self, shares: Floats, rng: np.random.Generator, broken: Broken) -> Floats:
+    def neighbour(self, shares: Floats, rng: np.random.Generator) -> Floats:
         """Move one level or both, in one band, in all of one pump's, or in all of the same price rank."""
-        if broken and rng.random() < _REPAIR_CHANCE:
-            repaired = self._repaired(shares, rng, broken)
-            if (repaired != shares).any():
-                return repaired
         moved = shares.copy()
         for _ in range(rng.geometric(_LAST_MOVE_CHANCE) if len(shares) else 0):
             band, kind = rng.integers(len(shares)), rng.random()
@@ -112,7 +110,7 @@ class LevelEncoding:
             moved[rows] += np.multiply(levels, rng.choice((-1, 1)) * 10 ** rng.uniform(*_LOG_STEP_RANGE))
         return _ordered(moved)
 
-    def _repaired(self, shares: Floats, rng: np.random.Generator, broken: Broken) -> Floats:
+    def repaired(self, shares: Floats, rng: np.random.Generator, broken: Broken) -> Floats:
         """Start a pump of a low tank sooner, and give longer runs to a pump that starts too often."""
         moved = shares.copy()
         for margin in broken:
@@ -135,7 +133,7 @@ class LevelEncoding:
                 moved[band] += step * np.array(((1, 0), (1, 1))[rng.integers(2)])
             elif item.startswith("pump"):
                 moved[band] += step * np.array(((-1, 0), (0, 1))[rng.integers(2)])
-        return _ordered(moved) if (moved != shares).any() else shares
+        return _ordered(moved)
 
 
 def _ordered(shares: Floats) -> Floats:

@@ -4,7 +4,7 @@ A week's cost jumps wherever a run appears or vanishes, and is flat in a level t
 slopes say little.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -21,6 +21,7 @@ from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, r
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
 from pumpsched.search.triggers.encoding import Broken, Encoding
+from pumpsched.search.triggers.levels_seen import LevelsSeen
 from pumpsched.study.specification import Specification
 
 # The budget
@@ -34,6 +35,11 @@ _GROSS = 0.1  # With less violation by then, it might pass for better than one t
 _EARLY_EXCESS = 0.02  # A candidate that costs this share more by then is unlikely to win.
 _EXCESS = 0.003  # The same after the forecast's week, before other demands are tried.
 _RECHECKS = 2  # Runs at a one-minute step are slow, so only a task's best few points get them.
+
+# A small change shifts every later run, and so often breaks some other limit on some day.
+_MOST_REPAIRS = 3  # In a row, of a point that is worse for now.
+_REPAIR_CHANCE = 0.75  # For the best point, if it breaks a limit.
+_MOST_DRAWS = 10  # For a change that has an effect.
 
 _UNVERIFIED = 1e-9  # A token violation, so that an unchecked point never counts as feasible.
 
@@ -54,6 +60,7 @@ class _Point:
     early_cost: float
     """The mean cost of the early repeats, less the worth of the water that they store."""
     broken: Broken
+    seen: LevelsSeen
     forecast_cost: float = inf
 
 
@@ -144,14 +151,8 @@ class _Descent:
         multi_day = MultiDaySimulator(evaluator, skeleton=skeleton)
         path: list[_Point] = []
         try:
-            for _ in range(_TRIES):
-                here = path[-1] if path else self.start
-                if here and (self.start or self.known is not None):
-                    value = self.encoding.neighbour(here.value, rng, here.broken)
-                else:
-                    value = self.encoding.guess(rng) if self.known is None else self.known
-                if point := self._better(multi_day, value, here):
-                    path.append(point)
+            for point in self._gains(context, multi_day, rng):
+                path.append(point)
             for point in path[::-1][:_RECHECKS]:
                 point = self._rechecked(evaluator, point, bool(skeleton))
                 report.leads.append(point)
@@ -166,41 +167,71 @@ class _Descent:
     def _candidate(self, point: _Point, score: Score) -> TriggerCandidate:
         return TriggerCandidate({}, score, self.encoding.triggers(point.value), point.value)
 
-    def _better(self, multi_day: MultiDaySimulator, value: Any, rival: _Point | None) -> _Point | None:
-        """Evaluate at the study's step, and stop once the rival has won. Ties pass, to cross plateaus."""
-        multi_day.simulator.tune(self.encoding.triggers(value))
-        cost = 0.0
+    def _gains(
+        self, context: SearchContext, multi_day: MultiDaySimulator, rng: np.random.Generator
+    ) -> Iterator[_Point]:
+        """Ever better points. Ties pass, to cross plateaus."""
+        best, descending = self.start, self.start or self.known is not None
+        to_repair: list[_Point] = []
+        for _ in range(_TRIES):
+            if to_repair:
+                value = self._changed(to_repair[-1], rng, repair_chance=1)
+            elif best and descending:
+                value = self._changed(best, rng, _REPAIR_CHANCE)
+            else:
+                value = self.encoding.guess(rng) if self.known is None else self.known
+            point = self._evaluated(context, multi_day, value, best)
+            if point and not (best and best.score < point.score):
+                best, to_repair = point, []
+                yield point
+            elif descending and point and best and len(to_repair) < _MOST_REPAIRS and _promising(point, best):
+                to_repair.append(point)
+            else:
+                to_repair = []
+
+    def _changed(self, point: _Point, rng: np.random.Generator, repair_chance: float) -> Any:
+        encoding, value = self.encoding, point.value
+        repairing = bool(point.broken) and rng.random() < repair_chance
+        for draw in range(_MOST_DRAWS):
+            if repairing and draw < _MOST_DRAWS / 2:
+                value = encoding.repaired(value, rng, point.broken)
+            else:
+                value = encoding.neighbour(point.value, rng)
+            if point.seen.would_change_under(encoding.triggers(value)):
+                break
+        return value
+
+    def _evaluated(
+        self, context: SearchContext, multi_day: MultiDaySimulator, value: Any, rival: _Point | None
+    ) -> _Point | None:
+        """At the study's step, and only until the rival has won. None if it wins on cost."""
+        multi_day.simulator.tune(triggers := self.encoding.triggers(value))
+        outcomes: list[MultiDayEvaluation] = []
+        early_cost, forecast_cost = 0.0, inf
+
+        def point(score: Score, outcomes: Sequence[MultiDayEvaluation]) -> _Point:
+            runs = [each.run for each in outcomes]
+            seen = LevelsSeen.of(triggers, runs, context.network, context.spec.clock_start)
+            return _Point(value, score, early_cost, _broken(outcomes), seen, forecast_cost)
+
+        # Only a feasible rival may win on cost: a repair is worth what it costs.
+        priced = rival if rival and rival.score.feasible else None
         if len(self.specs) > _EARLY_REPEATS:
             early = multi_day.evaluate(self.specs[:_EARLY_REPEATS])
-            cost = early.cost - self.refill_price * early.stored_water_change / _EARLY_REPEATS
-            # Only a feasible rival may win on cost: a repair is worth what it costs.
-            excess = cost - rival.early_cost - _EARLY_EXCESS * abs(rival.early_cost) if rival else 0
-            if rival and rival.score.feasible and excess > 0:
+            early_cost = early.cost - self.refill_price * early.stored_water_change / _EARLY_REPEATS
+            if priced and early_cost - priced.early_cost > _EARLY_EXCESS * abs(priced.early_cost):
                 return None
-            if early.violation > _GROSS or (
-                rival and early.violation and early.violation >= rival.score.violation
-            ):
+            if early.violation > _GROSS or (rival and 0 < early.violation >= rival.score.violation):
                 # The rest of the week is taken to go as badly.
-                score = Score(early.violation * len(self.specs) / _EARLY_REPEATS, cost)
-                return None if rival and rival.score < score else _Point(value, score, cost, _broken([early]))
-        outcomes: list[MultiDayEvaluation] = []
+                return point(Score(early.violation * len(self.specs) / _EARLY_REPEATS, early_cost), [early])
         for case in self.specs[0].priced_cases:
             outcomes.append(multi_day.evaluate(self.specs, case))
-            if rival and sum(each.violation for each in outcomes) > rival.score.violation:
-                return None
             forecast_cost = week_score(outcomes[:1], self.refill_price).cost
-            if (
-                rival
-                and rival.score.feasible
-                and forecast_cost - rival.forecast_cost > _EXCESS * abs(forecast_cost)
-            ):
+            if priced and forecast_cost - priced.forecast_cost > _EXCESS * abs(forecast_cost):
                 return None
-        score = week_score(outcomes, self.refill_price)
-        return (
-            None
-            if rival and rival.score < score
-            else _Point(value, score, cost, _broken(outcomes), forecast_cost)
-        )
+            if rival and sum(each.violation for each in outcomes) > rival.score.violation:
+                break
+        return point(week_score(outcomes, self.refill_price), outcomes)
 
     def _rechecked(self, evaluator: Evaluator, point: _Point, on_skeleton: bool) -> _Point:
         """Runs at a one-minute step are slow, so only a point that would be the best of all gets them."""
@@ -214,6 +245,16 @@ class _Descent:
         cost = week_score(outcomes, self.refill_price).cost if on_skeleton else point.score.cost
         violation = sum(each.violation for each in outcomes)
         return replace(point, score=Score(violation, cost), broken=_broken(outcomes))
+
+
+def _promising(point: _Point, best: _Point) -> bool:
+    """Whether a point that is worse only for the limits it breaks is worth repairing."""
+    if not best.score.feasible:
+        return bool(point.broken)
+    cost, to_beat = (point.forecast_cost, best.forecast_cost)
+    if cost == inf:
+        cost, to_beat = point.early_cost, best.early_cost
+    return bool(point.broken) and cost < to_beat - _EXCESS * abs(to_beat)
 
 
 def _broken(outcomes: Sequence[MultiDayEvaluation]) -> Broken:

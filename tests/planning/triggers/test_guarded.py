@@ -53,7 +53,7 @@ def test_bands_cover_each_free_minute_once_and_leave_room_for_a_whole_run():
         ("off", ((5 * HOUR, 7 * HOUR), (9 * HOUR, 22 * HOUR)), 1.0, 1.5),
     ]
     for _ in range(300):
-        point = encoding.neighbour(point, rng, ())
+        point = encoding.neighbour(point, rng)
         bands = encoding.triggers(point)["P"].bands
         minutes = sorted(minute for band in bands for span in band.hours for minute in range(*span, 300))
         assert minutes == [*range(0, 7 * HOUR, 300), *range(9 * HOUR, DAY, 300)]
