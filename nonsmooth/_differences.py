@@ -8,7 +8,7 @@ import numpy as np
 
 from nonsmooth._arrays import Floats
 from nonsmooth._box import Box
-from nonsmooth._precision import EPSILON, rounding_error, size_of
+from nonsmooth._precision import EPSILON, LARGEST_FALL, rounding_error, size_of
 
 SCHEMES = ("2-point", "3-point")
 
@@ -17,6 +17,7 @@ LEAP = 1e3
 CLEAR = 1e4  # A difference of this many rounding errors is a usable one.
 # A slope may be small at one point by chance, so it is remembered. It fades as |f| does, or at this rate.
 FADING = 0.98
+CANCELLED = 1e-3  # Where f and x both near 0, terms of this share of f(x0) may still cancel in it.
 CLEARANCE = 100.0  # Steps between a point that may lie on a kink and the point where differences are taken.
 
 
@@ -91,7 +92,8 @@ class Differences:
         return jacobian
 
     def _rounding(self, x: Floats, values: Floats) -> float:
-        return rounding_error(np.abs(values).max(), self._slopes, x)
+        start = CANCELLED * min(float(np.abs(self._first[1]).max()), LARGEST_FALL) if self._first else 0.0
+        return rounding_error(max(np.abs(values).max(), start), self._slopes, x)
 
     def _steps(self, x: Floats, values: Floats) -> Floats:
         x0, values0 = self._first or (x, values)

@@ -1,6 +1,5 @@
 """Runs a method until its end is shown to be stationary, in better scaled variables each time it is not."""
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -58,8 +57,10 @@ def restarted(
     idle, patience = 0, 2 if objective.n <= LARGEST_DENSE else 1
     for attempt in range(1, attempts + 1):
         before = objective.best.value
-        allowance = attempt * ALLOWANCE * (objective.n + 5) if attempts > 1 else math.inf
-        objective.before_evaluation = _StoppingRule(objective, gap, allowance)
+        if attempts > 1:  # A single attempt follows the user's own plan to its end.
+            objective.before_evaluation = _StoppingRule(
+                objective, gap, attempt * ALLOWANCE * (objective.n + 5)
+            )
         with suppress(AttemptOver, SubproblemFailed):
             descend()
         reached = objective.best.value

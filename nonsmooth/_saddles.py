@@ -20,6 +20,7 @@ FLAT = 1e-2  # Gradients near the point are at least this much smaller along a f
 UNEXPLORED = 1e-6  # The like for all gradients ever taken. It exceeds the error of a difference.
 MOST_DIRECTIONS = 3
 MOST_TRIALS = 4  # For the length of one step.
+MOST_CORRECTIONS = 10  # Back to the kinks, of which each needs one.
 REACH = 0.2  # The share of a step within which its kinks are sought. It leaves them only at second order.
 
 
@@ -27,6 +28,8 @@ def escapes_saddle(objective: Objective, nearby: Floats, gap: float) -> bool:
     """Return whether a point well below the best one was found, given the gradients near it."""
     search = _Search(objective, gap)
     seen = np.vstack([nearby, *(cut.gradient for cut in objective.history.cuts)])
+    if (objective.history.steepest * objective.scaling.lengths).max() < FLAT * objective.unit:
+        seen = np.zeros((1, objective.n))  # The run has never left the level ground on which it began.
     step = search.flat_step(seen, UNEXPLORED)
     with suppress(SubproblemFailed):
         if step is None and (flat := search.flat_step(nearby, FLAT)) is not None:
@@ -100,7 +103,7 @@ class _Search:
         """A straight step leaves a curved kink, so follow new cuts from its end to below the start."""
         level, size = self._value - DEPTH * self._gap / 100, length(step)
         shift, rows, room = np.zeros(step.size), [], []
-        for _ in range(step.size + 1):
+        for _ in range(min(step.size + 1, MOST_CORRECTIONS)):
             if self.has_fallen or not point.usable:
                 return
             rows.append(point.user_gradient * self._lengths * self._free)

@@ -4,6 +4,7 @@ A point passes if the cuts taken near it leave f no room to fall by a given gap 
 f that proves the point to lie within the gap of the minimum. The test compares values of f alone, so no
 change of units, of origin or of axes can alter it. Where the cuts do leave room, f is tried at the nearest
 such place, as in a level bundle method. That yields a lower point, or a cut that takes the room away.
+Last, `_saddles` looks for a fall at second order.
 """
 
 import math
@@ -45,7 +46,7 @@ def is_stationary(objective: Objective, tol: float) -> bool:
 
 
 def leaves_no_room(objective: Objective, tol: float) -> bool:
-    """Return whether the cuts at hand would pass the test if they all held. It costs no evaluation."""
+    """Return whether the cuts at hand would pass the test if they all held, without probing f."""
     try:
         return _Test(objective, tol).leaves_no_room()
     except (SubproblemFailed, np.linalg.LinAlgError):

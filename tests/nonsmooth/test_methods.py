@@ -119,6 +119,12 @@ def test_the_last_tau_sets_the_accuracy():
     assert CB2.error(fine.fun) < 1e-6 < 1e-3 < CB2.error(coarse.fun)
 
 
+def test_given_taus_are_followed_beyond_tol():
+    taus = 0.1 ** np.arange(12)
+    result = minimax(lambda x: [1 + x[0], 1 - 3 * x[0]], [1], method="hyperbolic", options={"taus": taus})
+    assert result.fun == pytest.approx(1, abs=1e-10)
+
+
 @pytest.mark.parametrize("direction", ssm_directions.SOLVERS)
 class TestDirections:
     def test_it_opposes_the_shortest_vector_of_the_hull(self, direction):

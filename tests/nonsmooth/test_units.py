@@ -97,6 +97,11 @@ def test_an_optimum_near_1e_6_is_found_to_its_own_size(method):
     assert (result.success, result.fun) == (True, pytest.approx(1e-6, rel=1e-5))
 
 
+def test_differences_allow_for_terms_that_cancel_at_an_optimum_of_0():
+    result = minimize(problems.get("crescent").fun, [0, 3])
+    assert (result.success, result.fun) == (True, pytest.approx(0, abs=1e-7))
+
+
 def test_differences_suit_each_variable():
     sizes = np.array([1e9, 1e-7])
     result = minimize(lambda x: 1 + np.abs(x / sizes - [3, 2]).sum(), [0, 0])
@@ -163,12 +168,12 @@ def test_a_saddle_that_the_units_lead_to_is_left(scale):
     assert crescent.fun(result.x / scale) <= 1e-5
 
 
-@pytest.mark.parametrize("verb", [minimax, minimize])
-def test_a_start_where_every_gradient_is_0_is_left(verb):
+@pytest.mark.parametrize(("verb", "method"), [(minimax, "auto"), (minimize, "auto"), (minimize, "ssm")])
+def test_a_start_where_every_gradient_is_0_is_left(verb, method):
     def pieces(x):
         return np.array([1, -1]) * (x[0] * x[1] - 1)
 
-    result = verb(pieces if verb is minimax else lambda x: pieces(x).max(), [0, 0])
+    result = verb(pieces if verb is minimax else lambda x: pieces(x).max(), [0, 0], method=method)
     assert (result.success, result.fun) == (True, pytest.approx(0, abs=1e-6))
 
 
