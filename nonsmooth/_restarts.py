@@ -19,6 +19,9 @@ LENIENCE, WIDEST_GAP = 100.0, 1e-5
 ZERO = 1e-8  # The share of its fall below which f counts as 0, unless `tol` is smaller still.
 ATTEMPTS = 12  # Beyond these a method is only crawling, and "auto" does better to try its next one.
 ALLOWANCE = 100  # Times n + 5: evaluations beyond which a poor scaling is the likely cause.
+# How much each attempt may add to the condition number of the scaling. Early slopes come from few directions,
+# and would make a poor guide to long steps along the others.
+CONDITION = 1e4
 
 
 class AttemptOver(Exception):
@@ -49,7 +52,13 @@ class _StoppingRule:
 
 
 def restarted(
-    objective: Objective, descend: Callable[[], object], tol: float, attempts: int = ATTEMPTS
+    objective: Objective,
+    descend: Callable[[], object],
+    tol: float,
+    attempts: int = ATTEMPTS,
+    *,
+    allowance: int = ALLOWANCE,
+    condition: float = CONDITION,
 ) -> Status:
     """Call `descend` until the best point passes the test of stationarity, or attempts stop gaining."""
     gap = min(LENIENCE * tol, max(WIDEST_GAP, tol))
@@ -59,7 +68,7 @@ def restarted(
         before = objective.best.value
         if attempts > 1:  # A single attempt follows the user's own plan to its end.
             objective.before_evaluation = _StoppingRule(
-                objective, gap, attempt * ALLOWANCE * (objective.n + 5)
+                objective, gap, attempt * allowance * (objective.n + 5)
             )
         with suppress(AttemptOver, SubproblemFailed):
             descend()
@@ -69,10 +78,8 @@ def restarted(
         best = objective.best
         idle = idle + 1 if before - best.value <= objective.resolution(gap) else 0
         unit = max(objective.resolution(1), reached - best.value)
-        # Early slopes come from few directions, and would make a poor guide to long steps along the others.
-        condition = min(1e4**attempt, 1e10)
         scaling = objective.scaling.refitted(
-            best.sample.x, _typical_gradients(objective, unit), unit, condition
+            best.sample.x, _typical_gradients(objective, unit), unit, min(condition**attempt, 1e10)
         )
         objective.rescale(scaling, best.sample)
         objective.restarts += 1

@@ -26,7 +26,8 @@ def cutting_plane(objective: Objective, *, tol: float = 1e-6, radius: float | No
             # being right about the slope there, so the test of stationarity must take cuts of its own.
             objective.history.keep_cuts_at(objective.best.sample)
 
-    return restarted(objective, descend, tol)
+    # With its cuts forgotten, the new scaling rests on few gradients, so it may change only a little.
+    return restarted(objective, descend, tol, condition=100)
 
 
 def _descend(objective: Objective, tol: float, radius: float) -> None:

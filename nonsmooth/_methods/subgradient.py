@@ -7,12 +7,16 @@ from nonsmooth._progress import Progress
 from nonsmooth._restarts import restarted
 from nonsmooth._status import Status
 
+ALLOWANCE = 400  # Times n + 5. Halving the step down to `tol` takes about so many in any scaling.
+
 
 def subgradient(objective: Objective, *, tol: float = 1e-8, step: float | None = None) -> Status:
     """Take steps of one length against the subgradient; when they stop gaining, halve it, down to `tol`."""
     if step is not None:
         require_positive(step=step)
-    return restarted(objective, lambda: _descend(objective, tol, objective.first_step(step)), tol)
+    return restarted(
+        objective, lambda: _descend(objective, tol, objective.first_step(step)), tol, allowance=ALLOWANCE
+    )
 
 
 def _descend(objective: Objective, tol: float, step: float) -> None:
