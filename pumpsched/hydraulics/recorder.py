@@ -106,7 +106,8 @@ class Recorder:
         if found:
             outputs = replace(outputs, junctions=outputs.junctions + found)
             columns |= {name: np.hstack([columns[name], values]) for name, values in deficits.items()}
-        return Run(outputs, times, spans, warnings, deficient=table[:, -1], failure=failure, **columns)
+        columns["deficient"] = table[:, -1]
+        return Run(outputs, times, spans, warnings, failure=failure, ages_settled=None, **columns)
 
 
 def _shares(valve: Valve, settings: Floats, states: Floats) -> Floats:

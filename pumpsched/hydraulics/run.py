@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
-from pumpsched._util.arrays import Floats, Ints
+from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.decisions.valve import Valve
 
 
@@ -70,6 +70,8 @@ class Run:
     """Why the run ended before its horizon, if it did."""
     ages: Floats | None = None
     """Of each tank's water with the run repeated until it settles [h]. Known only if it is limited."""
+    ages_settled: Flags | None = None
+    """An age that still creeps up after a year has not."""
 
     @property
     def speed(self) -> Floats:

@@ -41,6 +41,7 @@ class Instance:
     running_for: int = 0
     running_until: int = 0
     """How long ago that began, and when it was to end."""
+    running_scenarios: tuple[str, ...] = ()
 
     @property
     def study(self) -> Study:

@@ -91,6 +91,7 @@ class Site:
             running_plan=moved,
             running_for=self.previous.elapsed,
             running_until=self.previous.time_left,
+            running_scenarios=self.previous.scenarios,
         )
 
 

@@ -103,7 +103,7 @@ def _timed(instance: Instance, today: Replay, driver: Driver, options: SearchOpt
     else:
         found = search_conceding(instance, controls, controls_for, driver, spec)
     result = _handed_back(found.instance, today, controls, driver, found.spec, found.best)
-    said = (*concession_notes(instance.spec, found.spec, result), *recovery_notes(instance.spec, result))
+    said = (*recovery_notes(instance.spec, result), *concession_notes(instance.spec, found.spec, result))
     result = with_relaxation(result, driver.relaxation)
     return result._with(concessions=said, notes=(*said, *result.notes, *found.notes))
 

@@ -243,7 +243,8 @@ class Evaluator:
             needed = max(REPEATS_PER_AGE * max(limits.values()) * HOUR / DAY, 2 * found.days)
             raise OutOfTime(round(self.spec.horizon * found.days / needed))
         # Water that has not been seen to settle cannot be said to keep its limit.
-        return replace(run, ages=np.where(found.known, found.hours, np.maximum(found.hours, enough)))
+        ages = np.where(found.known, found.hours, np.maximum(found.hours, enough))
+        return replace(run, ages=ages, ages_settled=found.settled)
 
     def ages(self, schedule: Schedule, enough: Floats, deadline: float) -> Ages:
         return self._age_simulator.ages(schedule, self.spec.horizon, self.spec.step, enough, deadline)

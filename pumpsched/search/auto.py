@@ -23,7 +23,6 @@ _FIRST_TURN, _LONGEST_TURN = 25, 200
 _FIRST_BEAMS, _HURRIED_TURNS = 2, 4
 _TURNS_PER_BEAM, _STAGED_TURNS_PER_BEAM = 3, 0.25
 _LAST_START = 0.6  # The share of the budget after which a new start would not catch up with the others.
-_NEARLY_FEASIBLE = 0.03  # A given start with a smaller violation goes before any beam search.
 _PATIENCE = 15  # In descents.
 # In cost scales:
 _WORTHWHILE = 1e-4  # Plans closer than this are taken for the same.
@@ -64,7 +63,7 @@ class Auto:
             return estimate
         if self._stalled():
             return None
-        return self._beam_search(initialization, best, used) or self._improve(initialization, best, used)
+        return self._beam_search(initialization, used) or self._improve(initialization, best, used)
 
     def _leader(self, initialization: Initialization) -> Plan:
         first = Plan(self._starts[0], initialization.working_set, initialization.weight)
@@ -85,15 +84,13 @@ class Auto:
         self._estimated_at = merit
         return Estimate(initialization, self._plans[0], self._tables[-1])
 
-    def _beam_search(
-        self, initialization: Initialization, best: Candidate | None, used: float
-    ) -> BeamSearch | None:
+    def _beam_search(self, initialization: Initialization, used: float) -> BeamSearch | None:
         if self._beams < _FIRST_BEAMS:
-            nearly_right = len(self._starts) > 1 and best and best.score.violation < _NEARLY_FEASIBLE
-            due = self._turns > 0 or not nearly_right
+            due = self._turns > 0 or len(self._starts) == 1  # A start that was given goes first.
         else:
             due = self._turns >= self._next_beam
-        if not due or (used > _LAST_START and not self._staged and self._tables):
+        # Late in the budget, a first one is still of use for its table.
+        if not due or (used > _LAST_START and not self._staged and self._beams):
             return None
         # The first tables were measured near a start, which may be far from any good schedule.
         anew = not self._tables or (self._beams.bit_count() == 1 and self._beams > _FIRST_BEAMS)

@@ -13,7 +13,6 @@ from pumpsched.search.limit_costs import limit_costs
 from pumpsched.search.local_search.improve import Plan
 from pumpsched.search.table import duals
 from pumpsched.search.table.correction import corrected
-from pumpsched.search.table.duals import obstacles, water_values
 from pumpsched.search.table.measurement import measure
 from pumpsched.search.table.program import Program
 from pumpsched.search.table.table import Table
@@ -45,12 +44,12 @@ class Estimate:
         if (solution := program.solve(_ROUNDS)) is None:
             return
         found, program.table = (
-            obstacles(table, solution),
+            duals.obstacles(table, solution),
             table.letting_fill(filling | initialization.interactions.may_fill),
         )
         if (least := program.solve(_ROUNDS)) is None:
             return
-        if still := obstacles(table, least):
+        if still := duals.obstacles(table, least):
             report.relaxation = Relaxation(obstacles=still)
             return
         cost = float(min(least.cost, np.inf if found else solution.cost) * table.scale)
@@ -68,7 +67,7 @@ class Estimate:
         report.relaxation = Relaxation(
             optima=(cost,) * bounded,
             limit_costs=costs,
-            water_values=water_values(table, priced),
+            water_values=duals.water_values(table, priced),
         )
 
 

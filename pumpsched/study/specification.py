@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from pumpsched._util.clock import DAY
+from pumpsched._util.clock import DAY, format_duration
 from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Spell, Timeline
 from pumpsched.decisions.valve import Valve
@@ -163,10 +163,17 @@ class Case:
     """For the two cases of `demand_error`, the share by which demand is higher."""
     week_long: bool = False
     """The factors do not repeat with the horizon, and levels need not settle under them."""
+    lasting: int = 0
+    """How long the `error` lasts, if not for the whole horizon."""
 
     @classmethod
-    def of_error(cls, error: float, fine: bool = False) -> "Case":
-        return cls(f"demand {100 * error:+.3g}%", ((0, 1 + error),), fine, error)
+    def of_error(cls, error: float, fine: bool = False, lasting: int = 0) -> "Case":
+        name = f"demand {100 * error:+.3g}%"
+        if not lasting:
+            return cls(name, ((0, 1 + error),), fine, error)
+        # The opposite error follows, in place of the later plans that would make up for it.
+        demand = ((0, 1 + error), (lasting, 1 - error), (2 * lasting, 1.0))
+        return cls(f"{name} for {format_duration(lasting)}", demand, fine, error, lasting=lasting)
 
     @property
     def forecast(self) -> "Case":

@@ -182,3 +182,10 @@ AT_SIX = {"reserve_periods": {"at": "06:00", "level": "80%"}}
 def test_contradictions_are_refused_naming_both(model, keys, words):
     with pytest.raises(pumpsched.InputError, match=words):
         pumpsched.optimize(model(), keys, **BRIEF)
+
+
+def test_an_age_that_still_rises_when_the_run_ends_is_not_called_settled(cases, monkeypatch):
+    monkeypatch.setattr("pumpsched.hydraulics.age._LONGEST", 2 * 86400)
+    monkeypatch.setattr("pumpsched.planning.evaluation._AGE_SECONDS", 0)
+    result = pumpsched.evaluate(cases / "base.inp", {"tanks": {"T1": {"max_age": "30d"}}})
+    assert not result._record.ages["T1"].settled

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 
-from pumpsched._util.clock import HOUR
+from pumpsched._util.clock import HOUR, format_duration
 from pumpsched.planning.controls import Controls
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.relaxation import search_relaxing_defaults
@@ -19,6 +19,7 @@ from pumpsched.study.specification import END_LEVEL, Case, Specification
 _MOST_CONCESSIONS = 8
 _FIRST_SHARE, _SHARE = 0.3, 0.25  # Of the budget that is left: for the first try, and for each later one.
 _NARROWING, _LEAST_MARGIN = 0.7, 0.02
+_PLANS_IN_A_MARGIN, _SHORTEST_MARGIN = 2, 4 * HOUR  # The next plan may come late, or need time to act.
 _MOST_POSTPONEMENTS = 2
 _LEVEL_STEP = 0.001  # A target is lowered this far under the level reached.
 
@@ -38,6 +39,10 @@ class Found:
     @property
     def feasible(self) -> bool:
         return self.best is not None and self.best.score.feasible
+
+    def conceding(self, concession: Concession) -> "Found":
+        instance = replace(self.instance, spec=concession(self.instance.spec))
+        return replace(self, instance=instance, spec=concession(self.spec))
 
 
 def may_concede(spec: Specification) -> bool:
@@ -63,17 +68,29 @@ def search_conceding(
 def conceded(found: Found, controls: Controls[Replay], controls_for: ControlsFor, driver: Driver) -> Found:
     """While the best schedule is infeasible, give up a part of what it falls short of, and search on."""
     for _ in range(_MOST_CONCESSIONS):
-        instance, spec, best = found.instance, found.spec, found.best
+        spec, best = found.spec, found.best
         if best is None or best.score.feasible:
             break
         model = controls.replay(best)
-        if not (concede := _concession(spec, model.violations(spec))):
+        if shorter := with_shorter_margin(found):
+            found = shorter
+        elif concede := _concession(spec, model.violations(spec)):
+            found = found.conceding(concede)
+        else:
             break
-        instance, spec = replace(instance, spec=concede(instance.spec)), concede(spec)
-        found = Found(instance, spec, replace(best, score=model.score(spec)))
+        found = replace(found, best=replace(best, score=model.score(found.spec)))
         if not found.feasible:
             found = improved(found, controls_for, driver, _SHARE, until_feasible=True)
     return found
+
+
+def with_shorter_margin(found: Found) -> Found | None:
+    """A plan that will soon be made again needs its margin only until then. None if that changes nothing."""
+    lasting = max(_PLANS_IN_A_MARGIN * found.instance.running_for, _SHORTEST_MARGIN)
+    whole = any(case.error and not case.lasting for case in found.spec.cases)
+    if not (found.instance.running_plan and whole and 2 * lasting <= found.spec.horizon):
+        return None
+    return found.conceding(partial(_shorter_margin, lasting))
 
 
 def improved(
@@ -100,6 +117,11 @@ def concession_notes(asked: Specification, given: Specification, result: Result)
                 "no schedule was found that reaches it. The next plan aims at it again."
             )
     errors = [case.error for case in given.cases]
+    if lasting := max(case.lasting for case in given.cases):
+        yield (
+            f"The margin on demand covers the next {format_duration(lasting)}, and not the whole plan. "
+            "Plan again before then."
+        )
     if errors != [case.error for case in asked.cases]:
         yield (
             f"No schedule was found with a margin of {100 * asked.study.robust.demand_error:.3g}% both ways. "
@@ -125,21 +147,18 @@ def _concession(spec: Specification, broken: Sequence[Check]) -> Concession | No
 
 def _lower_targets(reached: dict[str, float], spec: Specification) -> Specification:
     targets = {**spec.limits.operating_targets} | {tank: at - _LEVEL_STEP for tank, at in reached.items()}
-    relaxations = {
-        case: {key: bound for key, bound in each.items() if key not in _end_levels_of(reached)}
-        for case, each in spec.relaxations.items()
-    }
-    return replace(spec, limits=replace(spec.limits, operating_targets=targets), relaxations=relaxations)
+    return replace(spec, limits=replace(spec.limits, operating_targets=targets))
 
 
-def _end_levels_of(tanks: dict[str, float]) -> set[tuple[str, str]]:
-    return {(END_LEVEL, f"tank {tank}") for tank in tanks}
+def _shorter_margin(lasting: int, spec: Specification) -> Specification:
+    cases = (Case.of_error(case.error, case.fine, lasting) if case.error else case for case in spec.cases)
+    return replace(spec, cases=tuple(cases))
 
 
 def _narrower_margin(errors: set[float], spec: Specification) -> Specification:
     less = {error: round(_NARROWING * error, 3) for error in errors}
     kept = (case for case in spec.cases if abs(less.get(case.error, inf)) >= _LEAST_MARGIN)
-    cases = (Case.of_error(less[case.error], case.fine) if case.error in less else case for case in kept)
+    cases = (Case.of_error(less[c.error], c.fine, c.lasting) if c.error in less else c for c in kept)
     return replace(spec, cases=tuple(cases))
 
 

@@ -131,10 +131,18 @@ def _drawn(result: Result, run: Run, since: int, earlier: Mapping[str, float]) -
     }
 
 
+def _flow_histories(result: Result, run: Run) -> dict[str, list[tuple[int, float]]]:
+    """Each source's flow from each time on, beginning with what the result was told of the time before."""
+    earlier, supply = result._record.initial_state.last_flows, run.supply[:-1].clip(0).T.tolist()
+    return {
+        source: [*earlier.get(source, ()), *zip(run.times.tolist(), flows, strict=False)]
+        for source, flows in zip(result._network.sources, supply, strict=True)
+    }
+
+
 def _flow_changes(result: Result, run: Run, day_began: int) -> dict[str, int]:
     network, start, found = result._network, result._record.initial_state, {}
-    for source, flows in zip(network.sources, run.supply[:-1].clip(0).T, strict=True):
-        history = [*start.last_flows.get(source, ()), *zip(run.times, flows, strict=False)]
+    for source, history in _flow_histories(result, run).items():
         since, values = np.reshape(history, (-1, 2)).T
         changed = times_of_changes(since, values, TRICKLE / network.units.volume_per_flow)
         earlier = start.flow_changes.get(source, 0) * (day_began < 0)
@@ -143,11 +151,10 @@ def _flow_changes(result: Result, run: Run, day_began: int) -> dict[str, int]:
 
 
 def _last_flows(result: Result, run: Run) -> dict[str, tuple[tuple[int, float], ...]]:
-    now, earlier, found = int(run.times[-1]), result._record.initial_state.last_flows, {}
-    for source, flows in zip(result._network.sources, run.supply[:-1].clip(0).round(3).T, strict=True):
-        history = [*earlier.get(source, ()), *zip(run.times.tolist(), flows.tolist(), strict=False)]
+    now, found = int(run.times[-1]), {}
+    for source, history in _flow_histories(result, run).items():
         first = max(sum(time <= now - HOUR for time, _ in history) - 1, 0)
-        found[source] = tuple((time - now, flow) for time, flow in history[first:])
+        found[source] = tuple((time - now, round(flow, 3)) for time, flow in history[first:])
     return found
 
 

@@ -23,6 +23,8 @@ class Previous:
 
     timelines: Schedule
     elapsed: int
+    scenarios: tuple[str, ...] = ()
+    """Those that it was made for."""
 
     @property
     def time_left(self) -> int:
@@ -70,7 +72,8 @@ def read_previous(
         for link, valve in valves_of(study, model).items()
         if link in record.valves
     }
-    return Previous(plan, elapsed), study.model_copy(update={"date": date}), state, [ago]
+    previous = Previous(plan, elapsed, tuple(record.scenario_costs))
+    return previous, study.model_copy(update={"date": date}), state, [ago]
 
 
 def _elapsed(folder: Path, record: Record, clock: int, study: Study) -> tuple[int, datetime.date | None]:

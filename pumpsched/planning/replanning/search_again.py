@@ -4,9 +4,16 @@ from dataclasses import replace
 
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.planning.controls import Controls
+from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.relaxation import search_relaxing_defaults
-from pumpsched.planning.replanning.concessions import ControlsFor, Found, conceded, improved
+from pumpsched.planning.replanning.concessions import (
+    ControlsFor,
+    Found,
+    conceded,
+    improved,
+    with_shorter_margin,
+)
 from pumpsched.planning.replanning.steadiness import steadied
 from pumpsched.planning.replay import Replay
 from pumpsched.problem.evaluator import Score
@@ -18,7 +25,8 @@ _SIMULATIONS_AN_HOUR = 150  # The older the plan, the more of its horizon is new
 _FEWEST_HOURS = 4
 _MORE_ROUNDS, _SIMULATIONS_IN_TROUBLE = 2, 1500
 # Of the budget that is left.
-_FIRST_SHARE, _REPAIR_SHARE, _REFINING_SHARE = 0.15, 0.3, 0.7
+_FIRST_SHARE, _REPAIR_SHARE, _REFINING_SHARE = 0.4, 0.3, 0.7
+_BRIEF_SHARE = 0.15  # Of the first share. It is enough once a schedule is feasible.
 
 
 def search_again(
@@ -29,13 +37,21 @@ def search_again(
     options: SearchOptions,
 ) -> Found:
     """Unless the user gave a budget, only a plan that is in trouble gets more than a brief search."""
-    instance, spec = asked.instance, asked.spec
     if options.budget_is_default:
-        hours = max(min(instance.running_for, DAY) / HOUR, _FEWEST_HOURS)
+        hours = max(min(asked.instance.running_for, DAY) / HOUR, _FEWEST_HOURS)
         driver.most_simulations = _SIMULATIONS_AN_HOUR * hours
+        if _lacked_its_margin(asked.instance):
+            asked = with_shorter_margin(asked) or asked
+    instance, spec = asked.instance, asked.spec
+
+    def will_do(best: Candidate | None) -> bool:
+        return bool(options.budget_is_default and best and best.score.feasible and driver.used > _BRIEF_SHARE)
+
     with driver.spending_at_most(_FIRST_SHARE):
         if controls.today.sound:
-            best = controls.search(spec, [], lambda _: False)
+            best = controls.search(spec, [], will_do)
+            if driver.stopped == STALLED and will_do(best):
+                driver.stopped = SIMULATION_LIMIT
         else:
             spec, best = search_relaxing_defaults(instance, controls, driver, spec)
     if best is None and spec.scheduled and driver.stopped in (STALLED, SIMULATION_LIMIT):
@@ -43,7 +59,7 @@ def search_again(
         moved = conformed(spec, {**controls.today.timelines, **instance.warm_start}, spec.resolution)
         best = Candidate(moved, controls.replay(Candidate(moved, Score(0, 0))).score(spec))
     found = replace(asked, spec=spec, best=best)
-    if not found.feasible:
+    if not (found.feasible or options.budget_is_default):
         found = improved(found, controls_for, driver, _REPAIR_SHARE, until_feasible=True)
     found = conceded(found, controls, controls_for, driver)
     for _ in range(_MORE_ROUNDS * options.budget_is_default):
@@ -59,3 +75,10 @@ def search_again(
             driver.most_simulations, driver.spent + _SIMULATIONS_AN_HOUR * _FEWEST_HOURS
         )
     return steadied(found, controls_for, driver)
+
+
+def _lacked_its_margin(instance: Instance) -> bool:
+    """Where the whole margin does not fit, finding that out is slow. So it is tried again once a day."""
+    begins_a_day = instance.state.day_ends + instance.running_for > DAY
+    asked = {case.scenario for case in instance.spec.cases if case.error}
+    return bool(instance.running_scenarios and asked - set(instance.running_scenarios) and not begins_a_day)

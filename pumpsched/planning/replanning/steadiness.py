@@ -13,7 +13,7 @@ from pumpsched.study.specification import LinkRules
 
 _NEXT_HOURS = 4 * HOUR
 _REAL_GAIN = 0.01  # Of the plan's cost.
-_SHARE = 0.4  # Of the budget that is left.
+_SHARE = 0.25  # Of the budget that is left.
 
 
 def steadied(found: Found, controls_for: ControlsFor, driver: Driver) -> Found:

@@ -22,7 +22,9 @@ def build_constraints(scope: Scope) -> list[Constraint]:
 
 def _relaxed(constraint: Constraint, relaxations: Relaxations) -> Constraint:
     today = np.array([relaxations.get((constraint.name, item), np.nan) for item in constraint.items])
-    as_given, grace = np.isnan(today), constraint.tolerance if constraint.grace is None else constraint.grace
+    # A target that has since been lowered may already be the looser.
+    as_given = np.isnan(today) | (constraint.sense * (today - constraint.bound) > 0)
+    grace = constraint.tolerance if constraint.grace is None else constraint.grace
     return replace(
         constraint,
         bound=np.where(as_given, constraint.bound, today),

@@ -132,13 +132,20 @@ class Moves:
                 )
 
     def _room_in_its_day(self, link: int, time: int, direction: int) -> int:
-        """A start may not move into 24 hours whose starts are all used."""
-        rules, timeline, day = self._move_limits.links[link], self._timelines[link], time // DAY
-        if timeline.horizon <= DAY or rules.max_starts is None or time not in rules.start_times(timeline):
-            return timeline.horizon
-        if dict(enumerate(rules.daily_starts(timeline))).get(day + direction, -1) < rules.max_starts:
-            return timeline.horizon
-        return max(DAY - self._move_limits.resolution - time % DAY, 0) if direction > 0 else time % DAY
+        """A start may not move into a day whose starts are all used: see `LinkRules.daily_starts`."""
+        rules, timeline = self._move_limits.links[link], self._timelines[link]
+        room, before = timeline.horizon, rules.before
+        if rules.max_starts is None or (room <= DAY and not before):
+            return room
+        if time not in (starts := rules.start_times(timeline)):
+            return room
+        for first_end, used in [(DAY, 0), *([(before.day_ends, before.starts_used)] if before else [])]:
+            edge = time - (time - first_end) % DAY + DAY * (direction > 0)
+            begin = edge - DAY * (direction < 0)
+            count = sum(begin <= each < begin + DAY for each in starts) + used * (begin < first_end)
+            if 0 < edge < timeline.horizon and count >= rules.max_starts:
+                room = min(room, abs(edge - time) - self._move_limits.resolution * (direction > 0))
+        return max(room, 0)
 
     def _add_openings(self, link: int, times: Sequence[int]) -> None:
         rules, timeline = self._move_limits.links[link], self._timelines[link]

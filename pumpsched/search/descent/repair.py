@@ -85,6 +85,8 @@ def round_and_repair(
         working_set = descent.with_cut(replace(point, working_set=working_set), failed.run)
         point = descent.visit(point.schedule, working_set, cases)
         options = replace(options, steps=min(options.steps, tuning.LATER_REPAIR_STEPS))
+    if to_beat == inf and not report.best:  # A near miss shows what must give way, and is a start for that.
+        report.offer(Candidate(point.schedule, score(context.evaluator.evaluate_cases(point.schedule))))
     return to_keep(point.working_set), inf
 
 

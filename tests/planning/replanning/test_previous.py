@@ -1,6 +1,7 @@
 """Planning again from the result that has been running."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,12 @@ from pumpsched.cli.app import run
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.replanning.previous import Previous
+from pumpsched.problem.constraints import build_constraints
+from pumpsched.problem.scope import Scope
+from pumpsched.search.context import SearchContext
+from pumpsched.search.descent.moves import MoveLimits, Moves
+from pumpsched.search.initialization import initialized
+from pumpsched.study.specification import END_LEVEL, FORECAST
 
 STUDY = {
     "recheck": False,
@@ -166,3 +173,36 @@ def test_a_margin_that_does_not_fit_the_tank_is_narrowed_and_said(variant):
     assert "No schedule was found with a margin of 20%" in result.notes[0]
     names = list(result.to_dict()["scenario_costs"])
     assert len(names) == 2 and all(name.removeprefix("demand ")[1:] in result.notes[0] for name in names)
+
+
+def test_planning_again_shortens_the_margin_before_it_narrows_it(variant, given):
+    """In a day, 20% of the demand is 2.4 m in this tank, either way. In eight hours it fits."""
+    given()
+    first = again("04:00", demand_error="20%", max_simulations=400)
+    assert first.feasible
+    assert set(first._record.scenario_costs) == {"demand +20% for 8h", "demand -20% for 8h"}
+    assert first.notes[0].startswith("The margin on demand covers the next 8h")
+    first.save("ahead")
+    for factor in (1.2, 0.8):
+        run = pumpsched.evaluate("ahead/optimized.inp", horizon="8h", demand_multiplier=factor)
+        assert 1.2 <= run.levels["T1"].min() <= run.levels["T1"].max() <= 5.5
+
+
+def test_todays_end_level_does_not_raise_a_target_that_was_lowered(variant):
+    instance = open_instance(variant(), {"limits": {"end_levels": "as-today"}}, {})
+    limits = replace(instance.spec.limits, operating_targets={"T1": 1.0})
+    for today, bound in ((1.5, 1.0), (0.8, 0.8)):
+        spec = replace(instance.spec, limits=limits, relaxations={FORECAST: {(END_LEVEL, "tank T1"): today}})
+        built = build_constraints(Scope(instance.network, spec, FORECAST))
+        assert [each.bound.tolist() for each in built if each.name == END_LEVEL] == [[bound]]
+
+
+def test_a_start_is_not_moved_into_a_day_that_has_used_its_starts(given):
+    """At 08:00, one start is used and two are to come. The third would be at midnight, 16 hours on."""
+    given()
+    instance = state_at("08:00")
+    context = SearchContext(instance.released(["P1"]).problem)
+    interactions = initialized(context, context.evaluator.evaluate(instance.running_plan)).interactions
+    columns = Moves(MoveLimits(context, interactions), instance.running_plan, ()).columns
+    assert [each.flip.direction for each in columns if each.flip.time == 16 * HOUR] == [1]
+    assert [each.flip.direction for each in columns if each.flip.time == 2 * HOUR] == [-1, 1]

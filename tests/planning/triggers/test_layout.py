@@ -1,12 +1,17 @@
 """Which tank a pump watches, and how the day is divided."""
 
+from types import SimpleNamespace
+
+import numpy as np
 import pytest
 
 from pumpsched.decisions.schedule import Timeline
+from pumpsched.decisions.trigger import Band, Trigger
 from pumpsched.model.document import Document
 from pumpsched.model.edits import with_timers_repeated
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.triggers.layout import first_triggers
+from pumpsched.search.triggers.levels_seen import LevelsSeen
 
 HOUR, DAY = 3600, 86_400
 
@@ -64,3 +69,23 @@ def test_timers_come_round_after_as_many_days_as_they_span():
     text = b"[CONTROLS]\nLINK A OPEN AT TIME 3\nLINK B OPEN AT TIME 30\nLINK C OPEN AT CLOCKTIME 3\n"
     added = with_timers_repeated(Document.parse("", text), DAY, 3 * DAY).section("CONTROLS")[3:]
     assert [(line.words[1], line.words[5]) for line in added] == [("A", "27"), ("A", "51"), ("B", "78")]
+
+
+@pytest.mark.parametrize(
+    ("on", "off", "changes"), [(2.0, 5.0, False), (2.5, 5.0, True), (1.0, 5.0, False), (2.0, 4.0, True)]
+)
+def test_a_level_has_an_effect_only_where_the_tank_has_been(on, off, changes):
+    """The tank fell to 2.4 m with the pump off, and rose to 4.5 m with it on."""
+
+    def triggers(on, off):
+        return {"P": Trigger("T", 1.0, False, (Band(((0, 86400),), 0.1, on, off),))}
+
+    run = SimpleNamespace(
+        times=np.array([0, 100, 200]),
+        spans=np.array([100, 100, 0]),
+        level=np.array([[3.0], [2.4], [4.5]]),
+        speed=np.array([[0.0], [1.0], [1.0]]),
+    )
+    network = SimpleNamespace(tank_ids=["T"], pump_ids=["P"])
+    seen = LevelsSeen.of(triggers(2.0, 5.0), [run], network, 0)
+    assert seen.would_change_under(triggers(on, off)) == changes
