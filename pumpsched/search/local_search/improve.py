@@ -81,7 +81,8 @@ class _Turn:
         self.task, self.context, self.spec = task, context, context.spec
         self.scale = task.initialization.scale
         self.rng, self.weight = Random(task.seed), task.plan.weight
-        self.hurried = task.hurried or not context.can_afford(tuning.AMPLE_RUNS, 2)
+        ample = max(tuning.AMPLE_RUNS, tuning.RUNS_PER_LINK * len(self.spec.scheduled))
+        self.hurried = task.hurried or not context.can_afford(ample, 2)
         self.descent = Descent(context, task.initialization.interactions, self.scale, self.hurried)
         self.perturbations = Perturbations(self.spec, task.initialization.interactions, self.rng)
         self.grid = self.spec.resolution if self.spec.resolution > tuning.COARSE_GRID else 1

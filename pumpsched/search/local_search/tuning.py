@@ -6,7 +6,7 @@ from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, REPAIR_RUNS, TO
 # The budget of a turn
 SPARE_SIMULATIONS = 100  # Asked for beyond the descents, to repair and verify the result.
 AMPLE_RUNS = 50  # With fewer, a turn is hurried: one descent and a repair.
-RUNS_PER_LINK = 3  # With fewer, and nothing feasible yet, a turn heads straight for the limits.
+RUNS_PER_LINK = 3  # Likewise. With nothing feasible yet, it then heads straight for the limits.
 HURRIED_TOLERANCE = 1e-3
 HURRIED_CLEARANCE = 0.005  # Of a tank's range. It spares a repair at the one-minute step, which is slow.
 HURRIED_MARGIN = 6e-4  # A few times the error of a short step, in the level of each of many tanks.
