@@ -39,6 +39,7 @@ from pumpsched.study.specification import FORECAST, Case, Specification
 
 _FINE_STEP_SHARE = 0.45  # A one-minute step converges sooner and, unless some lack water, reads no junctions.
 _AGE_REPEAT_SHARE = 0.5  # Nor does a run of the water's age.
+_BRIEF_WAIT = 0.25  # Seconds for which workers that are starting may hold up a run. Later runs are spared it.
 _RUNS_FOR_A_SAVING, _VERIFICATIONS_FOR_A_SAVING = 40, 4  # Today's runs, one descent, and two checks of it.
 
 
@@ -118,13 +119,14 @@ class Replay:
         if (case, forced) not in self._runs:
             evaluator = self._opened(self._spec, never_halt=True) if forced else self._evaluator
             outputs = evaluator.all_outputs | report_outputs(self._network) if case == FORECAST else None
-            began = time.perf_counter()
+            began, began_working = time.perf_counter(), time.thread_time()
             try:
                 run = evaluator.evaluate({}, case, outputs).run
                 if case == FORECAST:
-                    self._run_seconds = time.perf_counter() - began
+                    elapsed = time.perf_counter() - began
+                    self._run_seconds = max(time.thread_time() - began_working, elapsed - _BRIEF_WAIT)
                     run = evaluator.aged(run, {})
-                    self._age_seconds = time.perf_counter() - began - self._run_seconds
+                    self._age_seconds = time.perf_counter() - began - elapsed
             except (OutOfBudget, OutOfTime) as error:
                 reached = getattr(error.__cause__ or error, "reached", 0)
                 raise TooSlow(

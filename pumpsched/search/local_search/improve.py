@@ -108,9 +108,9 @@ class _Turn:
             )
         if self.hurried and any(case.fine for case in self.spec.cases):
             plan = replace(plan, working_set=replace(plan.working_set, clearance=tuning.HURRIED_CLEARANCE))
-        if self.hurried and not feasible_known:
+        if self.hurried:
             plan = replace(plan, working_set=replace(plan.working_set, margin=tuning.HURRIED_MARGIN))
-        best = self.visit(plan.schedule, plan.working_set)
+        best = first = self.visit(plan.schedule, plan.working_set)
         runs_to_settle = len(self.spec.scheduled) * (1 if feasible_known else tuning.RUNS_PER_LINK)
         short = self.hurried and not self.context.can_afford(runs_to_settle, 0)
         if short and not plan.settled and best.violation > SLIGHT_VIOLATION:
@@ -119,7 +119,8 @@ class _Turn:
             best = self.settle(best, self.weight)
             best = best if self.hurried and best.violation < SLIGHT_VIOLATION else self.let_fill(best)
         current, descents, settled = best, 0, plan.settled or self.has_time()
-        while self.has_time():
+        # A hurried turn has room for one descent, which a settled plan has not used.
+        while self.has_time() or (self.hurried and plan.settled and not descents):
             descents += 1
             may_climb = self.merit(current) - self.merit(best) < tuning.FURTHEST_UPHILL
             to_accept = self.merit(current) + tuning.TEMPERATURE * self.rng.expovariate(1) * may_climb
@@ -127,6 +128,8 @@ class _Turn:
             point = self.settle(perturbed, self.weight / self.rng.choice(tuning.WEIGHT_DIVISORS), to_accept)
             if self.merit(point) < to_accept:
                 current, best = point, min(best, point, key=self.merit)
+        if self.hurried and feasible_known:
+            settled = self.merit(first) - self.merit(best) < tuning.HURRIED_TOLERANCE
         merit = self.merit(best) if settled else self.descent.merit(best, 2 * self.weight)
         report.leads.append(
             lead := Plan(
