@@ -24,7 +24,9 @@ from pumpsched.result import Result
 from pumpsched.results.findings import HEADROOM_RUNS
 from pumpsched.search.auto import Auto
 from pumpsched.search.driver import INTERRUPTED, NO_TIME, NOTHING_TO_SCHEDULE, Driver
+from pumpsched.search.engines import skeleton_effort
 from pumpsched.search.hooke_jeeves import HookeJeeves
+from pumpsched.search.local_search.tuning import RUNS_PER_LINK
 from pumpsched.search.simplification import Simplify
 from pumpsched.search.takeover import PartialCandidate, Takeover
 from pumpsched.search.task import Candidate, Method, Once
@@ -37,7 +39,7 @@ _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
 }
 _FEWEST_RUNS = 24  # With fewer simulations, a search of all links at once seldom reaches a feasible schedule.
 _AMPLE_RUNS = 300  # With more, it has had its chance by half of the budget.
-_RUNS_PER_LINK = 3  # With fewer, half of the budget would not take a search to a feasible schedule.
+_FEWEST_CHECKS = 3  # Likewise, in runs of every case on the whole model.
 _SIMPLIFYING_SHARE = 0.08
 _TAKEOVER_SHARE = 0.5  # Of the budget, at the most, if that search can follow.
 _PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely tied for one pump to gain.
@@ -58,7 +60,7 @@ class TimedControls:
         self._with_default_starts = frozenset(
             each for each in self._links if starts_are_default(instance.study, each)
         )
-        self._simplifies = False
+        self._simplifies = self._tried_takeover = False
         headroom = HEADROOM_RUNS * today.seconds()
         self._with_headroom = headroom <= max(_HEADROOM_SHARE * options.seconds, _HEADROOM_SECONDS)
         self._soft_deadline = driver.deadline
@@ -75,13 +77,19 @@ class TimedControls:
         return self._instance.before_release(self._links)
 
     def first_gain(self, spec: Callable[[], Specification]) -> Candidate | None:
-        today = self.today
-        runs = self._driver.runs_left(today.seconds())
-        needless = today.sound and (runs >= _FEWEST_RUNS or self._instance.warm_start)
+        needless = self.today.sound and (self._instance.warm_start or self._has_time_for_all_links())
         return None if needless else self._taken_over(spec)
 
+    def _has_time_for_all_links(self) -> bool:
+        runs_left, seconds = self._driver.runs_left, self.today.seconds()
+        if runs_left(seconds) >= _FEWEST_RUNS:
+            return True
+        # A skeleton takes a while to make, and the result is still checked on the whole model.
+        checked = runs_left(sum(map(self.today.seconds, self._instance.spec.cases))) >= _FEWEST_CHECKS
+        return checked and runs_left(seconds * skeleton_effort(self._problem)) >= 2 * _FEWEST_RUNS
+
     def has_time_for_two_searches(self) -> bool:
-        return self._driver.runs_left(self.today.seconds()) >= _RUNS_PER_LINK * len(self._links)
+        return self._driver.runs_left(self.today.seconds()) >= RUNS_PER_LINK * len(self._links)
 
     def _taken_over(self, spec: Callable[[], Specification]) -> Candidate | None:
         driver, today = self._driver, self.today
@@ -93,6 +101,7 @@ class TimedControls:
             driver.used + _TAKEOVER_SHARE if driver.runs_left(today.seconds()) >= 4 * _FEWEST_RUNS else 1.0
         )
         start, patience = PartialCandidate({}, standing, today.timelines), _PATIENCE if today.sound else inf
+        self._tried_takeover = True
         method = Takeover(start, self._potential(), len(limits.cases), patience)
         return driver.run(replace(self._problem, spec=limits), method, lambda _: driver.used > until)
 
@@ -140,7 +149,7 @@ class TimedControls:
         """Where a search of all links gains nothing on today, taking them over one by one still may."""
         driver, standing = self._driver, self.today.score(spec)
         insured = self._options.method == "auto" and self.today.sound and standing.feasible
-        insured &= not self._instance.warm_start
+        insured &= not (self._instance.warm_start or self._tried_takeover)
         ample, halfway = driver.runs_left(self.today.seconds()) >= _AMPLE_RUNS, (1 + driver.used) / 2
 
         def no_gain(best: Candidate | None) -> bool:

@@ -57,9 +57,7 @@ class SearchContext:
 
     @property
     def skeleton(self) -> Plant | None:
-        """The one that watches no junction, if the model is worth one."""
-        kept = self._skeletons.to_keep(())
-        return None if kept is None else self._skeletons.plant(kept)
+        return self._skeletons.barest
 
     @cached_property
     def _stepper(self) -> Stepper:

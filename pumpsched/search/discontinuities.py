@@ -15,6 +15,7 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import assess
+from pumpsched.problem.switching import conformed
 from pumpsched.search.constraint_vector import Cut, WorkingSet
 from pumpsched.search.context import SearchContext
 from pumpsched.study.specification import WARNING, Case
@@ -69,6 +70,16 @@ def watching(context: SearchContext, working_set: WorkingSet, margins: Iterable[
         name for name in dict.fromkeys(named) if name not in context.outputs(working_set.junctions).junctions
     ]
     return replace(working_set, junctions=(*working_set.junctions, *new[:_NEW_JUNCTIONS])[:_MOST_JUNCTIONS])
+
+
+def without_stalls(context: SearchContext, schedule: Schedule, run: Run) -> Schedule:
+    """A stalled pump delivers nothing, so it may as well rest."""
+    timelines, pumps = dict(schedule), context.network.pump_ids
+    for row, pump in np.argwhere((run.speed > 0) & (run.flow <= 0)).tolist():
+        if pumps[pump] in timelines and (span := int(run.spans[row])):
+            start = int(run.times[row])
+            timelines[pumps[pump]] = timelines[pumps[pump]].with_spell(start, start + span, 0)
+    return schedule if timelines == schedule else conformed(context.spec, timelines, context.spec.resolution)
 
 
 def cut_between(context: SearchContext, safe: Run, crossed: Run) -> Cut | None:

@@ -23,32 +23,39 @@ class Skeletons:
         self._whole = problem.plant
         self._junctions = {*outputs.junctions, *outputs.heads, *_faulty_today(problem)}
         self._links = (*outputs.links, *outputs.driven, *(each.link for each in problem.plant.followers))
-        self._made: dict[frozenset[str], Plant] = {}
+        self.plant = lru_cache(_KEPT_OPEN)(self._plant)
         self.effort = 1.0
         """About how long a run takes, against one of the whole model. It is 1 until a skeleton is made."""
 
     @cached_property
-    def _skeletonizer(self) -> Skeletonizer | None:
+    def _skeletonizer(self) -> Skeletonizer:
+        return Skeletonizer(self._whole)
+
+    @cached_property
+    def barest(self) -> Plant | None:
+        """The one that watches no junction, if the model is worth one."""
         if (nodes := len(self._whole.network.nodes)) < _FEWEST_NODES:
             return None
-        skeletonizer = Skeletonizer(self._whole)
-        barest = skeletonizer.keeping(self._junctions, self._links)
+        barest = self._skeletonizer.keeping(self._junctions, self._links)
         if (effort := _FIXED_EFFORT + (1 - _FIXED_EFFORT) * len(barest.network.nodes) / nodes) > _MOST_EFFORT:
             return None
-        self.effort, self._made = effort, {frozenset(): barest}
-        return skeletonizer
+        self.effort = effort
+        return barest
 
     def to_keep(self, junctions: Collection[str]) -> frozenset[str] | None:
         """Those that a skeleton would not keep anyway. None stands for the whole model."""
-        return frozenset(junctions) - self._junctions if self._skeletonizer else None
+        return frozenset(junctions) - self._junctions if self.barest else None
 
-    def plant(self, kept: frozenset[str] | None) -> Plant:
-        if kept is None or not self._skeletonizer:
+    def _plant(self, kept: frozenset[str] | None) -> Plant:
+        if kept is None or not self.barest:
             return self._whole
-        if kept not in self._made:
-            self._made = dict(list(self._made.items())[-_KEPT_OPEN:])
-            self._made[kept] = self._skeletonizer.keeping(self._junctions | kept, self._links)
-        return self._made[kept]
+        return self._skeletonizer.keeping(self._junctions | kept, self._links) if kept else self.barest
+
+
+def skeleton_effort(problem: Problem) -> float:
+    """About how long a search's run takes, against one of the whole model."""
+    skeletons = Skeletons(problem, Outputs())
+    return skeletons.effort if skeletons.barest else 1.0
 
 
 class Engines:

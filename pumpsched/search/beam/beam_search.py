@@ -12,13 +12,12 @@ from pumpsched._util.arrays import Flags
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.evaluator import score
-from pumpsched.problem.switching import conformed
 from pumpsched.search.beam import tuning
 from pumpsched.search.beam.beam import BeamOptions
 from pumpsched.search.beam.rounding import batches, relax_and_fix
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext, Trial
-from pumpsched.search.discontinuities import watching_pressure, watching_runout
+from pumpsched.search.discontinuities import watching_pressure, watching_runout, without_stalls
 from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search.improve import Plan
 from pumpsched.search.steep_curves import staggered, without_divergent_start
@@ -183,7 +182,7 @@ class _Rounds:
         trial = context.trial(schedule, self.working_set)
         while calmer := without_divergent_start(context, schedule, trial.response.run):
             schedule, trial = calmer, context.trial(calmer, self.working_set)
-        if (trimmed := _without_stalls(context, schedule, trial.response.run)) != schedule:
+        if (trimmed := without_stalls(context, schedule, trial.response.run)) != schedule:
             return trimmed, context.trial(trimmed, self.working_set)
         return schedule, trial
 
@@ -201,13 +200,3 @@ class _Rounds:
                 self.report.offer(found)
                 return found
         return None
-
-
-def _without_stalls(context: SearchContext, schedule: Schedule, run: Run) -> Schedule:
-    """A stalled pump delivers nothing, so it may as well rest."""
-    timelines, pumps = dict(schedule), context.network.pump_ids
-    for row, pump in np.argwhere((run.speed > 0) & (run.flow <= 0)).tolist():
-        if pumps[pump] in timelines and (span := int(run.spans[row])):
-            start = int(run.times[row])
-            timelines[pumps[pump]] = timelines[pumps[pump]].with_spell(start, start + span, 0)
-    return schedule if timelines == schedule else conformed(context.spec, timelines, context.spec.resolution)

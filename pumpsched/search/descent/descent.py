@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from math import inf
 
@@ -23,7 +24,7 @@ from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.descent.program import Solver
 from pumpsched.search.descent.step import Step
 from pumpsched.search.descent.trust_region import TrustRegion
-from pumpsched.search.discontinuities import cut_between, watching_pressure, watching_runout
+from pumpsched.search.discontinuities import cut_between, watching_pressure, watching_runout, without_stalls
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.sensitivity.linear import Flip, linearise
 from pumpsched.search.sensitivity.slopes import Change, Slopes
@@ -160,7 +161,7 @@ class Descent:
                 or not amounts.any()
             ):
                 break
-            tried = best = self.visit(step.leads_to(amounts), point.working_set, point.cases)
+            tried = self.visit(step.leads_to(amounts), point.working_set, point.cases)
             if (diverged := _diverged(point, tried)) is not None:
                 # What follows in such a run is noise, and teaches nothing.
                 room[blamed := self._blame(moves, amounts, [diverged], tried)] = 0
@@ -170,16 +171,15 @@ class Descent:
                 working_set = self.with_cut(point, tried.trials[0].response.run)
                 if working_set != point.working_set:
                     return self.visit(point.schedule, working_set, point.cases), predicted
-            if (
-                _gain(step, tried) < tuning.POOR_GAIN_RATIO * predicted
-                and point.violation < tried.violation + options.safety < FAILED
-            ):
+            best, poor = self._rested(step, tried), tuning.POOR_GAIN_RATIO * predicted
+            if _gain(step, tried) < poor and point.violation < tried.violation + options.safety < FAILED:
                 room[self._blame(moves, amounts, _new_faults(point, tried), tried)] = 0
-                again, _ = step.corrected(amounts, tried).best_within(np.minimum(reach, room))
-                if (again != amounts).any():
-                    retried = self.visit(step.leads_to(again), point.working_set, point.cases)
-                    if _gain(step, retried) > _gain(step, tried):
-                        best, amounts = retried, again
+                if _gain(step, best) < poor:
+                    again, _ = step.corrected(amounts, tried).best_within(np.minimum(reach, room))
+                    if (again != amounts).any():
+                        retried = self.visit(step.leads_to(again), point.working_set, point.cases)
+                        if _gain(step, retried := self._rested(step, retried)) > _gain(step, best):
+                            best, amounts = retried, again
             if (gain := _gain(step, best)) > 0:
                 trusted = gain > tuning.GOOD_GAIN_RATIO * predicted
                 trust.adapt(moves.shifted(amounts.tolist()), shrunk, trusted)
@@ -193,6 +193,17 @@ class Descent:
                 break
             shrunk = tuning.BACKTRACK_FACTOR * min(shrunk, float((amounts / radii).max()))
         return point, predicted
+
+    def _rested(self, step: Step, tried: Point) -> Point:
+        """The point with its stalled pumps at rest, if that is better and could make the step a gain."""
+        response, point, weight = tried.trials[0].response, step.point, step.options.weight
+        if not response.faults or self.merit(tried, weight) - weight * response.faults >= self.merit(
+            point, weight
+        ):
+            return tried
+        if (schedule := without_stalls(self.context, tried.schedule, response.run)) == tried.schedule:
+            return tried
+        return max(tried, self.visit(schedule, tried.working_set, tried.cases), key=partial(_gain, step))
 
     def _blame(self, moves: Moves, amounts: Floats, times: list[int], tried: Point) -> list[int]:
         """The columns under way at these times or, if some of them act on a pump in trouble, just those."""
