@@ -68,11 +68,14 @@ class Scaling:
         return Scaling(self.bounds, origin, lengths, unit, mixing)
 
 
+def _first_subgradient(run: Run) -> Floats:
+    return np.asarray(run.start.jacobian[run.maxima.leaders(run.start.pieces)].sum(axis=0))
+
+
 def lengths_from_slopes(run: Run) -> Floats:
     """Return how far each variable must move from x0 to change f by its own size, at the slopes there."""
     start = run.start
-    gradient = start.jacobian[run.maxima.leaders(start.pieces)].sum(axis=0)
-    slopes = np.maximum(np.abs(gradient), dense(abs(start.jacobian).max(axis=0)).ravel())
+    slopes = np.maximum(np.abs(_first_subgradient(run)), dense(abs(start.jacobian).max(axis=0)).ravel())
     size = np.abs(start.pieces).max() * run.maxima.count
     return np.asarray(np.where(slopes * size > 0, size / slopes, 1.0))
 
@@ -80,7 +83,6 @@ def lengths_from_slopes(run: Run) -> Floats:
 def first_scaling(run: Run, x_scale: Floats | str | None) -> Scaling:
     """Return the scaling that the user asked for, or else that the slopes at x0 call for."""
     start = run.start
-    gradient = start.jacobian[run.maxima.leaders(start.pieces)].sum(axis=0)
     if isinstance(x_scale, np.ndarray):
         lengths = x_scale
     else:
@@ -89,7 +91,7 @@ def first_scaling(run: Run, x_scale: Floats | str | None) -> Scaling:
             # A slope may be all but 0 by chance, so only a large x0 can vouch for a long unit.
             lengths = np.minimum(lengths, np.maximum(1, np.abs(start.x)))
             lengths = np.where((lengths * FAR_OFF < 1) | (lengths > FAR_OFF), lengths, 1.0)
-    unit = min(1.0, max(abs(start.value), length(gradient * lengths))) or 1.0
+    unit = min(1.0, max(abs(start.value), length(_first_subgradient(run) * lengths))) or 1.0
     return Scaling(run.box, start.x, lengths, unit)
 
 

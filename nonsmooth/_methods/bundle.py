@@ -45,9 +45,11 @@ def bundle_descent(
     size = size or min(2 * objective.n + 10, LARGEST_BUNDLE)
     model = Bundle(objective.cuts(), centre.x, centre.value, unit)
     reach, nulls = 1 / max(length(centre.gradient), unit), 0
-    progress = Progress(objective, tol, patience=100 + 5 * size, limit=max_iterations)
     if objective.run.function.scheme:  # Differences are too coarse and too costly to wait for small gains.
-        progress = Progress(objective, 100 * tol, patience=2 * (objective.n + 5), limit=max_iterations)
+        least_gain, patience = 100 * tol, 2 * (objective.n + 5)
+    else:
+        least_gain, patience = tol, 100 + 5 * size
+    progress = Progress(objective, least_gain, patience=patience, limit=max_iterations)
     while progress.continues():
         weights, gradient, gain = model.aggregate(reach)
         while gain <= objective.resolution(10 * tol):

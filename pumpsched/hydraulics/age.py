@@ -4,7 +4,6 @@ import ctypes as ct
 from functools import partial
 from math import inf
 from time import time as clock
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.codes import AGE, FRESH_FLOWS, NodeValue, Time
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.project import FIRST_ERROR, library
+from pumpsched.hydraulics.run import Ages
 from pumpsched.hydraulics.simulator import Simulator
 
 FEWEST_REPEATS = 8
@@ -24,19 +24,9 @@ _SETTLED = 1.001  # The most by which the last quarter of the run may be older t
 _MOST_STEPS_A_DAY = 50_000
 
 
-class Ages(NamedTuple):
-    """By tank."""
-
-    hours: Floats
-    """The oldest that its water gets."""
-    settled: Flags
-    """Where it is not, the water would get older still."""
-    days: float
-
-    @property
-    def known(self) -> Flags:
-        """A level that creeps up may never settle, but no plan is left to run for over a year."""
-        return self.settled | (self.days * DAY >= _LONGEST)
+def known(ages: Ages) -> Flags:
+    """A level that creeps up may never settle, but no plan is left to run for over a year."""
+    return ages.settled | (ages.days * DAY >= _LONGEST)
 
 
 class AgeSimulator(Simulator):

@@ -107,7 +107,7 @@ class Recorder:
             outputs = replace(outputs, junctions=outputs.junctions + found)
             columns |= {name: np.hstack([columns[name], values]) for name, values in deficits.items()}
         columns["deficient"] = table[:, -1]
-        return Run(outputs, times, spans, warnings, failure=failure, ages_settled=None, **columns)
+        return Run(outputs, times, spans, warnings, failure=failure, ages=None, **columns)
 
 
 def _shares(valve: Valve, settings: Floats, states: Floats) -> Floats:

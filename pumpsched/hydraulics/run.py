@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.decisions.valve import Valve
@@ -26,6 +27,16 @@ class Outputs:
     def __or__(self, other: "Outputs") -> "Outputs":
         pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
         return Outputs(*(tuple(dict.fromkeys(mine + theirs)) for mine, theirs in pairs))
+
+
+class Ages(NamedTuple):
+    """By tank, with the horizon repeated for so many days."""
+
+    hours: Floats
+    """The oldest that its water gets."""
+    settled: Flags
+    """Where it is not, the water would get older still."""
+    days: float
 
 
 _ITEMS_OF = {
@@ -68,10 +79,8 @@ class Run:
     """How many junctions with demand have a negative pressure or, if it is pressure-driven, unmet demand."""
     failure: str = ""
     """Why the run ended before its horizon, if it did."""
-    ages: Floats | None = None
-    """Of each tank's water with the run repeated until it settles [h]. Known only if it is limited."""
-    ages_settled: Flags | None = None
-    """An age that still creeps up after a year has not."""
+    ages: Ages | None = None
+    """Known only if they are limited."""
 
     @property
     def speed(self) -> Floats:

@@ -7,8 +7,9 @@ from math import inf
 
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.pipe_graph import NO_CUSTOMERS, Customers, Pipe, PipeGraph
-from pumpsched.model.demands import base_demands, patterns
-from pumpsched.model.document import SPACE_IN_ID, Document
+from pumpsched.model.demands import Demand, base_demands, bases_by_pattern, patterns
+from pumpsched.model.document import Document
+from pumpsched.model.private_copy import engine_id
 
 _FOOT, _INCH, _MILLIMETRE = 0.3048, 0.0254, 0.001
 _EXPONENTS = {"H-W": 1.852, "C-M": 2.0}
@@ -21,8 +22,7 @@ class Skeletonizer:
 
     def __init__(self, plant: Plant) -> None:
         self._plant, network = plant, plant.network
-        text = plant.model.data.decode(plant.model.encoding)
-        document = Document(network.name, tuple(f"{line}\n" for line in text.split("\n")))
+        document = plant.model.document()
         self._sections = [(name, [line.text for line in lines]) for name, lines in document.sections()]
         formulas = (line.words[1] for line in document.section("OPTIONS") if line.starts_with("HEADL", ""))
         self._formula, self._metric = ["H-W", *formulas][-1].upper()[:3], network.units.length == "m"
@@ -31,7 +31,7 @@ class Skeletonizer:
         self._customers = self._read_customers(document)
         named = {word for name in ("CONTROLS", "RULES") for words in self._words(name) for word in words}
         named |= {words[0] for words in self._words("STATUS")}
-        stores = set(map(_spelt, (*network.tank_ids, *network.sources)))
+        stores = set(map(engine_id, (*network.tank_ids, *network.sources)))
         self._pipes = {
             words[0]: self._read_pipe(words)
             for words in self._words("PIPES")
@@ -39,7 +39,7 @@ class Skeletonizer:
         }
         """Those that may go. EPANET opens and closes those of a tank, so they stay."""
         regulators = (link for link, kind in network.link_kinds.items() if kind in ("PRV", "PSV"))
-        self._gauged = named | {_spelt(node) for link in regulators for node in network.link_ends[link]}
+        self._gauged = named | {engine_id(node) for link in regulators for node in network.link_ends[link]}
         """The junctions whose pressure has an effect."""
         self._gauged |= {words[0] for words in self._words("EMITTERS") if float(words[1])}
         self._gauged |= set(self._customers) if network.pressure_driven else set()
@@ -47,10 +47,13 @@ class Skeletonizer:
     def keeping(self, junctions: Collection[str] = (), links: Collection[str] = ()) -> Plant:
         """Its network numbers the nodes and links that are left. The rest describes the whole model."""
         plant, network = self._plant, self._plant.network
-        gauged, kept_links = self._gauged | set(map(_spelt, junctions)), set(map(_spelt, links))
+        gauged, kept_links = self._gauged | set(map(engine_id, junctions)), set(map(engine_id, links))
         pipes = {name: pipe for name, pipe in self._pipes.items() if name not in kept_links}
         linked = {
-            _spelt(n) for link, ends in network.link_ends.items() if _spelt(link) not in pipes for n in ends
+            engine_id(n)
+            for link, ends in network.link_ends.items()
+            if engine_id(link) not in pipes
+            for n in ends
         }
         graph = PipeGraph(pipes.values(), self._customers, _EXPONENTS.get(self._formula))
         graph.reduce(gauged, linked)
@@ -68,18 +71,18 @@ class Skeletonizer:
         return (line.split(" ") for name, lines in self._sections if name == section for line in lines)
 
     def _read_customers(self, document: Document) -> dict[str, Customers]:
-        network, found = self._plant.network, defaultdict[str, dict[str, float]](dict)
+        network, found = self._plant.network, defaultdict[str, list[Demand]](list)
         flow = network.demand_multiplier * network.units.volume_per_flow * (1 if self._metric else _FOOT**3)
         for each in base_demands(document):
-            demands = found[each.junction]
-            demands[each.pattern] = demands.get(each.pattern, 0.0) + each.base
+            found[each.junction].append(each)
+        bases = {junction: bases_by_pattern(demands) for junction, demands in found.items()}
         return {
             junction: Customers(
                 demands,
                 peak=flow * sum(abs(base) * self._peaks.get(name, 1.0) for name, base in demands.items()),
                 highest=self._elevations[junction] if max(demands.values()) > 0 else -inf,
             )
-            for junction, demands in found.items()
+            for junction, demands in bases.items()
             if junction in self._elevations
         }
 
@@ -131,10 +134,5 @@ def _is_plain(words: list[str]) -> bool:
     return not any(word.upper().startswith(("CV", "CLOSED")) for word in words[6:8])
 
 
-def _spelt(name: str) -> str:
-    """As the engine's copy has it."""
-    return name.replace(" ", SPACE_IN_ID)
-
-
 def _numbered(indexes: dict[str, int], gone: set[str]) -> dict[str, int]:
-    return {name: index for index, name in enumerate((n for n in indexes if _spelt(n) not in gone), 1)}
+    return {name: index for index, name in enumerate((n for n in indexes if engine_id(n) not in gone), 1)}

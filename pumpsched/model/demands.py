@@ -58,17 +58,17 @@ class Demands:
 
     def flow(self, demands: Iterable[Demand]) -> Floats:
         """Their sum in each period, before the model's demand multiplier."""
-        flows = (base * self.multipliers(pattern) for pattern, base in _bases(demands).items())
+        flows = (base * self.multipliers(pattern) for pattern, base in bases_by_pattern(demands).items())
         return sum(flows, np.zeros(len(self.edges) - 1))
 
     def scaled(self, demands: Collection[Demand], factors: Floats) -> dict[Demand, tuple[float, ...]]:
         """The multipliers of some demands, times a factor for each period."""
-        new = {name: _rounded(self.multipliers(name) * factors) for name in _bases(demands)}
+        new = {name: _rounded(self.multipliers(name) * factors) for name in bases_by_pattern(demands)}
         return {each: new[each.pattern] for each in demands}
 
     def totalling(self, demands: Collection[Demand], flow: Floats) -> dict[Demand, tuple[float, ...]]:
         """The multipliers with which they sum to a flow, and share it as before or else by base demand."""
-        own, bases = self.flow(demands), _bases(demands)
+        own, bases = self.flow(demands), bases_by_pattern(demands)
         factors, evenly = flow / np.where(own > 0, own, 1), flow / sum(bases.values())
         new = {name: _rounded(np.where(own > 0, self.multipliers(name) * factors, evenly)) for name in bases}
         return {each: new[each.pattern] for each in demands}
@@ -106,11 +106,11 @@ def patterns(document: Document) -> dict[str, list[float]]:
     return found
 
 
-def _bases(demands: Iterable[Demand]) -> dict[str, float]:
+def bases_by_pattern(demands: Iterable[Demand]) -> dict[str, float]:
     found: dict[str, float] = defaultdict(float)
     for each in demands:
         found[each.pattern] += each.base
-    return found
+    return dict(found)
 
 
 def _rounded(values: Floats) -> tuple[float, ...]:

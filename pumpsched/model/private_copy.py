@@ -18,6 +18,11 @@ class PrivateCopy:
     data: bytes
     encoding: str
 
+    def document(self, part: bytes | None = None) -> Document:
+        """The copy, or whole lines of it, to be read or edited."""
+        lines = (self.data if part is None else part).decode(self.encoding).split("\n")
+        return Document(self.name, tuple(f"{line}\n" for line in lines), encoding=self.encoding)
+
 
 def private_copy(document: Document) -> PrivateCopy:
     """Drop what is disabled, what names a file, and what only EPANET 2.3 can read."""
@@ -41,9 +46,18 @@ def engine_encoding(document: Document) -> str:
     return "utf-8" if document.encoding.startswith("utf") else document.encoding
 
 
+def engine_id(name: str) -> str:
+    """An ID as the copy has it: one word."""
+    return name.replace(" ", SPACE_IN_ID)
+
+
+def user_id(name: str) -> str:
+    return name.replace(SPACE_IN_ID, " ")
+
+
 def unquoted(line: Line) -> str:
     """A line's words alone. After a quoted one, the engine would lose its place and read past the end."""
     data = line.data
     if data.isascii() and _PLAIN.fullmatch(data):  # The same, and five times as fast.
         return " ".join(data.split()[:MAX_WORDS])
-    return " ".join([word.replace(" ", SPACE_IN_ID) for word in line.words[:MAX_WORDS]])
+    return " ".join([engine_id(word) for word in line.words[:MAX_WORDS]])

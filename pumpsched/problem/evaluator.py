@@ -14,10 +14,10 @@ from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.errors import InputError
-from pumpsched.hydraulics.age import REPEATS_PER_AGE, Ages, AgeSimulator
+from pumpsched.hydraulics.age import REPEATS_PER_AGE, AgeSimulator, known
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network
-from pumpsched.hydraulics.run import Outputs, Run
+from pumpsched.hydraulics.run import Ages, Outputs, Run
 from pumpsched.hydraulics.simulator import SPARE_STEPS, OutOfTime, Simulator
 from pumpsched.problem.budget import Budget
 from pumpsched.problem.constraint import AT_MOST, Constraint, Margin, margins
@@ -243,8 +243,8 @@ class Evaluator:
             needed = max(REPEATS_PER_AGE * max(limits.values()) * HOUR / DAY, 2 * found.days)
             raise OutOfTime(round(self.spec.horizon * found.days / needed))
         # Water that has not been seen to settle cannot be said to keep its limit.
-        ages = np.where(found.known, found.hours, np.maximum(found.hours, enough))
-        return replace(run, ages=ages, ages_settled=found.settled)
+        hours = np.where(known(found), found.hours, np.maximum(found.hours, enough))
+        return replace(run, ages=found._replace(hours=hours))
 
     def ages(self, schedule: Schedule, enough: Floats, deadline: float) -> Ages:
         return self._age_simulator.ages(schedule, self.spec.horizon, self.spec.step, enough, deadline)

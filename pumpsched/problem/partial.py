@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from pumpsched.model import controls
-from pumpsched.model.document import SPACE_IN_ID, Document
+from pumpsched.model.private_copy import engine_id, user_id
 from pumpsched.problem.evaluator import Problem
 
 # Only these are parsed: the rest of a large model would take longer than its simulation.
@@ -16,13 +16,12 @@ def releasing(problem: Problem, links: Collection[str]) -> Problem:
     """`problem` has today's controls in its model, and the followers of every link that may be released."""
     plant, spec = problem.plant, problem.spec
     followers = tuple(each for each in plant.followers if each.pump in links)
-    released = {name.replace(" ", SPACE_IN_ID) for name in (*links, *(each.link for each in followers))}
+    released = {engine_id(name) for name in (*links, *(each.link for each in followers))}
     parts, driven, ruled = _CONTROLLING.split(plant.model.data), set(spec.limits.held), set()
     for place in range(1, len(parts), 2):
-        lines = tuple(f"{line}\n" for line in parts[place].decode(plant.model.encoding).split("\n"))
-        section = controls.release(Document(plant.model.name, lines, encoding=plant.model.encoding), released)
-        driven |= {name.replace(SPACE_IN_ID, " ") for name in controls.driven_links(section)}
-        ruled |= {name.replace(SPACE_IN_ID, " ") for name in controls.named_in_rules(section)}
+        section = controls.release(plant.model.document(parts[place]), released)
+        driven |= {user_id(name) for name in controls.driven_links(section)}
+        ruled |= {user_id(name) for name in controls.named_in_rules(section)}
         parts[place] = section.to_bytes()
     return Problem(
         replace(plant, model=replace(plant.model, data=b"".join(parts)), followers=followers),

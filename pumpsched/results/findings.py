@@ -90,9 +90,9 @@ def minutes_below(reserves: Mapping[str, float], network: Network, run: Run) -> 
 
 def _ages_within_limits(network: Network, spec: Specification, run: Run) -> dict[str, Age]:
     """The run that checks a limit goes on only until it knows the answer, so only these are known."""
-    if run.ages is None or run.ages_settled is None:
+    if run.ages is None:
         return {}
-    found = zip(network.tank_ids, run.ages.tolist(), run.ages_settled.tolist(), strict=True)
+    found = zip(network.tank_ids, run.ages.hours.tolist(), run.ages.settled.tolist(), strict=True)
     limits = spec.limits.max_ages
     return {tank: Age(round(age, 2), settled) for tank, age, settled in found if age <= limits.get(tank, -1)}
 

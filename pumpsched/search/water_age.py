@@ -18,7 +18,7 @@ def calibrated(context: SearchContext, working_set: WorkingSet, run: Run) -> Wor
     limits, network = context.spec.limits.max_ages, context.network
     allowed = []
     for (tank, limit), residence in zip(limits.items(), residence_times(network, run, limits), strict=True):
-        age = run.ages[network.tank_ids.index(tank)]
+        age = run.ages.hours[network.tank_ids.index(tank)]
         hours = (
             max(residence + _AIM * limit - age, _LEAST_SHARE * residence)
             if residence < age

@@ -7,13 +7,15 @@ import pytest
 import pumpsched
 from pumpsched.hydraulics import simulator
 from pumpsched.hydraulics.recorder import Recorder
+from pumpsched.planning.loading import open_instance
+from pumpsched.planning.replay import Replay
 
 
 @pytest.fixture
 def slow(monkeypatch):
     """Make each hydraulic step take so many seconds, and return the clock."""
     now, read = [0.0], Recorder.read
-    for module, name in ((time, "time"), (time, "perf_counter"), (simulator, "clock")):
+    for module, name in ((time, "time"), (time, "perf_counter"), (time, "thread_time"), (simulator, "clock")):
         monkeypatch.setattr(module, name, lambda: now[0])
 
     def set_pace(seconds):
@@ -34,6 +36,16 @@ def test_the_limit_holds_however_slow_the_model(slow, networks, seconds, control
     result = pumpsched.optimize(networks / "hillside.inp", time_limit=20, workers=1, controls=controls)
     assert clock() <= 24.1
     assert result.cost <= result.baseline.cost and result.net_saving is not None
+
+
+@pytest.mark.parametrize(("pace", "excused"), [(0.001, 1), (0.1, 0)])
+def test_only_a_brief_wait_for_the_processor_is_left_out_of_a_runs_time(
+    slow, monkeypatch, cases, pace, excused
+):
+    clock, instance = slow(pace), open_instance(cases / "base.inp", None, {})
+    monkeypatch.setattr(time, "thread_time", lambda: clock() / 4)
+    expected = Replay(instance, instance.document).seconds()
+    assert expected == pytest.approx(clock() / 4 if excused else clock() - 0.25)
 
 
 def test_with_no_time_to_search_it_says_how_long_it_needs(slow, cases):

@@ -7,15 +7,20 @@ from hypothesis import strategies as st
 
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.planning.loading import open_instance
+from pumpsched.problem.evaluator import Score
 from pumpsched.problem.switching import conform, obeys
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.moves import MoveLimits, Moves
+from pumpsched.search.discontinuities import without_stalls
 from pumpsched.search.hooke_jeeves import order_penalty, smoothed_energy_cost
 from pumpsched.search.identical_pumps import shared_out
+from pumpsched.search.initialization import Initialize
+from pumpsched.search.local_search.improve import Improve, Plan
 from pumpsched.search.sensitivity.interactions import find_interactions
 from pumpsched.search.sensitivity.linear import least_slacks, linearise
 from pumpsched.search.sensitivity.slopes import Slopes
+from pumpsched.search.task import Candidate, TaskReport
 from pumpsched.study.specification import LinkRules
 
 DAY = 86_400
@@ -52,6 +57,28 @@ def test_slopes_agree_with_simulating_each_move(networks):
         assert linear.cost @ amounts == pytest.approx(moved.cost - base.cost, rel=0.03)
         change = (least_slacks(moved.response) - least_slacks(base.response))[:2]
         assert linear.slopes[ends] @ amounts == pytest.approx(change, abs=0.05 * np.abs(change).max())
+
+
+def test_a_stalled_pump_rests_and_no_level_changes(variant):
+    """Its shutoff head of 50 m holds it still until the tank has fallen by about a metre."""
+    model = variant({"HC1  45    52": "HC1  100   37.5", "65    1.9": "65    5.9"})
+    always = {"P1": Timeline.from_runs(DAY, [(0, DAY, 1.0)])}
+    context = SearchContext(open_instance(model, None, {}).released(always).problem)
+    stalling = context.trial(always, WorkingSet()).response
+    rested = context.trial(without_stalls(context, always, stalling.run), WorkingSet()).response
+    assert stalling.faults > 0 == rested.faults
+    assert rested.run.level[-1] == pytest.approx(stalling.run.level[-1], abs=1e-3)
+
+
+def test_a_hurried_turn_changes_a_plan_that_another_turn_is_settling(networks):
+    context, first = context_for(networks), TaskReport()
+    Initialize([SCHEDULE]).run(context, first)
+    initialization, known = first.leads[0], Candidate(SCHEDULE, Score(0, 1e3))
+    plan = Plan(SCHEDULE, initialization.working_set, initialization.weight, settled=True)
+    turn = TaskReport()
+    Improve(plan, None, initialization, known, seed=0, turn=25, hurried=True).run(context, turn)
+    assert turn.best.score.feasible
+    assert (turn.leads[0].descents, turn.leads[0].settled) == (1, False)
 
 
 def test_the_smoothed_cost_is_close_to_the_exact_one_under_three_rates(networks):

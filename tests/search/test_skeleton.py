@@ -13,6 +13,8 @@ from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.hydraulics.skeleton import Skeletonizer
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
+from pumpsched.planning.loading import open_instance
+from pumpsched.search.engines import skeleton_effort
 
 DAY = 86400
 NO_CONTROLS = {
@@ -101,6 +103,12 @@ def test_a_skeleton_warns_of_negative_pressure_as_its_model_does(variant, change
     whole = plant_of(variant(NO_CONTROLS | changes, ring_main() + add))
     for plant in (whole, Skeletonizer(whole).keeping()):
         assert day(plant, Outputs()).deficient.any() == warns
+
+
+@pytest.mark.parametrize(("count", "least", "most"), [(40, 1, 1), (110, 0.1, 0.4)])
+def test_only_a_large_model_is_expected_to_run_quicker(variant, count, least, most):
+    problem = open_instance(variant(add=ring_main(count)), None, {}).before_release(["P1"])
+    assert least <= skeleton_effort(problem) <= most
 
 
 def test_a_search_keeps_a_pressure_that_its_skeleton_left_out(variant):

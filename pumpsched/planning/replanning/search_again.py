@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pumpsched._util.clock import DAY, HOUR
-from pumpsched.planning.controls import Controls
+from pumpsched.planning.controls import Controls, GiveUp
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.relaxation import search_relaxing_defaults
@@ -37,16 +37,49 @@ def search_again(
     options: SearchOptions,
 ) -> Found:
     """Unless the user gave a budget, only a plan that is in trouble gets more than a brief search."""
-    if options.budget_is_default:
-        hours = max(min(asked.instance.running_for, DAY) / HOUR, _FEWEST_HOURS)
-        driver.most_simulations = _SIMULATIONS_AN_HOUR * hours
-        if _lacked_its_margin(asked.instance):
-            asked = with_shorter_margin(asked) or asked
-    instance, spec = asked.instance, asked.spec
+    search = _brief_search if options.budget_is_default else _full_search
+    return steadied(search(asked, controls, controls_for, driver), controls_for, driver)
+
+
+def _brief_search(
+    asked: Found, controls: Controls[Replay], controls_for: ControlsFor, driver: Driver
+) -> Found:
+    hours = max(min(asked.instance.running_for, DAY) / HOUR, _FEWEST_HOURS)
+    driver.most_simulations = _SIMULATIONS_AN_HOUR * hours
+    if _lacked_its_margin(asked.instance):
+        asked = with_shorter_margin(asked) or asked
 
     def will_do(best: Candidate | None) -> bool:
-        return bool(options.budget_is_default and best and best.score.feasible and driver.used > _BRIEF_SHARE)
+        return bool(best and best.score.feasible and driver.used > _BRIEF_SHARE)
 
+    found = conceded(_first_search(asked, controls, driver, will_do), controls, controls_for, driver)
+    for _ in range(_MORE_ROUNDS):
+        if not found.feasible:  # No plan at all is far worse than a slow one.
+            driver.most_simulations = driver.spent + _SIMULATIONS_IN_TROUBLE
+            found = conceded(found, controls, controls_for, driver)
+    if not found.feasible:
+        found = improved(found, controls_for, driver, 1, until_feasible=True)
+    driver.most_simulations = min(
+        driver.most_simulations, driver.spent + _SIMULATIONS_AN_HOUR * _FEWEST_HOURS
+    )
+    return found
+
+
+def _full_search(
+    asked: Found, controls: Controls[Replay], controls_for: ControlsFor, driver: Driver
+) -> Found:
+    found = _first_search(asked, controls, driver, lambda _: False)
+    if not found.feasible:
+        found = improved(found, controls_for, driver, _REPAIR_SHARE, until_feasible=True)
+    found = conceded(found, controls, controls_for, driver)
+    if not found.feasible:
+        return improved(found, controls_for, driver, 1, until_feasible=True)
+    return found if driver.stopped == STALLED else improved(found, controls_for, driver, _REFINING_SHARE)
+
+
+def _first_search(asked: Found, controls: Controls[Replay], driver: Driver, will_do: GiveUp) -> Found:
+    """Under the limits as they were asked for."""
+    instance, spec = asked.instance, asked.spec
     with driver.spending_at_most(_FIRST_SHARE):
         if controls.today.sound:
             best = controls.search(spec, [], will_do)
@@ -58,23 +91,7 @@ def search_again(
         # So brief a search may end before it has scored any schedule.
         moved = conformed(spec, {**controls.today.timelines, **instance.warm_start}, spec.resolution)
         best = Candidate(moved, controls.replay(Candidate(moved, Score(0, 0))).score(spec))
-    found = replace(asked, spec=spec, best=best)
-    if not (found.feasible or options.budget_is_default):
-        found = improved(found, controls_for, driver, _REPAIR_SHARE, until_feasible=True)
-    found = conceded(found, controls, controls_for, driver)
-    for _ in range(_MORE_ROUNDS * options.budget_is_default):
-        if not found.feasible:  # No plan at all is far worse than a slow one.
-            driver.most_simulations = driver.spent + _SIMULATIONS_IN_TROUBLE
-            found = conceded(found, controls, controls_for, driver)
-    if not found.feasible:
-        found = improved(found, controls_for, driver, 1, until_feasible=True)
-    elif not options.budget_is_default and driver.stopped != STALLED:
-        found = improved(found, controls_for, driver, _REFINING_SHARE)
-    if options.budget_is_default:
-        driver.most_simulations = min(
-            driver.most_simulations, driver.spent + _SIMULATIONS_AN_HOUR * _FEWEST_HOURS
-        )
-    return steadied(found, controls_for, driver)
+    return replace(asked, spec=spec, best=best)
 
 
 def _lacked_its_margin(instance: Instance) -> bool:

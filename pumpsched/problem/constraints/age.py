@@ -38,7 +38,7 @@ def constraints(scope: Scope) -> Iterator[Constraint]:
         AGE,
         named("tank", most),
         "h",
-        lambda run: np.zeros((1, len(aged))) if run.ages is None else run.ages[None, aged],
+        lambda run: np.zeros((1, len(aged))) if run.ages is None else run.ages.hours[None, aged],
         AT_MOST,
         bounds,
         scale=2 * bounds,

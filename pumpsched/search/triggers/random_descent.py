@@ -4,9 +4,9 @@ A week's cost jumps wherever a run appears or vanishes, and is flat in a level t
 slopes say little.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from math import inf
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 from pumpsched.decisions.trigger import Triggers
 from pumpsched.problem.budget import OutOfBudget
 from pumpsched.problem.constraints.pressures import needs_every_customer
-from pumpsched.problem.evaluator import Evaluator, Score, in_each_case, objective
+from pumpsched.problem.evaluator import Score, in_each_case, objective
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
@@ -149,12 +149,13 @@ class _Descent:
         evaluator, rng = context.evaluator, np.random.default_rng(self.seed)
         skeleton = None if needs_every_customer(context.spec) else context.skeleton
         multi_day = MultiDaySimulator(evaluator, skeleton=skeleton)
+        open_whole = cache(lambda: MultiDaySimulator(evaluator) if skeleton else multi_day)
         path: list[_Point] = []
         try:
             for point in self._gains(context, multi_day, rng):
                 path.append(point)
             for point in path[::-1][:_RECHECKS]:
-                point = self._rechecked(evaluator, point, bool(skeleton))
+                point = self._rechecked(open_whole, point, bool(skeleton))
                 report.leads.append(point)
                 report.offer(self._candidate(point, point.score))
                 if point.score.feasible:
@@ -226,18 +227,21 @@ class _Descent:
                 return point(Score(early.violation * len(self.specs) / _EARLY_REPEATS, early_cost), [early])
         for case in self.specs[0].priced_cases:
             outcomes.append(multi_day.evaluate(self.specs, case))
-            forecast_cost = week_score(outcomes[:1], self.refill_price).cost
-            if priced and forecast_cost - priced.forecast_cost > _EXCESS * abs(forecast_cost):
-                return None
+            if len(outcomes) == 1:
+                forecast_cost = week_score(outcomes, self.refill_price).cost
+                if priced and forecast_cost - priced.forecast_cost > _EXCESS * abs(forecast_cost):
+                    return None
             if rival and sum(each.violation for each in outcomes) > rival.score.violation:
                 break
         return point(week_score(outcomes, self.refill_price), outcomes)
 
-    def _rechecked(self, evaluator: Evaluator, point: _Point, on_skeleton: bool) -> _Point:
+    def _rechecked(
+        self, open_whole: Callable[[], MultiDaySimulator], point: _Point, on_skeleton: bool
+    ) -> _Point:
         """Runs at a one-minute step are slow, so only a point that would be the best of all gets them."""
         if not point.score.feasible or (self.to_beat and self.to_beat <= point.score):
             return point
-        whole = MultiDaySimulator(evaluator)
+        whole = open_whole()
         whole.simulator.tune(self.encoding.triggers(point.value))
         outcomes = in_each_case(
             self.specs[0], partial(whole.evaluate, self.specs), lambda case: case.fine or on_skeleton
