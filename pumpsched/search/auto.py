@@ -12,7 +12,7 @@ from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.evaluator import Problem
 from pumpsched.search.beam.beam_search import BeamSearch
 from pumpsched.search.beam.rounding import is_staged
-from pumpsched.search.estimate import Estimate
+from pumpsched.search.estimate import Estimate, can_limit_starts
 from pumpsched.search.initialization import Initialization, Initialize
 from pumpsched.search.local_search.improve import Improve, Plan
 from pumpsched.search.table.table import Table
@@ -24,6 +24,7 @@ _FIRST_BEAMS, _HURRIED_TURNS = 2, 4
 _TURNS_PER_BEAM, _STAGED_TURNS_PER_BEAM = 3, 0.25
 _LAST_START = 0.6  # The share of the budget after which a new start would not catch up with the others.
 _PATIENCE = 15  # In descents.
+_WIDE_GAP = 0.06  # Of the best cost, above the relaxation's.
 # In cost scales:
 _WORTHWHILE = 1e-4  # Plans closer than this are taken for the same.
 _HANDICAP_PER_TURN = 0.02  # The longer the search, the further behind a start may be and still get a turn.
@@ -54,6 +55,7 @@ class Auto:
         self._record, self._descents, self._descents_to_record = inf, 0, 0
         self._estimated_at, self._optimum = inf, -inf
         """The best cost when the relaxation was last solved, and its cost."""
+        self._with_starts = False
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
         if (initialization := self._initialization) is None:
@@ -79,10 +81,20 @@ class Auto:
             merit = best.score.cost / initialization.scale
         else:
             merit = float_info.max if used > _LAST_START / 2 else inf
-        if not (self._tables and self._plans and merit < self._estimated_at - _STALE_ESTIMATE):
+        if not (self._tables and self._plans):
+            return None
+        if not self._with_starts and self._gap_stays_wide(merit, used):
+            self._with_starts = True
+        elif merit >= self._estimated_at - _STALE_ESTIMATE:
             return None
         self._estimated_at = merit
-        return Estimate(initialization, self._plans[0], self._tables[-1])
+        return Estimate(initialization, self._plans[0], self._tables[-1], self._with_starts)
+
+    def _gap_stays_wide(self, merit: float, used: float) -> bool:
+        """Then the relaxation may be far too low because it switches freely."""
+        wide = _WIDE_GAP * abs(merit) < merit - self._optimum < inf and merit < float_info.max
+        late = used > _LAST_START or self._stalled()
+        return wide and late and can_limit_starts(self._spec, self._tables[-1])
 
     def _beam_search(self, initialization: Initialization, used: float) -> BeamSearch | None:
         if self._beams < _FIRST_BEAMS:
@@ -137,7 +149,7 @@ class Auto:
             self._count(1, merit)
         elif isinstance(task, Estimate):
             if report.relaxation and report.relaxation.optima:
-                self._optimum = report.relaxation.optima[-1] / task.initialization.scale
+                self._optimum = report.relaxation.optima[0] / task.initialization.scale
         else:
             for plan in report.leads:
                 self._count(plan.descents + 1, plan.merit)

@@ -1,5 +1,6 @@
 """What the linear program says beside the best schedule: how much is left to gain, and what limits cost."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +17,13 @@ from pumpsched.search.table.correction import corrected
 from pumpsched.search.table.measurement import measure
 from pumpsched.search.table.program import Program
 from pumpsched.search.table.table import Table
+from pumpsched.search.table.tuning import MOST_INTEGERS
 from pumpsched.search.task import TaskReport
+from pumpsched.study.specification import Specification
 
 _ROUNDS = 3
 _RUNS_TO_BEGIN, _RUNS_TO_LINEARISE, _RUNS_TO_MEASURE = 3, 15, 60
+_INTEGER_SHARE = 0.5  # Of the time that one worker has left.
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Estimate:
     near: Plan
     table: Table
     """Used only if the budget has no room for a new one."""
+    with_starts: bool = False
+    """Also solve the program with the limits on starts, which is slow."""
     simulations: float = 100
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
@@ -52,23 +58,32 @@ class Estimate:
         if still := duals.obstacles(table, least):
             report.relaxation = Relaxation(obstacles=still)
             return
-        cost = float(min(least.cost, np.inf if found else solution.cost) * table.scale)
-        cost += _beyond_unit_costs(context, trial.response.run)
+        optima = [min(least.cost, np.inf if found else solution.cost)]
         # The table knows one setting for each link, and only a guess at a limit on age.
         spec = context.spec
         bounded = not (
             spec.limits.max_ages or any(r.setting_range or r.other_settings for r in spec.scheduled)
         )
+        if bounded and self.with_starts:
+            rules = [spec.scheduled[group[0]] for group in table.zones.groups]
+            seconds = _INTEGER_SHARE * max(context.evaluator.budget.deadline - time.time(), 0)
+            optima.append(max(program.integer_bound(rules, seconds), *optima))
+        beyond = _beyond_unit_costs(context, trial.response.run)
         priced = least if found else solution
         costs = duals.limit_costs(table, priced)
         if context.can_afford(_RUNS_TO_LINEARISE, 0):
             descent = Descent(context, initialization.interactions, initialization.scale)
             costs = limit_costs(descent, descent.visit(schedule, working_set, spec.priced_cases), costs)
         report.relaxation = Relaxation(
-            optima=(cost,) * bounded,
+            optima=tuple(float(each * table.scale) + beyond for each in optima) * bounded,
             limit_costs=costs,
             water_values=duals.water_values(table, priced),
         )
+
+
+def can_limit_starts(spec: Specification, table: Table) -> bool:
+    """Whether links switch only between the table's periods, and the integer program would be small."""
+    return spec.resolution % int(table.times[1]) == 0 and table.shares.size <= MOST_INTEGERS
 
 
 def _beyond_unit_costs(context: SearchContext, run: Run) -> float:

@@ -3,14 +3,17 @@
 It has no rules on switching, so it is cheaper than any schedule. Its duals are the values of stored water.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
+from pumpsched._util.clock import DAY
 from pumpsched.search.table import tuning
 from pumpsched.search.table.table import Table, shutting
+from pumpsched.study.specification import LinkRules
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,33 @@ class Program:
                 return None
             self.solution = found
         return self.solution
+
+    def integer_bound(self, rules: Sequence[LinkRules], seconds: float) -> float:
+        """The least cost that branch and bound leaves possible, with one choice for each whole period and
+        the starts limited. `rules` are those of each group."""
+        table, highs, near = self.table, self._highs, self.solution or self.table
+        _, constant = self._load(near.shares, near.fills)
+        days = -(-int(table.times[-1]) // DAY)
+        for each, group, counts in zip(rules, table.zones.groups, table.zones.counts.T, strict=True):
+            if each.max_starts is not None:
+                self._limit_starts(counts, each.max_starts * len(group) * days, each.repeats)
+        columns = self._shares.ravel().astype(np.int32)
+        highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
+        options = {"mip_max_nodes": tuning.MOST_NODES, "mip_rel_gap": tuning.INTEGER_GAP}
+        for option, value in (options | {"time_limit": highs.getRunTime() + seconds}).items():
+            highs.setOptionValue(option, value)
+        highs.run()
+        return float(highs.getInfo().mip_dual_bound) + constant
+
+    def _limit_starts(self, counts: Ints, most: int, repeats: bool) -> None:
+        """`counts` says how many of a group run under each choice."""
+        highs, periods = self._highs, self.table.periods
+        starts = highs.getNumCol() + np.arange(periods, dtype=np.int32)
+        highs.addVars(periods, np.zeros(periods), np.full(periods, np.inf))
+        for period in range(not (repeats and periods > 1), periods):
+            columns = np.r_[starts[period], self._shares[period], self._shares[period - 1]].astype(np.int32)
+            highs.addRow(0, np.inf, len(columns), columns, np.r_[1.0, -counts, counts])
+        highs.addRow(0, most, periods, starts, np.ones(periods))
 
     def _solved(self, shares: Floats, fills: Floats) -> Solution | None:
         highs = self._highs

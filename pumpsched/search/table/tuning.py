@@ -31,3 +31,8 @@ NEARLY_FULL = 0.97  # A fill. A tank that comes so near its rim may shut when th
 NOTABLE_FILL, NOTABLE_VIOLATION = 0.02, 0.002  # Smaller ones may only be errors of the table.
 CONFLICT_SHARE = 0.2  # Of the highest price. A limit with a lower one is not among those in conflict.
 ROUNDS = 2  # Flows depend on choices times levels, so the program is linearized again at its solution.
+
+# The integer program
+MOST_INTEGERS = 200  # Periods times choices. With more, a few nodes would hardly raise the bound.
+MOST_NODES = 1500  # A limit on nodes, unlike one on time, gives the same answer on any machine.
+INTEGER_GAP = 0.01  # The table is no more exact than this.
