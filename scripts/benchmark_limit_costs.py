@@ -44,6 +44,9 @@ CASES = {
         "hillside", "reserve", 1.8, 0.2, lambda at: {"tanks": {"Hill": {"reserve": at}}}
     ),
     "hillside, cap at night (kW)": Case("hillside", "power", 65, -10, night_cap),
+    "hillside with speeds, cap at night (kW)": Case(
+        "hillside", "power", 55, -3, lambda at: night_cap(at) | {"pumps": {"*": {"speed": [0.7, 1.0]}}}
+    ),
 }
 
 

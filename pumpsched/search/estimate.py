@@ -61,16 +61,15 @@ class Estimate:
         optima = [min(least.cost, np.inf if found else solution.cost)]
         # The table knows one setting for each link, and only a guess at a limit on age.
         spec = context.spec
-        bounded = not (
-            spec.limits.max_ages or any(r.setting_range or r.other_settings for r in spec.scheduled)
-        )
+        one_setting = not any(each.setting_range or each.other_settings for each in spec.scheduled)
+        bounded = one_setting and not spec.limits.max_ages
         if bounded and self.with_starts:
             rules = [spec.scheduled[group[0]] for group in table.zones.groups]
             seconds = _INTEGER_SHARE * max(context.evaluator.budget.deadline - time.time(), 0)
             optima.append(max(program.integer_bound(rules, seconds), *optima))
         beyond = _beyond_unit_costs(context, trial.response.run)
         priced = least if found else solution
-        costs = duals.limit_costs(table, priced)
+        costs = duals.limit_costs(table, priced) if one_setting else ()
         if context.can_afford(_RUNS_TO_LINEARISE, 0):
             descent = Descent(context, initialization.interactions, initialization.scale)
             costs = limit_costs(descent, descent.visit(schedule, working_set, spec.priced_cases), costs)

@@ -61,6 +61,14 @@ def test_the_cost_of_a_pressure_agrees_with_searching_again():
     assert said == pytest.approx((high.cost - low.cost) / 0.3, rel=0.5)
 
 
+def test_a_cap_on_power_is_not_priced_at_full_speed_where_speeds_vary(networks):
+    """At full speed a kW would cost 2, since the cap rules out a second pump. Searching again gives 0.3."""
+    caps = [{"from": "22:00", "to": "07:00", "kw": 60}]
+    study = {"recheck": False, "limits": {"power_caps": caps}, "pumps": {"*": {"speed": [0.7, 1.0]}}}
+    costs = optimize(networks / "hillside.inp", study, 200).to_dict()["limit_costs"]
+    assert costs and sum(each["cost"] for each in costs if each["limit"] == "power") < 0.6
+
+
 def test_an_optimum_well_above_the_cost_found_gives_way_to_an_earlier_one():
     relaxation = Relaxation((101.0,)).after(Relaxation((90.0, 98.0)))
     assert [relaxation.least_cost(cost) for cost in (101, 100, 80)] == pytest.approx([99.99, 97.02, None])

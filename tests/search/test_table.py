@@ -1,6 +1,8 @@
 """The table of snapshots, its linear program and the beam search, against runs of the real model."""
 
 from dataclasses import replace
+from itertools import combinations
+from math import inf
 
 import numpy as np
 import pytest
@@ -37,11 +39,11 @@ def opened(networks, **keys):
     return SearchContext(open_instance(networks / "hillside.inp", study, {}).released(NEAR).problem)
 
 
-def tabled(context):
-    initialization = initialized(context, context.evaluator.evaluate(NEAR))
+def tabled(context, near=NEAR):
+    initialization = initialized(context, context.evaluator.evaluate(near))
     guarded = replace(initialization.working_set, guarded=frozenset(context.network.tank_ids))
-    response = context.trial(NEAR, guarded).response
-    return corrected(measure(context, initialization, NEAR, response), context, response), guarded
+    response = context.trial(near, guarded).response
+    return corrected(measure(context, initialization, near, response), context, response), guarded
 
 
 def followed(table, context, schedule):
@@ -80,6 +82,25 @@ def test_the_dual_of_a_reserve_is_the_slope_of_the_programs_cost(networks):
     assert (said.item, said.unit) == ("tank Hill", "m")
     assert said.cost == pytest.approx((costs[1] - costs[0]) / 0.1, rel=0.1)
     assert said.cost > 1
+
+
+def test_a_limit_on_starts_raises_the_bound_to_the_best_schedule_that_keeps_it(cases):
+    """With one start, every schedule of eight hours is one run, or all but one rest."""
+    prices = [{"from": f"0{hour}:00", "to": f"0{hour + 1}:00", "price": 0.3} for hour in (1, 3, 5, 7)]
+    study = {"horizon": "8h", "step": "10min", "resolution": "1h", "recheck": False}
+    study |= {"tariff": {"price": 0.05, "periods": prices}, "limits": {"max_starts": 1}}
+    schedules = [
+        {"P1": Timeline.from_switches(8 * HOUR, on, [HOUR * hour for hour in hours])}
+        for on in (True, False)
+        for hours in (*combinations(range(1, 8), 1), *combinations(range(1, 8), 2))
+    ]
+    context = SearchContext(open_instance(cases / "base.inp", study, {}).released(["P1"]).problem)
+    runs = list(map(context.evaluator.evaluate, schedules))
+    best = min(each.bill.cost for each in runs if not each.violation)
+    table, _ = tabled(context, schedules[3])
+    program = Program(table)
+    assert program.solve().cost * table.scale < 0.5 * best
+    assert program.integer_bound(context.spec.scheduled, inf) * table.scale == pytest.approx(best, rel=0.02)
 
 
 def test_limits_that_cannot_be_kept_are_named(networks):
