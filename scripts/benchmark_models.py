@@ -1,9 +1,10 @@
 """Run `pumpsched optimize` on every model in some folders, as a new user would, and table what it says.
 
-    python scripts/benchmark_models.py FOLDER_OR_MODEL... [--time-limit SECONDS] [--checker PROGRAM]
+    python scripts/benchmark_models.py FOLDER_OR_MODEL... [--time-limit SECONDS] [--seeds N...] [--checker PROGRAM]
 
 Each model is run by the command, with no study, and timed from outside. Folders are searched for .inp and
-.inp.xz files. A checker is called as `PROGRAM MODEL.inp OPTIMIZED.inp`, then again with --fine.
+.inp.xz files. A checker is called as `PROGRAM MODEL.inp OPTIMIZED.inp`, then again with --fine. The checks
+come after all of the runs, so that they can share the cores.
 """
 
 import argparse
@@ -14,9 +15,11 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 
-from measuring import print_heading, print_row
+from measuring import WORKERS, print_heading, print_row
 
 
 def models(paths: list[Path], scratch: Path) -> list[Path]:
@@ -29,13 +32,15 @@ def models(paths: list[Path], scratch: Path) -> list[Path]:
     return found
 
 
-def checked(checker: Path, model: Path, written: Path) -> str:
+def checked(checker: Path, model: Path, out: Path) -> str:
+    if not (written := out / "optimized.inp").exists():
+        return ""
     commands = ([sys.executable, checker, model, written, *fine] for fine in ([], ["--fine"]))
     codes = [subprocess.run(command, capture_output=True).returncode for command in commands]
     return "rejects" if codes[0] else "rejects at 1 min" if codes[1] else "accepts"
 
 
-def row(model: Path, flags: list[str], out: Path, checker: Path | None) -> tuple[list[str], str]:
+def row(model: Path, flags: list[str], out: Path) -> tuple[list[str], str]:
     """The table's cells, and the outcome in a few words."""
     command = [sys.executable, "-m", "pumpsched", "optimize", model, "--json", "--out", out, *flags]
     began = time.perf_counter()
@@ -43,7 +48,7 @@ def row(model: Path, flags: list[str], out: Path, checker: Path | None) -> tuple
     seconds = f"{time.perf_counter() - began:.0f}"
     if not done.stdout:
         why = done.stderr.strip().splitlines()[-1].split(": ", 2)[-1].split(". ")[0]
-        return [model.stem, f"no result: {why}", "", "", "", "", seconds, *[""] * bool(checker)], "no result"
+        return [model.stem, f"no result: {why}", "", "", "", "", seconds], "no result"
     record = json.loads(done.stdout)
     today, net, scheduled = record["baseline"], record["net_saving"], record["scheduled"]
     saves = bool(scheduled) and net is not None and round(net, 2) > 0
@@ -55,7 +60,6 @@ def row(model: Path, flags: list[str], out: Path, checker: Path | None) -> tuple
         f"{record['cost'] / today['cost']:.3f}" if today and today["cost"] else "",
         f"{net / today['cost']:.1%}" if scheduled and net is not None and today["cost"] else "",
         seconds,
-        *([checked(checker, model, out / "optimized.inp")] if checker else []),
     ]
     return cells, f"{record['verdict']}, {'with a' if saves else 'no'} net saving"
 
@@ -64,17 +68,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("paths", type=Path, nargs="+")
     parser.add_argument("--time-limit", metavar="SECONDS")
+    parser.add_argument("--seeds", nargs="+", default=["0"])
     parser.add_argument("--checker", type=Path, metavar="PROGRAM")
     parser.add_argument("--out", type=Path, metavar="DIR", help="keep the results there")
     arguments, outcomes = parser.parse_args(), Counter[str]()
     flags = ["--time-limit", arguments.time_limit] if arguments.time_limit else []
     headings = ["Model", "Verdict", "Pumps scheduled", "Today's cost", "Ours over today's", "Net saving"]
-    print_heading([*headings, "Seconds", *["Checker"] * bool(arguments.checker)])
     with tempfile.TemporaryDirectory() as scratch:
-        for model in models(arguments.paths, Path(scratch)):
-            cells, outcome = row(model, flags, Path(arguments.out or scratch, model.stem), arguments.checker)
+        runs, rows = [], []
+        for model, seed in product(models(arguments.paths, Path(scratch)), arguments.seeds):
+            runs.append((model, out := Path(arguments.out or scratch, f"{model.stem}-{seed}")))
+            cells, outcome = row(model, [*flags, "--seed", seed], out)
+            print(*cells, sep="; ", file=sys.stderr, flush=True)
             outcomes[outcome] += 1
-            print_row(cells)
+            rows.append(cells)
+        if arguments.checker:
+            with ThreadPoolExecutor(WORKERS) as pool:
+                verdicts = pool.map(lambda run: checked(arguments.checker, *run), runs)
+            rows = [[*cells, verdict] for cells, verdict in zip(rows, verdicts, strict=True)]
+    print_heading([*headings, "Seconds", *["Checker"] * bool(arguments.checker)])
+    for cells in rows:
+        print_row(cells)
     print("", *(f"{count} of {outcomes.total()}: {name}" for name, count in outcomes.most_common()), sep="\n")
 
 

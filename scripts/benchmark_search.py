@@ -13,8 +13,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass, replace
 from math import inf, nan
 from pathlib import Path
 from statistics import median
@@ -23,6 +24,7 @@ from typing import NamedTuple
 from measuring import (
     MB,
     NETWORKS_HELP,
+    WORKERS,
     Outcome,
     engine_day,
     figure,
@@ -180,7 +182,7 @@ def accepted_by(checker: Path, study: Path, model: Path, recheck: bool) -> bool:
     return True
 
 
-def run_study(name: str, study: Path, arguments: argparse.Namespace) -> Iterator[Run]:
+def run_study(name: str, study: Path, arguments: argparse.Namespace) -> list[Run]:
     goal = SETS[arguments.set][name]
     instance = open_instance(None, study, {})
     try:
@@ -191,29 +193,34 @@ def run_study(name: str, study: Path, arguments: argparse.Namespace) -> Iterator
         batch, day = time.time(), nan
     plan = [(AUTO, seed) for seed in arguments.seeds]
     plan += [(method, arguments.seeds[0]) for method in (THESIS, PEER) if name in arguments.compare]
-    for method, seed in plan:
-        limit = (
-            arguments.peer_seconds
-            if method == PEER
-            else arguments.budget_share * (goal.seconds or goal.days * day)
-        )
-        accepted = None
-        with tempfile.TemporaryDirectory() as scratch:
-            model = Path(scratch, "optimized.inp")
-            try:
-                if method == PEER:
-                    from genetic_peer import evolve  # Here, to keep WNTR out of the measured processes.
+    budget = arguments.budget_share * (goal.seconds or goal.days * day)
 
-                    outcome = evolve(study, limit, seed)
-                else:
-                    outcome = measured_search(None, study, model, method=method, time_limit=limit, seed=seed)
-            except Exception as error:  # It counts as a failure, and the other runs go on.
-                outcome = Outcome(inf, False, 0.0, 0, (), f"failed: {error!r}")
-            if arguments.checker and method != PEER:
-                accepted = model.exists() and accepted_by(
-                    arguments.checker, study, model, instance.study.recheck
-                )
-        yield Run(name, method, seed, batch, day, limit, goal.cost, outcome, accepted)
+    def searched(method: str, seed: int) -> Run:
+        limit, model = arguments.peer_seconds if method == PEER else budget, written(method, seed)
+        try:
+            if method == PEER:
+                from genetic_peer import evolve  # Here, to keep WNTR out of the measured processes.
+
+                outcome = evolve(study, limit, seed)
+            else:
+                outcome = measured_search(None, study, model, method=method, time_limit=limit, seed=seed)
+        except Exception as error:  # It counts as a failure, and the other runs go on.
+            outcome = Outcome(inf, False, 0.0, 0, (), f"failed: {error!r}")
+        return Run(name, method, seed, batch, day, limit, goal.cost, outcome)
+
+    def checked(run: Run) -> Run:
+        if not arguments.checker or run.method == PEER:
+            return run
+        model, recheck = written(run.method, run.seed), instance.study.recheck
+        return replace(run, accepted=model.exists() and accepted_by(arguments.checker, study, model, recheck))
+
+    def written(method: str, seed: int) -> Path:
+        return Path(scratch, f"{method}-{seed}.inp")
+
+    with tempfile.TemporaryDirectory() as scratch:
+        runs = [searched(*each) for each in plan]
+        with ThreadPoolExecutor(WORKERS) as pool:  # After the timed runs, so that checks can share the cores.
+            return list(pool.map(checked, runs))
 
 
 def print_study(name: str, runs: Iterable[Run], columns: Sequence[str]) -> None:
