@@ -1,6 +1,6 @@
 """Run `pumpsched optimize` on every model in some folders, as a new user would, and table what it says.
 
-    python scripts/benchmark_models.py FOLDER_OR_MODEL... [--time-limit SECONDS] [--seeds N...] [--checker PROGRAM]
+    python scripts/benchmark_models.py FOLDER_OR_MODEL... [--time-limit SECONDS] [--checker PROGRAM]
 
 Each model is run by the command, with no study, and timed from outside. Folders are searched for .inp and
 .inp.xz files. A checker is called as `PROGRAM MODEL.inp OPTIMIZED.inp`, then again with --fine. The checks

@@ -39,7 +39,7 @@ _METHODS: dict[str, Callable[[Problem, list[Schedule], int], Method]] = {
 }
 _FEWEST_RUNS = 24  # With fewer simulations, a search of all links at once seldom reaches a feasible schedule.
 _AMPLE_RUNS = 300  # With more, it has had its chance by half of the budget.
-_FEWEST_CHECKS = 3  # Likewise, in runs of every case on the whole model.
+_FEWEST_CHECKS = 2  # Likewise, in runs of every case on the whole model.
 _SIMPLIFYING_SHARE = 0.08
 _TAKEOVER_SHARE = 0.5  # Of the budget, at the most, if that search can follow.
 _PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely tied for one pump to gain.
