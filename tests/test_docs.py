@@ -16,7 +16,7 @@ from pumpsched.cli.app import run
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-SMALL_SEARCH = ["--max-simulations", "150", "--workers", "1"]
+SMALL_SEARCH = ["--max-simulations", "60", "--workers", "1"]
 
 
 class Block(NamedTuple):

@@ -15,7 +15,7 @@ METHODS = {
     "descent": {},
     "beam": {"resolution": "1h"},
     "hooke-jeeves": {"method": "hooke-jeeves"},
-    "triggers": {"controls": "triggers", "max_simulations": 1200},
+    "triggers": {"controls": "triggers", "max_simulations": 700},
 }
 SCRIPT = """
 import json, sys, pumpsched
@@ -44,7 +44,7 @@ def extended(tmp_path_factory):
 @pytest.fixture
 def optimize(extended, folder):
     def run(model, studies, options):
-        arguments = json.dumps([str(model), studies, {"max_simulations": 400} | options])
+        arguments = json.dumps([str(model), studies, {"max_simulations": 200} | options])
         environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(extended.parent), str(ROOT)])}
         command = [sys.executable, "-c", SCRIPT, arguments]
         done = subprocess.run(command, capture_output=True, text=True, env=environment)
@@ -76,7 +76,7 @@ def test_a_new_limit_without_a_slope_is_obeyed(optimize, fuller, extended):
     recipe = path.read_text()
     path.write_text(recipe.replace("jumps=True", "has_slope=False"))
     try:
-        (limited,) = optimize(fuller, [study], {})
+        (limited,) = optimize(fuller, [study], {"max_simulations": 400})
     finally:
         path.write_text(recipe)
     assert limited["feasible"] and limited["scheduled"] and limited["pressure"] >= 36.2

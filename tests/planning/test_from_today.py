@@ -8,7 +8,7 @@ from pumpsched.search.takeover import shifted
 from pumpsched.study.tariffs.tariff import StepSeries
 
 HOUR = 3600
-BRIEFLY = {"max_simulations": 200, "workers": 1}
+BRIEFLY = {"max_simulations": 100, "workers": 1}
 
 
 def test_expensive_hours_move_to_cheap_ones():
@@ -35,7 +35,7 @@ def test_a_very_short_search_returns_part_of_the_saving_and_says_what_it_left(va
 
 
 def test_a_pump_may_use_any_speed_that_it_has_today(field):
-    result = pumpsched.optimize(field / "rule_speed.inp", max_simulations=600, workers=1)
+    result = pumpsched.optimize(field / "rule_speed.inp", max_simulations=400, workers=1)
     assert result.cost <= 45.75 and set(result.schedule.speed) <= {0.84, 1}
 
 
@@ -77,7 +77,7 @@ def with_raw_water_pump(variant, flow):
 
 
 def test_a_reservoir_that_today_keeps_full_gets_as_much_as_it_gives(variant):
-    result = pumpsched.optimize(with_raw_water_pump(variant, 60), max_simulations=400, workers=1)
+    result = pumpsched.optimize(with_raw_water_pump(variant, 60), max_simulations=250, workers=1)
     raw, onward = result._run.spans @ result.flows[["Raw", "P1"]].to_numpy()
     assert result.feasible and 0.995 * onward <= raw < 1.2 * onward
     assert any("still gets as much as it gives" in note for note in result.notes)

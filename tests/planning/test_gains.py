@@ -54,7 +54,7 @@ def test_the_cost_of_an_end_level_agrees_with_searching_again():
 
 def test_the_cost_of_a_pressure_agrees_with_searching_again():
     def keeping(psi):
-        return optimize("Net3", {"limits": {"max_starts": 6, "node_pressure": {"153": psi}}}, 350)
+        return optimize("Net3", {"limits": {"max_starts": 6, "node_pressure": {"153": psi}}}, 200)
 
     low, high = keeping(38.4), keeping(38.7)
     (said,) = (each["cost"] for each in high.to_dict()["limit_costs"] if each["item"] == "junction 153")

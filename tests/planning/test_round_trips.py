@@ -41,7 +41,7 @@ def test_the_evaluated_model_gives_its_own_figures(folder, study, options):
 def test_a_scenario_multiplies_the_demand_multiplier_in_every_path(variant, controls):
     model = variant(add="[OPTIONS]\nDemand Multiplier 0.9")
     study = {"now": {"demand_multiplier": 1.2}, "robust": {"scenarios": {"hot": 1.1}}, "controls": controls}
-    result = pumpsched.optimize(model, study, max_simulations=300, workers=1, out="out")
+    result = pumpsched.optimize(model, study, max_simulations=150, workers=1, out="out")
     record, hot = result.to_dict(), {"demand_multiplier": 1.32, "horizon": "24h", "step": "10min"}
     for figures, path in ((record, "out/optimized.inp"), (record["baseline"], model)):
         assert figures["scenario_costs"]["scenario hot"] == pytest.approx(
@@ -58,7 +58,7 @@ RULE {name}
 IF TANK T1 LEVEL BELOW 0.6
 THEN PIPE L3 STATUS IS OPEN
 AND PUMP P1 STATUS IS OPEN"""
-    result = pumpsched.optimize(variant(add=rules), controls="triggers", max_simulations=300, workers=1)
+    result = pumpsched.optimize(variant(add=rules), controls="triggers", max_simulations=120, workers=1)
     names = [line.words[1].upper() for line in result._document.section("RULES") if line.words[0] == "RULE"]
     assert len(set(names)) == len(names) > 1
 

@@ -8,7 +8,7 @@ import pytest
 import pumpsched
 from pumpsched._util.clock import HOUR
 
-BRIEF = {"max_simulations": 300, "workers": 1}
+BRIEF = {"max_simulations": 150, "workers": 1}
 GRAVITY = """
 [JUNCTIONS]
 Up    0

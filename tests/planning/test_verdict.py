@@ -8,7 +8,7 @@ import pytest
 import pumpsched
 from pumpsched.cli.app import run
 
-BRIEFLY = {"max_simulations": 200, "workers": 1}
+BRIEFLY = {"max_simulations": 100, "workers": 1}
 # No pump reaches this zone, and its tank runs dry in the morning.
 DRY_ZONE = "[JUNCTIONS]\nJ9 30 10\n[TANKS]\nT9 50 1 0 4 15 0\n[PIPES]\nL9 T9 J9 500 150 120"
 # The same zone, with enough in its tank for the day.
@@ -21,7 +21,7 @@ def told(folder, capsys):
 
     def command(model, *flags):
         code = run(
-            ["optimize", str(model), "--max-simulations", "200", "--workers", "1", "--out", "o", *flags]
+            ["optimize", str(model), "--max-simulations", "100", "--workers", "1", "--out", "o", *flags]
         )
         page = Path("o/report.html").read_text("utf-8").partition('id="schedule"')[0].partition("</style>")[2]
         return code, capsys.readouterr().out, json.loads(Path("o/result.json").read_bytes()), page

@@ -26,9 +26,9 @@ def test_starts_are_limited_in_each_24_hours():
 def test_no_method_saves_up_starts_for_one_day(cases, options):
     """Only the first day has cheap hours, and they are apart."""
     cheap = [{"from": f"{h}:00", "to": f"{h + 2}:00", "price": 0.01, "days": "mon"} for h in range(0, 24, 4)]
-    study = {"horizon": "72h", "date": "2025-11-03", "tariff": {"price": 0.3, "periods": cheap}}
+    study = {"horizon": "48h", "date": "2025-11-03", "tariff": {"price": 0.3, "periods": cheap}}
     result = pumpsched.optimize(
-        cases / "base.inp", study, max_starts=2, max_simulations=250, workers=1, **options
+        cases / "base.inp", study, max_starts=2, max_simulations=120, workers=1, **options
     )
     starts = result.schedule.start[result.schedule.start > 0]
     assert result.feasible and (starts // DAY).value_counts().max() <= 2

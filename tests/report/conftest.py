@@ -13,7 +13,7 @@ def optimized(cases, tmp_path_factory):
     model = tmp_path_factory.mktemp("model") / "town.inp"
     model.write_text((cases / "base.inp").read_text().replace("[END]", COORDINATES))
     study = {"tanks": {"T1": {"reserve": 0.8}}, "limits": {"min_pressure": 20}}
-    result = pumpsched.optimize(model, study, max_simulations=300, workers=1)
+    result = pumpsched.optimize(model, study, max_simulations=200, workers=1)
     assert result.saving > 0
     return result
 

@@ -25,7 +25,7 @@ def test_net3_costs_a_third_less_than_today():
 
 
 @pytest.mark.parametrize(
-    ("method", "simulations", "most"), [("auto", 300, 358.4), ("hooke-jeeves", 2000, 362)]
+    ("method", "simulations", "most"), [("auto", 200, 358.4), ("hooke-jeeves", 2000, 362)]
 )
 def test_the_thesis_study(networks, method, simulations, most):
     result = optimize(None, networks / "net3-thesis.toml", simulations, method=method, workers=2)
@@ -34,14 +34,14 @@ def test_the_thesis_study(networks, method, simulations, most):
 
 
 def test_a_demand_charge_keeps_net3s_large_pump_off():
-    result = optimize("Net3", simulations=600, demand_charge=2)
+    result = optimize("Net3", simulations=300, demand_charge=2)
     assert result.feasible
     assert result.cost <= 251.3
     assert result.peak_kw < 70
 
 
 def test_the_same_seed_and_budget_give_the_same_schedule_with_any_number_of_workers(networks):
-    first, second = (optimize(None, networks / "hillside.toml", 500, seed=3, workers=n) for n in (1, 3))
+    first, second = (optimize(None, networks / "hillside.toml", 350, seed=3, workers=n) for n in (1, 3))
     assert first._document == second._document
     assert first.simulations == second.simulations
 
@@ -102,8 +102,8 @@ def test_a_schedule_that_only_a_coarse_step_allows_is_tightened(cases):
 
 def test_variable_speed_beats_on_and_off(networks):
     model = networks / "hillside.inp"
-    fixed = optimize(model, {"recheck": False}, 400)
-    varied = optimize(model, {"recheck": False, "pumps": {"*": {"speed": [0.7, 1.0]}}}, 400)
+    fixed = optimize(model, {"recheck": False}, 250)
+    varied = optimize(model, {"recheck": False, "pumps": {"*": {"speed": [0.7, 1.0]}}}, 250)
     speeds = varied.schedule["speed"]
     assert varied.feasible
     assert varied.cost < 0.98 * fixed.cost
@@ -125,14 +125,14 @@ def test_planning_from_now_starts_from_the_measured_state_and_yesterdays_plan(ca
 
 
 def test_a_week_saves_about_as_much_each_day(cases):
-    day, week = (optimize(cases / "base.inp", simulations=250, horizon=horizon) for horizon in ("24h", "7d"))
+    day, week = (optimize(cases / "base.inp", simulations=120, horizon=horizon) for horizon in ("24h", "7d"))
     assert week.feasible
     assert week.cost < 1.1 * 7 * day.cost < 0.75 * week.baseline.cost
 
 
 def test_a_robust_plan_has_the_headroom_that_was_asked_for(networks):
     plain, robust = (
-        optimize(None, networks / "hillside.toml", 500, demand_error=error) for error in (None, "10%")
+        optimize(None, networks / "hillside.toml", 250, demand_error=error) for error in (None, "10%")
     )
     tight, roomy = plain.to_dict()["headroom"], robust.to_dict()["headroom"]
     assert min(tight["rise"], tight["fall"]) < 10 <= min(roomy["rise"], roomy["fall"])

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.planning.loading import open_instance
-from pumpsched.problem.evaluator import Score
+from pumpsched.problem.evaluator import Evaluation, Score
 from pumpsched.problem.switching import conform, obeys
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
@@ -79,6 +79,16 @@ def test_a_hurried_turn_changes_a_plan_that_another_turn_is_settling(networks):
     Improve(plan, None, initialization, known, seed=0, turn=25, hurried=True).run(context, turn)
     assert turn.best.score.feasible
     assert (turn.leads[0].descents, turn.leads[0].settled) == (1, False)
+
+
+def test_a_plan_is_ranked_by_a_gross_violation_that_its_descent_cannot_see(networks, monkeypatch):
+    context, first, turn = context_for(networks), TaskReport(), TaskReport()
+    Initialize([SCHEDULE]).run(context, first)
+    initialization = first.leads[0]
+    monkeypatch.setattr(Evaluation, "violation", 10)
+    plan = Plan(SCHEDULE, initialization.working_set, initialization.weight)
+    Improve(plan, None, initialization, None, seed=0, turn=25, hurried=True).run(context, turn)
+    assert turn.leads[0].merit > 10 * initialization.weight
 
 
 def test_the_smoothed_cost_is_close_to_the_exact_one_under_three_rates(networks):

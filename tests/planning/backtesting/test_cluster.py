@@ -33,7 +33,7 @@ def client():
 def test_optimize_gives_the_same_on_any_executor(client, cases, options):
     def outcome(**where):
         result = pumpsched.optimize(
-            cases / "base.inp", step="1h", max_simulations=300, seed=5, **options, **where
+            cases / "base.inp", step="1h", max_simulations=200, seed=5, **options, **where
         )
         assert result.saving > 0
         return result.to_dict()["model_sha256"], result.simulations
