@@ -33,7 +33,9 @@ def models(paths: list[Path], scratch: Path) -> list[Path]:
 
 
 def checked(checker: Path, model: Path, out: Path) -> str:
-    if not (written := out / "optimized.inp").exists():
+    """Only a schedule is checked: a model that keeps today's controls would be compared with itself."""
+    written = out / "optimized.inp"
+    if not (written.exists() and json.loads((out / "result.json").read_text("utf-8"))["scheduled"]):
         return ""
     commands = ([sys.executable, checker, model, written, *fine] for fine in ([], ["--fine"]))
     codes = [subprocess.run(command, capture_output=True).returncode for command in commands]

@@ -37,7 +37,7 @@ from pumpsched.results import findings
 from pumpsched.results.record import Age, Baseline, Check, Headroom
 from pumpsched.study.specification import FORECAST, Case, Specification
 
-_FINE_STEP_SHARE = 0.45  # A one-minute step converges sooner and, unless some lack water, reads no junctions.
+_FINE_STEP_SHARE = 0.3  # A one-minute step converges sooner and, unless some lack water, reads no junctions.
 _AGE_REPEAT_SHARE = 0.5  # Nor does a run of the water's age.
 _BRIEF_WAIT = 0.25  # Seconds for which workers that are starting may hold up a run. Later runs are spared it.
 _RUNS_FOR_A_SAVING, _VERIFICATIONS_FOR_A_SAVING = 40, 4  # Today's runs, one descent, and two checks of it.

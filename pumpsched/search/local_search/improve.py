@@ -148,7 +148,7 @@ class _Turn:
             working_set, cost = round_and_repair(self.descent, best, self.weight, to_beat, self.rng, report)
             repaired = min(
                 cost / self.scale,
-                merit + tuning.FAILED_REPAIR_PENALTY,
+                self.merit_if_beyond_repair(merit, report.best),
                 plan.merit if repaired_before else inf,
             )
             settled &= working_set == best.working_set
@@ -160,6 +160,12 @@ class _Turn:
                 report.leads[0].working_set, clearance=task.plan.working_set.clearance, margin=0.0
             )
             report.leads[0] = replace(report.leads[0], working_set=usual)
+
+    def merit_if_beyond_repair(self, merit: float, nearest: Candidate | None) -> float:
+        """A gross violation that only the evaluator sees must count, or its plan would lead for ever."""
+        if nearest and nearest.score.violation > tuning.GROSS_VIOLATION:
+            merit = max(merit, nearest.score.cost / self.scale + self.weight * nearest.score.violation)
+        return merit + tuning.FAILED_REPAIR_PENALTY
 
     def better_to_start_again(self, point: Point) -> bool:
         gross = self.hurried and point.violation > tuning.GROSS_VIOLATION
