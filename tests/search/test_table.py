@@ -84,23 +84,46 @@ def test_the_dual_of_a_reserve_is_the_slope_of_the_programs_cost(networks):
     assert said.cost > 1
 
 
-def test_a_limit_on_starts_raises_the_bound_to_the_best_schedule_that_keeps_it(cases):
-    """With one start, every schedule of eight hours is one run, or all but one rest."""
+def with_one_start(cases, cyclic=True):
+    """A table, and the least cost. Every schedule of eight hours is one run, or all but one rest."""
     prices = [{"from": f"0{hour}:00", "to": f"0{hour + 1}:00", "price": 0.3} for hour in (1, 3, 5, 7)]
     study = {"horizon": "8h", "step": "10min", "resolution": "1h", "recheck": False}
-    study |= {"tariff": {"price": 0.05, "periods": prices}, "limits": {"max_starts": 1}}
+    study |= {"tariff": {"price": 0.05, "periods": prices}, "limits": {"max_starts": 1, "cyclic": cyclic}}
     schedules = [
         {"P1": Timeline.from_switches(8 * HOUR, on, [HOUR * hour for hour in hours])}
         for on in (True, False)
-        for hours in (*combinations(range(1, 8), 1), *combinations(range(1, 8), 2))
+        for switches in (1, 2, 3)
+        for hours in combinations(range(1, 8), switches)
     ]
     context = SearchContext(open_instance(cases / "base.inp", study, {}).released(["P1"]).problem)
-    runs = list(map(context.evaluator.evaluate, schedules))
-    best = min(each.bill.cost for each in runs if not each.violation)
-    table, _ = tabled(context, schedules[3])
+    runs = [
+        context.evaluator.evaluate(each) for each in schedules if obeys(context.spec.scheduled[0], each["P1"])
+    ]
+    return (
+        context,
+        tabled(context, schedules[3])[0],
+        min(each.bill.cost for each in runs if not each.violation),
+    )
+
+
+def test_a_limit_on_starts_raises_the_bound_to_the_best_schedule_that_keeps_it(cases):
+    context, table, best = with_one_start(cases)
     program = Program(table)
     assert program.solve().cost * table.scale < 0.5 * best
     assert program.integer_bound(context.spec.scheduled, inf) * table.scale == pytest.approx(best, rel=0.02)
+
+
+@pytest.mark.parametrize("cyclic", [True, False])
+def test_the_sampled_cost_to_go_leads_one_state_to_the_best_schedule_with_one_start(cases, cyclic):
+    context, table, best = with_one_start(cases, cyclic)
+
+    def found(sampling_seed):
+        options = BeamOptions(1, 10, 0, 0, 0.02, 1, 0, frozenset(), sampling_seed)
+        return context.evaluator.evaluate(next(relax_and_fix(context, Program(table), [[0]], options)))
+
+    sampled, by_tank = found(0), found(None)
+    assert (sampled.violation, sampled.bill.cost) == (0, pytest.approx(best, rel=1e-3))
+    assert by_tank.violation or by_tank.bill.cost > 1.01 * best, "the case must need the limit on starts"
 
 
 def test_limits_that_cannot_be_kept_are_named(networks):

@@ -11,6 +11,8 @@ from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.search.beam import tuning
 from pumpsched.search.beam.cost_to_go import CostToGo
 from pumpsched.search.beam.exact import ExactStages
+from pumpsched.search.beam.prediction import Predictor
+from pumpsched.search.beam.sampled_cost_to_go import SampledCostToGo
 from pumpsched.search.beam.stages import Stages
 from pumpsched.search.beam.switching import History, Switching
 from pumpsched.search.context import SearchContext
@@ -34,6 +36,8 @@ class BeamOptions:
     crowding: float
     """Counts in the ranking, for each better state that is alike."""
     hard_to_start: frozenset[int]
+    sampling_seed: int | None = None
+    """With one, the cost to go is worked out on samples, and needs no `start_price` or `trust`."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class _Front:
     """The violation of each limit that has been paid for."""
     starts: Ints
     driven: Ints
+    first_choice: Ints
     choice: Ints
     parent: Ints
 
@@ -60,20 +65,23 @@ class Beam:
     ) -> None:
         """With `exact`, the states that are kept are run in EPANET, and the table only ranks them."""
         self._context, self._stages, self._options, self._exact = context, stages, options, exact
-        groups, limits = [stages.table.zones.groups[each] for each in stages.groups], stages.table.limits
+        groups = [stages.table.zones.groups[each] for each in stages.groups]
         self._switching = Switching([context.spec.scheduled[g[0]] for g in groups], list(map(len, groups)))
         per_start = context.evaluator.costs.per_start / stages.table.scale
         self._start_costs = np.array([per_start[context.columns[group[0]]] for group in groups])
         self._risks = np.array([group[0] in options.hard_to_start for group in groups]) * tuning.RISKY_START
-        self._prices = np.where(limits.price > 0, limits.price, options.weight)
-        self._peaks = stages.solution.violations * (limits.price > 0)
-        self._cost_to_go = CostToGo(stages, min(options.weight, tuning.MOST_WEIGHT_AHEAD), self._peaks)
+        self._predictor = predictor = Predictor(stages, options.weight)
+        self._cost_to_go = (
+            CostToGo(stages, min(options.weight, tuning.MOST_WEIGHT_AHEAD), predictor.peaks)
+            if options.sampling_seed is None
+            else SampledCostToGo(predictor, self._switching, options.sampling_seed)
+        )
         self._keys = np.random.default_rng(0).integers(2**40, size=len(stages.severity) + 4 * len(groups))
 
     def finalists(self, most: int) -> list[list[int]]:
         """The choices of the best states that reach the end, the best first."""
         stages, zero = self._stages, np.zeros(1, dtype=int)
-        front = _Front(stages.first_fills[None], np.zeros(1), self._peaks[None], zero, zero, zero, zero)
+        front = _Front(stages.first_fills[None], np.zeros(1), self._predictor.peaks[None], *[zero] * 5)
         history, fronts = self._switching.origin(), []
         for place in range(len(stages)):
             self._context.evaluator.budget.require(0)
@@ -90,7 +98,7 @@ class Beam:
         return [each.tolist() for each in np.transpose(choices[::-1])]
 
     def _advanced(self, place: int, old: _Front, history: History) -> tuple[_Front, History]:
-        stages, options, switching = self._stages, self._options, self._switching
+        stages, switching = self._stages, self._switching
         now, earlier = int(stages.times[place]), int(stages.times[max(place - 1, 0)])
         parent, choice = np.nonzero(switching.allowed(history, stages.counts, now, earlier))
         front = self._predicted(place, old, parent, choice)
@@ -100,24 +108,26 @@ class Beam:
         paid = (started @ (self._start_costs + self._risks * (now > 0)))[old.choice[parent], choice]
         starts = front.starts + started.sum(axis=2)[old.choice[parent], choice]
         front = replace(front, cost=front.cost + paid, starts=starts)
-        ranks = (
-            front.cost + options.start_price * starts + self._cost_to_go(place, front.fills, options.trust)
-        )
-
-        kept, history = self._selected(place, front, history, ranks)
+        kept, history = self._selected(place, front, history, self._ranks(place, front))
         front = front[kept]
         if self._exact is None:
             return front, history
         before = old[front.parent]
         run = self._exact.run(place, before.fills, before.driven, front.choice)
         is_peak = stages.table.limits.price > 0
-        cost = before.cost + paid[kept] + run.cost + (front.worst - before.worst) @ (self._prices * is_peak)
+        cost = before.cost + paid[kept] + run.cost + (front.worst - before.worst) @ stages.table.limits.price
         fills = np.hstack([run.fills, front.fills[:, run.fills.shape[1] :]])
         front = replace(front, fills=fills, cost=cost, driven=run.driven, worst=front.worst * is_peak)
         return front[run.violation == 0], history[run.violation == 0]
 
+    def _ranks(self, place: int, front: _Front) -> Floats:
+        options, to_go = self._options, self._cost_to_go
+        if isinstance(to_go, SampledCostToGo):
+            return front.cost + to_go(place, front.fills, front.choice, front.starts, front.first_choice)
+        return front.cost + options.start_price * front.starts + to_go(place, front.fills, options.trust)
+
     def _selected(self, place: int, front: _Front, before: History, ranks: Floats) -> tuple[Ints, History]:
-        """The cost to go knows no rules on switching, so the best states may all have used their last start.
+        """No cost to go knows all rules on switching, so the best states may all have used their last start.
         The best few of each degree of freedom to switch are therefore kept, however they rank."""
         stages, options, switching = self._stages, self._options, self._switching
         earlier, now, later, end = stages.times[[max(place - 1, 0), place, place + 1, -1]].tolist()
@@ -145,21 +155,12 @@ class Beam:
         return kept[order], history[order]
 
     def _predicted(self, place: int, old: _Front, parent: Ints, choice: Ints) -> _Front:
-        """Water that is lacking, or has no room, is made up at a penalty."""
-        stages, stage, weight = self._stages, self._stages[place], self._options.weight
-        signals, size = stage.signals(old.fills, parent, choice), len(stage.low)
-        reached, cost = signals[:, :size], old.cost[parent] + signals[:, -1]
-        if stage.may_shut.any():
-            turned_away = (reached - stage.high).clip(0) * stage.may_shut
-            reached = reached + turned_away @ stage.shutting[:, :size]
-            reached = np.where(stage.may_shut, np.minimum(reached, stage.high), reached)
-            cost += turned_away @ stage.shutting[:, -1].clip(0)
-        fills = np.minimum(np.maximum(reached, stage.low), stage.high)
-        cost += np.abs(reached - fills) @ (weight * stages.severity) + weight * stages.faults[place, choice]
-        before = old.worst[parent]
-        worst = np.maximum(before, -signals[:, size:-1] * stage.applies)
-        cost += (worst - before) @ self._prices
-        return _Front(fills, cost, worst, old.starts[parent], old.driven[parent], choice, parent)
+        found = self._predictor(place, old.fills, old.worst, parent, choice)
+        cost = old.cost[parent] + found.cost + found.penalty
+        first = old.first_choice[parent] if place else choice
+        return _Front(
+            found.fills, cost, found.worst, old.starts[parent], old.driven[parent], first, choice, parent
+        )
 
     def _at_end(self, front: _Front) -> Floats:
         """The penalty for the limits that apply only at the end."""
@@ -169,7 +170,9 @@ class Beam:
                 front.fills, front.driven, front.choice
             )
         slack = last.signals(front.fills, np.arange(len(front.cost)), front.choice)[:, len(last.low) : -1]
-        return np.asarray((-slack * stages.table.limits.applies[-1] - front.worst).clip(0) @ self._prices)
+        return np.asarray(
+            (-slack * stages.table.limits.applies[-1] - front.worst).clip(0) @ self._predictor.prices
+        )
 
 
 def _lowest(values: Floats, most: int) -> Ints:

@@ -9,6 +9,7 @@ from random import Random
 import numpy as np
 
 from pumpsched._util.arrays import Flags
+from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.evaluator import score
@@ -155,14 +156,14 @@ class _Rounds:
 
     def finalists(self, program: Program, exact: bool) -> Iterator[Schedule]:
         task, rng, interactions = self.task, self.rng, self.initialization.interactions
-
-        if task.staged:
-            ranges, unit = tuning.FOR_AN_EXACT_ANSWER if exact else tuning.FOR_AN_ANSWER, 1.0
+        sampled = exact and self.choices <= tuning.MOST_SAMPLED_CHOICES and self.context.spec.horizon <= DAY
+        if not task.staged:
+            ranges = tuning.FOR_AN_EXACT_START if exact else tuning.FOR_A_START
+        elif sampled:
+            ranges = tuning.FOR_A_SAMPLED_ANSWER
         else:
-            ranges, unit = (
-                tuning.FOR_AN_EXACT_START if exact else tuning.FOR_A_START,
-                self.initialization.weight,
-            )
+            ranges = tuning.FOR_AN_EXACT_ANSWER if exact else tuning.FOR_AN_ANSWER
+        unit = 1.0 if task.staged else self.initialization.weight
         weight, start_price, haste_price, cell, trust, crowding = (
             low * (high / low) ** (rng.random() if task.earlier else 0.5) for low, high in ranges
         )
@@ -171,6 +172,8 @@ class _Rounds:
         options = BeamOptions(
             width, weight * unit, start_price, haste_price, cell, trust, crowding, interactions.hard_to_start
         )
+        if sampled:
+            options = replace(options, sampling_seed=task.seed)
         together = task.staged and rng.random() < tuning.TOGETHER_CHANCE
         order = batches(self.table, tuning.MOST_TOGETHER if together else tuning.MOST_EXACT_CHOICES)
         found = relax_and_fix(self.context, program, order, options, task.near.schedule if exact else None)

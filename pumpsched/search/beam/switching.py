@@ -77,7 +77,14 @@ class Switching:
 
     def closing(self, history: History) -> Ints:
         """The starts that will join the end to the beginning, unless they are made sooner."""
-        return np.asarray((history.at_first - history.running).clip(0) * self._repeats)
+        return self.joining(history.at_first, history.running)
+
+    def joining(self, at_first: Ints, at_last: Ints) -> Ints:
+        return np.asarray((at_first - at_last).clip(0) * self._repeats)
+
+    def spare_starts(self) -> int:
+        """Of all groups together, in the first 24 hours."""
+        return int((self._most_starts - self.origin().starts).clip(0).sum())
 
     def too_short_at_the_join(self, history: History, horizon: int) -> Ints:
         """For each state, the groups whose first and last spells are too short when the horizon repeats."""

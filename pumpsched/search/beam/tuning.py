@@ -45,6 +45,7 @@ FOR_AN_EXACT_START = Ranges((0.8, 4.0), crowding=(1.5e-3, 5e-2))
 FOR_AN_ANSWER = Ranges((10, 10))  # No descent follows, so the table's limits must hold.
 # EPANET drops what really violates a limit, so a mere prediction counts for little.
 FOR_AN_EXACT_ANSWER = Ranges((0.15, 0.6), (5e-4, 1e-2), (0.002, 0.05), (0.07, 0.25), (0.4, 2), (0.005, 0.06))
+FOR_A_SAMPLED_ANSWER = FOR_AN_EXACT_ANSWER._replace(weight=(0.25, 0.7), crowding=(0.002, 0.015))
 RISKY_START = 0.05  # For one at which EPANET may not converge.
 CANDIDATES_PER_STATE = 6  # Only the best so many are compared for likeness.
 PROTECTED_SHARE = 0.3  # Of the width.
@@ -58,3 +59,11 @@ FAR_MISS = 0.1
 # The cost to go
 GRID_POINTS = 33
 MOST_WEIGHT_AHEAD = 3.0  # It only approximates, so a violation that it foresees is priced, not barred.
+
+# The cost to go on samples
+MOST_SAMPLED_CHOICES = 8  # At each stage. The work grows with their square.
+SAMPLED_MOVES = 1200  # At each stage: samples times choices.
+NEIGHBOURS = 2  # A state counts as the best of so many samples, since the nearest may just miss a limit.
+TOTAL_FILL_WEIGHT = 8.0  # In a distance. Water soon moves between tanks, but an error in its total stays.
+SLIGHT_PENALTY = 1e-4  # Samples are taken only from states with no more.
+MOST_COUNTED_STARTS = 12  # More left than this are as good as no limit.
