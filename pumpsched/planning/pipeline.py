@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 
 from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning.baseline import with_baseline
@@ -62,6 +63,8 @@ def solve(
     today.recheck_by = driver.started + max(_RECHECK_SHARE * limit, _GRACE_SECONDS / 2)
     on_findings(findings := serious_findings(instance, today))
     instance = allowing_recovery(instance, today)
+    if with_ages and FEWEST_REPEATS * today.seconds() < _LEAST_AGE_SHARE * limit < inf:
+        driver.deadline -= min(_LEAST_AGE_SHARE * limit, _AGE_SECONDS)
     part = driver.first_part(_TIMED_SHARE) if triggered else driver
     result = _timed(instance, today, part, options, command)
     if triggered:

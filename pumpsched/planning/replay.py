@@ -142,9 +142,12 @@ class Replay:
         share = _FINE_STEP_SHARE * (1 + float((self.whole_run().deficient > 0).mean()))
         return self._run_seconds * (1 + share * extra_steps / steps)
 
+    def seconds_for_all_cases(self) -> float:
+        return sum(map(self.seconds, self._spec.cases))
+
     def verification_seconds(self) -> float:
         """About how long it takes to write a model like this one, load it and run it in every case."""
-        return sum(map(self.seconds, self._spec.cases)) + 2 * (self._opening_seconds + self._age_seconds)
+        return self.seconds_for_all_cases() + 2 * (self._opening_seconds + self._age_seconds)
 
     def _affordable(self, case: Case) -> bool:
         if not case.fine or (case, False) in self._runs:

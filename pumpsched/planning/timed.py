@@ -65,7 +65,7 @@ class TimedControls:
         self._with_headroom = headroom <= max(_HEADROOM_SHARE * options.seconds, _HEADROOM_SECONDS)
         self._soft_deadline = driver.deadline
         driver.deadline -= today.verification_seconds() + headroom * self._with_headroom
-        needed = _LEAST_RUNS * today.seconds() + sum(map(today.seconds, instance.spec.cases))
+        needed = _LEAST_RUNS * today.seconds() + today.seconds_for_all_cases()
         if not self._links:
             driver.stopped = NOTHING_TO_SCHEDULE
         elif driver.deadline - time.time() < needed:
@@ -85,7 +85,7 @@ class TimedControls:
         if runs_left(seconds) >= _FEWEST_RUNS:
             return True
         # A skeleton takes a while to make, and the result is still checked on the whole model.
-        checked = runs_left(sum(map(self.today.seconds, self._instance.spec.cases))) >= _FEWEST_CHECKS
+        checked = runs_left(self.today.seconds_for_all_cases()) >= _FEWEST_CHECKS
         return checked and runs_left(seconds * skeleton_effort(self._problem)) >= 2 * _FEWEST_RUNS
 
     def has_time_for_two_searches(self) -> bool:
