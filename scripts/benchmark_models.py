@@ -15,11 +15,10 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 
-from measuring import WORKERS, print_heading, print_row
+from measuring import in_parallel, print_heading, print_row
 
 
 def models(paths: list[Path], scratch: Path) -> list[Path]:
@@ -85,8 +84,7 @@ def main() -> None:
             outcomes[outcome] += 1
             rows.append(cells)
         if arguments.checker:
-            with ThreadPoolExecutor(WORKERS) as pool:
-                verdicts = pool.map(lambda run: checked(arguments.checker, *run), runs)
+            verdicts = in_parallel(lambda run: checked(arguments.checker, *run), runs)
             rows = [[*cells, verdict] for cells, verdict in zip(rows, verdicts, strict=True)]
     print_heading([*headings, "Seconds", *["Checker"] * bool(arguments.checker)])
     for cells in rows:

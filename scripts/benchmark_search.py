@@ -14,7 +14,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from math import inf, nan
 from pathlib import Path
@@ -24,10 +23,10 @@ from typing import NamedTuple
 from measuring import (
     MB,
     NETWORKS_HELP,
-    WORKERS,
     Outcome,
     engine_day,
     figure,
+    in_parallel,
     located_studies,
     measured_search,
     print_heading,
@@ -218,9 +217,7 @@ def run_study(name: str, study: Path, arguments: argparse.Namespace) -> list[Run
         return Path(scratch, f"{method}-{seed}.inp")
 
     with tempfile.TemporaryDirectory() as scratch:
-        runs = [searched(*each) for each in plan]
-        with ThreadPoolExecutor(WORKERS) as pool:  # After the timed runs, so that checks can share the cores.
-            return list(pool.map(checked, runs))
+        return in_parallel(checked, [searched(*each) for each in plan])
 
 
 def print_study(name: str, runs: Iterable[Run], columns: Sequence[str]) -> None:

@@ -6,15 +6,15 @@ import os
 import tempfile
 import time
 import tomllib
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from math import inf, isfinite
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, TypeVar
 
 import psutil
 
@@ -24,6 +24,9 @@ from pumpsched.hydraulics.codes import FRESH_FLOWS, Time
 from pumpsched.hydraulics.project import FIRST_ERROR, Project, library
 from pumpsched.model.private_copy import private_copy
 from pumpsched.planning.instance import Instance
+
+Item = TypeVar("Item")
+Verdict = TypeVar("Verdict")
 
 MB, WORKERS = 2**20, 2
 STUDY_FOLDER = Path(__file__).parents[1] / "networks/studies"
@@ -148,6 +151,12 @@ def _search(network: Any, study: Any, model: Path | None, options: dict[str, Any
         "engine_share": record.engine_share,
         "least_cost_estimate": record.least_cost_estimate,
     }
+
+
+def in_parallel(check: Callable[[Item], Verdict], items: Iterable[Item]) -> list[Verdict]:
+    """For checks that run a program of their own. Call it after the timed runs, since it takes every core."""
+    with ThreadPoolExecutor(WORKERS) as pool:
+        return list(pool.map(check, items))
 
 
 def figure(value: float | None, form: str = ",.2f", otherwise: str = "none") -> str:

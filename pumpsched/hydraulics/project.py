@@ -15,8 +15,7 @@ from typing import Any
 
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.codes import LinkValue, NodeValue, Option, Time
-from pumpsched.model.document import SPACE_IN_ID
-from pumpsched.model.private_copy import PrivateCopy
+from pumpsched.model.private_copy import PrivateCopy, user_id
 from pumpsched.model.source import wntr_folder
 
 _LIBRARIES = {
@@ -87,7 +86,7 @@ class Project:
     def id(self, what: str, index: int) -> str:
         name = ct.create_string_buffer(64)
         self.call(f"get{what}id", index, name)
-        return name.value.decode(self._encoding, "replace").replace(SPACE_IN_ID, " ")
+        return user_id(name.value.decode(self._encoding, "replace"))
 
     def node(self, index: int, code: NodeValue) -> float:
         return self.number("nodevalue", index, code)
@@ -164,5 +163,5 @@ def _first_error(report: bytes, encoding: str, code: int) -> str:
         r"(?:Input )?Error \d+:[^\n]*(?:\n(?! *Error)[^\n]+)?", report.decode(encoding, "replace")
     )
     found = " ".join(match[0].split()) if match else error_text(code)
-    found = re.sub(r"^(Error \d+: )\1", r"\1", found).replace(SPACE_IN_ID, " ")
+    found = user_id(re.sub(r"^(Error \d+: )\1", r"\1", found))
     return f"EPANET cannot load the model: {found}. Fix that in the file."

@@ -93,8 +93,11 @@ class Auto:
     def _gap_stays_wide(self, merit: float, used: float) -> bool:
         """Then the relaxation may be far too low because it switches freely."""
         wide = _WIDE_GAP * abs(merit) < merit - self._optimum < inf and merit < float_info.max
-        late = used > _LAST_START or self._stalled()
-        return wide and late and can_limit_starts(self._spec, self._tables[-1])
+        return (
+            wide
+            and (used > _LAST_START or self._stalled())
+            and can_limit_starts(self._spec, self._tables[-1])
+        )
 
     def _beam_search(self, initialization: Initialization, used: float) -> BeamSearch | None:
         if self._beams < _FIRST_BEAMS:

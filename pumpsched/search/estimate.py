@@ -3,10 +3,8 @@
 import time
 from dataclasses import dataclass
 
-import numpy as np
-
 from pumpsched.hydraulics.run import Run
-from pumpsched.problem.relaxation import Relaxation
+from pumpsched.problem.relaxation import LimitCost, Relaxation
 from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.initialization import Initialization
@@ -58,26 +56,37 @@ class Estimate:
         if still := duals.obstacles(table, least):
             report.relaxation = Relaxation(obstacles=still)
             return
-        optima = [min(least.cost, np.inf if found else solution.cost)]
         # The table knows one setting for each link, and only a guess at a limit on age.
-        spec = context.spec
+        spec, priced = context.spec, least if found else solution
         one_setting = not any(each.setting_range or each.other_settings for each in spec.scheduled)
-        bounded = one_setting and not spec.limits.max_ages
-        if bounded and self.with_starts:
-            rules = [spec.scheduled[group[0]] for group in table.zones.groups]
-            seconds = _INTEGER_SHARE * max(context.evaluator.budget.deadline - time.time(), 0)
-            optima.append(max(program.integer_bound(rules, seconds), *optima))
-        beyond = _beyond_unit_costs(context, trial.response.run)
-        priced = least if found else solution
-        costs = duals.limit_costs(table, priced) if one_setting else ()
-        if context.can_afford(_RUNS_TO_LINEARISE, 0):
-            descent = Descent(context, initialization.interactions, initialization.scale)
-            costs = limit_costs(descent, descent.visit(schedule, working_set, spec.priced_cases), costs)
+        optima = []
+        if one_setting and not spec.limits.max_ages:
+            optima = self._optima(context, program, min(least.cost, priced.cost), trial.response.run)
         report.relaxation = Relaxation(
-            optima=tuple(float(each * table.scale) + beyond for each in optima) * bounded,
-            limit_costs=costs,
+            optima=tuple(optima),
+            limit_costs=self._limit_costs(context, duals.limit_costs(table, priced) if one_setting else ()),
             water_values=duals.water_values(table, priced),
         )
+
+    def _optima(self, context: SearchContext, program: Program, least: float, run: Run) -> list[float]:
+        """In money: the linear program's and then, if wanted, a bound that knows the limits on starts."""
+        optima, table = [least], program.table
+        if self.with_starts:
+            rules = [context.spec.scheduled[group[0]] for group in table.zones.groups]
+            seconds = _INTEGER_SHARE * max(context.evaluator.budget.deadline - time.time(), 0)
+            optima.append(max(program.integer_bound(rules, seconds), least))
+        beyond = _beyond_unit_costs(context, run)
+        return [float(each * table.scale) + beyond for each in optima]
+
+    def _limit_costs(
+        self, context: SearchContext, from_table: tuple[LimitCost, ...]
+    ) -> tuple[LimitCost, ...]:
+        if not context.can_afford(_RUNS_TO_LINEARISE, 0):
+            return from_table
+        descent = Descent(context, self.initialization.interactions, self.initialization.scale)
+        working_set = self.near.working_set.without_guesses()
+        point = descent.visit(self.near.schedule, working_set, context.spec.priced_cases)
+        return limit_costs(descent, point, from_table)
 
 
 def can_limit_starts(spec: Specification, table: Table) -> bool:

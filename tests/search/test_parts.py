@@ -70,25 +70,26 @@ def test_a_stalled_pump_rests_and_no_level_changes(variant):
     assert rested.run.level[-1] == pytest.approx(stalling.run.level[-1], abs=1e-3)
 
 
-def test_a_hurried_turn_changes_a_plan_that_another_turn_is_settling(networks):
-    context, first = context_for(networks), TaskReport()
+def hurried_turn(networks, known, settled):
+    """Its report, and the first penalty weight."""
+    context, first, turn = context_for(networks), TaskReport(), TaskReport()
     Initialize([SCHEDULE]).run(context, first)
-    initialization, known = first.leads[0], Candidate(SCHEDULE, Score(0, 1e3))
-    plan = Plan(SCHEDULE, initialization.working_set, initialization.weight, settled=True)
-    turn = TaskReport()
+    initialization = first.leads[0]
+    plan = Plan(SCHEDULE, initialization.working_set, initialization.weight, settled=settled)
     Improve(plan, None, initialization, known, seed=0, turn=25, hurried=True).run(context, turn)
+    return turn, initialization.weight
+
+
+def test_a_hurried_turn_changes_a_plan_that_another_turn_is_settling(networks):
+    turn, _ = hurried_turn(networks, Candidate(SCHEDULE, Score(0, 1e3)), settled=True)
     assert turn.best.score.feasible
     assert (turn.leads[0].descents, turn.leads[0].settled) == (1, False)
 
 
 def test_a_plan_is_ranked_by_a_gross_violation_that_its_descent_cannot_see(networks, monkeypatch):
-    context, first, turn = context_for(networks), TaskReport(), TaskReport()
-    Initialize([SCHEDULE]).run(context, first)
-    initialization = first.leads[0]
     monkeypatch.setattr(Evaluation, "violation", 10)
-    plan = Plan(SCHEDULE, initialization.working_set, initialization.weight)
-    Improve(plan, None, initialization, None, seed=0, turn=25, hurried=True).run(context, turn)
-    assert turn.leads[0].merit > 10 * initialization.weight
+    turn, weight = hurried_turn(networks, None, settled=False)
+    assert turn.leads[0].merit > 10 * weight
 
 
 def test_the_smoothed_cost_is_close_to_the_exact_one_under_three_rates(networks):

@@ -175,11 +175,9 @@ class Descent:
             if _gain(step, tried) < poor and point.violation < tried.violation + options.safety < FAILED:
                 room[self._blame(moves, amounts, _new_faults(point, tried), tried)] = 0
                 if _gain(step, best) < poor:
-                    again, _ = step.corrected(amounts, tried).best_within(np.minimum(reach, room))
-                    if (again != amounts).any():
-                        retried = self.visit(step.leads_to(again), point.working_set, point.cases)
-                        if _gain(step, retried := self._rested(step, retried)) > _gain(step, best):
-                            best, amounts = retried, again
+                    retry = self._retried(step, amounts, tried, np.minimum(reach, room))
+                    if retry and _gain(step, retry[0]) > _gain(step, best):
+                        best, amounts = retry
             if (gain := _gain(step, best)) > 0:
                 trusted = gain > tuning.GOOD_GAIN_RATIO * predicted
                 trust.adapt(moves.shifted(amounts.tolist()), shrunk, trusted)
@@ -194,12 +192,20 @@ class Descent:
             shrunk = tuning.BACKTRACK_FACTOR * min(shrunk, float((amounts / radii).max()))
         return point, predicted
 
+    def _retried(
+        self, step: Step, amounts: Floats, tried: Point, reach: Floats
+    ) -> tuple[Point, Floats] | None:
+        """The step that allows for the errors seen at `tried`, if it is another."""
+        again, _ = step.corrected(amounts, tried).best_within(reach)
+        if (again == amounts).all():
+            return None
+        return self._rested(step, self.visit(step.leads_to(again), tried.working_set, tried.cases)), again
+
     def _rested(self, step: Step, tried: Point) -> Point:
         """The point with its stalled pumps at rest, if that is better and could make the step a gain."""
         response, point, weight = tried.trials[0].response, step.point, step.options.weight
-        if not response.faults or self.merit(tried, weight) - weight * response.faults >= self.merit(
-            point, weight
-        ):
+        without_faults = self.merit(tried, weight) - weight * response.faults
+        if not response.faults or without_faults >= self.merit(point, weight):
             return tried
         if (schedule := without_stalls(self.context, tried.schedule, response.run)) == tried.schedule:
             return tried

@@ -93,53 +93,67 @@ class _Turn:
         )
 
     def has_time(self) -> bool:
-        return (
-            not self.hurried
-            and self.context.evaluator.budget.spent < self.task.turn
-            and self.context.can_afford(tuning.RUNS_TO_PERTURB, 2)
-        )
+        spent = self.context.evaluator.budget.spent
+        return spent < self.task.turn and self.context.can_afford(tuning.RUNS_TO_PERTURB, 2)
 
     def take(self, report: TaskReport) -> None:
-        task, plan = self.task, self.task.plan
-        feasible_known = bool(task.best and task.best.score.feasible)
-        if task.afresh:
+        plan = self.task.plan
+        if self.task.afresh:
             plan = Plan(
                 self.perturbations.fresh(plan.schedule), replace(plan.working_set, cuts=()), plan.weight
             )
-        if self.hurried and any(case.fine for case in self.spec.cases):
-            plan = replace(plan, working_set=replace(plan.working_set, clearance=tuning.HURRIED_CLEARANCE))
-        if self.hurried:
-            plan = replace(plan, working_set=replace(plan.working_set, margin=tuning.HURRIED_MARGIN))
-        best = first = self.visit(plan.schedule, plan.working_set)
-        runs_to_settle = len(self.spec.scheduled) * (1 if feasible_known else tuning.RUNS_PER_LINK)
-        short = self.hurried and not self.context.can_afford(runs_to_settle, 0)
-        if short and not plan.settled and best.violation > SLIGHT_VIOLATION:
-            best = self.descent.descend(best, self.heading_for_feasibility())
-        elif not plan.settled:
-            best = self.settle(best, self.weight)
-            best = best if self.hurried and best.violation < SLIGHT_VIOLATION else self.let_fill(best)
+        (self.take_hurried if self.hurried else self.take_in_full)(plan, report)
+
+    def take_in_full(self, plan: Plan, report: TaskReport) -> None:
+        best = self.visit(plan.schedule, plan.working_set)
+        if not plan.settled:
+            best = self.let_fill(self.settle(best, self.weight))
         current, descents, settled = best, 0, plan.settled or self.has_time()
-        # A hurried turn has room for one descent, which a settled plan has not used.
-        while self.has_time() or (self.hurried and plan.settled and not descents):
+        while self.has_time():
             descents += 1
-            may_climb = self.merit(current) - self.merit(best) < tuning.FURTHEST_UPHILL
-            to_accept = self.merit(current) + tuning.TEMPERATURE * self.rng.expovariate(1) * may_climb
-            perturbed = self.perturbed(current)
-            point = self.settle(perturbed, self.weight / self.rng.choice(tuning.WEIGHT_DIVISORS), to_accept)
-            if self.merit(point) < to_accept:
+            if point := self.accepted_neighbour(current, best):
                 current, best = point, min(best, point, key=self.merit)
-        if self.hurried and feasible_known:
-            settled = self.merit(first) - self.merit(best) < tuning.HURRIED_TOLERANCE
-        merit = self.merit(best) if settled else self.descent.merit(best, 2 * self.weight)
-        report.leads.append(
-            lead := Plan(
-                best.schedule, best.working_set, self.weight, merit, plan.repaired_from, settled, descents
-            )
+        self.hand_in(replace(plan, settled=settled, descents=descents), best, report)
+
+    def take_hurried(self, plan: Plan, report: TaskReport) -> None:
+        """One descent, further from the limits than usual, so that the first repair holds."""
+        feasible_known = bool(self.task.best and self.task.best.score.feasible)
+        working_set = replace(plan.working_set, margin=tuning.HURRIED_MARGIN)
+        if any(case.fine for case in self.spec.cases):
+            working_set = replace(working_set, clearance=tuning.HURRIED_CLEARANCE)
+        best = first = self.visit(plan.schedule, working_set)
+        runs_to_settle = len(self.spec.scheduled) * (1 if feasible_known else tuning.RUNS_PER_LINK)
+        if plan.settled:
+            best = min(first, self.accepted_neighbour(first, first) or first, key=self.merit)
+        elif first.violation > SLIGHT_VIOLATION and not self.context.can_afford(runs_to_settle, 0):
+            best = self.descent.descend(first, self.heading_for_feasibility())
+        elif (best := self.settle(first, self.weight)).violation >= SLIGHT_VIOLATION:
+            best = self.let_fill(best)
+        gain = self.merit(first) - self.merit(best)
+        settled = gain < tuning.HURRIED_TOLERANCE if feasible_known else plan.settled
+        self.hand_in(replace(plan, settled=settled, descents=int(plan.settled)), best, report)
+        usual = replace(
+            report.leads[0].working_set, clearance=self.task.plan.working_set.clearance, margin=0.0
         )
-        to_beat = task.best.score.cost if task.best and task.best.score.feasible else inf
+        report.leads[0] = replace(report.leads[0], working_set=usual)
+
+    def accepted_neighbour(self, current: Point, best: Point) -> Point | None:
+        """Where a perturbation and a descent lead, unless that is too far uphill."""
+        may_climb = self.merit(current) - self.merit(best) < tuning.FURTHEST_UPHILL
+        to_accept = self.merit(current) + tuning.TEMPERATURE * self.rng.expovariate(1) * may_climb
+        perturbed = self.perturbed(current)
+        point = self.settle(perturbed, self.weight / self.rng.choice(tuning.WEIGHT_DIVISORS), to_accept)
+        return point if self.merit(point) < to_accept else None
+
+    def hand_in(self, plan: Plan, best: Point, report: TaskReport) -> None:
+        """Report the plan at its best point, and repair that if it could be the cheapest of all."""
+        known, merit = self.task.best, self.merit(best)
+        if not plan.settled:
+            merit = self.descent.merit(best, 2 * self.weight)
         repaired_before = abs(merit - plan.repaired_from) < TOLERANCE
-        if repaired_before:
-            report.leads[0] = lead = replace(lead, merit=plan.merit)
+        lead = replace(plan, schedule=best.schedule, working_set=best.working_set, weight=self.weight)
+        report.leads.append(lead if repaired_before else replace(lead, merit=merit))
+        to_beat = known.score.cost if known and known.score.feasible else inf
         if (
             merit < to_beat / self.scale - TOLERANCE
             and not (repaired_before and self.rng.random() < tuning.REPEAT_REPAIR_SKIP_CHANCE)
@@ -151,15 +165,10 @@ class _Turn:
                 self.merit_if_beyond_repair(merit, report.best),
                 plan.merit if repaired_before else inf,
             )
-            settled &= working_set == best.working_set
+            settled = plan.settled and working_set == best.working_set
             report.leads[0] = replace(
                 lead, working_set=working_set, merit=repaired, repaired_from=merit, settled=settled
             )
-        if self.hurried:
-            usual = replace(
-                report.leads[0].working_set, clearance=task.plan.working_set.clearance, margin=0.0
-            )
-            report.leads[0] = replace(report.leads[0], working_set=usual)
 
     def merit_if_beyond_repair(self, merit: float, nearest: Candidate | None) -> float:
         """A gross violation that only the evaluator sees must count, or its plan would lead for ever."""
