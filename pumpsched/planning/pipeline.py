@@ -64,7 +64,7 @@ def solve(
     on_findings(findings := serious_findings(instance, today))
     instance = allowing_recovery(instance, today)
     if with_ages and FEWEST_REPEATS * today.seconds() < _LEAST_AGE_SHARE * limit < inf:
-        driver.deadline -= min(_LEAST_AGE_SHARE * limit, _AGE_SECONDS)
+        driver.deadline -= min(_LEAST_AGE_SHARE * limit, _AGE_SECONDS)  # For the ages, at the end.
     part = driver.first_part(_TIMED_SHARE) if triggered else driver
     result = _timed(instance, today, part, options, command)
     if triggered:

@@ -5,6 +5,7 @@ It has no rules on switching, so it is cheaper than any schedule. Its duals are 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import highspy
 import numpy as np
@@ -91,21 +92,23 @@ class Program:
                 self._limit_starts(counts, each.max_starts * len(group) * days, each.repeats)
         columns = self._shares.ravel().astype(np.int32)
         highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
-        options = {"mip_max_nodes": tuning.MOST_NODES, "mip_rel_gap": tuning.INTEGER_GAP}
+        options = {"presolve": "on", "mip_max_nodes": tuning.MOST_NODES, "mip_rel_gap": tuning.INTEGER_GAP}
         for option, value in (options | {"time_limit": highs.getRunTime() + seconds}).items():
             highs.setOptionValue(option, value)
         highs.run()
         return float(highs.getInfo().mip_dual_bound) + constant
 
     def _limit_starts(self, counts: Ints, most: int, repeats: bool) -> None:
-        """`counts` says how many of a group run under each choice."""
-        highs, periods = self._highs, self.table.periods
-        starts = highs.getNumCol() + np.arange(periods, dtype=np.int32)
-        highs.addVars(periods, np.zeros(periods), np.full(periods, np.inf))
-        for period in range(not (repeats and periods > 1), periods):
-            columns = np.r_[starts[period], self._shares[period], self._shares[period - 1]].astype(np.int32)
-            highs.addRow(0, np.inf, len(columns), columns, np.r_[1.0, -counts, counts])
-        highs.addRow(0, most, periods, starts, np.ones(periods))
+        """`counts` says how many of a group run under each choice. The starts of its first pump, its second
+        and so on are counted apart, or a mix of choices could keep their mean steady and start none."""
+        highs, periods, most_running = self._highs, self.table.periods, int(counts.max())
+        starts = highs.getNumCol() + np.arange(most_running * periods, dtype=np.int32)
+        highs.addVars(len(starts), np.zeros(len(starts)), np.full(len(starts), np.inf))
+        for pump, period in product(range(most_running), range(not (repeats and periods > 1), periods)):
+            runs, start = 1.0 * (counts > pump), starts[pump * periods + period]
+            columns = np.r_[start, self._shares[period], self._shares[period - 1]].astype(np.int32)
+            highs.addRow(0, np.inf, len(columns), columns, np.r_[1.0, -runs, runs])
+        highs.addRow(0, most, len(starts), starts, np.ones(len(starts)))
 
     def _solved(self, shares: Floats, fills: Floats) -> Solution | None:
         highs = self._highs
