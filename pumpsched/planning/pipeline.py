@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from math import inf
 
 from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning.baseline import with_baseline
@@ -42,8 +41,8 @@ from pumpsched.study.specification import Specification
 _TIMED_SHARE = 0.2  # Of the budget, for the timed schedule that triggers are compared with.
 _RECHECK_SHARE = 0.25  # Of the time limit. Today's one-minute run is left out if it would end later.
 _FEWEST_SIMULATIONS = 5  # A search that made fewer has only looked at its start.
-# Ages that no limit needs get the time that is left, or a share of the limit. They never add much to a run.
-_LEAST_AGE_SHARE, _MOST_AGE_SHARE, _AGE_SECONDS = 0.03, 0.15, 1.0
+# Ages that no limit needs get the time that is left, and some is held back. They never add much to a run.
+_HELD_AGE_SHARE, _MOST_AGE_SHARE, _AGE_SECONDS, _AGE_RUNS = 0.03, 0.15, 1.0, 100
 # A run whose length was misjudged may pass the time limit by the greater of these.
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 4.0
 
@@ -63,8 +62,8 @@ def solve(
     today.recheck_by = driver.started + max(_RECHECK_SHARE * limit, _GRACE_SECONDS / 2)
     on_findings(findings := serious_findings(instance, today))
     instance = allowing_recovery(instance, today)
-    if with_ages and FEWEST_REPEATS * today.seconds() < _LEAST_AGE_SHARE * limit < inf:
-        driver.deadline -= min(_LEAST_AGE_SHARE * limit, _AGE_SECONDS)  # For the ages, at the end.
+    held = _held_for_ages(today.seconds(), limit) if with_ages else 0.0
+    driver.deadline -= held
     part = driver.first_part(_TIMED_SHARE) if triggered else driver
     result = _timed(instance, today, part, options, command)
     if triggered:
@@ -72,11 +71,15 @@ def solve(
         result = _with_triggers(instance, today, driver, options, result)
     if with_ages and driver.stopped != INTERRUPTED:
         spent = time.time() - driver.started
-        seconds = min(
-            max(limit - spent, _LEAST_AGE_SHARE * limit), max(_MOST_AGE_SHARE * spent, _AGE_SECONDS)
-        )
+        seconds = min(max(limit - spent, held), max(_MOST_AGE_SHARE * spent, _AGE_SECONDS))
         result = _with_ages(result, instance, today, seconds)
     return _with_effort(result._with(findings=findings), driver, options)
+
+
+def _held_for_ages(one_run: float, limit: float) -> float:
+    """The seconds that the search leaves for them: none if they could not settle in their share."""
+    share = _HELD_AGE_SHARE * limit
+    return min(share, max(_AGE_RUNS * one_run, _AGE_SECONDS)) if FEWEST_REPEATS * one_run < share else 0.0
 
 
 def _with_ages(result: Result, instance: Instance, today: Replay, seconds: float) -> Result:

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 
 from pumpsched.hydraulics.run import Run
-from pumpsched.problem.relaxation import LimitCost, Relaxation
+from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.initialization import Initialization
@@ -62,10 +62,12 @@ class Estimate:
         optima = []
         if one_setting and not spec.limits.max_ages:
             optima = self._optima(context, program, min(least.cost, priced.cost), trial.response.run)
+        costs = duals.limit_costs(table, priced) if one_setting else ()
+        if context.can_afford(_RUNS_TO_LINEARISE, 0):
+            descent = Descent(context, initialization.interactions, initialization.scale)
+            costs = limit_costs(descent, descent.visit(schedule, working_set, spec.priced_cases), costs)
         report.relaxation = Relaxation(
-            optima=tuple(optima),
-            limit_costs=self._limit_costs(context, duals.limit_costs(table, priced) if one_setting else ()),
-            water_values=duals.water_values(table, priced),
+            optima=tuple(optima), limit_costs=costs, water_values=duals.water_values(table, priced)
         )
 
     def _optima(self, context: SearchContext, program: Program, least: float, run: Run) -> list[float]:
@@ -77,16 +79,6 @@ class Estimate:
             optima.append(max(program.integer_bound(rules, seconds), least))
         beyond = _beyond_unit_costs(context, run)
         return [float(each * table.scale) + beyond for each in optima]
-
-    def _limit_costs(
-        self, context: SearchContext, from_table: tuple[LimitCost, ...]
-    ) -> tuple[LimitCost, ...]:
-        if not context.can_afford(_RUNS_TO_LINEARISE, 0):
-            return from_table
-        descent = Descent(context, self.initialization.interactions, self.initialization.scale)
-        working_set = self.near.working_set.without_guesses()
-        point = descent.visit(self.near.schedule, working_set, context.spec.priced_cases)
-        return limit_costs(descent, point, from_table)
 
 
 def can_limit_starts(spec: Specification, table: Table) -> bool:

@@ -38,6 +38,17 @@ def test_the_limit_holds_however_slow_the_model(slow, networks, seconds, control
     assert result.cost <= result.baseline.cost and result.net_saving is not None
 
 
+def test_a_search_that_uses_all_its_time_leaves_some_for_the_ages(slow, monkeypatch, cases):
+    def seconds_taken():
+        return pumpsched.optimize(cases / "base.inp", time_limit=20, workers=1, max_starts=3)._record.seconds
+
+    slow(0.0003)  # The ages take no time on this clock.
+    monkeypatch.setattr("pumpsched.search.auto.Auto._stalled", lambda _: False)
+    with_ages = seconds_taken()
+    monkeypatch.setattr("pumpsched.planning.pipeline._HELD_AGE_SHARE", 0)
+    assert seconds_taken() - with_ages == pytest.approx(0.03 * 20, abs=0.4)
+
+
 @pytest.mark.parametrize(("pace", "excused"), [(0.001, 1), (0.1, 0)])
 def test_only_a_brief_wait_for_the_processor_is_left_out_of_a_runs_time(
     slow, monkeypatch, cases, pace, excused

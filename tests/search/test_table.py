@@ -1,7 +1,7 @@
 """The table of snapshots, its linear program and the beam search, against runs of the real model."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from math import inf
 
 import numpy as np
@@ -84,38 +84,48 @@ def test_the_dual_of_a_reserve_is_the_slope_of_the_programs_cost(networks):
     assert said.cost > 1
 
 
-def with_one_start(cases, cyclic=True):
-    """A table, and the least cost. Every schedule of eight hours is one run, or all but one rest."""
+def with_one_start(model, cyclic=True, pumps=("P1",)):
+    """A table, and the least cost of all schedules of eight hours in which each pump starts at most once."""
     prices = [{"from": f"0{hour}:00", "to": f"0{hour + 1}:00", "price": 0.3} for hour in (1, 3, 5, 7)]
     study = {"horizon": "8h", "step": "10min", "resolution": "1h", "recheck": False}
     study |= {"tariff": {"price": 0.05, "periods": prices}, "limits": {"max_starts": 1, "cyclic": cyclic}}
-    schedules = [
-        {"P1": Timeline.from_switches(8 * HOUR, on, [HOUR * hour for hour in hours])}
+    lines = [
+        Timeline.from_switches(8 * HOUR, on, [HOUR * hour for hour in hours])
         for on in (True, False)
-        for switches in (1, 2, 3)
+        for switches in (1, 2, 3, 0)
         for hours in combinations(range(1, 8), switches)
     ]
-    context = SearchContext(open_instance(cases / "base.inp", study, {}).released(["P1"]).problem)
+    context = SearchContext(open_instance(model, study, {}).released(pumps).problem)
+    allowed = [line for line in lines if obeys(context.spec.scheduled[0], line)]
     runs = [
-        context.evaluator.evaluate(each) for each in schedules if obeys(context.spec.scheduled[0], each["P1"])
+        context.evaluator.evaluate(dict(zip(pumps, each, strict=True)))
+        for each in combinations_with_replacement(allowed, len(pumps))
     ]
-    return (
-        context,
-        tabled(context, schedules[3])[0],
-        min(each.bill.cost for each in runs if not each.violation),
-    )
+    table, _ = tabled(context, dict.fromkeys(pumps, lines[3]))
+    return context, table, min(each.bill.cost for each in runs if not each.violation)
 
 
 def test_a_limit_on_starts_raises_the_bound_to_the_best_schedule_that_keeps_it(cases):
-    context, table, best = with_one_start(cases)
+    context, table, best = with_one_start(cases / "base.inp")
     program = Program(table)
     assert program.solve().cost * table.scale < 0.5 * best
     assert program.integer_bound(context.spec.scheduled, inf) * table.scale == pytest.approx(best, rel=0.02)
 
 
+def test_identical_pumps_each_have_their_own_starts_in_the_bound(variant):
+    pumps = "P1   R1    J1  HEAD HC1"
+    model = variant({pumps: f"{pumps}\n{pumps.replace('P1', 'P2')}", "HC1  45 ": "HC1  20 "})
+    context, table, best = with_one_start(model, pumps=("P1", "P2"))
+    program = Program(table)
+    assert list(map(len, table.zones.groups)) == [2]
+    assert program.solve().cost * table.scale < 0.6 * best
+    bound = program.integer_bound(context.spec.scheduled[:1], inf) * table.scale
+    assert bound == pytest.approx(best, rel=0.02)
+
+
 @pytest.mark.parametrize("cyclic", [True, False])
 def test_the_sampled_cost_to_go_leads_one_state_to_the_best_schedule_with_one_start(cases, cyclic):
-    context, table, best = with_one_start(cases, cyclic)
+    context, table, best = with_one_start(cases / "base.inp", cyclic)
 
     def found(sampling_seed):
         options = BeamOptions(1, 10, 0, 0, 0.02, 1, 0, frozenset(), sampling_seed)

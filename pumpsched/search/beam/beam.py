@@ -70,11 +70,12 @@ class Beam:
         per_start = context.evaluator.costs.per_start / stages.table.scale
         self._start_costs = np.array([per_start[context.columns[group[0]]] for group in groups])
         self._risks = np.array([group[0] in options.hard_to_start for group in groups]) * tuning.RISKY_START
-        self._predictor = predictor = Predictor(stages, options.weight)
+        self._predictor = Predictor(stages, options.weight)
+        ahead = Predictor(stages, min(options.weight, tuning.MOST_WEIGHT_AHEAD))
         self._cost_to_go = (
-            CostToGo(stages, min(options.weight, tuning.MOST_WEIGHT_AHEAD), predictor.peaks)
+            CostToGo(ahead, options.start_price, options.trust)
             if options.sampling_seed is None
-            else SampledCostToGo(predictor, self._switching, options.sampling_seed)
+            else SampledCostToGo(self._predictor, self._switching, options.sampling_seed)
         )
         self._keys = np.random.default_rng(0).integers(2**40, size=len(stages.severity) + 4 * len(groups))
 
@@ -108,7 +109,8 @@ class Beam:
         paid = (started @ (self._start_costs + self._risks * (now > 0)))[old.choice[parent], choice]
         starts = front.starts + started.sum(axis=2)[old.choice[parent], choice]
         front = replace(front, cost=front.cost + paid, starts=starts)
-        kept, history = self._selected(place, front, history, self._ranks(place, front))
+        to_go = self._cost_to_go(place, front.fills, front.choice, front.starts, front.first_choice)
+        kept, history = self._selected(place, front, history, front.cost + to_go)
         front = front[kept]
         if self._exact is None:
             return front, history
@@ -119,12 +121,6 @@ class Beam:
         fills = np.hstack([run.fills, front.fills[:, run.fills.shape[1] :]])
         front = replace(front, fills=fills, cost=cost, driven=run.driven, worst=front.worst * is_peak)
         return front[run.violation == 0], history[run.violation == 0]
-
-    def _ranks(self, place: int, front: _Front) -> Floats:
-        options, to_go = self._options, self._cost_to_go
-        if isinstance(to_go, SampledCostToGo):
-            return front.cost + to_go(place, front.fills, front.choice, front.starts, front.first_choice)
-        return front.cost + options.start_price * front.starts + to_go(place, front.fills, options.trust)
 
     def _selected(self, place: int, front: _Front, before: History, ranks: Floats) -> tuple[Ints, History]:
         """No cost to go knows all rules on switching, so the best states may all have used their last start.

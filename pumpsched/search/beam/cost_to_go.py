@@ -6,21 +6,20 @@ in dear hours, and one that is much higher has no room for cheap water.
 
 import numpy as np
 
-from pumpsched._util.arrays import Floats
+from pumpsched._util.arrays import Floats, Ints
 from pumpsched.search.beam import tuning
-from pumpsched.search.beam.stages import Stages
+from pumpsched.search.beam.prediction import Predictor
 
 
 class CostToGo:
     """While one tank is followed, the water of the others counts at its value."""
 
-    def __init__(self, stages: Stages, weight: float, peaks: Floats) -> None:
-        """`weight` is the penalty on a violation, and `peaks` is what each limit may exceed for nothing."""
-        self._stages, size = stages, len(stages.severity)
+    def __init__(self, predictor: Predictor, start_price: float, trust: float) -> None:
+        stages, weight, size = predictor.stages, predictor.weight, len(predictor.stages.severity)
+        self._stages, self._start_price, self._trust = stages, start_price, trust
         self._surcharges = np.zeros((len(stages), size, tuning.GRID_POINTS))
         """At each stage's end: what is still to pay, beyond the value of the water, by tank and fill."""
-        own, prices = np.arange(size), stages.table.limits.price
-        prices, ahead = np.where(prices > 0, prices, weight), self._surcharges[-1].copy()
+        own, ahead = np.arange(size), self._surcharges[-1].copy()
         for place in range(len(stages) - 1, -1, -1):
             stage = stages[place]
             self._surcharges[place] = ahead + stage.water_values[:, None] * self._grid(place)
@@ -34,17 +33,17 @@ class CostToGo:
             shut = stage.shutting[:, -1] - stage.shutting[:, :size] @ stage.water_values - stage.water_values
             costs = signals[..., -1] - signals[..., :size] @ stage.water_values
             costs += (reached - kept) * stage.water_values + weight * stages.faults[place, :, None]
-            costs += (-signals[..., size:-1] - peaks).clip(0) @ (prices * stage.applies)
+            costs += (-signals[..., size:-1] - predictor.peaks).clip(0) @ (predictor.prices * stage.applies)
             costs += (kept - reached).clip(0) * weight * stages.severity
             costs += (reached - kept).clip(0) * np.where(stage.may_shut, shut, weight * stages.severity)
             ahead = (costs + self._surcharge(place, kept)).min(axis=1).T
             ahead -= ahead.min(axis=1, keepdims=True)
         self._surcharges[-1] = 0
 
-    def __call__(self, place: int, fills: Floats, trust: float) -> Floats:
-        """From the end of a stage, for each row of fills. A constant is left out."""
-        values = self._stages[place].water_values * (place < len(self._stages) - 1)
-        return np.asarray(trust * self._surcharge(place, fills) @ np.ones(len(values)) - fills @ values)
+    def __call__(self, place: int, fills: Floats, choice: Ints, starts: Ints, first: Ints) -> Floats:
+        """From the end of a stage, for each row. A constant is left out, and so are the choices."""
+        surcharge = self._trust * self._surcharge(place, fills) @ np.ones(fills.shape[1])
+        return np.asarray(self._start_price * starts + surcharge - self._stages.worth(place, fills))
 
     def _grid(self, place: int) -> Floats:
         return np.linspace(self._stages[place].low, self._stages[place].high, tuning.GRID_POINTS).T

@@ -70,6 +70,10 @@ class Stages(Sequence[Stage]):
         firsts = self._period.searchsorted(np.arange(self.table.periods))
         return np.asarray(np.add.reduceat(seconds, firsts) / np.diff(self.table.times)[:, None])
 
+    def worth(self, place: int, fills: Floats) -> Floats:
+        """Of the water at a stage's end, for each row of fills. After the last stage, it has none."""
+        return np.asarray(fills @ self[place].water_values * (place < len(self) - 1))
+
     def _within(self, period: int) -> list[Stage]:
         table, solution, tracked, storage = self.table, self.solution, self.tracked, self.table.storage
         held, size = solution.shares[period].copy(), int(tracked.sum())

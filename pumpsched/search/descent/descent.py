@@ -204,8 +204,9 @@ class Descent:
     def _rested(self, step: Step, tried: Point) -> Point:
         """The point with its stalled pumps at rest, if that is better and could make the step a gain."""
         response, point, weight = tried.trials[0].response, step.point, step.options.weight
-        without_faults = self.merit(tried, weight) - weight * response.faults
-        if not response.faults or without_faults >= self.merit(point, weight):
+        if not response.faults:
+            return tried
+        if self.merit(tried, weight) - weight * response.faults >= self.merit(point, weight):
             return tried
         if (schedule := without_stalls(self.context, tried.schedule, response.run)) == tried.schedule:
             return tried
