@@ -1,8 +1,17 @@
-"""Imports run one way, in the order that docs/architecture.md lists the modules."""
+"""Imports run one way, in the order that docs/architecture.md lists the modules, and workers load few."""
 
 import ast
+import pickle
 import re
 from pathlib import Path
+
+from pumpsched._util.workers import Workers
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.planning.loading import open_instance
+from pumpsched.problem.budget import Budget
+from pumpsched.search.auto import Auto
+from pumpsched.search.initialization import Initialize
+from pumpsched.search.task import execute
 
 ROOT = Path(__file__).parents[1]
 
@@ -54,3 +63,15 @@ def test_nonsmooth_knows_nothing_of_water():
     packages = {name.split(".")[0] for path in (ROOT / "nonsmooth").rglob("*.py") for name in imports(path)}
     assert "numpy" in packages
     assert not packages & {"pumpsched", "wntr"}
+
+
+def test_a_worker_runs_a_task_without_loading_pydantic(cases):
+    problem = (
+        open_instance(cases / "base.inp", {"tanks": {"T1": {"reserve": "20%"}}}, {}).released(["P1"]).problem
+    )
+    task = Initialize([{"P1": Timeline.from_switches(86_400, True, [30_000])}])
+    with Workers(1) as worker:
+        worker.submit(repr, Auto).result()
+        assert worker.submit(execute, pickle.dumps(problem), task, Budget()).result().leads
+        loaded = worker.submit(eval, "list(__import__('sys').modules)").result()
+    assert "highspy" in loaded and "pydantic" not in loaded

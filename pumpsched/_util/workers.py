@@ -5,6 +5,7 @@ with no main guard, and it gives up altogether when one worker dies. These worke
 that read pickled calls from a pipe, are replaced if they die, and end when their parent does.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -19,6 +20,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 _ATTEMPTS = 3
+_ALLOCATIONS_PER_COLLECTION = 50_000  # At Python's default, looking for garbage slows imports by a sixth.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = "import sys; sys.path[:] = sys.argv[1:]; from pumpsched._util.workers import serve; serve()"
 
@@ -116,6 +118,7 @@ def _attempt(call: Callable[[], Any], unwrap: bool = False) -> tuple[bool, Any]:
 
 def serve() -> None:
     """A worker's life: answer calls until the parent closes the pipe, by dying if need be."""
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     # On Windows, a library that loads while a thread waits on standard input can hang for ever. So NumPy
     # loads first, and for those that load later the calls come through another descriptor.
     import numpy  # noqa: F401

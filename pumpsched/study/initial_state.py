@@ -1,7 +1,10 @@
 """The state from which a plan starts."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +15,9 @@ from pumpsched.hydraulics.network import Network, Tank
 from pumpsched.model import controls, edits
 from pumpsched.model.document import Document
 from pumpsched.study.levels import read_levels
-from pumpsched.study.schema import Study
+
+if TYPE_CHECKING:  # Workers start sooner without pydantic.
+    from pumpsched.study.schema import Study
 
 _SENSOR_ERROR = 0.02  # Of a tank's range. A task that runs unattended must not stop for so little.
 

@@ -1,5 +1,6 @@
 """Fill in a study's defaults for one model."""
 
+import pickle
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import gcd, inf
@@ -61,7 +62,7 @@ def resolve(
         clock_changes=frame.clock.changes,
         resolution=study.resolution or MINUTE,
         resolution_binds_today=study.resolution is not None,
-        study=study,
+        pickled_study=pickle.dumps(study),
         links=(
             *_pump_rules(study, network, state, frame, default_limits),
             *_valve_rules(study, network, state, default_limits),
@@ -81,7 +82,7 @@ def with_demand_error(spec: Specification, frame: Frame, error: float) -> Specif
     study = spec.study.model_copy(update={"robust": robust})
     cases = _scenarios(study, frame)
     fine = [replace(case, fine=True) for case in cases if spec.cases[-1].fine]
-    return replace(spec, study=study, cases=(*cases, *fine))
+    return replace(spec, pickled_study=pickle.dumps(study), cases=(*cases, *fine))
 
 
 def _clock_notes(study: Study, frame: Frame) -> list[str]:

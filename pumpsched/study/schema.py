@@ -148,10 +148,7 @@ Word = BeforeValidator(_folded)
 
 
 class Section(BaseModel):
-    # Workers only read studies, so they start sooner if no validator is built before it is used.
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 class Window(Section):

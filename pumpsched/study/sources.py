@@ -1,14 +1,19 @@
 """The limits on what each source gives, with what it has given so far."""
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from pumpsched._util.clock import DAY
 from pumpsched.errors import InputError
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.periods import Frame
-from pumpsched.study.schema import SourceSection, Study
+
+if TYPE_CHECKING:  # Workers start sooner without pydantic.
+    from pumpsched.study.schema import SourceSection, Study
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,24 @@
 """A study with every default filled in and every clock time laid on the horizon, as plain data."""
 
+from __future__ import annotations
+
+import pickle
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, cast
 
 from pumpsched._util.clock import DAY, format_duration
 from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Spell, Timeline
 from pumpsched.decisions.valve import Valve
 from pumpsched.study.initial_state import LinkState
-from pumpsched.study.schema import Study
 from pumpsched.study.sources import SourceLimits
 from pumpsched.study.tanks import LevelWindow
 from pumpsched.study.tariffs.tariff import EnergyTier, PeakCharge, Pumps, StepSeries, Windows
+
+if TYPE_CHECKING:  # Workers start sooner without pydantic.
+    from pumpsched.study.schema import Study
 
 END_LEVEL, WARNING = "end level", "EPANET warning"
 Relaxations = Mapping[tuple[str, str], float]
@@ -167,7 +174,7 @@ class Case:
     """How long the `error` lasts, if not for the whole horizon."""
 
     @classmethod
-    def of_error(cls, error: float, fine: bool = False, lasting: int = 0) -> "Case":
+    def of_error(cls, error: float, fine: bool = False, lasting: int = 0) -> Case:
         name = f"demand {100 * error:+.3g}%"
         if not lasting:
             return cls(name, ((0, 1 + error),), fine, error)
@@ -176,7 +183,7 @@ class Case:
         return cls(f"{name} for {format_duration(lasting)}", demand, fine, error, lasting=lasting)
 
     @property
-    def forecast(self) -> "Case":
+    def forecast(self) -> Case:
         """The forecast, at this case's step."""
         return Case(fine=self.fine)
 
@@ -199,8 +206,8 @@ class Specification:
     """For every pump, in the network's order, and then for each valve that is a decision."""
     limits: NetworkLimits
     rates: Rates
-    study: Study
-    """As it was given, for the constraints and charges that read their own keys."""
+    pickled_study: bytes
+    """Few workers read it, and loading its classes would slow the start of each."""
     cases: tuple[Case, ...] = (FORECAST,)
     """The forecast comes first, and the fine cases last."""
     minimize_worst: bool = True
@@ -214,6 +221,11 @@ class Specification:
     refilled_reservoirs: Mapping[str, float] = field(default_factory=dict)
     """Those that today's pumps keep full, with the volume that is pumped into each."""
     clock_changes: tuple[ClockChange, ...] = ()
+
+    @property
+    def study(self) -> Study:
+        """As it was given, for the constraints and charges that read their own keys."""
+        return _unpickled(self.pickled_study)
 
     @property
     def clock(self) -> WallClock:
@@ -232,7 +244,7 @@ class Specification:
         prices = dict(zip((rules.id for rules in self.links), self.rates.prices, strict=False))
         return prices.get(link) or next(iter(self.rates.prices), StepSeries((0,), (0.0,)))
 
-    def relaxing_only_end_levels(self) -> "Specification":
+    def relaxing_only_end_levels(self) -> Specification:
         first, *later = (
             {case: {k: v for k, v in each.items() if k[0] == END_LEVEL} for case, each in by_case.items()}
             for by_case in (self.relaxations, *self.later_relaxations)
@@ -247,3 +259,8 @@ class Specification:
     @property
     def priced_cases(self) -> tuple[Case, ...]:
         return tuple(case for case in self.cases if not case.fine)
+
+
+@lru_cache(4)
+def _unpickled(study: bytes) -> Study:
+    return cast("Study", pickle.loads(study))

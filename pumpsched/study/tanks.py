@@ -1,13 +1,18 @@
 """The limits on each tank, with percentages turned into levels and clock times laid on the horizon."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from pumpsched._util.clock import DAY, format_clock
 from pumpsched.hydraulics.network import Network, Tank
 from pumpsched.study.periods import Frame, Period
-from pumpsched.study.schema import LevelPeriod, Percentage, Study, TankSection
 from pumpsched.study.tariffs.tariff import Windows
+
+if TYPE_CHECKING:  # Workers start sooner without pydantic.
+    from pumpsched.study.schema import LevelPeriod, Percentage, Study, TankSection
 
 RESERVE, CEILING = "reserve", "ceiling"
 
@@ -57,7 +62,7 @@ def _sections(study: Study, network: Network) -> Iterator[tuple[Tank, TankSectio
 
 
 def _level(tank: Tank, value: float | Percentage) -> float:
-    return tank.level_at(value.percent) if isinstance(value, Percentage) else value
+    return value if isinstance(value, int | float) else tank.level_at(value.percent)
 
 
 def _laid(period: LevelPeriod, frame: Frame) -> tuple[Windows, str]:

@@ -154,9 +154,14 @@ class _Rounds:
             and self.context.can_afford(tuning.RUNS_TO_BE_EXACT, 2)
         )
 
+    def is_sampled(self) -> bool:
+        """Samples take a while to draw, so the first starts for a descent do without."""
+        wanted = self.task.staged or self.task.earlier >= tuning.HURRIED
+        return wanted and self.choices <= tuning.MOST_SAMPLED_CHOICES and self.context.spec.horizon <= DAY
+
     def finalists(self, program: Program, exact: bool) -> Iterator[Schedule]:
         task, rng, interactions = self.task, self.rng, self.initialization.interactions
-        sampled = exact and self.choices <= tuning.MOST_SAMPLED_CHOICES and self.context.spec.horizon <= DAY
+        sampled = exact and self.is_sampled()
         if not task.staged:
             ranges = tuning.FOR_AN_EXACT_START if exact else tuning.FOR_A_START
         elif sampled:
