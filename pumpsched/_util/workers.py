@@ -20,7 +20,6 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 _ATTEMPTS = 3
-_ALLOCATIONS_PER_COLLECTION = 50_000  # At Python's default, looking for garbage slows imports by a sixth.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = "import sys; sys.path[:] = sys.argv[1:]; from pumpsched._util.workers import serve; serve()"
 
@@ -116,9 +115,17 @@ def _attempt(call: Callable[[], Any], unwrap: bool = False) -> tuple[bool, Any]:
         return False, error
 
 
+def _loaded(call: bytes) -> Any:
+    """Unpickling a call imports its modules, which is quicker while nothing looks for garbage."""
+    gc.disable()
+    try:
+        return pickle.loads(call)
+    finally:
+        gc.enable()
+
+
 def serve() -> None:
     """A worker's life: answer calls until the parent closes the pipe, by dying if need be."""
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     # On Windows, a library that loads while a thread waits on standard input can hang for ever. So NumPy
     # loads first, and for those that load later the calls come through another descriptor.
     import numpy  # noqa: F401
@@ -137,6 +144,6 @@ def serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     with suppress(OSError):
         while True:
-            pickle.dump(pickle.dumps(_attempt(lambda: pickle.loads(calls.get())())), replies)
+            pickle.dump(pickle.dumps(_attempt(lambda: _loaded(calls.get())())), replies)
             replies.flush()
     os._exit(0)
