@@ -32,6 +32,10 @@ def night_cap(kw: float) -> Keys:
     return {"limits": {"power_caps": [{"from": "22:00", "to": "07:00", "kw": kw}]}}
 
 
+def night_cap_with_speeds(kw: float) -> Keys:
+    return night_cap(kw) | {"pumps": {"*": {"speed": [0.7, 1.0]}}}
+
+
 CASES = {
     "Net3, tank 2's end level (ft)": Case(
         "Net3", "end target", 24, 0.3, lambda at: {"tanks": {"2": {"end_level": at}}}
@@ -44,9 +48,8 @@ CASES = {
         "hillside", "reserve", 1.8, 0.2, lambda at: {"tanks": {"Hill": {"reserve": at}}}
     ),
     "hillside, cap at night (kW)": Case("hillside", "power", 65, -10, night_cap),
-    "hillside with speeds, cap at night (kW)": Case(
-        "hillside", "power", 55, -3, lambda at: night_cap(at) | {"pumps": {"*": {"speed": [0.7, 1.0]}}}
-    ),
+    "hillside with speeds, cap at night (kW)": Case("hillside", "power", 55, -3, night_cap_with_speeds),
+    "hillside with speeds, low cap at night (kW)": Case("hillside", "power", 40, -2, night_cap_with_speeds),
 }
 
 
