@@ -263,4 +263,5 @@ class Specification:
 
 @lru_cache(4)
 def _unpickled(study: bytes) -> Study:
+    """A cached property would be pickled with the specification, and make every worker import pydantic."""
     return cast("Study", pickle.loads(study))

@@ -71,9 +71,9 @@ class Beam:
         self._start_costs = np.array([per_start[context.columns[group[0]]] for group in groups])
         self._risks = np.array([group[0] in options.hard_to_start for group in groups]) * tuning.RISKY_START
         self._predictor = Predictor(stages, options.weight)
-        ahead = Predictor(stages, min(options.weight, tuning.MOST_WEIGHT_AHEAD))
+        weight_ahead = min(options.weight, tuning.MOST_WEIGHT_AHEAD)
         self._cost_to_go = (
-            CostToGo(ahead, options.start_price, options.trust)
+            CostToGo(Predictor(stages, weight_ahead), options.start_price, options.trust)
             if options.sampling_seed is None
             else SampledCostToGo(self._predictor, self._switching, options.sampling_seed)
         )
