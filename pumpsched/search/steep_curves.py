@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pumpsched._util.arrays import Floats
+from pumpsched._util.arrays import Flags, Floats
 from pumpsched._util.clock import MINUTE
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.codes import NOT_CONVERGED
@@ -10,11 +10,14 @@ from pumpsched.hydraulics.probe import States
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.switching import conform
 from pumpsched.search.context import SearchContext
+from pumpsched.study.specification import Specification
 
 _STEEP = 2.2  # The exponent of the curve. A usual one is 2.
 _COUPLED = 0.005  # A relative change in flow.
 _NEAR_RUNOUT = 0.85
 _LONGEST_DELAY = 5 * MINUTE
+
+Neighbours = dict[int, list[int]]
 
 
 def steep(context: SearchContext) -> list[int]:
@@ -24,22 +27,42 @@ def steep(context: SearchContext) -> list[int]:
 
 
 def hard_to_start(context: SearchContext, run: Run, coupling: Floats) -> frozenset[int]:
-    """The pumps that fail even when they start with their neighbours at rest.
+    """The pumps that fail even when they start with their neighbours at rest."""
+    return frozenset(
+        link for link in steep(context) if _start_fails(context, run, [link], coupling[link] > _COUPLED)
+    )
 
-    A large one does not converge. A small one passes for converged while it is still off its curve.
+
+def kept_apart(context: SearchContext, run: Run, coupling: Floats, hard: frozenset[int]) -> Neighbours:
+    """For each pump, the links with which it must not start. `hard` are the pumps that are hard to start.
+
+    A delay costs pumping time just when power gets cheap, so there is none if all can start at once.
     """
-    settings, network = np.array([rules.setting for rules in context.spec.scheduled]), context.network
+    if not (links := steep(context)) or context.spec.resolution > _LONGEST_DELAY:
+        return {}
+    near = coupling[links] > _COUPLED
+    if not hard and not _start_fails(context, run, links, near.max(axis=0), together=True):
+        return {}
+    return {link: np.flatnonzero(row).tolist() for link, row in zip(links, near, strict=True)}
 
-    def fails(link: int) -> bool:
-        running = np.tile((run.setting[0, context.columns] > 0) & (coupling[link] <= _COUPLED), (3, 1))
-        running[:, link] = False, True, True
-        states = States([0] * 3, run.level[[0] * 3], running * settings, context.driven_states(run, [0] * 3))
-        solved, pump = context.stages(states, run.outputs, 1)[0], context.columns[link]
-        at_first, settled = solved.flow[1:, pump]
-        overshoots = at_first > max(_NEAR_RUNOUT * network.pumps[pump].max_flow, settled / _NEAR_RUNOUT)
-        return bool(overshoots or solved.warnings[1] == NOT_CONVERGED)
 
-    return frozenset(filter(fails, steep(context)))
+def _start_fails(
+    context: SearchContext, run: Run, links: list[int], near: Flags, together: bool = False
+) -> bool:
+    """The links that are `near` are at rest, and stay so unless they start `together` with these.
+
+    A large pump does not converge. A small one passes for converged while it is still off its curve.
+    """
+    running = np.tile(run.setting[0, context.columns] > 0, (3, 1))
+    running[:, near] = [False], [together], [together]
+    running[:, links] = [False], [True], [True]
+    settings = running * [rules.setting for rules in context.spec.scheduled]
+    states = States([0] * 3, run.level[[0] * 3], settings, context.driven_states(run, [0] * 3))
+    solved, pumps = context.stages(states, run.outputs, 1)[0], [context.columns[link] for link in links]
+    at_first, settled = solved.flow[1:, pumps]
+    runout = np.array([context.network.pumps[pump].max_flow for pump in pumps])
+    overshoots = at_first > np.maximum(_NEAR_RUNOUT * runout, settled / _NEAR_RUNOUT)
+    return bool(overshoots.any() or solved.warnings[1] == NOT_CONVERGED)
 
 
 def without_divergent_start(context: SearchContext, schedule: Schedule, run: Run) -> Schedule | None:
@@ -56,19 +79,16 @@ def without_divergent_start(context: SearchContext, schedule: Schedule, run: Run
     return None
 
 
-def staggered(context: SearchContext, coupling: Floats, schedule: Schedule) -> Schedule:
-    """The same, with no such pump starting at the same time as one that it affects."""
-    delay, links = context.spec.resolution, steep(context)
-    if not links or delay > _LONGEST_DELAY:
-        return schedule
+def staggered(spec: Specification, apart: Neighbours, schedule: Schedule) -> Schedule:
+    """The same, with no pump starting at the same time as one from which it is kept apart."""
     timelines = list(schedule.values())
-    for link in links:
-        partners = (timelines[other] for other in np.flatnonzero(coupling[link] > _COUPLED))
+    for link, neighbours in apart.items():
+        partners = (timelines[other] for other in neighbours)
         taken, own = {time for each in partners for time in each.start_times(each.on)}, timelines[link]
         shifts = dict.fromkeys(own.switches, 0)
         for time in own.start_times(own.on):
             while time + shifts[time] in taken:
-                shifts[time] += delay
+                shifts[time] += spec.resolution
         if any(shifts.values()):
-            timelines[link] = conform(context.spec.scheduled[link], own.shifted(shifts.values()), 1)
+            timelines[link] = conform(spec.scheduled[link], own.shifted(shifts.values()), 1)
     return dict(zip(schedule, timelines, strict=True))

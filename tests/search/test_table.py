@@ -14,7 +14,6 @@ from pumpsched.search.beam.beam import BeamOptions
 from pumpsched.search.beam.rounding import batches, relax_and_fix
 from pumpsched.search.context import SearchContext
 from pumpsched.search.initialization import initialized
-from pumpsched.search.steep_curves import staggered
 from pumpsched.search.table.correction import corrected
 from pumpsched.search.table.duals import limit_costs, obstacles
 from pumpsched.search.table.measurement import measure
@@ -167,15 +166,3 @@ def test_a_stalled_pump_leaves_no_warning_once_it_is_off(networks):
     settings = np.array([[1, 0, 0.3], [1, 0, 0]])
     solved = context.snapshots(response, [0, 0], response.run.level[[0, 0]], settings)
     assert solved.run.warnings.tolist() == [4, 0]
-
-
-def test_pumps_with_steep_curves_start_one_after_another(networks):
-    context, together = opened(networks), hourly(Duty=[7, 14], Assist=[4, 14], Booster=[5, 14])
-    coupling = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]])
-    assert staggered(context, coupling, together) == together
-    steep = ((0.0, 60.0), (100.0, 50.0), (120.0, 20.0))
-    context.network = replace(
-        context.network, pumps=tuple(replace(p, curve=steep) for p in context.network.pumps)
-    )
-    starts = {pump: each.switches[1] for pump, each in staggered(context, coupling, together).items()}
-    assert starts == {"Duty": 14 * HOUR + 60, "Assist": 14 * HOUR, "Booster": 14 * HOUR}

@@ -182,7 +182,7 @@ class _Rounds:
         together = task.staged and rng.random() < tuning.TOGETHER_CHANCE
         order = batches(self.table, tuning.MOST_TOGETHER if together else tuning.MOST_EXACT_CHOICES)
         found = relax_and_fix(self.context, program, order, options, task.near.schedule if exact else None)
-        return (staggered(self.context, interactions.coupling, each) for each in found)
+        return (staggered(self.context.spec, interactions.kept_apart, each) for each in found)
 
     def mended(self, schedule: Schedule) -> tuple[Schedule, Trial]:
         """The schedule without the faults that no table foresees and a descent is slow to remove."""

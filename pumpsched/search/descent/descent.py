@@ -39,14 +39,14 @@ class Descent:
     ) -> None:
         self.context, self.scale, self.slopes = context, scale, Slopes(context, interactions, hurried)
         self._move_limits, self._solver = MoveLimits(context, interactions), Solver()
-        self._coupling, self.hurried = interactions.coupling, hurried
+        self._interactions, self.hurried = interactions, hurried
         """Whether a feasible schedule soon matters more than the last part of a percent."""
         self._blamed: Counter[tuple[Change, int]] = Counter()
         """By change and hour, how often an unforeseen fault began within such a flip."""
 
     def visit(self, schedule: Schedule, working_set: WorkingSet, cases: tuple[Case, ...]) -> Point:
         spec, schedule = self.context.spec, self._move_limits.steady_flows.steadied(schedule)
-        schedule = staggered(self.context, self._coupling, schedule)
+        schedule = staggered(spec, self._interactions.kept_apart, schedule)
         trials = tuple(self.context.trial(schedule, working_set, case) for case in cases)
         costs = np.array([trial.cost for trial, case in zip(trials, cases, strict=True) if not case.fine])
         cost, weights = float(costs.mean()), np.full(len(costs), 1 / len(costs))
@@ -218,7 +218,8 @@ class Descent:
         pumps, link_ids = self.context.network.pumps, self.context.link_ids
         beyond = (run.flow > run.speed.clip(1e-3) * [pump.max_flow for pump in pumps]) | (run.flow <= 0)
         troubled = {pump.id for pump in compress(pumps, (beyond & (run.speed > 0)).any(axis=0))}
-        near = self._coupling[[each in troubled for each in link_ids]].max(axis=0, initial=0) > COUPLED_SHARE
+        coupling = self._interactions.coupling[[each in troubled for each in link_ids]]
+        near = coupling.max(axis=0, initial=0) > COUPLED_SHARE
         suspects = [
             place
             for place in blamed

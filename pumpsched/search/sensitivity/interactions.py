@@ -9,7 +9,7 @@ from pumpsched.hydraulics.probe import States
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity import tuning
-from pumpsched.search.steep_curves import hard_to_start
+from pumpsched.search.steep_curves import Neighbours, hard_to_start, kept_apart
 from pumpsched.study.tariffs.tariff import on_meter
 
 
@@ -37,6 +37,8 @@ class Interactions:
     """For each pair of links, the greater relative change in the flow of one when the other stops."""
     hard_to_start: frozenset[int]
     """The pumps at whose start EPANET may not converge."""
+    kept_apart: Neighbours
+    """For each pump that needs it, the links with which it must not start."""
 
 
 def find_interactions(context: SearchContext, response: Response) -> Interactions:
@@ -88,6 +90,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
             group.append(link)
         else:
             groups.append([link])
+    hard = hard_to_start(context, response.run, coupling)
     return Interactions(
         coupled=tuple(tuple(np.flatnonzero(row).tolist()) for row in changes),
         tanks=tuple(tuple(np.flatnonzero(row).tolist()) for row in reached),
@@ -98,7 +101,8 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
         power=tuple(power[0].tolist()),
         specific_energy=tuple(np.where(flow[0] > 0, power[0] / flow[0].clip(1e-12), np.inf).tolist()),
         coupling=coupling,
-        hard_to_start=hard_to_start(context, response.run, coupling),
+        hard_to_start=hard,
+        kept_apart=kept_apart(context, response.run, coupling, hard),
     )
 
 

@@ -1,0 +1,35 @@
+"""Pumps with steep head curves start one at a time, but only where EPANET needs that."""
+
+import pytest
+
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.planning.loading import open_instance
+from pumpsched.search.context import SearchContext
+from pumpsched.search.descent.descent import Descent
+from pumpsched.search.initialization import initialized
+
+HOUR, DAY = 3600, 86_400
+TOGETHER = {
+    pump: Timeline.from_switches(DAY, True, [stop * HOUR, 14 * HOUR])
+    for pump, stop in {"Duty": 7, "Assist": 4, "Booster": 5}.items()
+}
+
+
+@pytest.mark.parametrize(
+    ("head", "trials", "study", "delays"),
+    [
+        pytest.param(70, 20, {}, [0, 0, 0], id="a usual curve"),
+        pytest.param(84, 200, {}, [0, 0, 0], id="a steep curve that converges"),
+        pytest.param(84, 20, {}, [60, 120, 0], id="one that runs out of trials"),
+        pytest.param(84, 20, {"resolution": "1h"}, [0, 0, 0], id="a delay that would be too long"),
+    ],
+)
+def test_starts_are_delayed_only_if_they_would_fail(networks, tmp_path, head, trials, study, delays):
+    text = (networks / "hillside.inp").read_text().replace("MainHead     55    70", f"MainHead 55 {head}")
+    model = tmp_path / "steep.inp"
+    model.write_text(text.replace("[OPTIONS]", f"[OPTIONS]\nTrials {trials}\nUnbalanced Continue"))
+    context = SearchContext(open_instance(model, study, {}).released(TOGETHER).problem)
+    found = initialized(context, context.evaluator.evaluate(TOGETHER))
+    descent = Descent(context, found.interactions, found.scale)
+    visited = descent.visit(TOGETHER, found.working_set, context.spec.priced_cases).schedule
+    assert [each.switches[1] - 14 * HOUR for each in visited.values()] == delays
