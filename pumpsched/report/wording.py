@@ -44,7 +44,8 @@ def cost_label(currency: str) -> str:
 
 def amount(value: float, digits: int = 5) -> str:
     """A measurement, to about the precision that a model can claim."""
-    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{round(value, 4):z.{digits}g}"
+    rounded = float(f"{round(value, 4):.{digits}g}")  # As text, 120 to two digits would be 1.2e+02.
+    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{rounded:z,g}"
 
 
 def title(item: str) -> str:

@@ -76,16 +76,16 @@ def check(network: Any = None, study: StudySource = None, **options: Any) -> Dia
     try:
         found += TodaysRun(instance, today).findings()
         found += unfillable_tanks(instance, today.whole_run())
-        seconds: float | None = today.seconds()
-        limit: float | None = max(
-            suggested_limit(today.seconds(), today.verification_seconds()), DEFAULT_TIME_LIMIT
-        )
+        one_run = today.seconds()
+        seconds: float | None = one_run
+        limit: float | None = max(suggested_limit(one_run, today.verification_seconds()), DEFAULT_TIME_LIMIT)
         advice = (
             "The default time limit is enough"
             if limit == DEFAULT_TIME_LIMIT
             else f"Use --time-limit {limit:.0f} or more"
         )
-        what = f"One run takes {seconds:.2g} s, in {len(today.whole_run().times):,} steps. {advice}."
+        shown = f"{one_run:,.0f}" if one_run >= 10 else f"{one_run:.2g}"
+        what = f"One run takes {shown} s, in {len(today.whole_run().times):,} steps. {advice}."
         found.append(Finding("simulation time" if limit == DEFAULT_TIME_LIMIT else "too slow", "", what))
     except TooSlow as error:
         seconds, limit = error.one_run, error.needed
