@@ -3,6 +3,7 @@
     python scripts/benchmark_limit_costs.py
 
 Each case is solved at three values of one limit. The report's figure is that of the middle one.
+A cap on power is moved by as much as the report's own search moves it.
 """
 
 import argparse
@@ -43,13 +44,14 @@ CASES = {
     "Net3, pressure at 153 (psi)": Case(
         "Net3", "lowest pressure", 38.5, 0.2, lambda at: {"limits": {"node_pressure": {"153": at}}}
     ),
-    "Net3, cap at night (kW)": Case("Net3", "power", 330, -20, night_cap),
     "hillside, Hill's reserve (m)": Case(
         "hillside", "reserve", 1.8, 0.2, lambda at: {"tanks": {"Hill": {"reserve": at}}}
     ),
-    "hillside, cap at night (kW)": Case("hillside", "power", 65, -10, night_cap),
-    "hillside with speeds, cap at night (kW)": Case("hillside", "power", 55, -3, night_cap_with_speeds),
-    "hillside with speeds, low cap at night (kW)": Case("hillside", "power", 40, -2, night_cap_with_speeds),
+    "Net3, cap at night (kW)": Case("Net3", "power", 350, -35, night_cap),
+    "Net3, low cap at night (kW)": Case("Net3", "power", 200, -20, night_cap),
+    "hillside, cap at night (kW)": Case("hillside", "power", 65, -6.5, night_cap),
+    "hillside with speeds, cap at night (kW)": Case("hillside", "power", 55, -5.5, night_cap_with_speeds),
+    "hillside with speeds, low cap at night (kW)": Case("hillside", "power", 40, -4, night_cap_with_speeds),
 }
 
 
@@ -67,7 +69,7 @@ def solved(case: Case, value: float, seconds: float) -> pumpsched.Result:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-limit", type=float, default=6.0)
+    parser.add_argument("--time-limit", type=float, default=20.0)
     seconds = parser.parse_args().time_limit
     print_heading(["Limit", "At", "Moved by", "The report", "Searching again, looser", "Tighter"])
     for name, case in CASES.items():

@@ -1,20 +1,25 @@
-"""Give a result what the search's relaxation says of it."""
+"""Give a result what the search has learnt: how much is left to gain, and what its limits cost."""
 
-from pumpsched.problem.relaxation import Relaxation
+from collections.abc import Sequence
+
+from pumpsched.problem.relaxation import LimitCost, Relaxation, dearest_first
 from pumpsched.result import Result
 from pumpsched.results.record import INFEASIBLE
 
 _MOST_NAMED = 4
 
 
-def with_relaxation(result: Result, relaxation: Relaxation | None) -> Result:
-    if relaxation is None:
-        return result
+def with_gains(result: Result, relaxation: Relaxation | None, searched: Sequence[LimitCost]) -> Result:
+    """Costs that were `searched` for take the place of the relaxation's slopes."""
+    relaxation = relaxation or Relaxation()
     if result.verdict == INFEASIBLE:
         return result._with(notes=(_conflict(relaxation), *result.notes)) if relaxation.obstacles else result
+    if not result._record.scheduled:  # They are savings on a schedule that was not handed back.
+        searched = ()
+    costs = {(each.limit, each.item): each for each in (*relaxation.limit_costs, *searched)}
     return result._with(
         least_cost_estimate=relaxation.least_cost(result.cost),
-        limit_costs=relaxation.limit_costs,
+        limit_costs=dearest_first(costs.values()),
         water_values=relaxation.water_values,
     )
 

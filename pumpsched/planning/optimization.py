@@ -86,7 +86,7 @@ def optimize(
                 effort,
                 command_line("optimize", network, flags),
                 on_findings or (lambda _: None),
-                with_ages=not brief,
+                with_extras=not brief,
             )
         with ending(result, lambda: interruption.waiting or search.stopped == INTERRUPTED):
             if out is not None:

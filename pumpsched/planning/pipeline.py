@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning.baseline import with_baseline
+from pumpsched.planning.cap_costs import can_price_caps, search_pricing_caps
 from pumpsched.planning.controls import Controls, Model
 from pumpsched.planning.diagnosis.diagnose import serious_findings
-from pumpsched.planning.gains import with_relaxation
+from pumpsched.planning.gains import with_gains
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.relaxation import relaxation_note, relaxed_defaults, search_relaxing_defaults
@@ -53,8 +54,9 @@ def solve(
     options: SearchOptions,
     command: str,
     on_findings: Callable[[Sequence[Finding]], None] = lambda _: None,
-    with_ages: bool = False,
+    with_extras: bool = False,
 ) -> Result:
+    """The extras are for a person who reads the report: water ages, and what caps on power cost."""
     if triggered := instance.study.controls != "timed":
         require_triggerable(instance, options.method)
     limit = options.seconds
@@ -62,14 +64,14 @@ def solve(
     today.recheck_by = driver.started + max(_RECHECK_SHARE * limit, _GRACE_SECONDS / 2)
     on_findings(findings := serious_findings(instance, today))
     instance = allowing_recovery(instance, today)
-    held = _held_for_ages(today.seconds(), limit) if with_ages else 0.0
+    held = _held_for_ages(today.seconds(), limit) if with_extras else 0.0
     driver.deadline -= held
     part = driver.first_part(_TIMED_SHARE) if triggered else driver
-    result = _timed(instance, today, part, options, command)
+    result = _timed(instance, today, part, options, command, with_cap_costs=with_extras and not triggered)
     if triggered:
         driver.go_on_after(part, _TIMED_SHARE)
         result = _with_triggers(instance, today, driver, options, result)
-    if with_ages and driver.stopped != INTERRUPTED:
+    if with_extras and driver.stopped != INTERRUPTED:
         spent = time.time() - driver.started
         seconds = min(max(limit - spent, held), max(_MOST_AGE_SHARE * spent, _AGE_SECONDS))
         result = _with_ages(result, instance, today, seconds)
@@ -93,24 +95,41 @@ def _with_ages(result: Result, instance: Instance, today: Replay, seconds: float
     return result._with(ages=record.ages | ours, baseline=baseline)
 
 
-def _timed(instance: Instance, today: Replay, driver: Driver, options: SearchOptions, command: str) -> Result:
+def _timed(
+    instance: Instance,
+    today: Replay,
+    driver: Driver,
+    options: SearchOptions,
+    command: str,
+    with_cap_costs: bool,
+) -> Result:
     def controls_for(each: Instance) -> TimedControls:
         return TimedControls(each, today, driver, options, command)
 
-    controls = controls_for(instance)
+    controls, conceding = controls_for(instance), may_concede(instance.spec)
     spec = _as_asked(instance, today)
-    if not may_concede(instance.spec):
-        with controls.leaving_time_to_simplify():
-            spec, best = search_relaxing_defaults(instance, controls, driver, spec)
-        result = _handed_back(instance, today, controls, driver, spec, controls.simplified(spec, best))
-        return with_relaxation(result, driver.relaxation)
-    if instance.running_plan:
-        found = search_again(Found(instance, spec, None), controls, controls_for, driver, options)
-    else:
-        found = search_conceding(instance, controls, controls_for, driver, spec)
-    result = _handed_back(found.instance, today, controls, driver, found.spec, found.best)
-    said = (*recovery_notes(instance.spec, result), *concession_notes(instance.spec, found.spec, result))
-    result = with_relaxation(result, driver.relaxation)
+
+    def search() -> Found:
+        if not conceding:
+            return Found(instance, *search_relaxing_defaults(instance, controls, driver, spec))
+        if instance.running_plan:
+            return search_again(Found(instance, spec, None), controls, controls_for, driver, options)
+        return search_conceding(instance, controls, controls_for, driver, spec)
+
+    with_cap_costs &= options.method == "auto" and not instance.running_plan
+    with nullcontext() if conceding else controls.leaving_time_to_simplify():
+        if with_cap_costs and can_price_caps(spec, driver.runs_left(today.seconds())):
+            found, cap_costs = search_pricing_caps(search, controls_for, driver)
+        else:
+            found, cap_costs = search(), []
+    best = controls.simplified(found.spec, found.best)
+    result = _handed_back(found.instance, today, controls, driver, found.spec, best)
+    result = with_gains(result, driver.relaxation, cap_costs)
+    return _with_concessions(result, instance.spec, found) if conceding else result
+
+
+def _with_concessions(result: Result, asked: Specification, found: Found) -> Result:
+    said = (*recovery_notes(asked, result), *concession_notes(asked, found.spec, result))
     return result._with(concessions=said, notes=(*said, *result.notes, *found.notes))
 
 

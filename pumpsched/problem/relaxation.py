@@ -12,7 +12,9 @@ class LimitCost:
     item: str
     unit: str
     cost: float
-    """Over the horizon, of making the limit tighter by one unit. It holds only for a small change."""
+    """Over the horizon, of making the limit tighter by one unit."""
+    loosened_by: float = 0.0
+    """If so much looser a limit was searched, the cost is the mean over that change. Else it is a slope."""
 
 
 def dearest_first(costs: Iterable[LimitCost]) -> tuple[LimitCost, ...]:

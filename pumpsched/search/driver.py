@@ -66,6 +66,10 @@ class Driver:
         return self._earlier_simulations + ceil(self.spent - 1e-6)
 
     @property
+    def aborted(self) -> bool:
+        return self.stopped in (INTERRUPTED, WORKERS_LOST)
+
+    @property
     def used(self) -> float:
         """The share of the budget that is gone. A distant deadline has no say in a repeatable search."""
         counted, timed = self.spent / self.most_simulations, self._time_used
@@ -90,14 +94,30 @@ class Driver:
     def spending_at_most(self, share: float) -> Iterator[None]:
         """Hold back the rest of the budget that is left."""
         deadline, most, stopped, now = self.deadline, self.most_simulations, self.stopped, time.time()
+        tell = self.on_progress
+        self.on_progress = lambda _, cost: tell(
+            min(replace(self, deadline=deadline, most_simulations=most).used, 1.0), cost
+        )
         self.deadline = min(deadline, now + share * (deadline - now))
         self.most_simulations = min(most, self.spent + max(share * (most - self.spent), _FEWEST_SIMULATIONS))
         try:
             yield
         finally:
-            self.deadline, self.most_simulations = deadline, most
+            self.deadline, self.most_simulations, self.on_progress = deadline, most, tell
             if self.stopped == NO_TIME != stopped:  # Only this share was too short.
                 self.stopped = TIME_LIMIT
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Spend on another problem. What is found there is no progress on this one."""
+        kept = replace(self)
+        self.improvements, self.on_progress = [], lambda used, _: kept.on_progress(used, kept._best_cost)
+        try:
+            yield
+        finally:
+            self.improvements, self.on_progress = kept.improvements, kept.on_progress
+            self.outlook, self.relaxation = kept.outlook, kept.relaxation
+            self.stopped = self.stopped if self.aborted else kept.stopped
 
     def first_part(self, share: float) -> "Driver":
         """A driver for a share of the budget, whose costs are of another problem."""
@@ -124,7 +144,7 @@ class Driver:
         best: Candidate | None = None,
     ) -> Candidate | None:
         """Return the best schedule, found or given. `give_up` is asked about it, and can end the run."""
-        if self.stopped in (INTERRUPTED, WORKERS_LOST):
+        if self.aborted:
             return best
         pickled, repeatable = pickle.dumps(problem), self.most_simulations < inf
         under_way: list[_Submission] = []
@@ -208,9 +228,12 @@ class Driver:
         self._tell()
         return best
 
+    @property
+    def _best_cost(self) -> float | None:
+        return self.improvements[-1][2] if self.improvements else None
+
     def _tell(self) -> None:
-        best_cost = self.improvements[-1][2] if self.improvements else None
-        self.on_progress(min(self.used, 1.0), best_cost)
+        self.on_progress(min(self.used, 1.0), self._best_cost)
 
 
 def _is_a_loss(error: Exception) -> bool:

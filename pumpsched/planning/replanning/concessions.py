@@ -94,14 +94,19 @@ def with_shorter_margin(found: Found) -> Found | None:
 
 
 def improved(
-    found: Found, controls_for: ControlsFor, driver: Driver, share: float, until_feasible: bool = False
+    found: Found,
+    controls_for: ControlsFor,
+    driver: Driver,
+    share: float,
+    until_feasible: bool = False,
+    leads: Sequence[Candidate] = (),
 ) -> Found:
-    """Search on from the best schedule, with a share of the budget that is left."""
+    """Search on from the best schedule and any `leads`, with a share of the budget that is left."""
     if (best := found.best) is None:
         return found
     with driver.spending_at_most(share):
         better = controls_for(replace(found.instance, warm_start=best.schedule)).search(
-            found.spec, [best], lambda each: bool(until_feasible and each and each.score.feasible)
+            found.spec, [*leads, best], lambda each: bool(until_feasible and each and each.score.feasible)
         )
     return replace(found, best=better) if better and better.score < best.score else found
 
