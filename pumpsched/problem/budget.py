@@ -1,4 +1,4 @@
-"""The count of simulations, and the limits on it."""
+"""What one task or replay may spend, and its count of simulations."""
 
 import time
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ class OutOfBudget(Exception):
 
 
 @dataclass
-class Budget:
+class Allowance:
     """A whole run counts as one simulation, and a snapshot or part of a run as its share of one."""
 
     most: float = inf

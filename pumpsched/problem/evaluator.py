@@ -19,7 +19,7 @@ from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Ages, Outputs, Run
 from pumpsched.hydraulics.simulator import SPARE_STEPS, OutOfTime, Simulator
-from pumpsched.problem.budget import Budget
+from pumpsched.problem.budget import Allowance
 from pumpsched.problem.constraint import AT_MOST, Constraint, Margin, margins
 from pumpsched.problem.constraints import build_constraints
 from pumpsched.problem.constraints.pressures import needs_every_customer
@@ -182,7 +182,7 @@ class Evaluator:
 
     def __init__(self, problem: Problem, spare_steps: int = SPARE_STEPS, never_halt: bool = False) -> None:
         self.problem, self.spec, self.network = problem, problem.spec, problem.plant.network
-        self.costs, self.budget = Costs(self.network, self.spec), Budget()
+        self.costs, self.budget = Costs(self.network, self.spec), Allowance()
         self._simulator = Simulator(problem.plant, never_halt=never_halt)
         self._spare_steps = spare_steps
         self.usual_steps = max(self.spec.horizon // self.spec.step, 1)

@@ -13,7 +13,7 @@ from pumpsched.decisions.valve import Action
 from pumpsched.hydraulics.engine import Plant, driven_actions
 from pumpsched.hydraulics.probe import States, Stepper
 from pumpsched.hydraulics.run import Outputs, Run
-from pumpsched.problem.budget import Budget
+from pumpsched.problem.budget import Allowance
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import BROKEN_RULE, FAILED, Evaluator, Problem
 from pumpsched.problem.scope import Scope
@@ -136,7 +136,7 @@ class SearchContext:
         ):
             return self._stepper.stages(states, outputs, until, self.spec.step)
 
-    def begin(self, budget: Budget) -> None:
+    def begin(self, budget: Allowance) -> None:
         """Charge what follows to a new budget."""
         # The pace of earlier tasks fades, for the first of them also had to open the model.
         self._seconds, self._work = self._seconds / 4, (self._work + self.evaluator.budget.work) / 4

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from math import ceil, inf
 
-from pumpsched.problem.budget import Budget
+from pumpsched.problem.budget import Allowance
 from pumpsched.problem.evaluator import Problem
 from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.task import Candidate, Method, Task, TaskReport, execute, release
@@ -194,7 +194,7 @@ class Driver:
         return best
 
     def _send(self, problem: bytes, task: Task, share: float) -> _Submission:
-        call = partial(execute, problem, task, Budget(share, self.deadline))
+        call = partial(execute, problem, task, Allowance(share, self.deadline))
         if self.executor is None:
             return _Submission(task, share, None, call)
         try:

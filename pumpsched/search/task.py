@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from pumpsched.decisions.schedule import Schedule
-from pumpsched.problem.budget import Budget, OutOfBudget
+from pumpsched.problem.budget import Allowance, OutOfBudget
 from pumpsched.problem.evaluator import Score
 from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.context import SearchContext
@@ -73,7 +73,7 @@ class Once:
 _open = threading.local()
 
 
-def execute(problem: bytes, task: Task, budget: Budget) -> TaskReport:
+def execute(problem: bytes, task: Task, budget: Allowance) -> TaskReport:
     """Run a task on a pickled problem, whose model stays open for this thread's next task."""
     if getattr(_open, "problem", None) != problem:
         _open.problem, _open.context = problem, SearchContext(pickle.loads(problem))
