@@ -44,7 +44,8 @@ class Series:
     def stamps(self) -> Stamps:
         stamps = read_dated(self.table, PLAIN, self.times)
         plain = "Dates are read day first. To be sure of them, write them as 2025-11-04."
-        return replace(stamps, notes=tuple(plain if note == DAY_FIRST else note for note in stamps.notes))
+        notes = (plain if note == DAY_FIRST else note for note in stamps.notes)
+        return replace(stamps, notes=(*self.table.notes, *notes))
 
     def leniently(self, read: Callable[["Series"], T]) -> T:
         """Set aside the rows that cannot be read, unless they are half of all."""

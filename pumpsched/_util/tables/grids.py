@@ -7,10 +7,11 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pumpsched._util.clock import format_elapsed
-from pumpsched._util.files import MAX_FILE_BYTES
+from pumpsched._util.files import MAX_FILE_BYTES, decode, detect_encoding
+from pumpsched._util.tables.formats import shown
+from pumpsched._util.tables.numbers import StoredNumber
 from pumpsched.errors import InputError
 
 MAX_ROWS = 500_000
@@ -18,7 +19,8 @@ MAX_COLUMNS = 2_000
 MAX_CELLS = 10_000_000
 SEPARATORS = "\t;|, "
 """In the order tried. Commas and spaces come last, as they also occur inside cells."""
-_DAY_ZERO = datetime.datetime(1899, 12, 31)
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+"""The bytes with which each kind of workbook starts."""
 
 
 class QuoteError(InputError):
@@ -44,6 +46,26 @@ def require_within_limits(rows: int, cells: int = 0, columns: int = 0) -> None:
             f"the table is over the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns "
             f"or {MAX_CELLS:,} cells. Keep only the part that you need."
         )
+
+
+def table_encoding(data: bytes) -> tuple[bytes, str]:
+    """The byte-order mark and the encoding. Shift-JIS shows by its kana, which other text never spells."""
+    mark, encoding = detect_encoding(data)
+    if encoding == "cp1252" and re.search("[\u3041-\u30fc]{2}", data[:4096].decode("cp932", "replace")):
+        return mark, "cp932"
+    return mark, encoding
+
+
+def table_text(data: bytes) -> str:
+    if table_encoding(data)[1] == "cp932":
+        data = data.decode("cp932", "replace").encode()
+    return decode(data)
+
+
+def is_web_page(data: bytes) -> bool:
+    """Whether a file is HTML or an XML spreadsheet, as many downloads that are named .xls are."""
+    start = decode(data[:2000]).lstrip().lower()
+    return start.startswith("<") and bool(re.search(r"<(!doctype html|html|table|workbook)\b", start))
 
 
 def separators(text: str) -> str:
@@ -86,11 +108,12 @@ def workbook_sheets(data: bytes) -> dict[str, list[Row]]:
     sheets = {}
     try:
         _require_small(zipfile.ZipFile(io.BytesIO(data)))
-        with warnings.catch_warnings(action="ignore"):  # About styles, which we do not read.
-            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+        with warnings.catch_warnings(action="ignore"):  # About parts that we do not read.
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
                     sheet.reset_dimensions()  # Some programs state a size that cuts rows off.
-                    sheets[sheet.title] = list(_with_content(_as_text(sheet.iter_rows(values_only=True))))
+                    sheets[sheet.title] = list(_with_content(_as_text(sheet.iter_rows(), book.epoch)))
     except InputError:
         raise
     except Exception:  # A damaged workbook fails in openpyxl in any number of ways.
@@ -106,32 +129,21 @@ def _require_small(archive: zipfile.ZipFile) -> None:
     require_within_limits(sum(archive.read(member).count(b"</row>") for member in archive.infolist()))
 
 
-def _as_text(rows: Iterable[tuple[object, ...]]) -> Iterator[tuple[int, list[str]]]:
-    cells = 0
-    for line, values in enumerate(rows, 1):
-        cells += len(values) or 1
-        require_within_limits(0, cells)
-        yield line, [_cell_text(value) for value in values]
+def _as_text(rows: Iterable[tuple[Any, ...]], epoch: datetime.datetime) -> Iterator[tuple[int, list[str]]]:
+    count = 0
+    for line, cells in enumerate(rows, 1):
+        count += len(cells) or 1
+        require_within_limits(0, count)
+        yield line, [shown(cell.value, cell.number_format or "", epoch) for cell in cells]
 
 
-def _cell_text(value: object) -> str:
-    # A spreadsheet holds times as fractions of a day, so they come back a little off the second.
-    if isinstance(value, datetime.time):
-        value = datetime.datetime.combine(_DAY_ZERO, value)
-    if isinstance(value, datetime.datetime):
-        if value.year > 1900:
-            return str((value + datetime.timedelta(seconds=0.5)).replace(microsecond=0))
-        value -= _DAY_ZERO
-    if isinstance(value, datetime.timedelta):
-        return format_elapsed(round(value.total_seconds()))
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return "" if value is None else str(value)
+def _trimmed(cell: str) -> str:
+    return cell if isinstance(cell, StoredNumber) else cell.strip().strip("\ufeff\u200b\x1a")
 
 
 def _with_content(lines: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
     for line, cells in lines:
-        row = Row(line, tuple([cell.strip().strip("\ufeff\u200b\x1a") for cell in cells]))
+        row = Row(line, tuple(map(_trimmed, cells)))
         if any(row.cells):
             require_within_limits(0, columns=len(cells) - cells.count(""))
             yield row

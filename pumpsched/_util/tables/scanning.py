@@ -5,17 +5,26 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from pumpsched._util.files import detect_encoding
-from pumpsched._util.tables.grids import MAX_CELLS, MAX_ROWS, line_rows, require_within_limits
-from pumpsched._util.tables.table import Table, fitted
+from pumpsched._util.tables.grids import (
+    MAX_CELLS,
+    MAX_ROWS,
+    XLS,
+    XLSX,
+    line_rows,
+    require_within_limits,
+    table_encoding,
+)
+from pumpsched._util.tables.table import Table, fitted, with_serial_dates
 
 _TOP_BYTES = 2**18
 
 
 def top_of(path: Path) -> bytes:
-    """The first lines of a file, as UTF-8."""
+    """The first lines of a file, as UTF-8. A workbook has none."""
     with path.open("rb") as file:
         data = file.read(_TOP_BYTES)
+    if data.startswith((XLSX, XLS)):
+        return b""
     mark, encoding = _encoding(data)
     text = data[len(mark) :].decode(encoding, "replace")
     return text[: max(text.rfind("\n"), text.rfind("\r")) + 1].encode()
@@ -32,8 +41,8 @@ def rows_matching(path: Path, top: Table, pattern: re.Pattern[str]) -> Table:
         lines = list(islice(found, min(MAX_ROWS, MAX_CELLS // width) + 1))
     require_within_limits(len(lines), len(lines) * width)
     rows, misfits = fitted(line_rows(lines, top.separator, faults), width, top.separator)
-    return replace(top, rows=rows, faults=faults | misfits)
+    return with_serial_dates(replace(top, rows=rows, faults=faults | misfits, notes=()))
 
 
 def _encoding(top: bytes) -> tuple[bytes, str]:
-    return detect_encoding(top[: top.rfind(b"\n") + 1] or top)  # A character cut in two is not UTF-8.
+    return table_encoding(top[: top.rfind(b"\n") + 1] or top)  # A character cut in two is not UTF-8.

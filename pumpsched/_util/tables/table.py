@@ -10,17 +10,22 @@ from pathlib import Path
 from statistics import mode
 from typing import Self, TypeVar
 
-from pumpsched._util.files import decode, read_bytes
+from pumpsched._util.files import read_bytes
 from pumpsched._util.tables.grids import (
+    XLS,
+    XLSX,
     QuoteError,
     Row,
     csv_rows,
+    is_web_page,
     line_rows,
     require_within_limits,
     separators,
+    table_text,
     workbook_sheets,
 )
-from pumpsched._util.tables.numbers import decimal_marks, parse_number
+from pumpsched._util.tables.numbers import parse_number, settled
+from pumpsched._util.tables.serial_dates import serial_dates
 from pumpsched._util.tables.text import fold, quoted
 from pumpsched.errors import InputError
 
@@ -30,6 +35,10 @@ HeaderFinder = Callable[[Sequence[Row]], int | None]
 
 _TOP_ROWS = 100
 _UNIT = re.compile(r"\(\D*\)|hh:mm(:ss)?|[^\s/]+ ?/ ?[kmg]wh|[-$€£¥¢%]|[cm]?m|ft")
+_OF_DATES = (
+    r"(\w+ )?((date|time) ?(time|stamp)?|date[/ &]+time|datum|dat[ao]|fecha|zeit\w*|day|start|end|from|to)"
+    r"( utc| local)?"
+)
 _NO_NUMBERS_EXPECTED = ("", "note", "notes", "comment", "comments", "remark", "remarks")
 
 
@@ -53,6 +62,8 @@ class Table:
     """Empty for a workbook."""
     faults: Mapping[int, str] = field(default_factory=dict)
     """By line, why each row that was set aside could not be read."""
+    notes: tuple[str, ...] = ()
+    """What the user should know of how its cells were read."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -102,13 +113,13 @@ class Table:
 
     def numbers(self, column: int) -> tuple[list[float], list[str]]:
         """A column's values, NaN where there is none, and the unit typed beside each."""
-        numbers = self.parse(column, parse_number)
-        trusted = decimal_marks(numbers, self.separator)
+        elsewhere = (cell for row in self.rows[:_TOP_ROWS] for cell in row.cells)
+        numbers = settled(self.cells(column), self.parse(column, parse_number), self.separator, elsewhere)
         two_ways = "{} can be read in two ways. Write {:.0f} or {:.4f}."
         doubts = (
             (row, two_ways.format(quoted(row.cells[column]), number.value * 1000, number.value))
             for row, number in zip(self.rows, numbers, strict=True)
-            if number.doubtful and number.mark not in trusted
+            if number.doubtful
         )
         self.refuse(doubts, column)
         return [number.value for number in numbers], [number.unit for number in numbers]
@@ -145,15 +156,36 @@ def parse_table(data: bytes, find_header: HeaderFinder, fix: str, *, lenient: bo
 
     If `lenient`, rows that do not split into its columns are left in its `faults`.
     """
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(XLS):
         raise InputError("an xls or password-protected workbook cannot be read. Save it as xlsx or CSV.")
-    read = _from_workbook if data.startswith(b"PK\x03\x04") else _from_csv
+    if is_web_page(data):
+        raise InputError(
+            "it is a web page or XML, whatever its name. Open it in a spreadsheet and save it as xlsx or CSV."
+        )
+    read = _from_workbook if data.startswith(XLSX) else _from_csv
     if not (table := read(data, find_header)):
         raise InputError(f"no table was recognised. {fix}")
     if table.faults and not (lenient and table.rows):
         raise RowError(table.faults)
     if not table.rows:
         raise InputError(f"there are no rows below the header. {fix}")
+    return with_serial_dates(table)
+
+
+def with_serial_dates(table: Table, columns: Sequence[int] | None = None) -> Table:
+    """Write out a spreadsheet's serial numbers in some columns, or in those whose headings tell the time."""
+    for at in table.columns(_OF_DATES) if columns is None else columns:
+        if dates := serial_dates(table.cells(at)):
+            rows = [
+                Row(line, (*cells[:at], dates.get(cells[at], cells[at]), *cells[at + 1 :]))
+                for line, cells in table.rows
+            ]
+            first = min(dates)
+            note = (
+                f"The numbers under {quoted(table.header[at])} are read as a spreadsheet's serial dates: "
+                f"{first} is {dates[first]}."
+            )
+            table = replace(table, rows=rows, notes=(*table.notes, note))
     return table
 
 
@@ -169,7 +201,7 @@ def _from_workbook(data: bytes, find_header: HeaderFinder) -> Table | None:
 
 
 def _from_csv(data: bytes, find_header: HeaderFinder) -> Table | None:
-    text = decode(data)
+    text = table_text(data)
     for separator in separators(text):
         top = _top(csv_rows(text, separator))
         if (header := find_header(top)) is not None:

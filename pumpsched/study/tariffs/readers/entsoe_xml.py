@@ -9,6 +9,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from pumpsched._util.files import decode
 from pumpsched._util.tables import Row, Table, quoted
+from pumpsched._util.tables.numbers import StoredNumber
 from pumpsched._util.tables.stamps import read_stamp
 from pumpsched.errors import InputError
 
@@ -56,7 +57,7 @@ def _points(series: Element) -> Iterator[tuple[str, ...]]:
         step = timedelta(minutes=int(match[1]) * (60 if match[2] == "H" else 1))
         start, end = (_instant(_text(period, f"timeInterval/{{*}}{side}")) for side in ("start", "end"))
         prices = sorted(
-            (start + (int(position) - 1) * step, _text(point, "price.amount"))
+            (start + (int(position) - 1) * step, StoredNumber(_text(point, "price.amount")))
             for point in period.iterfind("{*}Point")
             if re.fullmatch(r"[0-9]{1,5}", position := _text(point, "position"))
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 from pumpsched._util.tables import Row, Table
 from pumpsched._util.tables.grids import require_within_limits
+from pumpsched._util.tables.numbers import StoredNumber
 from pumpsched.errors import InputError
 
 _DEEPEST = 12
@@ -51,5 +52,5 @@ def _flat(record: dict[str, Any], depth: int = _DEEPEST) -> _Record:
         if isinstance(value, dict) and depth:
             cells |= {f"{key} {inner}": cell for inner, cell in _flat(value, depth - 1).items()}
         elif not isinstance(value, dict | list):
-            cells[key] = "" if value is None else str(value).strip()
+            cells[key] = "" if value is None else StoredNumber(str(value).strip())
     return cells

@@ -9,7 +9,7 @@ from functools import partial
 
 from pumpsched._util.files import MAX_FILE_BYTES, decode, read_bytes
 from pumpsched._util.tables import Row, Table, naming, parse_table
-from pumpsched._util.tables.grids import SizeError
+from pumpsched._util.tables.grids import SizeError, is_web_page
 from pumpsched._util.tables.scanning import rows_matching, top_of
 from pumpsched._util.tables.table import holds_only_units
 from pumpsched.errors import InputError
@@ -38,7 +38,7 @@ def read_source(request: Request, *, either: bool = False) -> PriceSource:
     path, top = request.path, b""
     with suppress(OSError, ValueError):  # Reading it whole says what is wrong.
         top = top_of(path) if path.is_file() and path.stat().st_size > _WORTH_SCANNING else b""
-    if not top or _markup(top) or top.startswith((b"PK", b"\xc3\x90\xc3\x8f")):
+    if not top or _markup(top):
         data = read_bytes(path, "carbon file" if request.carbon else "tariff")
         with naming(path):
             return _from_bytes(data, request, either)
@@ -53,7 +53,7 @@ def _markup(data: bytes) -> str:
 
 
 def _from_bytes(data: bytes, request: Request, either: bool) -> PriceSource:
-    if not (markup := _markup(data)):
+    if not (markup := _markup(data)) or is_web_page(data):
         return _from_table(_parse(data, request), request, either)
     if request.carbon:
         raise InputError("JSON and XML files hold no carbon intensities that can be read. Give a CSV table.")

@@ -11,6 +11,7 @@ from pumpsched._util.tables import Row, Table, fold
 from pumpsched._util.tables.grids import require_within_limits
 from pumpsched._util.tables.numbers import is_missing, match_number
 from pumpsched._util.tables.stamps import is_stamp
+from pumpsched._util.tables.table import with_serial_dates
 from pumpsched.errors import InputError
 from pumpsched.study.tariffs.readers.layout import Layout, unclear
 from pumpsched.study.tariffs.readers.times import END, OF_THE_REPORT, is_time, mostly, period_number
@@ -45,7 +46,7 @@ def without_asides(table: Table) -> Table:
         remarks.append(" ".join(rows.pop().filled))
     if not rows:
         raise InputError("there are no rows below the header. Add rows such as '07:00,24.5'.")
-    return _Worded(table.header, rows, tuple(remarks), table.separator, table.faults)
+    return _Worded(table.header, rows, tuple(remarks), table.separator, table.faults, table.notes)
 
 
 def _is_remark(row: Row) -> bool:
@@ -148,7 +149,7 @@ def _with_numbers_as_dates(table: Table, layout: Layout) -> Table:
         tells_time = _TELLS_TIME.search(name) or fold(table.header[at]) in named
         if tells_time and mostly(table, at, lambda cell: _written_out(cell) != cell):
             table = _rewritten(table, at, _written_out)
-    return table
+    return with_serial_dates(table, [at for at, heading in enumerate(table.header) if fold(heading) in named])
 
 
 def _written_out(cell: str) -> str:

@@ -38,7 +38,7 @@ def read(table: Table, request: Request) -> PriceSource:
         table = replace(table, remarks=(series.name,))
     columns = _value_columns(table, layout, [*times.all, *series.columns], request.carbon, series.area)
     kind = layout.name or f"A table of {'time stamps' if times.stamps else 'clock times'}"
-    notes = [f"{kind}{f' for {quoted(series.name)}' * bool(series.name)}.", *notes]
+    notes = [f"{kind}{f' for {quoted(series.name)}' * bool(series.name)}.", *table.notes, *notes]
     notes += [WHOLESALE] * layout.wholesale
     if times.stamps:
         require_one_series(series, times.all)
