@@ -37,7 +37,10 @@ _merit = attrgetter("merit")
 class Auto:
     """Of several `starts`, the first is thought to be better than today's operation."""
 
-    def __init__(self, problem: Problem, starts: Sequence[Schedule], seed: int) -> None:
+    def __init__(
+        self, problem: Problem, starts: Sequence[Schedule], seed: int, stop_early: bool = False
+    ) -> None:
+        self._stop_early = stop_early
         self._spec, self._starts, self._rng = problem.spec, starts, Random(seed)
         self._staged = is_staged(problem.spec)
         self._initialization: Initialization | None = None
