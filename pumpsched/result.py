@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from hashlib import sha256
-from os import PathLike
+from os import PathLike, stat_result
+from os.path import samestat
 from pathlib import Path
+from stat import S_ISDIR
 from typing import TYPE_CHECKING, Any
 
 from pumpsched._util.arrays import Floats
 from pumpsched._util.files import read_bytes
-from pumpsched._util.saving import require_writable, write_somewhere
+from pumpsched._util.saving import recover, require_writable, write_somewhere
 from pumpsched.decisions.schedule_csv import write_schedule
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.engine import Plant
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from wntr.network import WaterNetworkModel
 
+RESULT_FILES = ("optimized.inp", "evaluated.inp", "schedule.csv", "result.json", "report.html")
+
 
 def report_outputs(network: Network) -> Outputs:
     """What a result's run records: customers' pressures, the heads at each pump, and tanks' outflows."""
@@ -47,10 +51,19 @@ def require_safe_folder(folder: Path, inputs: Iterable[Path], model_file: str = 
     """Refuse a folder that cannot be written, or where a result would replace one of its own inputs."""
     require_writable(folder)
     for output in (folder / name for name in (model_file, "schedule.csv", "result.json", "report.html")):
-        if output.is_dir():
+        found = _status(output)
+        if found and S_ISDIR(found.st_mode):
             raise InputError(f"{output}: a folder is in the way of this result. Choose another --out.")
-        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        if found and any(samestat(found, each) for each in map(_status, inputs) if each):
             raise InputError(f"{output}: this input would be overwritten. Choose another --out.")
+
+
+def _status(path: Path) -> stat_result | None:
+    """One look at a file, which another save may move at any moment."""
+    try:
+        return path.stat()
+    except OSError:
+        return None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -215,6 +228,7 @@ class Result:
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Result":
         """Open a folder that `save` wrote. Its model is simulated once, for the frames and plots."""
+        recover(Path(folder), RESULT_FILES)
         path = Path(folder, "result.json")
         record = result_json.read(path)
         if Path(record.model_file).name != record.model_file:

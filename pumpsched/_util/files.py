@@ -22,8 +22,10 @@ def read_bytes(path: Path, what: str) -> bytes:
             data = file.read(MAX_FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         why = getattr(error, "strerror", error)
-        hint = "Check the path" if str(path).isprintable() else "In a study's paths, write / for \\"
-        raise InputError(f"{path}: cannot read the {what}: {why}. {hint}.") from None
+        # In a study's double quotes, the \t of "models\town.inp" is a tab.
+        shown = "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(path))
+        hint = "Check the path" if shown == str(path) else "In a study's paths, write / for \\"
+        raise InputError(f"{shown}: cannot read the {what}: {why}. {hint}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the {what} is over the limit of {MAX_FILE_BYTES >> 20} MB.")
     return data

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _POLL_SECONDS = 0.05
+_TRIES_ON_WINDOWS = 10
 _claims: dict[tuple[int, Path], object] = {}
 """The locks of this process. POSIX would let a second thread take one of them again."""
 
@@ -38,7 +39,7 @@ def _take(path: Path, release: ExitStack) -> bool:
     release.callback(_claims.pop, key)
     if sys.platform == "win32":
         release.callback(_remove, path)  # After closing. It is refused while another run has the file open.
-    file = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    file = _open(path)
     release.callback(os.close, file)
     with suppress(OSError):
         path.chmod(0o666)  # If this run is killed, a colleague's must be able to take over.
@@ -58,6 +59,15 @@ def _take(path: Path, release: ExitStack) -> bool:
     if still_there:
         release.callback(_remove, path)
     return still_there
+
+
+def _open(path: Path) -> int:
+    """Windows also refuses a file for the moment in which another run removes it."""
+    for _ in range(_TRIES_ON_WINDOWS if sys.platform == "win32" else 0):
+        with suppress(PermissionError):
+            return os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        time.sleep(_POLL_SECONDS)
+    return os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
 
 
 def _lock(file: int) -> None:

@@ -5,14 +5,16 @@ import os
 import platform
 import re
 import sys
+import sysconfig
 import tempfile
 import weakref
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pumpsched._util.saving import scratch_folder
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.codes import LinkValue, NodeValue, Option, Time
 from pumpsched.model.private_copy import PrivateCopy, user_id
@@ -25,6 +27,7 @@ _LIBRARIES = {
     ("darwin", "arm64"): "darwin-arm/libepanet2.dylib",
 }
 FIRST_ERROR = 100  # Lower codes are warnings.
+_UNCONNECTED = "Error 233: unconnected node "
 _PROJECT_BYTES = 2**16
 """Room for EPANET 2.2's Project structure, which takes about 7,100 bytes in each of these libraries."""
 
@@ -32,10 +35,17 @@ _PROJECT_BYTES = 2**16
 @cache
 def library() -> ct.PyDLL:
     """Load EPANET. PyDLL keeps the GIL, which makes calls cheaper and EN_open safe among threads."""
-    system = (sys.platform, platform.machine().lower())
-    if system not in _LIBRARIES:
-        raise InputError(f"WNTR ships no EPANET library for {' on '.join(system)}. Use x86-64, or a Mac.")
-    return ct.PyDLL(str(wntr_folder() / "epanet/libepanet" / _LIBRARIES[system]))
+    return ct.PyDLL(str(wntr_folder() / "epanet/libepanet" / _library_file()))
+
+
+def _library_file() -> str:
+    if sys.platform == "win32":  # It is Python's build that counts: an ARM computer runs the x64 one too.
+        machine, fix = sysconfig.get_platform().removeprefix("win-"), "Install the x64 build of Python"
+    else:
+        machine, fix = platform.machine().lower(), "Use x86-64, or a Mac"
+    if (sys.platform, machine) not in _LIBRARIES:
+        raise InputError(f"WNTR ships no EPANET library for {sys.platform} on {machine}. {fix}.")
+    return _LIBRARIES[sys.platform, machine]
 
 
 class Project:
@@ -52,20 +62,22 @@ class Project:
         # calls that we never make use those files, so the memory is ours and neither function is called.
         memory = ct.create_string_buffer(_PROJECT_BYTES)
         self.handle = ct.c_void_p(ct.addressof(memory))
-        scratch, folder = _scratch_with(model.data)
-        code = library().EN_open(self.handle, folder + b"model.inp", folder + b"model.rpt", b"")
-        if code < FIRST_ERROR:
-            code = library().EN_openH(self.handle)
-        if code > FIRST_ERROR:
-            with scratch:
+        with _scratch_with(model.data) as (scratch, folder):
+            # The engine keeps its report open, and Windows would then not let the folder be removed.
+            if self._open(folder + b"model.inp", os.fsencode(os.devnull)) > FIRST_ERROR:
+                library().EN_close(self.handle)
+                ct.memset(memory, 0, _PROJECT_BYTES)
+                code = self._open(folder + b"model.inp", folder + b"model.rpt")
                 library().EN_close(self.handle)  # Flushes the report, which alone says what is wrong.
-                report = Path(scratch.name, "model.rpt").read_bytes()
-            raise InputError(f"{model.name}: {_first_error(report, model.encoding, code)}")
-        weakref.finalize(self, _free, memory, scratch)
+                report = (scratch / "model.rpt").read_bytes()
+                raise InputError(f"{model.name}: {_first_error(report, model.encoding, code)}")
+        weakref.finalize(self, _free, memory)
         self.call("setreport", b"MESSAGES NO")
         self.call("setstatusreport", 0)
-        # Where the system lets an open file go, even a killed process then leaves nothing behind.
-        scratch.cleanup()
+
+    def _open(self, model: bytes, report: bytes) -> int:
+        code: int = library().EN_open(self.handle, model, report, b"")
+        return code if code > FIRST_ERROR else int(library().EN_openH(self.handle))
 
     def call(self, function: str, *args: Any) -> None:
         typed = (ct.c_double(arg) if isinstance(arg, float) else arg for arg in args)
@@ -112,27 +124,28 @@ def error_text(code: int) -> str:
     return text.value.decode()
 
 
-def _free(memory: "ct.Array[ct.c_char]", scratch: "tempfile.TemporaryDirectory[str]") -> None:
+def _free(memory: "ct.Array[ct.c_char]") -> None:
     library().EN_closeH(memory)
     library().EN_close(memory)
-    scratch.cleanup()
 
 
-def _scratch_with(model: bytes) -> tuple["tempfile.TemporaryDirectory[str]", bytes]:
+@contextmanager
+def _scratch_with(model: bytes) -> Iterator[tuple[Path, bytes]]:
     """A private folder that holds model.inp, and its path as the engine needs it, ending in a separator."""
     reasons = []
     for parent in _temporary_folders():
-        scratch = None
-        try:
-            scratch = tempfile.TemporaryDirectory(prefix="pumpsched-", dir=parent, ignore_cleanup_errors=True)
-            Path(scratch.name, "model.inp").write_bytes(model)
-            return scratch, _engine_path(scratch.name) + os.fsencode(os.sep)
-        except OSError as error:
-            reasons.append(error.strerror)
-        except UnicodeEncodeError:
-            reasons.append("its path has a letter that EPANET cannot read")
-        if scratch:
-            scratch.cleanup()
+        with ExitStack() as stack:
+            try:
+                scratch = stack.enter_context(scratch_folder(Path(parent or tempfile.gettempdir())))
+                (scratch / "model.inp").write_bytes(model)
+                spelled = _engine_path(str(scratch)) + os.fsencode(os.sep)
+            except OSError as error:
+                reasons.append(error.strerror)
+            except UnicodeEncodeError:
+                reasons.append("its path has a letter that EPANET cannot read")
+            else:
+                yield scratch, spelled
+                return
     variable = "TEMP" if sys.platform == "win32" else "TMPDIR"
     raise InputError(f"Cannot use the temporary folder: {reasons[0]}. Set {variable} to another folder.")
 
@@ -164,4 +177,6 @@ def _first_error(report: bytes, encoding: str, code: int) -> str:
     )
     found = " ".join(match[0].split()) if match else error_text(code)
     found = user_id(re.sub(r"^(Error \d+: )\1", r"\1", found))
+    # The engine builds this message in the buffer that it reads from, which garbles it on Windows.
+    found = re.sub(r"^(Error 233: )+(Error |network has )?(an )?(unconnected node )?", _UNCONNECTED, found)
     return f"EPANET cannot load the model: {found}. Fix that in the file."

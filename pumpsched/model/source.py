@@ -28,7 +28,8 @@ def load(network: Any) -> tuple[Document, Path | None]:
     if not isinstance(network, str | PathLike):
         return _from_wntr(network), None
     path = Path(network)
-    if str(path) == path.name and not os.path.isfile(path):  # noqa: PTH113 (pathlib raises on a long name)
+    is_a_name = str(path) == path.name and path.name.isprintable()
+    if is_a_name and not os.path.isfile(path):  # noqa: PTH113 (pathlib raises on a long name)
         library = {file.stem: file for file in sorted((wntr_folder() / "library/networks").glob("*.inp"))}
         wanted = path.name.lower().removesuffix(".inp")
         found = next((file for name, file in library.items() if name.lower() == wanted), None)

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -87,6 +88,85 @@ def test_a_failure_at_any_step_of_the_exchange_is_rolled_back(step, monkeypatch)
     with pytest.raises(InputError, match="Input/output error"):
         pumpsched.evaluate("model.inp").save("out")
     assert files("out") == before
+
+
+@pytest.mark.parametrize("over_an_old_one", [False, True])
+def test_a_save_that_was_killed_at_any_step_is_recovered(over_an_old_one, monkeypatch):
+    old, new = pumpsched.evaluate("model.inp", horizon="12h"), pumpsched.evaluate("model.inp")
+    old.save("old")
+    if over_an_old_one:
+        shutil.copytree("old", "out")
+    killed = []
+
+    def copying_first(call):
+        def step(*args, **options):
+            if Path("out/.saving.lock").exists():  # What a kill at this moment would leave.
+                killed.append(
+                    shutil.copytree("out", f"killed-{len(killed)}", ignore=lambda *_: [".saving.lock"])
+                )
+            return call(*args, **options)
+
+        return step
+
+    with monkeypatch.context() as patch:
+        for name in ("fsync", "replace", "unlink"):
+            patch.setattr(os, name, copying_first(getattr(os, name)))
+        new.save("out")
+    outcomes = []
+    for each in killed:
+        with suppress(InputError):
+            Result.load(each)
+        outcomes.append(files(each))
+    before, finished = files("old") if over_an_old_one else {}, outcomes.count(files("out"))
+    assert finished >= 4 and outcomes == [before] * (len(killed) - finished) + [files("out")] * finished
+
+
+def test_a_save_that_was_killed_and_left_no_mark_is_recovered():
+    pumpsched.evaluate("model.inp", horizon="12h").save("out")
+    pumpsched.evaluate("model.inp").save("new")
+    for name in files("new"):
+        shutil.copy(f"new/{name}", f"out/.{name}.part")
+    Path("out/result.json").rename("out/.result.json.old")
+    assert Result.load("out").cost == pytest.approx(60.504, abs=1e-3)
+    assert files("out") == files("new")
+
+
+def test_a_file_that_another_save_moves_while_the_folder_is_checked_is_no_fault(monkeypatch):
+    result, stat = pumpsched.evaluate("model.inp"), os.stat
+    result.save("out")
+
+    def moving(path, **options):
+        found = stat(path, **options)
+        checking = ".saving.lock" not in os.listdir("out")  # noqa: PTH208
+        if checking and Path(path) == Path("out/schedule.csv") and next(looks) == moment:
+            Path(path).unlink()
+        return found
+
+    monkeypatch.setattr(os, "stat", moving)
+    for moment in range(3):  # noqa: B007 (`moving` reads it)
+        looks = iter(range(100))
+        result.save("out")
+        assert len(os.listdir("out")) == 4  # noqa: PTH208
+
+
+def test_a_folder_that_may_not_be_written_is_tried_once(monkeypatch):
+    tries = []
+
+    def refusing(call):
+        def guarded(path, *args, **options):
+            if "shut" in Path(path).parts:
+                tries.append(path)
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return call(path, *args, **options)
+
+        return guarded
+
+    Path("shut").mkdir()
+    for name in ("open", "mkdir"):
+        monkeypatch.setattr(os, name, refusing(getattr(os, name)))
+    with pytest.raises(InputError, match="cannot write there: Access is denied"):
+        pumpsched.optimize("model.inp", out="shut/out", **BRIEFLY)
+    assert len(tries) == 1
 
 
 @pytest.mark.parametrize("as_json", [False, True])

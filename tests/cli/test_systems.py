@@ -7,6 +7,7 @@ import os
 import shlex
 import sys
 import tempfile
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,6 +17,8 @@ import pumpsched
 from pumpsched._util.workers import Workers
 from pumpsched.cli.app import run
 from pumpsched.hydraulics import project
+from pumpsched.model.private_copy import private_copy
+from pumpsched.model.source import load
 from pumpsched.planning.command import command_line
 
 on_posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX system")
@@ -40,9 +43,9 @@ def test_the_working_folder_may_be_deleted(cases, folder, monkeypatch):
 def test_the_engine_stays_well_inside_the_memory_that_it_is_given(cases, monkeypatch):
     used, free = [], project._free
 
-    def measuring(memory, scratch):
+    def measuring(memory):
         used.append(len(memory.raw.rstrip(b"\0")) / len(memory))
-        free(memory, scratch)
+        free(memory)
 
     monkeypatch.setattr(project, "_free", measuring)
     pumpsched.evaluate(cases / "rule_pump.inp")
@@ -132,3 +135,55 @@ def test_a_star_import_brings_the_plots():
     names = {}
     exec("from pumpsched import *", names)
     assert names["plots"].__name__ == "pumpsched.plots"
+
+
+@pytest.mark.parametrize(
+    ("build", "file"), [("win-amd64", "windows-x64/epanet22.dll"), ("win-arm64", None), ("win32", None)]
+)
+def test_on_an_arm_laptop_it_is_pythons_build_that_counts(build, file, monkeypatch):
+    monkeypatch.setattr(project, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(project.platform, "machine", lambda: "ARM64")
+    monkeypatch.setattr(project.sysconfig, "get_platform", lambda: build)
+    if file:
+        assert project._library_file() == file
+    else:
+        with pytest.raises(pumpsched.InputError, match="Install the x64 build of Python"):
+            project._library_file()
+
+
+def test_an_open_model_holds_no_file_in_the_temporary_folder(cases, folder, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    opened = project.Project(private_copy(load(cases / "base.inp")[0]))
+    descriptors = Path("/proc/self/fd").glob("*") if sys.platform == "linux" else ()
+    assert not [each for each in descriptors if str(folder) in os.path.realpath(each)]
+    assert list(folder.iterdir()) == [] and opened.id("node", 1) == "J1"
+
+
+@pytest.mark.parametrize(
+    "said", ["Error 233: Error 233: Error J9", "Error 233: Error 233:  unconnected node J9"]
+)
+def test_an_unconnected_node_is_named_alike_on_every_system(said):
+    assert ": Error 233: unconnected node J9. " in project._first_error(said.encode(), "utf-8", 200)
+
+
+def test_a_run_shorter_than_a_tick_of_the_threads_clock_still_takes_time(cases, monkeypatch):
+    monkeypatch.setattr(time, "thread_time", lambda: 1.0)
+    diagnosis = pumpsched.check(cases / "base.inp")
+    assert diagnosis.simulation_seconds > 0 and "takes 0 s" not in diagnosis.findings[-1].message
+
+
+@pytest.mark.parametrize("path", [r"models\town.inp", r".\base.inp", r"C:\new\town.inp", r"my\model.inp"])
+def test_a_backslash_in_the_path_of_a_studys_model_gets_a_hint(path, folder):
+    (folder / "study.toml").write_text(f'network = "{path}"')
+    with pytest.raises(pumpsched.InputError, match="write / for") as caught:
+        pumpsched.evaluate(study="study.toml")
+    assert str(caught.value).isprintable()
+
+
+@pytest.mark.parametrize("name", ["new/" + "x" * 300, *(["what?", "new ", "nul"] if os.name == "nt" else [])])
+def test_a_name_that_the_system_forbids_is_found_before_the_search(name, cases, folder):
+    with pytest.raises(pumpsched.InputError, match="cannot write there"):
+        pumpsched.optimize(
+            cases / "base.inp", out=name, workers=1, progress=lambda *_: pytest.fail("it began")
+        )
+    assert list(folder.iterdir()) == []

@@ -74,9 +74,12 @@ def check(network: Any = None, study: StudySource = None, **options: Any) -> Dia
     ]
     today = Replay(instance, instance.today(), time.time() + _SECONDS)
     try:
+        began = time.perf_counter()
+        today.whole_run()
+        elapsed = time.perf_counter() - began
         found += TodaysRun(instance, today).findings()
         found += unfillable_tanks(instance, today.whole_run())
-        one_run = today.seconds()
+        one_run = today.seconds() or elapsed  # Windows counts a thread's time in ticks of 16 ms.
         seconds: float | None = one_run
         limit: float | None = max(suggested_limit(one_run, today.verification_seconds()), DEFAULT_TIME_LIMIT)
         advice = (
