@@ -13,7 +13,7 @@ from pumpsched.problem.evaluator import Problem
 from pumpsched.search.beam.beam_search import BeamSearch
 from pumpsched.search.beam.rounding import is_staged
 from pumpsched.search.estimate import Estimate, can_limit_starts
-from pumpsched.search.initialization import Initialization, Initialize
+from pumpsched.search.initialization import Initialization, Initialize, spare_simulations
 from pumpsched.search.local_search.improve import Improve, Plan
 from pumpsched.search.table.table import Table
 from pumpsched.search.task import Candidate, Task, TaskReport
@@ -63,7 +63,7 @@ class Auto:
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
         if (initialization := self._initialization) is None:
             self._tasks += 1
-            return Initialize(self._starts) if self._tasks == 1 else None
+            return Initialize(self._starts, spare_simulations(self._spec)) if self._tasks == 1 else None
         if estimate := self._estimate(initialization, best, used):
             return estimate
         if self._stalled():
@@ -137,7 +137,16 @@ class Auto:
         turn = min(_FIRST_TURN + self._in_descents / 8, _LONGEST_TURN)
         self._in_descents, self._turns = self._in_descents + turn, self._turns + 1
         hurried = self._turns <= _HURRIED_TURNS and not (best and best.score.feasible)
-        return Improve(plan, mate, initialization, best, rng.getrandbits(32), turn, afresh, hurried)
+        return Improve(
+            plan,
+            mate,
+            initialization,
+            best,
+            rng.getrandbits(32),
+            turn * len(plan.working_set.cases),
+            afresh,
+            hurried,
+        )
 
     def absorb(self, task: Task, report: TaskReport) -> None:
         if isinstance(task, Initialize) and report.leads:

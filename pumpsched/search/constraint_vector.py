@@ -20,7 +20,7 @@ from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import BROKEN_RULE
 from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit, named, peak_limit
 from pumpsched.problem.term import OnPeak
-from pumpsched.study.specification import FORECAST, WARNING
+from pumpsched.study.specification import FORECAST, WARNING, Case
 
 FLOOR, RIM = "minimum level", "maximum level"
 _GROSS_SPELL = 10 * HOUR
@@ -59,6 +59,8 @@ class WorkingSet:
     """A peak charge, by its place, and a power to stay under while it applies."""
     residence_times: tuple[tuple[str, float], ...] = ()
     """For tanks whose age is limited, the mean residence time [h] at which it is expected to be met."""
+    cases: tuple[Case, ...] = (FORECAST,)
+    """Those that a descent simulates: the forecast first, and any at a one-minute step last."""
     whole_model: bool = False
     """Runs are of the whole model, even if it has a skeleton."""
 

@@ -20,6 +20,7 @@ from pumpsched.problem.scope import Scope
 from pumpsched.problem.switching import obeys, timelines
 from pumpsched.search.constraint_vector import ConstraintVector, Response, WorkingSet
 from pumpsched.search.engines import Engines, Skeletons
+from pumpsched.search.scenarios import first_cases
 from pumpsched.study.specification import FORECAST, Case
 
 
@@ -53,6 +54,7 @@ class SearchContext:
         self._skeletons = Skeletons(problem, self.evaluator.least_outputs)
         self._engines = Engines(self._skeletons, self.link_ids, self._deepened)
         self.steps_in_a_run = max(self.spec.horizon // self.spec.step, 1)
+        self.first_cases = first_cases(self.spec)
         self._began, self._seconds, self._work = time.perf_counter(), 0.0, 0.0
 
     @property
@@ -160,3 +162,7 @@ class SearchContext:
 
     def can_afford(self, runs: float, verifications: float) -> bool:
         return self.runs_left(verifications) >= runs
+
+    def can_try(self, schedules: float, verifications: float) -> bool:
+        """Whether a descent can still try so many schedules, each in all of its cases."""
+        return self.can_afford(schedules * len(self.first_cases), verifications)

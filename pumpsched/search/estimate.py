@@ -32,7 +32,10 @@ class Estimate:
     """Used only if the budget has no room for a new one."""
     with_starts: bool = False
     """Also solve the program with the limits on starts, which is slow."""
-    simulations: float = 100
+
+    @property
+    def simulations(self) -> float:
+        return self.initialization.spare_simulations
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         if not context.can_afford(_RUNS_TO_BEGIN, 0):
@@ -63,9 +66,9 @@ class Estimate:
         if one_setting and not spec.limits.max_ages:
             optima = self._optima(context, program, min(least.cost, priced.cost), trial.response.run)
         costs = duals.limit_costs(table, priced) if one_setting else ()
-        if context.can_afford(_RUNS_TO_LINEARISE, 0):
+        if context.can_try(_RUNS_TO_LINEARISE, 0):
             descent = Descent(context, initialization.interactions, initialization.scale)
-            costs = limit_costs(descent, descent.visit(schedule, working_set, spec.priced_cases), costs)
+            costs = limit_costs(descent, descent.visit(schedule, working_set), costs)
         report.relaxation = Relaxation(
             optima=tuple(optima), limit_costs=costs, water_values=duals.water_values(table, priced)
         )

@@ -11,12 +11,14 @@ from pumpsched.problem.evaluator import Evaluation, score
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
 from pumpsched.search.discontinuities import watching, watching_runout
+from pumpsched.search.scenarios import first_cases
 from pumpsched.search.sensitivity.interactions import Interactions, find_interactions
 from pumpsched.search.table.tuning import NEAR_RUNOUT
 from pumpsched.search.task import Candidate, TaskReport
 from pumpsched.search.water_age import calibrated
-from pumpsched.study.specification import FORECAST
+from pumpsched.study.specification import FORECAST, Specification
 
+_SPARE_SCHEDULES, _SPARE_VERIFICATIONS = 90, 5
 _GROSS_VIOLATION = 0.03
 _TRICKLE = 0.05  # Of a pump's highest flow. With less, it is as good as stalled.
 _MOST_FILLINGS = 48  # In a day. A tank that fills more often chatters at its rim, where slopes are noise.
@@ -30,6 +32,8 @@ class Initialization:
     working_set: WorkingSet
     weight: float
     """For a unit of violation: a few times what the water to make it up would cost."""
+    spare_simulations: int
+    """What a task asks for beyond its main work: enough to repair a schedule and verify it in every case."""
 
     def promise(self, cost: float, violation: float) -> float:
         """Ranks starts. A descent removes a gross violation for much less than its weight."""
@@ -41,7 +45,7 @@ class Initialize:
     """Its leads are the initialization, and then the promise of each start."""
 
     starts: Sequence[Schedule]
-    simulations: float = 50
+    simulations: float = _SPARE_SCHEDULES
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         evaluation = context.evaluator.evaluate(self.starts[0])
@@ -56,6 +60,10 @@ class Initialize:
             report.leads.append(initialization.promise(trial.cost, trial.violation))
 
 
+def spare_simulations(spec: Specification) -> int:
+    return _SPARE_SCHEDULES * len(first_cases(spec)) + _SPARE_VERIFICATIONS * len(spec.cases)
+
+
 def initialized(context: SearchContext, evaluation: Evaluation) -> Initialization:
     evaluator, spec, tanks = context.evaluator, context.spec, context.network.tanks
     run = evaluation.run
@@ -67,7 +75,8 @@ def initialized(context: SearchContext, evaluation: Evaluation) -> Initializatio
     harmless &= (full[1:] & (run.inflow[:-1] > 0)).sum(axis=0) <= _MOST_FILLINGS * spec.horizon / DAY
     may_fill = harmless & (not spec.limits.forbid_full)
     working_set = WorkingSet(
-        frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free)
+        frozenset(tank.id for tank, free in zip(tanks, may_fill, strict=True) if not free),
+        cases=context.first_cases,
     )
     pressures = (each for each in evaluation.margins() if not each.is_fault or not each.ok)
     working_set = watching(context, working_set, sorted(pressures, key=lambda each: each.margin))
@@ -86,4 +95,4 @@ def initialized(context: SearchContext, evaluation: Evaluation) -> Initializatio
     # A run that is unsound can cost nothing, or any amount.
     scale = min(max(abs(evaluation.bill.cost), flat_out / 3), 3 * flat_out or abs(evaluation.bill.cost))
     weight = max(4 / max(len(tanks), 2) ** 0.5, 1.5)
-    return Initialization(found, scale or 1.0, working_set, weight)
+    return Initialization(found, scale or 1.0, working_set, weight, spare_simulations(spec))

@@ -44,14 +44,14 @@ class Simplify:
         options = DescentOptions(
             _FIRMNESS * weight, max(HOUR // 2, grid), grid, _STEPS, reserve=HURRIED_REPAIR_RUNS
         )
-        point = descent.visit(self.best.schedule, initialization.working_set, spec.priced_cases)
+        point = descent.visit(self.best.schedule, initialization.working_set)
         allowed, tried = LEAST_SAVING * abs(cost), set[tuple[str, int]]()
         while descent.may_go_on(options) and (spells := sorted(self._spells(point.schedule, tried))):
             _, link, start, without = spells[0]
             tried.add((link, round(start / HOUR)))
             simpler = conformed(spec, {**point.schedule, link: without}, grid)
             most = min(point.exact_cost + allowed, cost + _MOST_LOSS * abs(cost))
-            found = descent.visit(simpler, point.working_set, point.cases)
+            found = descent.visit(simpler, point.working_set)
             found = descent.descend(found, replace(options, to_beat=most / initialization.scale))
             if (
                 found.violation < SLIGHT_VIOLATION
@@ -63,7 +63,7 @@ class Simplify:
                 _, repaired = round_and_repair(descent, found, weight, most, Random(0), repair)
                 if repaired < most and repair.best:
                     report.best = repair.best
-                    point = descent.visit(repair.best.schedule, found.working_set, point.cases)
+                    point = descent.visit(repair.best.schedule, found.working_set)
 
     def _spells(
         self, schedule: Schedule, tried: set[tuple[str, int]] | None = None

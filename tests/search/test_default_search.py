@@ -124,6 +124,25 @@ def test_planning_from_now_starts_from_the_measured_state_and_yesterdays_plan(ca
     assert warm.cost <= yesterday.cost * 1.0001 < optimize(cases / "base.inp", simulations=25, **now).cost
 
 
+@pytest.mark.parametrize("objective", ["worst", "mean"])
+def test_a_warm_start_with_fifty_scenarios_is_improved(cases, folder, objective):
+    night_is_dear = {"price": 0.2, "periods": [{"from": "10:00", "to": "22:00", "price": 0.1}]}
+    optimize(cases / "base.inp", {"tariff": night_is_dear}, 60, demand_error="5%", out="earlier")
+    scenarios = {f"day {number}": 0.97 + number / 1000 for number in range(50)}
+    study = {"step": "1h", "recheck": False, "robust": {"scenarios": scenarios, "objective": objective}}
+    result = optimize(cases / "base.inp", study, 1500, warm_start="earlier/schedule.csv")
+    assert result.feasible
+    assert result.cost < 0.8 * result.baseline.cost
+
+
+def test_a_few_scenarios_do_not_make_a_small_budget_fail(networks):
+    scenarios = {f"day {number}": 0.94 + number / 50 for number in range(8)}
+    study = {"limits": {"end_levels": "each", "max_starts": 3}, "robust": {"scenarios": scenarios}}
+    result = optimize(networks / "hillside.inp", study, 150)
+    assert result.feasible
+    assert result.cost < 0.9 * result.baseline.cost
+
+
 def test_a_week_saves_about_as_much_each_day(cases):
     day, week = (optimize(cases / "base.inp", simulations=120, horizon=horizon) for horizon in ("24h", "7d"))
     assert week.feasible

@@ -2,6 +2,7 @@
 
 from concurrent.futures import BrokenExecutor, Executor, Future
 
+import highspy
 import numpy as np
 import pytest
 from distributed import KilledWorker
@@ -46,6 +47,31 @@ def test_an_executor_that_loses_everything_is_named_as_the_cause(cases):
 def test_an_error_in_a_task_is_not_taken_for_a_loss(cases):
     with pytest.raises(ZeroDivisionError):
         pumpsched.optimize(cases / "base.inp", executor=Losing(1, ZeroDivisionError()), max_simulations=100)
+
+
+@pytest.fixture
+def pool_of_threads():
+    """As a caller leaves it who has solved a program of their own."""
+    highspy.Highs.resetGlobalScheduler(True)
+    theirs = highspy.Highs()
+    theirs.setOptionValue("output_flag", False)
+    theirs.setOptionValue("threads", 3)
+    assert theirs.run() == highspy.HighsStatus.kOk
+    yield
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+def test_the_callers_own_use_of_highs_changes_nothing(cases, request):
+    expected = pumpsched.optimize(cases / "base.inp", max_simulations=60, workers=1)
+    request.getfixturevalue("pool_of_threads")
+    found = pumpsched.optimize(cases / "base.inp", max_simulations=60, workers=1)
+    assert found.cost == expected.cost
+
+
+def test_a_solver_that_solves_nothing_is_an_error(cases, monkeypatch):
+    monkeypatch.setattr(highspy.Highs, "run", lambda _: highspy.HighsStatus.kError)
+    with pytest.raises(RuntimeError, match="HiGHS"):
+        pumpsched.optimize(cases / "base.inp", max_simulations=60, workers=1)
 
 
 def program(slopes):

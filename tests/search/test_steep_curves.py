@@ -35,7 +35,7 @@ def test_starts_are_delayed_only_if_they_would_fail(networks, tmp_path, head, tr
     context = SearchContext(open_instance(model, study, {}).released(TOGETHER).problem)
     found = initialized(context, context.evaluator.evaluate(TOGETHER))
     descent = Descent(context, found.interactions, found.scale)
-    visited = descent.visit(TOGETHER, found.working_set, context.spec.priced_cases).schedule
+    visited = descent.visit(TOGETHER, found.working_set).schedule
     assert [each.switches[1] - 14 * HOUR for each in visited.values()] == delays
 
 

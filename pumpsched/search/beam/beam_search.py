@@ -53,7 +53,7 @@ class BeamSearch:
 
     @property
     def simulations(self) -> float:
-        return tuning.SPARE_SIMULATIONS + self.width * (self.earlier > 0)
+        return self.initialization.spare_simulations + self.width * (self.earlier > 0)
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         if context.can_afford(tuning.RUNS_TO_BEGIN, 1):

@@ -7,7 +7,6 @@ from pumpsched._util.clock import HOUR
 SHORTEST_STAGE = HOUR // 2  # Shorter ones would be too many. A descent then refines the times.
 
 # The budget
-SPARE_SIMULATIONS = 100  # For a table, and to verify finalists.
 RUNS_TO_BEGIN = 6
 RUNS_FOR_A_ROUND = 30  # For each zone. With fewer left, a descent is the better use of them.
 ROUNDS = 2

@@ -44,7 +44,8 @@ class Descent:
         self._blamed: Counter[tuple[Change, int]] = Counter()
         """By change and hour, how often an unforeseen fault began within such a flip."""
 
-    def visit(self, schedule: Schedule, working_set: WorkingSet, cases: tuple[Case, ...]) -> Point:
+    def visit(self, schedule: Schedule, working_set: WorkingSet) -> Point:
+        cases = working_set.cases
         spec, schedule = self.context.spec, self._move_limits.steady_flows.steadied(schedule)
         schedule = staggered(spec, self._interactions.kept_apart, schedule)
         trials = tuple(self.context.trial(schedule, working_set, case) for case in cases)
@@ -54,14 +55,14 @@ class Descent:
             tau = tuning.SMOOTHING * self.scale
             cost, weights = exponential_max(costs, tau), exponential_weights(costs, tau)
         shares = (*weights.tolist(), *[0.0] * (len(cases) - len(costs)))
-        return Point(schedule, working_set, cases, trials, cost, objective(spec, costs.tolist()), shares)
+        return Point(schedule, working_set, trials, cost, objective(spec, costs.tolist()), shares)
 
     def merit(self, point: Point, weight: float) -> float:
         return point.cost / self.scale + weight * point.violation
 
     def may_go_on(self, options: DescentOptions, cases: Sequence[Case] = ()) -> bool:
         verifications = 1 + bool(options.reserve) / 2 + any(case.fine for case in cases)
-        return self.context.evaluator.budget.spent <= options.until and self.context.can_afford(
+        return self.context.evaluator.budget.spent <= options.until and self.context.can_try(
             options.reserve + 2, verifications
         )
 
@@ -161,7 +162,7 @@ class Descent:
                 or not amounts.any()
             ):
                 break
-            tried = self.visit(step.leads_to(amounts), point.working_set, point.cases)
+            tried = self.visit(step.leads_to(amounts), point.working_set)
             if (diverged := _diverged(point, tried)) is not None:
                 # What follows in such a run is noise, and teaches nothing.
                 room[blamed := self._blame(moves, amounts, [diverged], tried)] = 0
@@ -170,7 +171,7 @@ class Descent:
             if _gain(step, tried) < 0 and _overrun(tried) > _overrun(point) + tuning.SURE_JUMP:
                 working_set = self.with_cut(point, tried.trials[0].response.run)
                 if working_set != point.working_set:
-                    return self.visit(point.schedule, working_set, point.cases), predicted
+                    return self.visit(point.schedule, working_set), predicted
             best, poor = self._rested(step, tried), tuning.POOR_GAIN_RATIO * predicted
             if _gain(step, tried) < poor and point.violation < tried.violation + options.safety < FAILED:
                 room[self._blame(moves, amounts, _new_faults(point, tried), tried)] = 0
@@ -186,8 +187,8 @@ class Descent:
             persisting = tuning.PERSISTING_SHARE * rise if trust.radius > tuning.SMALL_RADIUS else 0
             working_set, rise = self._enlarged(point, tried, max(tuning.LEAST_JUMP, persisting))
             if working_set != point.working_set:
-                return self.visit(point.schedule, working_set, point.cases), predicted
-            if (amounts <= step.grid).all() or not self.context.can_afford(2, 1):
+                return self.visit(point.schedule, working_set), predicted
+            if (amounts <= step.grid).all() or not self.context.can_try(2, 1):
                 break
             shrunk = tuning.BACKTRACK_FACTOR * min(shrunk, float((amounts / radii).max()))
         return point, predicted
@@ -199,7 +200,7 @@ class Descent:
         again, _ = step.corrected(amounts, tried).best_within(reach)
         if (again == amounts).all():
             return None
-        return self._rested(step, self.visit(step.leads_to(again), tried.working_set, tried.cases)), again
+        return self._rested(step, self.visit(step.leads_to(again), tried.working_set)), again
 
     def _rested(self, step: Step, tried: Point) -> Point:
         """The point with its stalled pumps at rest, if that is better and could make the step a gain."""
@@ -210,7 +211,7 @@ class Descent:
             return tried
         if (schedule := without_stalls(self.context, tried.schedule, response.run)) == tried.schedule:
             return tried
-        return max(tried, self.visit(schedule, tried.working_set, tried.cases), key=partial(_gain, step))
+        return max(tried, self.visit(schedule, tried.working_set), key=partial(_gain, step))
 
     def _blame(self, moves: Moves, amounts: Floats, times: list[int], tried: Point) -> list[int]:
         """The columns under way at these times or, if some of them act on a pump in trouble, just those."""

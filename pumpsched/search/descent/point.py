@@ -17,13 +17,16 @@ class Point:
 
     schedule: Schedule
     working_set: WorkingSet
-    cases: tuple[Case, ...]
     trials: tuple[Trial, ...]
     cost: float
     """With several scenarios, the worst is smoothed."""
     exact_cost: float
     shares: tuple[float, ...]
     """Each case's weight in the cost."""
+
+    @property
+    def cases(self) -> tuple[Case, ...]:
+        return self.working_set.cases
 
     @cached_property
     def violation(self) -> float:

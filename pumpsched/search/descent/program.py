@@ -7,6 +7,7 @@ import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.search.descent import tuning
+from pumpsched.search.highs import open_highs
 
 
 @dataclass(frozen=True)
@@ -102,10 +103,9 @@ class Solver:
     """HiGHS, holding one program. Of many rows it is given only those that turn out to matter."""
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "threads": 1, "mip_rel_gap": tuning.INTEGER_GAP}
-        for option, value in (options | {"mip_max_nodes": tuning.MOST_NODES}).items():
-            self._highs.setOptionValue(option, value)
+        self._highs = open_highs()
+        self._highs.setOptionValue("mip_rel_gap", tuning.INTEGER_GAP)
+        self._highs.setOptionValue("mip_max_nodes", tuning.MOST_NODES)
 
     def load(self, program: Program, grid: Floats | None = None) -> None:
         """With a `grid`, amounts must be multiples of it."""

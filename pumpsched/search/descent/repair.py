@@ -11,6 +11,7 @@ from pumpsched.search.descent import tuning
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.discontinuities import watching_pressure
+from pumpsched.search.scenarios import watching_cases
 from pumpsched.search.task import Candidate, TaskReport
 from pumpsched.search.water_age import calibrated
 
@@ -24,7 +25,7 @@ def round_and_repair(
     """
     context, grid = descent.context, descent.context.spec.resolution
     on_grid = conformed(context.spec, point.schedule, grid)
-    point = descent.visit(on_grid, replace(point.working_set, margin=0.0), point.cases)
+    point = descent.visit(on_grid, replace(point.working_set, margin=0.0))
     radius = max(tuning.REPAIR_RADIUS, grid)
     options = DescentOptions(
         tuning.REPAIR_WEIGHT_FACTOR * weight, radius, grid, tuning.REPAIR_STEPS, must_be_feasible=True
@@ -41,8 +42,9 @@ def round_and_repair(
     misled = point.working_set.whole_model
 
     def to_keep(working_set: WorkingSet) -> WorkingSet:
-        """A skeleton's slight errors matter only here."""
-        return replace(working_set, whole_model=misled)
+        """A skeleton's slight errors, and those of the study's step, matter only here."""
+        cases = tuple(case for case in working_set.cases if not case.fine)
+        return replace(working_set, whole_model=misled, cases=cases)
 
     for attempt in range(tuning.REPAIR_ROUNDS):
         before, point = point, descent.descend(point, options)
@@ -50,7 +52,7 @@ def round_and_repair(
             break  # Another descent is more likely to end where a repair is easy.
         if attempt == 0 and grid > 1 and not descent.hurried:
             point = _best_on_grid_nearby(descent, point, options, rng)
-        last_chance = not context.can_afford(runs=2, verifications=1)
+        last_chance = not context.can_try(schedules=2, verifications=1)
         if point.violation and options.cushion < tuning.MOST_CUSHION and not last_chance:
             options = replace(
                 options,
@@ -65,15 +67,14 @@ def round_and_repair(
             return to_keep(point.working_set), inf if point.violation else point.exact_cost
         evaluations = context.evaluator.evaluate_cases(point.schedule)
         report.offer(Candidate(point.schedule, score(evaluations)))
-        failed = next((evaluation for evaluation in evaluations if evaluation.violation), None)
-        working_set = calibrated(context, point.working_set, evaluations[0].run)
-        if failed is None:
+        failed = max(evaluations, key=lambda each: each.violation)
+        working_set = watching_cases(calibrated(context, point.working_set, evaluations[0].run), evaluations)
+        if not failed.violation:
             return to_keep(working_set), score(evaluations).cost
         if last_chance:
             break
         working_set = watching_pressure(context, working_set, point.schedule, failed.case, failed.run)
-        cases = tuple(dict.fromkeys((*point.cases, failed.case)))
-        unseen = (working_set, cases) == (point.working_set, point.cases)
+        unseen = working_set == point.working_set
         if unseen and context.skeleton and not working_set.whole_model:
             working_set = replace(working_set, whole_model=True)
             misled = failed.violation > point.violation + tuning.SKELETON_ERROR
@@ -83,7 +84,7 @@ def round_and_repair(
             working_set = replace(working_set, clearance=tuning.CLEARANCE_GROWTH * working_set.clearance)
             options = replace(options, safety=tuning.UNSEEN_SAFETY_GROWTH * options.safety)
         working_set = descent.with_cut(replace(point, working_set=working_set), failed.run)
-        point = descent.visit(point.schedule, working_set, cases)
+        point = descent.visit(point.schedule, working_set)
         options = replace(options, steps=min(options.steps, tuning.LATER_REPAIR_STEPS))
     if to_beat == inf and not report.best:  # A near miss shows what must give way, and is a start for that.
         report.offer(Candidate(point.schedule, score(context.evaluator.evaluate_cases(point.schedule))))
@@ -101,7 +102,7 @@ def _best_on_grid_nearby(descent: Descent, point: Point, options: DescentOptions
             link: timeline.shifted([options.grid * round(rng.gauss(0, spread)) for _ in timeline.switches])
             for link, timeline in point.schedule.items()
         }
-        tried = descent.visit(conformed(spec, schedule, options.grid), point.working_set, point.cases)
+        tried = descent.visit(conformed(spec, schedule, options.grid), point.working_set)
         tried = descent.descend(
             tried, replace(options, steps=2, radius=max(2 * options.radius, options.grid))
         )

@@ -62,7 +62,7 @@ class Improve:
 
     @property
     def simulations(self) -> float:
-        return 2 * self.turn + tuning.SPARE_SIMULATIONS
+        return 2 * self.turn + self.initialization.spare_simulations
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         if self.best:
@@ -71,7 +71,7 @@ class Improve:
                 if self.best.score.feasible
                 else (tuning.RUNS_TO_BEGIN_INFEASIBLE, 1)
             )
-            report.starved = not context.can_afford(runs, verifications)
+            report.starved = not context.can_try(runs, verifications)
         if not report.starved:
             _Turn(self, context).take(report)
 
@@ -82,7 +82,7 @@ class _Turn:
         self.scale = task.initialization.scale
         self.rng, self.weight = Random(task.seed), task.plan.weight
         ample = max(tuning.AMPLE_RUNS, tuning.RUNS_PER_LINK * len(self.spec.scheduled))
-        self.hurried = task.hurried or not context.can_afford(ample, 2)
+        self.hurried = task.hurried or not context.can_try(ample, 2)
         self.descent = Descent(context, task.initialization.interactions, self.scale, self.hurried)
         self.perturbations = Perturbations(self.spec, task.initialization.interactions, self.rng)
         self.grid = self.spec.resolution if self.spec.resolution > tuning.COARSE_GRID else 1
@@ -94,7 +94,7 @@ class _Turn:
 
     def has_time(self) -> bool:
         spent = self.context.evaluator.budget.spent
-        return spent < self.task.turn and self.context.can_afford(tuning.RUNS_TO_PERTURB, 2)
+        return spent < self.task.turn and self.context.can_try(tuning.RUNS_TO_PERTURB, 2)
 
     def take(self, report: TaskReport) -> None:
         plan = self.task.plan
@@ -125,7 +125,7 @@ class _Turn:
         runs_to_settle = len(self.spec.scheduled) * (1 if feasible_known else tuning.RUNS_PER_LINK)
         if plan.settled:
             best = min(first, self.accepted_neighbour(first, first) or first, key=self.merit)
-        elif first.violation > SLIGHT_VIOLATION and not self.context.can_afford(runs_to_settle, 0):
+        elif first.violation > SLIGHT_VIOLATION and not self.context.can_try(runs_to_settle, 0):
             best = self.descent.descend(first, self.heading_for_feasibility())
         elif (best := self.settle(first, self.weight)).violation >= SLIGHT_VIOLATION:
             best = self.let_fill(best)
@@ -178,12 +178,10 @@ class _Turn:
 
     def better_to_start_again(self, point: Point) -> bool:
         gross = self.hurried and point.violation > tuning.GROSS_VIOLATION
-        return gross and self.context.can_afford(tuning.AMPLE_RUNS, 2)
+        return gross and self.context.can_try(tuning.AMPLE_RUNS, 2)
 
     def visit(self, schedule: Schedule, working_set: WorkingSet) -> Point:
-        return self.descent.visit(
-            conformed(self.spec, schedule, self.grid), working_set, self.spec.priced_cases
-        )
+        return self.descent.visit(conformed(self.spec, schedule, self.grid), working_set)
 
     def options(self, weight: float, to_accept: float = inf) -> DescentOptions:
         return DescentOptions(

@@ -4,7 +4,6 @@ from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, REPAIR_RUNS, TOLERANCE
 
 # The budget of a turn
-SPARE_SIMULATIONS = 100  # Asked for beyond the descents, to repair and verify the result.
 AMPLE_RUNS = 50  # With fewer, a turn is hurried: one descent and a repair.
 RUNS_PER_LINK = 3  # Likewise. With nothing feasible yet, it then heads straight for the limits.
 HURRIED_TOLERANCE = 1e-3

@@ -12,6 +12,7 @@ import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import DAY
+from pumpsched.search.highs import open_highs
 from pumpsched.search.table import tuning
 from pumpsched.search.table.table import Table, shutting
 from pumpsched.study.specification import LinkRules
@@ -43,9 +44,7 @@ class Program:
     """HiGHS, with the last basis kept. It always has a solution, since any limit can be broken at a price."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self._highs = table, highspy.Highs()
-        for option, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():
-            self._highs.setOptionValue(option, value)
+        self.table, self._highs = table, open_highs()
         periods, size, limits = table.periods, table.size, len(table.limits.price)
         shapes = [table.shares.shape, (periods + 1, size), *[(periods, size)] * 3, (limits,)]
         self._shares, self._fills, self._added, self._removed, self._shut, self._violations = _numbered(
