@@ -47,7 +47,13 @@ def _summary(
     from pumpsched.study.tariffs.readers import CARBON, read_prices_or_carbon
 
     keys = read_study(study, {"timezone": timezone, "area": area})
-    source = read_prices_or_carbon(file, timezone=keys.timezone, area=keys.tariff.area, section=keys.tariff)
+    source = read_prices_or_carbon(
+        file,
+        timezone=keys.timezone,
+        area=keys.tariff.area,
+        section=keys.tariff,
+        carbon_layout=keys.carbon.layout,
+    )
     date = source.day(date or keys.date)
     length = source.day_length(date)
     frame = with_holidays(Frame(date, 0, length, zone=source.zone), keys.tariff.holidays, "tariff")

@@ -25,7 +25,9 @@ def table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> Iterator[str]
 
 
 def warn(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    """What follows an empty line is a block to paste, and keeps its lines."""
+    text, gap, block = message.partition("\n\n")
+    print(printable(text) + gap + "\n".join(map(printable, block.split("\n"))), file=sys.stderr)
 
 
 def tolerate_any_encoding() -> None:

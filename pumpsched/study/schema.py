@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from pumpsched._util.clock import DAY, parse_clock, parse_duration
-from pumpsched._util.tables.stamps import read_zone
+from pumpsched._util.tables.stamps import find_zone, read_zone
 from pumpsched.study.periods import ALL_YEAR, Period, Season, parse_days, parse_season
 
 MAX_HORIZON, MAX_NUMBER = 31 * DAY, 1e12
@@ -204,6 +204,7 @@ class LayoutSection(Section):
     wide: bool | None = None
     unit: str = ""
     zone: Annotated[str, AfterValidator(_a_zone)] | None = None
+    timezone: Annotated[str, AfterValidator(lambda name: str(find_zone(name)))] | None = None
     stamps: Annotated[Literal["start", "end"], Word] | None = None
     interval: Interval | None = None
     month_first: bool | None = None
@@ -242,6 +243,7 @@ class MeterSection(TariffSection):
 class CarbonSection(Section):
     file: File | None = None
     price: Amount = 0
+    layout: LayoutSection = LayoutSection()
 
 
 class LimitsSection(Section):

@@ -1,8 +1,7 @@
 """Work out what each pump pays, from the study, its price files and the model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Pump
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.periods import Frame, Period, periodic_prices
-from pumpsched.study.schema import MeterSection, Study, TariffSection
+from pumpsched.study.schema import LayoutSection, MeterSection, Study, TariffSection
 from pumpsched.study.specification import Rates
 from pumpsched.study.tariffs.demand import demand_charges
 from pumpsched.study.tariffs.energy import (
@@ -39,21 +38,33 @@ class PriceFiles:
 
     def __init__(self, timezone: str | None) -> None:
         self._timezone, self._read = timezone, dict[tuple[Path, str], PriceSource]()
-        self.carbon: Callable[..., PriceSource] = cache(partial(read_carbon, timezone=timezone))
 
-    def prices(self, file: Path, section: TariffSection) -> PriceSource:
+    def carbon(self, file: Path, layout: LayoutSection) -> PriceSource:
+        key = file, layout.model_dump_json()
+        if key not in self._read:
+            self._read[key] = read_carbon(file, timezone=self._timezone, layout=layout)
+        return self._read[key]
+
+    def prices(self, file: Path, section: TariffSection, place: tuple[str, ...] = ("tariff",)) -> PriceSource:
         key = file, section.model_dump_json(include={"area", "layout", "seasons"})
         if key not in self._read:
-            self._read[key] = read_prices(file, timezone=self._timezone, area=section.area, section=section)
+            self._read[key] = read_prices(
+                file, timezone=self._timezone, area=section.area, section=section, key=place
+            )
         return self._read[key]
 
 
 class _Meter(NamedTuple):
-    key: str
+    place: tuple[str, ...]
+    """Its table in the study."""
     label: str
     """What follows the name of each of its charges on the bill."""
     section: TariffSection
     pumps: Pumps
+
+    @property
+    def key(self) -> str:
+        return ".".join(self.place)
 
 
 def run_frame(study: Study, clock_start: int, horizon: int, files: PriceFiles) -> Frame:
@@ -125,14 +136,14 @@ def _meters(study: Study, network: Network) -> Iterator[_Meter]:
     elsewhere = {pump for each in study.meters.values() for pump in each.pumps}
     rest = tuple(pump for pump in network.pump_ids if pump not in elsewhere)
     if rest or not elsewhere:
-        yield _Meter("tariff", "", study.tariff, rest if elsewhere else None)
+        yield _Meter(("tariff",), "", study.tariff, rest if elsewhere else None)
     for name, section in study.meters.items():
         yield _Meter(
-            f"meters.{name}", f", meter {name}", _inheriting(section, study.tariff), tuple(section.pumps)
+            ("meters", name), f", meter {name}", _inheriting(section, study.tariff), tuple(section.pumps)
         )
     for pump in network.pump_ids:
         if own := study.for_pump(pump).tariff:
-            yield _Meter(f"pumps.{pump}.tariff", f", pump {pump}", own, pump)
+            yield _Meter(("pumps", pump, "tariff"), f", pump {pump}", own, pump)
 
 
 def _inheriting(meter: MeterSection, site: TariffSection) -> TariffSection:
@@ -177,7 +188,7 @@ class _Layer:
         if section.file and typed:
             raise InputError(f"{key}.file and {key}.price or .periods both give prices. Keep one.")
         if section.file:
-            listed = self.files.prices(section.file, section).tariff(*frame[:4])
+            listed = self.files.prices(section.file, section, meter.place).tariff(*frame[:4])
             said = (note for note in listed.notes if note != WHOLESALE or not changes)
             self.notes += [f"{section.file.name}: {note}" for note in said]
         elif typed:
@@ -219,6 +230,6 @@ class _Layer:
             if section.price:
                 raise InputError("carbon.price needs carbon.file, which gives the intensity. Add it.")
             return None
-        intensity = self.files.carbon(section.file).tariff(*self.run[:4])
+        intensity = self.files.carbon(section.file, section.layout).tariff(*self.run[:4])
         self.notes += [f"{section.file.name}: {note}" for note in intensity.notes]
         return intensity.prices

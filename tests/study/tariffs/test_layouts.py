@@ -83,6 +83,8 @@ UNKNOWN = {
         rows("Date,Settlement Period,Price (£/MWh)", "18/06/2025,{n},{p}", per_hour=2),
         None,
     ),
+    "periods under an odd heading": (rows("Tag,Nr,EUR/MWh", "18.06.2025,{n},{p}", per_hour=4), None),
+    "ends that a period shows": (rows("Time,Span,EUR/MWh", "{e:%F %R%z},{t:%R} - {e:%R},{p}"), None),
     "a date without separators": (rows("Data;Ora;Prezzo (€/MWh)", "20250618;{he};{c}"), None),
     "a date in three columns": (rows("Year,Month,Day,Hour,Price (EUR/MWh)", "2025,6,18,{h},{p}"), None),
     "a date and its hour's end": (rows("Date (HE),Pool Price ($/MWh)", "06/18/2025 {he:02},{p}"), None),
@@ -137,36 +139,25 @@ def test_an_unknown_table_with_clear_headings_needs_no_help(save, name):
 
 
 @pytest.mark.parametrize(
-    ("content", "refusal", "layout"),
+    ("content", "layout"),
     [
+        (rows("When,Spot", "{t:%F %R},{p}"), {"price": "spot", "unit": "EUR/MWh"}),
+        (rows("Time (EST),$/MWh", "{u:%F %R},{p}"), {"zone": "UTC"}),
+        (rows("A,B,EUR/MWh", "{u:%F %R},{e:%F %R},{p}"), {"time": "B", "stamps": "end"}),
+        (rows("Time,Node,Run,EUR/MWh", "{t:%F %R},N,DA,{p}", "{t:%F %R},N,RT,9"), {"where": {"Run": "DA"}}),
         (
-            rows("When,Spot", "{t:%F %R},{p}"),
-            "'When', 'Spot'.*price and unit",
-            {"price": "spot", "unit": "EUR/MWh"},
-        ),
-        (rows("Time,LMP", "{t:%F %R},{p}"), "'Time', 'LMP'.*unit", {"unit": "USD/MWh"}),
-        (rows("Time (EST),$/MWh", "{u:%F %R},{p}"), "zone", {"zone": "UTC"}),
-        (rows("A,B,EUR/MWh", "{u:%F %R},{e:%F %R},{p}"), "'A', 'B'.*time", {"time": "B", "stamps": "end"}),
-        (
-            rows("Time,Node,Run,EUR/MWh", "{t:%F %R},N,DA,{p}", "{t:%F %R},N,RT,9"),
-            'where = { "Run" = "DA" }',
-            {"where": {"Run": "DA"}},
-        ),
-        (
-            rows("Tag,Nr,EUR/MWh", "18.06.2025,{n},{p}", per_hour=4),
-            "'Tag', 'Nr'",
+            rows("Tag,Nr,Lfd,EUR/MWh", "18.06.2025,{n},{n},{p}", per_hour=4),
             {"date": "Tag", "time": "Nr", "interval": "15min"},
         ),
         (
             rows("", "20250618;{he};7;{p}"),
-            "headings",
             {"headings": ["date", "hour", "x", "y"], "price": "y", "unit": "EUR/MWh"},
         ),
     ],
-    ids=range(7),
+    ids=range(6),
 )
-def test_a_refusal_names_the_keys_that_settle_it(save, content, refusal, layout):
-    with pytest.raises(InputError, match=refusal):
+def test_a_layout_settles_a_file_that_is_refused(save, content, layout):
+    with pytest.raises(InputError, match=r"\[tariff.layout\]"):
         per_mwh(read(save(content)))
     assert per_mwh(read(save(content), layout=layout)) == PRICES
 
@@ -181,7 +172,7 @@ def test_the_study_changes_one_key_of_a_known_layout(samples):
 @pytest.mark.parametrize("name", ["nodes in rows", "nodes under an odd heading", "numbered nodes"])
 @pytest.mark.parametrize("area", [None, "elsewhere"])
 def test_one_of_several_nodes_must_be_named(save, name, area):
-    with pytest.raises(InputError, match=r"'(A|Nord|17)', '(B|Ost|171)'\. Name one with --area"):
+    with pytest.raises(InputError, match=r"'(A|Nord|17)'\..* --area.*same all day: '(B|Ost|171)'"):
         read(save(UNKNOWN[name][0]), area)
 
 
@@ -326,7 +317,7 @@ def test_a_title_that_may_limit_the_prices_is_named_in_a_note(save):
 
 
 def test_a_holiday_has_its_own_rows_or_else_those_of_sunday(save):
-    table, day = "days,time,price\nmon-sat,00:00,3\nsun,00:00,2", date(2025, 12, 25)
+    table, day = "days,time,EUR/kWh\nmon-sat,00:00,3\nsun,00:00,2", date(2025, 12, 25)
     assert read(save(table)).tariff(day, 0, DAY, {day}).prices.values == (2,)
     assert read(save(f"{table}\nholidays,00:00,1")).tariff(day, 0, DAY, {day}).prices.values == (1,)
 

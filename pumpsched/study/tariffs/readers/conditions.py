@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
@@ -15,7 +15,7 @@ from pumpsched.errors import InputError
 from pumpsched.study.periods import ALL_YEAR, HOLIDAY, MONTH_WORDS, WEEK, Season, parse_days, parse_season
 from pumpsched.study.tariffs.readers.choice import Series, choose_column, named_by
 from pumpsched.study.tariffs.readers.intervals import read_stamps
-from pumpsched.study.tariffs.readers.layout import Layout, matches, unclear
+from pumpsched.study.tariffs.readers.layout import Answer, Layout, Question, Unclear, listed, matches, unclear
 from pumpsched.study.tariffs.readers.source import Request
 from pumpsched.study.tariffs.readers.times import END, START, TimeColumns, mostly
 from pumpsched.study.tariffs.readers.units import PRICE_OR_UNIT
@@ -91,11 +91,17 @@ def read_conditions(
         at for at, name in enumerate(table.header) if at not in taken and not matches(name, passed_over)
     ]
     others = [at for at in others if any(table.cells(at))]
-    found = _day_columns(table, others) | _month_columns(table, others, seasons)
+    found = _day_columns(table, others) | _month_columns(table, layout, others, seasons)
     found |= _date_columns(table, layout, times, others)
     known = reduce(Condition.both, chain(of_columns.values(), *found.values()))
-    for at in sorted(set(others) - set(found)):
-        found |= _in_passing(table, at, seasons, known)
+    labels = sorted(set(others) - set(found))
+    if limits := [at for at in labels if _may_limit(table, at, seasons, known)]:
+        headings = listed([table.header[at] for at in limits])
+        cause = f"what stands under {headings} seems to limit when a row applies, but is not understood."
+        raise _keep_or_ignore(table, layout, cause, limits)
+    for at in labels:
+        if not known.seasonal and _names_a_season(table, at, seasons):
+            found[at] = _parsed(table, at, lambda cell: Condition(season=_season(cell, seasons)))
     of_rows = [
         reduce(Condition.both, (each[at] for each in found.values()), ALWAYS) for at in range(len(table.rows))
     ]
@@ -145,7 +151,7 @@ def _only_days(cell: str) -> bool:
 
 
 def _month_columns(
-    table: Table, others: Sequence[int], seasons: dict[str, Season]
+    table: Table, layout: Layout, others: Sequence[int], seasons: dict[str, Season]
 ) -> dict[int, list[Condition]]:
     def season(cell: str) -> Condition:
         with suppress(InputError):
@@ -159,9 +165,9 @@ def _month_columns(
     named = named or [at for at in others if _SEASONS.search(table.names[at])]
     starts, ends = ([at for at in named if re.search(side, table.names[at])] for side in (START, END))
     if not starts and not ends:
-        return {at: table.parse(at, season) for at in named}
+        return {at: _parsed(table, at, season) for at in named}
     if len(starts) != 1 or len(ends) != 1 or starts == ends:
-        raise unclear(table, "its months have a start or an end, but not one of each.", "ignore")
+        raise _keep_or_ignore(table, layout, "its months have a start or an end, but not one of each.", named)
     ranges = [season(" - ".join(row.cells[at] for at in starts + ends)) for row in table.rows]
     return {starts[0]: ranges, ends[0]: ranges}
 
@@ -183,22 +189,37 @@ def _date_columns(
     return found
 
 
-def _in_passing(
-    table: Table, at: int, seasons: dict[str, Season], known: Condition
-) -> dict[int, list[Condition]]:
-    """What a column of labels, such as 'Summer peak', says of its rows that is not `known` from others."""
-    heading, cells = table.header[at], [fold(cell) for cell in table.cells(at)]
+def _parsed(table: Table, at: int, read: Callable[[str], Condition]) -> list[Condition]:
+    """Read a column. A season that is not known is a question, and no fault of its row."""
+    for cell in dict.fromkeys(table.cells(at)):
+        try:
+            read(cell)
+        except InputError as error:
+            if isinstance(error, Unclear) and cell:
+                raise
+    return table.parse(at, read)
+
+
+def _names_a_season(table: Table, at: int, seasons: dict[str, Season]) -> bool:
+    cells = map(fold, table.cells(at))
+    return any(_SEASON_WORD.search(cell) or _SOME_MONTHS.search(cell) or cell in seasons for cell in cells)
+
+
+def _may_limit(table: Table, at: int, seasons: dict[str, Season], known: Condition) -> bool:
+    """Whether a column of labels says something of its rows that is not `known` from others."""
     in_prose = re.search(r"note|comment|remark|descri", table.names[at])
-    names_days = known.days == EVERY_DAY and any(map(_DAY_WORD.search, cells))
-    names_season = not known.seasonal and any(
-        _SEASON_WORD.search(c) or _SOME_MONTHS.search(c) or c in seasons for c in cells
-    )
-    if _LIMITS_A_ROW.search(table.names[at]) or names_days or (names_season and in_prose):
-        problem = f"the column {quoted(heading)} seems to limit when a row applies, but is not understood."
-        raise unclear(table, problem, f'where, to keep some rows, or ignore = "{heading[:60]}"')
-    return (
-        {at: table.parse(at, lambda cell: Condition(season=_season(cell, seasons)))} if names_season else {}
-    )
+    names_days = known.days == EVERY_DAY and any(_DAY_WORD.search(fold(cell)) for cell in table.cells(at))
+    names_season = not known.seasonal and _names_a_season(table, at, seasons)
+    return bool(_LIMITS_A_ROW.search(table.names[at]) or names_days or (names_season and in_prose))
+
+
+def _keep_or_ignore(table: Table, layout: Layout, cause: str, columns: Sequence[int]) -> Unclear:
+    headings = [table.header[at] for at in columns]
+    answers = [Answer(("ignore",), [*layout.ignore, *headings], "every row applies")]
+    if len(columns) == 1:
+        values = dict.fromkeys(table.cells(columns[0]))
+        answers += [Answer(("where", headings[0]), value, "only these rows") for value in values if value]
+    return unclear(table, cause, Question("Which rows apply?", answers))
 
 
 def _season_in(text: str, seasons: dict[str, Season]) -> Season | None:
@@ -217,9 +238,12 @@ def _season(text: str, seasons: dict[str, Season], area: str | None = None) -> S
     return found or ALL_YEAR
 
 
-def _undefined(season: str) -> InputError:
-    return InputError(
-        f"the months of {quoted(season)} are not known. Write them, as 'Jun-Sep', "
-        "choose the season with --area, "
-        'or give each season in a study: tariff.seasons = { summer = "jun-sep", winter = "oct-may" }.'
+def _undefined(label: str) -> Unclear:
+    word = _SEASON_WORD.search(fold(label))
+    name = word[0] if word else fold(label)
+    example = Answer(("seasons", name), "jun-sep", "an example: write yours")
+    return Unclear(
+        f"the months of {quoted(label)} are not known. Write them in the file, as 'Jun-Sep', "
+        "choose the season with --area, or give them in tariff.seasons.",
+        questions=[Question(f"Which months are {quoted(name)}?", [example])],
     )

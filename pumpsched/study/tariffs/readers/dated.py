@@ -9,12 +9,12 @@ import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import DAY, HOUR, format_duration
-from pumpsched._util.tables import RowError, Table, quoted
+from pumpsched._util.tables import RowError, Table, fold, quoted
 from pumpsched._util.tables.stamps import read_zone, same_clock
 from pumpsched.errors import InputError
 from pumpsched.study.periods import Holidays
 from pumpsched.study.tariffs.readers.intervals import DAY_FIRST, Stamps, intervals
-from pumpsched.study.tariffs.readers.layout import Layout
+from pumpsched.study.tariffs.readers.layout import Answer, Layout, Question, Unclear
 from pumpsched.study.tariffs.readers.source import PriceSource, Request
 from pumpsched.study.tariffs.readers.units import PRICE_OR_UNIT, Values
 from pumpsched.study.tariffs.tariff import StepSeries, Tariff
@@ -22,6 +22,7 @@ from pumpsched.study.tariffs.tariff import StepSeries, Tariff
 WHOLESALE = (
     "Wholesale prices leave out network charges and tax: add them with tariff.adder and tariff.factor."
 )
+_NO_PLACE = re.compile(rf"\(.*|day.?ahead|{PRICE_OR_UNIT.pattern}")
 _ONE_DAY = datetime.timedelta(days=1)
 
 
@@ -36,13 +37,23 @@ class DatedPrices(PriceSource):
     faults: Mapping[int, str]
     """By line, why a row was set aside."""
 
+    @property
+    def has_several_days(self) -> bool:
+        return self._whole_days[1] > 1
+
+    @property
+    def _whole_days(self) -> tuple[datetime.date, int]:
+        """The first local day that is covered from midnight, and how many follow from it."""
+        begin, end = int(self.starts[0]), int(self.ends[-1])
+        day = self._local(begin).date()
+        first = day + _ONE_DAY * (self.instant(day, 0) < begin)
+        return first, (self._local(end).date() - first).days
+
     def _day(self, date: datetime.date | None, clock_start: int) -> datetime.date:
         if given := super()._day(date, clock_start):
             return given
         begin, end = int(self.starts[0]), int(self.ends[-1])
-        first_day = self._local(begin).date()
-        first_whole = first_day + _ONE_DAY * (self.instant(first_day, 0) < begin)
-        whole_days = (self._local(end).date() - first_whole).days
+        first_day, (first_whole, whole_days) = self._local(begin).date(), self._whole_days
         if whole_days > 1:
             raise InputError(f"it covers {self._range}. Choose a day with --date.")
         if whole_days == 1:
@@ -133,13 +144,13 @@ def dated_prices(
             (row, "some time stamps have a zone and others none. Write them all alike.") for row in odd
         )
     written_in = " and ".join(sorted(str(zone or "local clock time") for zone in named))
-    zone = request.zone or _site_clock(layout, area, named, written_in, request.carbon)
+    zone = request.site_zone or _site_clock(layout, area, named, written_in, request.carbon)
     rows, faults = intervals(table, stamps, values.per_kwh, stamp_zone or zone)
     if len(faults) > len(rows):
         raise InputError(str(RowError(faults)))
     if not rows:
         raise InputError("no row has both a time and a value. Fill them in.")
-    site = f"is {zone}" if request.zone else f"is taken to be {zone}: give --timezone if it is not"
+    site = f"is {zone}" if request.site_zone else f"is taken to be {zone}: give --timezone if it is not"
     clocks = (
         f"Time stamps are in {written_in}; the site's clock {site if zone else 'is taken never to change'}."
     )
@@ -164,11 +175,13 @@ def _site_clock(
             stamped if len(named) == 1 and stamped and not layout.site and same_clock(home, stamped) else home
         )
     fixed_by_market = bool(layout.zone) and isinstance(stamped, datetime.timezone)
-    unknown_area = bool(layout.sites and stamped) and not PRICE_OR_UNIT.search(area.casefold())
+    unknown_area = bool(layout.sites and stamped) and bool(_NO_PLACE.sub("", fold(area)).strip())
     if len(named) > 1 or stamped == datetime.UTC or fixed_by_market or unknown_area:
         where = f" of {quoted(area)}" * unknown_area
-        raise InputError(
+        example = Answer(("timezone",), "Europe/Berlin", "an example: write yours")
+        raise Unclear(
             f"its times are in {written_in}, which leaves the site's clock{where} unknown. "
-            "Give it with --timezone, such as Europe/Berlin."
+            "Give it with --timezone, such as Europe/Berlin.",
+            questions=[Question("In which time zone is the site?", [example])],
         )
     return stamped

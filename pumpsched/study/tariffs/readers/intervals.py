@@ -22,7 +22,7 @@ from pumpsched._util.tables.stamps import (
     stated_zone,
 )
 from pumpsched.errors import InputError
-from pumpsched.study.tariffs.readers.layout import Layout, unclear
+from pumpsched.study.tariffs.readers.layout import Answer, Layout, Question, unclear
 
 DAY_FIRST = (
     "Dates are read day first; to be sure of them, write them as 2025-11-04 or set tariff.layout.month_first."
@@ -78,7 +78,21 @@ def zone_of(table: Table, layout: Layout, column: int) -> tzinfo | None:
     except InputError as error:
         if layout.zone:
             return None
-        raise unclear(table, str(error), 'zone, such as "UTC-05:00" or "America/New_York"') from None
+        raise unclear(table, str(error), _which_zone(str(error))) from None
+
+
+def _which_zone(problem: str, site: tzinfo | None = None) -> Question:
+    """Offer standard time and the wall clock of the place that the problem or else the site suggests."""
+    named = re.search(r"'([ECMP])[SD]T'", problem)
+    place = read_zone(f"{named[1]}PT") if named else site
+    answers = [Answer(("zone",), "UTC")]
+    if place:
+        day = datetime(2025, 1, 1, tzinfo=place)
+        standard = timezone((day.utcoffset() or timedelta()) - (day.dst() or timedelta()))
+        answers.insert(0, Answer(("zone",), str(standard), "standard time all year"))
+    if named:
+        answers[1] = Answer(("zone",), str(place), "the wall clock, with summer time")
+    return Question("In which zone are the file's times?", answers)
 
 
 def _month_first(cells: Sequence[str], layout: Layout) -> bool | None:
@@ -136,7 +150,9 @@ def intervals(
         problem = f"the clocks of {zone} skip {stamps.marks[skipped[0]]:%Y-%m-%d %H:%M}. {_ANOTHER_ZONE}"
         repeated = [each.fold for each in instants.values() if _clock_shift(each) > 0]
         if repeated and not any(repeated):  # Nor do they go back, so this is no single bad row.
-            raise unclear(table, str(table.error(table.rows[skipped[0]], problem)), "zone")
+            raise unclear(
+                table, str(table.error(table.rows[skipped[0]], problem)), _which_zone(problem, zone)
+            )
         problems |= dict.fromkeys(skipped, problem)
     if stamps.starts and stamps.ends:
         spans |= {

@@ -7,7 +7,7 @@ from datetime import tzinfo
 from fnmatch import translate
 from functools import cache, lru_cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
@@ -47,13 +47,15 @@ class Layout(LayoutSection):
         """For each heading that a key lists and the table has, its columns."""
         found = [at for name in getattr(self, key) if (at := headed(table, name))]
         if key in self.insisted and getattr(self, key) and not found:
-            raise unclear(table, f"no column is headed {quoted(getattr(self, key)[0])}.", key)
+            raise unclear(
+                table, f"no column is headed {quoted(getattr(self, key)[0])}. Correct {key} in the layout."
+            )
         return found
 
     def column(self, table: Table, key: str) -> int | None:
         found = self.columns(table, key)
         if found and len(found[0]) > 1:
-            raise unclear(table, f"several columns could be its {key}.", key)
+            raise which_column(table, f"several columns could be its {key}.", key, found[0])
         return found[0][0] if found else None
 
     def home(self, area: str, sites: str = "") -> tzinfo | None:
@@ -115,18 +117,58 @@ def headed(table: Table, name: str) -> list[int]:
     return exact or [at for at, heading in enumerate(table.header) if matches(heading, [name])]
 
 
+def matching(texts: Iterable[str], names: Sequence[str]) -> list[str]:
+    """The texts that some names give. A name that gives one in full gives no others."""
+    found = [text for text in texts if matches(text, names)]
+    in_full = [text for text in found if text in names]
+    return in_full if len(in_full) == len(names) else found
+
+
 def listed(names: Sequence[str]) -> str:
     return ", ".join(map(quoted, names[:_HEADINGS_SHOWN])) + ", ..." * (len(names) > _HEADINGS_SHOWN)
 
 
+class Answer(NamedTuple):
+    """A line of a study's layout."""
+
+    key: tuple[str, ...]
+    value: str | bool | list[str]
+    remark: str = ""
+
+
+class Question(NamedTuple):
+    text: str
+    answers: Sequence[Answer]
+    settled: bool = False
+    """Its one answer is a matter of form, and no choice of the user's."""
+    replaces_area: bool = False
+
+    @classmethod
+    def of(cls, text: str, key: str | tuple[str, ...], values: Iterable[str]) -> "Question":
+        return cls(text, [Answer((key,) if isinstance(key, str) else key, value) for value in values])
+
+
 class Unclear(InputError):
-    problem = ""
-    """The message, without the keys."""
+    """A file leaves something open that keys of a study would settle."""
+
+    def __init__(self, cause: str, columns: str = "", questions: Sequence[Question] = ()) -> None:
+        self.cause, self.columns = cause, columns
+        self.questions = [each for each in questions if each.answers]
+        self.problem = f"{cause} {columns}".strip()
+        super().__init__(self.problem)
 
 
-def unclear(table: Table, problem: str, *keys: str) -> InputError:
-    """A refusal that shows the columns, and the keys of a study that would settle it."""
-    found = f"Its columns are {listed(table.header)}." if any(table.header) else "It has no headings."
-    error = Unclear(f"{problem} {found} Under [tariff.layout] in a study, set {' and '.join(keys)}.")
-    error.problem = f"{problem} {found}"
-    return error
+def unclear(table: Table, cause: str, *questions: Question) -> Unclear:
+    found = f"Its columns are {listed(table.header)}." if any(table.header) else ""
+    return Unclear(cause, found, questions)
+
+
+def which_column(table: Table, cause: str, key: str, columns: Iterable[int]) -> Unclear:
+    """Ask for the column that a key should name. One without a heading must first be given one."""
+    headings = [table.header[at] for at in columns]
+    if not all(headings):
+        names = [heading or f"column {at + 1}" for at, heading in enumerate(table.header)]
+        naming = Question("", [Answer(("headings",), names)], settled=True)
+        return unclear(table, "its columns need headings.", naming)
+    what = {"price": "values", "time": "times", "date": "dates"}.get(key, key)
+    return unclear(table, cause, Question.of(f"Which column holds the {what}?", key, dict.fromkeys(headings)))

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from pumpsched._util.files import MAX_FILE_BYTES, decode, read_bytes
-from pumpsched._util.tables import Row, Table, naming, parse_table
+from pumpsched._util.tables import Row, Table, parse_table
 from pumpsched._util.tables.grids import SizeError, is_web_page
 from pumpsched._util.tables.scanning import rows_matching, top_of
 from pumpsched._util.tables.table import holds_only_units
@@ -16,10 +16,11 @@ from pumpsched.errors import InputError
 from pumpsched.study.schema import LayoutSection
 from pumpsched.study.tariffs.readers import table as tables
 from pumpsched.study.tariffs.readers import urdb, we3
-from pumpsched.study.tariffs.readers.choice import ChoiceError, named_by
+from pumpsched.study.tariffs.readers.choice import named_by
 from pumpsched.study.tariffs.readers.entsoe_xml import xml_table
 from pumpsched.study.tariffs.readers.json_table import json_table
-from pumpsched.study.tariffs.readers.layout import Layout, known_layouts
+from pumpsched.study.tariffs.readers.layout import Layout, Unclear, known_layouts
+from pumpsched.study.tariffs.readers.refusal import read_or_ask
 from pumpsched.study.tariffs.readers.shapes import kinds, times_across, without_asides
 from pumpsched.study.tariffs.readers.source import PriceSource, Request
 from pumpsched.study.tariffs.readers.units import PRICE_WORDS, is_carbon, names_energy
@@ -33,17 +34,23 @@ _FIX = (
 )
 
 
-def read_source(request: Request, *, either: bool = False) -> PriceSource:
-    """Read prices or carbon as requested or, with `either`, whichever the file holds."""
+class OnlyCarbon(InputError):
+    """Prices are wanted, and the file holds carbon intensities."""
+
+
+def read_source(request: Request) -> PriceSource:
     path, top = request.path, b""
     with suppress(OSError, ValueError):  # Reading it whole says what is wrong.
         top = top_of(path) if path.is_file() and path.stat().st_size > _WORTH_SCANNING else b""
     if not top or _markup(top):
-        data = read_bytes(path, "carbon file" if request.carbon else "tariff")
-        with naming(path):
-            return _from_bytes(data, request, either)
-    with naming(path):
-        return _from_large_csv(top, request, either)
+        read = partial(_from_bytes, read_bytes(path, "carbon file" if request.carbon else "tariff"))
+    else:
+        read = partial(_from_large_csv, top)
+    try:
+        return read_or_ask(read, request)
+    except InputError as error:
+        kind = OnlyCarbon if isinstance(error, OnlyCarbon) else InputError
+        raise kind(f"{path}: {error}") from None
 
 
 def _markup(data: bytes) -> str:
@@ -52,46 +59,46 @@ def _markup(data: bytes) -> str:
     return match[1] if match else ""
 
 
-def _from_bytes(data: bytes, request: Request, either: bool) -> PriceSource:
+def _from_bytes(data: bytes, request: Request) -> PriceSource:
     if not (markup := _markup(data)) or is_web_page(data):
-        return _from_table(_parse(data, request), request, either)
+        return _from_table(_parse(data, request), request)
     if request.carbon:
         raise InputError("JSON and XML files hold no carbon intensities that can be read. Give a CSV table.")
     if markup == "<":
-        return _from_table(xml_table(data), request, either=False)
+        return _from_table(xml_table(data), request)
     try:
         document = json.loads(decode(data))
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON ({error}). Download it again.") from None
-    source = urdb.read_json(document, request) or _from_table(json_table(document), request, either=False)
+    source = urdb.read_json(document, request) or _from_table(json_table(document, request.layout), request)
     if isinstance(document, dict) and document.get("next"):
         return replace(source, notes=(*source.notes, "The file is one page of a longer list."))
     return source
 
 
-def _from_large_csv(start: bytes, request: Request, either: bool) -> PriceSource:
+def _from_large_csv(start: bytes, request: Request) -> PriceSource:
     """Hold only the lines that name the area, so that a file of many nodes takes the memory of one."""
-    path, area = request.path, request.area
+    chosen = (values[0] for values in request.layout.where.values() if len(values) == 1)
+    path, area = request.path, request.area or next((each for each in chosen if "*" not in each), None)
     size, top = path.stat().st_size, _parse(start, request)
     if size > MAX_CSV_BYTES:
         raise InputError(
             f"it is over the limit of {MAX_CSV_BYTES >> 20} MB. Keep only the part that you need."
         )
     try:
-        if area and not named_by(area, top.header):
+        if area and not (request.area and named_by(area, top.header)):
             words = r"[\s_]*".join(map(re.escape, re.split(r"[\s_]+", area.strip().lower())))
             if (table := rows_matching(path, top, re.compile(rf"{words}(?![^\W_])"))).rows:
-                return _from_table(table, request, either)
+                return _from_table(table, request)
         if size > MAX_FILE_BYTES:
             raise SizeError(f"it is over the limit of {MAX_FILE_BYTES >> 20} MB for one area.")
-        return _from_table(_parse(path.read_bytes(), request), request, either)
+        return _from_table(_parse(path.read_bytes(), request), request)
     except SizeError as error:
         try:
-            _from_table(top, request, either)
-        except ChoiceError:
-            raise
-        except InputError:
-            pass
+            _from_table(top, request)
+        except InputError as cause:
+            if isinstance(cause, Unclear) and any(each.replaces_area for each in cause.questions):
+                raise
         raise InputError(f"{error}{' If it holds many areas, name one with --area.' * (not area)}") from None
 
 
@@ -99,12 +106,10 @@ def _parse(data: bytes, request: Request) -> Table:
     return parse_table(data, partial(_find_header, given=request.layout), _FIX, lenient=True)
 
 
-def _from_table(table: Table, request: Request, either: bool) -> PriceSource:
+def _from_table(table: Table, request: Request) -> PriceSource:
     table = without_asides(table)
     if not request.carbon and not request.layout.price and _holds_only_carbon(table):
-        if not either:
-            raise InputError("it holds carbon intensities, not prices. Give a price file as the tariff.")
-        request = replace(request, carbon=True)
+        raise OnlyCarbon("it holds carbon intensities, not prices. Give a price file as the tariff.")
     return (None if request.carbon else we3.read(table, request)) or tables.read(table, request)
 
 

@@ -13,13 +13,16 @@ from pumpsched._util.tables.numbers import is_missing, match_number
 from pumpsched._util.tables.stamps import is_stamp
 from pumpsched._util.tables.table import with_serial_dates
 from pumpsched.errors import InputError
-from pumpsched.study.tariffs.readers.layout import Layout, unclear
+from pumpsched.study.tariffs.readers.layout import Answer, Layout, Question, unclear
 from pumpsched.study.tariffs.readers.times import END, OF_THE_REPORT, is_time, mostly, period_number
 from pumpsched.study.tariffs.readers.units import in_words
 
 _SUMMARY = re.compile(r"(grand )?(total|sum|average|avg|mean|min|max|minimum|maximum)\b", re.IGNORECASE)
 _TELLS_TIME = re.compile(r"time|stamp|date|dat[au]|fecha|\b(start|end|from|to|day|unix|epoch|ts|millis)")
-_DATE_IN_TITLE = re.compile(r"(?<![\d/.-])(?:\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4})(?!\d|[ T-]+\d\d?:)")
+_DATE_IN_TITLE = re.compile(
+    r"(?<![\d/.-])(?:\d{4}[-/]\d\d[-/]\d\d|\d\d?[/.]\d\d?[/.]\d{4})(?!\d|[ T-]+\d\d?:)"
+)
+_WHEN_MADE = re.compile(rf"{OF_THE_REPORT.pattern}\D*\d\S*", re.IGNORECASE)
 _DATE_PARTS = ("year|jahr|año|ano|année", "month|monat|mes|mois", "day|tag|día|dia|jour")
 _FEWEST_HOURS = 23
 
@@ -64,8 +67,11 @@ def reshaped(table: Table, layout: Layout) -> Table:
     table = _with_hours_apart(_with_dates_joined(_with_numbers_as_dates(table, layout)))
     across = [] if layout.wide is False else times_across(table.header, 2 if layout.wide else _FEWEST_HOURS)
     if layout.wide and not across:
-        raise unclear(table, "its headings are not times or hour numbers.", "wide = false")
-    return _with_title_date(_lengthwise(table, across)) if across else table
+        narrow = Question("", [Answer(("wide",), False)], settled=True)
+        raise unclear(table, "its headings are not times or hour numbers.", narrow)
+    if across:
+        return _with_title_date(_lengthwise(table, across))
+    return _with_title_date(table) if layout.wholesale else table
 
 
 def times_across(header: Sequence[str], fewest: int = _FEWEST_HOURS) -> list[int]:
@@ -101,7 +107,7 @@ def _lengthwise(table: Table, across: Sequence[int]) -> Table:
 
 def _with_title_date(table: Table) -> Table:
     """A report of one day has its date above the table. A date with a time is when the report was made."""
-    titles = (remark for remark in table.remarks if not OF_THE_REPORT.search(remark.casefold()))
+    titles = (_WHEN_MADE.sub("", remark) for remark in table.remarks)
     dates = {date for remark in titles for date in _DATE_IN_TITLE.findall(remark)}
     if not dates or any(mostly(table, at, is_stamp) for at in range(len(table.header))):
         return table

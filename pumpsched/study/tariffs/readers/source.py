@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pumpsched._util.clock import DAY
 from pumpsched._util.tables import naming
-from pumpsched._util.tables.stamps import YEARS
+from pumpsched._util.tables.stamps import YEARS, find_zone
 from pumpsched.errors import InputError
 from pumpsched.study.periods import Holidays, Season
 from pumpsched.study.schema import LayoutSection
@@ -24,11 +24,17 @@ class Request:
 
     path: Path
     zone: datetime.tzinfo | None
-    """The zone of the site's clock."""
+    """The zone of the site's clock, which beats that of the layout."""
     area: str | None
     carbon: bool
     layout: LayoutSection
     seasons: Mapping[str, Season]
+    section: tuple[str, ...] = ("tariff",)
+    """The table of the study that names the file."""
+
+    @property
+    def site_zone(self) -> datetime.tzinfo | None:
+        return self.zone or (find_zone(self.layout.timezone) if self.layout.timezone else None)
 
 
 @dataclass(frozen=True, eq=False)

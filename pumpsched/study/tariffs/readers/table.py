@@ -9,6 +9,8 @@ from pumpsched._util.tables.numbers import is_missing, match_number
 from pumpsched.errors import InputError
 from pumpsched.study.tariffs.readers.choice import (
     Series,
+    changes_within_a_day,
+    changing,
     choose_column,
     choose_rows,
     filtered,
@@ -16,15 +18,30 @@ from pumpsched.study.tariffs.readers.choice import (
 )
 from pumpsched.study.tariffs.readers.conditions import days_in, read_conditions
 from pumpsched.study.tariffs.readers.dated import WHOLESALE, dated_prices
-from pumpsched.study.tariffs.readers.layout import Layout, layout_of, listed, matches, unclear
+from pumpsched.study.tariffs.readers.layout import Layout, layout_of, listed, matches, which_column
 from pumpsched.study.tariffs.readers.shapes import reshaped
 from pumpsched.study.tariffs.readers.source import PriceSource, Request
-from pumpsched.study.tariffs.readers.times import TimeColumns, find_time_columns, mostly, read_dated
-from pumpsched.study.tariffs.readers.units import PRICE_OR_UNIT, Values, is_carbon, names_energy, read_values
+from pumpsched.study.tariffs.readers.times import (
+    TimeColumns,
+    counting_columns,
+    find_time_columns,
+    mostly,
+    read_dated,
+    which_time,
+)
+from pumpsched.study.tariffs.readers.units import (
+    PRICE_OR_UNIT,
+    Values,
+    currency_in,
+    is_carbon,
+    names_energy,
+    read_values,
+)
 from pumpsched.study.tariffs.readers.weekly import weekly_prices
 
-_NOT_FOR_ENERGY_BOUGHT = r"\b(export|feed-? ?in|standing)\b"
+_NOT_FOR_ENERGY_BOUGHT = r"\b(export|feed-? ?in|standing|exchange ?rate)\b"
 _PART_OF_A_NODAL_PRICE = r"congestion|\bloss|component|\benergy\b"
+_SUMMARY = r"\b(average|avg|mean|min(imum)?|max(imum)?|daily|base(load)?)\b"
 _MOST_KINDS_OF_FAULT = 10
 
 
@@ -40,8 +57,10 @@ def read(table: Table, request: Request) -> PriceSource:
     kind = layout.name or f"A table of {'time stamps' if times.stamps else 'clock times'}"
     notes = [f"{kind}{f' for {quoted(series.name)}' * bool(series.name)}.", *table.notes, *notes]
     notes += [WHOLESALE] * layout.wholesale
+    priced = [at for at in columns if len(columns) == 1 or PRICE_OR_UNIT.search(table.names[at])]
     if times.stamps:
-        require_one_series(series, times.all)
+        _require_times_of_day(table, times, priced)
+        require_one_series(series, times.all, priced)
         column = choose_column(table, columns, series.area)
         notes += _unused(table, layout, [*times.all, *series.columns, *columns])
         return _dated(series._replace(table=table), layout, request, times, column, notes)
@@ -49,9 +68,19 @@ def read(table: Table, request: Request) -> PriceSource:
     if table.faults:
         raise RowError(table.faults)
     conditions = read_conditions(series, layout, request, times, columns)
+    require_one_series(series, [*times.all, *conditions.columns], priced)
     values = {at: _values(table, layout, request, at) for at in conditions.of_columns}
     notes += conditions.notes + _unused(table, layout, [*times.all, *conditions.columns, *columns])
     return weekly_prices(request, table, layout, times, conditions, values, notes)
+
+
+def _require_times_of_day(table: Table, times: TimeColumns, values: Sequence[int]) -> None:
+    """Where bare dates repeat, to pick one row of each date would give a flat day."""
+    dates = table.cells(times.stamps[0])
+    if times.by_date_only and len(dates) >= 2 * len(set(dates)):
+        others = [at for at in counting_columns(table) if at not in values]
+        cause = "it has several rows for each date, but no column is known to hold the time of day."
+        raise which_time(table, cause, others, times.stamps)
 
 
 def _dated(
@@ -95,6 +124,10 @@ def _value_columns(
         at for at, name in enumerate(table.header) if at not in taken and not matches(name, layout.ignore)
     ]
     numeric = [at for at in others if mostly(table, at, lambda cell: is_missing(cell) or match_number(cell))]
+    if any(changes_within_a_day(table, at) for at in numeric):
+        summaries = [at for at in numeric if re.search(_SUMMARY, table.names[at])]
+        summaries = [at for at in summaries if not changes_within_a_day(table, at)]
+        others, numeric = ([at for at in each if at not in summaries] for each in (others, numeric))
     untitled = set(table.columns("value|"))
     unit_elsewhere = bool(layout.unit) or any(map(names_energy, table.remarks))
 
@@ -114,10 +147,12 @@ def _value_columns(
     for found in (
         [at for at in numeric if at in named],
         [at for at in numeric if (carbon or at in bought) and may_be(at)],
+        [at for at in numeric if at in bought and currency_in(table.names[at])],
         [at for at in named if any(table.cells(at))],  # Reading one says what is wrong with its cells.
     ):
         if found:
             return found
     if carbon:
         raise InputError("no column holds carbon intensities. Head one 'carbon (g/kWh)'.")
-    raise unclear(table, "no column holds prices, as one headed 'price (p/kWh)' would.", "price", "unit")
+    cause = "no column holds prices, as one headed 'price (p/kWh)' would."
+    raise which_column(table, cause, "price", changing(table, numeric))

@@ -1,8 +1,9 @@
 """Which columns of a table tell the time, and what they say."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from statistics import median_high
@@ -12,7 +13,15 @@ from pumpsched._util.tables import Table, fold, quoted
 from pumpsched._util.tables.stamps import is_clock, is_stamp, read_clock
 from pumpsched.errors import InputError
 from pumpsched.study.tariffs.readers.intervals import Stamps, read_stamps, split_range, zone_of
-from pumpsched.study.tariffs.readers.layout import Layout, listed, matches, unclear
+from pumpsched.study.tariffs.readers.layout import (
+    Layout,
+    Question,
+    Unclear,
+    listed,
+    matches,
+    unclear,
+    which_column,
+)
 
 END = r"\b(to|end|ends|ending|until|till|he|bis|ende|fin|hasta|tot)\b|endtime|enddate|intervalend"
 START = (
@@ -28,7 +37,9 @@ OF_THE_REPORT = re.compile(
     r"\b(creat|export|generat|publi|updat|modifi|issu|download|retriev|fetch|last ?chang)"
 )
 _PERIOD = re.compile(r"(?:(?:he|h|hr|hour|hora|period|p|sp|tp) ?)?([0-9]{1,3})(?:q([1-4])| ?[abx*]|\.0+)?")
+_HOUR_RANGE = re.compile(r"\d\d? ?- ?\d\d?")
 _STEPS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
+_ROWS_COMPARED = 12
 _ENDS = "Each stamp ends its interval."
 _Clocks = Sequence[int] | None
 
@@ -43,6 +54,7 @@ class TimeColumns:
     """The first and the last date on which a row of clock times applies."""
     all: list[int]
     """These, and any that tell the same in another way."""
+    by_date_only: bool = False
 
 
 def period_number(cell: str) -> int | None:
@@ -67,6 +79,8 @@ def find_time_columns(table: Table, layout: Layout) -> TimeColumns:
     given = [at for at in (date, start, end) if at is not None]
     heeded = [at for at, heading in enumerate(table.header) if not matches(heading, layout.ignore)]
     timed = [at for at in heeded if mostly(table, at, is_time)]
+    if layout.name and start is not None and date is None and not mostly(table, start, is_time):
+        given = [*table.columns("date"), *given]  # A market's numbered hours are of the date in its title.
     used = given if start is not None else [at for at in timed if not OF_THE_REPORT.search(table.names[at])]
     dated = [at for at in used if mostly(table, at, lambda cell: is_stamp(split_range(cell)[0]))]
     dated = dated or given[: bool(layout.name)]  # Reading it says what is wrong with its cells.
@@ -76,13 +90,18 @@ def find_time_columns(table: Table, layout: Layout) -> TimeColumns:
     ).search
     with_times = [at for at in dated if any(has_time(_no_offset(row.cells[at])) for row in table.rows)]
     if not with_times and not clocks:
-        counts = re.compile(r"\d\d? ?- ?\d\d?").fullmatch
+        counts = _HOUR_RANGE.fullmatch
         named = [at for at in table.columns(f"{_HOUR_NUMBERS}|quarter") if at in heeded]
         clocks = [
             at for at in named if mostly(table, at, lambda c: counts(c) or period_number(c) is not None)
         ]
+        if dated and not clocks:
+            clocks = [
+                at for at in counting_columns(table) if at in heeded and _fills_a_day(table, at, dated[0])
+            ]
     if not dated and not clocks:
-        raise unclear(table, "no column holds times, such as 07:30 or 2025-11-04 07:30.", "time")
+        cause = "no column holds times, such as 07:30 or 2025-11-04 07:30."
+        raise which_column(table, cause, "time", counting_columns(table))
     every = list(dict.fromkeys([*given, *timed, *clocks]))
     if with_times:
         in_utc = [at for at in with_times if re.search("utc|gmt", table.names[at])]
@@ -90,7 +109,39 @@ def find_time_columns(table: Table, layout: Layout) -> TimeColumns:
         return TimeColumns(given or in_utc or with_offset or with_times, [], [], every)
     if clocks and len(dated) == 2 and date is None and re.search(END, table.names[dated[1]]):
         return TimeColumns([], clocks, dated, every)
-    return TimeColumns(dated if date is None else [date], clocks, [], every)
+    return TimeColumns(dated if date is None else [date], clocks, [], every, not clocks)
+
+
+def counting_columns(table: Table) -> list[int]:
+    """The columns that may number the periods of a day: they count up from 0 or 1."""
+    found = []
+    for at in range(len(table.header)):
+        if mostly(table, at, lambda cell: _HOUR_RANGE.fullmatch(cell)):
+            found.append(at)
+        elif mostly(table, at, lambda cell: period_number(cell) is not None):
+            numbers = {n for cell in set(table.cells(at)) if (n := period_number(cell)) is not None}
+            if min(numbers) <= 1 and 2 <= max(numbers) <= len(numbers) + 1:
+                found.append(at)
+    return found
+
+
+def _fills_a_day(table: Table, column: int, dates: int) -> bool:
+    """Whether a column has as many values as a day has hours, or half hours and so on, on each date."""
+    cells, days = table.cells(column), table.cells(dates)
+    on_a_date = Counter(day for day, _ in set(zip(days, cells, strict=True)))
+    counts = len(set(cells)), median_high(on_a_date.values())
+    return any(all(abs(count * step - DAY) <= HOUR for count in counts) for step in _STEPS)
+
+
+def which_time(table: Table, cause: str, columns: Sequence[int], dates: Sequence[int] = ()) -> Unclear:
+    """Ask for the column of times. A layout that names it must name that of the dates too."""
+    error = which_column(table, cause, "time", columns)
+    if dates and error.questions and not error.questions[0].settled:
+        of_dates = which_column(table, cause, "date", dates).questions[0]
+        if of_dates.settled:  # It has yet to be given a heading.
+            return unclear(table, "its columns need headings.", of_dates)
+        error.questions.insert(0, of_dates._replace(settled=len(dates) == 1))
+    return error
 
 
 def _no_offset(cell: str) -> str:
@@ -126,11 +177,13 @@ def read_dated(table: Table, layout: Layout, columns: TimeColumns) -> Stamps:
         start, end = _start_and_end(table, layout, columns.stamps)
         stamps = read_stamps(table, layout, start, end)
         unsaid = start is not None and not layout.stamps and not re.search(START, table.names[start])
-        if unsaid and not stamps.ends and not stamps.zone and _begin_one_step_late(stamps.marks):
+        unsaid = unsaid and not stamps.ends
+        shown = _ends_shown(table, stamps.marks, columns.all, columns.stamps[0]) if unsaid else None
+        if shown or (unsaid and shown is None and not stamps.zone and _begin_one_step_late(stamps.marks)):
             stamps = replace(stamps, starts=None, ends=stamps.starts)
         return replace(stamps, notes=stamps.notes + (_ENDS,) * (not stamps.starts))
     if len(columns.stamps) > 1:
-        raise _all_tell_the_time(table, columns.all)
+        raise which_column(table, _all_tell_the_time(table, columns.stamps).cause, "date", columns.stamps)
     dates = read_stamps(table, layout, columns.stamps[0])
     zone = zone_of(table, layout, columns.clocks[0]) or dates.zone
 
@@ -156,6 +209,19 @@ def read_dated(table: Table, layout: Layout, columns: TimeColumns) -> Stamps:
     return Stamps(on_their_dates(firsts), on_their_dates(lasts), zone, dates.notes + notes)
 
 
+def _ends_shown(table: Table, marks: Sequence[datetime], columns: Sequence[int], stamps: int) -> bool | None:
+    """Whether stamps end their intervals, if a column of periods such as '00:00 - 00:15' shows it."""
+    clocks = [mark.hour * HOUR + mark.minute * MINUTE for mark in marks[:_ROWS_COMPARED]]
+    sides = set()
+    for at in columns:
+        with suppress(InputError):
+            ranges = [_clock_range(row.cells[at]) for row in table.rows[:_ROWS_COMPARED]]
+            sides |= {side for side in (0, 1) if [each[side] % DAY for each in ranges] == clocks}
+    if len(sides) > 1:
+        raise _either_way(table, stamps)
+    return sides == {1} if sides else None
+
+
 def _begin_one_step_late(marks: Sequence[datetime]) -> bool:
     """Whether clock times run as from 00:05 to midnight, which those that start their intervals do not."""
     if len(marks) < 3 or any(mark.tzinfo for mark in marks):
@@ -178,8 +244,11 @@ def _periods(
     in_hours = most <= 25 and not re.search("period|interval|^[st]p$", name)
     fitting = (step for step in _STEPS if abs(most * step - DAY) <= HOUR + step * (0 in numbers))
     if not (step := layout.interval or (HOUR if in_hours else next(fitting, 0))):
+        lengths = [format_duration(step) for step in _STEPS if most * step <= DAY + HOUR]
         raise unclear(
-            table, f"the length of the periods under {quoted(table.header[column])} is not clear.", "interval"
+            table,
+            f"the length of the periods under {quoted(table.header[column])} is not clear.",
+            Question.of("How long is each period?", "interval", lengths),
         )
     said = layout.stamps or ("end" if re.search(END, name) else None)
     from_zero = 2 * numbers.count(0) >= len(highest) or (in_hours and said == "start")
@@ -220,15 +289,18 @@ def _start_and_end(table: Table, layout: Layout, columns: Sequence[int]) -> tupl
     return next(iter(others), None), next(iter(ends), None)
 
 
-def _all_tell_the_time(table: Table, columns: Sequence[int]) -> InputError:
-    return unclear(
-        table, f"the columns {listed([table.header[at] for at in columns])} all tell the time.", "time"
-    )
+def _all_tell_the_time(table: Table, columns: Sequence[int]) -> Unclear:
+    cause = f"the columns {listed([table.header[at] for at in columns])} all tell the time."
+    dated = [at for at in range(len(table.header)) if mostly(table, at, is_stamp)]
+    dates = [] if columns[0] in dated else [at for at in dated if not OF_THE_REPORT.search(table.names[at])]
+    return which_time(table, cause, columns, dates)
 
 
 def _either_way(table: Table, column: int) -> InputError:
     problem = f"the times under {quoted(table.header[column])} may start their periods or end them."
-    return unclear(table, problem, 'stamps = "start" or "end"')
+    return unclear(
+        table, problem, Question.of("Does a time start its period, or end it?", "stamps", ["start", "end"])
+    )
 
 
 def _clock(cell: str) -> int:

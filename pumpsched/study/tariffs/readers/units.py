@@ -8,7 +8,7 @@ from statistics import median
 
 from pumpsched._util.tables import Table, fold, quoted
 from pumpsched.errors import InputError
-from pumpsched.study.tariffs.readers.layout import unclear
+from pumpsched.study.tariffs.readers.layout import Answer, Question, unclear
 from pumpsched.study.tariffs.readers.source import CARBON
 
 PRICE_WORDS = (
@@ -26,7 +26,7 @@ _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     **dict.fromkeys(("€", "euro", "euros"), "EUR"),
     **dict.fromkeys(("£", "pound", "pounds"), "GBP"),
     **dict.fromkeys(("$", "dollar", "dollars"), "$"),
-    **{"¥": "¥", "kr": "kr", "zł": "PLN"},
+    **{"¥": "¥", "kr": "kr", "zł": "PLN", "円": "JPY", "yen": "JPY", "₹": "INR"},
 }
 _HUNDREDTHS = {
     **dict.fromkeys(("p", "pence"), "GBP"),
@@ -34,9 +34,14 @@ _HUNDREDTHS = {
     **dict.fromkeys(("eurocent", "eurocents", "snt"), "EUR"),
     "rappen": "CHF",
 }
+_WORD = r"[^\W\d]+|[$€£¥¢₹]"
 _LONGEST_STATEMENT = 500
-_DEAREST_WITHOUT_UNIT = 5
-"""Above this, a bare number is more likely in cents or per MWh than in whole units per kWh."""
+_MOST_PRICES = 0.95
+"""With no unit, this share of the prices must be below 1. Then they are too low to be cents or per MWh."""
+
+
+class _NotUnderstood(InputError):
+    """Text names a unit that is not known, or several."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,7 @@ def read_values(
     )
     if not counts:
         raise InputError(f"the column {quoted(heading)} holds no numbers. Fill it in.")
+    sizes = sorted(abs(value) for value in values if not math.isnan(value))
     otherwise = per or " ".join(filter(_states_unit, table.remarks))
     units, usual = {}, counts.most_common(1)[0][0]
     for beside in counts:
@@ -98,9 +104,9 @@ def read_values(
         stated += "" if names_energy(stated) else f" {otherwise}"
         try:
             units[beside] = _carbon_unit(stated) if carbon else _price_unit(stated)
-        except InputError:
+        except _NotUnderstood as error:
             if beside == usual:
-                raise
+                raise unclear(table, str(error), _which_unit(heading, median(sizes), carbon)) from None
     currency = units[usual].currency or max(each.currency for each in units.values())
     alike = {
         b
@@ -110,16 +116,36 @@ def read_values(
     differs = "its unit differs from that of the other rows. Use one for all."
     table.refuse(((row, differs) for row, beside in rows if beside in counts and beside not in alike), column)
     unit = max(units.values(), key=lambda unit: unit.currency)
-    if per and unit.currency in ("", "$") and (known := _price_unit(per).currency):
+    if per and not carbon and unit.currency in ("", "$") and (known := _price_unit(per).currency):
         unit = replace(unit, currency=known, name=unit.name.replace("$", known))
-    typical = median(abs(value) for value in values if not math.isnan(value))
-    if unit.assumed and unit.divisor == 1 and typical > _DEAREST_WITHOUT_UNIT:
-        problem = f"prices of about {typical:g} have no clear unit, as they would under 'price (EUR/MWh)'."
-        raise unclear(table, problem, 'unit, such as "p/kWh" or "EUR/MWh"')
+    if unit.assumed and unit.divisor == 1 and sizes[int(_MOST_PRICES * len(sizes))] >= 1:
+        problem = (
+            f"prices of about {median(sizes):g} have no clear unit, as they would under 'price (EUR/MWh)'."
+        )
+        raise unclear(table, problem, _which_unit(heading, median(sizes), carbon))
     note = (
         f"Column {quoted(heading) if heading else column + 1}, {'taken to be ' * unit.assumed}in {unit.name}."
     )
     return Values([value / unit.divisor for value in values], unit.currency, note)
+
+
+def currency_in(text: str) -> str:
+    """The currency that a heading names, if it names one."""
+    found = {_CURRENCIES[word] for word in re.findall(_WORD, in_words(text)) if word in _CURRENCIES}
+    return found.pop() if len(found) == 1 else ""
+
+
+def _which_unit(heading: str, typical: float, carbon: bool) -> Question:
+    """Each unit comes with what it would make of a typical value, which a user can judge."""
+    if carbon:
+        return Question.of("In which unit are the values?", "unit", ["g/kWh", "kg/kWh", "t/MWh", "lb/MWh"])
+    currency = currency_in(heading)
+    units = {f"{currency} per MWh": 1000, f"{currency} cents per kWh": 100, f"{currency} per kWh": 1}
+    answers = [
+        Answer(("unit",), unit.strip(), f"a kWh then costs about {typical / divisor:.3g}")
+        for unit, divisor in units.items()
+    ]
+    return Question("In which unit are the prices?", answers)
 
 
 def _is_unit(typed: str) -> bool:
@@ -128,6 +154,11 @@ def _is_unit(typed: str) -> bool:
 
 
 def _states_unit(remark: str) -> bool:
+    """A title such as 'Network fee of 3 ct/kWh not included' gives an amount, and not the table's unit."""
+    if re.search(
+        r"(?<![\d./:-])(\d{1,3}|\d+[.,]\d{1,3}) ?[^\s\d/(,;:]{0,6} ?(/|per) ?[km]wh", in_words(remark)
+    ):
+        return False
     return names_energy(remark) or bool(re.search(r"\bin (pence|cents?)\b", fold(remark)))
 
 
@@ -144,14 +175,13 @@ def _price_unit(stated: str) -> Unit:
         raise _unclear(stated)
     text = in_words(stated)
     energy = _energy(text)
-    word = r"[^\W\d]+|[$€£¥¢]"
-    for amount in re.findall(rf"({word})\.? ?/ ?[kmg]wh", text):
+    for amount in re.findall(rf"({_WORD})\.? ?/ ?[kmg]wh", text):
         if amount not in _CURRENCIES | _HUNDREDTHS and not re.fullmatch(f"{PRICE_WORDS}|currency", amount):
             raise _unclear(stated)
     # A lone letter counts only where a unit stands: the C of 'Tariff C (EUR/kWh)' is no cent.
-    amounts = re.findall(rf"({word})\.?(?: ?/ ?| )[kmg]wh", re.sub(" (per|pro) ", "/", text))
-    amounts += re.findall(rf"\(({word})[),]", text)
-    words = amounts + [found for found in re.findall(word, text) if len(found) > 1 or not found.isalpha()]
+    amounts = re.findall(rf"({_WORD})\.?(?: ?/ ?| )[kmg]wh", re.sub(" (per|pro) ", "/", text))
+    amounts += re.findall(rf"\(({_WORD})[),]", text)
+    words = amounts + [found for found in re.findall(_WORD, text) if len(found) > 1 or not found.isalpha()]
     hundredth = next((found for found in words if found in _HUNDREDTHS), None)
     currencies = {_CURRENCIES[found] for found in words if found in _CURRENCIES}
     currencies = currencies - {"$", "kr", "¥"} or currencies
@@ -166,7 +196,7 @@ def _carbon_unit(stated: str) -> Unit:
     text = fold(stated)
     masses = set(re.findall(rf"\b({'|'.join(_KG_IN)})s? ?(?:co[^/]{{0,12}})?(?:/|per) ?[kmg]wh", text))
     if len(masses) != 1 or not (energy := _energy(text)):
-        raise InputError(f"{quoted(stated.strip())} has no clear unit. Head the column 'carbon (g/kWh)'.")
+        raise _NotUnderstood(f"{quoted(stated.strip())} has no clear unit. Head the column 'carbon (g/kWh)'.")
     mass = masses.pop()
     return Unit(f"{mass} CO2 per {_spelt(energy)}", CARBON, _KWH_IN[energy] / _KG_IN[mass])
 
@@ -176,7 +206,6 @@ def _spelt(energy: str) -> str:
 
 
 def _unclear(stated: str) -> InputError:
-    return InputError(
-        f"the unit in {quoted(stated.strip())} is not understood. State one, such as p/kWh or EUR/MWh, "
-        "there or as unit under [tariff.layout] in a study."
+    return _NotUnderstood(
+        f"the unit in {quoted(stated.strip())} is not understood. State one, such as p/kWh or EUR/MWh."
     )

@@ -1,6 +1,7 @@
 """A rate from the US Utility Rate Database: energy and demand charges by month, kind of day and hour."""
 
 import datetime
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -13,6 +14,7 @@ from pumpsched.errors import InputError
 from pumpsched.study.periods import WEEKEND, Holidays, joined, stretches
 from pumpsched.study.tariffs.readers.choice import choose
 from pumpsched.study.tariffs.readers.source import PriceSource, Request
+from pumpsched.study.tariffs.readers.units import currency_in
 from pumpsched.study.tariffs.tariff import MONTH, PeakCharge, StepSeries, Tariff, energy_tiers
 
 _Fields = dict[str, Any]
@@ -24,6 +26,22 @@ _LEFT_OUT = {
     "demandratchetpercentage": "The demand ratchet is left out.",
     "lookbackpercent": "The demand look-back is left out.",
     "demandreactivepowercharge": "The charge for reactive power is left out.",
+    **dict.fromkeys(
+        ("mincharge", "minmonthlycharge", "annualmincharge"),
+        "The minimum charge is left out. While the bill is below it, a saving is not real.",
+    ),
+}
+_API_NAMES = {
+    "_id": "label",
+    "ratename": "name",
+    "effectivedate": "startdate",
+    "flatdemandstrux": "flatdemandstructure",
+    **{f"{kind}ratestrux": f"{kind}ratestructure" for kind in ("energy", "demand", "coincident")},
+    **{
+        f"{kind}{days}sched": f"{kind}{days}schedule"
+        for kind in ("energy", "demand")
+        for days in ("weekday", "weekend")
+    },
 }
 
 
@@ -109,7 +127,7 @@ def read_json(document: Any, request: Request) -> PriceSource | None:
     items = document.get("items", [document]) if isinstance(document, dict) else document
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         return None
-    rates = [{key.casefold(): value for key, value in item.items()} for item in items]
+    rates = list(map(_in_api_terms, items))
     if not any("energyratestructure" in rate for rate in rates):
         return None
     names = [f"{rate.get('label', '')} {rate.get('name', '')}".strip() for rate in rates]
@@ -127,15 +145,38 @@ def read_json(document: Any, request: Request) -> PriceSource | None:
         demand.insert(0, _Charge("flat demand", flat, months, months))
     energy = _by_hour(rate, "energy")
     terms = _fuel(rate), _interval(rate), _date(rate.get("startdate")), _date(rate.get("enddate"))
-    return UtilityRate(
-        request.path, request.zone, "USD", tuple(_notes(rate, name)), energy, tuple(demand), *terms
-    )
+    currency = _currency(rate, request)
+    notes = tuple(dict.fromkeys(_notes(rate, name, currency)))
+    return UtilityRate(request.path, request.site_zone, currency, notes, energy, tuple(demand), *terms)
 
 
-def _notes(rate: _Fields, name: str) -> Iterator[str]:
+def _in_api_terms(item: _Fields) -> _Fields:
+    """The bulk download has other names, and wraps IDs, dates and tiers in an object of one key."""
+
+    def unwrapped(value: Any) -> Any:
+        while isinstance(value, dict) and len(value) == 1 and re.search(r"^\$|Tiers$", next(iter(value))):
+            [value] = value.values()
+        return value
+
+    return {
+        _API_NAMES.get(key.casefold(), key.casefold()): (
+            list(map(unwrapped, value)) if isinstance(value, list) else unwrapped(value)
+        )
+        for key, value in item.items()
+    }
+
+
+def _currency(rate: _Fields, request: Request) -> str:
+    """A rate of another country is in a currency that the file does not name."""
+    in_the_us = str(rate.get("country") or "USA").upper() in ("USA", "US", "UNITED STATES")
+    return currency_in(request.layout.unit) or ("USD" if in_the_us else "")
+
+
+def _notes(rate: _Fields, name: str, currency: str) -> Iterator[str]:
     yield f"URDB rate {quoted(name)}."
     fuel = " + the month's fuel adjustment" * _any_in(rate.get("fueladjustmentsmonthly"))
-    yield f"Prices are rate + adj{fuel}, in USD per kWh, by the site's clock."
+    money = currency or f"the currency of {quoted(str(rate.get('country')))}, which the file does not name,"
+    yield f"Prices are rate + adj{fuel}, in {money} per kWh, by the site's clock."
     yield from (note for key, note in _LEFT_OUT.items() if _any_in(rate.get(key)))
 
 
@@ -194,7 +235,9 @@ def _interval(rate: _Fields) -> int:
 
 
 def _date(value: Any) -> datetime.date | None:
-    """The API gives seconds since 1970, and the bulk download a written date."""
+    """The API gives seconds since 1970, and the bulk download milliseconds or a written date."""
+    if re.fullmatch(r"\d{12,13}", str(value), re.ASCII):
+        value = int(value) // 1000
     if value and _is_number(value, 1e10) and value > 0:
         return datetime.datetime.fromtimestamp(value, datetime.UTC).date()
     with suppress(ValueError):

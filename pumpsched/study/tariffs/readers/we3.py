@@ -171,7 +171,7 @@ def read(table: Table, request: Request) -> PriceSource | None:
         "A list of charges in the WE3 format, in USD, by the site's clock. Weekday 0 is Monday.",
         "Gas, export and fixed charges are left out.",
     )
-    return ChargeList(request.path, request.zone, "USD", notes, tuple(charges))
+    return ChargeList(request.path, request.site_zone, "USD", notes, tuple(charges))
 
 
 def _period(numbers: Sequence[float]) -> Period | None:

@@ -90,7 +90,7 @@ def weekly_prices(
     values: Mapping[int, Values],
     notes: Sequence[str],
 ) -> WeeklyPrices:
-    stated, site = zone_of(table, layout, times.clocks[0]), request.zone
+    stated, site = zone_of(table, layout, times.clocks[0]), request.site_zone
     if stated and (not same_clock(stated, site) if site else stated == datetime.UTC):
         raise InputError(f"its times are in {stated}. Write them by the site's clock, and name no zone.")
     starts, ends, time_notes = read_clocks(table, layout, times.clocks)
