@@ -182,7 +182,7 @@ def test_the_block_that_a_run_prints_is_for_the_table_that_names_the_file(
     assert run(["evaluate", "--study", str(study)]) == 2
     study.write_text(text + answered(capsys.readouterr().err.partition("\n\n")[2], answer))
     result = evaluate(study=study)
-    total = result.record.optimized.carbon_kg if heading == "carbon" else result.cost
+    total = result.to_dict()["carbon_kg"] if heading == "carbon" else result.cost
     assert total == pytest.approx(0.2 * result.energy_kwh)
 
 
