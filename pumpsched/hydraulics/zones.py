@@ -1,15 +1,20 @@
 """Pressure zones: the parts into which the pumps cut a network."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
 from pumpsched.hydraulics.network import Network
 
 
-def pressure_zones(network: Network) -> dict[str, int]:
-    """A number for each node, which it shares with those that it can reach without passing a pump."""
+def pressure_zones(network: Network, cuts: Collection[str] | None = None) -> dict[str, int]:
+    """A number for each node, which it shares with those that it can reach without passing a pump.
+
+    With `cuts`, those links part the zones in place of the pumps.
+    """
+    parting = set(network.pump_ids if cuts is None else cuts)
     neighbours = defaultdict(list)
     for link, (start, end) in network.link_ends.items():
-        if network.link_kinds[link] != "pump":
+        if link not in parting:
             neighbours[start].append(end)
             neighbours[end].append(start)
     zones: dict[str, int] = {}

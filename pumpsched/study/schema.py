@@ -338,6 +338,16 @@ class NowSection(Section):
     previous: File | None = None
 
 
+class LogSection(Section):
+    """How to read the control system's logs."""
+
+    tags: dict[str, str] = {}
+    timezone: Annotated[str, AfterValidator(_a_zone)] | None = None
+    month_first: bool | None = None
+    good_quality: Names = []
+    max_age: Duration = 2 * 3600
+
+
 class RobustSection(Section):
     demand_error: Fraction = 0
     scenarios: dict[str, Annotated[list[Amount], BeforeValidator(_listed)]] = {}
@@ -365,6 +375,7 @@ class Study(Section):
     flows: dict[str, FlowSection] = {}
     sources: dict[str, SourceSection] = {}
     now: NowSection = NowSection()
+    log: LogSection = LogSection()
     robust: RobustSection = RobustSection()
 
     def without_peaks_so_far(self) -> "Study":

@@ -123,6 +123,13 @@ network = {model}
 # warm_start = "schedule.csv"
 # previous = "last-result"
 
+[log]  # To read the control system's logs.
+# tags = {{ "RES1_LT101.PV" = "T1 level (m)" }}  # what each tag measures
+# timezone = "UTC"            # of time stamps that name none
+# month_first = true
+# good_quality = ["Good", "0"]
+# max_age = "2h"              # of a level to plan from
+
 [robust]  # To hold even if the demand forecast is wrong.
 # demand_error = "10%"
 # scenarios = {{ hot = 1.15 }}  # one factor on demand, or 24 from midnight

@@ -1,0 +1,110 @@
+"""Laying tags that were read at different times on common ones."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched._util.clock import HOUR, MINUTE
+from pumpsched.study.logs.files import MAX_READINGS
+from pumpsched.study.logs.log import Subject
+from pumpsched.study.logs.tag import Tag
+
+_STEPS = tuple(MINUTE * minutes for minutes in (1, 2, 5, 10, 15, 20, 30, 60))
+_LONGEST_SILENCE = 2 * HOUR  # Of a tag that is logged only when it changes.
+_SETTINGS = ("state", "speed")
+
+
+class Aligned(NamedTuple):
+    times: Ints
+    step: int
+    readings: dict[Subject, Floats]
+    missing: dict[Subject, int]
+    """How many readings the gaps of each tag lack."""
+
+
+def aligned(tags: Mapping[Subject, Tag]) -> Aligned:
+    measured = [tag for tag in tags.values() if tag.subject.quantity not in _SETTINGS] or list(tags.values())
+    times, step = _common_times(measured, len(tags))
+    early = min(step // 10, MINUTE)  # A reading this little after a time counts as taken at it.
+    switches = {tag.subject.item: _changes(tag) for tag in tags.values() if tag.subject.quantity == "state"}
+    events = np.unique(np.concatenate([times[:0], *switches.values()]))
+    events = events[events - times[(times.searchsorted(events, "right") - 1).clip(0)] > early]
+    if (len(times) + len(events)) * len(tags) <= MAX_READINGS:
+        firsts = [tag.times[0] for tag in tags.values() if tag.times[0] < times[0] - early]
+        times = np.union1d(times, np.append(events, firsts).astype(np.int64))
+    times = np.union1d(times, times[:-1][np.diff(times) > 1.5 * step] + step)
+    readings, missing = {}, {}
+    for subject, tag in tags.items():
+        is_gap, missing[subject] = _gaps(tag)
+        own = switches.get(subject.item) if subject.quantity in ("flow", "power") else None
+        readings[subject] = _laid(tag, is_gap, times, early, own)
+    return Aligned(times, step, readings, missing)
+
+
+def _interval(times: Ints) -> int:
+    return int(np.quantile(np.diff(times), 0.5, method="lower")) if len(times) > 1 else HOUR
+
+
+def _common_times(tags: Collection[Tag], count: int) -> tuple[Ints, int]:
+    """The tags' own times if they share them, or else round times at the step of the most frequent."""
+    longest = max((tag.times for tag in tags), key=len)
+    times = longest
+    for tag in tags:
+        if not np.array_equal(tag.times, longest) and len(times) <= 2 * len(longest):
+            times = np.union1d(times, tag.times)
+    are_shared = len(times) <= 2 * len(longest) and 4 * _interval(times) >= 3 * _interval(longest)
+    if are_shared and len(times) * count <= MAX_READINGS:
+        return times, _interval(times)
+    shortest = max(0.8 * _interval(longest), np.ptp(longest) * count / MAX_READINGS)
+    step = next((step for step in _STEPS if step >= shortest), HOUR)
+    times = longest[:0]
+    for tag in tags:
+        times = np.union1d(times, (tag.times + step // 2) // step * step)
+    return times, step
+
+
+def _changes(state: Tag) -> Ints:
+    times, values = state.times[state.good], state.values[state.good]
+    return np.asarray(times[1:][values[1:] != values[:-1]])
+
+
+def _gaps(tag: Tag) -> tuple[Flags, int]:
+    """Whether a gap follows each reading, and how many readings the gaps lack."""
+    steps, usual = np.diff(tag.times), _interval(tag.times)
+    is_setting = tag.subject.quantity in _SETTINGS
+    is_regular = len(steps) > 4 and np.mean(abs(steps - usual) <= usual / 4) > 0.75
+    if is_regular and not (is_setting and np.mean(np.diff(tag.values) != 0) > 0.9):
+        is_gap = steps > 1.5 * usual
+        return np.append(is_gap, True), int((np.round(steps[is_gap] / usual) - 1).sum())
+    # It is logged when it changes, so silence means that it is as it was, if it can rest there.
+    if tag.subject.quantity == "level":
+        rests = np.append(abs(np.diff(tag.values)) <= 0.02 * abs(tag.values[1:]), False)
+    else:
+        rests = is_setting | (tag.values == 0)
+    is_gap = np.append(steps > max(_LONGEST_SILENCE, 3 * usual), True) & ~rests
+    return is_gap, int((steps[is_gap[:-1]] // usual).sum())
+
+
+def _laid(tag: Tag, is_gap: Flags, times: Ints, early: int, switches: Ints | None) -> Floats:
+    """A level is interpolated. Anything else holds until its next reading, or until its link is switched."""
+    values = np.where(tag.good, tag.values, np.nan)
+    if np.array_equal(tag.times, times):
+        return values
+    latest = tag.times.searchsorted(times, "right") - 1
+    following = (latest + 1).clip(0, len(values) - 1)
+    is_exact = tag.times[latest] == times
+    latest = np.where(~is_exact & (abs(tag.times[following] - times) <= early), following, latest)
+    is_own = abs(times - tag.times[latest]) <= early
+    between = values[latest]
+    if tag.subject.quantity == "level":
+        between = np.interp(times, tag.times, values)
+    elif switches is not None:
+        since = switches.searchsorted(times + early, "right") - switches.searchsorted(
+            tag.times[latest] + early, "right"
+        )
+        between = np.where(since > 0, np.nan, between)
+    return np.where(
+        latest < 0, np.nan, np.where(is_own, values[latest], np.where(is_gap[latest], np.nan, between))
+    )
