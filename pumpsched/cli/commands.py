@@ -25,6 +25,9 @@ def optimize(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to save: MODEL-optimized by default.")
     ] = None,
+    price_caps: Annotated[
+        bool, typer.Option("--price-caps", help="Also find what each cap on power costs, by searching again.")
+    ] = False,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
@@ -34,7 +37,13 @@ def optimize(
         with terminal.search_progress() as progress:
             tell = None if as_json else _show_findings
             result = pumpsched.optimize(
-                network, study, out=out, progress=progress, on_findings=tell, **given(options)
+                network,
+                study,
+                out=out,
+                price_caps=price_caps,
+                progress=progress,
+                on_findings=tell,
+                **given(options),
             )
     except NotSaved as error:
         _show(error.result, error.saved_in, as_json)

@@ -7,7 +7,7 @@ from pumpsched.cli.terminal import table
 from pumpsched.report import wording
 from pumpsched.report.gains import room_left
 from pumpsched.results.record import Check, Operation, Record
-from pumpsched.search.driver import NO_TIME, NOTHING_TO_SCHEDULE
+from pumpsched.search.budget import Stop
 
 _MOST_LISTED = 6
 
@@ -32,7 +32,7 @@ def summary(
     yield from triggers
     yield f"{wording.verdict_line(record)}."
     yield from _listed("", record.violations or record.relaxed)
-    if record.method and record.stopped not in (NO_TIME, NOTHING_TO_SCHEDULE):
+    if record.method and record.stopped not in (Stop.NO_TIME, Stop.NOTHING_TO_SCHEDULE):
         effort = f"{record.simulations:,} simulations and {record.seconds:.1f} s"
         yield f"The search stopped after {effort}: {record.stopped}."
     if record.least_cost_estimate is not None:

@@ -3,45 +3,51 @@
 A cap mostly costs by ruling out pumps that would run together. No slope at one schedule shows that.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from pumpsched.planning.replanning.concessions import ControlsFor, Found, improved
+from pumpsched.errors import InputError
+from pumpsched.planning.found import Found, improved
+from pumpsched.planning.instance import Instance
+from pumpsched.planning.timed import TimedControls
 from pumpsched.problem.relaxation import LimitCost
-from pumpsched.search.driver import STALLED, Driver
+from pumpsched.search.budget import Budget
 from pumpsched.search.task import Candidate
 from pumpsched.study.specification import Specification
 
 _RAISED_BY = 0.1  # Of the cap.
-_FIRST_SHARE = 0.8  # Of the budget. The raised caps get half of the rest.
-_RUNS_PER_CAP = 2000  # In the whole budget. With fewer, the schedule itself needs them all.
 _FEWEST_RUNS = 30  # A search that had time for fewer says nothing about its cap.
 _LEAST_SAVING = 1e-3  # Of the cost. Two searches of one problem often differ by this much.
 
 
-def can_price_caps(spec: Specification, runs_left: float) -> bool:
-    return 0 < len(_rises(spec)) <= runs_left / _RUNS_PER_CAP
+def require_caps_to_price(instance: Instance, method: str) -> None:
+    if not _rises(instance.spec):
+        raise InputError("--price-caps needs a cap above 0 kW in the study's limits.power_caps.")
+    if instance.running_plan or instance.study.controls != "timed" or method != "auto":
+        raise InputError(
+            "--price-caps is for a first timed plan. Drop it, or drop --previous, --controls and --method."
+        )
 
 
-def search_pricing_caps(
-    search: Callable[[], Found], controls_for: ControlsFor, driver: Driver
-) -> tuple[Found, list[LimitCost]]:
-    """Search, then with each cap raised, and then under the true caps again, from all that was found.
+def with_cap_costs(found: Found, controls: TimedControls, budget: Budget) -> Found:
+    """Search with each cap raised, and then under the true caps again, from all that was found.
 
     Without the last search, a cap would be blamed for any gain that only took more time to find.
     """
-    with driver.spending_at_most(_FIRST_SHARE):
-        found = search()
-    raised, relaxation = _under_raised_caps(found, controls_for, driver), driver.relaxation
-    leads = sorted((each for each in raised.values() if each is not found.best), key=lambda each: each.score)
-    if not driver.aborted and (leads or driver.stopped != STALLED):
-        found = improved(found, controls_for, driver, 1, leads=leads)
-        driver.relaxation = driver.relaxation or relaxation
-    if not found.best or driver.aborted:
-        return found, []
+    raised = _under_raised_caps(found, controls.aside(), budget)
+    cheaper = sorted(
+        (each for each in raised.values() if each is not found.best), key=lambda each: each.score
+    )
+    if cheaper or not found.stalled:
+        found = improved(found, controls, budget, also_from=cheaper)
+    if not found.best or budget.account.aborted:
+        return found
     cost, rises = found.best.score.cost, _rises(found.spec)
-    return found, [_cap_cost(name, rises[name], cost, each.score.cost) for name, each in raised.items()]
+    costs = tuple(_cap_cost(name, rises[name], cost, each.score.cost) for name, each in raised.items())
+    if found.feasible and len(raised) < len(rises):
+        note = "There was too little time to find what every cap on power costs."
+        found = replace(found, notes=(*found.notes, note))
+    return replace(found, cap_costs=costs)
 
 
 def _rises(spec: Specification) -> dict[str, float]:
@@ -49,18 +55,16 @@ def _rises(spec: Specification) -> dict[str, float]:
     return {name: _RAISED_BY * kw for name, (_, kw) in spec.limits.power_caps.items() if kw > 0}
 
 
-def _under_raised_caps(found: Found, controls_for: ControlsFor, driver: Driver) -> dict[str, Candidate]:
+def _under_raised_caps(found: Found, controls: TimedControls, budget: Budget) -> dict[str, Candidate]:
     """By cap, the best schedule with that one raised. Empty unless all links have a feasible schedule."""
     if not (found.best and found.feasible and len(found.best.schedule) == len(found.spec.scheduled)):
         return {}
     rises, raised = _rises(found.spec), {}
     for place, (name, rise) in enumerate(rises.items()):
-        if driver.aborted:
-            break
-        looser, spent = found.conceding(partial(_with_raised_cap, name, rise)), driver.spent
-        with driver.aside():
-            best = improved(looser, controls_for, driver, 1 / (2 * len(rises) - place)).best
-        if best and driver.spent - spent >= _FEWEST_RUNS:
+        looser, spent = found.conceding(partial(_with_raised_cap, name, rise)), budget.spent
+        # The caps get equal shares, and together half of the budget.
+        best = improved(looser, controls, budget.share(1 / (2 * len(rises) - place))).best
+        if best and budget.spent - spent >= _FEWEST_RUNS:
             raised[name] = best
     return raised
 

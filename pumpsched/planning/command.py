@@ -13,8 +13,11 @@ def command_line(verb: str, network: Any, options: Mapping[str, Any]) -> str:
     if network is not None:
         words.append(str(network) if isinstance(network, str | PathLike) else "MODEL.inp")
     for name, value in options.items():
-        if value is not None:
-            words += [f"--{name.replace('_', '-')}", *[_typed(value)] * (value is not True)]
+        flag = f"--{name.replace('_', '-')}"
+        if value is True:
+            words.append(flag)
+        elif value is not None and value is not False:
+            words += [flag, _typed(value)]
     return shell.join(words)
 
 

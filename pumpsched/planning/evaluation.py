@@ -13,7 +13,7 @@ from pumpsched.planning.loading import open_instance
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.triggers.guarded import with_wrong_demand
 from pumpsched.planning.triggers.week import checked_for_a_week
-from pumpsched.planning.verification import require_an_end, verified_result, with_verdict
+from pumpsched.planning.verification import Verified, as_result, require_an_end, verify, with_verdict
 from pumpsched.result import Result
 from pumpsched.study.reader import StudySource
 from pumpsched.study.specification import Specification
@@ -56,7 +56,8 @@ def evaluate(
         instance = replace(instance, inputs=(*instance.inputs, Path(schedule).absolute()))
         released = instance.released(timelines)
         document, notes = released.with_schedule(timelines), released.notes
-        notes += [_EVEN_TIMES] * bool(spec.clock_changes)
+        if spec.clock_changes:
+            notes.append(_EVEN_TIMES)
     spec, original = instance.spec, instance
     if spec.limits.end_levels == "as-today":
         original = _original(instance, network, study, options)
@@ -66,15 +67,17 @@ def evaluate(
     require_an_end(document, replay.run())
     spec, exempted = with_idle_tanks(instance.network, spec, replay.run())
     notes += exempted
-    result = verified_result(
+    plan = verify(
         instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
     )
-    result = result._with(ages=result._record.ages | replay.ages(_AGE_SECONDS))
+    plan = plan.changed(ages=plan.record.ages | replay.ages(_AGE_SECONDS))
     if instance.study.controls == "guarded":
         instance, original = with_wrong_demand(instance, 0), with_wrong_demand(original, 0)
-    if instance.study.controls != "timed":
-        return checked_for_a_week(result, instance, original)
-    return with_verdict(result, replay, spec)
+    if instance.study.controls == "timed":
+        record = with_verdict(plan.record, replay, spec)
+    else:
+        record = checked_for_a_week(plan, instance, original)
+    return as_result(Verified(record, replay), instance)
 
 
 def _original(instance: Instance, network: Any, study: StudySource, options: dict[str, Any]) -> Instance:

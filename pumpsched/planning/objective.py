@@ -13,7 +13,7 @@ from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.command import command_line
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.replay import Replay
-from pumpsched.planning.verification import verified_result, with_verdict
+from pumpsched.planning.verification import Verified, as_result, verify, with_verdict
 from pumpsched.problem.evaluator import Evaluator, score
 from pumpsched.problem.switching import conformed, switch_count
 from pumpsched.result import Result
@@ -56,7 +56,7 @@ class Objective:
         """Write the schedule into the model and verify it, as `optimize` does with its own."""
         schedule = self._schedule(x)
         replay = Replay(self._instance, self._released.with_schedule(schedule))
-        result = verified_result(
+        plan = verify(
             self._instance,
             replay,
             self._spec,
@@ -64,7 +64,7 @@ class Objective:
             command=self._command,
             notes=self._released.notes,
         )
-        return with_verdict(result, replay, self._spec)
+        return as_result(Verified(with_verdict(plan.record, replay, self._spec), replay), self._instance)
 
     def _schedule(self, x: ArrayLike) -> Schedule:
         vector, spec = np.asarray(x, dtype=float), self._instance.spec

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from math import inf
 from os import PathLike
 from pathlib import Path
 from traceback import walk_stack
@@ -14,6 +13,8 @@ from typing import Any
 from pumpsched._util.interrupts import Postponement, ending
 from pumpsched._util.saving import require_writable
 from pumpsched._util.workers import Workers, available_cores
+from pumpsched.planning import shares
+from pumpsched.planning.cap_costs import require_caps_to_price
 from pumpsched.planning.command import command_line
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.options import search_options
@@ -21,7 +22,8 @@ from pumpsched.planning.pipeline import solve
 from pumpsched.result import Result, require_safe_folder, room_for_result
 from pumpsched.results.record import Finding
 from pumpsched.search.auto import Auto
-from pumpsched.search.driver import INTERRUPTED, Driver
+from pumpsched.search.budget import Stop
+from pumpsched.search.runner import Runner
 from pumpsched.study.reader import StudySource, read_study
 
 
@@ -34,6 +36,7 @@ def optimize(
     max_simulations: int | None = None,
     seed: int = 0,
     workers: int | None = None,
+    price_caps: bool = False,
     executor: Executor | None = None,
     out: str | PathLike[str] | None = None,
     progress: Callable[[float, float | None], None] | None = None,
@@ -48,7 +51,8 @@ def optimize(
     The call ends at `time_limit` seconds (60, unless `max_simulations` is given) or once it stalls. It
     runs in `workers` new processes (one for each core), or in `executor`. `progress` is told the share of
     the budget used and the best cost so far, and `on_findings` the model's serious findings, before the
-    search. With `out`, the result is also saved there.
+    search. `price_caps` spends a fifth of the budget on finding what each cap on power costs.
+    With `out`, the result is also saved there.
     If that fails, the `InputError` holds the `result`, and `saved_in` is the folder that took it instead.
 
     Bad input raises `InputError`. If no feasible schedule is found, the result says so: it holds the
@@ -56,7 +60,12 @@ def optimize(
     """
     started = time.time()
     effort = search_options(
-        method=method, time_limit=time_limit, max_simulations=max_simulations, seed=seed, workers=workers
+        method=method,
+        time_limit=time_limit,
+        max_simulations=max_simulations,
+        seed=seed,
+        workers=workers,
+        price_caps=price_caps,
     )
     # A brief search would be over before new workers had started.
     brief = effort.budget_is_default and read_study(study, options).now.previous
@@ -77,25 +86,27 @@ def optimize(
             if out is not None:
                 require_safe_folder(Path(out), instance.inputs)
                 require_writable(Path(out), room_for_result(instance.document))
-            most = effort.max_simulations or inf
-            search = Driver(started, started + effort.seconds, most, pool, count, tell)
+            if effort.price_caps:
+                require_caps_to_price(instance, effort.method)
+            budget = effort.budget(started)
+            runner = Runner(budget, pool, count, tell, shares.patience_with_tasks(budget))
             flags = {"study": study, **options, **effort.model_dump(), "workers": count}
             result = solve(
                 instance,
-                search,
+                runner,
                 effort,
                 command_line("optimize", network, flags),
                 on_findings or (lambda _: None),
-                with_extras=not brief,
+                with_ages=not brief,
             )
-        with ending(result, lambda: interruption.waiting or search.stopped == INTERRUPTED):
+        with ending(result, lambda: interruption.waiting or runner.aborted == Stop.INTERRUPTED):
             if out is not None:
                 result._save_somewhere(Path(out))
     return result
 
 
 def _in_search(frame: FrameType | None) -> bool:
-    return any(caller.f_code is Driver.run.__code__ for caller, _ in walk_stack(frame))
+    return any(caller.f_code is Runner.run.__code__ for caller, _ in walk_stack(frame))
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError
 
 from pumpsched.errors import InputError
+from pumpsched.search.budget import Account, Budget
 from pumpsched.study.schema import Count, Number, Section
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -17,6 +18,7 @@ class SearchOptions(Section):
     max_simulations: Annotated[Count, Field(gt=0)] | None
     seed: Count
     workers: Annotated[Count, Field(gt=0, le=256)] | None
+    price_caps: bool = False
 
     @property
     def seconds(self) -> float:
@@ -25,6 +27,9 @@ class SearchOptions(Section):
     @property
     def budget_is_default(self) -> bool:
         return not (self.time_limit or self.max_simulations)
+
+    def budget(self, started: float) -> Budget:
+        return Budget(Account(), started, started + self.seconds, self.max_simulations or inf)
 
 
 def search_options(**values: Any) -> SearchOptions:

@@ -137,13 +137,22 @@ class Replay:
 
     def seconds(self, case: Case = FORECAST) -> float:
         """About how long a run takes, going by the forecast's."""
-        steps = len(self.whole_run().times)
-        extra_steps = case.fine * (self._spec.horizon // MINUTE - self._spec.horizon // self._spec.step)
-        share = _FINE_STEP_SHARE * (1 + float((self.whole_run().deficient > 0).mean()))
-        return self._run_seconds * (1 + share * extra_steps / steps)
+        return self._length(case) * self._run_seconds
+
+    def _length(self, case: Case) -> float:
+        run = self.whole_run()
+        if not case.fine:
+            return 1.0
+        extra_steps = self._spec.horizon // MINUTE - self._spec.horizon // self._spec.step
+        share = _FINE_STEP_SHARE * (1 + float((run.deficient > 0).mean()))
+        return 1 + share * extra_steps / len(run.times)
 
     def seconds_for_all_cases(self) -> float:
         return sum(map(self.seconds, self._spec.cases))
+
+    def runs_for_all_cases(self) -> float:
+        """The same, in runs of the forecast."""
+        return sum(map(self._length, self._spec.cases))
 
     def verification_seconds(self) -> float:
         """About how long it takes to write a model like this one, load it and run it in every case."""

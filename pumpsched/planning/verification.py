@@ -2,8 +2,10 @@
 
 import platform
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from importlib.metadata import version
+from typing import Any
 
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.run import Run
@@ -17,7 +19,23 @@ from pumpsched.results.record import FEASIBLE, HEADROOM, INFEASIBLE, NO_WORSE, R
 from pumpsched.study.specification import Specification
 
 
-def verified_result(
+@dataclass(frozen=True)
+class Verified:
+    """The figures of a written model, and the replay that they come from."""
+
+    record: Record
+    replay: Replay
+
+    def changed(self, **fields: Any) -> "Verified":
+        return Verified(replace(self.record, **fields), self.replay)
+
+
+def as_result(plan: Verified, instance: Instance) -> Result:
+    replay = plan.replay
+    return Result(plan.record, replay.document, instance.network, replay.whole_run(), instance.inputs)
+
+
+def verify(
     instance: Instance,
     replay: Replay,
     spec: Specification,
@@ -27,12 +45,12 @@ def verified_result(
     notes: Iterable[str] = (),
     model_file: str = "optimized.inp",
     with_headroom: bool | None = True,
-) -> Result:
+) -> Verified:
     """A run that halts is infeasible, and is priced with the solver told to go on.
 
     `with_headroom` is False if there is no time for it, and None if it is not wanted.
     """
-    require_an_end(replay.document, run := replay.whole_run())
+    require_an_end(replay.document, replay.whole_run())
     network, evaluations = instance.network, replay.priced_evaluations(spec)
     operation = findings.operation(evaluations, network)
     headroom = replay.headroom(spec) if operation.feasible and with_headroom else None
@@ -70,24 +88,24 @@ def verified_result(
         versions={"python": platform.python_version(), "EPANET": "2.2"}
         | {name: version(name) for name in ("pumpsched", "wntr", "numpy", "highspy")},
     )
-    return Result(record, replay.document, network, run, instance.inputs)
+    return Verified(record, replay)
 
 
 def with_verdict(
-    result: Result, model: Replayed, spec: Specification, beyond: tuple[Check, ...] = ()
-) -> Result:
-    """`beyond` is what the model does beyond default limits that were relaxed."""
-    record = result._record
+    record: Record, model: Replayed, spec: Specification, beyond: tuple[Check, ...] = ()
+) -> Record:
+    """`beyond` is what the model does beyond default limits that were loosened."""
     if not record.feasible:
-        return result._with(verdict=INFEASIBLE)
+        return replace(record, verdict=INFEASIBLE)
     unrelaxed = model.violations(spec.relaxing_only_end_levels())
     faults = tuple(check for check in unrelaxed if check.limit != DRIFT)
     if not faults or (spec.limits.end_levels == "as-today" and not spec.limits.recoveries):
-        return result._with(verdict=NO_WORSE if faults else FEASIBLE, relaxed=(*faults, *beyond))
+        return replace(record, verdict=NO_WORSE if faults else FEASIBLE, relaxed=(*faults, *beyond))
     # The user did not ask for faults to be allowed, so they stand as violations.
     named = {check.limit for check in faults}
     others = tuple(check for check in record.checks if check.limit not in named)
-    return result._with(
+    return replace(
+        record,
         verdict=NO_WORSE,
         feasible=False,
         violations=faults,

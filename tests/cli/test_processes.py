@@ -19,7 +19,7 @@ on_posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 INTERRUPTING = """
 import contextlib, os, signal, sys, time, psutil
 from pumpsched import cli
-from pumpsched.planning import pipeline
+from pumpsched.planning import hand_back
 from pumpsched.cli import terminal
 
 def press(*_):
@@ -31,7 +31,7 @@ def progress(done, cost):
     if cost is not None:
         print("workers", *(child.pid for child in psutil.Process().children()), file=sys.stderr)
         if {twice}:
-            pipeline._verified = press
+            hand_back._model_to_hand_back = press
         press()
 
 terminal.search_progress = lambda: contextlib.nullcontext(progress)
@@ -120,12 +120,13 @@ owner.{method} = signalling
 {before}
 cli.main()
 """
-SEARCHING = {"module": "search.driver", "owner": "Driver", "method": "_tell", "when": "args[0].improvements"}
-SEARCHED = {"module": "result", "owner": "Result", "method": "_with", "when": True}
+SEARCHING = {"module": "search.runner", "owner": "Runner", "method": "tell", "when": "args[0].improvements"}
+SEARCHED = {"module": "planning.verification", "owner": "Verified", "method": "changed", "when": True}
 SAVING = {"module": "result", "owner": "Result", "method": "_model_and_schedule", "when": True}
 
 
-def signalled(name, moment, *words, before=""):
+def signalled(name, moment, *words, before="signal.signal(signal.SIGHUP, signal.SIG_DFL)"):
+    """The default for `before` undoes a nohup under which the tests may run."""
     script = SIGNALLED.format(name=name, before=before, **moment)
     return python("-c", script, *words, "--workers", 1, "--max-simulations", 200, "--out", "out", "--json")
 

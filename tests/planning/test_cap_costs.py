@@ -10,7 +10,8 @@ from pumpsched.planning import cap_costs
 NIGHT, NOON = {"from": "22:00", "to": "07:00"}, {"from": "12:00", "to": "13:00"}
 
 
-def optimize(networks, caps, simulations, study=None, **options):
+def optimize(networks, caps, simulations, study=None, price_caps=True, **options):
+    options |= {"price_caps": price_caps}
     limits = {"max_starts": 6, "end_levels": "each", "power_caps": caps}
     tariff = {"file": str(networks / "hillside-tariff.csv")}
     study = {"step": "1h", "recheck": False, "tariff": tariff, "limits": limits} | (study or {})
@@ -23,16 +24,11 @@ def searched(result):
     return {each["item"]: each for each in result.to_dict()["limit_costs"] if each["loosened_by"]}
 
 
-@pytest.fixture
-def small_budget(monkeypatch):
-    monkeypatch.setattr(cap_costs, "_RUNS_PER_CAP", 400)
-
-
 @pytest.fixture(scope="module")
 def capped(networks):
     told = []
     caps = [NIGHT | {"kw": 65}, NOON | {"kw": 500}]
-    return optimize(networks, caps, 4000, progress=lambda *each: told.append(each)), told
+    return optimize(networks, caps, 2000, progress=lambda *each: told.append(each)), told
 
 
 def test_the_saving_is_that_of_a_plan_made_under_the_raised_cap(networks, capped):
@@ -46,7 +42,7 @@ def test_the_saving_is_that_of_a_plan_made_under_the_raised_cap(networks, capped
 
 def test_the_plan_and_its_progress_are_of_the_true_cap(capped):
     result, told = capped
-    assert result.feasible and result.simulations <= 4000
+    assert result.feasible and result.simulations <= 2000
     assert min(each["cost"] for each in result.to_dict()["progress"]) == pytest.approx(result.cost)
     assert min(cost for _, cost in told if cost) == pytest.approx(result.cost)
     shares = [used for used, _ in told]
@@ -72,29 +68,36 @@ def test_a_stored_cost_that_names_no_change_is_a_slope(capped, folder):
     assert len(opened.to_dict()["limit_costs"]) == len(stored["limit_costs"]) and not searched(opened)
 
 
-def test_a_short_budget_goes_wholly_to_the_plan(networks):
-    assert not searched(optimize(networks, [NIGHT | {"kw": 65}], 300))
+def test_the_budget_goes_wholly_to_the_plan_unless_caps_are_asked_about(networks):
+    assert not searched(optimize(networks, [NIGHT | {"kw": 65}], 400, price_caps=False))
 
 
-def test_a_search_that_had_no_time_is_not_taken_to_have_found_no_saving(networks, small_budget, monkeypatch):
+@pytest.mark.parametrize(
+    ("kw", "options", "words"),
+    [(0, {}, "needs a cap above 0"), (65, {"controls": "triggers"}, "first timed plan")],
+)
+def test_asking_is_refused_where_it_would_have_no_effect(networks, kw, options, words):
+    with pytest.raises(pumpsched.InputError, match=words):
+        optimize(networks, [NOON | {"kw": kw}], 400, **options)
+
+
+def test_a_search_that_had_no_time_is_not_taken_to_have_found_no_saving(networks, monkeypatch):
     monkeypatch.setattr(cap_costs, "improved", lambda found, *_, **__: found)
-    assert not searched(optimize(networks, [NIGHT | {"kw": 65}], 400))
+    result = optimize(networks, [NIGHT | {"kw": 65}], 400)
+    assert not searched(result) and "too little time to find what every cap" in result.notes[-1]
 
 
-def test_a_plan_with_a_margin_has_its_cap_priced_too(networks, small_budget):
+def test_a_plan_with_a_margin_has_its_cap_priced_too(networks):
     result = optimize(networks, [NIGHT | {"kw": 65}], 1200, {"robust": {"demand_error": "2%"}})
     assert [each["cost"] > 1 for each in searched(result).values()] == [True]
 
 
-@pytest.mark.parametrize("kw", [0, 10], ids=["no pumping", "a cap that no plan keeps"])
-def test_there_is_no_saving_to_give(networks, small_budget, kw):
-    result = optimize(networks, [(NOON if kw == 0 else {}) | {"kw": kw}], 400)
-    assert result.feasible == (kw == 0) and not searched(result)
+def test_a_cap_that_no_plan_keeps_has_no_saving_to_give(networks):
+    result = optimize(networks, [{"kw": 10}], 400)
+    assert not result.feasible and not searched(result)
 
 
-def test_an_interruption_under_a_raised_cap_returns_a_plan_for_the_true_one(
-    networks, small_budget, monkeypatch
-):
+def test_an_interruption_under_a_raised_cap_returns_a_plan_for_the_true_one(networks, monkeypatch):
     raising, raised_cap = [], cap_costs._with_raised_cap
     monkeypatch.setattr(cap_costs, "_with_raised_cap", lambda *given: raising.append(1) or raised_cap(*given))
 

@@ -8,13 +8,12 @@ import pytest
 import pumpsched
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.planning.baseline import with_baseline
+from pumpsched.planning.controls import Request
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.options import search_options
 from pumpsched.planning.timed import TimedControls
-from pumpsched.problem.evaluator import Score
 from pumpsched.problem.relaxation import Relaxation
-from pumpsched.search.driver import Driver
-from pumpsched.search.task import Candidate
+from pumpsched.search.runner import Runner
 
 
 def optimize(network, study=None, simulations=400, **options):
@@ -82,18 +81,12 @@ def test_a_rest_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_its
 
     def simplified(**options):
         instance, today = with_baseline(open_instance("Net3", None, options), inf)
-        driver = Driver(time.time(), inf, 300, None, 1, lambda *_: None)
-        controls = TimedControls(
-            instance,
-            today,
-            driver,
-            search_options(method="auto", time_limit=None, max_simulations=300, seed=0, workers=1),
-            "",
-        )
-        given = Candidate(schedule, controls.replay(Candidate(schedule, Score(0, 0))).score(instance.spec))
-        with controls.leaving_time_to_simplify():
-            pass
-        found = controls.simplified(instance.spec, given)
+        effort = search_options(method="auto", time_limit=None, max_simulations=300, seed=0, workers=1)
+        budget = effort.budget(time.time())
+        controls = TimedControls(Request(instance, today, effort, Runner(budget), ""))
+        found = given = controls.scored(schedule, instance.spec)
+        if controls.can_simplify(budget):
+            found = controls.simplified(instance.spec, given, budget)
         assert found.score.feasible
         return len(found.schedule["10"].start_times()), found.score.cost / given.score.cost
 

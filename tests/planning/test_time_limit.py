@@ -45,7 +45,7 @@ def test_a_search_that_uses_all_its_time_leaves_some_for_the_ages(slow, monkeypa
     slow(0.0003)  # The ages take no time on this clock.
     monkeypatch.setattr("pumpsched.search.auto.Auto._stalled", lambda _: False)
     with_ages = seconds_taken()
-    monkeypatch.setattr("pumpsched.planning.pipeline._HELD_AGE_SHARE", 0)
+    monkeypatch.setattr("pumpsched.planning.shares._AGES", 0)
     assert seconds_taken() - with_ages == pytest.approx(0.03 * 20, abs=0.4)
 
 

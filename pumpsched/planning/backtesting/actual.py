@@ -10,11 +10,11 @@ from pumpsched._util.clock import DAY
 from pumpsched.hydraulics.network import Network
 from pumpsched.model.demands import Demands
 from pumpsched.model.document import Document
+from pumpsched.planning.hand_back import beside_today
 from pumpsched.planning.instance import Instance
-from pumpsched.planning.pipeline import beside_today
 from pumpsched.planning.replanning.handover import followed
 from pumpsched.planning.replay import Replay
-from pumpsched.planning.verification import verified_result
+from pumpsched.planning.verification import as_result, verify
 from pumpsched.result import Result
 from pumpsched.study.demand.noise import demand_noise
 from pumpsched.study.initial_state import InitialState
@@ -66,18 +66,19 @@ class ActualDay:
         """Replay our model and today's. Return the day's result, and the state in which each ends."""
         replays = Replay(self.ours, document), Replay(self.today, self.today.to_hand_back())
         ours, today = (
-            verified_result(
+            verify(
                 instance, replay, instance.spec, scheduled=scheduled, command=self.command, with_headroom=None
             )
             for instance, replay in zip((self.ours, self.today), replays, strict=True)
         )
-        result = beside_today(ours, self.today, replays[1], self.today.spec)._with(
+        day = beside_today(ours, self.today, replays[1], self.today.spec).changed(
             plans=tuple(verdicts),
-            notes=(_AS_RUN, *ours.notes),
+            notes=(_AS_RUN, *ours.record.notes),
             simulations=sum(each.simulations for each in plans),
             seconds=sum(each.seconds for each in plans),
         )
-        return result, followed(ours, DAY, self.model)[0], followed(today, DAY, self.model)[0]
+        result, theirs = as_result(day, self.ours), as_result(today, self.today)
+        return result, followed(result, DAY, self.model)[0], followed(theirs, DAY, self.model)[0]
 
     def _as_run(self, instance: Instance) -> Instance:
         """What has happened needs no margin, and no end levels: the next day pays for them. It does not

@@ -6,7 +6,6 @@ import json
 import time
 from dataclasses import dataclass, fields, is_dataclass
 from hashlib import sha256
-from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,8 @@ from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.pipeline import solve
 from pumpsched.result import Result
-from pumpsched.search.driver import INTERRUPTED, Driver
+from pumpsched.search.budget import Stop
+from pumpsched.search.runner import Runner
 from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries
 
 # What format 1 put into a digest, in its order. Anything newer counts only where it is not at its default.
@@ -36,10 +36,9 @@ class DayTask:
 
     def run(self) -> Result:
         gc.collect()  # Python cannot see the size of earlier days' EPANET projects, and would keep dozens.
-        now, most = time.time(), self.effort.max_simulations or inf
-        search = Driver(now, now + self.effort.seconds, most, None, 1, lambda *_: None)
-        result = solve(self.instance, search, self.effort, self.command)
-        if search.stopped == INTERRUPTED:
+        runner = Runner(self.effort.budget(time.time()))
+        result = solve(self.instance, runner, self.effort, self.command)
+        if runner.aborted == Stop.INTERRUPTED:
             raise InterruptedError("its search was interrupted")  # Half a search must not pass for a day.
         return result
 

@@ -1,48 +1,25 @@
 """What gives way, and in what order, when no schedule meets every aim. The study's limits never do."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from math import inf
 
 from pumpsched._util.clock import HOUR, format_duration
-from pumpsched.planning.controls import Controls
+from pumpsched.planning import shares
+from pumpsched.planning.found import Concession, Found, improved
 from pumpsched.planning.instance import Instance
-from pumpsched.planning.relaxation import search_relaxing_defaults
-from pumpsched.planning.replay import Replay
-from pumpsched.result import Result
-from pumpsched.results.record import INFEASIBLE, Check
-from pumpsched.search.driver import STALLED, Driver
-from pumpsched.search.task import Candidate
+from pumpsched.planning.timed import TimedControls
+from pumpsched.results.record import INFEASIBLE, Check, Record
+from pumpsched.search.budget import Budget
+from pumpsched.search.stopping import WhenFeasible
 from pumpsched.study.specification import END_LEVEL, Case, Specification
 
 _MOST_CONCESSIONS = 8
-_FIRST_SHARE, _SHARE = 0.3, 0.25  # Of the budget that is left: for the first try, and for each later one.
 _NARROWING, _LEAST_MARGIN = 0.7, 0.02
 _PLANS_IN_A_MARGIN, _SHORTEST_MARGIN = 2, 4 * HOUR  # The next plan may come late, or need time to act.
 _MOST_POSTPONEMENTS = 2
 _LEVEL_STEP = 0.001  # A target is lowered this far under the level reached.
-
-Concession = Callable[[Specification], Specification]
-ControlsFor = Callable[[Instance], Controls[Replay]]
-
-
-@dataclass(frozen=True)
-class Found:
-    """The best schedule, under the limits that were searched with: the instance's, perhaps relaxed."""
-
-    instance: Instance
-    spec: Specification
-    best: Candidate | None
-    notes: tuple[str, ...] = ()
-
-    @property
-    def feasible(self) -> bool:
-        return self.best is not None and self.best.score.feasible
-
-    def conceding(self, concession: Concession) -> "Found":
-        instance = replace(self.instance, spec=concession(self.instance.spec))
-        return replace(self, instance=instance, spec=concession(self.spec))
 
 
 def may_concede(spec: Specification) -> bool:
@@ -50,22 +27,7 @@ def may_concede(spec: Specification) -> bool:
     return bool(limits.operating_targets or limits.recoveries or any(case.error for case in spec.cases))
 
 
-def search_conceding(
-    instance: Instance,
-    controls: Controls[Replay],
-    controls_for: ControlsFor,
-    driver: Driver,
-    spec: Specification,
-) -> Found:
-    """A first plan: search with a part of the budget, concede what must be, and spend the rest."""
-    with driver.spending_at_most(_FIRST_SHARE):
-        spec, best = search_relaxing_defaults(instance, controls, driver, spec)
-    found = conceded(Found(instance, spec, best), controls, controls_for, driver)
-    settled = found.feasible and found.spec is spec and driver.stopped == STALLED
-    return found if settled else improved(found, controls_for, driver, 1)
-
-
-def conceded(found: Found, controls: Controls[Replay], controls_for: ControlsFor, driver: Driver) -> Found:
+def conceded(found: Found, controls: TimedControls, budget: Budget) -> Found:
     """While the best schedule is infeasible, give up a part of what it falls short of, and search on."""
     for _ in range(_MOST_CONCESSIONS):
         spec, best = found.spec, found.best
@@ -78,9 +40,9 @@ def conceded(found: Found, controls: Controls[Replay], controls_for: ControlsFor
             found = found.conceding(concede)
         else:
             break
-        found = replace(found, best=replace(best, score=model.score(found.spec)))
+        found = found.with_best(replace(best, score=model.score(found.spec)))
         if not found.feasible:
-            found = improved(found, controls_for, driver, _SHARE, until_feasible=True)
+            found = improved(found, controls, budget.share(shares.AFTER_A_CONCESSION), WhenFeasible())
     return found
 
 
@@ -93,30 +55,12 @@ def with_shorter_margin(found: Found) -> Found | None:
     return found.conceding(partial(_shorter_margin, lasting))
 
 
-def improved(
-    found: Found,
-    controls_for: ControlsFor,
-    driver: Driver,
-    share: float,
-    until_feasible: bool = False,
-    leads: Sequence[Candidate] = (),
-) -> Found:
-    """Search on from the best schedule and any `leads`, with a share of the budget that is left."""
-    if (best := found.best) is None:
-        return found
-    with driver.spending_at_most(share):
-        better = controls_for(replace(found.instance, warm_start=best.schedule)).search(
-            found.spec, [*leads, best], lambda each: bool(until_feasible and each and each.score.feasible)
-        )
-    return replace(found, best=better) if better and better.score < best.score else found
-
-
-def concession_notes(asked: Specification, given: Specification, result: Result) -> Iterator[str]:
-    if result.verdict == INFEASIBLE:
+def concession_notes(instance: Instance, given: Specification, record: Record) -> Iterator[str]:
+    if record.verdict == INFEASIBLE:
         return
-    unit, ends = result._network.units.length, result._record.end_levels
+    asked, unit, ends = instance.spec, instance.network.units.length, record.end_levels
     for tank, target in asked.limits.operating_targets.items():
-        if given.limits.operating_targets[tank] < target > ends[tank]:
+        if given.limits.operating_targets[tank] < target and ends[tank] < target:
             yield (
                 f"Tank {tank} ends {target - ends[tank]:.2f} {unit} below its operating target: "
                 "no schedule was found that reaches it. The next plan aims at it again."

@@ -1,6 +1,7 @@
 """Tanks that start below their reserve or above their ceiling: how soon the pumps can bring them back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
@@ -11,35 +12,45 @@ from pumpsched._util.clock import HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
+from pumpsched.hydraulics.zones import pressure_zones
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay
+from pumpsched.problem.budget import OutOfBudget
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST
 from pumpsched.problem.evaluator import Evaluation, Evaluator
 from pumpsched.problem.scope import LEVEL_TOLERANCE
 from pumpsched.problem.switching import conformed
-from pumpsched.result import Result
-from pumpsched.study.specification import Recovery, Specification
+from pumpsched.study.specification import LinkRules, Recovery, Specification
 from pumpsched.study.tanks import CEILING, RESERVE
 
 _ROUNDS = 2  # Of trying each pump in turn. A booster may help only once the pump before it runs.
 _GRACE, _LEVEL_GRACE = 5 * MINUTE, 0.005  # The second is a share of the tank's range.
 _UNDER_THE_CEILING = 0.05  # Of the tank's range.
 _SHORTEST_TRIAL = 2 * HOUR
+_LEAST_GAIN = 0.02  # Of the exposure. A start is not worth less.
 
 Breach = tuple[str, str]
 """The name of a reserve or a ceiling, and a tank."""
 
 
-def allowing_recovery(instance: Instance, today: Replay) -> Instance:
-    """The instance, with the time that each such tank needs, and a schedule that takes no longer."""
+def allowing_recovery(instance: Instance, today: Replay, deadline: float) -> Instance:
+    """The instance, with the time that each such tank needs, and a schedule that takes no longer.
+
+    The schedule is the fastest that is found by the `deadline`.
+    """
     network, spec = instance.network, instance.spec
     breaches = [each for each, beyond in _beyond(network, spec, today.whole_run()).items() if beyond[0] > 0]
     if not breaches:
         return instance
     evaluator = Evaluator(instance.released([rules.id for rules in spec.scheduled]).problem)
     usual = conformed(spec, {**today.timelines, **instance.warm_start}, spec.resolution)
+    evaluator.budget.deadline = deadline
     schedule = _fastest(evaluator, usual, breaches)
-    runs = [evaluator.evaluate(schedule, case).run for case in spec.priced_cases]
+    evaluator.budget.deadline = today.deadline
+    try:
+        runs = [evaluator.evaluate(schedule, case).run for case in spec.priced_cases]
+    except OutOfBudget:
+        schedule, runs = usual, [today.whole_run()]
     recoveries = {}
     for name, tank in breaches:
         beyond = [_beyond(network, spec, run)[name, tank] for run in runs]
@@ -60,8 +71,8 @@ def allowing_recovery(instance: Instance, today: Replay) -> Instance:
     return replace(instance, spec=spec, warm_start=schedule)
 
 
-def recovery_notes(spec: Specification, result: Result) -> Iterator[str]:
-    network, run, unit = result._network, result._run, result._network.units.length
+def recovery_notes(instance: Instance, run: Run) -> Iterator[str]:
+    spec, network, unit = instance.spec, instance.network, instance.network.units.length
     for name, tank in spec.limits.recoveries:
         beyond = _beyond(network, spec, run)[name, tank]
         back = -(-_time_back(run, beyond) // MINUTE) * MINUTE
@@ -84,16 +95,30 @@ def _fastest(evaluator: Evaluator, usual: Schedule, breaches: list[Breach]) -> S
         changed = {link: usual[link].with_spell(0, until, setting) for link, setting in settings.items()}
         return conformed(spec, {**usual, **changed}, spec.resolution)
 
-    least, back = _exposure(evaluator.evaluate(usual), breaches)
-    for rules in spec.scheduled * _ROUNDS:
-        full = max(rules.setting, *rules.other_settings, *(rules.setting_range or (0.0,)))
-        for setting in (each for each in (full, 0.0) if each != forced.get(rules.id)):
-            trial = forced | {rules.id: setting}
-            tried = evaluator.evaluate(schedule(trial, max(back, _SHORTEST_TRIAL)))
-            exposure, time = _exposure(tried, breaches)
-            if exposure < 0.98 * least:  # A start is not worth less.
-                least, back, forced = exposure, time, trial
+    back = 0
+    with suppress(OutOfBudget):
+        least, back = _exposure(evaluator.evaluate(usual), breaches)
+        for rules in _nearest_first(evaluator.network, spec.scheduled, breaches) * _ROUNDS:
+            full = max(rules.setting, *rules.other_settings, *(rules.setting_range or (0.0,)))
+            for setting in (each for each in (full, 0.0) if each != forced.get(rules.id)):
+                trial = forced | {rules.id: setting}
+                tried = evaluator.evaluate(schedule(trial, max(back, _SHORTEST_TRIAL)))
+                exposure, time = _exposure(tried, breaches)
+                if exposure < (1 - _LEAST_GAIN) * least:
+                    least, back, forced = exposure, time, trial
     return schedule(forced, back + spec.step + _GRACE)
+
+
+def _nearest_first(network: Network, links: Iterable[LinkRules], breaches: list[Breach]) -> list[LinkRules]:
+    """Those that deliver to the tanks' zones, then those that draw from them. Time may end the trials."""
+    zones = pressure_zones(network)
+    affected = {zones[tank] for _, tank in breaches}
+
+    def distance(rules: LinkRules) -> tuple[bool, bool]:
+        inlet, outlet = network.link_ends[rules.id]
+        return zones[outlet] not in affected, zones[inlet] not in affected
+
+    return sorted(links, key=distance)
 
 
 def _exposure(evaluation: Evaluation, breaches: list[Breach]) -> tuple[float, int]:

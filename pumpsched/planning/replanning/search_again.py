@@ -1,97 +1,83 @@
-"""The search that starts from a running plan, which is nearly right."""
+"""The searches that start from a running plan, which is nearly right.
+
+The first try keeps every aim. While no schedule is feasible, aims are given up and the search goes on. Last,
+the running plan's next hours are kept, unless that costs too much. With no budget given, all of this is
+brief: only a plan that is in trouble gets more.
+"""
 
 from dataclasses import replace
 
 from pumpsched._util.clock import DAY, HOUR
-from pumpsched.planning.controls import Controls, GiveUp
+from pumpsched.planning import shares
+from pumpsched.planning.controls import Request
+from pumpsched.planning.defaults import search_loosening_defaults
+from pumpsched.planning.found import Found, improved
 from pumpsched.planning.instance import Instance
-from pumpsched.planning.options import SearchOptions
-from pumpsched.planning.relaxation import search_relaxing_defaults
-from pumpsched.planning.replanning.concessions import (
-    ControlsFor,
-    Found,
-    conceded,
-    improved,
-    with_shorter_margin,
-)
+from pumpsched.planning.replanning.concessions import conceded, with_shorter_margin
 from pumpsched.planning.replanning.steadiness import steadied
-from pumpsched.planning.replay import Replay
-from pumpsched.problem.evaluator import Score
+from pumpsched.planning.timed import TimedControls
 from pumpsched.problem.switching import conformed
-from pumpsched.search.driver import SIMULATION_LIMIT, STALLED, Driver
-from pumpsched.search.task import Candidate
+from pumpsched.search.budget import Budget, Stop
+from pumpsched.search.runner import Outcome
+from pumpsched.search.stopping import StoppingRule, WhenFeasible, never
+from pumpsched.study.specification import Specification
 
 _SIMULATIONS_AN_HOUR = 150  # The older the plan, the more of its horizon is new, with its prices.
 _FEWEST_HOURS = 4
 _MORE_ROUNDS, _SIMULATIONS_IN_TROUBLE = 2, 1500
-# Of the budget that is left.
-_FIRST_SHARE, _REPAIR_SHARE, _REFINING_SHARE = 0.4, 0.3, 0.7
-_BRIEF_SHARE = 0.15  # Of the first share. It is enough once a schedule is feasible.
 
 
-def search_again(
-    asked: Found,
-    controls: Controls[Replay],
-    controls_for: ControlsFor,
-    driver: Driver,
-    options: SearchOptions,
-) -> Found:
-    """Unless the user gave a budget, only a plan that is in trouble gets more than a brief search."""
-    search = _brief_search if options.budget_is_default else _full_search
-    return steadied(search(asked, controls, controls_for, driver), controls_for, driver)
+def search_again(request: Request, controls: TimedControls, spec: Specification, budget: Budget) -> Found:
+    asked = Found(request.instance, spec, Outcome(None, Stop.STALLED))
+    if request.options.budget_is_default:
+        found, budget = _brief_search(asked, controls, budget)
+    else:
+        found = _full_search(asked, controls, budget)
+    return steadied(found, controls, budget.share(shares.HOLDING_THE_PLAN))
 
 
-def _brief_search(
-    asked: Found, controls: Controls[Replay], controls_for: ControlsFor, driver: Driver
-) -> Found:
+def _brief_search(asked: Found, controls: TimedControls, whole: Budget) -> tuple[Found, Budget]:
+    """Also return what may be spent after it."""
     hours = max(min(asked.instance.running_for, DAY) / HOUR, _FEWEST_HOURS)
-    driver.most_simulations = _SIMULATIONS_AN_HOUR * hours
+    budget = whole.at_most(_SIMULATIONS_AN_HOUR * hours)
     if _lacked_its_margin(asked.instance):
         asked = with_shorter_margin(asked) or asked
-
-    def will_do(best: Candidate | None) -> bool:
-        return bool(best and best.score.feasible and driver.used > _BRIEF_SHARE)
-
-    found = conceded(_first_search(asked, controls, driver, will_do), controls, controls_for, driver)
+    found = _first_try(asked, controls, budget, WhenFeasible(least_used=shares.BRIEF_REPLAN))
+    found = conceded(found, controls, budget)
     for _ in range(_MORE_ROUNDS):
         if not found.feasible:  # No plan at all is far worse than a slow one.
-            driver.most_simulations = driver.spent + _SIMULATIONS_IN_TROUBLE
-            found = conceded(found, controls, controls_for, driver)
+            budget = whole.at_most(_SIMULATIONS_IN_TROUBLE)
+            found = conceded(found, controls, budget)
     if not found.feasible:
-        found = improved(found, controls_for, driver, 1, until_feasible=True)
-    driver.most_simulations = min(
-        driver.most_simulations, driver.spent + _SIMULATIONS_AN_HOUR * _FEWEST_HOURS
-    )
-    return found
+        found = improved(found, controls, budget, WhenFeasible())
+    if found.feasible and found.stalled:  # It ended for its brevity, not for a lack of gains.
+        found = replace(found, outcome=replace(found.outcome, stopped=Stop.SIMULATION_LIMIT))
+    return found, budget.at_most(_SIMULATIONS_AN_HOUR * _FEWEST_HOURS)
 
 
-def _full_search(
-    asked: Found, controls: Controls[Replay], controls_for: ControlsFor, driver: Driver
-) -> Found:
-    found = _first_search(asked, controls, driver, lambda _: False)
+def _full_search(asked: Found, controls: TimedControls, budget: Budget) -> Found:
+    found = _first_try(asked, controls, budget, never)
     if not found.feasible:
-        found = improved(found, controls_for, driver, _REPAIR_SHARE, until_feasible=True)
-    found = conceded(found, controls, controls_for, driver)
+        found = improved(found, controls, budget.share(shares.REPLAN_REPAIR), WhenFeasible())
+    found = conceded(found, controls, budget)
     if not found.feasible:
-        return improved(found, controls_for, driver, 1, until_feasible=True)
-    return found if driver.stopped == STALLED else improved(found, controls_for, driver, _REFINING_SHARE)
+        return improved(found, controls, budget, WhenFeasible())
+    return found if found.stalled else improved(found, controls, budget.share(shares.REPLAN_REFINING))
 
 
-def _first_search(asked: Found, controls: Controls[Replay], driver: Driver, will_do: GiveUp) -> Found:
-    """Under the limits as they were asked for."""
-    instance, spec = asked.instance, asked.spec
-    with driver.spending_at_most(_FIRST_SHARE):
-        if controls.today.sound:
-            best = controls.search(spec, [], will_do)
-            if driver.stopped == STALLED and will_do(best):
-                driver.stopped = SIMULATION_LIMIT
-        else:
-            spec, best = search_relaxing_defaults(instance, controls, driver, spec)
-    if best is None and spec.scheduled and driver.stopped in (STALLED, SIMULATION_LIMIT):
+def _first_try(asked: Found, controls: TimedControls, budget: Budget, rule: StoppingRule) -> Found:
+    instance, spec, share = asked.instance, asked.spec, budget.share(shares.REPLAN_FIRST_TRY)
+    # Operating targets give way by concessions. Without them, the default end levels may have to.
+    if controls.today.sound and spec.limits.operating_targets:
+        outcome = controls.search(spec, [], share, rule)
+    else:
+        spec, outcome = search_loosening_defaults(instance, controls, spec, share)
+    found = replace(asked, spec=spec, outcome=outcome)
+    if found.best is None and outcome.stopped in (Stop.STALLED, Stop.SIMULATION_LIMIT):
         # So brief a search may end before it has scored any schedule.
         moved = conformed(spec, {**controls.today.timelines, **instance.warm_start}, spec.resolution)
-        best = Candidate(moved, controls.replay(Candidate(moved, Score(0, 0))).score(spec))
-    return replace(asked, spec=spec, best=best)
+        return found.with_best(controls.scored(moved, spec))
+    return found
 
 
 def _lacked_its_margin(instance: Instance) -> bool:

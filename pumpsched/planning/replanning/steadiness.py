@@ -4,19 +4,19 @@ from dataclasses import replace
 
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline, spliced
-from pumpsched.planning.replanning.concessions import ControlsFor, Found
+from pumpsched.planning.found import Found
+from pumpsched.planning.timed import TimedControls
 from pumpsched.problem.switching import conformed
-from pumpsched.search.driver import Driver
-from pumpsched.search.task import Candidate
+from pumpsched.search.budget import Budget
+from pumpsched.search.stopping import WhenFeasible
 from pumpsched.study.periods import joined
 from pumpsched.study.specification import LinkRules
 
 _NEXT_HOURS = 4 * HOUR
 _REAL_GAIN = 0.01  # Of the plan's cost.
-_SHARE = 0.25  # Of the budget that is left.
 
 
-def steadied(found: Found, controls_for: ControlsFor, driver: Driver) -> Found:
+def steadied(found: Found, controls: TimedControls, budget: Budget) -> Found:
     instance, spec, best = found.instance, found.spec, found.best
     hold = min(_NEXT_HOURS, instance.running_until, spec.horizon)
     if best is None or not best.score.feasible or spec.limits.recoveries or hold <= 0:
@@ -26,26 +26,20 @@ def steadied(found: Found, controls_for: ControlsFor, driver: Driver) -> Found:
     unchanged = f"The previous plan is kept until {then}."
     if _start(old, hold) == _start(best.schedule, hold):
         return replace(found, notes=(unchanged,))
-    enough = best.score.cost + _REAL_GAIN * abs(best.score.cost)
-
-    def will_do(each: Candidate | None) -> bool:
-        return each is not None and each.score.feasible and each.score.cost <= enough
-
+    cheap_enough = WhenFeasible(cost_at_most=best.score.cost + _REAL_GAIN * abs(best.score.cost))
     fixed = replace(spec, links=tuple(_fixed(r, old[r.id], hold) if r.id in old else r for r in spec.links))
-    mixed = {link: spliced(old[link], new, hold) for link, new in best.schedule.items()}
-    with driver.spending_at_most(_SHARE):
-        controls = controls_for(replace(instance, warm_start=mixed))
-        kept: Candidate | None = None
-        if len(old) == len(spec.scheduled):
-            whole = conformed(fixed, old, spec.resolution)
-            kept = Candidate(whole, controls.replay(Candidate(whole, best.score)).score(fixed))
-        if not will_do(kept):
-            searched = controls.search(fixed, [kept] if kept else [], will_do)
-            kept = min(filter(None, (kept, searched)), key=lambda each: each.score, default=None)
-    if kept and will_do(kept):
+    kept = None
+    if len(old) == len(spec.scheduled):
+        kept = controls.scored(conformed(fixed, old, spec.resolution), fixed)
+    if not cheap_enough.accepts(kept) and controls.has_time_to_search(budget):
+        mixed = {link: spliced(old[link], new, hold) for link, new in best.schedule.items()}
+        held = controls.aside().starting_from(mixed)
+        searched = held.search(fixed, [kept] if kept else [], budget, cheap_enough).best
+        kept = min(filter(None, (kept, searched)), key=lambda each: each.score, default=None)
+    if kept and cheap_enough.accepts(kept):
         if _start(kept.schedule, hold) != _start(old, hold):
             unchanged = f"The previous plan's starts and stops are kept until {then}, but not its settings."
-        return replace(found, best=kept, notes=(unchanged,))
+        return replace(found.with_best(kept), notes=(unchanged,))
     why = (
         f"that saves {kept.score.cost - best.score.cost:,.2f}"
         if kept and kept.score.feasible

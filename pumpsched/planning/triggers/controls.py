@@ -9,18 +9,19 @@ from pumpsched.model.document import Document
 from pumpsched.model.edits import with_times
 from pumpsched.model.private_copy import private_copy
 from pumpsched.model.trigger_rules import with_triggers
-from pumpsched.planning.controls import GiveUp
-from pumpsched.planning.instance import Instance, Released
-from pumpsched.planning.options import SearchOptions
+from pumpsched.planning.controls import Request
+from pumpsched.planning.instance import Released
 from pumpsched.planning.replay import Replay
+from pumpsched.planning.shares import Division
 from pumpsched.planning.triggers.layout import first_triggers, following, tank_notes
 from pumpsched.planning.triggers.week import WeekReplay, for_a_week
-from pumpsched.planning.verification import verified_result
+from pumpsched.planning.verification import Verified, verify
 from pumpsched.problem.evaluator import Problem
 from pumpsched.problem.multi_day import repeats_of
 from pumpsched.result import Result
-from pumpsched.results.findings import HEADROOM_RUNS
-from pumpsched.search.driver import NOTHING_TO_SCHEDULE, Driver
+from pumpsched.search.budget import Budget, Stop
+from pumpsched.search.runner import Outcome
+from pumpsched.search.stopping import StoppingRule, never
 from pumpsched.search.task import Candidate
 from pumpsched.search.triggers.encoding import Encoding
 from pumpsched.search.triggers.levels import LevelEncoding
@@ -31,62 +32,70 @@ from pumpsched.study.specification import Specification
 class TriggerControls:
     noun = "set of triggers"
 
-    def __init__(
-        self, instance: Instance, today: Replay, driver: Driver, options: SearchOptions, timed: Result
-    ) -> None:
-        self._instance, self._driver, self._seed, spec = instance, driver, options.seed, instance.spec
-        self._command, self._first = timed._record.command, first_triggers(instance, today.timelines)
+    def __init__(self, request: Request, timed: Result) -> None:
+        instance, deadline = request.instance, request.today.deadline
+        self._request, self._instance, self._timed_result = request, instance, timed
+        self._first = first_triggers(instance, request.today.timelines)
         self._released = instance.released(self._first)
-        self.today, self._timed = (
-            WeekReplay(instance, instance.to_hand_back(), today.deadline),
-            WeekReplay(instance, timed._document, today.deadline),
-        )
+        self.today = WeekReplay(instance, instance.to_hand_back(), deadline)
+        self._timed = WeekReplay(instance, timed._document, deadline)
         for rival in (self.today, self._timed):
-            rival.score(spec)  # Now, while the search can still make up for the time.
-        self._timed_result, self._one_horizon, self._options = timed, today, options
-        driver.deadline -= self._seconds_to_verify()
-        driver.restart_clock()
+            rival.score(instance.spec)  # Now, while the search can still make up for the time.
 
-    def _seconds_to_verify(self) -> float:
-        spec, today = self._instance.spec, self._one_horizon
+    def seconds_to_verify(self) -> float:
+        """A week in every case, and its first horizon again for the report."""
+        spec, today = self._instance.spec, self._request.today
         added = sum(case.week_long for case in spec.cases) * today.seconds()
-        return (len(repeats_of(spec)) + 1) * (
-            today.verification_seconds() + added
-        ) + HEADROOM_RUNS * today.seconds()
+        return (len(repeats_of(spec)) + 1) * (today.verification_seconds() + added)
 
     def encoding(self, problem: Problem) -> Encoding:
         return LevelEncoding(problem, self._first, following(self._first, self._timed_result))
 
-    def first_gain(self, spec: Callable[[], Specification]) -> None:
+    def first_gain(self, spec: Callable[[], Specification], budget: Budget) -> None:
         """The search itself starts from today's levels."""
 
-    def has_time_for_two_searches(self) -> bool:
+    def has_time_for_two_searches(self, budget: Budget) -> bool:
         return True
 
-    def search(self, spec: Specification, earlier: Sequence[Candidate], give_up: GiveUp) -> Candidate | None:
+    def search(
+        self, spec: Specification, earlier: Sequence[Candidate], budget: Budget, rule: StoppingRule = never
+    ) -> Outcome:
         if not self._first:
-            self._driver.stopped = NOTHING_TO_SCHEDULE
-            return None
+            return Outcome(None, Stop.NOTHING_TO_SCHEDULE)
         problem, model = self._released.problem, for_a_week(spec, written(self._released, {}))
         problem = replace(problem, plant=replace(problem.plant, model=private_copy(model)), spec=spec)
         found = [each for each in earlier if isinstance(each, TriggerCandidate)]
-        method = TriggerSearch(self.encoding(problem), spec, found, self.today.refill_price, self._seed)
-        return self._driver.run(problem, method, give_up)
+        seed = self._request.options.seed
+        method = TriggerSearch(self.encoding(problem), spec, found, self.today.refill_price, seed)
+        return self._request.runner.run(problem, method, budget, rule)
 
-    def replay(self, best: Candidate | None) -> WeekReplay:
-        return WeekReplay(self._instance, written(self._released, _triggers(best))) if best else self.today
+    def replay(self, best: Candidate) -> WeekReplay:
+        document = written(self._released, _triggers(best))
+        return WeekReplay(self._instance, document, self._request.today.deadline)
 
-    def result(
-        self, model: WeekReplay, best: Candidate | None, spec: Specification, notes: Iterable[str]
-    ) -> Result:
+    def verified(
+        self,
+        model: WeekReplay,
+        best: Candidate | None,
+        spec: Specification,
+        division: Division,
+        notes: Iterable[str],
+    ) -> Verified:
         instance, triggers = self._instance, _triggers(best)
         if best:
             notes = [*self._released.notes, *tank_notes(instance), *notes]
-        first_day = Replay(instance, model.document)
-        result = verified_result(
-            instance, first_day, spec, scheduled=triggers, command=self._command, notes=notes
+        first_day = Replay(instance, model.document, self._request.today.deadline)
+        plan = verify(
+            instance,
+            first_day,
+            spec,
+            scheduled=triggers,
+            command=self._request.command,
+            notes=notes,
+            with_headroom=division.with_headroom,
         )
-        return model.added_to(result, spec, triggers, today=self.today, timed=self._timed)
+        record = model.added_to(plan.record, spec, triggers, today=self.today, timed=self._timed)
+        return Verified(record, first_day)
 
 
 def written(released: Released, triggers: Triggers) -> Document:

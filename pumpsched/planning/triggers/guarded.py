@@ -2,33 +2,35 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.decisions.trigger import round_the_clock
+from pumpsched.planning.controls import Request
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.shares import Division
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
 from pumpsched.planning.triggers.layout import daily_hours
 from pumpsched.planning.triggers.week import WeekReplay
+from pumpsched.planning.verification import Verified
 from pumpsched.problem.evaluator import Evaluator, Problem
 from pumpsched.problem.multi_day import repeats_of
 from pumpsched.result import Result
+from pumpsched.search.budget import Budget
 from pumpsched.search.task import Candidate
 from pumpsched.search.triggers.encoding import working_range
 from pumpsched.search.triggers.guards import GuardedPump, GuardEncoding
 from pumpsched.study.demand.noise import demand_noise
-from pumpsched.study.specification import FORECAST, Case, Specification
+from pumpsched.study.specification import FORECAST, Case, LinkRules, Specification
 
 _DEFAULT_ERROR = 0.1
 _WEEKS_TO_TUNE, _WEEKS_TO_CHECK = 2, 3
 _SHORTEST_RUN = HOUR  # Where the study gives none.
 _RISE_MARGIN = 1.1  # A tank rises faster when it is lower.
 _UNSTATED_RESERVE = 0.1  # Of a tank's range. Controls that nobody watches must not act at the last moment.
-_PLAN_SHARE = 0.12  # Of the budget that is left.
 
 
 def with_wrong_demand(instance: Instance, seed: int) -> Instance:
@@ -42,8 +44,27 @@ def with_wrong_demand(instance: Instance, seed: int) -> Instance:
     return replace(instance, spec=replace(spec, cases=cases, minimize_worst=worst))
 
 
+def guarded_plan(request: Request, timed: Result, budget: Budget) -> Schedule:
+    """The timed plan, made again so that it leaves each pump a start for an override."""
+    instance, timelines = request.instance, timed._record.timelines
+    links = tuple(_leaving_a_start(rules) if rules.scheduled else rules for rules in instance.spec.links)
+    spec = request.today.relaxing(replace(instance.spec, links=links, cases=(FORECAST,)))
+    controls = TimedControls(replace(request, instance=replace(instance, spec=spec, warm_start=timelines)))
+    best = controls.aside().search(spec, [], budget).best if controls.has_time_to_search(budget) else None
+    return {**timelines, **best.schedule} if best else timelines
+
+
+def _leaving_a_start(rules: LinkRules) -> LinkRules:
+    max_starts = max(rules.max_starts - 1, 1) if rules.max_starts else rules.max_starts
+    return replace(rules, max_starts=max_starts, min_run=rules.min_run or _SHORTEST_RUN)
+
+
 class GuardedControls(TriggerControls):
     noun = "guarded schedule"
+
+    def __init__(self, request: Request, timed: Result, plan: Schedule) -> None:
+        super().__init__(request, timed)
+        self._plan = plan
 
     def encoding(self, problem: Problem) -> GuardEncoding:
         spec, pumps = problem.spec, {}
@@ -66,46 +87,27 @@ class GuardedControls(TriggerControls):
             )
         return GuardEncoding(pumps, spec.clock_start)
 
-    def result(
-        self, model: WeekReplay, best: Candidate | None, spec: Specification, notes: Iterable[str]
-    ) -> Result:
+    def verified(
+        self,
+        model: WeekReplay,
+        best: Candidate | None,
+        spec: Specification,
+        division: Division,
+        notes: Iterable[str],
+    ) -> Verified:
         """Weeks that the search has seen flatter it, so others are tried as well."""
-        result, error = super().result(model, best, spec, notes), _error(self._instance)
-        if not (best and error and (found := result._record.triggers)):
-            return result
+        plan, error = super().verified(model, best, spec, division, notes), _error(self._instance)
+        if not (best and error and (found := plan.record.triggers)):
+            return plan
         numbers = range(_WEEKS_TO_TUNE, _WEEKS_TO_TUNE + _WEEKS_TO_CHECK)
-        cases = _random_weeks(spec, error, self._seed, numbers)
-        unseen = model.random_weeks(cases, error), self.today.random_weeks(cases, error)
-        return result._with(triggers=replace(found, random_weeks=unseen[0], random_weeks_today=unseen[1]))
-
-    @cached_property
-    def _plan(self) -> Schedule:
-        """The timed plan, made again so that it leaves each pump a start for an override."""
-        instance, driver, timed = self._instance, self._driver, self._timed_result._record.timelines
-        links = (
-            replace(
-                r, max_starts=r.max_starts and max(r.max_starts - 1, 1), min_run=r.min_run or _SHORTEST_RUN
-            )
-            if r.scheduled
-            else r
-            for r in instance.spec.links
-        )
-        spec = self._one_horizon.relaxing(replace(instance.spec, links=tuple(links), cases=(FORECAST,)))
-        with driver.spending_at_most(_PLAN_SHARE):
-            controls = TimedControls(
-                replace(instance, spec=spec, warm_start=timed),
-                self._one_horizon,
-                driver,
-                self._options,
-                self._command,
-            )
-            best = controls.search(spec, [], lambda _: False)
-        driver.improvements.clear()  # Those are the costs of one day.
-        return {**timed, **best.schedule} if best else timed
+        cases = _random_weeks(spec, error, self._request.options.seed, numbers)
+        ours, theirs = model.random_weeks(cases, error), self.today.random_weeks(cases, error)
+        return plan.changed(triggers=replace(found, random_weeks=ours, random_weeks_today=theirs))
 
     def _fastest_rises(self, problem: Problem) -> dict[str, float]:
         """Of each tank's level, in the plan or with all the pumps that it triggers running, at low demand."""
         evaluator, horizon = Evaluator(self._released.problem), problem.spec.horizon
+        evaluator.budget.deadline = self._request.today.deadline
         plan, case = {pump: self._plan[pump] for pump in self._first}, Case.of_error(-_error(self._instance))
         usual, found = evaluator.evaluate(plan, case).run, {}
         for tank in dict.fromkeys(each.tank for each in self._first.values()):
@@ -118,9 +120,9 @@ class GuardedControls(TriggerControls):
             found[tank] = _RISE_MARGIN * max(float(each.max(initial=0)) for each in rises)
         return found
 
-    def _seconds_to_verify(self) -> float:
+    def seconds_to_verify(self) -> float:
         runs = 2 * _WEEKS_TO_CHECK * len(repeats_of(self._instance.spec))
-        return super()._seconds_to_verify() + runs * self._one_horizon.seconds()
+        return super().seconds_to_verify() + runs * self._request.today.seconds()
 
 
 def _error(instance: Instance) -> float:

@@ -14,13 +14,12 @@ from pumpsched.model.document import Document
 from pumpsched.model.edits import with_timers_repeated
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.triggers.layout import require_whole_days
-from pumpsched.planning.verification import with_verdict
+from pumpsched.planning.verification import Verified, with_verdict
 from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluation, Evaluator, Score, in_each_case
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.problem.switching import timelines
-from pumpsched.result import Result
 from pumpsched.results import findings
-from pumpsched.results.record import Check, RandomWeeks, TriggerComparison, Week
+from pumpsched.results.record import Check, RandomWeeks, Record, TriggerComparison, Week
 from pumpsched.search.triggers.random_descent import week_score
 from pumpsched.study.specification import END_LEVEL, FORECAST, Case, Specification
 
@@ -145,15 +144,16 @@ class WeekReplay:
         )
 
     def added_to(
-        self, result: Result, spec: Specification, pumps: Triggers, **rivals: "WeekReplay"
-    ) -> Result:
-        """The result of this model's first horizon, which is feasible only if the later ones are too."""
-        record, later = result._record, self.violations(spec, from_repeat=1)
+        self, record: Record, spec: Specification, pumps: Triggers, **rivals: "WeekReplay"
+    ) -> Record:
+        """The record of this model's first horizon, which is feasible only if the later ones are too."""
+        later = self.violations(spec, from_repeat=1)
         # Today's faults are excused in what replaces it, but are still shown as its own.
         shown = spec.relaxing_only_end_levels()
         weeks = {name: each.week(shown if name == "today" else spec) for name, each in rivals.items()}
         days = len(self._plain) * spec.horizon // DAY
-        return result._with(
+        return replace(
+            record,
             triggers=TriggerComparison(
                 days, dict(pumps), self.week(spec), weeks.get("today"), weeks.get("timed")
             ),
@@ -164,15 +164,15 @@ class WeekReplay:
         )
 
 
-def checked_for_a_week(result: Result, instance: Instance, original: Instance) -> Result:
+def checked_for_a_week(plan: Verified, instance: Instance, original: Instance) -> Record:
     """An evaluation, carried on for a week. `original` is the model that 'as-today' refers to."""
     require_whole_days(spec := instance.spec)
     if spec.limits.end_levels == "as-today":
         spec = WeekReplay(original, original.to_hand_back()).relaxing(spec)
-    if not result._record.scheduled and instance.document.lines == original.document.lines:
+    if not plan.record.scheduled and instance.document.lines == original.document.lines:
         spec = spec.relaxing_only_end_levels()
-    week = WeekReplay(instance, result._document if result._record.scheduled else instance.to_hand_back())
-    return with_verdict(week.added_to(result, spec, {}), week, spec)
+    week = WeekReplay(instance, plan.replay.document if plan.record.scheduled else instance.to_hand_back())
+    return with_verdict(week.added_to(plan.record, spec, {}), week, spec)
 
 
 def _most_starts(evaluations: Sequence[Evaluation]) -> dict[str, int]:

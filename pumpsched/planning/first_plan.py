@@ -1,0 +1,43 @@
+"""The searches for a timed plan that follows no other.
+
+One search gets the whole budget, or two if default limits must be loosened. A plan with aims that may be
+given up, such as a margin on demand, first gets a share, and the rest once its concessions are made. Last,
+starts that save too little are taken out.
+"""
+
+from pumpsched.planning import shares
+from pumpsched.planning.cap_costs import with_cap_costs
+from pumpsched.planning.controls import Request
+from pumpsched.planning.defaults import search_loosening_defaults
+from pumpsched.planning.found import Found, improved
+from pumpsched.planning.instance import Instance
+from pumpsched.planning.replanning.concessions import conceded, may_concede
+from pumpsched.planning.timed import TimedControls
+from pumpsched.search.budget import Budget
+from pumpsched.study.specification import Specification
+
+
+def search_first_plan(
+    request: Request, controls: TimedControls, spec: Specification, budget: Budget
+) -> Found:
+    instance = request.instance
+    simplifies = not may_concede(instance.spec) and controls.can_simplify(budget)
+    searching = budget.share(shares.BEFORE_SIMPLIFYING) if simplifies else budget
+    if request.options.price_caps:
+        found = _searched(instance, controls, spec, searching.share(shares.BEFORE_PRICING_CAPS))
+        found = with_cap_costs(found, controls, searching)
+    else:
+        found = _searched(instance, controls, spec, searching)
+    if simplifies and found.best and found.feasible and found.best.schedule:
+        found = found.with_best(controls.simplified(found.spec, found.best, budget))
+    return found
+
+
+def _searched(instance: Instance, controls: TimedControls, spec: Specification, budget: Budget) -> Found:
+    if not may_concede(instance.spec):
+        return Found(instance, *search_loosening_defaults(instance, controls, spec, budget))
+    first_try = budget.share(shares.FIRST_TRY)
+    found = Found(instance, *search_loosening_defaults(instance, controls, spec, first_try))
+    if found.feasible and found.stalled:
+        return found
+    return improved(conceded(found, controls, budget), controls, budget)

@@ -1,0 +1,98 @@
+"""From the outcome of a search to the model that the user gets: replayed, judged and set beside today."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from pumpsched.planning.controls import Controls, Model, Request
+from pumpsched.planning.defaults import as_asked, loosened_defaults, loosening_note
+from pumpsched.planning.instance import Instance
+from pumpsched.planning.replay import Replay, Replayed, TooSlow, suggested_limit
+from pumpsched.planning.shares import Division
+from pumpsched.planning.verification import Verified, with_verdict
+from pumpsched.results.record import INFEASIBLE, Check, Improvement
+from pumpsched.results.stored_water import net_saving
+from pumpsched.search.budget import Stop
+from pumpsched.search.runner import Outcome
+from pumpsched.search.task import Candidate
+from pumpsched.study.specification import Specification
+
+_FEWEST_SIMULATIONS = 5  # A search that made fewer has only looked at its start.
+_NOT_SEARCHED = {
+    Stop.NOTHING_TO_SCHEDULE: "There is nothing to schedule",
+    Stop.NO_TIME: "The time ran out before any search",
+    Stop.WORKERS_LOST: "The search lost its workers",
+    Stop.INTERRUPTED: "The search was interrupted",
+}
+
+
+def handed_back(
+    request: Request, controls: Controls[Model], searched: Specification, outcome: Outcome, division: Division
+) -> Verified:
+    """`searched` holds the limits that the search had. The verdict is on the tightest that are kept."""
+    instance, runner = request.instance, request.runner
+    model, best = _model_to_hand_back(controls, searched, outcome.best)
+    stopped, notes = runner.aborted or outcome.stopped, []
+    if best is None:
+        # The time that was held back to verify a schedule goes to today's controls.
+        request.today.recheck_by = max(request.today.recheck_by, division.verified_by)
+        if stopped == Stop.TIME_LIMIT and runner.whole.spent < _FEWEST_SIMULATIONS:
+            stopped = Stop.NO_TIME
+        notes.append(_why_today_is_kept(request, controls, searched, stopped))
+    spec, beyond = _tightest_kept(instance, controls.today, model)
+    if beyond:
+        notes.append(loosening_note(beyond))
+    plan = controls.verified(model, best, spec, division, notes)
+    plan = Verified(with_verdict(plan.record, model, spec, beyond), plan.replay)
+    progress = tuple(Improvement(*each) for each in runner.improvements)
+    return beside_today(plan, instance, request.today, spec).changed(stopped=stopped.value, progress=progress)
+
+
+def beside_today(plan: Verified, instance: Instance, today: Replay, spec: Specification) -> Verified:
+    """The plan with today's figures and, where the two costs compare, the savings."""
+    baseline, notes = today.baseline(spec)
+    record = replace(plan.record, baseline=baseline, notes=(*plan.record.notes, *notes))
+    if baseline is not None and record.verdict != INFEASIBLE:
+        theirs, ours = (baseline, today.whole_run()), (record, plan.replay.whole_run())
+        record = replace(
+            record,
+            saving=baseline.cost - record.cost if baseline.sound and record.feasible else None,
+            net_saving=net_saving(instance.network, theirs, ours),
+        )
+    return Verified(record, plan.replay)
+
+
+def _model_to_hand_back(
+    controls: Controls[Model], spec: Specification, best: Candidate | None
+) -> tuple[Model, Candidate | None]:
+    """Replay the best candidate, unless today's controls are feasible and cost no more."""
+    today = controls.today.score(spec)
+    if best and not (today.feasible and today <= best.score):
+        with suppress(TooSlow):
+            model = controls.replay(best)
+            if model.score(spec).feasible or not (today.feasible or model.failure):
+                return model, best
+    return controls.today, None
+
+
+def _tightest_kept(
+    instance: Instance, today: Replayed, model: Replayed
+) -> tuple[Specification, tuple[Check, ...]]:
+    """The limits to hold the model against and, if those are loosened, what it does beyond the defaults."""
+    strict = as_asked(instance, today)
+    beyond = model.violations(strict)
+    if not beyond:
+        return strict, ()
+    loosened = loosened_defaults(today, strict)
+    return loosened, () if model.violations(loosened) else beyond
+
+
+def _why_today_is_kept(
+    request: Request, controls: Controls[Model], spec: Specification, stopped: Stop
+) -> str:
+    wanted = "cheaper" if controls.today.score(spec).feasible else "feasible"
+    why = _NOT_SEARCHED.get(stopped, f"No {wanted} {controls.noun} was found")
+    note = f"{why}: the model keeps today's controls."
+    needed = suggested_limit(request.today.seconds(), controls.seconds_to_verify())
+    if stopped in (Stop.NO_TIME, Stop.TIME_LIMIT) and needed > request.options.seconds:
+        note += f" It needs --time-limit {needed:.0f} or more."
+    return note
