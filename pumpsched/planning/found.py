@@ -54,13 +54,12 @@ def improved(
     rule: StoppingRule = never,
     also_from: Sequence[Candidate] = (),
 ) -> Found:
-    """Search on from the best schedule, under the same limits."""
+    """Search on under the same limits, from the best schedule if there is one."""
     best, before = found.best, found.outcome
-    if best is None:
-        return found
     if not controls.has_time_to_search(budget):
         return replace(found, outcome=replace(before, stopped=Stop.TIME_LIMIT))
-    after = controls.starting_from(best.schedule).search(found.spec, [*also_from, best], budget, rule)
-    if after.best and after.best.score < best.score:
-        best = after.best
+    if best:
+        controls, also_from = controls.starting_from(best.schedule), [*also_from, best]
+    after = controls.search(found.spec, also_from, budget, rule)
+    best = min(filter(None, (best, after.best)), key=lambda each: each.score, default=None)
     return replace(found, outcome=Outcome(best, after.stopped, after.relaxation or before.relaxation))

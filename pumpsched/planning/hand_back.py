@@ -1,6 +1,5 @@
 """From the outcome of a search to the model that the user gets: replayed, judged and set beside today."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 from pumpsched.planning.controls import Controls, Model, Request
@@ -30,14 +29,20 @@ def handed_back(
 ) -> Verified:
     """`searched` holds the limits that the search had. The verdict is on the tightest that are kept."""
     instance, runner = request.instance, request.runner
-    model, best = _model_to_hand_back(controls, searched, outcome.best)
     stopped, notes = runner.aborted or outcome.stopped, []
+    try:
+        model, best = _model_to_hand_back(controls, searched, outcome.best)
+        if not best and stopped == Stop.TIME_LIMIT and runner.whole.spent < _FEWEST_SIMULATIONS:
+            stopped = Stop.NO_TIME
+        wanted = "cheaper" if controls.today.score(searched).feasible else "feasible"
+        why = _NOT_SEARCHED.get(stopped, f"No {wanted} {controls.noun} was found")
+    except TooSlow:
+        model, best = controls.today, None
+        why = f"The time ran out while the {controls.noun} was being verified"
     if best is None:
+        notes.append(f"{why}: the model keeps today's controls.{_advice(request, controls, stopped)}")
         # The time that was held back to verify a schedule goes to today's controls.
         request.today.recheck_by = max(request.today.recheck_by, division.verified_by)
-        if stopped == Stop.TIME_LIMIT and runner.whole.spent < _FEWEST_SIMULATIONS:
-            stopped = Stop.NO_TIME
-        notes.append(_why_today_is_kept(request, controls, searched, stopped))
     spec, beyond = _tightest_kept(instance, controls.today, model)
     if beyond:
         notes.append(loosening_note(beyond))
@@ -67,10 +72,9 @@ def _model_to_hand_back(
     """Replay the best candidate, unless today's controls are feasible and cost no more."""
     today = controls.today.score(spec)
     if best and not (today.feasible and today <= best.score):
-        with suppress(TooSlow):
-            model = controls.replay(best)
-            if model.score(spec).feasible or not (today.feasible or model.failure):
-                return model, best
+        model = controls.replay(best)
+        if model.score(spec).feasible or not (today.feasible or model.failure):
+            return model, best
     return controls.today, None
 
 
@@ -86,13 +90,8 @@ def _tightest_kept(
     return loosened, () if model.violations(loosened) else beyond
 
 
-def _why_today_is_kept(
-    request: Request, controls: Controls[Model], spec: Specification, stopped: Stop
-) -> str:
-    wanted = "cheaper" if controls.today.score(spec).feasible else "feasible"
-    why = _NOT_SEARCHED.get(stopped, f"No {wanted} {controls.noun} was found")
-    note = f"{why}: the model keeps today's controls."
+def _advice(request: Request, controls: Controls[Model], stopped: Stop) -> str:
     needed = suggested_limit(request.today.seconds(), controls.seconds_to_verify())
     if stopped in (Stop.NO_TIME, Stop.TIME_LIMIT) and needed > request.options.seconds:
-        note += f" It needs --time-limit {needed:.0f} or more."
-    return note
+        return f" It needs --time-limit {needed:.0f} or more."
+    return ""

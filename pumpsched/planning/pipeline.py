@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from pumpsched.hydraulics.age import FEWEST_REPEATS
@@ -115,7 +116,8 @@ def _with_ages(plan: Verified, request: Request, seconds: float) -> Verified:
     ours = {} if record.scheduled else theirs
     if record.scheduled and (theirs or FEWEST_REPEATS * today.seconds() < seconds):
         unlimited = replace(request.instance, spec=replace(spec, limits=replace(spec.limits, max_ages={})))
-        ours = Replay(unlimited, plan.replay.document).ages(seconds / 2)
+        with suppress(TooSlow):
+            ours = Replay(unlimited, plan.replay.document, today.deadline).ages(seconds / 2)
     baseline = record.baseline and replace(record.baseline, ages=record.baseline.ages | theirs)
     return plan.changed(ages=record.ages | ours, baseline=baseline)
 

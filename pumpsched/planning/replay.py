@@ -69,21 +69,24 @@ class Replayed(Protocol):
 class TooSlow(InputError):
     """The time limit ended a run without which there is nothing to report."""
 
-    def __init__(self, model: str, seconds: float, reached: int, horizon: int) -> None:
-        self._arguments = model, seconds, reached, horizon
+    def __init__(self, model: str, seconds: float, reached: int, horizon: int, earlier: float = 0.0) -> None:
+        """`seconds` went on this run, and `earlier` on the same model's runs before it."""
+        self._arguments = model, seconds, reached, horizon, earlier
         self.one_run = seconds * horizon / reached if reached else None
-        self.needed = suggested_limit(self.one_run, self.one_run) if self.one_run else None
-        self.measured = (
-            f"In {seconds:.0f} s EPANET simulated {format_elapsed(reached // MINUTE * MINUTE)} of "
-            f"{format_elapsed(horizon)}, so one run takes about {self.one_run:,.0f} s. "
-            f"A search needs --time-limit {self.needed:.0f} or more. "
-            "Tanks that fill with no control to stop their inflow are a common cause of so many steps."
-            if self.one_run
-            else "Reading the model took all of the time. Raise --time-limit."
-        )
+        self.needed = suggested_limit(self.one_run, self.one_run + earlier) if self.one_run else None
+        if self.one_run:
+            self.measured = (
+                f"In {seconds:.0f} s EPANET simulated {format_elapsed(reached // MINUTE * MINUTE)} of "
+                f"{format_elapsed(horizon)}, so one run takes about {self.one_run:,.0f} s. "
+                f"A search needs --time-limit {self.needed:.0f} or more. "
+                "Tanks that fill with no control to stop their inflow are a common cause of so many steps."
+            )
+        else:
+            work = "Running today's controls" if earlier else "Reading the model"
+            self.measured = f"{work} took all of the time. Raise --time-limit."
         super().__init__(f"{model}: the time ran out before any search. {self.measured}")
 
-    def __reduce__(self) -> tuple[type, tuple[str, float, int, int]]:
+    def __reduce__(self) -> tuple[type, tuple[str, float, int, int, float]]:
         return type(self), self._arguments
 
 
@@ -129,9 +132,8 @@ class Replay:
                     self._age_seconds = time.perf_counter() - began - elapsed
             except (OutOfBudget, OutOfTime) as error:
                 reached = getattr(error.__cause__ or error, "reached", 0)
-                raise TooSlow(
-                    self.document.name, time.perf_counter() - began, reached, self._spec.horizon
-                ) from None
+                seconds, earlier = time.perf_counter() - began, len(self._runs) * self._run_seconds
+                raise TooSlow(self.document.name, seconds, reached, self._spec.horizon, earlier) from None
             self._runs[case, forced] = run
         return self._runs[case, forced]
 

@@ -169,7 +169,7 @@ class TimedControls:
     def _method(self, problem: Problem, starts: list[Schedule]) -> Method:
         if self._options.method == "hooke-jeeves":
             return HookeJeeves(problem, starts, self._options.seed)
-        return Auto(problem, starts, self._options.seed)
+        return Auto(problem, starts, self._options.seed, stop_early=self._options.budget_is_default)
 
     def _starts(self) -> list[Schedule]:
         """Yesterday's schedule if there is one, today's operation, and that at the highest of its speeds."""

@@ -1,5 +1,6 @@
 """The time limit holds for the whole command. The clock here moves only when EPANET solves a step."""
 
+import re
 import time
 
 import pytest
@@ -9,6 +10,8 @@ from pumpsched.hydraulics import simulator
 from pumpsched.hydraulics.recorder import Recorder
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.replay import Replay
+from pumpsched.planning.timed import TimedControls
+from pumpsched.planning.triggers.controls import TriggerControls
 
 
 @pytest.fixture
@@ -83,3 +86,51 @@ def test_nothing_to_schedule_is_not_a_failed_search(cases, controls):
     result = pumpsched.optimize(cases / "base.inp", study, workers=1)
     assert result.to_dict()["stopped"] == "nothing to schedule"
     assert "There is nothing to schedule: the model keeps today's controls." in result.notes
+
+
+def test_a_count_beside_the_limit_does_not_cost_a_slow_model_its_saving(slow, cases):
+    def saving(**options):
+        options |= {"time_limit": 20, "workers": 1}
+        return pumpsched.optimize(cases / "base.inp", {"recheck": False}, **options).net_saving
+
+    slow(0.012)
+    assert saving() > 0
+    assert saving(max_simulations=100_000) == pytest.approx(saving())
+
+
+def test_a_low_tank_is_brought_back_within_the_limit(slow, networks):
+    clock = slow(0.02)
+    study = {"recheck": False, "tanks": {"Hill": {"reserve": 3.4}}}
+    result = pumpsched.optimize(networks / "hillside.inp", study, time_limit=20, workers=1)
+    assert clock() <= 24.1 and "below its reserve" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "controls", "words"),
+    [
+        (TriggerControls, "triggers", "Out of time before triggers were verified: this is timed."),
+        (TimedControls, "timed", "The time ran out while the schedule was being verified"),
+    ],
+)
+def test_a_verification_that_turns_out_slow_is_stopped(slow, monkeypatch, cases, kind, controls, words):
+    clock, replay = slow(0.0001), kind.replay
+    monkeypatch.setattr(kind, "replay", lambda *given: slow(0.5) and replay(*given))
+    options = {"time_limit": 20, "max_simulations": 400, "workers": 1, "controls": controls}
+    result = pumpsched.optimize(cases / "base.inp", {"recheck": False}, **options)
+    assert clock() <= 25 and result.feasible and any(note.startswith(words) for note in result.notes)
+
+
+def test_one_simulation_is_a_budget_for_triggers_too(cases):
+    result = pumpsched.optimize(cases / "base.inp", controls="triggers", max_simulations=1, workers=1)
+    assert result.simulations <= 1 and result.cost == pytest.approx(result.baseline.cost)
+
+
+def test_a_limit_is_advised_only_if_it_is_longer_than_the_one_given(slow, cases):
+    def advised(limit):
+        result = pumpsched.optimize(cases / "base.inp", {"tariff": {"price": 0}}, time_limit=limit, workers=1)
+        assert result.to_dict()["stopped"] == "time limit"
+        return [int(each) for each in re.findall(r"--time-limit (\d+)", " ".join(result.notes))]
+
+    slow(0.003)
+    (needed,) = advised(15)
+    assert needed > 15 and advised(needed + 1) == []

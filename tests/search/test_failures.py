@@ -1,5 +1,6 @@
 """A search goes on, or says why not, when its executor or its solver fails."""
 
+import time
 from concurrent.futures import BrokenExecutor, Executor, Future
 
 import highspy
@@ -8,6 +9,7 @@ import pytest
 from distributed import KilledWorker
 
 import pumpsched
+from pumpsched.search import runner
 from pumpsched.search.descent.program import Program, Solver
 
 
@@ -94,3 +96,28 @@ def test_rows_that_the_solver_refuses_are_not_ignored():
     solver = Solver()
     solver.load(program(np.array([[-1e20, -1e20]])))
     assert not solver.solve().any()
+
+
+class Freezing(Executor):
+    """Never finishes one of its tasks, and runs the rest at once."""
+
+    def __init__(self, frozen):
+        self.before = frozen
+
+    def submit(self, call):
+        future, self.before = Future(), self.before - 1
+        if self.before != -1:
+            future.set_result(call())
+        return future
+
+
+@pytest.mark.parametrize("count", [None, 100_000, 150], ids=["timed", "capped", "counted"])
+def test_a_task_that_never_ends_is_given_up(cases, monkeypatch, count):
+    """The clock jumps ahead whenever the search waits."""
+    skipped, now = [0.0], time.time
+    monkeypatch.setattr(time, "time", lambda: now() + skipped[0])
+    monkeypatch.setattr(runner, "wait", lambda *_, **__: skipped.__setitem__(0, skipped[0] + 1))
+    options = {"time_limit": 200, "max_simulations": count, "workers": 1}
+    result = pumpsched.optimize(cases / "base.inp", executor=Freezing(4), **options)
+    assert result.feasible and result.net_saving > 0
+    assert result.to_dict()["stopped"] == "time limit" and skipped[0] <= 220

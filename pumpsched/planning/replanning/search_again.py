@@ -25,10 +25,16 @@ from pumpsched.study.specification import Specification
 _SIMULATIONS_AN_HOUR = 150  # The older the plan, the more of its horizon is new, with its prices.
 _FEWEST_HOURS = 4
 _MORE_ROUNDS, _SIMULATIONS_IN_TROUBLE = 2, 1500
+_NO_TARGETS = (
+    "The previous plan was infeasible, so its levels are not aimed at. "
+    "The tanks end as the study says, counted from their present levels."
+)
 
 
 def search_again(request: Request, controls: TimedControls, spec: Specification, budget: Budget) -> Found:
-    asked = Found(request.instance, spec, Outcome(None, Stop.STALLED))
+    instance = request.instance
+    notes = (_NO_TARGETS,) if instance.network.tanks and not instance.state.targets else ()
+    asked = Found(instance, spec, Outcome(None, Stop.STALLED), notes)
     if request.options.budget_is_default:
         found, budget = _brief_search(asked, controls, budget)
     else:

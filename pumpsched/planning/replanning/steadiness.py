@@ -25,7 +25,7 @@ def steadied(found: Found, controls: TimedControls, budget: Budget) -> Found:
     then = spec.clock.text(hold)
     unchanged = f"The previous plan is kept until {then}."
     if _start(old, hold) == _start(best.schedule, hold):
-        return replace(found, notes=(unchanged,))
+        return replace(found, notes=(*found.notes, unchanged))
     cheap_enough = WhenFeasible(cost_at_most=best.score.cost + _REAL_GAIN * abs(best.score.cost))
     fixed = replace(spec, links=tuple(_fixed(r, old[r.id], hold) if r.id in old else r for r in spec.links))
     kept = None
@@ -39,13 +39,13 @@ def steadied(found: Found, controls: TimedControls, budget: Budget) -> Found:
     if kept and cheap_enough.accepts(kept):
         if _start(kept.schedule, hold) != _start(old, hold):
             unchanged = f"The previous plan's starts and stops are kept until {then}, but not its settings."
-        return replace(found.with_best(kept), notes=(unchanged,))
+        return replace(found.with_best(kept), notes=(*found.notes, unchanged))
     why = (
         f"that saves {kept.score.cost - best.score.cost:,.2f}"
         if kept and kept.score.feasible
         else "no way was found to keep every limit otherwise"
     )
-    return replace(found, notes=(f"The previous plan is changed before {then}: {why}.",))
+    return replace(found, notes=(*found.notes, f"The previous plan is changed before {then}: {why}."))
 
 
 def _start(schedule: Schedule, hold: int) -> dict[str, Timeline]:

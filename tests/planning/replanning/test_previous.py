@@ -206,3 +206,27 @@ def test_a_start_is_not_moved_into_a_day_that_has_used_its_starts(given):
     columns = Moves(MoveLimits(context, interactions), instance.running_plan, ()).columns
     assert [each.flip.direction for each in columns if each.flip.time == 16 * HOUR] == [1]
     assert [each.flip.direction for each in columns if each.flip.time == 2 * HOUR] == [-1, 1]
+
+
+def test_an_infeasible_result_is_still_followed_briefly_and_held(variant):
+    """It ends too low, so its levels are no targets. Its next hours are as good as any."""
+    Path(variant().parent, "runs.csv").write_text("pump,on,off\nP1,00:00,06:00\nP1,12:00,15:00")
+    old = pumpsched.evaluate("model.inp", STUDY, schedule="runs.csv")
+    old.save("old")
+    new = pumpsched.optimize("model.inp", STUDY, previous="old", start_time="01:00")
+    assert not old.feasible and new.feasible and new.simulations <= 600
+    assert any(note.startswith("The previous plan was infeasible") for note in new.notes)
+    assert any("The previous plan is" in note and "05:00" in note for note in new.notes)
+
+
+def test_the_search_that_holds_the_plan_leaves_no_trace_in_the_result(given, monkeypatch):
+    """Its limits are tighter than the plan's, and it stops at the first schedule that will do."""
+
+    def facts():
+        stored = again("01:00", max_simulations=300).to_dict()
+        return [stored[key] for key in ("stopped", "least_cost_estimate", "water_values")]
+
+    given("P1,00:00,02:00\nP1,06:00,12:00\nP1,16:00,20:30")
+    with_hold = facts()
+    monkeypatch.setattr("pumpsched.planning.replanning.search_again.steadied", lambda found, *_: found)
+    assert with_hold == facts()
