@@ -2,7 +2,7 @@
 
 The standard process pool imports the caller's main module again, which breaks in a notebook or a script
 with no main guard, and it gives up altogether when one worker dies. These workers are fresh interpreters
-that read pickled calls from a pipe, are replaced if they die, and end when their parent does.
+that read pickled calls from a pipe, are replaced if they die or freeze, and end when their parent does.
 """
 
 import gc
@@ -11,6 +11,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
@@ -20,6 +21,9 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 _ATTEMPTS = 3
+# A worker sends a sign of life so often, even while it computes. One that misses so many is frozen.
+_BEAT_SECONDS, _MOST_MISSED = 1.0, 15
+_BEAT = b""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = "import sys; sys.path[:] = sys.argv[1:]; from pumpsched._util.workers import serve; serve()"
 
@@ -38,7 +42,9 @@ class Workers(Executor):
         self._threads = [
             threading.Thread(target=self._feed, args=(slot,), daemon=True) for slot in range(count)
         ]
-        for thread in self._threads:
+        self._missed: dict[int, int] = {}
+        """By slot, for the workers that have a call."""
+        for thread in (*self._threads, threading.Thread(target=self._watch, daemon=True)):
             thread.start()
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
@@ -61,6 +67,16 @@ class Workers(Executor):
     def __exit__(self, *exception: object) -> None:
         self.shutdown(cancel_futures=True)
 
+    def _watch(self) -> None:
+        """Beats are counted, not timed, so that a machine's sleep is not taken for a worker's."""
+        while any(thread.is_alive() for thread in self._threads):
+            time.sleep(_BEAT_SECONDS)
+            with self._lock:
+                for slot in self._missed:
+                    self._missed[slot] += 1
+                    if self._missed[slot] > _MOST_MISSED:
+                        self._processes[slot].kill()
+
     def _feed(self, slot: int) -> None:
         while call := self._calls.get():
             future, message = call
@@ -73,14 +89,10 @@ class Workers(Executor):
 
     def _exchange(self, slot: int, message: bytes) -> tuple[bool, Any]:
         for _ in range(_ATTEMPTS):
-            process = self._processes[slot]
-            assert process.stdin and process.stdout
             try:
-                pickle.dump(message, process.stdin)
-                process.stdin.flush()
-                reply = pickle.load(process.stdout)
+                reply = self._reply(slot, message)
             except (OSError, EOFError, pickle.UnpicklingError):
-                _reap(process)
+                _reap(self._processes[slot])
             else:
                 return _attempt(partial(pickle.loads, reply), unwrap=True)
             with self._lock:
@@ -88,6 +100,25 @@ class Workers(Executor):
                     break
                 self._processes[slot] = _spawn()
         return False, BrokenExecutor("a worker process died")
+
+    def _reply(self, slot: int, message: bytes) -> bytes:
+        process, reply = self._processes[slot], _BEAT
+        assert process.stdin and process.stdout
+        try:
+            self._heard(slot)
+            pickle.dump(message, process.stdin)
+            process.stdin.flush()
+            while reply == _BEAT:
+                reply = pickle.load(process.stdout)
+                self._heard(slot)
+            return reply
+        finally:
+            with self._lock:
+                del self._missed[slot]
+
+    def _heard(self, slot: int) -> None:
+        with self._lock:
+            self._missed[slot] = 0
 
 
 def _spawn() -> "subprocess.Popen[bytes]":
@@ -134,6 +165,7 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Nothing else may write into the replies.
     calls: SimpleQueue[bytes] = SimpleQueue()
+    sending = threading.Lock()
 
     def listen() -> None:
         with suppress(EOFError, OSError, pickle.UnpicklingError):
@@ -141,9 +173,20 @@ def serve() -> None:
                 calls.put(pickle.load(requests))
         os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
+    def send(reply: bytes) -> None:
+        with sending:
+            pickle.dump(reply, replies)
+            replies.flush()
+
+    def beat() -> None:
+        with suppress(OSError):
+            while True:
+                send(_BEAT)
+                time.sleep(_BEAT_SECONDS)
+
+    for job in (listen, beat):
+        threading.Thread(target=job, daemon=True).start()
     with suppress(OSError):
         while True:
-            pickle.dump(pickle.dumps(_attempt(lambda: _loaded(calls.get())())), replies)
-            replies.flush()
+            send(pickle.dumps(_attempt(lambda: _loaded(calls.get())())))
     os._exit(0)

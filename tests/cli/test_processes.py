@@ -5,12 +5,14 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import BrokenExecutor
 
 import psutil
 import pytest
 
 import pumpsched
+from pumpsched._util import workers
 from pumpsched._util.workers import Workers
 
 on_posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -73,10 +75,10 @@ def test_ctrl_c_exits_130_and_leaves_no_worker(twice, networks, folder):
         "out",
     ]
     done = python("-c", INTERRUPTING.format(twice=twice), *words)
-    workers = done.stderr.splitlines()[0].split()[1:]
-    assert (done.returncode, len(workers)) == (130, 2)
+    started = done.stderr.splitlines()[0].split()[1:]
+    assert (done.returncode, len(started)) == (130, 2)
     assert "Traceback" not in done.stderr
-    assert not any(psutil.pid_exists(int(pid)) for pid in workers)
+    assert not any(psutil.pid_exists(int(pid)) for pid in started)
     if twice:
         assert (done.stdout, list(folder.iterdir())) == ("", [])
     else:
@@ -202,6 +204,21 @@ def test_a_killed_worker_loses_no_result(cases):
         second = pool.submit(os.getpid).result()
     assert found.cost == expected.cost
     assert first != second and not psutil.pid_exists(second)
+
+
+@on_posix
+def test_a_frozen_worker_is_replaced_and_a_busy_one_is_not(monkeypatch):
+    with Workers(1) as pool:
+        first = pool.submit(os.getpid).result()
+        monkeypatch.setattr(workers, "_MOST_MISSED", 3)
+        pool.submit(time.sleep, 4.5).result()
+        assert pool.submit(os.getpid).result() == first
+        os.kill(first, signal.SIGSTOP)
+        replaced = pool.submit(os.getpid)
+        while psutil.pid_exists(first):
+            time.sleep(0.05)
+        monkeypatch.undo()  # A new worker may be slow to start.
+        assert replaced.result() != first
 
 
 def test_a_call_that_always_kills_its_worker_fails_alone():
