@@ -15,6 +15,7 @@ from itertools import pairwise
 from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
+from unicodedata import normalize
 
 from pumpsched._util.clock import DAY, format_clock, format_elapsed
 from pumpsched._util.tables import Row, Table, fold, guard, quoted, read_table, unguard
@@ -111,6 +112,10 @@ def read_schedule(
     another day, and only its clock times count.
     """
     with read_table(path, "schedule", _find_header, _FIX) as table:
+        if table.hidden:
+            raise InputError(
+                f"row {table.hidden[0]} is hidden. Show it if its run counts, or else delete it."
+            )
         columns = _columns(table)
         known, has_valves = dict.fromkeys((*pumps, *valves)), "setting" in columns
         names = table.parse(columns["pump"], lambda cell: _link(cell, known, has_valves))
@@ -167,6 +172,9 @@ def _link(cell: str, links: dict[str, None], has_valves: bool) -> str:
     for name in (unguard(cell), cell):
         if name in links:
             return name
+    # An accent may be stored with its letter or after it, and both look the same.
+    if same := [name for name in links if normalize("NFC", name) == normalize("NFC", unguard(cell))]:
+        return same[0]
     unless = " If it is a valve, give the study that has it under [valves]." * has_valves
     raise InputError(
         f"the model has no pump {quoted(unguard(cell))}. {suggest(unguard(cell), links)}{unless}"

@@ -33,6 +33,7 @@ def column(*cells, separator=";"):
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")),
         *(CLEAN.replace(",", separator) for separator in (";", "\t", "|", "   ", " , ")),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n,\n", ",,\n")),
+        f"```csv\n{CLEAN}```\n",
         "sep=^\n" + CLEAN.replace(",", "^"),
         "Values, as of today; final\n\n# a comment\n" + CLEAN,
         'name;value\n"Zürich" ;1,5\nname;value\nB;\u22122',
@@ -112,6 +113,20 @@ def test_text_in_a_workbook_may_group_thousands_but_a_number_may_not():
             workbook(*mixed).numbers(1)
 
 
+def test_hidden_rows_merged_cells_and_formulas_without_values():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in [["name", "value"], ["x", 1], [None, 2], ["old", 3], ["y", "=B2*2"]]:
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.active.row_dimensions[4].hidden = True
+    book.save(file)
+    table = parse(file.getvalue())
+    assert table.cells(0) == ["x", "x", "y"]
+    assert table.notes == ("Hidden rows are left out: 1, from row 4.",)
+    with pytest.raises(InputError, match=r"row 5.*no saved value"):
+        table.numbers(1)
+
+
 def test_decimal_commas_in_other_columns_put_a_point_in_doubt():
     with pytest.raises(InputError, match="two ways"):
         parse("name;value;other\nx;1.593;0,5\n").numbers(1)
@@ -182,6 +197,7 @@ def test_what_is_not_a_number_is_refused(cell):
         ("name,value,note\nx,1,5\n", "row 2 has more values"),
         ('name,value,note\nx,1,"open\ny,2,\n', "quotes"),
         ("name,value\n", "no rows"),
+        ("", "empty"),
         ("<html><body><table><tr><td>name</td>", "save it as xlsx or CSV"),
         (b"PK\x03\x04 cut short", "xlsx"),
         pytest.param("name,value\n" + "x,1\n" * MAX_ROWS, "500,000 rows", id="too long"),

@@ -1,16 +1,12 @@
 """A file's bytes as grids of text: one for each sheet of a workbook, or each way to split a CSV."""
 
 import csv
-import datetime
 import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pumpsched._util.files import MAX_FILE_BYTES, decode, detect_encoding
-from pumpsched._util.tables.formats import shown
+from pumpsched._util.files import decode, detect_encoding
 from pumpsched._util.tables.numbers import StoredNumber
 from pumpsched.errors import InputError
 
@@ -59,7 +55,7 @@ def table_encoding(data: bytes) -> tuple[bytes, str]:
 def table_text(data: bytes) -> str:
     if table_encoding(data)[1] == "cp932":
         data = data.decode("cp932", "replace").encode()
-    return decode(data)
+    return re.sub(r"(?m)^```\w*$", "", decode(data))  # Left round a table that was copied from a page.
 
 
 def is_web_page(data: bytes) -> bool:
@@ -85,7 +81,7 @@ def csv_rows(text: str, separator: str) -> Iterator[Row]:
     # Strict, or a quote left open would swallow the rest of the file unnoticed.
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     try:
-        yield from _with_content((reader.line_num, cells) for cells in reader)
+        yield from with_content((reader.line_num, cells) for cells in reader)
     except csv.Error as error:
         raise QuoteError(f"not valid CSV by line {reader.line_num} ({error}). Check its quotes.") from None
 
@@ -98,50 +94,14 @@ def line_rows(lines: Iterable[tuple[int, str]], separator: str, faults: dict[int
         except csv.Error as error:
             faults[line] = f"not valid CSV at line {line} ({error}). Check its quotes."
         else:
-            yield from _with_content([(line, cells)])
-
-
-def workbook_sheets(data: bytes) -> dict[str, list[Row]]:
-    """The rows that hold something in each visible sheet. A formula gives its saved value."""
-    import openpyxl
-
-    sheets = {}
-    try:
-        _require_small(zipfile.ZipFile(io.BytesIO(data)))
-        with warnings.catch_warnings(action="ignore"):  # About parts that we do not read.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # Some programs state a size that cuts rows off.
-                    sheets[sheet.title] = list(_with_content(_as_text(sheet.iter_rows(), book.epoch)))
-    except InputError:
-        raise
-    except Exception:  # A damaged workbook fails in openpyxl in any number of ways.
-        raise InputError(
-            "not a readable xlsx workbook. Save it again as xlsx or CSV, or unpack it if it is a zip file."
-        ) from None
-    return sheets
-
-
-def _require_small(archive: zipfile.ZipFile) -> None:
-    if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-        raise InputError(f"unpacked, it is over the limit of {MAX_FILE_BYTES >> 20} MB. Save it as CSV.")
-    require_within_limits(sum(archive.read(member).count(b"</row>") for member in archive.infolist()))
-
-
-def _as_text(rows: Iterable[tuple[Any, ...]], epoch: datetime.datetime) -> Iterator[tuple[int, list[str]]]:
-    count = 0
-    for line, cells in enumerate(rows, 1):
-        count += len(cells) or 1
-        require_within_limits(0, count)
-        yield line, [shown(cell.value, cell.number_format or "", epoch) for cell in cells]
+            yield from with_content([(line, cells)])
 
 
 def _trimmed(cell: str) -> str:
     return cell if isinstance(cell, StoredNumber) else cell.strip().strip("\ufeff\u200b\x1a")
 
 
-def _with_content(lines: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
+def with_content(lines: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
     for line, cells in lines:
         row = Row(line, tuple(map(_trimmed, cells)))
         if any(row.cells):

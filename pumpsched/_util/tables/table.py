@@ -22,11 +22,11 @@ from pumpsched._util.tables.grids import (
     require_within_limits,
     separators,
     table_text,
-    workbook_sheets,
 )
 from pumpsched._util.tables.numbers import parse_number, settled
 from pumpsched._util.tables.serial_dates import serial_dates
 from pumpsched._util.tables.text import fold, quoted
+from pumpsched._util.tables.workbook import Sheet, workbook_sheets
 from pumpsched.errors import InputError
 
 T = TypeVar("T")
@@ -64,6 +64,8 @@ class Table:
     """By line, why each row that was set aside could not be read."""
     notes: tuple[str, ...] = ()
     """What the user should know of how its cells were read."""
+    hidden: tuple[int, ...] = ()
+    """The lines that a workbook hides. They are not among the rows."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -156,6 +158,8 @@ def parse_table(data: bytes, find_header: HeaderFinder, fix: str, *, lenient: bo
 
     If `lenient`, rows that do not split into its columns are left in its `faults`.
     """
+    if not data.strip():
+        raise InputError(f"it is empty. {fix}")
     if data.startswith(XLS):
         raise InputError("an xls or password-protected workbook cannot be read. Save it as xlsx or CSV.")
     if is_web_page(data):
@@ -191,13 +195,22 @@ def with_serial_dates(table: Table, columns: Sequence[int] | None = None) -> Tab
 
 def _from_workbook(data: bytes, find_header: HeaderFinder) -> Table | None:
     tables = {
-        name: _cut_out(rows, header, "")
-        for name, rows in workbook_sheets(data).items()
-        if (header := find_header(_top(rows))) is not None
+        name: _from_sheet(sheet, header)
+        for name, sheet in workbook_sheets(data).items()
+        if (header := find_header(_top(sheet.rows))) is not None
     }
     if len(tables) > 1:
         raise InputError(f"the sheets {', '.join(map(quoted, tables))} each hold a table. Hide all but one.")
     return next(iter(tables.values()), None)
+
+
+def _from_sheet(sheet: Sheet, header: int) -> Table:
+    header_line = _top(sheet.rows)[header].line if header >= 0 else 0
+    table = _cut_out(sheet.unmerged(below=header_line), header, "")
+    if hidden := [line for line in sheet.hidden if line > header_line]:
+        note = f"Hidden rows are left out: {len(hidden)}, from row {hidden[0]}."
+        return replace(table, notes=(note,), hidden=tuple(hidden))
+    return table
 
 
 def _from_csv(data: bytes, find_header: HeaderFinder) -> Table | None:

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from pumpsched.study.series import PLAIN, Series, read_series
 from pumpsched.study.tariffs.readers.conditions import ALWAYS
 from pumpsched.study.tariffs.readers.dated import DatedPrices
 from pumpsched.study.tariffs.readers.intervals import intervals
+from pumpsched.study.tariffs.readers.shapes import is_summary
 from pumpsched.study.tariffs.readers.source import PriceSource
 from pumpsched.study.tariffs.readers.times import read_clocks
 from pumpsched.study.tariffs.readers.weekly import ClockRow, WeeklyPrices
@@ -41,6 +42,8 @@ def read_demand(path: Path, zone: datetime.tzinfo | None) -> list[DemandSeries]:
 
 
 def _read(path: Path, series: Series, zone: datetime.tzinfo | None) -> DemandSeries:
+    while len(series.table.rows) > 1 and is_summary(series.table.rows[-1]):
+        series = replace(series, table=replace(series.table, rows=series.table.rows[:-1]))
     table, column = series.table, series.column
     values, typed = table.numbers(column)
     negative = (row for row, value in zip(table.rows, values, strict=True) if value < 0)

@@ -105,6 +105,18 @@ OPEN_QUESTIONS = {
         ['price = "A"', 'unit = "per MWh"'],
     ),
     "a daily mean among the rows": (rows("Time,Kind,EUR/MWh", "{t},mean,75.5", "{t},spot,{p}"), ["where"]),
+    "a fixed fee beside the prices": (
+        rows("Time,Spot,Fixed price (EUR/MWh)", "{t},{p},50"),
+        ['price = "Spot"', 'unit = "per MWh"'],
+    ),
+    "a web page, saved as CSV": (
+        rows("Prices in EUR/MWh\n;Hours;SYS;FI", "18-06-2025;{h:02}\xa0-\xa0{n:02};{p};{q}"),
+        ['price = "SYS"'],
+    ),
+    "a list of averages beside the prices": (
+        json.dumps({"hours": records(), "means": [{"area": area, "price": 3} for area in "ABCDEFGH"]}),
+        ['unit = "per MWh"'],
+    ),
     "lists of one form": (
         json.dumps({"unit": "EUR/MWh", "gas": records(more=7), "power": records()}),
         ['where.list = "power"'],

@@ -13,7 +13,7 @@ from pumpsched._util.tables import RowError, Table, fold, quoted
 from pumpsched._util.tables.stamps import read_zone, same_clock
 from pumpsched.errors import InputError
 from pumpsched.study.periods import Holidays
-from pumpsched.study.tariffs.readers.intervals import DAY_FIRST, Stamps, intervals
+from pumpsched.study.tariffs.readers.intervals import Stamps, intervals
 from pumpsched.study.tariffs.readers.layout import Answer, Layout, Question, Unclear
 from pumpsched.study.tariffs.readers.source import PriceSource, Request
 from pumpsched.study.tariffs.readers.units import PRICE_OR_UNIT, Values
@@ -78,7 +78,7 @@ class DatedPrices(PriceSource):
             fix = f"{fault[0].upper()}{fault[1:]}"
         elif start < self.starts[0] or origin >= self.ends[-1]:
             fix = f"The file covers {self._range}: choose a --date in it, or add the missing rows."
-            fix += f" {DAY_FIRST}" * (DAY_FIRST in self.notes)
+            fix = " ".join([fix, *(note for note in self.notes if "read day first" in note)])
         elif start >= self.ends[-1]:
             fix = "The file ends there: add the next day's rows, or shorten the horizon."
         else:

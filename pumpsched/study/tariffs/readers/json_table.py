@@ -9,6 +9,7 @@ from pumpsched._util.tables.numbers import StoredNumber
 from pumpsched.errors import InputError
 from pumpsched.study.schema import LayoutSection
 from pumpsched.study.tariffs.readers.layout import Question, Unclear, listed, matching
+from pumpsched.study.tariffs.readers.times import is_time
 
 _DEEPEST = 12
 _LIST = "list"
@@ -41,11 +42,12 @@ def json_table(document: Any, layout: LayoutSection) -> Table:
 def _rivals(lists: Mapping[str, list[_Record]]) -> dict[str, list[_Record]]:
     """The longest list, and those that may be wanted as well. Short lists of another form are summaries."""
     longest = max(lists.values(), key=len, default=[])
-    return {
-        name: records
-        for name, records in lists.items()
-        if records and (4 * len(records) >= len(longest) or records[0].keys() == longest[0].keys())
-    }
+
+    def is_rival(records: list[_Record]) -> bool:
+        timed = any(map(is_time, records[0].values())) or not any(map(is_time, longest[0].values()))
+        return records[0].keys() == longest[0].keys() or (timed and 4 * len(records) >= len(longest))
+
+    return {name: records for name, records in lists.items() if records and is_rival(records)}
 
 
 def _lists(value: Any, depth: int) -> dict[str, list[_Record]]:

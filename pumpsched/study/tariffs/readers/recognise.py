@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from pumpsched._util.files import MAX_FILE_BYTES, decode, read_bytes
+from pumpsched._util.files import MAX_FILE_BYTES, read_bytes
 from pumpsched._util.tables import Row, Table, parse_table
-from pumpsched._util.tables.grids import SizeError, is_web_page
+from pumpsched._util.tables.grids import SizeError, is_web_page, table_text
 from pumpsched._util.tables.scanning import rows_matching, top_of
 from pumpsched._util.tables.table import holds_only_units
 from pumpsched.errors import InputError
@@ -55,7 +55,7 @@ def read_source(request: Request) -> PriceSource:
 
 def _markup(data: bytes) -> str:
     """'<' for XML, a bracket for JSON, and otherwise nothing."""
-    match = re.match(r"\s*(\{|\[(?=\s*[{\]])|<(?=[?!\w]))", decode(data[:1000]))
+    match = re.match(r"\s*(?://.*\s+)*(\{|\[(?=\s*[{\]])|<(?=[?!\w]))", table_text(data[:1000]))
     return match[1] if match else ""
 
 
@@ -67,7 +67,7 @@ def _from_bytes(data: bytes, request: Request) -> PriceSource:
     if markup == "<":
         return _from_table(xml_table(data), request)
     try:
-        document = json.loads(decode(data))
+        document = json.loads(table_text(data))
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON ({error}). Download it again.") from None
     source = urdb.read_json(document, request) or _from_table(json_table(document, request.layout), request)
@@ -132,9 +132,8 @@ def _find_header(rows: Sequence[Row], given: LayoutSection) -> int | None:
     layouts = [Layout(date=given.date, time=given.time, price=given.price), *known_layouts()]
     headed = [each for each in layouts if each.time or each.needs or (each.price and not each.headings)]
     for at, row in enumerate(rows[:_ROWS_ABOVE_A_HEADER]):
-        if len(row.filled) > 1 and (
-            times_across(row.cells) or any(each.fits(row.cells, ()) for each in headed)
-        ):
+        known = we3.is_header(row.cells) or any(each.fits(row.cells, ()) for each in headed)
+        if len(row.filled) > 1 and (known or times_across(row.cells)):
             return at
     found = -1 if titled else likely_header(rows)
     return -1 if found is None and given.headings and max(kinds(row)[1] for row in rows) > 1 else found

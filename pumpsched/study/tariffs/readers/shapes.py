@@ -45,7 +45,7 @@ def without_asides(table: Table) -> Table:
     if not any(table.header):
         titles = list(takewhile(_is_remark, rows))
         rows, remarks = rows[len(titles) :], remarks + [row.filled[0] for row in titles]
-    while rows and (_is_remark(rows[-1]) or _is_summary(rows[-1])):
+    while rows and (_is_remark(rows[-1]) or is_summary(rows[-1])):
         remarks.append(" ".join(rows.pop().filled))
     if not rows:
         raise InputError("there are no rows below the header. Add rows such as '07:00,24.5'.")
@@ -56,7 +56,7 @@ def _is_remark(row: Row) -> bool:
     return len(row.filled) == 1 and not any(kinds(row)) and not row.filled[0][0].isdigit()
 
 
-def _is_summary(row: Row) -> bool:
+def is_summary(row: Row) -> bool:
     return bool(_SUMMARY.match(row.filled[0])) and not kinds(row)[0]
 
 

@@ -14,6 +14,7 @@ from pumpsched.study.tariffs.readers.choice import (
     choose_column,
     choose_rows,
     filtered,
+    named_by,
     require_one_series,
 )
 from pumpsched.study.tariffs.readers.conditions import days_in, read_conditions
@@ -120,8 +121,9 @@ def _value_columns(
     if given := layout.columns(table, "price"):
         given = [columns for columns in given if any(any(table.cells(at)) for at in columns)] or given
         return list(dict.fromkeys(at for columns in given for at in columns)) if area else given[0]
+    passed_over = [*layout.ignore, *layout.where]
     others = [
-        at for at, name in enumerate(table.header) if at not in taken and not matches(name, layout.ignore)
+        at for at, name in enumerate(table.header) if at not in taken and not matches(name, passed_over)
     ]
     numeric = [at for at in others if mostly(table, at, lambda cell: is_missing(cell) or match_number(cell))]
     if any(changes_within_a_day(table, at) for at in numeric):
@@ -144,8 +146,15 @@ def _value_columns(
     named = [at for at in bought if is_named(at)]
     if not area and any("congestion" in name for name in table.names):
         named = [at for at in named if not re.search(_PART_OF_A_NODAL_PRICE, table.names[at])] or named
+    priced = [at for at in numeric if at in named]
+    unnamed = [at for at in numeric if at in bought and at not in named and "(" not in table.names[at]]
+    if area:
+        priced += [at for at in unnamed if priced and named_by(area, [table.header[at]])]
+    elif priced and not any(changes_within_a_day(table, at) for at in priced):
+        # A fixed fee must not win by its heading over a column such as 'Spot'.
+        priced += [at for at in unnamed if table.header[at] and changes_within_a_day(table, at)]
     for found in (
-        [at for at in numeric if at in named],
+        priced,
         [at for at in numeric if (carbon or at in bought) and may_be(at)],
         [at for at in numeric if at in bought and currency_in(table.names[at])],
         [at for at in named if any(table.cells(at))],  # Reading one says what is wrong with its cells.

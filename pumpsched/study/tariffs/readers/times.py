@@ -37,7 +37,7 @@ OF_THE_REPORT = re.compile(
     r"\b(creat|export|generat|publi|updat|modifi|issu|download|retriev|fetch|last ?chang)"
 )
 _PERIOD = re.compile(r"(?:(?:he|h|hr|hour|hora|period|p|sp|tp) ?)?([0-9]{1,3})(?:q([1-4])| ?[abx*]|\.0+)?")
-_HOUR_RANGE = re.compile(r"\d\d? ?- ?\d\d?")
+_HOUR_RANGE = re.compile(r"\d\d?\s?[-\u2013]\s?\d\d?")
 _STEPS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
 _ROWS_COMPARED = 12
 _ENDS = "Each stamp ends its interval."

@@ -18,6 +18,7 @@ from pumpsched.study.tariffs.tariff import PeakCharge, StepSeries, Tariff, energ
 
 _RANGES = {"month": (1, 12), "hour": (0, 24), "weekday": (0, 6)}
 _UTILITIES, _LEFT_OUT = ("electric", "gas"), ("customer", "export")
+_RANGE_COLUMNS = [f"{unit} {side}" for unit in _RANGES for side in ("start", "end")]
 _UNITS = {"energy": "$/kwh", "demand": "$/kw"}
 
 
@@ -105,9 +106,16 @@ def _peaks(pieces: Sequence[_Piece], horizon: int) -> tuple[PeakCharge, ...]:
     )
 
 
+def is_header(cells: tuple[str, ...]) -> bool:
+    return _has_our_columns(Table(cells, ()))
+
+
+def _has_our_columns(table: Table) -> bool:
+    return all(map(table.columns, ("utility", "type", "charge", *_RANGE_COLUMNS)))
+
+
 def read(table: Table, request: Request) -> PriceSource | None:
-    ranges = [f"{unit} {side}" for unit in _RANGES for side in ("start", "end")]
-    if not all(map(table.columns, ("utility", "type", "charge", *ranges))):
+    if not _has_our_columns(table):
         return None
     if table.faults:
         raise RowError(table.faults)
@@ -146,7 +154,7 @@ def read(table: Table, request: Request) -> PriceSource | None:
     rows = zip(
         table.rows,
         zip(texts("type"), texts("name|period"), texts("assessed"), texts("units?"), strict=True),
-        zip(numbers("charge"), numbers("basic charge limit"), *map(numbers, ranges), strict=True),
+        zip(numbers("charge"), numbers("basic charge limit"), *map(numbers, _RANGE_COLUMNS), strict=True),
         zip(
             dates("effective start date", datetime.date.min),
             dates("effective end date", datetime.date.max),
