@@ -343,8 +343,9 @@ def test_of_a_file_over_the_row_limit_one_node_is_read(save, monkeypatch, encodi
     nodes = [f"{{t:%F %R}},Süd_{n},{'{p}' if n == 1 else 9}" for n in range(160)]
     path = save(rows("time,node,price (€/MWh)", *nodes, per_hour=12).encode(encoding))
     assert per_mwh(read(path, "süd 1")) == PRICES
-    with pytest.raises(InputError, match=r"'Süd_0', 'Süd_1'.*--area"):
+    with pytest.raises(InputError, match=r"(?s)'Süd_0', 'Süd_1'.*--area.*where.node = .Süd_1"):
         read(path)
+    assert per_mwh(read(path, layout={"where": {"node": "Süd_1"}})) == PRICES
     monkeypatch.setattr(recognise, "MAX_CSV_BYTES", 2**20)
     with pytest.raises(InputError, match="limit of 1 MB"):
         read(path, "süd 1")
