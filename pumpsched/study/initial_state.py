@@ -14,7 +14,6 @@ from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Tank
 from pumpsched.model import controls, edits
 from pumpsched.model.document import Document
-from pumpsched.study.levels import read_levels
 
 if TYPE_CHECKING:  # Workers start sooner without pydantic.
     from pumpsched.study.schema import Study
@@ -112,8 +111,13 @@ def read_initial_state(
     """Lay a study's [now] over the state that is expected. Return also a sentence for each thing assumed."""
     now, levels, notes = study.now, dict[str, float](), list[str]()
     if now.levels:
+        from pumpsched.study.levels import read_levels  # Not above, as it needs pydantic.
+
+        clock = next(
+            each for each in (now.time, expected.clock, network.times.clock_start) if each is not None
+        )
         source = "the previous plan" if expected.levels else "the model"
-        measured = read_levels(now.levels, network.tanks, network.units.length, source)
+        measured = read_levels(now.levels, network, study, clock, source)
         levels, notes = measured.levels, list(measured.notes)
     elif expected.levels:
         notes = ["No levels were given: tanks start where the previous plan expected them."]

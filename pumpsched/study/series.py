@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import mode
 from typing import TypeVar
 
 from pumpsched._util.files import read_bytes
@@ -86,9 +87,13 @@ def _split(table: Table, fix: str) -> list[Series]:
     if len(subjects) == 1 and len(values) == 2 and subjects[0] in values and _repeats(table, times):
         rows = defaultdict(list)
         for row in table.rows:
-            rows[row.cells[subjects[0]]].append(row)
+            rows[fold(row.cells[subjects[0]])].append(row)  # HOMES is Homes.
         values.remove(subjects[0])
-        return [Series(name, replace(table, rows=own), values[0], times) for name, own in rows.items()]
+        names = [mode(row.cells[subjects[0]] for row in own) for own in rows.values()]
+        return [
+            Series(name, replace(table, rows=own), values[0], times)
+            for name, own in zip(names, rows.values(), strict=True)
+        ]
     if not values:
         which = f"column {unheaded[0] + 1} has no heading" if unheaded else "it has no values"
         raise InputError(f"{which}. {fix}")

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule_csv import read_schedule
 from pumpsched.errors import InputError
-from pumpsched.hydraulics.network import Tank
 from pumpsched.study.levels import read_levels
+from pumpsched.study.schema import Study
 from pumpsched.study.tariffs.readers import read_prices_or_carbon
 
 SAMPLES = Path(__file__).parents[1] / "data" / "tariffs"
@@ -43,10 +43,8 @@ def speeds(path):
     return [speed for line in read_schedule(path, ["A", "B"], 2 * DAY, 0).values() for speed in line.speeds]
 
 
-def levels(path):
-    return read_levels(
-        path, [Tank(name, 0, 2, 1, 6, 0, 0, False, False) for name in "AB"], "m"
-    ).levels.values()
+def levels(path, network):
+    return read_levels(path, network, Study(), 0).levels.values()
 
 
 def head(name):
@@ -67,14 +65,14 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 @settings(derandomize=True, database=None, deadline=None, max_examples=40)
 @given(random=st.randoms(use_true_random=True))
-def test_mangled_files(save, name, random):
+def test_mangled_files(save, tanks, name, random):
     read, content = CASES[name]
     for _ in range(random.randint(1, 3)):
         at = random.randrange(len(content) + 1)
         content = content[:at] + random.choice(DEBRIS).encode() + content[at + random.choice([0, 1, 3, 20]) :]
     path = save(content)
     try:
-        values = read(path)
+        values = read(path, tanks("A", "B")) if read is levels else read(path)
     except InputError as error:
         assert str(error).startswith(f"{path}: ")
     else:

@@ -1,8 +1,7 @@
 """Write a forecast of demand into a model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,9 +13,10 @@ from pumpsched._util.tables import naming, quoted
 from pumpsched._util.tables.stamps import find_zone
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network
-from pumpsched.model.demands import Demand, Demands
+from pumpsched.model.demands import Demand, Demands, base_demands
 from pumpsched.model.document import Document
 from pumpsched.study.demand import history
+from pumpsched.study.demand.logged import ZoneDemand, is_log, read_logged_demand
 from pumpsched.study.demand.table import DemandSeries, read_demand
 from pumpsched.study.demand.units import FACTOR, LITRES_A_SECOND, unit_in
 from pumpsched.study.demand.zones import Zones
@@ -47,13 +47,15 @@ class _Part(NamedTuple):
     note: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class DemandFile:
     """A study's file of forecast or past demand, read once for any number of runs."""
 
     path: Path
     is_history: bool
-    timezone: str | None
+    study: Study
+    _series: list[DemandSeries] = field(default_factory=list)
+    _notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, study: Study) -> "DemandFile | None":
@@ -61,18 +63,24 @@ class DemandFile:
         if forecast and past:
             raise InputError("--demand-forecast and --demand-history both give the demand. Keep one.")
         path = forecast or past
-        return cls(path, past is not None, study.timezone) if path else None
+        return cls(path, past is not None, study) if path else None
 
-    @cached_property
-    def _series(self) -> list[DemandSeries]:
-        return read_demand(self.path, find_zone(self.timezone) if self.timezone else None)
+    def _read(self, document: Document, network: Network, zones: Zones) -> None:
+        if self.is_history and is_log(self.path, network, self.study, zones):
+            self._series, self._notes = read_logged_demand(self.path, document, network, self.study)
+        else:
+            timezone = self.study.timezone
+            self._series = read_demand(self.path, find_zone(timezone) if timezone else None)
+            self._notes = [note for each in self._series for note in each.values.notes]
 
     def written_into(self, document: Document, network: Network, frame: Frame) -> Forecast:
         """`network` has the model's own demand multiplier, without the study's factor."""
-        values, past, notes = self._from_history(frame) if self.is_history else self._as_given(frame)
         times = network.times
         demands = Demands(document, times.pattern_start, times.pattern_step, frame.horizon)
         edges, zones = demands.edges.clip(0, frame.horizon), Zones(demands, network)
+        if not self._series:
+            self._read(document, network, zones)
+        values, past, notes = self._from_history(frame) if self.is_history else self._as_given(frame)
         with naming(self.path):
             parts = [
                 _laid(series, np.diff(each.integral(edges)) / np.diff(edges), demands, zones, network)
@@ -99,7 +107,7 @@ class DemandFile:
         elif error is not None:
             notes.append(f"Nine such forecasts in ten are within {error:.1%} of a day's volume.")
         written = demands.written({k: v for at in used for k, v in parts[at].multipliers.items()}, "FORECAST")
-        said = dict.fromkeys((*(note for each in self._series for note in each.values.notes), *notes))
+        said = dict.fromkeys((*self._notes, *notes))
         return Forecast(
             written, error and min(round(error, 3), _MOST_MARGIN), [f"{self.path.name}: {n}" for n in said]
         )
@@ -127,11 +135,20 @@ class DemandFile:
             past = [history.profiles(each, date) for each in dated]
         days = ", ".join(map(str, history.like_days(past[0], date)))
         note = f"The forecast for {date:%A} {date} is the mean of {days}."
+        if any(history.like_days(each, date) != history.like_days(past[0], date) for each in past):
+            note += " Where a zone has gaps, its days differ."
         return [history.forecast(each, frame._replace(date=date)) for each in past], past, [note]
 
 
 def _laid(series: DemandSeries, values: Floats, demands: Demands, zones: Zones, network: Network) -> _Part:
-    subject, own = zones.find(series.name)
+    own: Sequence[Demand]
+    if isinstance(series, ZoneDemand):
+        subject, own = series.name, [each for each in demands.all if each.junction in series.junctions]
+        inflows = [e for e in base_demands(demands.document) if e.base < 0 and e.junction in series.junctions]
+        # Noise can take a balance below zero.
+        values = (values - demands.flow(inflows) * network.demand_multiplier).clip(0)
+    else:
+        subject, own = zones.find(series.name)
     lengths = np.diff(demands.edges.clip(0, demands.horizon))
     modelled = demands.flow(own) * network.demand_multiplier
     mean, usual = (float(np.average(each, weights=lengths)) for each in (values, modelled))
@@ -154,7 +171,10 @@ def _laid(series: DemandSeries, values: Floats, demands: Demands, zones: Zones, 
     how = {FACTOR: "as factors", "%": "in per cent"}.get(unit, f"in {unit}")
     share = float(np.average(flows, weights=lengths)) / usual
     doubt = " Check its unit." * (not 1 / _PLAUSIBLE < share < _PLAUSIBLE)
-    note = f"{quoted(series.name)} is the demand of {subject}, {how}: {share:.0%} of the model's.{doubt}"
+    if isinstance(series, ZoneDemand):
+        note = f"By its water balance, the demand of {subject} is {share:.0%} of the model's.{doubt}"
+    else:
+        note = f"{quoted(series.name)} is the demand of {subject}, {how}: {share:.0%} of the model's.{doubt}"
     return _Part(subject, own, multipliers, per_unit, note)
 
 

@@ -36,25 +36,39 @@ class Zones:
             for kind, name in names:
                 self._named[kind, name] += [each] * bool(name)
 
+    def knows(self, heading: str) -> bool:
+        """Whether a heading names some demands, be it in several ways."""
+        return bool(self._meanings(heading)) or _bare(heading) in _WHOLE
+
     def find(self, heading: str) -> tuple[str, Sequence[Demand]]:
         """What the heading is taken for, in words, and those demands."""
-        typed = without_unit(heading)
-        bare = " ".join(re.sub(_FILLERS, " ", UNIT_WORDS.sub(" ", plain(typed))).strip(" ,:-").split())
-        for name in (plain(typed), bare, re.sub(r"^(zone|dma|area) | zone$", "", bare)):
+        found = self._meanings(heading)
+        if len({tuple(own) for own in found.values()}) > 1:
+            choices = " or ".join(quoted(" ".join(key)) for key in found)
+            raise InputError(f"{quoted(heading)} can be read in several ways. Head it {choices}.")
+        for (kind, own_name), own in found.items():
+            return f"{'the zone of tank' if kind == 'tank' else kind} {own_name}", own
+        if _bare(heading) in _WHOLE:
+            return "the whole system", self._all
+        known = [name for (_, name), own in self._named.items() if own]
+        raise InputError(
+            f"{quoted(heading)} is no pattern, category, tag, tank or junction with demand. "
+            f"Head the whole system's column 'demand'. {suggest(without_unit(heading), known)}"
+        )
+
+    def _meanings(self, heading: str) -> dict[tuple[str, str], list[Demand]]:
+        bare = _bare(heading)
+        for name in (plain(without_unit(heading)), bare, re.sub(r"^(zone|dma|area) | zone$", "", bare)):
             found = {
                 key: own
                 for key, own in self._named.items()
                 if own and name in (plain(key[1]), f"{key[0]} {plain(key[1])}")
             }
-            if len({tuple(own) for own in found.values()}) > 1:
-                choices = " or ".join(quoted(" ".join(key)) for key in found)
-                raise InputError(f"{quoted(heading)} can be read in several ways. Head it {choices}.")
-            for (kind, own_name), own in found.items():
-                return f"{'the zone of tank' if kind == 'tank' else kind} {own_name}", own
-        if bare in _WHOLE:
-            return "the whole system", self._all
-        known = [name for (_, name), own in self._named.items() if own]
-        raise InputError(
-            f"{quoted(heading)} is no pattern, category, tag, tank or junction with demand. "
-            f"Head the whole system's column 'demand'. {suggest(typed, known)}"
-        )
+            if found:
+                return found
+        return {}
+
+
+def _bare(heading: str) -> str:
+    words = re.sub(_FILLERS, " ", UNIT_WORDS.sub(" ", plain(without_unit(heading))))
+    return " ".join(words.strip(" ,:-").split())
