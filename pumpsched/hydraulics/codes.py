@@ -90,6 +90,7 @@ FLOW_UNITS = {
     "MLD": 86.4,
     "CMH": 3600.0,
     "CMD": 86_400.0,
+    "CMS": 1.0,  # Only EPANET 2.3 has it.
 }
 
 DEFICIENT_NODES = 5  # The statistic that counts junctions with negative pressure or unmet demand.

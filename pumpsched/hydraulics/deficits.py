@@ -48,4 +48,6 @@ class DeficitScan:
         table = np.zeros((len(self._codes), rows, len(places)))
         for row, found, values in self._found:
             table[:, row, places.searchsorted(found)] = values
+        for quantity, code in zip(table, self._codes.values(), strict=True):
+            quantity /= self._project.factor(code, "")
         return tuple(self._junctions[place] for place in places), dict(zip(self._codes, table, strict=True))

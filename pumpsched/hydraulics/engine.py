@@ -42,6 +42,8 @@ class Engine:
         self._project = project = Project(plant.model)
         self._tanks = [self.network.nodes[tank] for tank in self.network.tank_ids]
         self._depths = [_STRETCH * tank.range * (tank.id in deepened) for tank in self.network.tanks]
+        factors = plant.model.conversion.settings.items()
+        self._setting_factors = {self.network.links[link]: factor for link, factor in factors}
         self._raised: frozenset[str] = frozenset()
         added_volume = np.zeros(len(self._tanks))
         for column, tank in enumerate(self.network.tanks):
@@ -81,7 +83,9 @@ class Engine:
         if isinstance(action, str):
             self._set_link(link, LinkValue.STATUS, ct.c_double(action == "OPEN"))
         else:
-            self._set_link(link, LinkValue.SETTING, ct.c_double(action))
+            self._set_link(
+                link, LinkValue.SETTING, ct.c_double(action * self._setting_factors.get(link, 1.0))
+            )
 
     def _actions(self, link: str, setting: float) -> list[tuple[int, Action]]:
         """What to do to a scheduled link and its followers, by their indexes, to give it a setting."""

@@ -26,6 +26,7 @@ from pumpsched.model.controls import open_actions
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
 from pumpsched.model.screening import screen
+from pumpsched.model.units import is_metric, pressure_unit
 
 _OVERFLOW = "EPANET's results are not numbers. Look for an absurd diameter, roughness, curve or demand."
 _LONGEST_TIME = 50 * 366 * DAY
@@ -43,6 +44,11 @@ class Units:
     def volume_per_flow(self) -> float:
         """The volume that one unit of flow carries in a second."""
         return 1 / FLOW_UNITS[self.flow]
+
+    @property
+    def small_pressure(self) -> float:
+        """What a tolerance of pressure is a share of: one unit, but a metre of water in place of a bar."""
+        return 0.098 if self.pressure == "bar" else 1.0
 
 
 @dataclass(frozen=True)
@@ -243,12 +249,10 @@ def _require_finite_start(project: Project, network: Network) -> None:
 
 
 def _units(project: Project, document: Document) -> Units:
-    code = project.integer("flowunits")
-    flow = list(FLOW_UNITS)[code]
-    if code < list(FLOW_UNITS).index("LPS"):
-        return Units(flow, "ft", "ft³", "psi")
-    in_kpa = any(line.starts_with("PRES", "KPA") for line in document.section("OPTIONS"))
-    return Units(flow, "m", "m³", "kPa" if in_kpa else "m")
+    options = document.section("OPTIONS")
+    flow = list(FLOW_UNITS)[project.integer("flowunits")] if project.conversion.flow == 1 else "CMS"
+    length = "m" if is_metric(options) else "ft"
+    return Units(flow, length, f"{length}³", pressure_unit(options))
 
 
 def _draws_water(project: Project, index: int) -> bool:
@@ -281,7 +285,7 @@ def _pump(project: Project, name: str, index: int) -> Pump:
     if curve := int(project.link(index, LinkValue.HEAD_CURVE)):
         for point in range(1, project.integer("curvelen", curve) + 1):
             project.call("getcurvevalue", curve, point, ct.byref(flow), ct.byref(head))
-            points.append((flow.value, head.value))
+            points.append((flow.value / project.conversion.flow, head.value))
     return Pump(
         id=name,
         speed=project.link(index, LinkValue.INITIAL_SETTING),

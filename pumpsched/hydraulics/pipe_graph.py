@@ -68,14 +68,14 @@ class PipeGraph:
         for pipe in pipes:
             self._add(pipe)
 
-    def reduce(self, kept: Collection[str], linked: Collection[str]) -> None:
+    def reduce(self, kept: Collection[str], linked: Collection[str], metered: Collection[str] = ()) -> None:
         """Remove junctions, but not those that are `kept`, or `linked` by something that is not in the graph.
 
-        The least error goes first, so that demands stay near their places.
+        The least error goes first, so that demands stay near their places. None moves to a `metered` one.
         """
 
         def error(node: str) -> float:
-            return inf if node in kept or node in linked else self._error(node, linked)
+            return inf if node in kept or node in linked else self._error(node, linked, metered)
 
         waiting = sorted((error(node), node) for node in self._at)
         while waiting:
@@ -84,9 +84,12 @@ class PipeGraph:
                 for each in [node] if found > expected else self._remove(node):
                     heapq.heappush(waiting, (error(each), each))
 
-    def _error(self, node: str, linked: Collection[str]) -> float:
+    def _error(self, node: str, linked: Collection[str], metered: Collection[str]) -> float:
         pipes = [self.pipes[name] for name in self._at[node]]
-        if len(ends := {pipe.other_end(node) for pipe in pipes}) == 1:
+        ends = {pipe.other_end(node) for pipe in pipes}
+        if metered and node in self.customers and not ends.isdisjoint(metered):
+            return inf
+        if len(ends) == 1:
             end = ends.pop()  # EPANET refuses a node that has no link.
             return 0.0 if end in linked or len(self._at[end]) > len(pipes) else inf
         if len(pipes) != 2 or not (self._exponent or pipes[0].is_like(pipes[1])):

@@ -56,7 +56,7 @@ class Project:
     """
 
     def __init__(self, model: PrivateCopy) -> None:
-        self.name, self._encoding = model.name, model.encoding
+        self.name, self._encoding, self.conversion = model.name, model.encoding, model.conversion
         # EN_createproject allocates zeroed memory, then makes three scratch files in the working folder to
         # reserve their names, which EN_deleteproject removes from whatever folder is current by then. Only
         # calls that we never make use those files, so the memory is ours and neither function is called.
@@ -105,6 +105,14 @@ class Project:
 
     def link(self, index: int, code: LinkValue) -> float:
         return self.number("linkvalue", index, code)
+
+    def factor(self, code: NodeValue | LinkValue, item: str) -> float:
+        """From the model's units to those in which the engine gives this value."""
+        if code is LinkValue.SETTING:
+            return self.conversion.setting(item)
+        if code is NodeValue.DEMAND or code is NodeValue.UNMET_DEMAND or code is LinkValue.FLOW:
+            return self.conversion.flow
+        return self.conversion.pressure if code is NodeValue.PRESSURE else 1.0
 
     def option(self, code: Option) -> float:
         return self.number("option", code)

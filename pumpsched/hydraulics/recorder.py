@@ -65,6 +65,9 @@ class Recorder:
         self._scan = DeficitScan(
             project, network, [name for name in outputs.if_deficient if name not in read]
         )
+        self._factors = np.ones(self.width)
+        for name, (code, ids) in wanted.items():
+            self._factors[self._columns[name]] = [project.factor(code, each) for each in ids]
         self._outputs, self._added_volume = outputs, added_volume
         self._elevations = np.array([tank.elevation for tank in network.tanks])
         self.clear()
@@ -86,6 +89,7 @@ class Recorder:
 
     def finish(self, failure: str = "") -> Run:
         table = np.frombuffer(self._values).reshape(len(self.steps), self.width)
+        table /= self._factors
         times, spans, warnings = np.array(self.steps, dtype=np.int64).reshape(-1, 3).T
         found, deficits = self._scan.columns(len(times))
         self.clear()

@@ -7,6 +7,7 @@ from math import inf
 
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.pipe_graph import NO_CUSTOMERS, Customers, Pipe, PipeGraph
+from pumpsched.model.controls import rules
 from pumpsched.model.demands import Demand, base_demands, bases_by_pattern, patterns
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import engine_id
@@ -43,6 +44,13 @@ class Skeletonizer:
         """The junctions whose pressure has an effect."""
         self._gauged |= {words[0] for words in self._words("EMITTERS") if float(words[1])}
         self._gauged |= set(self._customers) if network.pressure_driven else set()
+        conditions = [line for rule in rules(document) for line in rule.conditions]
+        self._metered = {line.words[2] for line in conditions if line.starts_with("", "", "", "DEMA")}
+        """The junctions whose demand has an effect, so that none may be moved to or from them."""
+        if any(line.starts_with("", "SYST", "DEMA") for line in conditions):
+            # The system's demand leaves out inflows, which would cancel a demand that was added to them.
+            self._metered |= {each.junction for each in base_demands(document) if each.base < 0}
+        self._gauged |= self._metered
 
     def keeping(self, junctions: Collection[str] = (), links: Collection[str] = ()) -> Plant:
         """Its network numbers the nodes and links that are left. The rest describes the whole model."""
@@ -56,7 +64,7 @@ class Skeletonizer:
             for n in ends
         }
         graph = PipeGraph(pipes.values(), self._customers, _EXPONENTS.get(self._formula))
-        graph.reduce(gauged, linked)
+        graph.reduce(gauged, linked, self._metered)
         gone = pipes.keys() - graph.pipes.keys()
         text = "\n".join(self._lines(graph, gone, gauged))
         return replace(
@@ -73,6 +81,7 @@ class Skeletonizer:
     def _read_customers(self, document: Document) -> dict[str, Customers]:
         network, found = self._plant.network, defaultdict[str, list[Demand]](list)
         flow = network.demand_multiplier * network.units.volume_per_flow * (1 if self._metric else _FOOT**3)
+        flow /= self._plant.model.conversion.flow
         for each in base_demands(document):
             found[each.junction].append(each)
         bases = {junction: bases_by_pattern(demands) for junction, demands in found.items()}

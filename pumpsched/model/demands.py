@@ -11,6 +11,7 @@ from pumpsched._util.arrays import Floats, Ints
 from pumpsched.model.document import Document, Line
 from pumpsched.model.edits import pattern_lines
 from pumpsched.model.private_copy import MAX_WORDS
+from pumpsched.model.versions import multiplier_lines
 
 
 @dataclass(frozen=True)
@@ -89,11 +90,12 @@ class Demands:
 def base_demands(document: Document) -> list[Demand]:
     options = (line.words for line in document.section("OPTIONS") if line.starts_with("PATT", ""))
     default = ["1", *(words[1] for words in options)][-1]
-    listed = [(line, 1) for line in document.section("DEMANDS") if not line.starts_with("MULTIPLY")]
+    multipliers = multiplier_lines(document)[0]
+    listed = [(line, 1) for line in document.section("DEMANDS") if line not in multipliers]
     replaced = {line.words[0] for line, _ in listed}
     own = [(line, 2) for line in document.section("JUNCTIONS") if line.words[0] not in replaced]
     return [
-        Demand(line, place, base, [*words[place + 1 :], default][0])
+        Demand(line, place, base, "".join(words[place + 1 : place + 2]) or default)
         for line, place in own + listed
         if len(words := line.words) > place and (base := float(words[place]))
     ]

@@ -13,6 +13,8 @@ MAX_LINES = 2_000_000
 SPACE_IN_ID = "\x01"
 """Stands for a space in the IDs that the engine is given. No model may hold it."""
 _WORD = re.compile(r'"([^"\t\r\n]*)"?|([^ \t\r\n\x1a]+)')
+_PLAIN = re.compile(r"[\t !#-~]*")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _HEADING = re.compile(r'[ \t\r\x1a"]*\[([^\]\s;]*)')
 _AFTER_THE_LINKS = ("STATUS", "CONTROLS", "RULES", "ENERGY")
 _RETIRED = ";pumpsched replaced: "
@@ -32,7 +34,10 @@ class Line:
 
     @property
     def words(self) -> list[str]:
-        return [in_quotes or bare for in_quotes, bare in _WORD.findall(self.data)]
+        data = self.data
+        if _PLAIN.fullmatch(data):  # The same, and five times as fast.
+            return data.split()
+        return [in_quotes or bare for in_quotes, bare in _WORD.findall(data)]
 
     def starts_with(self, *keywords: str) -> bool:
         """Match the first words as EPANET does: by prefix, in any case."""
@@ -55,6 +60,11 @@ class Line:
 
 def quoted(name: str) -> str:
     return f'"{name}"' if " " in name else name
+
+
+def number(word: str) -> float | None:
+    """None unless it is written in plain digits."""
+    return float(word) if _NUMBER.fullmatch(word) else None
 
 
 def _has_data(text: str) -> bool:
@@ -127,10 +137,13 @@ class Document:
         """The data lines of a section, which may appear more than once."""
         return [line for found, *extent in self._extents if found == name for line in self._data(*extent)]
 
+    def has_section(self, name: str) -> bool:
+        return any(found == name for found, _, _ in self._extents)
+
     def unused_names(self, prefix: str) -> Iterator[str]:
         """Numbered names that stand nowhere in the text, even as a name that it uses and never defines."""
         taken = set(re.findall(rf"{prefix}\d+", "".join(self.lines).upper()))
-        return (name for number in count(1) if (name := f"{prefix}{number}") not in taken)
+        return (name for each in count(1) if (name := f"{prefix}{each}") not in taken)
 
     def rewritten(self, texts: Mapping[int, str]) -> "Document":
         """Give new text to the lines at some indexes."""

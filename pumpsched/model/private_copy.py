@@ -1,15 +1,20 @@
 """The copy of a model that the engine is given: one that EPANET 2.2 reads as the user meant it."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from pumpsched.model.controls import is_disabled, rules
 from pumpsched.model.document import SPACE_IN_ID, Document, Line
+from pumpsched.model.plain_lines import plain_lines
+from pumpsched.model.units import Conversion
+from pumpsched.model.versions import multiplier_lines
 
 MAX_WORDS = 40  # The engine ignores the rest of a line.
 # Drawing data and free text play no part in hydraulics, and [REPORT] can name a file to write.
 LEFT_OUT = ("TITLE", "COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS", "REPORT", "LEAKAGE")
-_PLAIN = re.compile(r"[\t !#-~]*")
+_STAND_INS = {"M": "\x02", "m": "\x03"}
+"""For the first letter of an ID such as Multnomah, which the engine would take for its keyword MULTIPLY."""
+_RESTORED = str.maketrans({SPACE_IN_ID: " "} | {mark: letter for letter, mark in _STAND_INS.items()})
 
 
 @dataclass(frozen=True)
@@ -17,28 +22,45 @@ class PrivateCopy:
     name: str
     data: bytes
     encoding: str
+    conversion: Conversion = field(default_factory=Conversion)
+    """Values that go to the engine later must be converted too, and those that come back."""
 
     def document(self, part: bytes | None = None) -> Document:
         """The copy, or whole lines of it, to be read or edited."""
         lines = (self.data if part is None else part).decode(self.encoding).split("\n")
         return Document(self.name, tuple(f"{line}\n" for line in lines), encoding=self.encoding)
 
+    def rule_line(self, text: str) -> str:
+        """A line of a rule that is added later, as the copy would have it."""
+        return engine_text(self.conversion.words("RULES", Line(0, text).words))
+
 
 def private_copy(document: Document) -> PrivateCopy:
-    """Drop what is disabled, what names a file, and what only EPANET 2.3 can read."""
+    """Drop what is disabled and what names a file, and put what is for EPANET 2.3 into the terms of 2.2."""
     dropped = [line for line in document.section("CONTROLS") if is_disabled(line)]
     dropped += [line for rule in rules(document) if rule.disabled for line in rule.lines]
     dropped += [line for line in document.section("RULES") if line.starts_with("ENABLED")]
-    for keyword in ("HYDR", "MAP", "BACKFLOW"):
+    for keyword in ("HYDR", "MAP", "BACK"):
         dropped += [line for line in document.section("OPTIONS") if line.starts_with(keyword)]
-    skip = {line.index for line in dropped}
-    texts = []
+    replaced = plain_lines(document) | {line.index: [] for line in dropped}
+    multipliers = multiplier_lines(document)[0]
+    replaced |= {line.index: [["DEMAND", "MULTIPLIER", *line.words[1:2]]] for line in multipliers}
+    conversion, texts, options = Conversion.of(document), list[str](), list[Line]()
     for name, lines in document.sections():
         if name not in LEFT_OUT:
-            texts += [f"[{name}]", *(unquoted(line) for line in lines if line.index not in skip)]
+            texts.append(f"[{name}]")
+            for line in lines:
+                for words in replaced.get(line.index, [line.words]):
+                    if name == "OPTIONS" or (name == "DEMANDS" and line in multipliers):
+                        options.append(Line(line.index, " ".join(map(_with_no_space, words))))
+                    else:
+                        texts.append(engine_text(conversion.words(name, words)))
+    texts.append("[OPTIONS]")
+    for words in conversion.options(options):
+        texts.append(" ".join(words) if words[0].upper().startswith("DEMA") else engine_text(words))
     texts += ["[REPORT]", "SUMMARY NO", "STATUS NO", "[END]", ""]
     encoding = engine_encoding(document)
-    return PrivateCopy(document.name, "\n".join(texts).encode(encoding), encoding)
+    return PrivateCopy(document.name, "\n".join(texts).encode(encoding), encoding, conversion)
 
 
 def engine_encoding(document: Document) -> str:
@@ -47,17 +69,24 @@ def engine_encoding(document: Document) -> str:
 
 
 def engine_id(name: str) -> str:
-    """An ID as the copy has it: one word."""
+    """An ID as the copy has it: one word, and no keyword."""
+    if name[:4].upper() == "MULT":
+        name = _STAND_INS[name[0]] + name[1:]
+    return _with_no_space(name)
+
+
+def _with_no_space(name: str) -> str:
     return name.replace(" ", SPACE_IN_ID)
 
 
 def user_id(name: str) -> str:
-    return name.replace(SPACE_IN_ID, " ")
+    return name.translate(_RESTORED)
+
+
+def engine_text(words: Iterable[str]) -> str:
+    """A line with no quotes. After a quoted word, the engine would lose its place and read past the end."""
+    return " ".join([engine_id(word) for word in words][:MAX_WORDS])
 
 
 def unquoted(line: Line) -> str:
-    """A line's words alone. After a quoted one, the engine would lose its place and read past the end."""
-    data = line.data
-    if data.isascii() and _PLAIN.fullmatch(data):  # The same, and five times as fast.
-        return " ".join(data.split()[:MAX_WORDS])
-    return " ".join([engine_id(word) for word in line.words[:MAX_WORDS]])
+    return engine_text(line.words)

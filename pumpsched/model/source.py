@@ -10,7 +10,7 @@ from typing import Any
 from pumpsched._util.files import read_bytes
 from pumpsched.errors import InputError, suggest
 from pumpsched.model.document import SPACE_IN_ID, Document
-from pumpsched.model.private_copy import private_copy, unquoted
+from pumpsched.model.private_copy import private_copy, unquoted, user_id
 
 
 def wntr_folder() -> Path:
@@ -67,7 +67,7 @@ def to_wntr(document: Document) -> Any:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "model.inp")
         text = "\n".join([*drawing, copy.data.decode(copy.encoding)])
-        path.write_text(text.replace(SPACE_IN_ID, "_"), encoding="utf-8")
+        path.write_text(user_id(text.replace(SPACE_IN_ID, "_")), encoding="utf-8")
         model = wntr.network.WaterNetworkModel(str(path))
     model.name = document.name
     return model

@@ -19,6 +19,7 @@ PER_LPS = {
     "MLD": 0.0864,
     "CMH": 3.6,
     "CMD": 86.4,
+    "CMS": 0.001,
 }
 FROM_2_3 = "[LEAKAGE]\n;Pipe Area Expansion\n[OPTIONS]\nBACKFLOW ALLOWED YES\n"
 
@@ -106,7 +107,21 @@ def test_another_code_page_passes_through(encoding, variant, scheduled):
         ({"P1": '"Pump one"', "T1": '"Big old tank"', "USE": '"day use"', "HC1": '"HC1"'}, ""),
         ({"L2": 'main12"', "J2": "Inf", "USE": "nan"}, ""),
         ({"HC1  45    52": "HC1 45 52 PUMP", "14    0": "14 0 * NO"}, FROM_2_3 + "PRESSURE METERS"),
-        ({}, "[LEAKAGE]\nL1 0.000 0"),
+        ({}, "[LEAKAGE]\nL1 0.000 0\nL2 0.0e0 -0"),
+        ({}, "[OPTIONS]\nBack Allowed YES"),
+        ({"J1   20    0": "J1"}, ""),
+        ({"Pattern     PRICE": 'Pattern ""'}, "[ENERGY]\nPump P1 Pattern PRICE"),
+        ({}, '[ENERGY]\nPump P1 Pattern USE\nPump P1 Pattern ""'),
+        (
+            {"R1   20": 'R1 20 ""', "14    0": '14 0 "" NO', "HEAD": 'PATTERN "" HEAD'},
+            '[OPTIONS]\nPattern ""',
+        ),
+        ({"8       USE": '8 ""'}, "[OPTIONS]\nPattern USE"),
+        ({"J3": "Multnomah", "USE": "mult"}, "[DEMANDS]\nMultnomah 5 mult\nMultnomah 3 mult"),
+        ({"12      USE": "6 USE", "8       USE": "4 USE"}, "[DEMANDS]\nMULTIPLY 2"),
+        ({}, "[PIPES]\nL4 J1 T1 9 300 120 0 Closed PVC"),
+        ({}, "[PIPES]\n7 J1 T1 9 300 120\n8 T1 J1 9 300 120\n[STATUS]\n5 10 Closed"),
+        ({}, FROM_2_3 + "[CONTROLS]\nLINK P1 CLOSED AT CLOCKTIME 5 AM each day"),
         ({}, "[CONTROLS]\nLINK P1 CLOSED AT TIME 3 disabled\nLINK L2 CLOSED AT CLOCKTIME 3 AM DISABLED"),
         ({}, "[RULES]\nRULE été\nIF SYSTEM TIME > 1\nTHEN PIPE L2 STATUS IS CLOSED\nPRIORITY 1\nDISABLED"),
         ({}, '[OPTIONS]\n"HYDRAULICS" USE missing.hyd\nhydr save x\nMAP x\n"[REPORT]"\nFILE stray.rpt'),
@@ -148,9 +163,7 @@ def test_harmless_oddities_change_nothing(changes, add, variant, folder):
         ({}, "[OPTIONS]\nTrials 1e9", "at most 10000"),
         ({}, "[LEAKAGE]\nL1 0.5 0", "LEAKAGE"),
         ({}, "[VALVES]\nV1 J2 J3 100 PCV 50", "V1 is a PCV"),
-        ({"LPS": "CMS"}, "", "CMS"),
-        ({}, FROM_2_3 + "Pressure PSI", "pressure in PSI"),
-        ({"LPS": "GPM"}, FROM_2_3 + "Pressure METERS", "pressure in METERS"),
+        ({"HEAD HC1": 'HEAD ""'}, "", "a quote with nothing in it"),
         ({}, "[JUNCTIONS]\nAlone 1 1", "unconnected node Alone"),
         ({"base": "\0"}, "", "not a text file"),
     ],
@@ -165,7 +178,7 @@ def test_what_the_engine_cannot_be_trusted_with_is_refused(changes, add, message
     [
         ({}, "[PATTERNS]\nSPARE" + " 1" * 48, "over 40 items"),
         ({"6    14": "6 0"}, "", "T1 has no diameter"),
-        ({}, "[OPTIONS]\nPressure PSI", "PSI is ignored"),
+        ({}, "[OPTIONS]\nPressure PSI", "EPANET 2.2 would take pressures in m"),
         ({}, "[EMITTERS]\nJ3 0.1\n[OPTIONS]\nBackflow Allowed No", "BACKFLOW"),
     ],
 )

@@ -6,6 +6,9 @@ import pytest
 
 import pumpsched
 from pumpsched.cli.app import run
+from pumpsched.hydraulics.network import describe
+from pumpsched.model.source import load
+from pumpsched.planning.diagnosis.text import caveats
 
 CONTROLS = "LINK P1 OPEN IF NODE T1 BELOW 2\nLINK P1 CLOSED IF NODE T1 ABOVE 5"
 BOOSTER = "[JUNCTIONS]\nJ9 60 2\n[PUMPS]\nB J3 J9 HEAD BC\n[CURVES]\nBC 2 20"
@@ -58,6 +61,96 @@ def test_each_fault_of_a_run(cases, case, kind, item):
 )
 def test_each_flaw_of_a_model(variant, changes, add, kind, item):
     assert (kind, item) in found(variant(changes, add))
+
+
+def rule(actions, condition="TANK T1 LEVEL BELOW 2", name="A"):
+    return f"[RULES]\nRULE {name}\nIF {condition}\nTHEN {actions}\n"
+
+
+PATTERNED = {"HEAD HC1": "HEAD HC1 PATTERN SPEEDS", "[END]": "[PATTERNS]\nSPEEDS 0.89", CONTROLS: ""}
+PRV = "[JUNCTIONS]\nJ9 0 1\n[VALVES]\nV J3 J9 100 PRV 20\n"
+START, STOP = "PUMP P1 STATUS IS OPEN", "PUMP P1 STATUS IS CLOSED"
+EITHER = rule(f"{START}\nELSE {STOP}")
+
+
+@pytest.mark.parametrize(
+    ("changes", "add", "line", "why"),
+    [
+        ({}, rule(f"{START}\nAND PUMP P1 SETTING IS 0.92"), "AND PUMP P1 SETTING IS 0.92", "first action"),
+        (PATTERNED, "[CONTROLS]\nLINK P1 CLOSED AT TIME 6", "LINK P1 CLOSED AT TIME 6", "speed pattern"),
+        (PATTERNED, rule(STOP), f"THEN {STOP}", "speed pattern"),
+        (PATTERNED, "[STATUS]\nP1 Closed", "P1 Closed", "starts it at once"),
+        ({}, rule(START) + rule(STOP, name="B"), f"THEN {STOP}", "rule A always overrules"),
+        ({}, rule(START) + rule(STOP + "\nPRIORITY 2", name="B"), f"THEN {START}", "rule B always overrules"),
+        (
+            {},
+            EITHER + rule("PUMP P1 SETTING IS 0", "SYSTEM TIME > 7", "B"),
+            "THEN PUMP P1 SETTING IS 0",
+            "rule A",
+        ),
+        ({}, EITHER + "[CONTROLS]\nLINK P1 1 AT TIME 9", "LINK P1 1 AT TIME 9", "one rule step"),
+        ({}, "[CONTROLS]\nLINK P1 1 AT TIME 9\nLINK P1 0 AT TIME 9:00", "LINK P1 1 AT TIME 9", "same time"),
+        ({}, "[CONTROLS]\nLINK P1 0 IF NODE T1 BELOW 3", "LINK P1 OPEN IF NODE T1 BELOW 2", "always undoes"),
+        ({"BELOW 2": "BELOW 5.5"}, "", "LINK P1 OPEN IF NODE T1 BELOW 5.5", "at some levels"),
+        ({}, "[CONTROLS]\nLINK P1 0 IF NODE R1 BELOW -5", "LINK P1 0 IF NODE R1 BELOW -5", "reservoir"),
+        ({}, PRV + rule("VALVE V STATUS IS OPEN"), "THEN VALVE V STATUS IS OPEN", "holding its setting"),
+        ({}, PRV + rule("VALVE V STATUS IS ACTIVE"), "THEN VALVE V STATUS IS ACTIVE", "ignores ACTIVE"),
+        ({"HEAD HC1": "HEAD HC1 SPEED 0.95"}, "", "LINK P1 OPEN IF NODE T1 BELOW 2", "SPEED of 0.95"),
+        ({}, rule(STOP, "SYSTEM TIME = 0"), "IF SYSTEM TIME = 0", "never true"),
+        ({}, "[STATUS]\nP1 Speed 0.9", "P1 Speed 0.9", "range of links"),
+    ],
+)
+def test_what_epanet_ignores_or_undoes_is_quoted(variant, changes, add, line, why):
+    (message,) = misread(variant(changes, add))
+    assert f"({line})" in message and why in message
+
+
+@pytest.mark.parametrize(
+    "add",
+    [
+        rule("PUMP P1 SETTING IS 0.92\nAND " + START),
+        rule(START) + rule(STOP, "TANK T1 LEVEL ABOVE 5", "B"),
+        EITHER + rule(STOP + "\nPRIORITY 1", "SYSTEM TIME > 7", "B"),
+        PRV + rule("VALVE V STATUS IS OPEN\nELSE VALVE V STATUS IS CLOSED"),
+        "[CONTROLS]\nLINK P1 1.1 IF NODE T1 BELOW 1\nLINK P1 0 AT TIME 9\nLINK P1 CLOSED AT TIME 9",
+        "[STATUS]\nL1 L3 OPEN",
+    ],
+)
+def test_actions_that_have_their_effect_are_not_named(variant, add):
+    assert misread(variant(add=add)) == []
+
+
+def misread(model):
+    document = load(model)[0]
+    return [each.message for each in caveats(document, describe(document)) if each.kind == "misread line"]
+
+
+@pytest.mark.parametrize(
+    ("points", "fault"),
+    [
+        ("0 0, 2 310, 3 460, 4 61, 6 920", "falls between 3 and 4 m"),
+        ("0 0, 3 460, 4 460, 6 920", "does not rise between 3 and 4 m"),
+        ("0 0, 4 460, 3 610, 6 920", "goes back from a depth of 4 to 3 m"),
+        ("0 0, 0.4 0, 3 460, 6 920", None),
+    ],
+)
+def test_a_volume_curve_must_rise(variant, points, fault):
+    model = variant({"14    0": "14 0 VC"}, "[CURVES]\nVC " + points.replace(", ", "\nVC "))
+    said = [each.message for each in pumpsched.check(model).findings if each.kind == "volume curve"]
+    assert [fault in each for each in said] == ([True] if fault else [])
+
+
+@pytest.mark.parametrize(
+    ("changes", "add", "why"),
+    [
+        ({}, "[MIXING]\nT1 2COMP 0.2", "too low"),
+        ({}, "[MIXING]\nT1 lifo", "far older"),
+        ({"14    0": "14 0 * YES"}, "", "spills"),
+    ],
+)
+def test_a_water_age_that_cannot_be_trusted_is_noted(variant, changes, add, why):
+    (note,) = pumpsched.evaluate(variant(changes, add)).notes
+    assert note.startswith("The water age in tank T1 cannot be trusted") and why in note
 
 
 def test_a_tank_that_its_controls_keep_low_can_still_fill(variant):

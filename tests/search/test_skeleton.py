@@ -21,6 +21,8 @@ NO_CONTROLS = {
     "LINK P1 OPEN IF NODE T1 BELOW 2\nLINK P1 CLOSED IF NODE T1 ABOVE 5": "",
     "1.9   0.5  6    14": "4 0 9 14",
 }
+THROTTLED = """[JUNCTIONS]\nOUT 0 0\n[VALVES]\nV J2 OUT 100 FCV 8\n[EMITTERS]\nOUT 5
+[RULES]\nRULE 1\nIF {}\nTHEN VALVE V SETTING IS 1\nELSE VALVE V SETTING IS 8"""
 
 
 def ring_main(count=40, roughness=120, hill=30):
@@ -80,6 +82,14 @@ def test_a_large_demand_stays_where_it_is():
         ({}, 120, "[EMITTERS]\nH5 0.2\nH6 0\n[QUALITY]\nH7 1\n[OPTIONS]\nQuality Trace H8"),
         ({}, 120, "[STATUS]\nA12 Closed\n[CONTROLS]\nLINK A12 OPEN IF NODE H31 ABOVE 39"),
         ({}, 120, "[JUNCTIONS]\nV 10 0\n[VALVES]\nPRV M8 V 100 PRV 20\n[EMITTERS]\nV 1"),
+        ({}, 120, THROTTLED.format("JUNCTION M3 DEMAND ABOVE 0.025")),
+        ({}, 120, THROTTLED.format("SYSTEM DEMAND ABOVE 15.2") + "\n[DEMANDS]\nH9 -2 USE"),
+        (
+            {},
+            120,
+            "[PIPES]\n900 J1 H1 5 200 120\n901 H1 H9 5 200 120\n902 H9 J2 5 200 99\n[STATUS]\n900 902 CLOSED",
+        ),
+        ({"H5 ": "Multnomah "}, 120, "[DEMANDS]\nMultnomah 3 USE"),
         ({}, 120, "[OPTIONS]\nDemand Model PDA\nRequired Pressure 45"),
     ],
 )

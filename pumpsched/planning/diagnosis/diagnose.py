@@ -21,6 +21,7 @@ SERIOUS = (
     "no pumps",
     "too slow",
     "tank without size",
+    "volume curve",
     "absurd power",
     "no convergence",
     "dry zone",
@@ -34,12 +35,14 @@ SERIOUS = (
     "tank cannot fill",
 )
 _MINOR = (
+    "constant power",
     "pump without controls",
     "no prices",
     "flat prices",
     "no demand pattern",
     "pump serves no tank",
     "tank out of service",
+    "water age",
     "no efficiency",
     "unused curve",
     "simulation time",
@@ -135,7 +138,7 @@ def _flat_demand(instance: Instance) -> Iterator[Finding]:
         factors.setdefault(line.words[0], set()).update(line.words[1:])
     default = ["1", *(line.words[-1] for line in document.section("OPTIONS") if line.starts_with("PATT"))][-1]
     used = {
-        (line.words[place + 1 :] or [default])[0]
+        "".join(line.words[place + 1 : place + 2]) or default
         for section, place in (("JUNCTIONS", 2), ("DEMANDS", 1))
         for line in document.section(section)
         if len(line.words) > place and float(line.words[place])

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 
 from pumpsched._util.wording import sentence
 from pumpsched.hydraulics.network import Network
@@ -9,8 +10,11 @@ from pumpsched.model.controls import is_disabled, rules
 from pumpsched.model.document import Document, Line
 from pumpsched.model.off_hours import never_true
 from pumpsched.model.private_copy import MAX_WORDS
-from pumpsched.model.screening import foreign_pressure_units
+from pumpsched.model.versions import TIMER_WORDS, is_timer, needs_2_3
+from pumpsched.planning.diagnosis.actions import Remarks, ineffective_actions
 from pumpsched.planning.diagnosis.grouping import grouped
+from pumpsched.planning.diagnosis.tanks import tank_findings
+from pumpsched.planning.diagnosis.versions import doubtful_powers, read_by_version
 from pumpsched.results.record import Finding
 
 _MOST_QUOTED = 3
@@ -19,9 +23,14 @@ _MOST_QUOTED = 3
 def caveats(document: Document, network: Network) -> list[Finding]:
     """These change the figures, so every result notes them."""
     lines = defaultdict(list)
-    for line, why in _misread_lines(document, network):
+    remarks = (
+        _misread_lines(document, network),
+        read_by_version(document),
+        ineffective_actions(document, network),
+    )
+    for line, why in chain(*remarks):
         lines[why].append(line)
-    found = [*_tanks_without_size(document, network)]
+    found = [*tank_findings(document, network), *doubtful_powers(document, network)]
     for why, alike in lines.items():
         found += (
             [_quoting([line], why) for line in alike]
@@ -49,16 +58,15 @@ def _quoting(lines: list[Line], why: str) -> Finding:
     return Finding("misread line", item, f"Line {first.index + 1} of the model ({text}){more}: {why}.")
 
 
-def _misread_lines(document: Document, network: Network) -> Iterator[tuple[Line, str]]:
-    tanks = {tank.id: tank for tank in network.tanks}
+def _misread_lines(document: Document, network: Network) -> Remarks:
+    tanks, for_2_3 = {tank.id: tank for tank in network.tanks}, needs_2_3(document)
     for line in document.section("CONTROLS"):
-        words = line.words
-        timed = line.starts_with("", "", "", "", "TIME") or line.starts_with("", "", "", "", "CLOCKTIME")
+        words, timed = line.words, is_timer(line)
         if is_disabled(line):
             continue
-        if timed and len(words) > 7:
+        if timed and len(words) > TIMER_WORDS and not for_2_3:
             when = "midnight" if words[4].upper().startswith("C") else "the start"
-            yield line, f"with a word too many, EPANET fires it at {when}. Put ; before the extra words"
+            yield line, f"with a word too many, EPANET 2.2 fires it at {when}. Put ; before the extra words"
         elif not timed and len(words) > 8:
             yield line, "EPANET ignores all after the first level. Write a rule for more conditions"
         elif (
@@ -76,24 +84,6 @@ def _misread_lines(document: Document, network: Network) -> Iterator[tuple[Line,
     for line in document.section("PATTERNS"):
         if len(line.words) > MAX_WORDS:
             yield line, f"it has over {MAX_WORDS} items, and EPANET ignores the rest. Split the line"
-    for line in foreign_pressure_units(document):
-        yield line, f"Pressure {line.words[1]} is ignored: EPANET 2.2 does not offer it with these flow units"
-    for line in document.section("OPTIONS"):
-        if line.starts_with("BACKFLOW", "", "NO") and document.section("EMITTERS"):
-            yield line, "BACKFLOW ALLOWED NO is ignored: EPANET 2.2 lets water flow back through emitters"
-
-
-def _tanks_without_size(document: Document, network: Network) -> Iterator[Finding]:
-    if tanks := [
-        line.words[0] for line in document.section("TANKS") if line.words[0] not in network.tank_ids
-    ]:
-        what = sentence(
-            tanks,
-            "Tank",
-            "has no diameter, so EPANET takes it for a reservoir that never runs out.",
-            "have no diameter, so EPANET takes them for reservoirs that never run out.",
-        )
-        yield Finding("tank without size", ", ".join(tanks), f"{what} Give the diameter in [TANKS].")
 
 
 def _efficiency(document: Document, network: Network, only_with_a_loose_curve: bool) -> Iterator[Finding]:
