@@ -42,7 +42,8 @@ def private_copy(document: Document) -> PrivateCopy:
     dropped += [line for line in document.section("RULES") if line.starts_with("ENABLED")]
     for keyword in ("HYDR", "MAP", "BACK"):
         dropped += [line for line in document.section("OPTIONS") if line.starts_with(keyword)]
-    replaced = plain_lines(document) | {line.index: [] for line in dropped}
+    replaced = plain_lines(document)
+    replaced |= {line.index: [] for line in dropped}
     multipliers = multiplier_lines(document)[0]
     replaced |= {line.index: [["DEMAND", "MULTIPLIER", *line.words[1:2]]] for line in multipliers}
     conversion, texts, options = Conversion.of(document), list[str](), list[Line]()

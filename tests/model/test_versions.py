@@ -117,3 +117,10 @@ def test_wntr_is_given_the_same_network(town):
     model = pumpsched.evaluate(town("CMS", "BAR")).to_wntr()
     assert model.get_link("V1").initial_setting == pytest.approx(28, rel=1e-4)
     assert np.array(model.get_curve("HC1").points) == pytest.approx(np.array([[0.045, 52]]))
+
+
+def test_a_limit_in_bar_is_held_as_closely_as_one_in_metres(variant):
+    """Between the hours the pressure falls from 36.2 to 35.6 m, which is less than 0.1 bar."""
+    study = {"step": "1h", "limits": {"min_pressure": 36.1 * PER_METRE["BAR"]}}
+    result = pumpsched.evaluate(variant(add="[OPTIONS]\nPressure BAR"), study)
+    assert [(each.limit, each.unit) for each in result.violations] == [("lowest pressure", "bar")]

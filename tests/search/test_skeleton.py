@@ -83,11 +83,11 @@ def test_a_large_demand_stays_where_it_is():
         ({}, 120, "[STATUS]\nA12 Closed\n[CONTROLS]\nLINK A12 OPEN IF NODE H31 ABOVE 39"),
         ({}, 120, "[JUNCTIONS]\nV 10 0\n[VALVES]\nPRV M8 V 100 PRV 20\n[EMITTERS]\nV 1"),
         ({}, 120, THROTTLED.format("JUNCTION M3 DEMAND ABOVE 0.025")),
-        ({}, 120, THROTTLED.format("SYSTEM DEMAND ABOVE 15.2") + "\n[DEMANDS]\nH9 -2 USE"),
+        ({}, 120, THROTTLED.format("SYSTEM DEMAND ABOVE 24") + "\n[DEMANDS]\nH9 -2 USE"),
         (
             {},
             120,
-            "[PIPES]\n900 J1 H1 5 200 120\n901 H1 H9 5 200 120\n902 H9 J2 5 200 99\n[STATUS]\n900 902 CLOSED",
+            "[JUNCTIONS]\nX 20\n[PIPES]\n8 J1 X 5 200 120\n9 X J2 5 200 120\n[STATUS]\n7 10 CLOSED",
         ),
         ({"H5 ": "Multnomah "}, 120, "[DEMANDS]\nMultnomah 3 USE"),
         ({}, 120, "[OPTIONS]\nDemand Model PDA\nRequired Pressure 45"),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pumpsched.decisions.valve import CLOSED, OPEN, Action
 from pumpsched.hydraulics.network import Network
-from pumpsched.model.controls import Rule, is_disabled, read_time, rules
+from pumpsched.model.controls import Rule, is_disabled, link_action, read_time, rules
 from pumpsched.model.demands import patterns
 from pumpsched.model.document import Document, Line, number
 from pumpsched.model.plain_lines import links_in_range
@@ -62,11 +62,9 @@ def _orders(actions: list[Line]) -> list[_Order]:
 def _effect(order: _Order, network: Network) -> Action:
     """For a pump or a pipe, a status and a number can mean the same."""
     action, kind = order.action, network.link_kinds[order.link]
-    if kind == "pump":
-        return {0: CLOSED, 1: OPEN}.get(action, action)  # type: ignore[arg-type]
-    if kind == "pipe" and not isinstance(action, str):
-        return OPEN if action else CLOSED
-    return action
+    if isinstance(action, str) or kind not in ("pump", "pipe"):
+        return action
+    return link_action(action if kind == "pump" else float(action > 0))
 
 
 def _under_a_speed_pattern(

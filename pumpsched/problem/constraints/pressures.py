@@ -45,20 +45,21 @@ def _pressures(scope: Scope) -> Iterator[Constraint]:
     floors = np.array(
         [limits.node_pressure.get(junction, limits.min_pressure or 0.0) for junction in watched]
     )
+    small = network.units.small_pressure
     pressure = partial(
         Constraint,
         items=junctions,
         unit=network.units.pressure,
         measure=lambda run: run.pressure,
-        scale=_PRESSURE_SCALE,
-        tolerance=0.1 if scope.case.fine else 9e-4,
+        scale=_PRESSURE_SCALE * small,
+        tolerance=(0.1 if scope.case.fine else 9e-4) * small,
         applies=lambda run: ((run.demand > 0) | is_named) & scope.during(run),
         jumps=True,
         reads=Outputs(junctions=tuple(limits.node_pressure)),
     )
     # A floor that the user set is relaxed to today's faults only if they also chose 'as-today'.
     relaxable = limits.end_levels == "as-today" or (limits.min_pressure is None and not limits.node_pressure)
-    yield pressure(LOWEST_PRESSURE, sense=AT_LEAST, bound=floors, relaxable=relaxable, grace=0.099)
+    yield pressure(LOWEST_PRESSURE, sense=AT_LEAST, bound=floors, relaxable=relaxable, grace=0.099 * small)
     if limits.max_pressure is not None:
         yield pressure("highest pressure", sense=AT_MOST, bound=np.full(len(watched), limits.max_pressure))
     if network.pressure_driven:
