@@ -7,8 +7,9 @@ from pumpsched.errors import InputError
 
 if TYPE_CHECKING:
     from pumpsched import plots
+    from pumpsched.calibration.calibrate import Calibration, calibrate
+    from pumpsched.calibration.comparison import compare
     from pumpsched.planning.backtesting.run import backtest
-    from pumpsched.planning.comparison import compare
     from pumpsched.planning.diagnosis.diagnose import check
     from pumpsched.planning.evaluation import evaluate
     from pumpsched.planning.objective import Objective
@@ -16,10 +17,12 @@ if TYPE_CHECKING:
     from pumpsched.result import Result
 
 __all__ = [
+    "Calibration",
     "InputError",
     "Objective",
     "Result",
     "backtest",
+    "calibrate",
     "check",
     "compare",
     "evaluate",
@@ -29,11 +32,13 @@ __all__ = [
 
 # Imported on first use, so that `pumpsched --help` and worker processes start quickly.
 _HOMES = {
+    "Calibration": "calibration.calibrate",
     "Objective": "planning.objective",
     "Result": "result",
     "backtest": "planning.backtesting.run",
+    "calibrate": "calibration.calibrate",
     "check": "planning.diagnosis.diagnose",
-    "compare": "planning.comparison",
+    "compare": "calibration.comparison",
     "evaluate": "planning.evaluation",
     "optimize": "planning.optimization",
 }

@@ -8,6 +8,7 @@ import typer
 from pumpsched._util.saving import NotSaved
 from pumpsched.cli import BAD_INPUT, NOT_SAVED, terminal
 from pumpsched.cli.backtest import backtest
+from pumpsched.cli.calibrate import calibrate
 from pumpsched.cli.check import check
 from pumpsched.cli.commands import evaluate, init, optimize
 from pumpsched.cli.compare import compare
@@ -16,7 +17,7 @@ from pumpsched.cli.tariff import tariff
 from pumpsched.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (optimize, check, evaluate, backtest, compare, init, tariff, plot):
+for command in (optimize, check, evaluate, backtest, calibrate, compare, init, tariff, plot):
     app.command()(command)
 
 

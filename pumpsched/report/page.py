@@ -7,9 +7,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.model.document import Document
-from pumpsched.report import gains, slider, svg, tables, triggers, wording
+from pumpsched.report import gains, pumps, slider, svg, tables, triggers, wording
 from pumpsched.report.charts import Charts
 from pumpsched.report.network_map import network_map
+from pumpsched.results.duty import duties
 from pumpsched.results.record import Record
 
 
@@ -25,6 +26,7 @@ def templates() -> Environment:
     )
     environment.globals |= {
         "gains": gains,
+        "pumps": pumps,
         "svg": svg,
         "tables": tables,
         "triggers": triggers,
@@ -45,6 +47,7 @@ def report_page(record: Record, document: Document, network: Network, run: Run) 
             record=record,
             network=network,
             charts=Charts(record, network, run),
+            duties=duties(document, network, run, run.spans[:, None]),
             drawing=drawing,
             stops=stops,
             first_stop=first_stop,

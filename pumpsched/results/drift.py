@@ -30,3 +30,28 @@ class PumpDrift:
     """Measured."""
     model_kwh: float | None
     """Over the same hours, with the measured states."""
+
+
+@dataclass(frozen=True)
+class GaugeDrift:
+    """A flow or a pressure: its mean at the times of the readings. A flow's leaves out when it is shut."""
+
+    quantity: str
+    item: str
+    measured: float
+    model: float
+    """With the measured start and states."""
+    drifts: bool
+
+
+@dataclass(frozen=True)
+class Achieved:
+    """Energy and demand charges over the horizon, from the measured levels and under the measured demand."""
+
+    cost: float
+    today_cost: float
+    """What today's controls would have cost, in the model as fitted to the same measurements."""
+    saving: float
+    """The difference, corrected for the water that each leaves in store."""
+    power_measured: bool
+    """If not, `cost` has the model's power at the measured states."""

@@ -1,30 +1,39 @@
-"""result.json: strict JSON that a person can read, and that every later version can open."""
+"""result.json and calibration.json: strict JSON that a person can read, and every later version can open."""
 
 import json
+from collections.abc import Callable
 from functools import cache
 from math import isfinite, nan
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from pumpsched._util.files import read_bytes
 from pumpsched.errors import InputError
-from pumpsched.results.record import FORMAT_VERSION, Record
+from pumpsched.results.calibration import CalibrationRecord
+from pumpsched.results.record import Record
 
+Stored = TypeVar("Stored", Record, CalibrationRecord)
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 _FIX = "Give a folder that pumpsched saved, or make the result again."
 
 
-def to_dict(record: Record) -> dict[str, Any]:
+def to_dict(record: Stored) -> dict[str, Any]:
     """The record as plain data, with None for any number that JSON cannot hold."""
-    return {"format_version": record.format_version, **_finite(_adapter().dump_python(record, mode="json"))}
+    data = _adapter(type(record)).dump_python(record, mode="json")
+    return {"format_version": record.format_version, **_finite(data)}
 
 
-def to_bytes(record: Record) -> bytes:
+def to_bytes(record: Stored) -> bytes:
     return f"{_laid_out(to_dict(record))}\n".encode(errors="backslashreplace")
 
 
 def read(path: Path) -> Record:
+    return read_as(Record, path)
+
+
+def read_as(kind: type[Stored], path: Path) -> Stored:
     try:
         data = json.loads(read_bytes(path, "result"))
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
@@ -32,27 +41,23 @@ def read(path: Path) -> Record:
     version = data.get("format_version") if isinstance(data, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path}: not a result: it has no format_version. {_FIX}")
-    if version > FORMAT_VERSION:
+    if version > kind.format_version:
         raise InputError(
-            f"{path}: format_version is {version}, and this pumpsched reads up to {FORMAT_VERSION}. "
+            f"{path}: format_version is {version}, and this pumpsched reads up to {kind.format_version}. "
             "Upgrade pumpsched."
         )
     try:
-        return _validated(data)
+        return _validated(kind, data)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}. {_FIX}") from None
 
 
-@cache
-def _adapter() -> TypeAdapter[Record]:
-    return TypeAdapter(Record)
-
-
-def _validated(data: dict[str, Any]) -> Record:
+def _validated(kind: type[Stored], data: dict[str, Any]) -> Stored:
     """Build the record. A null where a number must be stood for one that was not finite."""
+    adapter: TypeAdapter[Stored] = _adapter(kind)
     try:
-        return _adapter().validate_python(data)
+        return adapter.validate_python(data)
     except ValidationError as error:
         for problem in error.errors():
             if problem["type"] == "float_type" and problem["input"] is None:
@@ -61,7 +66,7 @@ def _validated(data: dict[str, Any]) -> Record:
                 for key in path:
                     holder = holder[key]
                 holder[last] = nan
-    return _adapter().validate_python(data)
+    return adapter.validate_python(data)
 
 
 def _finite(value: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Holding a model against a control system's log: `calibrate` and `compare`."""

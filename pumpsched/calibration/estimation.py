@@ -1,0 +1,230 @@
+"""Pump heads, roughness and demand, estimated together by the Gauss-Newton method.
+
+Each sample's demand is unknown too. As a share of a zone's own mean, it departs from the model's by
+a + b[hour] + c[day] + d[sample]. So a flow meter fixes a pump's head directly, and with levels alone the
+change in a tank's rate when the pump switches does. Priors settle what the readings leave open.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, compress
+
+import numpy as np
+from scipy import sparse
+
+from pumpsched._util.arrays import Flags, Floats
+from pumpsched._util.clock import DAY, HOUR
+from pumpsched.calibration.adjustment import HOURS, Adjustable, Adjustment
+from pumpsched.calibration.regression import Regression, Solution
+from pumpsched.calibration.samples import Samples
+from pumpsched.calibration.sensors import INFLOW
+from pumpsched.calibration.snapshots import Snapshots
+from pumpsched.results.calibration import POWER, PRESSURE
+
+# Standard deviations before the log is seen. The first three are of logarithms of factors.
+_HEAD, _CAPACITY_OF_ALL, _CAPACITY_OF_A_GROUP = 0.08, 0.15, 0.06
+_MEAN, _HOUR, _DAY, _SAMPLE = 0.7, 0.5, 0.07, 0.1
+_GAUGE_OFFSET = {"m": 0.3, "kPa": 3.0, "psi": 0.4}
+"""A pressure gauge is seldom at just the elevation of its junction."""
+
+_SHOWN = 0.6  # The log shows a value if it cuts its standard deviation to this share.
+_SHOWN_MEAN = 0.15  # And a zone's mean demand, if that is known to within this share of it.
+_LEAST_NOISE = 0.005  # Of a sensor's usual reading. No model is truer than that.
+_FACTOR_STEP, _DEMAND_STEP = 0.02, 0.05  # For the derivatives.
+_LONGEST_MOVE, _SMALL_MOVE, _SETTLED = 0.2, 0.04, 0.002
+_MOST_ITERATIONS = 10
+LOWEST_FACTOR, HIGHEST_FACTOR = 0.5, 1.4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    adjustment: Adjustment
+    """It has only what the log shows, and no efficiencies."""
+    head_deviations: dict[str, float]
+    demand: Floats
+    """In each sample, by zone."""
+
+
+class Estimator:
+    """The unknowns are d for each sample and zone, then c, b and a, the gauges' offsets, and the factors."""
+
+    def __init__(
+        self, model: Adjustable, snapshots: Snapshots, samples: Samples, pumps: Sequence[str]
+    ) -> None:
+        self._model, self._snapshots, self._samples = model, snapshots, samples
+        self._pumps, self._groups = list(pumps), list(model.pipe_groups)
+        self._used = [at for at, sensor in enumerate(samples.sensors) if sensor.quantity != POWER]
+        self._quantities = np.array([samples.sensors[at].quantity for at in self._used])
+        self._observed = samples.readings[:, self._used]
+        zones, count = len(model.zones), len(samples)
+        self._hours = samples.clock % DAY // HOUR
+        days = np.unique(samples.clock // DAY, return_inverse=True)[1]
+        self._hourly = np.array([zone.hourly for zone in model.zones]).reshape(zones, HOURS).T
+        self._means = self._hourly.mean(axis=0)
+        sizes = [count * zones, (days.max() + 1) * zones, HOURS * zones, zones, len(self._used)]
+        edges = list(accumulate([*sizes, len(self._pumps) + len(self._groups)], initial=0))
+        self._d, self._c, self._b, self._a, self._offsets, self._factors = map(slice, edges, edges[1:])
+        self._size = edges[-1]
+        terms = (np.arange(count), days, self._hours, np.zeros(count, dtype=int))
+        columns = [
+            edge + term[:, None] * zones + np.arange(zones) for edge, term in zip(edges, terms, strict=False)
+        ]
+        self._departure = sparse.csr_array(
+            (np.ones(4 * count * zones), (np.tile(np.arange(count * zones), 4), np.ravel(columns))),
+            shape=(count * zones, self._size),
+        )
+        """From the unknowns to each sample's and zone's sum a + b + c + d."""
+        self._free_factors = np.ones(len(self._pumps) + len(self._groups), dtype=bool)
+        self._free_zones = np.ones(zones, dtype=bool)
+
+    def estimate(self, start: Estimate | None = None) -> Estimate:
+        """`start` is an estimate from fewer samples of the same log."""
+        x, noise, move, slopes = self._start(start), None, np.inf, None
+        for iteration in range(_MOST_ITERATIONS):
+            modelled = self._readings(x[self._factors], self._demand(x))
+            if slopes is None or move > _SMALL_MOVE:
+                slopes = self._slopes(x, modelled)
+            solution = self._regression(x, modelled, slopes).solve(x, noise)
+            if not iteration:
+                self._hold_what_is_not_shown(solution)
+                solution = self._regression(x, modelled, slopes).solve(solution.x, solution.noise)
+            step, noise = solution.x - x, solution.noise
+            move = max(abs(step[self._factors]).max(initial=0), abs(step[self._a]).max(initial=0) / 4)
+            x = x + step * min(1.0, _LONGEST_MOVE / max(move, _SETTLED))
+            x[self._factors] = x[self._factors].clip(np.log(LOWEST_FACTOR), np.log(HIGHEST_FACTOR))
+            if move < _SETTLED:
+                break
+        return self._estimate(x, solution)
+
+    def _start(self, start: Estimate | None) -> Floats:
+        x = np.zeros(self._size)
+        if start:
+            known = start.adjustment
+            factors = [known.head.get(pump, 1.0) for pump in self._pumps]
+            x[self._factors] = np.log([*factors, *(known.capacity.get(group, 1.0) for group in self._groups)])
+            days = [known.mean_days.get(zone.name, zone.hourly) for zone in self._model.zones]
+            departures = (np.reshape(days, (-1, HOURS)).T - self._hourly) / self._means
+            x[self._a], x[self._b] = departures.mean(axis=0), (departures - departures.mean(axis=0)).ravel()
+        return x
+
+    def _demand(self, x: Floats) -> Floats:
+        departures = (self._departure @ x).reshape(len(self._samples), len(self._means))
+        return np.asarray(self._hourly[self._hours] + self._means * departures)
+
+    def _adjustment(self, logarithms: Floats) -> Adjustment:
+        factors = np.exp(logarithms).tolist()
+        head, capacity = factors[: len(self._pumps)], factors[len(self._pumps) :]
+        return Adjustment(
+            head={pump: each for pump, each in zip(self._pumps, head, strict=True) if each != 1},
+            capacity={group: each for group, each in zip(self._groups, capacity, strict=True) if each != 1},
+        )
+
+    def _readings(self, logarithms: Floats, demand: Floats) -> Floats:
+        return self._snapshots.readings(self._samples, self._adjustment(logarithms), demand)[:, self._used]
+
+    def _slopes(self, x: Floats, modelled: Floats) -> sparse.csr_array:
+        """Of each reading in each sample, by each unknown."""
+        logarithms, demand = x[self._factors], self._demand(x)
+        count, sensors = modelled.shape
+        zones = len(self._means)
+        by_factor, by_zone = np.zeros((count, sensors, len(logarithms))), np.zeros((count, sensors, zones))
+        for at in np.flatnonzero(self._free_factors).tolist():
+            moved = logarithms + _FACTOR_STEP * (np.arange(len(logarithms)) == at)
+            by_factor[:, :, at] = (self._readings(moved, demand) - modelled) / _FACTOR_STEP
+        for at in range(zones):
+            moved = demand + _DEMAND_STEP * self._means * (np.arange(zones) == at)
+            by_zone[:, :, at] = (self._readings(logarithms, moved) - modelled) / _DEMAND_STEP
+        # EPANET's own rounding would fill the matrix.
+        least = _LEAST_NOISE * self._usual()[:, None]
+        by_factor, by_zone = (np.where(abs(each) > least, each, 0) for each in (by_factor, by_zone))
+        offsets = np.tile(np.diag(self._quantities == PRESSURE), (count, 1)).astype(float)
+        others = (
+            sparse.csr_array((count * sensors, self._offsets.start)),
+            sparse.csr_array(offsets),
+            sparse.csr_array(by_factor.reshape(count * sensors, -1)),
+        )
+        slopes = sparse.hstack(others, format="csr")
+        if zones:
+            slopes = slopes + sparse.block_diag(list(by_zone), format="csr") @ self._departure
+        slopes.eliminate_zeros()
+        return slopes
+
+    def _usual(self) -> Floats:
+        """The size of each sensor's readings."""
+        known = np.isfinite(self._observed)
+        sizes = np.nansum(abs(self._observed), axis=0) / known.sum(axis=0).clip(1)
+        # An idle tank or meter is no more exact than the others.
+        return np.asarray(np.maximum(sizes, max(0.01 * sizes[self._quantities != PRESSURE].max(), 1e-9)))
+
+    def _regression(self, x: Floats, modelled: Floats, slopes: sparse.csr_array) -> Regression:
+        """The problem for the new unknowns, with the readings taken as linear in them."""
+        gaps = (self._observed - modelled).ravel() + slopes @ x
+        gaps -= np.tile(x[self._offsets] * (self._quantities == PRESSURE), len(modelled))
+        rows = np.flatnonzero(np.isfinite(gaps))
+        # The rate of a tank is the less noisy, the longer it is measured for.
+        lengths = (self._samples.seconds / self._samples.seconds.max())[:, None]
+        weights = np.where(self._quantities == INFLOW, lengths, np.sqrt(lengths)).ravel()[rows]
+        sensors, zones = len(self._used), len(self._means)
+        free = sparse.diags_array(self._free().astype(float))
+        design = sparse.diags_array(weights) @ slopes[rows] @ free
+        # The prior on d is a row too, so that it is robust and its spread is estimated.
+        own = sparse.eye_array(self._d.stop, self._size)
+        return Regression(
+            design=sparse.vstack([design, own], format="csr"),
+            observed=np.append(gaps[rows] * weights, np.zeros(self._d.stop)),
+            groups=np.append(rows % sensors, sensors + np.arange(self._d.stop) % max(zones, 1)),
+            least_noise=np.append(_LEAST_NOISE * self._usual(), np.full(zones, _SAMPLE)),
+            prior=self._prior(),
+        )
+
+    def _free(self) -> Flags:
+        free = np.ones(self._size, dtype=bool)
+        free[self._a], free[self._b] = self._free_zones, np.tile(self._free_zones, HOURS)
+        free[self._factors] = self._free_factors
+        return free
+
+    def _prior(self) -> sparse.csr_array:
+        deviations = np.full(self._factors.start + len(self._pumps), _HEAD)
+        deviations[self._d], deviations[self._c] = np.inf, _DAY
+        deviations[self._b], deviations[self._a] = _HOUR, _MEAN
+        deviations[self._offsets] = _GAUGE_OFFSET[self._model.network.units.pressure]
+        free = self._free_factors[len(self._pumps) :]
+        covariance = _CAPACITY_OF_ALL**2 * np.outer(free, free) + _CAPACITY_OF_A_GROUP**2 * np.eye(len(free))
+        blocks = (sparse.diags_array(deviations**-2), sparse.csr_array(np.linalg.inv(covariance)))
+        return sparse.block_diag(blocks, format="csr")
+
+    def _covariance(self, solution: Solution) -> Floats:
+        """Of each zone's mean departure, and then of the factors."""
+        zones, factors = len(self._means), len(self._free_factors)
+        sums = np.zeros((zones + factors, self._size))
+        sums[:zones, self._a], sums[:zones, self._b] = np.eye(zones), np.tile(np.eye(zones), HOURS) / HOURS
+        sums[zones:, self._factors] = np.eye(factors)
+        return solution.covariance(sums)
+
+    def _hold_what_is_not_shown(self, solution: Solution) -> None:
+        zones, pumps = len(self._means), len(self._pumps)
+        covariance = self._covariance(solution)
+        deviations = np.sqrt(covariance.diagonal())
+        sizes = np.maximum(1 + solution.x[self._a], 1)
+        self._free_zones = deviations[:zones] < _SHOWN_MEAN * sizes
+        self._free_factors[:pumps] = deviations[zones : zones + pumps] < _SHOWN * _HEAD
+        # A group is kept if any reading depends on it. It may then borrow its factor from the others.
+        known = np.linalg.inv(covariance[zones:, zones:]).diagonal()
+        before = self._prior().diagonal()[self._factors]
+        self._free_factors[pumps:] = (known - before)[pumps:] > _CAPACITY_OF_ALL**-2
+
+    def _estimate(self, x: Floats, solution: Solution) -> Estimate:
+        zones, demand = self._model.zones, self._demand(x)
+        usual = self._hourly + self._means * (x[self._a] + x[self._b].reshape(HOURS, len(zones)))
+        # A mean, since the days of high demand count. But a wrong state in one sample must not.
+        most = 4 * solution.noise[len(self._used) :] * self._means
+        extra = (demand - usual[self._hours]).clip(-most, most)
+        in_hour = self._hours == np.arange(HOURS)[:, None]
+        days = (usual + in_hour @ extra / in_hour.sum(axis=1).clip(1)[:, None]).clip(0)
+        factors = self._adjustment(np.log(np.exp(x[self._factors]).round(4)))
+        mean_days = {
+            zone.name: day for zone, day in compress(zip(zones, days.T, strict=True), self._free_zones)
+        }
+        deviations = np.sqrt(self._covariance(solution).diagonal())[len(zones) :].tolist()
+        shown = compress(zip(self._pumps, deviations, strict=False), self._free_factors)
+        return Estimate(Adjustment(factors.head, {}, factors.capacity, mean_days), dict(shown), demand)
