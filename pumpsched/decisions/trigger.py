@@ -33,6 +33,8 @@ class Trigger:
     bands: tuple[Band, ...]
     must_run: Hours = ()
     out_of_service: Hours = ()
+    interlocks: tuple[str, ...] = ()
+    """What overrides its levels, in words."""
 
 
 Triggers = Mapping[str, Trigger]

@@ -68,6 +68,7 @@ class Option(IntEnum):
     PRICE = 9
     PRICE_PATTERN = 10
     DEMAND_CHARGE = 11
+    SPECIFIC_GRAVITY = 12
     UNBALANCED = 14
 
 

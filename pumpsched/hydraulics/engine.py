@@ -13,9 +13,12 @@ from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.project import Project, library
 from pumpsched.hydraulics.recorder import Recorder
 from pumpsched.model.controls import Follower
+from pumpsched.model.interlocks import Interlocks
 from pumpsched.model.private_copy import PrivateCopy
 
 _STRETCH = 10  # Tank ranges added above or below.
+_LEAST_SETTING = 1e-9
+_PRESSURE_PER_HEAD = {"m": 1.0, "psi": 0.4333, "kPa": 0.4333 * 6.895 / 0.3048}  # EPANET's own factors.
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Plant:
     followers: tuple[Follower, ...] = ()
     valves: Mapping[str, Valve] = field(default_factory=dict)
     """Those that may be scheduled."""
+    interlocks: Interlocks = field(default_factory=Interlocks)
+    """Those that the rules of triggers must obey."""
 
 
 class Engine:
@@ -45,6 +50,7 @@ class Engine:
         factors = plant.model.conversion.settings.items()
         self._setting_factors = {self.network.links[link]: factor for link, factor in factors}
         self._raised: frozenset[str] = frozenset()
+        self._true_elevations: dict[int, tuple[int, float]] = {}
         added_volume = np.zeros(len(self._tanks))
         for column, tank in enumerate(self.network.tanks):
             if depth := self._depths[column]:
@@ -80,12 +86,27 @@ class Engine:
         return [t.max_level + _STRETCH * t.range * (t.id in self._raised) for t in self.network.tanks]
 
     def _act(self, link: int, action: Action) -> None:
+        if link in self._true_elevations:
+            node, elevation = self._true_elevations.pop(link)
+            self._project.call("setnodevalue", node, NodeValue.ELEVATION, elevation)
         if isinstance(action, str):
             self._set_link(link, LinkValue.STATUS, ct.c_double(action == "OPEN"))
+        elif (setting := action * self._setting_factors.get(link, 1.0)) < 0:
+            self._hold_below_zero(link, setting)
         else:
-            self._set_link(
-                link, LinkValue.SETTING, ct.c_double(action * self._setting_factors.get(link, 1.0))
-            )
+            self._set_link(link, LinkValue.SETTING, ct.c_double(setting))
+
+    def _hold_below_zero(self, valve: int, pressure: float) -> None:
+        """EPANET takes a negative setting only from a file. So the node is lowered by as much."""
+        network, project = self.network, self._project
+        name = project.id("link", valve)
+        node = network.nodes[network.link_ends[name][network.link_kinds[name] == "PRV"]]
+        elevation = project.node(node, NodeValue.ELEVATION)
+        unit = "psi" if network.units.length == "ft" else "kPa" if network.units.pressure == "kPa" else "m"
+        head = pressure / _PRESSURE_PER_HEAD[unit] / project.option(Option.SPECIFIC_GRAVITY)
+        self._true_elevations[valve] = node, elevation
+        project.call("setnodevalue", node, NodeValue.ELEVATION, elevation + head)
+        self._set_link(valve, LinkValue.SETTING, ct.c_double(_LEAST_SETTING))
 
     def _actions(self, link: str, setting: float) -> list[tuple[int, Action]]:
         """What to do to a scheduled link and its followers, by their indexes, to give it a setting."""
@@ -94,7 +115,7 @@ class Engine:
         followers = (each for each in self.plant.followers if each.pump == link)
         return [
             (links[link], own),
-            *((links[f.link], f.when_on if setting else f.when_off) for f in followers),
+            *((links[f.link], f.action(bool(setting))) for f in followers),
         ]
 
     def _set_demand(self, factor: float) -> None:

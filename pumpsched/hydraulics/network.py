@@ -1,7 +1,6 @@
 """What the engine knows of a model before any run, as plain data. Values are in the model's units."""
 
 import ctypes as ct
-import heapq
 from collections import defaultdict
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -22,6 +21,7 @@ from pumpsched.hydraulics.codes import (
     Time,
 )
 from pumpsched.hydraulics.project import Project, library
+from pumpsched.hydraulics.sides import ONE_WAY, Sides
 from pumpsched.model.controls import open_actions
 from pumpsched.model.document import Document
 from pumpsched.model.private_copy import private_copy
@@ -30,7 +30,6 @@ from pumpsched.model.units import is_metric, pressure_unit
 
 _OVERFLOW = "EPANET's results are not numbers. Look for an absurd diameter, roughness, curve or demand."
 _LONGEST_TIME = 50 * 366 * DAY
-_ONE_WAY = {"check valve", "pump", "PRV", "PSV"}
 
 
 @dataclass(frozen=True)
@@ -159,7 +158,7 @@ class Network:
         upstream = defaultdict(list)
         for link, (start, end) in self.link_ends.items():
             upstream[end].append(start)
-            if self.link_kinds[link] not in _ONE_WAY:
+            if self.link_kinds[link] not in ONE_WAY:
                 upstream[start].append(end)
         reaching, frontier = set(self.tank_ids), list(self.tank_ids)
         while frontier:
@@ -168,24 +167,15 @@ class Network:
             frontier += found
         return {pump for pump in self.pump_ids if self.link_ends[pump][1] in reaching}
 
+    @cached_property
+    def sides(self) -> Sides:
+        return Sides(self.link_ends, self.link_kinds, self.sources)
+
     def tank_filled_by(self, pump: str) -> str | None:
         """The tank that water from a pump's outlet reaches through the fewest pumps, and then links."""
-        downstream = defaultdict(list)
-        for link, (start, end) in self.link_ends.items():
-            downstream[start].append((self.link_kinds[link] == "pump", end))
-            if self.link_kinds[link] not in _ONE_WAY:
-                downstream[end].append((False, start))
-        inlet, outlet = self.link_ends[pump]
-        seen, frontier = {inlet, *self.sources}, [(0, 0, outlet)]
-        while frontier:
-            pumps, links, node = heapq.heappop(frontier)
-            if node not in seen:
-                if node in self.tank_ids:
-                    return node
-                seen.add(node)
-                for is_pump, beyond in downstream[node]:
-                    heapq.heappush(frontier, (pumps + is_pump, links + 1, beyond))
-        return None
+        return next(
+            (node for node, _ in self.sides.walk(pump, downstream=True) if node in self.tank_ids), None
+        )
 
 
 def describe(document: Document) -> Network:

@@ -10,6 +10,11 @@ from pumpsched.decisions.valve import OPEN, Action
 from pumpsched.errors import InputError
 from pumpsched.model.document import Document, Line
 
+OUR_RULE = ";written by pumpsched"
+"""Marks the rules that say when a pump is wanted, so that none of them is later taken for a protection."""
+_OUT_OF_REACH = 9999.0  # As a pressure, in any unit.
+_FLOW_FACTOR = 1000  # Units of flow differ too much for one number.
+
 
 def link_action(setting: float) -> Action:
     """OPEN would set a pump's speed to 1, so any other is written as a number."""
@@ -24,6 +29,14 @@ class Follower:
     pump: str
     when_on: Action
     when_off: Action
+    wide_open: float | None = None
+    """For a valve that goes between OPEN and a setting, the setting that leaves it fully open.
+
+    A rule must use that, for its STATUS IS OPEN does nothing to a valve that is regulating.
+    """
+
+    def action(self, pump_on: bool) -> Action:
+        return self.when_on if pump_on else self.when_off
 
 
 @dataclass
@@ -38,6 +51,10 @@ class Rule:
     @property
     def disabled(self) -> bool:
         return any(line.starts_with("DISABLED") for line in self.lines)
+
+    @property
+    def is_ours(self) -> bool:
+        return OUR_RULE in self.lines[0].text
 
 
 def is_disabled(control: Line) -> bool:
@@ -137,9 +154,23 @@ def followers(document: Document, pumps: Collection[str]) -> list[Follower]:
             continue
         when_off = {own[when] for when, action in actions[pump].items() if action in ("CLOSED", 0)}
         when_on = {own[when] for when, action in actions[pump].items() if action not in ("CLOSED", 0)}
-        if len(when_on) == len(when_off) == 1 and when_on != when_off:
-            found.append(Follower(link, pump, when_on.pop(), when_off.pop()))
+        settings = [each for each in when_on | when_off if not isinstance(each, str)]
+        # No rule can give a negative setting.
+        if len(when_on) == len(when_off) == 1 and when_on != when_off and min(settings, default=0) >= 0:
+            wide_open = (
+                _wide_open(document, link, settings[0]) if settings and OPEN in when_on | when_off else None
+            )
+            found.append(Follower(link, pump, when_on.pop(), when_off.pop(), wide_open))
     return found
+
+
+def _wide_open(document: Document, valve: str, setting: float) -> float | None:
+    for words in (line.words for line in document.section("VALVES") if line.words[0] == valve):
+        minor_loss = float(words[6]) if len(words) > 6 else 0.0
+        flow = _FLOW_FACTOR * setting or _OUT_OF_REACH
+        settings = {"PRV": _OUT_OF_REACH, "FCV": flow, "TCV": minor_loss, "PSV": 0.0, "PBV": 0.0}
+        return settings.get(words[4].upper()[:3])
+    return None
 
 
 def release(document: Document, links: Collection[str]) -> Document:

@@ -2,13 +2,15 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
-from pumpsched._util.clock import DAY, HOUR, MINUTE
+from pumpsched._util.clock import DAY, HOUR, MINUTE, format_elapsed
 from pumpsched.decisions.schedule import Schedule, to_controls
 from pumpsched.decisions.valve import Action, Valve
 from pumpsched.model.controls import Follower, is_disabled, link_action, read_time, release, rules
 from pumpsched.model.document import Document, Line, quoted
+from pumpsched.model.private_copy import engine_encoding
 
 _TIMES = {
     "duration": (("DURA",), "Duration"),
@@ -19,6 +21,7 @@ _TIMES = {
     "clock_start": (("STAR",), "Start ClockTime"),
 }
 _VALUES_PER_LINE = 12
+_LONGEST_LINE, _FOLD = 1023, 250  # In bytes with its end, and in letters of up to four bytes.
 _FACTOR_MARK = ";pumpsched: includes a factor of"
 
 
@@ -47,18 +50,41 @@ def replaying_truly(document: Document) -> Document:
     return document.without([*stored, *filter(is_disabled, document.section("CONTROLS"))])
 
 
+def with_short_lines(document: Document) -> Document:
+    """Fold the comments that are too long for EPANET, which would read the rest of such a line as data."""
+    lines: list[str] = []
+    for line in document.lines:
+        if len(line) <= _FOLD or len(line.encode(engine_encoding(document))) <= _LONGEST_LINE:
+            lines.append(line)
+            continue
+        text = line.rstrip("\r\n")
+        data, _, comment = text.partition(";")
+        pieces = (f";{comment[at : at + _FOLD]}" for at in range(0, len(comment), _FOLD))
+        kept = [data.strip()] if data.strip() else []
+        lines += [piece + (line[len(text) :] or "\n") for piece in (*kept, *pieces)]
+    return replace(document, lines=tuple(lines)) if tuple(lines) != document.lines else document
+
+
 def with_schedule(
-    document: Document, schedule: Schedule, followers: Iterable[Follower], valves: Mapping[str, Valve]
+    document: Document,
+    schedule: Schedule,
+    followers: Iterable[Follower],
+    valves: Mapping[str, Valve],
+    left_out: Collection[tuple[str, int]] = (),
 ) -> Document:
-    """Add timer controls for links that nothing else drives, and for the links that follow them."""
+    """Add timer controls for links that nothing else drives, and for the links that follow them.
+
+    Those of some links at some times may be `left_out`.
+    """
     controls = list(to_controls(schedule))
     texts = [
         _timer(link, time, valves[link].action(setting) if link in valves else link_action(setting))
         for link, time, setting in controls
+        if (link, time) not in left_out
     ]
     for follower in followers:
         texts += [
-            _timer(follower.link, time, follower.when_on if speed else follower.when_off)
+            _timer(follower.link, time, follower.action(bool(speed)))
             for pump, time, speed in controls
             if pump == follower.pump
         ]
@@ -121,7 +147,14 @@ def with_initial_actions(document: Document, actions: Mapping[str, Action]) -> D
     """Set links' status or setting at time 0. A line of three words sets a range of links, so it stays."""
     earlier = (line for line in document.section("STATUS") if len(line.words) == 2)
     document = document.without(line for line in earlier if line.words[0] in actions)
-    return document.extended("STATUS", (f"{quoted(link)} {action}" for link, action in actions.items()))
+    # [STATUS] takes no negative setting, but a valve's own line does.
+    negative = {link: str(action) for link, action in actions.items() if str(action).startswith("-")}
+    valves = (line for line in document.section("VALVES") if line.words[0] in negative) if negative else ()
+    document = document.rewritten(
+        {line.index: line.with_words({5: negative[line.words[0]]}) for line in valves}
+    )
+    texts = (f"{quoted(link)} {action}" for link, action in actions.items() if link not in negative)
+    return document.extended("STATUS", texts)
 
 
 def starting_later(document: Document, clock_start: int, delay: int) -> Document:
@@ -167,4 +200,14 @@ def with_timers_repeated(document: Document, horizon: int, until: int) -> Docume
         texts += [
             _timer(link, at + shift, action) for shift in range(period, until, period) for at, action in own
         ]
-    return document.extended("CONTROLS", texts)
+    return document.extended("CONTROLS", texts).extended("RULES", _repeated_runs(document, horizon, until))
+
+
+def _repeated_runs(document: Document, horizon: int, until: int) -> Iterator[str]:
+    """Our rules that start a protected pump at an elapsed time stand for timers."""
+    for rule in (each for each in rules(document) if each.is_ours and each.lines[0].starts_with("", "RUN")):
+        timed = [line for line in rule.conditions if line.starts_with("", "SYST", "TIME")]
+        for shift in range(horizon, until, horizon) if timed else ():
+            for line in rule.lines:
+                later = {4: format_elapsed(read_time(line.words[4:]) + shift)} if line in timed else {}
+                yield line.with_words(later)

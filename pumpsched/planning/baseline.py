@@ -13,6 +13,7 @@ from pumpsched.hydraulics.network import Network, Pump
 from pumpsched.hydraulics.run import Run
 from pumpsched.hydraulics.zones import reservoir_feeders
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.protection_notes import obstacle_notes
 from pumpsched.planning.replay import Replay
 from pumpsched.problem.constraints.soundness import idle
 from pumpsched.study.specification import LinkRules, Specification
@@ -63,8 +64,10 @@ def with_idle_tanks(network: Network, spec: Specification, run: Run) -> tuple[Sp
 
 def _left_alone(instance: Instance) -> Iterator[str]:
     study = instance.study
-    unscheduled = (rules.id for rules in instance.spec.links if not rules.scheduled)
-    if pumps := [p for p in unscheduled if p not in study.links and not study.for_pump(p).own_controls]:
+    unscheduled = (r for r in instance.spec.links if not r.scheduled and r.id not in study.links)
+    unasked = [rules for rules in unscheduled if not study.for_pump(rules.id).own_controls]
+    yield from obstacle_notes(instance.spec, [rules.id for rules in unasked])
+    if pumps := [rules.id for rules in unasked if not rules.protections.obstacle]:
         yield sentence(
             pumps,
             "Pump",

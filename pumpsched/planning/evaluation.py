@@ -10,6 +10,7 @@ from pumpsched.planning.baseline import with_idle_tanks
 from pumpsched.planning.command import command_line
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.loading import open_instance
+from pumpsched.planning.protection_notes import obstacle_notes, overruled_notes
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.triggers.guarded import with_wrong_demand
 from pumpsched.planning.triggers.week import checked_for_a_week
@@ -54,8 +55,10 @@ def evaluate(
         pumps, clock = instance.network.pump_ids, (spec.clock_start, spec.clock_changes)
         timelines = read_schedule(Path(schedule), pumps, spec.horizon, *clock, valves=spec.valves)
         instance = replace(instance, inputs=(*instance.inputs, Path(schedule).absolute()))
+        left = [rules.id for rules in spec.links if rules.id in timelines and rules.protections.obstacle]
+        timelines = {link: timeline for link, timeline in timelines.items() if link not in left}
         released = instance.released(timelines)
-        document, notes = released.with_schedule(timelines), released.notes
+        document, notes = released.with_schedule(timelines), [*obstacle_notes(spec, left), *released.notes]
         if spec.clock_changes:
             notes.append(_EVEN_TIMES)
     spec, original = instance.spec, instance
@@ -66,7 +69,7 @@ def evaluate(
     replay = Replay(instance, document)
     require_an_end(document, replay.run())
     spec, exempted = with_idle_tanks(instance.network, spec, replay.run())
-    notes += exempted
+    notes += [*exempted, *overruled_notes(spec, timelines, replay.timelines)]
     plan = verify(
         instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
     )

@@ -6,15 +6,22 @@ from functools import cached_property
 from math import gcd
 from pathlib import Path
 
-from pumpsched._util.clock import format_duration
-from pumpsched.decisions.schedule import Schedule
+from pumpsched._util.clock import MINUTE, format_duration
+from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.decisions.trigger import Triggers
 from pumpsched.decisions.valve import OPEN, action_text
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network
 from pumpsched.model import controls, edits
 from pumpsched.model.document import Document
+from pumpsched.model.interlocks import Interlocks, interlocks_of
 from pumpsched.model.private_copy import private_copy
+from pumpsched.model.protected_runs import with_protected_schedule, with_protections
+from pumpsched.model.rule_writer import RuleWriter
+from pumpsched.model.trigger_rules import with_triggers
+from pumpsched.planning.protection_notes import kept_notes
 from pumpsched.problem.evaluator import Problem
+from pumpsched.problem.partial import with_cut_outs_as_limits
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.schema import Study
 from pumpsched.study.specification import Specification
@@ -94,11 +101,48 @@ class Instance:
             for link, state in self.spec.limits.held.items()
         }
         document = edits.holding(self.to_hand_back(), held)
+        running = {link: speeds.get(link, 1.0) for link in self.held_open}
+        all_day = {link: Timeline(self.spec.horizon, True, (), (speed,)) for link, speed in running.items()}
+        document = with_protections(document, all_day, self.rule_writer(self.cut_outs(running)))
+        switched = {*links, *running, *(rules.id for rules in self.spec.scheduled)}
+        if self.cut_outs(switched).cut_outs:  # The same in the search, for the rules that stay act on it too.
+            document = edits.with_times(document, rule_step=self.rule_step)
         followers = controls.followers(document, [link for link in links if link in self.network.pump_ids])
         kinds = self.network.link_kinds
         return document, tuple(
             f for f in followers if kinds[f.link] != "pump" and f.link not in self.spec.valves
         )
+
+    @property
+    def held_open(self) -> list[str]:
+        return [link for link, state in self.spec.limits.held.items() if state == "open"]
+
+    @property
+    def rule_step(self) -> int:
+        """For a model with rules of ours, which act only at a rule step. Its own may need a shorter one."""
+        own = self.network.times.rule_step if self.document.section("RULES") else MINUTE
+        return gcd(min(own, MINUTE, self.spec.step), MINUTE)
+
+    def interlocks(self, links: Collection[str]) -> Interlocks:
+        """All that rules must enforce where levels switch these links."""
+        own = [rules for rules in self.spec.links if rules.id in links]
+        cut_outs = (each for rules in own for each in rules.protections.cut_outs)
+        requires = {rules.id: rules.requires for rules in own if rules.requires}
+        return interlocks_of(
+            [rules.id for rules in own], cut_outs, requires, self.spec.limits.stations.values()
+        )
+
+    def cut_outs(self, links: Collection[str]) -> Interlocks:
+        """The same where the clock does. A plan keeps the study's limits unless a protection upsets it."""
+        found = self.interlocks(links)
+        protected = {each.pump for each in found.cut_outs if each.name}
+        needed = (each for each in found.cut_outs if not protected.isdisjoint(found.required_by(each.pump)))
+        return Interlocks(found.pumps, tuple(needed))
+
+    def rule_writer(
+        self, interlocks: Interlocks, followers: tuple[controls.Follower, ...] = ()
+    ) -> RuleWriter:
+        return RuleWriter(followers, self.network.link_kinds, interlocks, self.spec.clock_start)
 
     def tariff_notes(self) -> list[str]:
         if all(self.spec.rates.from_model) or self._price_patterns(self._report_step):
@@ -114,7 +158,7 @@ class Instance:
         if sum(overall) != self.network.demand_charge:
             document = edits.with_demand_charge(document, sum(overall))
         patterns = None if all(rates.from_model) else self._price_patterns(report_step)
-        return edits.with_prices(document, patterns) if patterns else document
+        return edits.with_short_lines(edits.with_prices(document, patterns) if patterns else document)
 
     def _price_patterns(self, report_step: int) -> dict[str | None, list[float]] | None:
         times = self.network.times
@@ -154,11 +198,14 @@ class Released:
 
     @cached_property
     def problem(self) -> Problem:
-        return self.instance.as_it_stands(self.document, self.followers)
+        problem = self.instance.as_it_stands(self.document, self.followers)
+        plant = replace(problem.plant, interlocks=self.instance.interlocks(self.links))
+        return replace(problem, plant=plant, spec=with_cut_outs_as_limits(problem.spec, self.links))
 
     @property
     def notes(self) -> list[str]:
         notes = [f"Link {f.link} follows pump {f.pump}, as its controls did." for f in self.followers]
+        notes += kept_notes(self.instance.spec, [*self.links, *self.instance.held_open])
         valves = [valve for link, valve in self.instance.spec.valves.items() if link in self.links]
         driven = controls.driven_links(self.instance.document) if valves else set()
         for valve in valves:
@@ -173,4 +220,14 @@ class Released:
         return notes
 
     def with_schedule(self, schedule: Schedule) -> Document:
-        return edits.with_schedule(self.document, schedule, self.followers, self.instance.spec.valves)
+        instance = self.instance
+        writer = instance.rule_writer(instance.cut_outs(schedule), self.followers)
+        return edits.with_short_lines(
+            with_protected_schedule(self.document, schedule, instance.spec.valves, writer, instance.rule_step)
+        )
+
+    def with_triggers(self, triggers: Triggers) -> Document:
+        instance = self.instance
+        document = edits.with_times(self.document, rule_step=instance.rule_step)
+        writer = instance.rule_writer(instance.interlocks(self.links), self.followers)
+        return edits.with_short_lines(with_triggers(document, triggers, writer))

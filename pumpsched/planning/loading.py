@@ -19,6 +19,7 @@ from pumpsched.planning.replanning.previous import Previous, read_previous
 from pumpsched.study.checks import check_ids
 from pumpsched.study.demand.forecast import DemandFile
 from pumpsched.study.initial_state import InitialState, read_initial_state
+from pumpsched.study.protections import find_protections
 from pumpsched.study.reader import StudySource, name_of, read_study
 from pumpsched.study.resolve import resolve, with_demand_error
 from pumpsched.study.schema import Study
@@ -60,8 +61,15 @@ class Site:
         document, model = self.document, self.network
         study = self.study.model_copy(update={k: v for k, v in (("date", date), ("horizon", horizon)) if v})
         with _blaming(name_of(self.source) if self.source else document.name):
+            protections = find_protections(document, model, study)
             spec, assumed = resolve(
-                study, model, self.state, self.price_files, own_times=own_times, default_limits=default_limits
+                study,
+                model,
+                self.state,
+                self.price_files,
+                protections,
+                own_times=own_times,
+                default_limits=default_limits,
             )
         if self.demand:
             frame = run_frame(study, spec.clock_start, spec.horizon, self.price_files)

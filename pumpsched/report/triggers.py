@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from pumpsched._util.clock import DAY, HOUR, MINUTE, format_elapsed
-from pumpsched.decisions.trigger import Hours, round_the_clock
+from pumpsched.decisions.trigger import Hours, Triggers, round_the_clock
 from pumpsched.hydraulics.network import Network
 from pumpsched.report.chart import BLUE, GREY, ORANGE, Chart, Line, clock_axis, number_axis, rule
 from pumpsched.report.wording import TODAY, money, price_text
@@ -45,7 +46,18 @@ def settings(triggers: TriggerComparison, length_unit: str) -> list[list[str]]:
         ):
             if hours:
                 rows.append([pump, trigger.tank, _hours(hours), "", *state])
-    return rows
+    return _with_interlocks(rows, triggers.pumps)
+
+
+def _with_interlocks(rows: list[list[str]], pumps: Triggers) -> list[list[str]]:
+    """With a last column, if any pump has some."""
+    if not any(trigger.interlocks for trigger in pumps.values()):
+        return rows
+    found = [[*rows[0], "Interlocks, at all hours"]]
+    for pump, trigger in pumps.items():
+        own, blank = [row for row in rows[1:] if row[0] == pump], [pump, *[""] * (len(rows[0]) - 1)]
+        found += [[*(row or blank), text or ""] for row, text in zip_longest(own, trigger.interlocks)]
+    return found
 
 
 def comparison(triggers: TriggerComparison, currency: str, volume_unit: str) -> list[list[str]]:

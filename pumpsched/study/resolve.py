@@ -11,6 +11,7 @@ from pumpsched._util.clock import DAY, HOUR, MINUTE, format_duration
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Times
 from pumpsched.hydraulics.zones import reservoir_feeders
+from pumpsched.model.interlocks import Protections
 from pumpsched.study import tanks
 from pumpsched.study.checks import check_consistent
 from pumpsched.study.initial_state import InitialState
@@ -33,6 +34,7 @@ def resolve(
     network: Network,
     state: InitialState,
     files: PriceFiles,
+    protections: Mapping[str, Protections],
     *,
     own_times: bool,
     default_limits: bool,
@@ -64,7 +66,7 @@ def resolve(
         resolution_binds_today=study.resolution is not None,
         pickled_study=pickle.dumps(study),
         links=(
-            *_pump_rules(study, network, state, frame, default_limits),
+            *_pump_rules(study, network, state, frame, protections, default_limits),
             *_valve_rules(study, network, state, default_limits),
         ),
         limits=_network_limits(study, network, state, frame, default_limits),
@@ -137,7 +139,12 @@ def starts_are_default(study: Study, link: str) -> bool:
 
 
 def _pump_rules(
-    study: Study, network: Network, state: InitialState, frame: Frame, default_limits: bool
+    study: Study,
+    network: Network,
+    state: InitialState,
+    frame: Frame,
+    protections: Mapping[str, Protections],
+    default_limits: bool,
 ) -> tuple[LinkRules, ...]:
     def laid(periods: list[Window]) -> Windows:
         return joined(span for each in periods for span in frame.windows(each.period))
@@ -149,8 +156,16 @@ def _pump_rules(
         if section.own_controls is False and pump in study.links:
             raise InputError(f"pumps.{pump}.own_controls = false contradicts links.{pump}. Drop one.")
         wanted = pump in serving or bool(section.must_run or section.out_of_service)
-        scheduled = pump not in study.links and (
-            wanted if section.own_controls is None else not section.own_controls
+        own = protections.get(pump, Protections())
+        if own.obstacle and study.links.get(pump) == "open":
+            raise InputError(
+                f"links.{pump} = 'open' would drop a protection, {own.obstacle.name!r}: {own.obstacle.why}. "
+                f"Drop the key, or name that in pumps.{pump}.release."
+            )
+        scheduled = (
+            pump not in study.links
+            and not own.obstacle
+            and (wanted if section.own_controls is None else not section.own_controls)
         )
         starts = section.max_starts
         if default_limits and scheduled and starts_are_default(study, pump):
@@ -169,6 +184,7 @@ def _pump_rules(
                 out_of_service=laid(section.out_of_service),
                 must_run=laid(section.must_run),
                 requires=None if section.requires == pump else section.requires,
+                protections=own,
                 before=state.links.get(pump),
                 cyclic=study.limits.cyclic,
             )

@@ -271,6 +271,7 @@ class PumpSection(Section):
     out_of_service: list[Window] = []
     must_run: list[Window] = []
     own_controls: bool | None = None
+    release: Annotated[list[str], BeforeValidator(_listed)] = []
     speed: Annotated[list[Speed], BeforeValidator(_listed), Field(min_length=1, max_length=2)] | None = None
     tariff: TariffSection | None = None
     trigger_tank: str | None = None

@@ -12,6 +12,7 @@ from pumpsched._util.clock import DAY, format_duration
 from pumpsched._util.wall_clock import ClockChange, WallClock
 from pumpsched.decisions.schedule import Spell, Timeline
 from pumpsched.decisions.valve import Valve
+from pumpsched.model.interlocks import Protections
 from pumpsched.study.initial_state import LinkState
 from pumpsched.study.sources import SourceLimits
 from pumpsched.study.tanks import LevelWindow
@@ -46,6 +47,9 @@ class LinkRules:
     must_run: Windows = ()
     requires: str | None = None
     """A pump that must be on whenever this link is."""
+    protections: Protections = field(default_factory=Protections)
+    cut_outs_removed: bool = False
+    """The model that is run lacks them, so they are limits."""
     before: LinkState | None = None
     cyclic: bool = True
     """Unless `before` is known, the plan repeats, so that its end leads into its start."""

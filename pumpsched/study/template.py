@@ -96,6 +96,7 @@ network = {model}
 # out_of_service = [{{ from = "09:00", to = "12:00" }}]
 # must_run = [{{ from = "01:00", to = "02:00" }}]
 # own_controls = false        # true leaves it alone; true only if it serves no tank
+# release = []                # protections in the model to give up: names of rules, or simple controls
 # speed = [0.7, 1.0]          # a range for the search to choose from, or one speed
 # tariff = {{ price = 0.15 }}   # any of the keys of [tariff]
 # trigger_tank = {tank}   # for controls = "triggers"; the nearest that it fills

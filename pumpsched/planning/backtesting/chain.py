@@ -22,7 +22,6 @@ from pumpsched.planning.loading import Site
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.replanning.handover import followed
 from pumpsched.planning.replanning.previous import Previous
-from pumpsched.planning.triggers.controls import written
 from pumpsched.result import Result
 from pumpsched.results.record import INFEASIBLE
 from pumpsched.study.initial_state import InitialState
@@ -117,7 +116,7 @@ class Chain:
         now = {
             p: replace(each, starts_on=links[p].on) if p in links else each for p, each in triggers.items()
         }
-        model = written(day.ours.released(now), now) if now else day.ours.to_hand_back()
+        model = day.ours.released(now).with_triggers(now) if now else day.ours.to_hand_back()
         result, ours, today = day.run(model, now, [verdict], plans)
         return result, Handover(replace(ours, targets={}), today, triggers=triggers, verdict=verdict)
 

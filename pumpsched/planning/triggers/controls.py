@@ -3,14 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from pumpsched._util.clock import MINUTE
 from pumpsched.decisions.trigger import Triggers
-from pumpsched.model.document import Document
-from pumpsched.model.edits import with_times
 from pumpsched.model.private_copy import private_copy
-from pumpsched.model.trigger_rules import with_triggers
 from pumpsched.planning.controls import Request
-from pumpsched.planning.instance import Released
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.shares import Division
 from pumpsched.planning.triggers.layout import first_triggers, following, tank_notes
@@ -62,7 +57,7 @@ class TriggerControls:
     ) -> Outcome:
         if not self._first:
             return Outcome(None, Stop.NOTHING_TO_SCHEDULE)
-        problem, model = self._released.problem, for_a_week(spec, written(self._released, {}))
+        problem, model = self._released.problem, for_a_week(spec, self._released.with_triggers({}))
         problem = replace(problem, plant=replace(problem.plant, model=private_copy(model)), spec=spec)
         found = [each for each in earlier if isinstance(each, TriggerCandidate)]
         seed = self._request.options.seed
@@ -70,7 +65,7 @@ class TriggerControls:
         return self._request.runner.run(problem, method, budget, rule)
 
     def replay(self, best: Candidate) -> WeekReplay:
-        document = written(self._released, _triggers(best))
+        document = self._released.with_triggers(_triggers(best))
         return WeekReplay(self._instance, document, self._request.today.deadline)
 
     def verified(
@@ -96,14 +91,6 @@ class TriggerControls:
         )
         record = model.added_to(plan.record, spec, triggers, today=self.today, timed=self._timed)
         return Verified(record, first_day)
-
-
-def written(released: Released, triggers: Triggers) -> Document:
-    document, network = released.document, released.instance.network
-    # Rules act only at a rule step. Those that the model keeps may need a shorter one.
-    own_step = network.times.rule_step if document.section("RULES") else MINUTE
-    document = with_times(document, rule_step=min(own_step, MINUTE, released.instance.spec.step))
-    return with_triggers(document, triggers, released.followers, network.link_kinds)
 
 
 def _triggers(candidate: Candidate | None) -> Triggers:

@@ -11,6 +11,7 @@ from pumpsched._util.clock import DAY, MINUTE, format_duration
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.decisions.trigger import Band, Hours, Trigger, Triggers
 from pumpsched.errors import InputError
+from pumpsched.model.interlocks import Interlocks
 from pumpsched.model.trigger_rules import level_conditions
 from pumpsched.planning.instance import Instance
 from pumpsched.result import Result
@@ -51,8 +52,9 @@ def require_triggerable(instance: Instance, method: str) -> None:
 def first_triggers(instance: Instance, today: Mapping[str, Timeline]) -> Triggers:
     """Every scheduled pump's trigger, with today's levels where it has any."""
     prices = dict(zip(instance.network.pump_ids, instance.spec.rates.prices, strict=True))
+    interlocks = instance.interlocks([rules.id for rules in instance.spec.scheduled])
     return {
-        rules.id: _trigger(instance, rules, prices[rules.id], today[rules.id])
+        rules.id: _trigger(instance, rules, interlocks, prices[rules.id], today[rules.id])
         for rules in instance.spec.scheduled
     }
 
@@ -98,14 +100,18 @@ def tank_notes(instance: Instance) -> list[str]:
     ]
 
 
-def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, today: Timeline) -> Trigger:
+def _trigger(
+    instance: Instance, rules: LinkRules, interlocks: Interlocks, prices: StepSeries, today: Timeline
+) -> Trigger:
     spec, (name, _) = instance.spec, _tank(instance, rules.id)
     tank = instance.network.tanks[instance.network.tank_ids.index(name)]
     levels = {below: at for node, below, at in level_conditions(instance.document, rules.id) if node == name}
     on, off = levels.get(True) or tank.level, levels.get(False) or (tank.level + tank.max_level) / 2
     if not (levels or today.runs):  # It stands by.
         on, off = tank.min_level, tank.min_level + _GAP * tank.range
-    out, must_run = daily_hours(rules.out_of_service, spec), daily_hours(rules.must_run, spec)
+    requiring = (each for each in spec.links if each.id in interlocks.requiring(rules.id))
+    must_run = daily_hours(joined(span for each in requiring for span in each.must_run), spec)
+    out = daily_hours(rules.out_of_service, spec)
     if any(a < d and c < b for a, b in out for c, d in must_run):
         raise InputError(
             f"pumps.{rules.id}.must_run and .out_of_service cover the same hours on different days, "
@@ -114,15 +120,16 @@ def _trigger(instance: Instance, rules: LinkRules, prices: StepSeries, today: Ti
     bands = tuple(Band(hours, price, on, off) for hours, price in _periods(prices, out + must_run, spec))
     starts_on = rules.before.on if rules.before else today.on
     starts_on = _within(must_run, spec.clock_start) or (starts_on and not _within(out, spec.clock_start))
-    return Trigger(name, rules.setting, starts_on, bands, must_run, out)
+    return Trigger(name, rules.setting, starts_on, bands, must_run, out, tuple(interlocks.in_words(rules.id)))
 
 
 def _tank(instance: Instance, pump: str) -> tuple[str, bool]:
     """A pump's tank, and whether neither the study nor today's controls named it."""
     if chosen := instance.study.for_pump(pump).trigger_tank:
         return chosen, False
+    protections = next(rules.protections for rules in instance.spec.links if rules.id == pump)
     for node, _, _ in level_conditions(instance.document, pump):
-        if node in instance.network.tank_ids:
+        if node in instance.network.tank_ids and node not in protections.supply_side:
             return node, False
     if filled := instance.network.tank_filled_by(pump):
         return filled, True
