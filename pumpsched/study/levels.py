@@ -69,7 +69,7 @@ def read_levels(
 def _require_no_level_lost(export: Export, unmeasured: list[str], network: Network) -> None:
     """A plan must not start from the model's level for want of a name, a unit or a row that can be read."""
     if unmeasured and export.faults:
-        raise InputError(export.faults[0].partition(": ")[2])
+        raise InputError(export.faults[0])
     for name in export.possible_levels if unmeasured or export.lists_tanks else ():
         if (why := export.passed_over[name]) != UNKNOWN:
             raise InputError(f"{quoted(name)} {why}.")

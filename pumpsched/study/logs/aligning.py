@@ -13,6 +13,8 @@ from pumpsched.study.logs.tag import Tag
 
 _STEPS = tuple(MINUTE * minutes for minutes in (1, 2, 5, 10, 15, 20, 30, 60))
 _LONGEST_SILENCE = 2 * HOUR  # Of a tag that is logged only when it changes.
+_LONGEST_INTERPOLATED = 30 * MINUTE  # Between regular levels. A longer line would cut their corners.
+_FEWEST_WITH_A_STEP = 8
 _SETTINGS = ("state", "speed")
 
 
@@ -43,8 +45,8 @@ def aligned(tags: Mapping[Subject, Tag]) -> Aligned:
     return Aligned(times, step, readings, missing)
 
 
-def _interval(times: Ints) -> int:
-    return int(np.quantile(np.diff(times), 0.5, method="lower")) if len(times) > 1 else HOUR
+def _interval(times: Ints, quantile: float = 0.5) -> int:
+    return int(np.quantile(np.diff(times), quantile, method="lower")) if len(times) > 1 else HOUR
 
 
 def _common_times(tags: Collection[Tag], count: int) -> tuple[Ints, int]:
@@ -52,9 +54,13 @@ def _common_times(tags: Collection[Tag], count: int) -> tuple[Ints, int]:
     longest = max((tag.times for tag in tags), key=len)
     times = longest
     for tag in tags:
-        if not np.array_equal(tag.times, longest) and len(times) <= 2 * len(longest):
+        if not np.array_equal(tag.times, longest) and len(times) <= 2 * max(
+            len(longest), count * _FEWEST_WITH_A_STEP
+        ):
             times = np.union1d(times, tag.times)
-    are_shared = len(times) <= 2 * len(longest) and 4 * _interval(times) >= 3 * _interval(longest)
+    are_shared = len(longest) < _FEWEST_WITH_A_STEP or (
+        len(times) <= 2 * len(longest) and 2 * _interval(times, 0.1) > _interval(longest, 0.1)
+    )
     if are_shared and len(times) * count <= MAX_READINGS:
         return times, _interval(times)
     shortest = max(0.8 * _interval(longest), np.ptp(longest) * count / MAX_READINGS)
@@ -66,18 +72,19 @@ def _common_times(tags: Collection[Tag], count: int) -> tuple[Ints, int]:
 
 
 def _changes(state: Tag) -> Ints:
-    times, values = state.times[state.good], state.values[state.good]
+    times, values = state.good_readings()
     return np.asarray(times[1:][values[1:] != values[:-1]])
 
 
 def _gaps(tag: Tag) -> tuple[Flags, int]:
-    """Whether a gap follows each reading, and how many readings the gaps lack."""
+    """Whether nothing is known from each reading to the next, and how many readings the gaps lack."""
     steps, usual = np.diff(tag.times), _interval(tag.times)
     is_setting = tag.subject.quantity in _SETTINGS
     is_regular = len(steps) > 4 and np.mean(abs(steps - usual) <= usual / 4) > 0.75
     if is_regular and not (is_setting and np.mean(np.diff(tag.values) != 0) > 0.9):
         is_gap = steps > 1.5 * usual
-        return np.append(is_gap, True), int((np.round(steps[is_gap] / usual) - 1).sum())
+        is_sparse = tag.subject.quantity == "level" and usual > _LONGEST_INTERPOLATED
+        return np.append(is_gap | is_sparse, True), int((np.round(steps[is_gap] / usual) - 1).sum())
     # It is logged when it changes, so silence means that it is as it was, if it can rest there.
     if tag.subject.quantity == "level":
         rests = np.append(abs(np.diff(tag.values)) <= 0.02 * abs(tag.values[1:]), False)

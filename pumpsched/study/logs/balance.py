@@ -11,6 +11,7 @@ from pumpsched._util.clock import HOUR
 from pumpsched._util.wording import listed
 from pumpsched.hydraulics.network import Network, Tank
 from pumpsched.hydraulics.zones import pressure_zones
+from pumpsched.model.controls import driven_links
 from pumpsched.model.document import Document
 from pumpsched.study.logs.log import Log
 
@@ -37,7 +38,7 @@ def zone_balances(
     log: Log, document: Document, network: Network, estimated: Mapping[str, Floats] | None = None
 ) -> list[ZoneBalance]:
     """`estimated` has flows at the log's times, for the links and times at which none is logged."""
-    flows = _known_flows(log, network, estimated or {})
+    flows = _known_flows(log, network, estimated or {}, _closed_links(document, network))
     zone_of, members = pressure_zones(network, flows.keys()), defaultdict(set)
     for node, zone in zone_of.items():
         members[zone].add(node)
@@ -62,14 +63,27 @@ def zone_balances(
     return found
 
 
-def _known_flows(log: Log, network: Network, estimated: Mapping[str, Floats]) -> dict[str, Floats]:
-    flows = {}
+def _closed_links(document: Document, network: Network) -> set[str]:
+    """The pipes and valves that the model keeps closed, such as those between two districts."""
+    status = {
+        line.words[0]: line.words[-1] for name in ("PIPES", "STATUS") for line in document.section(name)
+    }
+    closed = {link for link, word in status.items() if word.upper() == "CLOSED"}
+    return closed - driven_links(document) - set(network.pump_ids)
+
+
+def _known_flows(
+    log: Log, network: Network, estimated: Mapping[str, Floats], closed: set[str]
+) -> dict[str, Floats]:
+    flows, logged, states = {}, log.flows, log.states
     for link in network.links:
-        on = log.running(link) if link in network.pump_ids else log.states.get(link)
+        on = log.running(link) if link in network.pump_ids else states.get(link)
+        if on is None and link in closed and link not in logged:
+            on = np.zeros(len(log.times))
         never_ran = on is not None and not (on > 0).any()
-        if link not in log.flows and link not in estimated and not never_ran:
+        if link not in logged and link not in estimated and not never_ran:
             continue
-        flow = log.flows.get(link, np.full(len(log.times), np.nan))
+        flow = logged.get(link, np.full(len(log.times), np.nan))
         if on is not None:
             flow = np.where(np.isnan(flow) & (on == 0), 0.0, flow)
         if link in estimated:

@@ -5,7 +5,6 @@ look like faults to a test that knows nothing of water. So each test here asks w
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,34 +12,15 @@ from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched._util.clock import HOUR
 from pumpsched.hydraulics.network import Network, Pump, Tank
 from pumpsched.study.logs.log import STANDBY, Subject
-from pumpsched.study.logs.tag import Fault, Tag
+from pumpsched.study.logs.pump_meters import check_pump, running_value
+from pumpsched.study.logs.tag import LONGEST_SPIKE, Fault, Runs, Tag
 
 _ERROR_CODES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768, 65535)
 _BEYOND_THE_TANK = 0.25  # Of its height. A model's limits are often a little off.
 _AT_A_LIMIT = 0.02  # Of a tank's range.
-_LONGEST_SPIKE = 2  # Readings.
 _FEWEST_TO_JUDGE = 8  # Readings. Fewer do not show what is usual.
+_SHORTEST_FREEZE = 2 * HOUR
 _BY_CHANCE = 1e-3  # A run of equal readings is frozen if a log is less likely than this to hold it.
-
-
-class _Runs(NamedTuple):
-    """Stretches of equal values. Each is from `starts` up to, but without, `stops`."""
-
-    starts: Ints
-    stops: Ints
-
-    @classmethod
-    def of(cls, values: Floats | Flags) -> "_Runs":
-        edges = np.flatnonzero(values[1:] != values[:-1]) + 1
-        return cls(np.append(0, edges), np.append(edges, len(values)))
-
-    @property
-    def lengths(self) -> Ints:
-        return self.stops - self.starts
-
-    def spread(self, flags: Flags) -> Flags:
-        """From a flag for each run to one for each value."""
-        return np.repeat(flags, self.lengths)
 
 
 def clean(tags: Mapping[Subject, Tag], network: Network) -> None:
@@ -58,17 +38,13 @@ def clean(tags: Mapping[Subject, Tag], network: Network) -> None:
                 tag.set_aside(_dropouts(tag, tank, switches), Fault.DROPOUT)
             tag.set_aside(_frozen(tag, tank, network), Fault.FROZEN)
     for pump in pumps:
-        _check_against_state(pump, tags, network)
+        check_pump(pump, tags, network)
     switches = _switches(tags, network)
     for tag in measured:
-        for width in range(1, _LONGEST_SPIKE + 1):
+        for width in range(1, LONGEST_SPIKE + 1):
             if tag.good.sum() >= _FEWEST_TO_JUDGE:
                 tank = tanks[tag.subject.item] if tag.subject.quantity == "level" else None
                 tag.set_aside(_spikes(tag, width, tank, switches, network), Fault.SPIKE)
-
-
-def _good(tag: Tag) -> tuple[Ints, Floats]:
-    return tag.times[tag.good], tag.values[tag.good]
 
 
 def _out_of_range(tag: Tag, tanks: Mapping[str, Tank], pumps: Mapping[str, Pump]) -> Flags:
@@ -97,22 +73,15 @@ def _switches(tags: Mapping[Subject, Tag], network: Network) -> dict[str, Ints]:
             if tag.subject.quantity == quantity and (
                 quantity == "state" or tag.subject.item in network.pump_ids
             ):
-                times, values = _good(tag)
-                on = values > STANDBY * _running_value(values)
+                times, values = tag.good_readings()
+                on = values > STANDBY * running_value(tag, network)
                 found[tag.subject.item] = times[1:][on[1:] != on[:-1]]
     for tag in tags.values():
         if tag.subject.quantity == "speed":
-            times, speeds = _good(tag)
+            times, speeds = tag.good_readings()
             changes = times[1:][abs(np.diff(speeds)) > 0.05]
             found[tag.subject.item] = np.union1d(found.get(tag.subject.item, changes), changes)
     return found
-
-
-def _running_value(values: Floats) -> float:
-    """A pump's usual flow or power while it runs, or the 1 of a state."""
-    if not (values > 0).any():
-        return 0.0
-    return float(np.median(values[values > STANDBY * np.quantile(values[values > 0], 0.98)]))
 
 
 def _any_between(events: Ints, after: Ints, until: Ints) -> Flags:
@@ -139,11 +108,11 @@ def _sudden_change(values: Floats, tank: Tank | None) -> float:
 
 def _dropouts(tag: Tag, tank: Tank | None, switches: Mapping[str, Ints]) -> Flags:
     """A level or a pressure that falls to nothing at once, and comes back at once."""
-    times, values = _good(tag)
+    times, values = tag.good_readings()
     is_zero = values == 0 if not tank else (values == 0) | (values == tank.min_level) & ("%" in tag.units)
     if is_zero.all() or not is_zero.any():
         return np.zeros(len(values), bool)
-    runs, sudden = _Runs.of(is_zero), _sudden_change(values[~is_zero], tank)
+    runs, sudden = Runs.of(is_zero), _sudden_change(values[~is_zero], tank)
     jumps = np.concatenate([[np.inf], abs(np.diff(values)), [np.inf]]) > sudden
     wrong = is_zero[runs.starts] & jumps[runs.starts] & jumps[runs.stops]
     if not tank:  # The pressure at a pump's outlet may well go when it stops.
@@ -153,22 +122,24 @@ def _dropouts(tag: Tag, tank: Tank | None, switches: Mapping[str, Ints]) -> Flag
 
 def _frozen(tag: Tag, tank: Tank | None, network: Network) -> Flags:
     """The repeats of a value that stays the same for far longer than the tag's values otherwise do."""
-    times, values = _good(tag)
+    times, values = tag.good_readings()
     if not len(values):
         return np.zeros(0, bool)
-    runs = _Runs.of(values)
+    runs = Runs.of(values)
     held, lasting = values[runs.starts], times[runs.stops - 1] - times[runs.starts]
     free = ~_may_rest(tag, held, tank, network)
-    if len(held) == 1:  # Only a level is sure to move.
-        wrong = free & (tank is not None) & (lasting >= 12 * HOUR)
+    if free.sum() <= 1:  # Only a level is sure to move.
+        wrong = free & (tank is not None) & (lasting >= 12 * HOUR) & (len(held) == 1)
     else:
         repeats = ((runs.lengths[free] > 1).sum() + 1) / (free.sum() + 2)
         is_unlikely = free.sum() * repeats ** (runs.lengths - 1.0) < _BY_CHANCE
-        wrong = free & is_unlikely & (runs.lengths >= 4) & (lasting >= HOUR)
-    if tank and not _is_noisy(values):
-        # A level that goes on from where it stood did stand still. A frozen one jumps to the truth.
-        steps = abs(np.diff(held))
-        wrong &= np.append(steps > (1.5 * np.quantile(steps, 0.8) if len(steps) else 0), True)
+        is_long = runs.lengths >= 4 * np.quantile(runs.lengths[free], 0.98, method="lower")
+        wrong = free & is_unlikely & is_long & (lasting >= _SHORTEST_FREEZE)
+        if not _is_noisy(values):
+            # A value that goes on from where it stood did stand still. A frozen one jumps to the truth.
+            steps = abs(np.diff(held))
+            usual = np.quantile(steps, 0.8) if tank else steps.min()
+            wrong &= np.append(steps > 1.5 * usual, True)
     # A value that is held again and again is a setting, or the level of an overflow.
     again, counts = np.unique(held[wrong], return_counts=True)
     wrong &= ~np.isin(held, again[counts >= 3])
@@ -188,7 +159,7 @@ def _may_rest(tag: Tag, held: Floats, tank: Tank | None, network: Network) -> Fl
         held_by = {"PRV": 1, "PSV": 0}
         is_held = any(ends[link][held_by[kind]] == item for link, kind in kinds.items() if kind in held_by)
         return np.full(len(held), is_held or item in network.sources)
-    return (abs(held) <= STANDBY * _running_value(abs(held))) | (kinds.get(item) == "FCV")
+    return (abs(held) <= STANDBY * running_value(tag, network)) | (kinds.get(item) == "FCV")
 
 
 def _is_noisy(values: Floats) -> bool:
@@ -203,11 +174,11 @@ def _is_noisy(values: Floats) -> bool:
 
 def _spikes(tag: Tag, width: int, tank: Tank | None, switches: Mapping[str, Ints], network: Network) -> Flags:
     """Stretches of `width` readings that lie far above both of their neighbours, or far below both."""
-    times, values = _good(tag)
+    times, values = tag.good_readings()
     is_of_pump = tag.subject.quantity == "power" or (
         tag.subject.quantity == "flow" and tag.subject.item in network.pump_ids
     )
-    is_on = values > STANDBY * _running_value(values) if is_of_pump else np.ones(len(values), bool)
+    is_on = values > STANDBY * running_value(tag, network) if is_of_pump else np.ones(len(values), bool)
     if is_on.sum() < _FEWEST_TO_JUDGE:
         return np.zeros(len(values), bool)
     sudden = _sudden_change(values[is_on], tank)
@@ -232,7 +203,8 @@ def _spikes(tag: Tag, width: int, tank: Tank | None, switches: Mapping[str, Ints
             too_low &= abs(highest) > STANDBY * high  # It may have stopped.
         starts = np.flatnonzero(too_high | too_low) + 1
         is_absurd = abs(values[starts]) > 5 * max(abs(low), abs(high))
-        starts = starts[is_absurd | ~_is_explained(switches, times, starts, starts + width)]
+        events = np.sort(np.concatenate([times[:0], *switches.values()]))
+        starts = starts[is_absurd | ~_any_between(events, times[starts - 1], times[starts + width])]
     found = np.zeros(len(values), bool)
     found[(starts[:, None] + np.arange(width)).ravel()] = True
     if tank and width == 1:  # The first and the last reading have one neighbour, which must itself be sound.
@@ -241,56 +213,3 @@ def _spikes(tag: Tag, width: int, tank: Tank | None, switches: Mapping[str, Ints
             is_sound = abs(values[inner] - values[further]) <= sudden
             found[end] = is_close and is_sound and abs(values[end] - values[inner]) > 3 * sudden
     return found
-
-
-def _at(tag: Tag | None, times: Ints) -> Floats:
-    """A tag's latest reading at each time, and NaN if that is not good."""
-    if tag is None:
-        return np.full(len(times), np.nan)
-    latest = tag.times.searchsorted(times, "right") - 1
-    return np.where((latest >= 0) & tag.good[latest], tag.values[latest], np.nan)
-
-
-def _check_against_state(pump: str, tags: Mapping[Subject, Tag], network: Network) -> None:
-    """Set aside a pump's flow, power or state where the others show that it is wrong."""
-    state, flow, power = (tags.get(Subject(each, pump)) for each in ("state", "flow", "power"))
-    usual = {meter: _running_value(_good(meter)[1]) for meter in (flow, power) if meter}
-    for meter, other in ((flow, power), (power, flow)):
-        if meter is None or not meter.good.any() or not (state or other):
-            continue
-        times, values = _good(meter)
-        is_on = values > STANDBY * usual[meter]
-        beside = _at(other, times) / (usual[other] or np.inf) if other else _at(None, times)
-        told = _at(state, times) if state else np.where(np.isnan(beside), np.nan, beside > STANDBY)
-        # Next to a switch, a reading may be a mean over the interval, or be taken a little later.
-        is_steady = (told == np.append(told[0], told[:-1])) & (told == np.append(told[1:], told[-1]))
-        silent = _Runs.of((told == 1) & ~is_on)
-        is_brief = silent.spread(silent.lengths <= _LONGEST_SPIKE)
-        # A pump that runs against a full tank or a closed valve has no flow, and draws less power.
-        may_be_blocked = _may_be_blocked(pump, tags, network, times)
-        has_dropped = np.where(np.isnan(beside), is_brief | ~may_be_blocked, beside > 0.8)
-        dropouts = (told == 1) & ~is_on & has_dropped & (is_steady | (beside > 0.8) & (state is not None))
-        stray = _Runs.of((told == 0) & is_on)
-        is_lone = stray.spread(stray.lengths <= _LONGEST_SPIKE) & ~(beside > STANDBY)
-        spikes = (told == 0) & is_on & is_steady & is_lone
-        meter.faults[np.flatnonzero(meter.good)[spikes]] = Fault.SPIKE
-        meter.set_aside(dropouts[~spikes], Fault.DROPOUT)
-    if state and usual and state.good.any():
-        times, values = _good(state)
-        shares = np.array([_at(meter, times) / (size or np.inf) for meter, size in usual.items()])
-        is_running = (shares > 0.5).any(axis=0) & ~(shares <= 0.5).any(axis=0)
-        # Meters that never show more than standby make a pump that never ran seem to run throughout.
-        if values.any():
-            wrong = _Runs.of((values == 0) & is_running)
-            state.set_aside(
-                wrong.spread(wrong.lengths > _LONGEST_SPIKE) & (values == 0) & is_running, Fault.INCONSISTENT
-            )
-
-
-def _may_be_blocked(pump: str, tags: Mapping[Subject, Tag], network: Network, times: Ints) -> Flags:
-    """False only while the tank that a pump fills is known to have room."""
-    tank = network.tank_filled_by(pump)
-    if tank is None:
-        return np.ones(len(times), bool)
-    own = network.tanks[network.tank_ids.index(tank)]
-    return ~(_at(tags.get(Subject("level", tank)), times) < own.max_level - 0.1 * own.range)

@@ -19,7 +19,15 @@ from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network
 from pumpsched.study.logs.clock import NO_TIME, SiteClock, is_newest_first, shown_before
 from pumpsched.study.logs.columns import TANK_HEADING, Column, find_columns, find_header
-from pumpsched.study.logs.files import Block, LogFile, distinct, find_files, open_file, require_few_enough
+from pumpsched.study.logs.files import (
+    Block,
+    LogFile,
+    distinct,
+    distinct_rows,
+    find_files,
+    open_file,
+    require_few_enough,
+)
 from pumpsched.study.logs.log import Subject
 from pumpsched.study.logs.names import Meaning, Names, may_be_a_level
 from pumpsched.study.logs.stamps import TimeCells, date_order
@@ -142,7 +150,7 @@ class _FileReader:
         columns = self._columns
         naming_columns = [block.columns[at] for at in columns.tag]
         units = [""] * len(block.lines) if columns.unit is None else block.columns[columns.unit]
-        keys, places = distinct(zip(*naming_columns, units, strict=True))
+        keys, places = distinct_rows([*naming_columns, units])
         rows = np.split(places.argsort(kind="stable"), np.bincount(places).cumsum()[:-1])
         return dict(zip(keys, rows, strict=True))
 
@@ -191,7 +199,8 @@ class _FileReader:
                     both = f"{quoted(first.name)} and {quoted(source.name)}"
                     raise InputError(f"{both} both give {tag.subject}. Keep one.")
             export.tags += tags
-        export.faults += [f"{self.file.path.name}: {faults[line]}" for line in sorted(faults)]
+        where = f" ({self.file.path.name})" if len(export.paths) > 1 else ""
+        export.faults += [f"{faults[line]}{where}" for line in sorted(faults)]
 
     def _pass_over(self, source: _Source, export: Export) -> None:
         if not self._names.is_left_out(source.name):
@@ -203,9 +212,9 @@ class _FileReader:
         self, source: _Source, meaning: Meaning, rows: _Rows, times: Ints, network: Network
     ) -> Iterator[Tag]:
         """One for each unit that is typed beside the values. An error completes a sentence on the tag."""
-        filled = rows["form"] > 0
-        if not filled.any():
+        if not rows["form"].any():
             raise InputError("has no readings")
+        filled = (rows["form"] > 0) | ~rows["good"]
         rows, times = rows[filled], times[filled]
         forms, by_unit = self._values.forms(rows["form"]), defaultdict(list)
         values = self._values.settled(rows["value"], rows["form"], rows["line"])

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count, islice
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -65,23 +65,30 @@ class LogFile:
 
     def _split(self, texts: list[str], first: int) -> Block | None:
         separator, width = self.top.separator, len(self.top.header)
-        rows: Sequence[Sequence[str]]
-        try:
-            rows = list(csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True))
-        except csv.Error:
-            rows = []
-        lines = np.arange(first, first + len(texts))
-        if len(rows) != len(texts):  # Line by line, a stray quote spoils no more than its own row.
-            numbered = list(line_rows(enumerate(texts, first), separator, self.faults))
-        elif set(map(len, rows)) != {width}:
-            numbered = [Row(line, tuple(cells)) for line, cells in enumerate(rows, first) if any(cells)]
-        else:
-            return Block(lines, list(zip(*rows, strict=True)))
-        kept, misfits = fitted(numbered, width, separator)
+        lines, cells, odd = list[int](), list[str](), list[Row]()
+        header = list(self.top.header)
+        # One flat list, as millions of small ones would keep the garbage collector busy.
+        reader = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
+        line = first - 1
+        with suppress(csv.Error):
+            for line, row in enumerate(reader, first):
+                if len(row) == width and row != header:
+                    cells += row
+                    lines.append(line)
+                elif any(row):
+                    odd.append(Row(line, tuple(row)))
+        if line != first + len(texts) - 1:  # Line by line, a stray quote spoils no more than its own row.
+            lines, cells, odd = [], [], list(line_rows(enumerate(texts, first), separator, self.faults))
+        body = (each for each in odd if list(each.cells) != header and not each.cells[0].startswith("#"))
+        padded, misfits = fitted(body, width, separator)
         self.faults.update(misfits)
-        if not kept:
-            return None
-        return Block(np.array([row.line for row in kept]), list(zip(*(r.cells for r in kept), strict=True)))
+        for each in padded:
+            cells += each.cells
+            lines.append(each.line)
+        columns, order = [cells[at::width] for at in range(width)], np.argsort(lines, kind="stable")
+        if padded:
+            columns = [[column[at] for at in order.tolist()] for column in columns]
+        return Block(np.array(lines)[order], columns) if lines else None
 
 
 def find_files(paths: Iterable[Path]) -> list[Path]:
@@ -129,6 +136,14 @@ def distinct(cells: Iterable[Key]) -> tuple[list[Key], Ints]:
     places: dict[Key, int] = defaultdict(count().__next__)
     codes = np.fromiter(map(places.__getitem__, cells), np.int64)
     return list(places), codes
+
+
+def distinct_rows(columns: Sequence[Sequence[Any]]) -> tuple[list[tuple[Any, ...]], Ints]:
+    """The same for the rows of some columns."""
+    if len(columns) > 1:
+        return distinct(zip(*columns, strict=True))
+    cells, places = distinct(columns[0])
+    return [(cell,) for cell in cells], places
 
 
 def _size(path: Path) -> int | None:

@@ -39,6 +39,8 @@ class Log:
     """The usual interval."""
     readings: Mapping[Subject, Floats]
     """Power is in kW, a speed is relative to normal, and a state is 1 for on or open and else 0."""
+    standby: Mapping[Subject, float]
+    """The flow or power up to which a pump counts as off."""
     set_aside: Mapping[Subject, Mapping[str, int]]
     """How many readings, for each reason."""
     passed_over: Mapping[str, str]
@@ -75,10 +77,10 @@ class Log:
     def running(self, pump: str) -> Floats | None:
         """1 while a pump is on and 0 while it is off, by its state or else by its other readings."""
         found = None
-        for logged in (self.states, self.speeds, self.flows, self.power):
-            if pump in logged:
-                values = logged[pump]
-                on = np.where(np.isnan(values), np.nan, values > STANDBY * np.nanmax(values, initial=0))
+        quantities: tuple[Quantity, ...] = ("state", "speed", "flow", "power")
+        for subject in (Subject(quantity, pump) for quantity in quantities):
+            if (values := self.readings.get(subject)) is not None:
+                on = np.where(np.isnan(values), np.nan, values > self.standby.get(subject, STANDBY))
                 found = on if found is None else np.where(np.isnan(found), on, found)
         return found
 

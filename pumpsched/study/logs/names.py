@@ -112,7 +112,8 @@ class Names:
         whole = fold(name)
         text, units = (whole, set[str]()) if whole in self._items else split_units(name)
         # An ID may end in what looks like a unit, as 'Tank M' does.
-        for each, stated in ((text, units), (whole.partition(" (")[0], set[str]())):
+        head, bracket, rest = whole.partition(" (")
+        for each, stated in ((text, units), (head, split_units(f"x{bracket}{rest}")[1])):
             for core, words in sorted(self._splits(each), key=lambda split: -len(split[0])):
                 if found := self._fitting(core, words, {*stated, *beside}):
                     kind, subject = _choose(name, found)

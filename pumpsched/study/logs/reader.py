@@ -19,7 +19,8 @@ from pumpsched.study.logs.aligning import aligned
 from pumpsched.study.logs.cleaning import clean
 from pumpsched.study.logs.clock import shown_before, unwrapped
 from pumpsched.study.logs.export import UNKNOWN, Export, read_export
-from pumpsched.study.logs.log import Log, Subject
+from pumpsched.study.logs.log import STANDBY, Log, Subject
+from pumpsched.study.logs.pump_meters import running_value
 from pumpsched.study.logs.stamps import EPOCH
 from pumpsched.study.logs.tag import Fault, Tag, merged
 from pumpsched.study.logs.units import model_unit
@@ -159,9 +160,14 @@ def _assembled(
         f"Rows left out: {len(export.faults):,}. First, {export.faults[0]}" if export.faults else "",
         _passed_over(export.passed_over),
     ]
+    standby = {
+        subject: STANDBY * running_value(tag, network)
+        for subject, tag in tags.items()
+        if subject.quantity in ("flow", "power")
+    }
     source = export.paths[0].name if len(export.paths) == 1 else "The log"
     said = tuple(f"{source}: {note}" for note in notes if note)
-    return Log(start, times, clock(times), step, readings, set_aside, export.passed_over, said)
+    return Log(start, times, clock(times), step, readings, standby, set_aside, export.passed_over, said)
 
 
 def _assumed_units(tags: Mapping[Subject, Tag], network: Network) -> str:

@@ -12,11 +12,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pumpsched._util.arrays import Ints
 from pumpsched._util.clock import DAY, MINUTE
 from pumpsched._util.tables import Row, RowError, Table
 from pumpsched._util.tables.stamps import is_stamp, month_comes_first, read_clock
 from pumpsched.errors import InputError
-from pumpsched.study.logs.files import Block, distinct
+from pumpsched.study.logs.files import Block, distinct, distinct_rows
 from pumpsched.study.tariffs.readers.layout import Layout, Unclear
 from pumpsched.study.tariffs.readers.times import (
     OF_THE_REPORT,
@@ -30,7 +31,9 @@ from pumpsched.study.tariffs.readers.times import (
 TIME_HEADING = "date ?[/&-]? ?time|time ?stamp|time|date|ts|epoch|unix ?time"
 EPOCH = datetime.datetime(1970, 1, 1)
 _SAMPLE_ROWS = 2000
-_MINUTES = re.compile(r"(?<=\d):([0-5]\d)(?::([0-5]\d)(?:[.,:]\d+)?)?(?!\d)", re.ASCII)
+_UP_TO_AND_AFTER_MINUTES = re.compile(
+    r"([^:\n]*)(?::([0-5]\d(?::[0-5]\d)?)(?:(?<=:\d\d:\d\d)[.,:]\d+)?(?![\d:]))?(.*)\n", re.ASCII
+)
 _HOUR_ALONE = re.compile(r"(\S+[-/.]\d+[ T]\d\d?)(?:\.(\d\d)(?:\.(\d\d))?)?")
 _DIGITS = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[ T_]?(\d\d):?(\d\d):?(\d\d)?)?(Z?)")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
@@ -81,21 +84,23 @@ class TimeCells:
 
     def read(self, block: Block) -> tuple[NDArray[np.int32], NDArray[np.int16]]:
         """For each row, the number of its hour and the seconds past that hour."""
-        used, hours, seconds = self._used, [], []
-        different, places = distinct(zip(*(block.columns[at] for at in used), strict=True))
-        has_one_clock = len(self.columns.clocks or self.columns.stamps) == 1
-        lines = block.lines[np.unique(places, return_index=True)[1]].tolist()
-        for typed, line in zip(different, lines, strict=True):
-            cells, past = [_respelt(cell.strip()) for cell in typed], 0
-            if has_one_clock and (match := _MINUTES.search(last := cells[-1])):
-                cells[-1] = f"{last[: match.start()]}:00{last[match.end() :]}"
-                past = int(match[1]) * MINUTE + int(match[2] or 0)
-            hour = self.hours.setdefault(tuple(cells), len(self.hours))
-            if hour == len(self.first_lines):
+        *others, last = (block.columns[at] for at in self._used)
+        cells, places = distinct(last)
+        cells = [_respelt(cell.strip()) for cell in cells]
+        past = np.zeros(len(cells), np.int16)
+        if len(self.columns.clocks or self.columns.stamps) == 1:
+            cells, hour_places, past = _split_off_minutes(cells)
+            past, places = past[places], hour_places[places]
+        else:
+            past = past[places]
+        keys, key_places = distinct_rows([*others, places.tolist()])
+        lines, hours = block.lines[np.unique(key_places, return_index=True)[1]].tolist(), []
+        for (*typed, place), line in zip(keys, lines, strict=True):
+            key = (*(_respelt(cell.strip()) for cell in typed), cells[place])
+            hours.append(self.hours.setdefault(key, len(self.hours)))
+            if hours[-1] == len(self.first_lines):
                 self.first_lines.append(line)
-            hours.append(hour)
-            seconds.append(past)
-        return np.array(hours, np.int32)[places], np.array(seconds, np.int16)[places]
+        return np.array(hours, np.int32)[key_places], past
 
     def dates(self) -> list[str]:
         at = len(self._used) - len(self.columns.clocks) - 1
@@ -121,6 +126,21 @@ class TimeCells:
                 by_line = dict(zip((row.line for row in table.rows), marks, strict=True))
                 return [by_line.get(line) for line in self.first_lines]
         raise RowError(table.faults or {0: "no row has a time. Write them as 2025-11-04 07:30."})
+
+
+def _split_off_minutes(cells: Sequence[str]) -> tuple[list[str], Ints, NDArray[np.int16]]:
+    """The different hours among some stamps, each stamp's place among them, and its seconds past the hour."""
+    parts = _UP_TO_AND_AFTER_MINUTES.split("".join([cell.replace("\n", " ") + "\n" for cell in cells]))
+    heads, minutes, tails = parts[1::4], parts[2::4], parts[3::4]
+    hours, places = distinct(
+        [
+            f"{head}:00{tail}" if past else head + tail
+            for head, past, tail in zip(heads, minutes, tails, strict=True)
+        ]
+    )
+    different, minute_places = distinct(minutes)
+    seconds = [int(each[:2]) * MINUTE + int(each[3:] or 0) if each else 0 for each in different]
+    return hours, places, np.array(seconds, np.int16)[minute_places]
 
 
 def _read_marks(table: Table, columns: TimeColumns, month_first: bool) -> list[datetime.datetime]:

@@ -4,13 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.study.logs.log import Subject
+
+LONGEST_SPIKE = 2  # Readings.
 
 
 class Fault(IntEnum):
@@ -30,6 +32,26 @@ class Fault(IntEnum):
         return self.name.lower().replace("_", " ")
 
 
+class Runs(NamedTuple):
+    """Stretches of equal values. Each is from `starts` up to, but without, `stops`."""
+
+    starts: Ints
+    stops: Ints
+
+    @classmethod
+    def of(cls, values: Floats | Flags) -> "Runs":
+        edges = np.flatnonzero(values[1:] != values[:-1]) + 1
+        return cls(np.append(0, edges), np.append(edges, len(values)))
+
+    @property
+    def lengths(self) -> Ints:
+        return self.stops - self.starts
+
+    def spread(self, flags: Flags) -> Flags:
+        """From a flag for each run to one for each value."""
+        return np.repeat(flags, self.lengths)
+
+
 @dataclass(frozen=True, eq=False)
 class Tag:
     subject: Subject
@@ -46,6 +68,14 @@ class Tag:
     @property
     def good(self) -> Flags:
         return np.asarray(self.faults == 0)
+
+    def good_readings(self) -> tuple[Ints, Floats]:
+        return self.times[self.good], self.values[self.good]
+
+    def latest(self, times: Ints) -> Floats:
+        """The last reading by each time, or NaN if that is not good."""
+        last = self.times.searchsorted(times, "right") - 1
+        return np.where((last >= 0) & self.good[last], self.values[last], np.nan)
 
     def rows(self, which: NDArray[Any]) -> "Tag":
         times, values, faults, lines = (a[which] for a in (self.times, self.values, self.faults, self.lines))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 
 from pumpsched._util.arrays import Floats
 from pumpsched._util.tables import fold, quoted
@@ -43,6 +44,7 @@ _AT_THE_END = re.compile(
 )
 
 
+@lru_cache(maxsize=256)
 def standard(unit: str) -> str:
     """The one spelling that is compared. It is empty for a remark that there is no unit."""
     text = fold(unit).strip("() ").replace("^", "")

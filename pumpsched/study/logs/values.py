@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 from math import nan
 from typing import NamedTuple
 
@@ -21,7 +22,8 @@ _STATES = {
     **dict.fromkeys(("on", "run", "running", "open", "opened", "true", "yes", "started", "active"), 1.0),
     **dict.fromkeys(("off", "stop", "stopped", "closed", "false", "no", "fault", "tripped", "inactive"), 0.0),
 }
-_PLAIN = re.compile(r"-?(\d{1,9})(?:([.,])(\d{1,20}))?", re.ASCII)  # Most cells, and quick to read.
+_PLAIN = re.compile(r"-?1{1,12}([.,]1{1,20})?")
+_DIGITS_AS_ONES = str.maketrans("023456789", "1" * 9)
 
 
 class Form(NamedTuple):
@@ -35,11 +37,6 @@ class Form(NamedTuple):
 
 
 _BLANK, _TEXT, _STATE = Form("blank"), Form("text"), Form("state")
-_PLAIN_FORMS = {
-    (mark, doubtful): Form("number", "", mark or "", doubtful)
-    for mark in (None, ".", ",")
-    for doubtful in (False, True)
-}
 
 
 class Values:
@@ -51,12 +48,30 @@ class Values:
 
     def read(self, cells: Sequence[str]) -> tuple[Floats, Codes]:
         """Each cell's value, and the code of its form, which is 0 for a blank."""
-        different, places = distinct(cells)
-        values, codes = [], []
-        for value, form in map(_read, different):
-            values.append(value)
-            codes.append(self._codes.setdefault(form, len(self._codes)))
-        return np.array(values)[places], np.array(codes, np.int32)[places]
+        values, codes = np.full(len(cells), nan), np.full(len(cells), -1, np.int32)
+        text = "\n".join(cells)
+        if self._separator and text.count("\n") == len(cells) - 1:
+            # Most cells are plain numbers. With all digits made alike, they have only a few shapes.
+            shapes, places = distinct(text.translate(_DIGITS_AS_ONES).split("\n"))
+            known = [self._code(_read(shape)[1]) if _PLAIN.fullmatch(shape) else -1 for shape in shapes]
+            codes = np.array(known, np.int32)[places]
+            plain = compress(text.replace(",", ".").split("\n"), (codes >= 0).tolist())
+            values[codes >= 0] = np.fromiter(map(float, plain), float)
+            for form in [form for form in self._codes if form.doubtful]:  # 0.125 is not.
+                codes[(codes == self._codes[form]) & (abs(values) < 1)] = self._code(
+                    form._replace(doubtful=False)
+                )
+        if (rest := codes < 0).any():
+            different, places = distinct(compress(cells, rest.tolist()))
+            numbers, forms = zip(*map(_read, different), strict=True)
+            values[rest], codes[rest] = (
+                np.array(numbers)[places],
+                np.array(list(map(self._code, forms)))[places],
+            )
+        return values, codes
+
+    def _code(self, form: Form) -> int:
+        return self._codes.setdefault(form, len(self._codes))
 
     def forms(self, codes: Codes) -> dict[int, Form]:
         known = list(self._codes)
@@ -88,12 +103,8 @@ class Values:
 
 
 def _read(cell: str) -> tuple[float, Form]:
-    if plain := _PLAIN.fullmatch(cell):
-        if isinstance(cell, StoredNumber):
-            return float(cell), _PLAIN_FORMS[None, False]
-        whole, mark, fraction = plain.groups("")
-        doubtful = len(fraction) == 3 and len(whole) <= 3 and whole[0] != "0"
-        return float(cell.replace(",", ".")), _PLAIN_FORMS[mark or None, doubtful]
+    if isinstance(cell, StoredNumber) and (number := match_number(cell)):
+        return number.value, Form("number", standard(number.unit))
     if is_missing(cell := cell.strip()):
         return nan, _BLANK
     if number := match_number(cell):
