@@ -64,7 +64,10 @@ def solved(case: Case, value: float, seconds: float) -> pumpsched.Result:
         )
     keys = case.keys(value)
     keys["limits"] = {"max_starts": 6, "end_levels": "each", **keys.get("limits", {})}
-    return pumpsched.optimize(network, study | keys, time_limit=seconds, workers=WORKERS)
+    price_caps = case.limit == "power" and value == case.value
+    return pumpsched.optimize(
+        network, study | keys, time_limit=seconds, workers=WORKERS, price_caps=price_caps
+    )
 
 
 def main() -> None:
