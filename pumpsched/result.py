@@ -26,6 +26,7 @@ from pumpsched.problem.evaluator import PATIENT_STEPS
 from pumpsched.problem.term import Charge
 from pumpsched.report import wording
 from pumpsched.results import result_json
+from pumpsched.results.consistency import with_its_model
 from pumpsched.results.record import INFEASIBLE, Baseline, Check, Record
 
 if TYPE_CHECKING:
@@ -45,6 +46,12 @@ def report_outputs(network: Network) -> Outputs:
 def room_for_result(model: Document) -> int:
     """Bytes for the four files, with some to spare. Those of Net3 take 0.1 MB, and of Net6 1.2 MB."""
     return 500_000 + 4 * len(model.to_bytes())
+
+
+def schedule_file(record: Record) -> bytes:
+    schedule = {link: record.schedule[link] for link in record.scheduled or record.schedule}
+    valves = {link: each.valve for link, each in record.valves.items()}
+    return write_schedule(schedule, record.clock_start, record.clock_changes, valves)
 
 
 def require_safe_folder(folder: Path, inputs: Iterable[Path], model_file: str = "optimized.inp") -> None:
@@ -242,6 +249,7 @@ class Result:
             )
         document = Document.parse(record.network, data)
         network = describe(document)
+        result_json.require_consistent(path, with_its_model(record, network))
         run = Simulator(Plant(private_copy(document), network), never_halt=True).simulate(
             {}, report_outputs(network), record.horizon, record.step, spare_steps=PATIENT_STEPS
         )
@@ -274,12 +282,9 @@ class Result:
         )
 
     def _model_and_schedule(self) -> dict[str, bytes]:
-        record = self._record
-        schedule = {link: record.schedule[link] for link in record.scheduled or record.schedule}
-        valves = {link: each.valve for link, each in record.valves.items()}
         return {
-            record.model_file: self._document.to_bytes(),
-            "schedule.csv": write_schedule(schedule, record.clock_start, record.clock_changes, valves),
+            self._record.model_file: self._document.to_bytes(),
+            "schedule.csv": schedule_file(self._record),
         }
 
     def _with(self, **changes: Any) -> "Result":

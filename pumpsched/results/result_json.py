@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from math import isfinite, nan
 from pathlib import Path
@@ -12,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from pumpsched._util.files import read_bytes
 from pumpsched.errors import InputError
 from pumpsched.results.calibration import CalibrationRecord
+from pumpsched.results.consistency import Checks, in_itself
 from pumpsched.results.record import Record
 
 Stored = TypeVar("Stored", Record, CalibrationRecord)
@@ -30,7 +32,15 @@ def to_bytes(record: Stored) -> bytes:
 
 
 def read(path: Path) -> Record:
-    return read_as(Record, path)
+    record = read_as(Record, path)
+    require_consistent(path, in_itself(record))
+    return record
+
+
+def require_consistent(path: Path, checks: Checks) -> None:
+    for key, in_order in checks:
+        if not in_order:
+            raise InputError(f"{path}: {key} does not agree with the rest of the result. {_FIX}")
 
 
 def read_as(kind: type[Stored], path: Path) -> Stored:
@@ -63,9 +73,10 @@ def _validated(kind: type[Stored], data: dict[str, Any]) -> Stored:
             if problem["type"] == "float_type" and problem["input"] is None:
                 *path, last = problem["loc"]
                 holder: Any = data
-                for key in path:
-                    holder = holder[key]
-                holder[last] = nan
+                with suppress(LookupError, TypeError):  # In a union, the path also names a type.
+                    for key in path:
+                        holder = holder[key]
+                    holder[last] = nan
     return adapter.validate_python(data)
 
 

@@ -5,18 +5,21 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from hashlib import sha256
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
 from pumpsched._util.lock import Busy, locked
-from pumpsched._util.saving import NotSaved, require_writable, write_somewhere
+from pumpsched._util.saving import NotSaved, recover, require_writable, write_somewhere, write_whole
 from pumpsched.errors import InputError
-from pumpsched.result import Result
+from pumpsched.result import RESULT_FILES, Result, schedule_file
+from pumpsched.results import result_json
 from pumpsched.results.backtest_record import Day
+from pumpsched.results.record import Record
 
 FORMAT_VERSION = 1
 SUMMARY_FILES = TABLE, SUMMARY, REPORT = "days.csv", "backtest.json", "report.html"
-_MODEL, _RESULT = "optimized.inp", "result.json"
+_MODEL, _SCHEDULE, _RESULT = "optimized.inp", "schedule.csv", "result.json"
 _SUMMARY_BYTES, _DAY_BYTES = 200_000, 10_000
 """About what the summary takes, and a day beside its model."""
 
@@ -36,7 +39,7 @@ class Folder:
                 f"{self.path}: it holds a result whose report would be lost. Choose another --out."
             )
         for path in map(Path.resolve, inputs):
-            in_a_day = path.parent.parent == home / "days" and path.name in (_MODEL, "schedule.csv", _RESULT)
+            in_a_day = path.parent.parent == home / "days" and path.name in (_MODEL, _SCHEDULE, _RESULT)
             if in_a_day or (path.parent == home and path.name in SUMMARY_FILES):
                 raise InputError(f"{path}: this input would be overwritten. Choose another --out.")
         for name in SUMMARY_FILES:
@@ -73,17 +76,26 @@ class Folder:
 
     def finished(self, date: str, fingerprint: str) -> Day | None:
         """A stored day's row, if it is whole and was made from these very inputs."""
+        day = self._day(date)
+        recover(day, RESULT_FILES)
         try:
-            record = json.loads((self._day(date) / _RESULT).read_bytes())
-            stamp, model = record["backtest"], (self._day(date) / _MODEL).read_bytes()
+            stamp = json.loads((day / _RESULT).read_bytes())["backtest"]
             newer = stamp["format_version"] > FORMAT_VERSION
-            whole = record["model_sha256"] == sha256(model).hexdigest()
-            day = Day.of(record) if whole and not newer and stamp["inputs"] == fingerprint else None
+            record = None if newer or stamp["inputs"] != fingerprint else self._whole(date)
         except (OSError, ValueError, LookupError, TypeError):
             return None
         if newer:
             raise InputError(f"{self.path}: a later pumpsched made this. Upgrade, or choose another --out.")
-        return day
+        if record and not (day / _SCHEDULE).exists():
+            write_whole(day, {_SCHEDULE: schedule_file(record)})
+        return Day.of(result_json.to_dict(record)) if record else None
+
+    def _whole(self, date: str) -> Record | None:
+        record = result_json.read(self._day(date) / _RESULT)
+        model = (self._day(date) / _MODEL).read_bytes()
+        figures = [each.cost for each in (record, record.baseline) if each]
+        whole = record.model_sha256 == sha256(model).hexdigest() and all(map(isfinite, figures))
+        return record if whole and record.date == date and (record.baseline or not record.plans) else None
 
     def record(self, date: str) -> dict[str, Any]:
         """A stored day's result, as `optimize` gives it."""
@@ -93,6 +105,7 @@ class Folder:
 
     def handover(self, date: str) -> Any:
         """What a stored day left to the next."""
+        recover(self._day(date), RESULT_FILES)
         return json.loads((self._day(date) / _RESULT).read_bytes())["backtest"].get("handover")
 
     def store(self, result: Result, fingerprint: str, handover: Any = None) -> Day:

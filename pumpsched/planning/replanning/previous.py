@@ -1,16 +1,20 @@
 """The result that has been running: how long ago it began, and its plan moved to now."""
 
 import datetime
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pumpsched._util.clock import DAY, format_clock, format_duration
+from pumpsched._util.files import read_bytes
+from pumpsched._util.saving import recover
 from pumpsched._util.wording import listed
 from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.decisions.schedule_csv import read_schedule, write_schedule
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network
 from pumpsched.planning.replanning.handover import followed
-from pumpsched.result import Result
+from pumpsched.result import RESULT_FILES, Result, schedule_file
 from pumpsched.results.record import Record
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.schema import Study
@@ -50,6 +54,7 @@ def read_previous(
     folder: Path, study: Study, model: Network
 ) -> tuple[Previous, Study, InitialState, list[str]]:
     """Return its plan, the study with today's date, the state to expect, and what was assumed."""
+    recover(folder, RESULT_FILES)
     if not (folder / "result.json").is_file():
         raise InputError(f"{folder}: --previous needs a folder that optimize saved, with its result.json.")
     if study.controls != "timed":
@@ -73,7 +78,27 @@ def read_previous(
         if link in record.valves
     }
     previous = Previous(plan, elapsed, tuple(record.scenario_costs))
-    return previous, study.model_copy(update={"date": date}), state, [ago]
+    return previous, study.model_copy(update={"date": date}), state, [*_edits(folder, record), ago]
+
+
+def _edits(folder: Path, record: Record) -> list[str]:
+    """A note if schedule.csv no longer says what the result does. To save it again in Excel is no edit."""
+    path, saved = folder / "schedule.csv", schedule_file(record)
+    valves = {link: each.valve for link, each in record.valves.items()}
+    clock = record.clock_start, record.clock_changes
+    with suppress(InputError):
+        if not path.exists() or read_bytes(path, "schedule") == saved:
+            return []
+        found = read_schedule(path, list(record.timelines), record.horizon, *clock, valves=valves)
+        places = {link: place for place, link in enumerate(record.scheduled or record.schedule)}
+        in_order = dict(sorted(found.items(), key=lambda item: places.get(item[0], -1)))
+        if write_schedule(in_order, *clock, valves) == saved:
+            return []
+    return [
+        f"{path} was edited after it was saved, and the edit is not used: the pumps are taken to have run "
+        "as result.json says. If they ran as edited, give that file to `pumpsched evaluate --schedule` with "
+        "--out, and use that folder as --previous."
+    ]
 
 
 def _elapsed(folder: Path, record: Record, clock: int, study: Study) -> tuple[int, datetime.date | None]:

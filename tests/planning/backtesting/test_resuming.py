@@ -20,7 +20,7 @@ def test_another_range_and_a_longer_price_file_reuse_the_days_in_common(backtest
     assert second.totals.days == 3
 
 
-@pytest.mark.parametrize("change", ["prices", "model", "study", "search", "result", "written model"])
+@pytest.mark.parametrize("change", ["prices", "model", "study", "search", "result", "figure", "written model"])
 def test_a_day_with_other_inputs_or_damage_is_done_again(backtest, prices, variant, folder, pool, change):
     backtest(1, 1)
     day = folder / "out/days/2025-01-01"
@@ -31,11 +31,23 @@ def test_a_day_with_other_inputs_or_damage_is_done_again(backtest, prices, varia
             variant({"30    12": "30    11"})
         case "result":
             (day / "result.json").write_text((day / "result.json").read_text()[:100])
+        case "figure":
+            record = json.loads((day / "result.json").read_text())
+            (day / "result.json").write_text(json.dumps(record | {"cost": "little"}))
         case "written model":
             (day / "optimized.inp").write_text("")
     result = backtest(1, 1, **{"study": {"max_starts": 2}, "search": {"seed": 1}}.get(change, {}))
     assert pool.submitted == 2
     assert "other inputs" in result.to_dict()["notes"][-1]
+
+
+def test_a_day_that_lacks_a_file_is_mended_with_no_new_search(backtest, folder, pool):
+    first = backtest(1, 2)
+    before = {path: path.read_bytes() for path in (folder / "out/days").glob("*/*")}
+    (folder / "out/days/2025-01-01/schedule.csv").unlink()
+    (folder / "out/days/2025-01-02/result.json").rename(folder / "out/days/2025-01-02/.result.json.old")
+    assert backtest(1, 2).days == first.days and pool.submitted == 2
+    assert {path: path.read_bytes() for path in (folder / "out/days").glob("*/*")} == before
 
 
 def test_a_day_is_done_again_if_only_a_tier_of_its_rate_changes(backtest, samples, folder, pool):

@@ -230,3 +230,14 @@ def test_the_search_that_holds_the_plan_leaves_no_trace_in_the_result(given, mon
     with_hold = facts()
     monkeypatch.setattr("pumpsched.planning.replanning.search_again.steadied", lambda found, *_: found)
     assert with_hold == facts()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "edited"),
+    [(",", ";", False), ("04:00", "4:00:00", False), ("04:00", "05:00", True), ("P1", "P9", True)],
+)
+def test_an_edit_of_the_running_schedule_is_not_passed_over_in_silence(given, old, new, edited):
+    given()
+    path = Path("old/schedule.csv")
+    path.write_text(path.read_text().replace(old, new))
+    assert any("schedule.csv was edited" in note for note in state_at("06:00").notes) == edited
