@@ -20,7 +20,9 @@ def test_another_range_and_a_longer_price_file_reuse_the_days_in_common(backtest
     assert second.totals.days == 3
 
 
-@pytest.mark.parametrize("change", ["prices", "model", "study", "search", "result", "figure", "written model"])
+@pytest.mark.parametrize(
+    "change", ["prices", "model", "study", "search", "result", "figure", "written model"]
+)
 def test_a_day_with_other_inputs_or_damage_is_done_again(backtest, prices, variant, folder, pool, change):
     backtest(1, 1)
     day = folder / "out/days/2025-01-01"
