@@ -11,6 +11,7 @@ from pumpsched.decisions.valve import Action, Valve
 from pumpsched.model.controls import Follower, is_disabled, link_action, read_time, release, rules
 from pumpsched.model.document import Document, Line, quoted
 from pumpsched.model.private_copy import engine_encoding
+from pumpsched.model.versions import alike_in_both
 
 _TIMES = {
     "duration": (("DURA",), "Duration"),
@@ -42,12 +43,12 @@ def holding(document: Document, actions: Mapping[str, Action]) -> Document:
 
 
 def replaying_truly(document: Document) -> Document:
-    """Retire the lines with which EPANET would silently show something other than our run.
+    """Retire or reword the lines with which EPANET would silently show something other than our run.
 
     HYDRAULICS USE loads stored results, and EPANET 2.2 and WNTR obey a control that is marked DISABLED.
     """
     stored = [line for line in document.section("OPTIONS") if line.starts_with("HYDR", "USE")]
-    return document.without([*stored, *filter(is_disabled, document.section("CONTROLS"))])
+    return alike_in_both(document).without([*stored, *filter(is_disabled, document.section("CONTROLS"))])
 
 
 def with_short_lines(document: Document) -> Document:

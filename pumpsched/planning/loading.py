@@ -24,6 +24,7 @@ from pumpsched.study.reader import StudySource, name_of, read_study
 from pumpsched.study.resolve import resolve, with_demand_error
 from pumpsched.study.schema import Study
 from pumpsched.study.tariffs.rates import PriceFiles, run_frame
+from pumpsched.study.unused import unused_options
 from pumpsched.study.valves import valves_of
 
 
@@ -126,6 +127,7 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
     with _blaming(name_of(source) if source else document.name):
         check_ids(study, model)
         valves_of(study, model)
+        notes += unused_options(study, model, options)
     previous, expected = None, InitialState()
     if study.now.previous:
         previous, study, expected, said = read_previous(study.now.previous, study, model)

@@ -1,5 +1,7 @@
 """A model for EPANET 2.3 gives the figures of 2.3. Those written here are from version 2.3.5."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -124,3 +126,27 @@ def test_a_limit_in_bar_is_held_as_closely_as_one_in_metres(variant):
     study = {"step": "1h", "limits": {"min_pressure": 36.1 * PER_METRE["BAR"]}}
     result = pumpsched.evaluate(variant(add="[OPTIONS]\nPressure BAR"), study)
     assert [(each.limit, each.unit) for each in result.violations] == [("lowest pressure", "bar")]
+
+
+@pytest.mark.parametrize("mark", ["", MARK])
+@pytest.mark.parametrize(
+    ("changes", "add", "cost"),
+    [
+        ({"NODE T1 BELOW 2": "NODE J2 BELOW 36.5"}, "[STATUS]\nP1 CLOSED", 47.86),
+        (
+            {"LINK P1 OPEN IF NODE T1 BELOW 2": ""},
+            "[STATUS]\nP1 Closed\n[RULES]\nRULE 1\nIF TANK T1 LEVEL BELOW 2\nTHEN PUMP P1 SETTING IS 1",
+            59.89,
+        ),
+        ({}, "[PIPES]\nL4 J1 T1 9 300 120 0 Closed PVC", 60.50),
+    ],
+)
+def test_what_2_2_would_get_wrong_is_reworded_in_the_written_model(
+    variant, epanet_cost, changes, add, cost, mark
+):
+    result = pumpsched.evaluate(variant(changes, f"{add}\n{mark}"))
+    assert result.cost == pytest.approx(cost, abs=0.006)
+    assert any("EPANET 2.2 would" in note for note in result.notes) == (not mark)
+    result.save("out")
+    if not mark and "RULE" not in add:  # EPANET's report miscounts the step in which a rule acts.
+        assert epanet_cost(Path("out/evaluated.inp")) == pytest.approx(cost, abs=0.011)
