@@ -15,7 +15,7 @@ from pumpsched.study.schema import Study, TariffSection
 
 def unused_options(study: Study, network: Network, options: Mapping[str, Any]) -> list[str]:
     """Refuse the flags that are overruled, and return notes on the rest. A study is never refused."""
-    notes = {}
+    notes: dict[str, str] = {}
     for option, why, is_overruled in _without_effect(study, network):
         section, key = OPTIONS[option]
         is_a_flag = options.get(option) is not None
