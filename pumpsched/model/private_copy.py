@@ -1,11 +1,11 @@
 """The copy of a model that the engine is given: one that EPANET 2.2 reads as the user meant it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from pumpsched.model.controls import is_disabled, rules
-from pumpsched.model.document import SPACE_IN_ID, Document, Line
-from pumpsched.model.plain_lines import plain_lines
+from pumpsched.model.document import SPACE_IN_ID, Document, Line, quoted
+from pumpsched.model.plain_lines import Words, plain_lines
 from pumpsched.model.units import Conversion
 from pumpsched.model.versions import multiplier_lines
 
@@ -40,28 +40,30 @@ def private_copy(document: Document) -> PrivateCopy:
     dropped = [line for line in document.section("CONTROLS") if is_disabled(line)]
     dropped += [line for rule in rules(document) if rule.disabled for line in rule.lines]
     dropped += [line for line in document.section("RULES") if line.starts_with("ENABLED")]
-    for keyword in ("HYDR", "MAP", "BACK"):
-        dropped += [line for line in document.section("OPTIONS") if line.starts_with(keyword)]
-    replaced = plain_lines(document)
-    replaced |= {line.index: [] for line in dropped}
     multipliers = multiplier_lines(document)[0]
-    replaced |= {line.index: [["DEMAND", "MULTIPLIER", *line.words[1:2]]] for line in multipliers}
-    conversion, texts, options = Conversion.of(document), list[str](), list[Line]()
+    replaced, conversion, texts = plain_lines(document), Conversion.of(document), list[str]()
+    replaced |= {line.index: [] for line in (*dropped, *multipliers)}
     for name, lines in document.sections():
-        if name not in LEFT_OUT:
-            texts.append(f"[{name}]")
-            for line in lines:
-                for words in replaced.get(line.index, [line.words]):
-                    if name == "OPTIONS" or (name == "DEMANDS" and line in multipliers):
-                        options.append(Line(line.index, " ".join(map(_with_no_space, words))))
-                    else:
-                        texts.append(engine_text(conversion.words(name, words)))
-    texts.append("[OPTIONS]")
-    for words in conversion.options(options):
-        texts.append(" ".join(words) if words[0].upper().startswith("DEMA") else engine_text(words))
+        if name not in (*LEFT_OUT, "OPTIONS"):
+            plain = (words for line in lines for words in replaced.get(line.index, [line.words]))
+            texts += [f"[{name}]", *(engine_text(conversion.words(name, words)) for words in plain)]
+    texts += ["[OPTIONS]", *_options(document, replaced, multipliers, conversion)]
     texts += ["[REPORT]", "SUMMARY NO", "STATUS NO", "[END]", ""]
     encoding = engine_encoding(document)
     return PrivateCopy(document.name, "\n".join(texts).encode(encoding), encoding, conversion)
+
+
+def _options(
+    document: Document, replaced: dict[int, list[Words]], multipliers: list[Line], conversion: Conversion
+) -> Iterator[str]:
+    """MULTIPLY in [DEMANDS] is an old way to set the demand multiplier. The last to set it wins."""
+    lines = {line.index: ["DEMAND", "MULTIPLIER", *line.words[1:2]] for line in multipliers}
+    for line in document.section("OPTIONS"):
+        if not any(map(line.starts_with, ("HYDR", "MAP", "BACK"))):
+            (lines[line.index],) = replaced.get(line.index, [line.words])
+    for words in conversion.options([Line(at, " ".join(map(quoted, lines[at]))) for at in sorted(lines)]):
+        text = engine_text(words)
+        yield user_id(text) if words[0].upper().startswith("DEMA") else text
 
 
 def engine_encoding(document: Document) -> str:
@@ -73,10 +75,6 @@ def engine_id(name: str) -> str:
     """An ID as the copy has it: one word, and no keyword."""
     if name[:4].upper() == "MULT":
         name = _STAND_INS[name[0]] + name[1:]
-    return _with_no_space(name)
-
-
-def _with_no_space(name: str) -> str:
     return name.replace(" ", SPACE_IN_ID)
 
 
@@ -87,7 +85,3 @@ def user_id(name: str) -> str:
 def engine_text(words: Iterable[str]) -> str:
     """A line with no quotes. After a quoted word, the engine would lose its place and read past the end."""
     return " ".join([engine_id(word) for word in words][:MAX_WORDS])
-
-
-def unquoted(line: Line) -> str:
-    return engine_text(line.words)

@@ -10,7 +10,7 @@ from typing import Any
 from pumpsched._util.files import read_bytes
 from pumpsched.errors import InputError, suggest
 from pumpsched.model.document import SPACE_IN_ID, Document
-from pumpsched.model.private_copy import private_copy, unquoted, user_id
+from pumpsched.model.private_copy import engine_text, private_copy, user_id
 
 
 def wntr_folder() -> Path:
@@ -61,7 +61,7 @@ def to_wntr(document: Document) -> Any:
         for name in ("TITLE", "COORDINATES", "VERTICES", "TAGS")
         for text in (
             f"[{name}]",
-            *(line.text if name == "TITLE" else unquoted(line) for line in document.section(name)),
+            *(line.text if name == "TITLE" else engine_text(line.words) for line in document.section(name)),
         )
     ]
     with tempfile.TemporaryDirectory() as scratch:

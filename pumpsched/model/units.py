@@ -140,7 +140,8 @@ class Conversion:
         if len(words) < 5:
             return words
         *_, item, variable, relation, value = words
-        factors = {"DEMA": self.flow, "FLOW": self.flow, "PRES": self.pressure, "SETT": self.setting(item)}
+        factors = {"DEMA": self.flow, "FLOW": self.flow, "PRES": self.pressure}
+        factors |= dict.fromkeys(("SETT", "STAT"), self.setting(item))  # STATUS IS 30 gives a setting too.
         factor = factors.get(variable.upper()[:4], 1.0)
         if words[1].upper().startswith("SYST") and not words[2].upper().startswith("DEMA"):
             return words
