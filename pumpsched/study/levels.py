@@ -34,7 +34,7 @@ def read_levels(
 ) -> Levels:
     """The latest good level of each tank that the file names, for a plan that starts at a clock time."""
     fix = f"{_FIX} The model's tanks are {listed([quoted(tank) for tank in network.tank_ids] or ['none'])}."
-    export = read_export([path], network, study, fix, study.date)
+    export = read_export([path], network, study, fix, study.date, of_levels=True)
     with naming(path):
         tags = merged(export.tags)
         measured = {tank: tags[key] for tank in network.tanks if (key := Subject("level", tank.id)) in tags}
@@ -44,7 +44,7 @@ def read_levels(
             raise InputError(f"it has no tank's level. {fix}")
         if any(tag.is_dated is False and len(tag.times) > 1 for tag in measured.values()):
             raise InputError("a clock time is not a date and time. Write them as 2025-11-04 07:30.")
-        clean(tags, network)
+        clean({tag.subject: tag for tag in measured.values()}, network)
         now, levels, notes = _now(export, list(measured.values()), study, clock), {}, list(export.notes)
         for tank, tag in measured.items():
             at = _latest_good(tag, tank, now, study.log.max_age, network.units.length)

@@ -23,6 +23,8 @@ def read(save, tanks):
         "Levels in cm\ntank,level\n1,304.8\nHill,152.4",
         "tank,level\n,ft\n1,10\nHill,5",
         "tank,level\n1,10 ft\nHill,1524 mm",
+        "name,initial level\n1,3.048\nHill,1.524",
+        "Zeit;Messstelle;Wert\n04.11.2025 06:00;1 level;3,048\n04.11.2025 06:00;Hill;1,524",
         "id,tag,value\n1,Hill.Level,1.524\n2,TANK_1_LVL,3.048",
         "time,tag,value,unit,quality\n2025-11-04 06:00,1.Level,10,ft,Good\n"
         "2025-11-04 05:00,1.Level,Bad,ft,Bad\n"
@@ -67,6 +69,8 @@ def test_notes_say_what_was_converted_and_what_is_missing(read):
         ("time,Hill\n23:50,3\n00:10,4", "not a date"),
         ("time,Hill\n01/02/2025 06:00,3\n02/01/2025 06:00,4", "day or month"),
         ("tag,value,quality\nHill,3,Bad", "marked as bad"),
+        ("time,Hill,status\n2025-11-04 06:00,3,Bad", "marked as bad"),
+        ("tank,level\nHill,3\n,4", "row 3 names no tag"),
         ("time,Hill,Hill level\n2025-11-04 06:00,3,4", "both give"),
     ],
 )

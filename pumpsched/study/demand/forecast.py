@@ -16,7 +16,7 @@ from pumpsched.hydraulics.network import Network
 from pumpsched.model.demands import Demand, Demands, base_demands
 from pumpsched.model.document import Document
 from pumpsched.study.demand import history
-from pumpsched.study.demand.logged import ZoneDemand, is_log, read_logged_demand
+from pumpsched.study.demand.logged import ZoneDemand, is_log, read_logged_demand, without_faults
 from pumpsched.study.demand.table import DemandSeries, read_demand
 from pumpsched.study.demand.units import FACTOR, LITRES_A_SECOND, unit_in
 from pumpsched.study.demand.zones import Zones
@@ -71,6 +71,8 @@ class DemandFile:
         else:
             timezone = self.study.timezone
             self._series = read_demand(self.path, find_zone(timezone) if timezone else None)
+            if self.is_history:
+                self._series = [without_faults(each, network) for each in self._series]
             self._notes = [note for each in self._series for note in each.values.notes]
 
     def written_into(self, document: Document, network: Network, frame: Frame) -> Forecast:

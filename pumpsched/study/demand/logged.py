@@ -1,27 +1,32 @@
-"""Past demand from a control system's log, by each zone's water balance."""
+"""Past demand as a control system logs it: by each zone's water balance, or as metered."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import HOUR
-from pumpsched._util.tables import naming
+from pumpsched._util.tables import naming, quoted
+from pumpsched._util.wording import listed
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network
 from pumpsched.model.demands import base_demands
 from pumpsched.model.document import Document
+from pumpsched.study.demand import history
+from pumpsched.study.demand.pump_flows import modelled_flows
 from pumpsched.study.demand.table import DemandSeries
 from pumpsched.study.demand.units import unit_in
 from pumpsched.study.demand.zones import Zones
 from pumpsched.study.logs.balance import zone_balances
+from pumpsched.study.logs.cleaning import clean_demand
 from pumpsched.study.logs.export import meanings_at_top
 from pumpsched.study.logs.files import find_files
-from pumpsched.study.logs.log import Log
+from pumpsched.study.logs.log import Log, Subject
 from pumpsched.study.logs.names import Meaning
 from pumpsched.study.logs.reader import read_log
+from pumpsched.study.logs.tag import Tag
 from pumpsched.study.schema import Study
 from pumpsched.study.tariffs.readers.dated import DatedPrices
 
@@ -56,7 +61,8 @@ def read_logged_demand(
     log, found = read_log([path], network, study), list[DemandSeries]()
     emitters = {line.words[0] for line in document.section("EMITTERS") if float(line.words[-1]) > 0}
     drawing, reasons = {each.junction for each in base_demands(document) if each.base > 0}, []
-    for zone in zone_balances(log, document, network):
+    estimated = modelled_flows(log, document, network)
+    for zone in zone_balances(log, document, network, estimated):
         if not drawing & zone.nodes:
             continue
         if zone.demand is None:
@@ -66,13 +72,47 @@ def read_logged_demand(
         else:
             starts, means = _hourly(log, zone.demand)
             values = DatedPrices(path, log.start.tzinfo, "", (), starts, starts + HOUR, means, starts * 0, {})
-            found.append(ZoneDemand(zone.name, unit_in(network.units.flow), values, zone.nodes))
+            if _has_a_whole_day(values, study.date):
+                found.append(ZoneDemand(zone.name, unit_in(network.units.flow), values, zone.nodes))
+            else:
+                before = f" in the {history.DAYS_READ} days before {study.date}" if study.date else ""
+                reasons.append(f"The balance of {zone.name} covers no whole day{before}.")
     if not found:
         with naming(path):
-            fix = "Log each tank's level, and the flows into and out of its zone."
+            fix = "Log each tank's level, and each pump's flow or state."
             raise InputError(" ".join(["it gives the demand of no zone.", *reasons[:3], fix]))
     notes = [note.partition(": ")[2] for note in log.notes]
+    if estimated:
+        notes.append(
+            f"With no flow logged, that of {listed(list(estimated))} is the model's. "
+            "A worn pump then makes the demand seem higher."
+        )
     return found, notes + [f"{reason} Its demand stays as in the model." for reason in reasons]
+
+
+def without_faults(series: DemandSeries, network: Network) -> DemandSeries:
+    """A column of past demand, less its spikes, dropouts and frozen values."""
+    past = series.values
+    if not isinstance(past, DatedPrices):
+        return series
+    faults, lines = np.zeros(len(past.starts), np.int8), past.lines.astype(np.int32)
+    tag = Tag(Subject("flow", ""), series.name, frozenset(), True, past.starts, past.prices, faults, lines)
+    clean_demand(tag, network)
+    if tag.good.all() or not tag.good.any():
+        return series
+    counts = ", ".join(f"{reason} {count:,}" for reason, count in tag.counts().items())
+    good, notes = tag.good, (*past.notes, f"Readings of {quoted(series.name)} set aside: {counts}.")
+    kept = replace(
+        past, starts=past.starts[good], ends=past.ends[good], prices=past.prices[good], lines=past.lines[good]
+    )
+    return replace(series, values=replace(kept, notes=notes))
+
+
+def _has_a_whole_day(values: DatedPrices, date: datetime.date | None) -> bool:
+    try:
+        return bool(len(values.starts) and history.profiles(values, date or history.day_after(values, 0)))
+    except InputError:
+        return False
 
 
 def _hourly(log: Log, demand: Floats) -> tuple[Ints, Floats]:

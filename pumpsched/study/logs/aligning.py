@@ -86,12 +86,14 @@ def _gaps(tag: Tag) -> tuple[Flags, int]:
         is_sparse = tag.subject.quantity == "level" and usual > _LONGEST_INTERPOLATED
         return np.append(is_gap | is_sparse, True), int((np.round(steps[is_gap] / usual) - 1).sum())
     # It is logged when it changes, so silence means that it is as it was, if it can rest there.
+    is_logged_often = len(tag.times) >= _FEWEST_WITH_A_STEP
     if tag.subject.quantity == "level":
-        rests = np.append(abs(np.diff(tag.values)) <= 0.02 * abs(tag.values[1:]), False)
+        is_highest = tag.values >= 0.98 * tag.values[tag.good].max()
+        rests = np.append(is_highest[:-1] & is_highest[1:], False) & is_logged_often
     else:
         rests = is_setting | (tag.values == 0)
-    is_gap = np.append(steps > max(_LONGEST_SILENCE, 3 * usual), True) & ~rests
-    return is_gap, int((steps[is_gap[:-1]] // usual).sum())
+    is_gap = np.append(steps > _LONGEST_SILENCE, True) & ~rests
+    return is_gap, int((steps[is_gap[:-1] & (steps > 3 * usual)] // usual).sum()) if is_logged_often else 0
 
 
 def _laid(tag: Tag, is_gap: Flags, times: Ints, early: int, switches: Ints | None) -> Floats:

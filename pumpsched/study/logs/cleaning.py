@@ -47,6 +47,13 @@ def clean(tags: Mapping[Subject, Tag], network: Network) -> None:
                 tag.set_aside(_spikes(tag, width, tank, switches, network), Fault.SPIKE)
 
 
+def clean_demand(tag: Tag, network: Network) -> None:
+    """The same for a metered demand. Where that is seldom zero, a sudden zero is a dropout."""
+    if len(tag.values) >= _FEWEST_TO_JUDGE and np.mean(tag.values == 0) < 0.02:
+        tag.set_aside(_dropouts(tag, None, {}), Fault.DROPOUT)
+    clean({tag.subject: tag}, network)
+
+
 def _out_of_range(tag: Tag, tanks: Mapping[str, Tank], pumps: Mapping[str, Pump]) -> Flags:
     (quantity, item), values = tag.subject, tag.values[tag.good]
     if quantity == "level":

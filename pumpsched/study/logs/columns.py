@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 from pumpsched._util.tables import Row, Table, fold
 from pumpsched._util.tables.numbers import match_number
-from pumpsched.study.logs.names import Ambiguous, Names
+from pumpsched.study.logs.names import Ambiguous, Names, names_a_quantity
 from pumpsched.study.logs.stamps import TIME_HEADING, TimeCells, find_times, is_any_time
 from pumpsched.study.logs.units import quantities_in, split_units, standard
+from pumpsched.study.logs.values import is_state
 from pumpsched.study.tariffs.readers.recognise import likely_header
+from pumpsched.study.tariffs.readers.times import mostly
 
 TANK_HEADING = "tanks?( id| name)?|reservoir"
 _TAG_HEADINGS = (
@@ -19,6 +21,7 @@ _TAG_HEADINGS = (
     "pump|asset|item|equipment|node|junction|link|zone|name",
     "id",  # Last, as it may only number the rows.
 )
+_SAMPLE_ROWS = 200
 _PARAMETER = "parameter|variable|quantity|measurement|attribute|metric"
 _VALUE = "(var ?|tag ?)?value|val|reading|result"
 _LEVEL = "(tank |water |initial |measured |current )?(level|depth)"
@@ -71,16 +74,25 @@ def find_header(rows: Sequence[Row], names: Names) -> int | None:
     return None if found == -1 else found
 
 
-def find_columns(table: Table) -> Columns:
+def find_columns(table: Table, names: Names) -> Columns:
     table = _with_units_in_header(table)
     times = find_times(table)
     taken = {at for each in times for at in each.all} | set(table.columns(f"{TIME_HEADING}|time ?zone|tz"))
     unit = next(iter(table.columns(_UNITS)), None)
-    tag = [at for at in _tag_columns(table) if at not in taken and _holds_names(table, at)][:1]
+    others = [at for at in range(len(table.header)) if at not in taken]
     generic = _generic_values(table)
+    headed = [at for at in _tag_columns(table) if at in others]
+    # A column headed 'tank' may also hold the levels of the only one.
+    tag = [at for at in headed if generic or _holds_names(table, at, names)][:1]
+    tag = tag or [at for at in others if not _is_numeric(table, at) and _holds_names(table, at, names)][:1]
+    if tag and not generic:
+        numeric = [at for at in others if at not in tag and _is_numeric(table, at)]
+        has_quantities = any(names_a_quantity(table.header[at]) for at in others if at not in tag)
+        generic = numeric if len(numeric) == 1 and not has_quantities else []
     tag += [at for at in table.columns(_PARAMETER) if at not in generic][:1] if generic else []
     # Beside a column of values, 'status' is their quality. Beside a pump's flow and power, it is its state.
-    qualities = table.columns(f"{_QUALITY}|status" if tag and generic else _QUALITY)
+    statuses = [at for at in table.columns("status") if (tag and generic) or mostly(table, at, _is_quality)]
+    qualities = [*table.columns(_QUALITY), *statuses]
     own_quality = {
         match[1]: at for at, name in enumerate(table.names) if (match := _OF_A_COLUMN.fullmatch(name))
     }
@@ -92,7 +104,9 @@ def find_columns(table: Table) -> Columns:
         own = [own_quality[name] for name in (table.names[at], bare) if name in own_quality][:1]
         shared = qualities if tag or len(qualities) == 1 else [each for each in qualities if each == at + 1]
         before = [each for each in times if min(each.all) < at] or times[:1]
-        name = "" if tag and re.fullmatch(_VALUE, bare) else bare if tag else heading
+        name = bare if tag else heading
+        if tag and at in generic:
+            name = "level" if re.fullmatch(_LEVEL, bare) else ""
         values.append(Column(at, name, frozenset(units), before[-1] if before else None, (*own, *shared)))
     return Columns(values, tag, unit, table.rows[0].line)
 
@@ -114,12 +128,25 @@ def _generic_values(table: Table) -> list[int]:
     return found or [at for at, name in enumerate(bare) if re.fullmatch(_LEVEL, name)]
 
 
-def _holds_names(table: Table, column: int) -> bool:
-    """Whether a column headed 'tank' or 'pump' names them, and does not hold the readings of the only one."""
-    if _generic_values(table):
-        return True
-    others = [name for at, name in enumerate(table.names) if at != column]
-    return any(re.match(r"(flow|status|state|power|speed|pressure)\b", name) for name in others)
+def _holds_names(table: Table, column: int, names: Names) -> bool:
+    """Whether a column's cells are those of items or tags. Numbers are, if all of them are IDs."""
+    cells = {row.cells[column] for row in table.rows[:_SAMPLE_ROWS]} - {""}
+    if _is_numeric(table, column):
+        return len(table.header) > 2 and all(_names_an_item(cell, names) for cell in cells)
+    return any(_names_an_item(cell, names) for cell in cells if not is_state(cell))
+
+
+def _is_quality(cell: str) -> bool:
+    return fold(cell).startswith(("good", "ok", "valid", "bad", "uncertain", "questionable", "invalid"))
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    return mostly(table, column, _is_reading)
+
+
+def _is_reading(cell: str) -> bool:
+    number = match_number(cell)
+    return number is not None and (not number.unit or bool(quantities_in(standard(number.unit))))
 
 
 def _with_units_in_header(table: Table) -> Table:

@@ -29,10 +29,10 @@ from pumpsched.study.logs.files import (
     require_few_enough,
 )
 from pumpsched.study.logs.log import Subject
-from pumpsched.study.logs.names import Meaning, Names, may_be_a_level
+from pumpsched.study.logs.names import Ambiguous, Meaning, Names, may_be_a_level
 from pumpsched.study.logs.stamps import TimeCells, date_order
 from pumpsched.study.logs.tag import Fault, Tag
-from pumpsched.study.logs.units import converted, split_units, standard, unit_in_titles
+from pumpsched.study.logs.units import converted, quantities_in, split_units, standard, unit_in_titles
 from pumpsched.study.logs.values import Values
 from pumpsched.study.schema import Study
 
@@ -71,14 +71,20 @@ class _Source:
     column: Column
     units: frozenset[str]
     meaning: Meaning | None
+    why_not: str = UNKNOWN
     parts: list[_Rows] = field(default_factory=list)
 
 
 def read_export(
-    paths: Sequence[Path], network: Network, study: Study, fix: str, near: datetime.date | None = None
+    paths: Sequence[Path],
+    network: Network,
+    study: Study,
+    fix: str,
+    near: datetime.date | None,
+    of_levels: bool = False,
 ) -> Export:
     """`fix` says what a file should look like. `near` is a day that the log should hold."""
-    names, stamped = Names(network, study.log.tags), study.log.timezone
+    names, stamped = Names(network, study.log.tags, of_levels), study.log.timezone
     clock = SiteClock(
         find_zone(study.timezone) if study.timezone else None, read_zone(stamped) if stamped else None
     )
@@ -114,7 +120,7 @@ def meanings_at_top(path: Path, network: Network, study: Study) -> dict[str, Mea
 class _FileReader:
     def __init__(self, file: LogFile, names: Names, good_quality: Sequence[str]) -> None:
         self.file, self._names, self._good = file, names, set(map(fold, good_quality))
-        self._columns, self._values = find_columns(file.top), Values(file.top.separator)
+        self._columns, self._values = find_columns(file.top, names), Values(file.top.separator)
         self.sources: dict[tuple[int, tuple[str, ...]], _Source] = {}
         self.times: list[TimeCells] = []
         self.count = 0
@@ -152,21 +158,39 @@ class _FileReader:
         units = [""] * len(block.lines) if columns.unit is None else block.columns[columns.unit]
         keys, places = distinct_rows([*naming_columns, units])
         rows = np.split(places.argsort(kind="stable"), np.bincount(places).cumsum()[:-1])
-        return dict(zip(keys, rows, strict=True))
+        groups = dict(zip(keys, rows, strict=True))
+        for key in [key for key in groups if columns.tag and not key[0].strip()]:
+            for line in block.lines[groups.pop(key)].tolist():
+                if any(
+                    block.columns[each.at][block.lines.searchsorted(line)].strip() for each in columns.values
+                ):
+                    self.file.faults[line] = f"row {line} names no tag. Fill it in, or delete the row."
+        return groups
 
     def _source(self, column: Column, key: tuple[str, ...]) -> _Source:
         if (column.at, key) not in self.sources:
             *words, unit = (each.strip() for each in key)
-            name, units = " ".join(words) or column.name, (column.units | {standard(unit)}) - {""}
-            meaning = self._names.find(name, units) if words != [""] else None
-            if words and column.name and not (meaning and meaning.is_mapped):
-                # The heading tells the quantity, unless the tag does so too.
-                bare, own = split_units(name)
-                meaning = self._names.find(f"{bare} {column.name}", units | own)
-                units |= own
-                name = name if len(self._columns.values) == 1 else f"{name} {column.name}"
-            self.sources[column.at, key] = _Source(name, column, units, meaning)
+            source = _Source(
+                " ".join(words) or column.name, column, (column.units | {standard(unit)}) - {""}, None
+            )
+            try:
+                self._identify(source, is_listed=bool(words))
+            except Ambiguous as error:
+                if "tank" in error.kinds:
+                    raise
+                source.meaning, source.why_not = None, error.why
+            self.sources[column.at, key] = source
         return self.sources[column.at, key]
+
+    def _identify(self, source: _Source, is_listed: bool) -> None:
+        """In a list of tags, the heading of the values may tell the quantity, unless the study does."""
+        name, heading = source.name, source.column.name
+        if is_listed and heading and not self._names.is_mapped(name):
+            bare, units = split_units(name)
+            source.units |= units
+            source.name = name if len(self._columns.values) == 1 else f"{name} {heading}"
+            name = f"{bare} {heading}"
+        source.meaning = self._names.find(name, source.units)
 
     def _is_good(self, quality: str) -> bool:
         return fold(quality) in self._good if self._good else bool(_GOOD.fullmatch(fold(quality)))
@@ -175,6 +199,7 @@ class _FileReader:
         top, faults = self.file.top, dict(self.file.faults)
         export.lists_tanks |= any(at in top.columns(TANK_HEADING) for at in self._columns.tag)
         named: dict[Subject, _Source] = {}
+        self._share_units()
         for source in self.sources.values():
             if source.meaning is None:
                 self._pass_over(source, export)
@@ -193,18 +218,34 @@ class _FileReader:
                 if source.meaning.subject.quantity == "level":
                     export.possible_levels.append(source.name)
                 continue
-            for tag in tags:
-                first = named.setdefault(tag.subject, source)
-                if first.column.at != source.column.at or fold(first.name) != fold(source.name):
-                    both = f"{quoted(first.name)} and {quoted(source.name)}"
-                    raise InputError(f"{both} both give {tag.subject}. Keep one.")
-            export.tags += tags
+            subject = tags[0].subject
+            first = named.setdefault(subject, source)
+            if first.column.at == source.column.at and fold(first.name) == fold(source.name):
+                export.tags += tags
+            elif subject.quantity == "level":
+                raise InputError(
+                    f"{quoted(first.name)} and {quoted(source.name)} both give {subject}. Keep one."
+                )
+            else:
+                export.passed_over[source.name] = f"gives {subject}, as {quoted(first.name)} does"
         where = f" ({self.file.path.name})" if len(export.paths) > 1 else ""
         export.faults += [f"{faults[line]}{where}" for line in sorted(faults)]
 
+    def _share_units(self) -> None:
+        """Rows with no unit have that of their tag's other rows, if those agree."""
+        by_tag = defaultdict(list)
+        for source in self.sources.values():
+            by_tag[source.column.at, fold(source.name)].append(source)
+        for sources in by_tag.values():
+            stated = [each for each in sources if each.units]
+            if len({each.units for each in stated}) == 1:
+                for source in sources:
+                    source.units = stated[0].units
+                    source.meaning = source.meaning and stated[0].meaning
+
     def _pass_over(self, source: _Source, export: Export) -> None:
-        if not self._names.is_left_out(source.name):
-            export.passed_over[source.name] = UNKNOWN
+        if not self._names.is_mapped(source.name):
+            export.passed_over[source.name] = source.why_not
             if may_be_a_level(source.name, source.units):
                 export.possible_levels.append(source.name)
 
@@ -230,6 +271,11 @@ class _FileReader:
         )
         stated = meaning.units if meaning.is_mapped and meaning.units else meaning.units | source.units
         stated = stated or frozenset(unit_in_titles(self.file.top.remarks, subject.quantity))
+        if (
+            not stated
+            and len(typed := [unit for unit in by_unit if subject.quantity in quantities_in(unit)]) == 1
+        ):
+            stated = frozenset(typed)
         dated = source.column.times.is_dated if source.column.times else None
         for unit, codes in by_unit.items():
             own, units = np.isin(rows["form"], codes), (stated | {unit}) - {""}

@@ -64,12 +64,19 @@ class Meaning(NamedTuple):
 class Ambiguous(InputError):
     """A name fits several items."""
 
+    def __init__(self, name: str, found: list[tuple[str, Subject]]) -> None:
+        choices = " or ".join(quoted(f"{kind} {subject.item} {subject.quantity}") for kind, subject in found)
+        self.kinds = list(dict.fromkeys(kind for kind, _ in found))
+        self.why = f"may be a {' or a '.join(self.kinds)}. Head it {choices}"
+        super().__init__(f"{quoted(name)} {self.why}.")
+
 
 class Names:
     """Finds the item in 'T1', 'L_T1', 'Tank T1', 'T1.Level' or 'P1 flow (L/s)'. No word may be left over."""
 
-    def __init__(self, network: Network, tags: Mapping[str, str]) -> None:
-        self._network = network
+    def __init__(self, network: Network, tags: Mapping[str, str], of_levels: bool = False) -> None:
+        """In a file `of_levels`, an ID that a tank shares with a pump is the tank's."""
+        self._network, self._of_levels = network, of_levels
         self._items: dict[str, list[tuple[str, str]]] = defaultdict(list)
         links = {"pump": "pump", "pipe": "pipe", "check valve": "pipe"}
         for kind, item in (
@@ -90,10 +97,8 @@ class Names:
                 return meaning._replace(units=frozenset(split_units(name)[1]))
         return self._by_words(unguard(name), units)
 
-    def is_left_out(self, name: str) -> bool:
-        """Whether the study maps it to nothing."""
-        keys = (fold(unguard(name)), split_units(unguard(name))[0])
-        return any(key in self._mapped and self._mapped[key] is None for key in keys)
+    def is_mapped(self, name: str) -> bool:
+        return fold(unguard(name)) in self._mapped or split_units(unguard(name))[0] in self._mapped
 
     def _target(self, tag: str, name: str) -> Meaning | None:
         if not name.strip():
@@ -116,7 +121,8 @@ class Names:
         for each, stated in ((text, units), (head, split_units(f"x{bracket}{rest}")[1])):
             for core, words in sorted(self._splits(each), key=lambda split: -len(split[0])):
                 if found := self._fitting(core, words, {*stated, *beside}):
-                    kind, subject = _choose(name, found)
+                    tanks = [each for each in found if each[0] == "tank" and self._of_levels]
+                    kind, subject = _choose(name, tanks or found)
                     is_bare = not (stated or beside or words & _QUANTITY_WORDS.keys())
                     return Meaning(subject, frozenset(stated), is_bare and kind != "tank")
         if text in ("total", "all pumps", "pumps", "total power", "power", "kw", "total kw", "pumps power"):
@@ -185,10 +191,12 @@ def _choose(name: str, found: list[tuple[str, Subject]]) -> tuple[str, Subject]:
     found = [each for each in found if each[0] in ("tank", "pump")] or found
     found = [each for each in found if each[1].item in name] or found
     if len(found) > 1:
-        choices = " or ".join(quoted(f"{kind} {subject.item} {subject.quantity}") for kind, subject in found)
-        kinds = " or a ".join(dict.fromkeys(kind for kind, _ in found))
-        raise Ambiguous(f"{quoted(name)} may be a {kinds}. Head it {choices}.")
+        raise Ambiguous(name, found)
     return found[0]
+
+
+def names_a_quantity(heading: str) -> bool:
+    return bool((_meanings(split_units(heading)[0]) or set()) & _QUANTITY_WORDS.keys())
 
 
 def may_be_a_level(name: str, units: Collection[str]) -> bool:

@@ -27,7 +27,15 @@ _SPELLINGS = {
     **dict.fromkeys(("inch", "inches"), "in"),
     **dict.fromkeys(("percent", "pct", "% full"), "%"),
     **dict.fromkeys(("-", "0/1", "1/0", "on/off", "bool", "boolean", "none", "n/a"), ""),
-    **{"psig": "psi", "barg": "bar", "m3h": "m3/h", "m3 h": "m3/h", "l s": "l/s", "pu": "factor"},
+    **{
+        "k w": "kw",
+        "psig": "psi",
+        "barg": "bar",
+        "m3h": "m3/h",
+        "m3 h": "m3/h",
+        "l s": "l/s",
+        "pu": "factor",
+    },
 }
 _WANTED: dict[Quantity, str] = {
     "level": "the height above the tank's floor in m, cm, mm, ft or in, or % of its range",

@@ -102,6 +102,10 @@ class Values:
         return values
 
 
+def is_state(cell: str) -> bool:
+    return fold(cell) in _STATES
+
+
 def _read(cell: str) -> tuple[float, Form]:
     if isinstance(cell, StoredNumber) and (number := match_number(cell)):
         return number.value, Form("number", standard(number.unit))

@@ -64,9 +64,27 @@ def test_a_log_serves_as_past_demand(networks, hill, folder):
     assert "no balance of the zone of Town" in notes and "frozen 29" in notes
 
 
+def test_levels_and_states_are_enough(networks, folder):
+    run = pumpsched.evaluate(networks / "hillside.inp", horizon="4d", step="10min")
+    log = run.levels.add_suffix(" level").join((run.power > 0).add_suffix(" status"))
+    log = log[log.index % 600 == 0]
+    log.index = pd.Timestamp("2025-03-03") + pd.to_timedelta(log.index, "s").rename("time")
+    demands, notes = forecast(networks / "hillside.inp", log)
+    assert demands[["Bridge", "Terrace"]].tolist() == pytest.approx([5, 5], rel=0.03)
+    assert "no flow logged" in notes
+
+
 def test_a_log_with_no_balance_is_refused(networks, hill, folder):
     with pytest.raises(pumpsched.InputError, match=r"log\.csv: .*no zone.*level of tank Hill"):
         forecast(networks / "hillside.inp", hill.iloc[:, 1:])
+
+
+def test_faults_in_a_metered_demand_are_set_aside(networks, folder):
+    times = pd.date_range("2025-03-03", periods=96, freq="h", name="time")
+    table = pd.DataFrame({"Shifts (L/s)": 4 + np.sin(np.arange(96) * np.pi / 12).round(2)}, index=times)
+    table.iloc[[30, 54, 78], 0] = 9999, 0, 25
+    demands, notes = forecast(networks / "hillside.inp", table)
+    assert demands["Mill"] == pytest.approx(4, rel=0.003) and "out of range 1, spike 1, dropout 1" in notes
 
 
 def test_a_zone_in_capitals_is_the_same_zone(networks, folder):

@@ -1,6 +1,7 @@
 """Logs as control systems export them."""
 
 import datetime
+import random
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +86,12 @@ def test_units_become_the_models(read):
     )
     assert same([values[0] for values in log.readings.values()], [3.25, 20.394, 74.57, 0.9, 0.9])
     assert "full speed" in log.passed_over["Booster speed (Hz)"]
+
+
+@pytest.mark.parametrize("rows", ["300,cm\n{}Town,310,", "300 cm,\n{}Town,310,"])
+def test_a_unit_given_once_holds_for_the_tag(read, rows):
+    log = read(f"time,tag,value,unit\n2025-11-14 06:00,Town,{rows.format('2025-11-14 07:00,')}")
+    assert same(log.levels["Town"], [3, 3.1])
 
 
 def test_files_are_joined_in_time_and_by_tag(read, hill):
@@ -178,3 +185,22 @@ def test_a_plan_settles_the_order_of_dates_and_the_change_of_clocks(hillside, sa
 def test_a_log_of_no_use_is_refused_with_the_cause(read, text, words):
     with pytest.raises(InputError, match=f"log0.csv: .*{words}"):
         read(text)
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_a_damaged_log_is_read_or_refused_by_name(read, hill, is_long):
+    table = hill.iloc[18:30]
+    text = (table.stack().rename("value").rename_axis(["time", "tag"]) if is_long else table).to_csv()
+    debris, chance = ["", *',;"\n -:.()', "99", "24:00", "1e400", "NaN", "Z", "Bad"], random.Random(1)
+    for _ in range(40):
+        damaged = text
+        for _ in range(chance.randint(1, 4)):
+            at = chance.randrange(chance.choice([150, len(text)]))
+            damaged = damaged[:at] + chance.choice(debris) + damaged[at + chance.choice([0, 1, 3, 20, 999]) :]
+        try:
+            log = read(damaged)
+        except InputError as error:
+            assert str(error).startswith("log0.csv: ")
+        else:
+            assert (np.diff(log.times) > 0).all()
+            assert all(len(v) == len(log.times) and not np.isinf(v).any() for v in log.readings.values())
