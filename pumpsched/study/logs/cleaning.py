@@ -62,8 +62,12 @@ def _out_of_range(tag: Tag, tanks: Mapping[str, Tank], pumps: Mapping[str, Pump]
     if quantity == "speed":
         return (values < 0) | (values > 2)
     is_code = np.isin(abs(values), _ERROR_CODES) | (abs(values) > 1e9)
-    usual = np.quantile(abs(values[~is_code]), 0.99) if not is_code.all() else 0.0
-    wrong = is_code & (abs(values) > 2 * usual)
+    if is_code.all():
+        return np.asarray(is_code)
+    usual = np.quantile(abs(values[~is_code]), 0.99)
+    # A flow can really be 9999, but then the readings round it are much the same.
+    around = np.interp(np.arange(len(values)), np.flatnonzero(~is_code), values[~is_code])
+    wrong = is_code & (abs(values - around) > 0.1 * abs(values))
     if quantity == "flow" and item in pumps:
         most = pumps[item].max_flow
         wrong |= (values > 3 * most) | (values < -STANDBY * min(most, max(usual, 1.0)))

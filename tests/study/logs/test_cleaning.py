@@ -55,6 +55,13 @@ def test_meters_that_both_stay_at_zero_while_the_pump_runs(read, hill):
     assert lost(read(hill)) == {FLOW: list(range(48, 72)), POWER: list(range(48, 72))}
 
 
+@pytest.mark.parametrize(("usual", "rows"), [(13_000, {5: [10]}), (10_000, {})])
+def test_an_error_code_within_range_is_told_by_its_neighbours(read, hill, usual, rows):
+    hill["Trunk flow"] = usual + 100 * np.sin(np.arange(len(hill)))
+    hill.iloc[10, 5] = 9999
+    assert lost(read(hill)) == rows
+
+
 def test_a_gap_is_counted_and_not_bridged(read, hill):
     log = read(hill.drop(hill.index[100:124]))
     assert lost(log) == {column: [100] for column in range(5)}
