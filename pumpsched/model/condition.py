@@ -70,12 +70,13 @@ def with_capacity_factors(document: Document, factors: Mapping[str, float]) -> D
     for line in document.section("PIPES") if factors else ():
         words = line.words
         if len(words) > 5 and (factor := factors.get(user_id(words[0]))):
-            texts[line.index] = line.with_words({5: _times(words[5], factor**power)})
+            texts[line.index] = line.with_words({5: f"{float(words[5]) * factor**power:.5g}"})
     return document.rewritten(texts)
 
 
 def _times(word: str, factor: float) -> str:
-    return f"{float(word) * factor:.5g}"
+    """With all its digits: EPANET refuses a head curve on which rounding has made two points level."""
+    return f"{float(word) * factor:.12g}"
 
 
 def _curve_lines(document: Document) -> dict[str, list[Line]]:
