@@ -6,7 +6,7 @@ change in a tank's rate when the pump switches does. Priors settle what the read
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, compress
 
 import numpy as np
@@ -15,14 +15,14 @@ from scipy import sparse
 from pumpsched._util.arrays import Flags, Floats
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.calibration.adjustment import HOURS, Adjustable, Adjustment
+from pumpsched.calibration.factors import CAPACITY_DEVIATION, HEAD_DEVIATION, Factors
 from pumpsched.calibration.regression import Regression, Solution
 from pumpsched.calibration.samples import Samples
 from pumpsched.calibration.sensors import INFLOW
 from pumpsched.calibration.snapshots import Snapshots
 from pumpsched.results.calibration import POWER, PRESSURE
 
-# Standard deviations before the log is seen. The first three are of logarithms of factors.
-_HEAD, _CAPACITY_OF_ALL, _CAPACITY_OF_A_GROUP = 0.08, 0.15, 0.06
+# Standard deviations, before the log is seen.
 _MEAN, _HOUR, _DAY, _SAMPLE = 0.7, 0.5, 0.07, 0.1
 _GAUGE_OFFSET = {"m": 0.3, "kPa": 3.0, "psi": 0.4}
 """A pressure gauge is seldom at just the elevation of its junction."""
@@ -31,9 +31,8 @@ _SHOWN = 0.6  # The log shows a value if it cuts its standard deviation to this 
 _SHOWN_MEAN = 0.15  # And a zone's mean demand, if that is known to within this share of it.
 _LEAST_NOISE = 0.005  # Of a sensor's usual reading. No model is truer than that.
 _FACTOR_STEP, _DEMAND_STEP = 0.02, 0.05  # For the derivatives.
-_LONGEST_MOVE, _SMALL_MOVE, _SETTLED = 0.2, 0.04, 0.002
-_MOST_ITERATIONS = 10
-LOWEST_FACTOR, HIGHEST_FACTOR = 0.5, 1.4
+_LONGEST_MOVE, _SMALL_MOVE, _SETTLED = 0.2, 0.06, 0.002
+_MOST_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Estimator:
         self, model: Adjustable, snapshots: Snapshots, samples: Samples, pumps: Sequence[str]
     ) -> None:
         self._model, self._snapshots, self._samples = model, snapshots, samples
-        self._pumps, self._groups = list(pumps), list(model.pipe_groups)
+        self._kinds = Factors(model, pumps)
         self._used = [at for at, sensor in enumerate(samples.sensors) if sensor.quantity != POWER]
         self._quantities = np.array([samples.sensors[at].quantity for at in self._used])
         self._observed = samples.readings[:, self._used]
@@ -62,7 +61,7 @@ class Estimator:
         self._hourly = np.array([zone.hourly for zone in model.zones]).reshape(zones, HOURS).T
         self._means = self._hourly.mean(axis=0)
         sizes = [count * zones, (days.max() + 1) * zones, HOURS * zones, zones, len(self._used)]
-        edges = list(accumulate([*sizes, len(self._pumps) + len(self._groups)], initial=0))
+        edges = list(accumulate([*sizes, len(self._kinds)], initial=0))
         self._d, self._c, self._b, self._a, self._offsets, self._factors = map(slice, edges, edges[1:])
         self._size = edges[-1]
         terms = (np.arange(count), days, self._hours, np.zeros(count, dtype=int))
@@ -74,34 +73,39 @@ class Estimator:
             shape=(count * zones, self._size),
         )
         """From the unknowns to each sample's and zone's sum a + b + c + d."""
-        self._free_factors = np.ones(len(self._pumps) + len(self._groups), dtype=bool)
+        self._free_factors = np.ones(len(self._kinds), dtype=bool)
         self._free_zones = np.ones(zones, dtype=bool)
 
     def estimate(self, start: Estimate | None = None) -> Estimate:
         """`start` is an estimate from fewer samples of the same log."""
-        x, noise, move, slopes = self._start(start), None, np.inf, None
+        x = self._start(start)
+        modelled = self._readings(x[self._factors], self._demand(x))
+        slopes = self._slopes(x, modelled)
+        solution = self._regression(x, modelled, slopes).solve(x)
+        self._hold_what_is_not_shown(solution)
+        since_slopes, last_move, damping = 0.0, np.inf, 1.0
         for iteration in range(_MOST_ITERATIONS):
-            modelled = self._readings(x[self._factors], self._demand(x))
-            if slopes is None or move > _SMALL_MOVE:
-                slopes = self._slopes(x, modelled)
-            solution = self._regression(x, modelled, slopes).solve(x, noise)
-            if not iteration:
-                self._hold_what_is_not_shown(solution)
-                solution = self._regression(x, modelled, slopes).solve(solution.x, solution.noise)
-            step, noise = solution.x - x, solution.noise
+            solution = self._regression(x, modelled, slopes).solve(solution.x, solution.noise)
+            wanted = solution.x.copy()
+            wanted[self._factors] = wanted[self._factors].clip(self._kinds.lowest, self._kinds.highest)
+            step = wanted - x
             move = max(abs(step[self._factors]).max(initial=0), abs(step[self._a]).max(initial=0) / 4)
-            x = x + step * min(1.0, _LONGEST_MOVE / max(move, _SETTLED))
-            x[self._factors] = x[self._factors].clip(np.log(LOWEST_FACTOR), np.log(HIGHEST_FACTOR))
-            if move < _SETTLED:
+            if move > last_move:  # Valves and full tanks make the readings jump, and the steps swing.
+                damping /= 2
+            share = min(damping, _LONGEST_MOVE / max(move, _SETTLED))
+            x, last_move, since_slopes = x + share * step, move, since_slopes + share * move
+            if share * move < _SETTLED:
                 break
-        return self._estimate(x, solution)
+            modelled = self._readings(x[self._factors], self._demand(x))
+            if since_slopes > _SMALL_MOVE and iteration < _MOST_ITERATIONS // 2:
+                slopes, since_slopes = self._slopes(x, modelled), 0.0
+        return self._estimate(x, solution, slopes)
 
     def _start(self, start: Estimate | None) -> Floats:
         x = np.zeros(self._size)
         if start:
             known = start.adjustment
-            factors = [known.head.get(pump, 1.0) for pump in self._pumps]
-            x[self._factors] = np.log([*factors, *(known.capacity.get(group, 1.0) for group in self._groups)])
+            x[self._factors] = self._kinds.vector(known)
             days = [known.mean_days.get(zone.name, zone.hourly) for zone in self._model.zones]
             departures = (np.reshape(days, (-1, HOURS)).T - self._hourly) / self._means
             x[self._a], x[self._b] = departures.mean(axis=0), (departures - departures.mean(axis=0)).ravel()
@@ -111,29 +115,26 @@ class Estimator:
         departures = (self._departure @ x).reshape(len(self._samples), len(self._means))
         return np.asarray(self._hourly[self._hours] + self._means * departures)
 
-    def _adjustment(self, logarithms: Floats) -> Adjustment:
-        factors = np.exp(logarithms).tolist()
-        head, capacity = factors[: len(self._pumps)], factors[len(self._pumps) :]
-        return Adjustment(
-            head={pump: each for pump, each in zip(self._pumps, head, strict=True) if each != 1},
-            capacity={group: each for group, each in zip(self._groups, capacity, strict=True) if each != 1},
-        )
-
-    def _readings(self, logarithms: Floats, demand: Floats) -> Floats:
-        return self._snapshots.readings(self._samples, self._adjustment(logarithms), demand)[:, self._used]
+    def _readings(self, factors: Floats, demand: Floats) -> Floats:
+        """A reading that the model once fails to give is dropped for good, so that the iterations settle."""
+        found = self._snapshots.readings(self._samples, self._kinds.adjustment(factors), demand)[
+            :, self._used
+        ]
+        self._observed[np.isnan(found)] = np.nan
+        return found
 
     def _slopes(self, x: Floats, modelled: Floats) -> sparse.csr_array:
         """Of each reading in each sample, by each unknown."""
-        logarithms, demand = x[self._factors], self._demand(x)
+        factors, demand = x[self._factors], self._demand(x)
         count, sensors = modelled.shape
         zones = len(self._means)
-        by_factor, by_zone = np.zeros((count, sensors, len(logarithms))), np.zeros((count, sensors, zones))
+        by_factor, by_zone = np.zeros((count, sensors, len(factors))), np.zeros((count, sensors, zones))
         for at in np.flatnonzero(self._free_factors).tolist():
-            moved = logarithms + _FACTOR_STEP * (np.arange(len(logarithms)) == at)
+            moved = factors + _FACTOR_STEP * (np.arange(len(factors)) == at)
             by_factor[:, :, at] = (self._readings(moved, demand) - modelled) / _FACTOR_STEP
         for at in range(zones):
             moved = demand + _DEMAND_STEP * self._means * (np.arange(zones) == at)
-            by_zone[:, :, at] = (self._readings(logarithms, moved) - modelled) / _DEMAND_STEP
+            by_zone[:, :, at] = (self._readings(factors, moved) - modelled) / _DEMAND_STEP
         # EPANET's own rounding would fill the matrix.
         least = _LEAST_NOISE * self._usual()[:, None]
         by_factor, by_zone = (np.where(abs(each) > least, each, 0) for each in (by_factor, by_zone))
@@ -175,6 +176,7 @@ class Estimator:
             groups=np.append(rows % sensors, sensors + np.arange(self._d.stop) % max(zones, 1)),
             least_noise=np.append(_LEAST_NOISE * self._usual(), np.full(zones, _SAMPLE)),
             prior=self._prior(),
+            limits=self._limits(),
         )
 
     def _free(self) -> Flags:
@@ -184,14 +186,17 @@ class Estimator:
         return free
 
     def _prior(self) -> sparse.csr_array:
-        deviations = np.full(self._factors.start + len(self._pumps), _HEAD)
-        deviations[self._d], deviations[self._c] = np.inf, _DAY
-        deviations[self._b], deviations[self._a] = _HOUR, _MEAN
+        deviations = np.full(self._factors.start, np.inf)
+        deviations[self._c], deviations[self._b], deviations[self._a] = _DAY, _HOUR, _MEAN
         deviations[self._offsets] = _GAUGE_OFFSET[self._model.network.units.pressure]
-        free = self._free_factors[len(self._pumps) :]
-        covariance = _CAPACITY_OF_ALL**2 * np.outer(free, free) + _CAPACITY_OF_A_GROUP**2 * np.eye(len(free))
-        blocks = (sparse.diags_array(deviations**-2), sparse.csr_array(np.linalg.inv(covariance)))
-        return sparse.block_diag(blocks, format="csr")
+        of_factors = sparse.csr_array(self._kinds.precision(self._free_factors))
+        return sparse.block_diag([sparse.diags_array(deviations**-2), of_factors], format="csr")
+
+    def _limits(self) -> tuple[Floats, Floats, Floats]:
+        limits = np.full(self._size, -np.inf), np.full(self._size, np.inf), np.ones(self._size)
+        for whole, of_factors in zip(limits, self._kinds.soft_limits(), strict=True):
+            whole[self._factors] = of_factors
+        return limits
 
     def _covariance(self, solution: Solution) -> Floats:
         """Of each zone's mean departure, and then of the factors."""
@@ -202,29 +207,54 @@ class Estimator:
         return solution.covariance(sums)
 
     def _hold_what_is_not_shown(self, solution: Solution) -> None:
-        zones, pumps = len(self._means), len(self._pumps)
-        covariance = self._covariance(solution)
-        deviations = np.sqrt(covariance.diagonal())
-        sizes = np.maximum(1 + solution.x[self._a], 1)
-        self._free_zones = deviations[:zones] < _SHOWN_MEAN * sizes
-        self._free_factors[:pumps] = deviations[zones : zones + pumps] < _SHOWN * _HEAD
-        # A group is kept if any reading depends on it. It may then borrow its factor from the others.
-        known = np.linalg.inv(covariance[zones:, zones:]).diagonal()
-        before = self._prior().diagonal()[self._factors]
-        self._free_factors[pumps:] = (known - before)[pumps:] > _CAPACITY_OF_ALL**-2
+        zones, kinds = len(self._means), self._kinds
+        precision = np.linalg.inv(self._covariance(solution))
 
-    def _estimate(self, x: Floats, solution: Solution) -> Estimate:
+        def deviations(free: Flags) -> Floats:
+            """Of those that are free, if the others were known."""
+            found = np.zeros(len(free))
+            found[free] = np.sqrt(np.linalg.inv(precision[np.ix_(free, free)]).diagonal())
+            return found
+
+        # The least known goes first. Of two zones whose sum is known, the larger is then still fitted.
+        sizes = np.maximum(1 + solution.x[self._a], 1)
+        while (spread := deviations(np.append(self._free_zones, self._free_factors))[:zones] / sizes).any():
+            if spread.max() < _SHOWN_MEAN:
+                break
+            self._free_zones[spread.argmax()] = False
+        # A head that can hardly be told from roughness is fitted all the same, and its deviation says so.
+        heads = deviations(np.append(self._free_zones, kinds.is_head))[zones:]
+        # Likewise any other factor on which a reading depends.
+        from_readings = precision.diagonal()[zones:] - kinds.precision(self._free_factors).diagonal()
+        self._free_factors = np.where(
+            kinds.is_head, heads < _SHOWN * HEAD_DEVIATION, from_readings > CAPACITY_DEVIATION**-2
+        )
+
+    def _estimate(self, x: Floats, solution: Solution, slopes: sparse.csr_array) -> Estimate:
         zones, demand = self._model.zones, self._demand(x)
         usual = self._hourly + self._means * (x[self._a] + x[self._b].reshape(HOURS, len(zones)))
         # A mean, since the days of high demand count. But a wrong state in one sample must not.
         most = 4 * solution.noise[len(self._used) :] * self._means
         extra = (demand - usual[self._hours]).clip(-most, most)
-        in_hour = self._hours == np.arange(HOURS)[:, None]
-        days = (usual + in_hour @ extra / in_hour.sum(axis=1).clip(1)[:, None]).clip(0)
-        factors = self._adjustment(np.log(np.exp(x[self._factors]).round(4)))
-        mean_days = {
-            zone.name: day for zone, day in compress(zip(zones, days.T, strict=True), self._free_zones)
-        }
+        in_hour = (self._hours == np.arange(HOURS)[:, None]).astype(float)
+        days = usual + in_hour @ extra / in_hour.sum(axis=1).clip(1)[:, None]
+        # Where no sample shows the demand, as while a tank is full, the zone's metered balance stands in.
+        shown = in_hour @ self._shows_demand(slopes, solution) / max(in_hour.sum(axis=1).max(), 1)
+        mean_days = {}
+        for at in np.flatnonzero(self._free_zones).tolist():
+            metered = self._model.metered_day(zones[at], self._samples.until)
+            weights = shown[:, at].clip(max=1)
+            mixed = np.where(np.isnan(metered), days[:, at], weights * days[:, at] + (1 - weights) * metered)
+            mean_days[zones[at].name] = mixed.clip(0)
+        adjustment = self._kinds.adjustment(x[self._factors], digits=4)
+        blends = {zone: blend for zone, blend in adjustment.blends.items() if zone in mean_days}
         deviations = np.sqrt(self._covariance(solution).diagonal())[len(zones) :].tolist()
-        shown = compress(zip(self._pumps, deviations, strict=False), self._free_factors)
-        return Estimate(Adjustment(factors.head, {}, factors.capacity, mean_days), dict(shown), demand)
+        heads = compress(zip(self._kinds.pumps, deviations, strict=False), self._free_factors)
+        return Estimate(replace(adjustment, mean_days=mean_days, blends=blends), dict(heads), demand)
+
+    def _shows_demand(self, slopes: sparse.csr_array, solution: Solution) -> Flags:
+        """For each sample and zone, whether the readings say more of its demand than the prior does."""
+        sensors = len(self._used)
+        weights = np.isfinite(self._observed) / solution.noise[:sensors] ** 2
+        precisions = weights.ravel() @ slopes[:, self._d].power(2)
+        return np.asarray(precisions.reshape(len(self._samples), len(self._means)) > _SAMPLE**-2)

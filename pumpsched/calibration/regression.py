@@ -14,6 +14,7 @@ from pumpsched._util.arrays import Floats, Ints
 
 _SMOOTHING = 1.5  # t, in standard deviations.
 _REWEIGHTINGS = 6
+_IN_ORDER = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0}
 _DEVIATION_PER_MEDIAN = 1.4826  # Of the absolute values of a normal variable.
 
 
@@ -29,21 +30,26 @@ class Regression:
     """For each group."""
     prior: sparse.csr_array
     """The inverse of the prior covariance."""
+    limits: tuple[Floats, Floats, Floats]
+    """The lowest and highest likely value of each unknown, and the deviation with which it may pass them."""
 
     def solve(self, start: Floats, noise: Floats | None = None) -> "Solution":
         """Unknowns that touch few rows should come first, so that the factors stay sparse."""
-        x = start
+        x, (lowest, highest, deviations) = start, self.limits
         for _ in range(_REWEIGHTINGS):
             residuals = self.observed - self.design @ x
             noise = self._noise(residuals) if noise is None else noise
             scale = noise[self.groups]
             weights = _SMOOTHING / np.hypot(residuals / scale, _SMOOTHING) / scale**2
             weighted = self.design.T @ sparse.diags_array(weights)
-            normal = sparse.csc_array(weighted @ self.design + self.prior)
-            factors = splu(normal, permc_spec="NATURAL", diag_pivot_thresh=0)
-            x = factors.solve(weighted @ self.observed)
+            stiffness = ((x < lowest) | (x > highest)) / deviations**2
+            normal = sparse.csc_array(weighted @ self.design + self.prior + sparse.diags_array(stiffness))
+            factors = splu(normal, **_IN_ORDER)
+            x = factors.solve(weighted @ self.observed + stiffness * x.clip(lowest, highest))
             noise = self._noise(self.observed - self.design @ x)
         assert noise is not None
+        # The limits would make an estimate that rests on one look certain.
+        factors = splu(sparse.csc_array(weighted @ self.design + self.prior), **_IN_ORDER)
         return Solution(x, noise, factors)
 
     def _noise(self, residuals: Floats) -> Floats:

@@ -28,7 +28,7 @@ from pumpsched.study.logs.log import ALL_PUMPS
 _MOST_DAYS = 56
 _SAMPLES_FOR_A_PUMP = 24  # If the log has so many.
 _SELDOM = 0.2  # Of the time.
-_NEAR_A_LIMIT, _AT_THE_TOP = 0.02, 0.007  # Of a tank's range.
+_NEAR_A_LIMIT, _BELOW_THE_TOP = 0.02, 0.002  # Of a tank's range.
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,16 @@ class Samples:
 
     states: States
     """Their times are the log's, and their settings are the pumps' speeds."""
+    until: int
+    """The time after which none was taken."""
     clock: Ints
     seconds: Ints
     outputs: Outputs
     sensors: tuple[Sensor, ...]
     readings: Floats
     """By sensor. NaN where there is none, or where the state of its pressure zone is in doubt."""
+    when_full: Floats
+    """By tank, its inflow if it may have been full for some of the time, and otherwise NaN."""
     steady: Flags
     """By pump: it is logged as running, and the state of the zones at its ends is known."""
 
@@ -81,17 +85,16 @@ class _Sampler:
             if pump not in self._operation.settings and not on.all():
                 # A replay cannot tell when such a pump ran. Only one that seldom does leaves any sure times.
                 doubts[on | (on.mean() > _SELDOM), self._zones[network.link_ends[pump][1]]] = True
-        columns = {}
+        columns, when_full = {}, np.full(levels.shape, np.nan)
         for column, tank in enumerate(network.tanks):
             if tank.id in log.levels:
                 ends = (log.levels[tank.id][rows] for rows in (first, last))
                 before, after = (tank_volumes(self._operation.document, tank, each) for each in ends)
                 inflow = (after - before) / seconds / network.units.volume_per_flow
-                # The noise of a reading would open the inlet of a tank that is full.
-                near_top = levels[:, column] > tank.max_level - _NEAR_A_LIMIT * tank.range
-                full = levels[:, column] > tank.max_level - _AT_THE_TOP * tank.range
-                levels[full, column] = tank.max_level
-                doubts[near_top & ~full, self._zones[tank.id]] = True
+                near_top = self._levels[tank.id] > tank.max_level - _NEAR_A_LIMIT * tank.range
+                full = _means(near_top.astype(float), spans) > 0
+                when_full[full, column] = np.nan_to_num(inflow[full])
+                levels[:, column] = levels[:, column].clip(max=tank.max_level - _BELOW_THE_TOP * tank.range)
                 columns[Sensor(INFLOW, tank.id)] = np.where(full, np.nan, inflow)
         for sensor, values in self._operation.readings.items():
             if sensor.quantity != LEVEL:
@@ -107,11 +110,13 @@ class _Sampler:
             steady[:, column] &= ~doubts[:, self._zones_at(pump)].any(axis=1) & is_logged
         return Samples(
             States(times.tolist(), levels, speeds, actions),
+            until=until,
             clock=log.clock[first] + seconds // 2,
             seconds=seconds,
             outputs=gauges(log, network) | Outputs(driven=links),
             sensors=tuple(columns),
             readings=np.column_stack(list(columns.values())),
+            when_full=when_full,
             steady=steady,
         )
 
@@ -129,10 +134,8 @@ class _Sampler:
             found[np.ix_(switches, self._zones_at(link))] = True
         for tank in self._network.tanks:
             if (levels := self._levels.get(tank.id)) is not None:
-                margin = _NEAR_A_LIMIT * tank.range
-                usable = levels > tank.min_level + margin
-                fills_up = np.diff(levels > tank.max_level - margin)
-                found[fills_up | ~usable[:-1] | ~usable[1:], self._zones[tank.id]] = True
+                usable = levels > tank.min_level + _NEAR_A_LIMIT * tank.range
+                found[~usable[:-1] | ~usable[1:], self._zones[tank.id]] = True
         return found
 
     def _stretches(self, until: int) -> Iterator[tuple[int, int]]:

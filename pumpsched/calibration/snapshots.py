@@ -1,6 +1,6 @@
 """A model's snapshots at a log's samples, under any adjustment and any demand."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from pumpsched.calibration.adjustment import Adjustable, Adjustment
 from pumpsched.calibration.samples import Samples
 from pumpsched.hydraulics.codes import NOT_CONVERGED
 from pumpsched.hydraulics.engine import Plant
+from pumpsched.hydraulics.probe import States
 from pumpsched.hydraulics.project import FIRST_ERROR
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.skeleton import Skeletonizer
 from pumpsched.hydraulics.snapshots import PatternProbe
 from pumpsched.model import controls
-from pumpsched.model.demands import Demand, Demands, patterns
+from pumpsched.model.demands import Demands, bases_by_pattern, patterns
 from pumpsched.model.private_copy import private_copy
+
+_MOST_SCATTER = 0.02
 
 
 class Snapshots:
@@ -24,28 +27,23 @@ class Snapshots:
 
     def __init__(self, model: Adjustable, gauges: Outputs) -> None:
         self._model, network = model, model.network
-        day, own_patterns = model.day, dict[Demand, tuple[float, ...]]()
-        per_flow = np.full(len(day.edges) - 1, 1 / network.demand_multiplier)
-        shares: dict[tuple[int, str], Floats] = {}
-        for place, zone in enumerate(model.zones):
-            for demand, multipliers in day.totalling(zone.demands, per_flow).items():
-                shares.setdefault((place, demand.pattern), np.array(multipliers))
+        keys = [(zone, pattern) for zone in model.zones for pattern in bases_by_pattern(zone.demands)]
         # The skeleton reads only a pattern's peak. The second value keeps two zones from sharing one.
-        stand_ins = {
-            key: (peak := float(each.max() * model.zones[key[0]].hourly.max()), peak / (number + 1))
-            for number, (key, each) in enumerate(shares.items())
-        }
-        for place, zone in enumerate(model.zones):
-            own_patterns |= {demand: stand_ins[place, demand.pattern] for demand in zone.demands}
-        written = Demands(model.document, 0, day.pattern_step, DAY).written(own_patterns, "SAMPLED")
+        stand_ins = {}
+        for number, (zone, pattern) in enumerate(keys):
+            stand_ins[zone.name, pattern] = float(model.day.multipliers(pattern).max()), 1e-9 * (number + 1)
+        own = {each: stand_ins[zone.name, each.pattern] for zone in model.zones for each in zone.demands}
+        written = Demands(model.document, 0, model.day.pattern_step, DAY).written(own, "SAMPLED")
         names = {tuple(values): name for name, values in patterns(written).items()}
-        self._shares = {names[stand_ins[key]]: (key[0], each) for key, each in shares.items()}
+        self._names = {key: names[values] for key, values in stand_ins.items()}
         released = controls.release(written, {*controls.driven_links(written), *network.pump_ids})
         kept = {*gauges.links, *controls.driven_links(written), *model.log.states}
         self._plant = Skeletonizer(Plant(private_copy(released), network)).keeping(gauges.junctions, kept)
         self._document = self._plant.model.document()
         self._other_patterns = {
-            name: values for name, values in patterns(self._document).items() if name not in self._shares
+            name: values
+            for name, values in patterns(self._document).items()
+            if name not in self._names.values()
         }
 
     @property
@@ -62,13 +60,50 @@ class Snapshots:
             name: np.take(values or [1.0], first + periods, mode="wrap")
             for name, values in self._other_patterns.items()
         }
-        multipliers |= {name: each[periods] * demand[:, zone] for name, (zone, each) in self._shares.items()}
+        for zone, flow in zip(model.zones, demand.T, strict=True):
+            for pattern, each in model.multipliers(zone, adjustment.blends.get(zone.name, 0)).items():
+                multipliers[self._names[zone.name, pattern]] = each[periods] * flow
         data = model.in_condition(self._document, adjustment).to_bytes()
         plant = replace(self._plant, model=replace(self._plant.model, data=data))
-        return PatternProbe(plant, model.network.pump_ids).under(multipliers, samples.states, samples.outputs)
+        # Each sample is solved with all inlets open, and again for each tank that may be full.
+        rows, tanks = np.nonzero(np.isfinite(samples.when_full))
+        order, states = np.append(np.arange(len(samples)), rows), samples.states
+        levels = states.levels[order]
+        levels[len(samples) + np.arange(len(rows)), tanks] = np.inf
+        driven = [states.driven[row] for row in order]
+        run = PatternProbe(plant, model.network.pump_ids).under(
+            {name: values[order] for name, values in multipliers.items()},
+            States(order.tolist(), levels, states.settings[order], driven),
+            samples.outputs,
+        )
+        return _throttled(run, samples.when_full)
 
     def readings(self, samples: Samples, adjustment: Adjustment, demand: Floats) -> Floats:
         """What each sensor would read. NaN where EPANET finds no solution."""
         run = self.run(samples, adjustment, demand)
         unsolved = (run.warnings == NOT_CONVERGED) | (run.warnings > FIRST_ERROR)
         return np.where(unsolved[:, None], np.nan, samples.modelled(run, self._model.network))
+
+
+def _throttled(run: Run, when_full: Floats) -> Run:
+    """Mix each sample's solutions, so that a tank that may be full gains just what it was seen to.
+
+    A float valve throttles the inlet of such a tank, and in EPANET the inlet opens and shuts in turn.
+    """
+    (rows, tanks), count = np.nonzero(np.isfinite(when_full)), len(when_full)
+    shut = count + np.arange(len(rows))
+    inflow = run.inflow[rows, tanks]
+    most = inflow - run.inflow[shut, tanks]
+    shares = ((inflow - when_full[rows, tanks]) / np.where(most > 0, most, np.inf)).clip(0, 1)
+    mixed = {each.name: getattr(run, each.name) for each in fields(run)}
+    mixed = {name: values[:count].copy() for name, values in mixed.items() if isinstance(values, np.ndarray)}
+    for name in ("inflow", "flow", "power", "pressure", "link_flow"):
+        values = getattr(run, name)
+        change = values[shut] - values[rows]
+        if name != "inflow":
+            # A few readings do not give the mean of a value that jumps about.
+            scatter = np.sqrt(shares * (1 - shares))[:, None] * abs(change)
+            change[scatter > _MOST_SCATTER * abs(values[rows])] = np.nan
+        np.add.at(mixed[name], rows, shares[:, None] * change)
+    mixed["warnings"][rows[(run.warnings[shut] == NOT_CONVERGED) & (shares > 0)]] = NOT_CONVERGED
+    return replace(run, **mixed)

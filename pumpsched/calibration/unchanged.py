@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from pumpsched._util.wording import listed, sentence
-from pumpsched.calibration.estimation import HIGHEST_FACTOR, LOWEST_FACTOR
+from pumpsched.calibration.factors import HIGHEST_FACTOR, LOWEST_FACTOR
 from pumpsched.calibration.fit import FEWEST_SAMPLES, Fit, Fitter
 from pumpsched.results.record import Finding
 from pumpsched.study.logs.log import ALL_PUMPS
@@ -22,7 +22,8 @@ def unchanged(fitter: Fitter, fit: Fit) -> Iterator[Finding]:
         yield Finding("pump" if what == _BOTH else what, ", ".join(names), f"{subject} {what}: {why}.")
     for zone in fitter.model.zones:
         if zone.name not in fit.adjustment.mean_days:
-            why = f"it has no balance, as {zone.lacks}" if zone.lacks else "too few readings give its balance"
+            lacks = zone.balance.lacks
+            why = f"it has no balance, as {lacks}" if lacks else "too few readings give its balance"
             yield Finding("demand", zone.name, f"The demand of {zone.name} stays as it is: {why}.")
     if groups := [group for group in fitter.model.pipe_groups if group not in fit.adjustment.capacity]:
         message = f"The pipes {listed(groups)} keep their roughness: no reading depends on it enough."

@@ -29,7 +29,7 @@ class Duty:
 def duties(document: Document, network: Network, run: Run, seconds: Ints) -> dict[str, Duty]:
     """For each pump that delivers. `seconds` says for how long each row counts: in one column, or by pump."""
     curves, found = efficiency_curves(document), {}
-    weights = seconds * (run.flow > 0) * (run.speed > 0)
+    weights = seconds * ((run.flow > 0) & (run.speed > 0) & np.isfinite(run.power))
     for column, pump in enumerate(network.pumps):
         rows = weights[:, column] > 0
         if not rows.any():
