@@ -1,10 +1,12 @@
 """What a fit changes in a model, and the parts of the model by which it does so."""
 
-from collections import defaultdict, deque
+import heapq
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import lcm
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.hydraulics.network import Network
 from pumpsched.model import condition
-from pumpsched.model.demands import Demand, Demands, base_demands, bases_by_pattern
+from pumpsched.model.demands import Demand, Demands, base_demands
 from pumpsched.model.document import Document
 from pumpsched.study.logs.balance import ZoneBalance, zone_balances
 from pumpsched.study.logs.log import Log
@@ -23,15 +25,33 @@ _PIPES = ("pipe", "check valve")
 _ANY_FLOW = 1e5  # To end the level curve of a pump that has no highest flow.
 
 
+class Category(NamedTuple):
+    """The demands of a zone that get one pattern."""
+
+    area: str
+    pattern: str
+
+
 @dataclass(frozen=True)
 class Zone:
     """Customers whose demand is fitted together: those between the same pumps and flow meters."""
 
     name: str
-    demands: tuple[Demand, ...]
+    demands: Mapping[Demand, Category]
     hourly: Floats
     """The model's own demand in each clock hour of its first day."""
     balance: ZoneBalance
+
+    @cached_property
+    def bases(self) -> dict[Category, float]:
+        found = defaultdict[Category, float](float)
+        for demand, category in self.demands.items():
+            found[category] += demand.base
+        return dict(found)
+
+    @property
+    def areas(self) -> list[str]:
+        return list(dict.fromkeys(each.area for each in self.bases))
 
 
 @dataclass(frozen=True)
@@ -41,16 +61,18 @@ class Adjustment:
     head: Mapping[str, float] = field(default_factory=dict)
     efficiency: Mapping[str, float] = field(default_factory=dict)
     capacity: Mapping[str, float] = field(default_factory=dict)
-    """By group of pipes."""
+    """By area."""
     mean_days: Mapping[str, Floats] = field(default_factory=dict)
     """By zone, its demand in each clock hour."""
+    weights: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """By zone and area, a factor on its share of the zone's demand."""
     blends: Mapping[str, float] = field(default_factory=dict)
     """By zone, from 0 to 1: see `Adjustable.multipliers`."""
 
 
 @dataclass(frozen=True)
 class Adjustable:
-    """A model, with its customers in zones and its pipes in groups."""
+    """A model, with its customers in zones, and its nodes and pipes in areas."""
 
     document: Document
     network: Network
@@ -79,7 +101,8 @@ class Adjustable:
                 own = StepSeries.of(day.edges, np.append(flow, flow[0]))
                 hourly = (own.integral(starts + HOUR) - own.integral(starts)) / HOUR
                 if hourly.mean() > 0:
-                    found.append(Zone(balance.name, demands, hourly, balance))
+                    categories = {each: Category(self.areas[each.junction], each.pattern) for each in demands}
+                    found.append(Zone(balance.name, categories, hourly, balance))
         return found
 
     def metered_day(self, zone: Zone, until: int) -> Floats:
@@ -100,55 +123,62 @@ class Adjustable:
         return zone.balance.nodes.isdisjoint(others)
 
     @cached_property
-    def pipe_groups(self) -> dict[str, list[str]]:
-        """The pipes that are nearest to each tank or source, counting links and passing no pump."""
+    def areas(self) -> dict[str, str]:
+        """For each node, the tank or source that it reaches through no pump, the fewest valves and then pipes."""
         network, neighbours = self.network, defaultdict(list)
         for link, (start, end) in network.link_ends.items():
-            if network.link_kinds[link] != "pump":
-                neighbours[start].append(end)
-                neighbours[end].append(start)
-        nearest = {tank: f"near tank {tank}" for tank in network.tank_ids}
-        nearest |= {source: f"near source {source}" for source in network.sources}
-        waiting = deque(nearest)
+            if (kind := network.link_kinds[link]) != "pump":
+                neighbours[start].append((kind not in _PIPES, end))
+                neighbours[end].append((kind not in _PIPES, start))
+        waiting = [(0, 0, tank, f"near tank {tank}") for tank in network.tank_ids]
+        waiting = sorted([*waiting, *((0, 0, each, f"near source {each}") for each in network.sources)])
+        found = {}
         while waiting:
-            node = waiting.popleft()
-            for other in neighbours[node]:
-                if other not in nearest:
-                    nearest[other] = nearest[node]
-                    waiting.append(other)
-        groups = defaultdict(list)
-        for link, (start, _) in network.link_ends.items():
-            if network.link_kinds[link] in _PIPES:
-                groups[nearest.get(start, "between pumps")].append(link)
-        return dict(groups)
+            valves, links, node, area = heapq.heappop(waiting)
+            if node not in found:
+                found[node] = area
+                for is_valve, other in neighbours[node]:
+                    heapq.heappush(waiting, (valves + is_valve, links + 1, other, area))
+        return {node: found.get(node, "beyond the pumps") for node in network.nodes}
+
+    @cached_property
+    def pipes(self) -> dict[str, list[str]]:
+        """By area."""
+        found = defaultdict(list)
+        for link, (start, _) in self.network.link_ends.items():
+            if self.network.link_kinds[link] in _PIPES:
+                found[self.areas[start]].append(link)
+        return dict(found)
 
     def in_condition(self, document: Document, adjustment: Adjustment) -> Document:
         """The model, or a skeleton of it, with the adjustment's pumps and pipes."""
         flows = {pump.id: min(pump.max_flow, _ANY_FLOW) for pump in self.network.pumps}
-        pipes = {pipe: f for group, f in adjustment.capacity.items() for pipe in self.pipe_groups[group]}
+        pipes = {pipe: f for area, f in adjustment.capacity.items() for pipe in self.pipes[area]}
         document = condition.with_head_factors(document, adjustment.head)
         document = condition.with_efficiency_factors(document, adjustment.efficiency, flows)
         return condition.with_capacity_factors(document, pipes)
 
-    def multipliers(self, zone: Zone, blend: float) -> dict[str, Floats]:
-        """For each of a zone's patterns, in each period of `day`, those that give the zone a demand of 1.
+    def multipliers(self, zone: Zone, adjustment: Adjustment) -> dict[Category, Floats]:
+        """In each period of `day`, the multipliers that give a zone a demand of 1.
 
-        With no blend, the patterns share it as they do in the model. With a full one, they keep their mean
+        With no blend, the categories share it as they do in the model. With a full one, they keep their mean
         shares all day, as they would if all the zone's customers drew water at the same times.
         """
-        day, bases = self.day, bases_by_pattern(zone.demands)
-        own = {pattern: day.multipliers(pattern) for pattern in bases}
-        total, multiplier = day.flow(zone.demands), self.network.demand_multiplier
-        found = {}
-        for pattern, values in own.items():
+        own = {
+            each: self.day.multipliers(each.pattern) * adjustment.weights.get((zone.name, each.area), 1.0)
+            for each in zone.bases
+        }
+        total = np.sum([zone.bases[each] * values for each, values in own.items()], axis=0)
+        blend, found = adjustment.blends.get(zone.name, 0.0), {}
+        for each, values in own.items():
             steady = values.mean() / total.mean()
             timed = np.where(total > 0, values / np.where(total > 0, total, 1), steady)
-            found[pattern] = ((1 - blend) * timed + blend * steady) / multiplier
+            found[each] = ((1 - blend) * timed + blend * steady) / self.network.demand_multiplier
         return found
 
     def can_blend(self, zone: Zone) -> bool:
-        own, steady = self.multipliers(zone, 0), self.multipliers(zone, 1)
-        return not all(np.allclose(own[pattern], steady[pattern], rtol=1e-3, atol=0) for pattern in own)
+        own, steady = (self.multipliers(zone, Adjustment(blends={zone.name: blend})) for blend in (0, 1))
+        return not all(np.allclose(own[each], steady[each], rtol=1e-3, atol=0) for each in own)
 
     def adjusted(self, adjustment: Adjustment) -> Document:
         """The user's file, with only the lines that the adjustment changes."""
@@ -160,8 +190,8 @@ class Adjustable:
                 by_clock = StepSeries.of(hours * HOUR, hourly[hours % HOURS])
                 flow = np.diff(by_clock.integral(clock + day.edges)) / day.pattern_step
                 new = {
-                    pattern: tuple(float(f"{value:.5g}") for value in each * flow)
-                    for pattern, each in self.multipliers(zone, adjustment.blends.get(zone.name, 0)).items()
+                    category: tuple(float(f"{value:.5g}") for value in each * flow)
+                    for category, each in self.multipliers(zone, adjustment).items()
                 }
-                patterns |= {demand: new[demand.pattern] for demand in zone.demands}
+                patterns |= {demand: new[category] for demand, category in zone.demands.items()}
         return self.in_condition(day.written(patterns, "LOGGED"), adjustment)

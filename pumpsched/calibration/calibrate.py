@@ -96,7 +96,7 @@ def calibrate(
     calibrated = fitter.model.adjusted(fit.adjustment)
     describe(calibrated)  # What is handed back must load.
 
-    mean_days, groups = fit.adjustment.mean_days, fitter.model.pipe_groups
+    mean_days, pipes = fit.adjustment.mean_days, fitter.model.pipes
     command = command_line("calibrate", network, {"study": study, **options})
     record = CalibrationRecord(
         network=document.name,
@@ -112,7 +112,7 @@ def calibrate(
             for zone in fitter.model.zones
             if zone.name in mean_days
         ),
-        pipes=tuple(PipeGroup(name, len(groups[name]), f) for name, f in fit.adjustment.capacity.items()),
+        pipes=tuple(PipeGroup(name, len(pipes[name]), f) for name, f in fit.adjustment.capacity.items()),
         unchanged=tuple(unchanged(fitter, fit)),
         notes=(*log.notes, *doubts(fitter, fit), *prices.notes),
         units=model.units,

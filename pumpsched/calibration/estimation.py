@@ -247,10 +247,9 @@ class Estimator:
             mixed = np.where(np.isnan(metered), days[:, at], weights * days[:, at] + (1 - weights) * metered)
             mean_days[zones[at].name] = mixed.clip(0)
         adjustment = self._kinds.adjustment(x[self._factors], digits=4)
-        blends = {zone: blend for zone, blend in adjustment.blends.items() if zone in mean_days}
         deviations = np.sqrt(self._covariance(solution).diagonal())[len(zones) :].tolist()
         heads = compress(zip(self._kinds.pumps, deviations, strict=False), self._free_factors)
-        return Estimate(replace(adjustment, mean_days=mean_days, blends=blends), dict(heads), demand)
+        return Estimate(replace(adjustment, mean_days=mean_days), dict(heads), demand)
 
     def _shows_demand(self, slopes: sparse.csr_array, solution: Solution) -> Flags:
         """For each sample and zone, whether the readings say more of its demand than the prior does."""

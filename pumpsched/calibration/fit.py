@@ -42,7 +42,7 @@ class Fitter:
     def fit(self, until: int, start: Fit | None = None) -> Fit | None:
         """Fit the rows up to a time. None if they have too few samples with a level, flow or pressure."""
         model, network = self.model, self._network
-        unknowns = len(network.pumps) + len(model.pipe_groups) + len(model.zones)
+        unknowns = len(network.pumps) + len(model.pipes) + len(model.zones)
         most = np.clip(_WORK / self.snapshots.size / max(unknowns, 1), _SAMPLES_AT_ANY_SIZE, _MOST_SAMPLES)
         samples = take_samples(self.operation, until, int(most))
         hydraulic = [sensor.quantity != POWER for sensor in samples.sensors]

@@ -28,7 +28,7 @@ from pumpsched.study.logs.log import ALL_PUMPS
 _MOST_DAYS = 56
 _SAMPLES_FOR_A_PUMP = 24  # If the log has so many.
 _SELDOM = 0.2  # Of the time.
-_NEAR_A_LIMIT, _BELOW_THE_TOP = 0.02, 0.002  # Of a tank's range.
+NEAR_A_LIMIT, _BELOW_THE_TOP = 0.02, 0.002  # Of a tank's range.
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class _Sampler:
                 ends = (log.levels[tank.id][rows] for rows in (first, last))
                 before, after = (tank_volumes(self._operation.document, tank, each) for each in ends)
                 inflow = (after - before) / seconds / network.units.volume_per_flow
-                near_top = self._levels[tank.id] > tank.max_level - _NEAR_A_LIMIT * tank.range
+                near_top = self._levels[tank.id] > tank.max_level - NEAR_A_LIMIT * tank.range
                 full = _means(near_top.astype(float), spans) > 0
                 when_full[full, column] = np.nan_to_num(inflow[full])
                 levels[:, column] = levels[:, column].clip(max=tank.max_level - _BELOW_THE_TOP * tank.range)
@@ -134,7 +134,7 @@ class _Sampler:
             found[np.ix_(switches, self._zones_at(link))] = True
         for tank in self._network.tanks:
             if (levels := self._levels.get(tank.id)) is not None:
-                usable = levels > tank.min_level + _NEAR_A_LIMIT * tank.range
+                usable = levels > tank.min_level + NEAR_A_LIMIT * tank.range
                 found[~usable[:-1] | ~usable[1:], self._zones[tank.id]] = True
         return found
 

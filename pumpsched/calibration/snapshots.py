@@ -16,7 +16,7 @@ from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.skeleton import Skeletonizer
 from pumpsched.hydraulics.snapshots import PatternProbe
 from pumpsched.model import controls
-from pumpsched.model.demands import Demands, bases_by_pattern, patterns
+from pumpsched.model.demands import Demands, patterns
 from pumpsched.model.private_copy import private_copy
 
 _MOST_SCATTER = 0.02
@@ -27,12 +27,15 @@ class Snapshots:
 
     def __init__(self, model: Adjustable, gauges: Outputs) -> None:
         self._model, network = model, model.network
-        keys = [(zone, pattern) for zone in model.zones for pattern in bases_by_pattern(zone.demands)]
-        # The skeleton reads only a pattern's peak. The second value keeps two zones from sharing one.
+        keys = [(zone.name, category) for zone in model.zones for category in zone.bases]
+        # The skeleton reads only a pattern's peak. The second value keeps two categories from sharing one.
         stand_ins = {}
-        for number, (zone, pattern) in enumerate(keys):
-            stand_ins[zone.name, pattern] = float(model.day.multipliers(pattern).max()), 1e-9 * (number + 1)
-        own = {each: stand_ins[zone.name, each.pattern] for zone in model.zones for each in zone.demands}
+        for number, (name, category) in enumerate(keys):
+            peak = float(model.day.multipliers(category.pattern).max())
+            stand_ins[name, category] = peak, 1e-9 * (number + 1)
+        own = {
+            each: stand_ins[zone.name, kind] for zone in model.zones for each, kind in zone.demands.items()
+        }
         written = Demands(model.document, 0, model.day.pattern_step, DAY).written(own, "SAMPLED")
         names = {tuple(values): name for name, values in patterns(written).items()}
         self._names = {key: names[values] for key, values in stand_ins.items()}
@@ -61,8 +64,8 @@ class Snapshots:
             for name, values in self._other_patterns.items()
         }
         for zone, flow in zip(model.zones, demand.T, strict=True):
-            for pattern, each in model.multipliers(zone, adjustment.blends.get(zone.name, 0)).items():
-                multipliers[self._names[zone.name, pattern]] = each[periods] * flow
+            for category, each in model.multipliers(zone, adjustment).items():
+                multipliers[self._names[zone.name, category]] = each[periods] * flow
         data = model.in_condition(self._document, adjustment).to_bytes()
         plant = replace(self._plant, model=replace(self._plant.model, data=data))
         # Each sample is solved with all inlets open, and again for each tank that may be full.
@@ -88,7 +91,7 @@ class Snapshots:
 def _throttled(run: Run, when_full: Floats) -> Run:
     """Mix each sample's solutions, so that a tank that may be full gains just what it was seen to.
 
-    A float valve throttles the inlet of such a tank, and in EPANET the inlet opens and shuts in turn.
+    A float valve throttles the inlet of a full tank, and in EPANET the inlet opens and shuts in turn.
     """
     (rows, tanks), count = np.nonzero(np.isfinite(when_full)), len(when_full)
     shut = count + np.arange(len(rows))

@@ -3,12 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from pumpsched._util.wording import listed, sentence
 from pumpsched.calibration.factors import HIGHEST_FACTOR, LOWEST_FACTOR
 from pumpsched.calibration.fit import FEWEST_SAMPLES, Fit, Fitter
+from pumpsched.calibration.samples import NEAR_A_LIMIT
 from pumpsched.results.record import Finding
 from pumpsched.study.logs.log import ALL_PUMPS
 
+_OFTEN = 0.1  # Of the time.
 _BOTH = "head and efficiency"
 
 
@@ -25,9 +29,9 @@ def unchanged(fitter: Fitter, fit: Fit) -> Iterator[Finding]:
             lacks = zone.balance.lacks
             why = f"it has no balance, as {lacks}" if lacks else "too few readings give its balance"
             yield Finding("demand", zone.name, f"The demand of {zone.name} stays as it is: {why}.")
-    if groups := [group for group in fitter.model.pipe_groups if group not in fit.adjustment.capacity]:
-        message = f"The pipes {listed(groups)} keep their roughness: no reading depends on it enough."
-        yield Finding("roughness", ", ".join(groups), message)
+    if areas := [area for area in fitter.model.pipes if area not in fit.adjustment.capacity]:
+        message = f"The pipes {listed(areas)} keep their roughness: no reading depends on it enough."
+        yield Finding("roughness", ", ".join(areas), message)
 
 
 def doubts(fitter: Fitter, fit: Fit) -> Iterator[str]:
@@ -35,17 +39,23 @@ def doubts(fitter: Fitter, fit: Fit) -> Iterator[str]:
     operation, adjustment = fitter.operation, fit.adjustment
     if tanks := [tank for tank in operation.network.tank_ids if tank not in operation.log.levels]:
         yield sentence(tanks, "Tank", "has", "have") + " no logged level, so the model's own is assumed."
+    floors = {tank.id: tank.min_level + NEAR_A_LIMIT * tank.range for tank in operation.network.tanks}
+    if dry := [t for t, levels in operation.log.levels.items() if np.mean(levels < floors[t]) > _OFTEN]:
+        yield (
+            sentence(dry, "Tank", "was", "were")
+            + " often empty. The fit cannot use those times, and is weak."
+        )
     factors = {f"the head of pump {pump}": each for pump, each in adjustment.head.items()}
-    factors |= {f"the roughness {group}": each for group, each in adjustment.capacity.items()}
+    factors |= {f"the roughness {area}": each for area, each in adjustment.capacity.items()}
     if extreme := [name for name, each in factors.items() if each in (LOWEST_FACTOR, HIGHEST_FACTOR)]:
         yield (
             f"The fit reached its limit for {listed(extreme)}. Wear does not explain so much: "
             "look for a wrong curve, unit or tank size, a throttled valve, or a speed that is not logged."
         )
-    if any(pump not in operation.log.flows for pump in adjustment.head) or not operation.log.pressures:
+    if adjustment.head and not operation.log.pressures:
         yield (
-            "Without a pump's flow and the pressure near it, lost head and rough pipes look much alike. "
-            "The model predicts well either way, but test a pump before you repair it."
+            "With no pressures in the log, lost head and rough pipes look much alike. "
+            "That matters little to a prediction, but test a pump before you repair it."
         )
 
 
@@ -68,4 +78,7 @@ def _of_pump(fitter: Fitter, fit: Fit, pump: str) -> Iterator[tuple[str, str]]:
             yield "efficiency", f"the logged power is {times:.2g} times the model's. Check its unit"
         elif pump not in fit.adjustment.efficiency:
             has_meter = pump in operation.log.power or ALL_PUMPS in operation.log.power
-            yield "efficiency", "too few readings of power" if has_meter else "no power is logged"
+            yield (
+                "efficiency",
+                "too few readings of power" if has_meter else "no power is logged, so costs may be too low",
+            )
