@@ -23,7 +23,7 @@ from pumpsched.results.drift import Achieved
 from pumpsched.results.record import Operation, Record
 from pumpsched.results.stored_water import net_saving
 from pumpsched.study.initial_state import InitialState
-from pumpsched.study.logs.log import Log
+from pumpsched.study.logs.log import Log, Subject
 
 _LONGEST_STEP = 15 * MINUTE
 _LEAST_COVERED = 0.75  # Of the horizon, by each tank's level and each pump's state.
@@ -39,7 +39,7 @@ def saving_achieved(as_run: AsRun) -> Achieved:
     _require_the_whole_run(as_run)
     if not reproduces_baseline(plan):
         raise NotStated("today's controls cannot be read back from the plan's model")
-    fitter = Fitter(LoggedOperation(log, plan._document, network))
+    fitter = Fitter(LoggedOperation(_with_speeds(as_run), plan._document, network))
     if (fit := fitter.fit(record.horizon)) is None:
         raise NotStated("too few readings were taken while no pump switched")
     fitted, step = fitter.model.adjusted(fit.adjustment), min(record.step, _LONGEST_STEP)
@@ -69,6 +69,18 @@ def _require_the_whole_run(as_run: AsRun) -> None:
     planned = (pump for pump, timeline in record.timelines.items() if timeline.runs)
     if pumps := [pump for pump in planned if not covers(log.running(pump))]:
         raise NotStated(f"it needs the state, flow or power of {listed(pumps)} all through the plan")
+
+
+def _with_speeds(as_run: AsRun) -> Log:
+    """The log, with the plan's speeds for the pumps that have none in it."""
+    log = as_run.log
+    speeds = {
+        Subject("speed", pump): np.array(
+            [as_run.states[pump].setting_at(time) for time in log.times.tolist()]
+        )
+        for pump in as_run.pump_readings
+    }
+    return replace(log, readings=speeds | dict(log.readings))
 
 
 def _today(as_run: AsRun, fitted: Document, step: int) -> Run:

@@ -124,7 +124,7 @@ class Adjustable:
 
     @cached_property
     def areas(self) -> dict[str, str]:
-        """For each node, the tank or source that it reaches through no pump, the fewest valves and then pipes."""
+        """By node, its nearest tank or source: past no pump, the fewest valves, then the fewest pipes."""
         network, neighbours = self.network, defaultdict(list)
         for link, (start, end) in network.link_ends.items():
             if (kind := network.link_kinds[link]) != "pump":
@@ -174,6 +174,13 @@ class Adjustable:
             steady = values.mean() / total.mean()
             timed = np.where(total > 0, values / np.where(total > 0, total, 1), steady)
             found[each] = ((1 - blend) * timed + blend * steady) / self.network.demand_multiplier
+        return found
+
+    def shares(self, zone: Zone, adjustment: Adjustment) -> dict[str, float]:
+        """Each area's mean share of a zone's demand."""
+        found = dict.fromkeys(zone.areas, 0.0)
+        for each, values in self.multipliers(zone, adjustment).items():
+            found[each.area] += zone.bases[each] * float(values.mean()) * self.network.demand_multiplier
         return found
 
     def can_blend(self, zone: Zone) -> bool:

@@ -1,6 +1,6 @@
 """`calibrate`: fit a model to a log, test the fit on days that it has not seen, and write the model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from importlib.metadata import version
 from pathlib import Path
@@ -9,8 +9,9 @@ from typing import Any
 from pumpsched._util import shell
 from pumpsched._util.clock import DAY
 from pumpsched._util.files import read_bytes
-from pumpsched._util.saving import write_somewhere
+from pumpsched._util.saving import recover, write_somewhere
 from pumpsched.calibration import prediction
+from pumpsched.calibration.adjustment import Adjustable, Adjustment
 from pumpsched.calibration.fit import Fit, Fitter
 from pumpsched.calibration.health import mean_prices, pump_health
 from pumpsched.calibration.replay import LoggedOperation
@@ -23,7 +24,7 @@ from pumpsched.planning.command import command_line
 from pumpsched.report.calibration import calibration_page
 from pumpsched.result import require_safe_folder
 from pumpsched.results import result_json
-from pumpsched.results.calibration import CalibrationRecord, PipeGroup, ZoneDemand
+from pumpsched.results.calibration import AreaPipes, CalibrationRecord, ZoneDemand
 from pumpsched.study.checks import check_ids
 from pumpsched.study.logs.reader import read_log
 from pumpsched.study.reader import StudySource, read_study
@@ -51,8 +52,10 @@ class Calibration(CalibrationRecord):
     @classmethod
     def load(cls, folder: FileName) -> "Calibration":
         """Open a folder that `save` wrote."""
+        recover(Path(folder), FILES)
         record = result_json.read_as(CalibrationRecord, Path(folder, RECORD))
-        return cls(**_fields(record), _files={name: read_bytes(Path(folder, name), "fit") for name in FILES})
+        names = FILES if Path(folder, PAGE).exists() else (MODEL, RECORD)
+        return cls(**_fields(record), _files={name: read_bytes(Path(folder, name), "fit") for name in names})
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.network}: it predicts {'better' if self.improved else 'no better'}>"
@@ -96,7 +99,7 @@ def calibrate(
     calibrated = fitter.model.adjusted(fit.adjustment)
     describe(calibrated)  # What is handed back must load.
 
-    mean_days, pipes = fit.adjustment.mean_days, fitter.model.pipes
+    pipes = fitter.model.pipes
     command = command_line("calibrate", network, {"study": study, **options})
     record = CalibrationRecord(
         network=document.name,
@@ -107,12 +110,8 @@ def calibrate(
         improved=prediction.is_better(errors),
         errors=errors,
         pumps=tuple(pump_health(fitter, fit, prices)),
-        zones=tuple(
-            ZoneDemand(zone.name, _rounded(zone.hourly), _rounded(mean_days[zone.name]))
-            for zone in fitter.model.zones
-            if zone.name in mean_days
-        ),
-        pipes=tuple(PipeGroup(name, len(pipes[name]), f) for name, f in fit.adjustment.capacity.items()),
+        zones=tuple(_zones(fitter.model, fit.adjustment)),
+        pipes=tuple(AreaPipes(area, len(pipes[area]), f) for area, f in fit.adjustment.capacity.items()),
         unchanged=tuple(unchanged(fitter, fit)),
         notes=(*log.notes, *doubts(fitter, fit), *prices.notes),
         units=model.units,
@@ -163,6 +162,15 @@ def _require_safe(folder: Path, inputs: Iterable[Path]) -> None:
 
 def _fields(record: CalibrationRecord) -> dict[str, Any]:
     return {each.name: getattr(record, each.name) for each in fields(CalibrationRecord)}
+
+
+def _zones(model: Adjustable, adjustment: Adjustment) -> Iterator[ZoneDemand]:
+    for zone in model.zones:
+        if (day := adjustment.mean_days.get(zone.name)) is not None:
+            before, after = model.shares(zone, Adjustment()), model.shares(zone, adjustment)
+            shares = {area: (round(before[area], 4), round(after[area], 4)) for area in zone.areas}
+            blend = round(adjustment.blends.get(zone.name, 0.0), 3)
+            yield ZoneDemand(zone.name, _rounded(zone.hourly), _rounded(day), shares, blend)
 
 
 def _rounded(values: Iterable[float]) -> tuple[float, ...]:

@@ -59,7 +59,7 @@ def predict(operation: LoggedOperation, fitted: Document, days: Sequence[Day]) -
                 times = log.times[rows] - day.begin
                 before, after = (modelled_at(sensor, run, network, times) for run in runs)
                 if sensor.quantity != LEVEL:
-                    # Where EPANET fails at one step, its values are absurd, and would outweigh all the others.
+                    # Where EPANET fails at one step, its absurd values would outweigh all the others.
                     most = 2 * np.nanmax(abs(values))
                     before, after = (each.clip(-most, most) if most else each for each in (before, after))
                 traces[sensor][day.date.isoformat()] = Trace(times, values[rows], before, after)

@@ -16,7 +16,7 @@ from pumpsched.calibration.replay import LoggedOperation, as_valve, interpolated
 from pumpsched.calibration.sensors import INFLOW, Sensor, evenly, gauges, modelled
 from pumpsched.decisions.valve import Action
 from pumpsched.hydraulics.engine import driven_actions
-from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.network import Network, Tank
 from pumpsched.hydraulics.probe import States
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.zones import pressure_zones
@@ -27,8 +27,9 @@ from pumpsched.study.logs.log import ALL_PUMPS
 
 _MOST_DAYS = 56
 _SAMPLES_FOR_A_PUMP = 24  # If the log has so many.
+_NIL = 1e-6
 _SELDOM = 0.2  # Of the time.
-NEAR_A_LIMIT, _BELOW_THE_TOP = 0.02, 0.002  # Of a tank's range.
+NEAR_A_LIMIT, _AT_THE_TOP = 0.02, 0.005  # Of a tank's range.
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,9 @@ class _Sampler:
         self._levels = {
             tank: interpolated(log.times, each, log.times, gap) for tank, each in log.levels.items()
         }
+        floors = {tank.id: tank.min_level + NEAR_A_LIMIT * tank.range for tank in self._network.tanks}
+        self._idle = {tank for tank, each in self._levels.items() if not (each > floors[tank]).any()}
+        """Those that are out of service."""
         self._zones = pressure_zones(self._network)
         self._in_doubt = self._doubts()
 
@@ -88,22 +92,18 @@ class _Sampler:
         columns, when_full = {}, np.full(levels.shape, np.nan)
         for column, tank in enumerate(network.tanks):
             if tank.id in log.levels:
-                ends = (log.levels[tank.id][rows] for rows in (first, last))
-                before, after = (tank_volumes(self._operation.document, tank, each) for each in ends)
-                inflow = (after - before) / seconds / network.units.volume_per_flow
-                near_top = self._levels[tank.id] > tank.max_level - NEAR_A_LIMIT * tank.range
-                full = _means(near_top.astype(float), spans) > 0
-                when_full[full, column] = np.nan_to_num(inflow[full])
-                levels[:, column] = levels[:, column].clip(max=tank.max_level - _BELOW_THE_TOP * tank.range)
-                columns[Sensor(INFLOW, tank.id)] = np.where(full, np.nan, inflow)
+                inflow, levels[:, column], when_full[:, column] = self._tank(tank, spans, levels[:, column])
+                columns[Sensor(INFLOW, tank.id)] = inflow
+        # The last row of an hour has the next hour's demand. The first goes too, to keep the middle.
+        inner = [(a + 1, b - 1) if b - a > 2 else (a, b) for a, b in spans]
         for sensor, values in self._operation.readings.items():
             if sensor.quantity != LEVEL:
-                columns[sensor] = _means(values, spans)
+                columns[sensor] = _means(values, inner)
         for (quantity, item), values in columns.items():
             of_node = quantity in (INFLOW, PRESSURE)
             values[doubts[:, [self._zones[item]] if of_node else self._zones_at(item)].any(axis=1)] = np.nan
             if not of_node:
-                values[values == 0] = np.nan  # A link that is shut says nothing of the model.
+                values[abs(values) < _NIL] = np.nan  # A link that is shut says nothing of the model.
         steady = speeds > 0
         for column, pump in enumerate(network.pump_ids):
             is_logged = pump in self._operation.settings
@@ -118,6 +118,26 @@ class _Sampler:
             readings=np.column_stack(list(columns.values())),
             when_full=when_full,
             steady=steady,
+        )
+
+    def _tank(
+        self, tank: Tank, spans: Sequence[tuple[int, int]], levels: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """In each sample: its inflow as a reading, its level for the snapshot, and its inflow when full."""
+        log, rows = self._log, np.array(spans, dtype=np.int64).reshape(-1, 2)
+        volumes = tank_volumes(self._operation.document, tank, log.levels[tank.id])
+        inflow = (np.diff(volumes[rows]) / np.diff(log.times[rows]))[
+            :, 0
+        ] / self._network.units.volume_per_flow
+        near_top = self._levels[tank.id] > tank.max_level - NEAR_A_LIMIT * tank.range
+        may_be_full = _means(near_top.astype(float), spans) > 0
+        # One that stays at the top, with no other way out, is simply shut off.
+        is_shut = levels > tank.max_level - _AT_THE_TOP * tank.range
+        is_shut &= tank.id not in self._network.flow_through_links
+        return (
+            np.where(may_be_full, np.nan, inflow),
+            np.where(is_shut, tank.max_level, levels.clip(max=tank.max_level - _AT_THE_TOP * tank.range)),
+            np.where(may_be_full & ~is_shut, np.nan_to_num(inflow), np.nan),
         )
 
     def _zones_at(self, link: str) -> list[int]:
@@ -135,6 +155,7 @@ class _Sampler:
         for tank in self._network.tanks:
             if (levels := self._levels.get(tank.id)) is not None:
                 usable = levels > tank.min_level + NEAR_A_LIMIT * tank.range
+                usable |= tank.id in self._idle
                 found[~usable[:-1] | ~usable[1:], self._zones[tank.id]] = True
         return found
 
@@ -204,7 +225,9 @@ class _Sampler:
             valves = [(as_valve(network, link), known[link]) for link in links]
             actions = [tuple(valve.action(on[first] != 0) for valve, on in valves) for first, _ in spans]
         for column, tank in enumerate(network.tanks):
-            if tank.id in self._levels:
+            if tank.id in self._idle:
+                levels[:, column] = tank.min_level
+            elif tank.id in self._levels:
                 levels[:, column] = np.nan_to_num(_means(self._levels[tank.id], spans), nan=tank.level)
         for column, pump in enumerate(network.pump_ids):
             if pump in known:
@@ -215,12 +238,8 @@ class _Sampler:
 
 
 def _means(values: Floats, spans: Sequence[tuple[int, int]]) -> Floats:
-    """Over the rows from each first to its last, by the trapezoid rule. NaN if none has a reading."""
+    """Over the rows from each first to its last. NaN if none has a reading."""
     first, last = np.array(spans, dtype=np.int64).reshape(-1, 2).T
-
-    def summed(each: Floats) -> Floats:
-        totals = np.append(0.0, np.cumsum(each[:-1] + each[1:]))
-        return np.asarray(totals[last] - totals[first])
-
-    counts = summed(np.isfinite(values).astype(float))
-    return summed(np.nan_to_num(values)) / np.where(counts > 0, counts, np.nan)
+    counts, sums = (np.append(0.0, np.cumsum(each)) for each in (np.isfinite(values), np.nan_to_num(values)))
+    count = counts[last + 1] - counts[first]
+    return np.asarray((sums[last + 1] - sums[first]) / np.where(count > 0, count, np.nan))

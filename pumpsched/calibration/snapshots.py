@@ -73,7 +73,7 @@ class Snapshots:
         order, states = np.append(np.arange(len(samples)), rows), samples.states
         levels = states.levels[order]
         levels[len(samples) + np.arange(len(rows)), tanks] = np.inf
-        driven = [states.driven[row] for row in order]
+        driven = [states.driven[row] for row in order.tolist()]
         run = PatternProbe(plant, model.network.pump_ids).under(
             {name: values[order] for name, values in multipliers.items()},
             States(order.tolist(), levels, states.settings[order], driven),

@@ -78,7 +78,5 @@ def _of_pump(fitter: Fitter, fit: Fit, pump: str) -> Iterator[tuple[str, str]]:
             yield "efficiency", f"the logged power is {times:.2g} times the model's. Check its unit"
         elif pump not in fit.adjustment.efficiency:
             has_meter = pump in operation.log.power or ALL_PUMPS in operation.log.power
-            yield (
-                "efficiency",
-                "too few readings of power" if has_meter else "no power is logged, so costs may be too low",
-            )
+            why = "too few readings of power" if has_meter else "no power is logged, so costs may be too low"
+            yield "efficiency", why

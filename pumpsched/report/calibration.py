@@ -108,9 +108,12 @@ def change_table(record: CalibrationRecord) -> list[list[str]]:
         before, after = fmean(zone.before), fmean(zone.after)
         name = f"Mean demand of {zone.zone}, from {amount(before, 3)} to {amount(after, 3)} {unit}"
         rows.append([name, _change(after / before)])
-    for group in record.pipes:
-        pipes = "1 pipe" if group.pipes == 1 else f"{group.pipes:,} pipes"
-        rows.append([f"Capacity of {pipes} {group.name}", _change(group.capacity_factor)])
+        for area, (old, new) in zone.shares.items():
+            if abs(new - old) >= 0.01 and old:
+                rows.append([f"  its share {area}, from {old:.0%} to {new:.0%}", _change(new / old)])
+    for each in record.pipes:
+        pipes = "1 pipe" if each.pipes == 1 else f"{each.pipes:,} pipes"
+        rows.append([f"Capacity of {pipes} {each.area}", _change(each.capacity_factor)])
     return rows
 
 

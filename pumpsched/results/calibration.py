@@ -42,16 +42,21 @@ class PumpHealth:
 
 @dataclass(frozen=True)
 class ZoneDemand:
-    """In each clock hour from midnight."""
-
     zone: str
     before: tuple[float, ...]
     after: tuple[float, ...]
+    """In each clock hour from midnight."""
+    shares: dict[str, tuple[float, float]]
+    """Each area's share of it, before and after."""
+    blend: float
+    """0 if its categories still draw water at their own times, up to 1 if all draw it at the same times."""
 
 
 @dataclass(frozen=True)
-class PipeGroup:
-    name: str
+class AreaPipes:
+    """Those nearest to one tank or source."""
+
+    area: str
     pipes: int
     capacity_factor: float
     """On the flow that each carries at a given head loss. Under Hazen-Williams, that is on C."""
@@ -72,7 +77,7 @@ class CalibrationRecord:
     errors: tuple[PredictionError, ...]
     pumps: tuple[PumpHealth, ...]
     zones: tuple[ZoneDemand, ...]
-    pipes: tuple[PipeGroup, ...]
+    pipes: tuple[AreaPipes, ...]
     unchanged: tuple[Finding, ...]
     """What the log cannot show, and why."""
     notes: tuple[str, ...]

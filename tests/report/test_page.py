@@ -150,3 +150,16 @@ def test_the_bill_by_period_adds_up_under_hourly_prices(cases):
     headings, (*_, total) = tables.energy_bill(result._record)
     assert headings[0] == "0 to 0.05"
     assert np.sum(total.periods, axis=0) == pytest.approx([result.energy_kwh, result.energy_cost])
+
+
+def test_the_page_says_how_well_each_pump_is_used(networks, cases, folder):
+    result = pumpsched.evaluate(networks / "hillside.inp")
+    result.save("hillside")
+    spans, flows = result.flows.index.diff()[1:], result.flows["Duty"].to_numpy()[:-1]
+    kwh, litres = spans @ result.power["Duty"].to_numpy()[:-1] / 3600, spans @ flows
+    share = litres / (spans @ (flows > 0)) / 55  # The peak of its efficiency curve is at 55 L/s.
+    table = (folder / "hillside/report.html").read_text("utf-8").split('id="duty"')[1].split("</table>")[0]
+    assert f">{kwh / litres * 1000:.3g}<" in table and f">{share:.0%}<" in table
+
+    pumpsched.evaluate(cases / "base.inp").save("base")
+    assert "the design point of the head curve" in (folder / "base/report.html").read_text("utf-8")
