@@ -27,7 +27,7 @@ from pumpsched.study.logs.reader import PlanTimes, read_log_of_plan
 from pumpsched.study.reader import StudySource, read_study
 
 _DRIFT = 0.05  # Of a tank's range, or of a mean flow.
-_PRESSURE_DRIFT = {"m": 2.0, "kPa": 20.0, "psi": 2.8}
+_PRESSURE_DRIFT = {"m": 2.0, "ft": 6.6, "kPa": 20.0, "bar": 0.2, "psi": 2.8}
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from pumpsched.results.calibration import POWER, PRESSURE
 
 # Standard deviations, before the log is seen.
 _MEAN, _HOUR, _DAY, _SAMPLE = 0.7, 0.5, 0.07, 0.1
-_GAUGE_OFFSET = {"m": 0.3, "kPa": 3.0, "psi": 0.4}
+_GAUGE_OFFSET = {"m": 0.3, "ft": 1.0, "kPa": 3.0, "bar": 0.03, "psi": 0.4}
 """A pressure gauge is seldom at just the elevation of its junction."""
 
 _SHOWN = 0.6  # The log shows a value if it cuts its standard deviation to this share.
