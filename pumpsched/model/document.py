@@ -155,6 +155,12 @@ class Document:
     def without(self, lines: Iterable[Line]) -> "Document":
         return self.rewritten({line.index: line.retired() for line in lines})
 
+    def without_section(self, name: str) -> "Document":
+        headings = [
+            Line(at, self.lines[at].rstrip("\r\n")) for found, at, _ in self._extents if found == name
+        ]
+        return self.without([*headings, *self.section(name)])
+
     def extended(self, section: str, texts: Iterable[str]) -> "Document":
         """Add lines after the last data of a section, or in a new section at the end."""
         first = self.lines[0]

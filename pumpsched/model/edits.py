@@ -10,6 +10,7 @@ from pumpsched.decisions.schedule import Schedule, to_controls
 from pumpsched.decisions.valve import Action, Valve
 from pumpsched.model.controls import Follower, is_disabled, link_action, read_time, release, rules
 from pumpsched.model.document import Document, Line, quoted
+from pumpsched.model.portable import opening_in_2_2
 from pumpsched.model.private_copy import engine_encoding
 from pumpsched.model.versions import alike_in_both
 
@@ -48,7 +49,8 @@ def replaying_truly(document: Document) -> Document:
     HYDRAULICS USE loads stored results, and EPANET 2.2 and WNTR obey a control that is marked DISABLED.
     """
     stored = [line for line in document.section("OPTIONS") if line.starts_with("HYDR", "USE")]
-    return alike_in_both(document).without([*stored, *filter(is_disabled, document.section("CONTROLS"))])
+    document = document.without([*stored, *filter(is_disabled, document.section("CONTROLS"))])
+    return opening_in_2_2(alike_in_both(document))
 
 
 def with_short_lines(document: Document) -> Document:

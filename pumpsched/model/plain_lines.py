@@ -18,7 +18,7 @@ def plain_lines(document: Document) -> dict[int, list[Words]]:
     for section, lines in document.sections():
         for line in lines if section in (*_PATTERN_PLACES, *_LINKS, "TANKS") else ():
             words = line.words
-            if (plain := _filled(document, section, line, _without_empty_names(section, words))) != words:
+            if (plain := filled(document, section, line, _without_empty_names(section, words))) != words:
                 found[line.index] = [plain]
     if needs_2_3(document):
         timers = filter(is_timer, document.section("CONTROLS"))
@@ -59,7 +59,7 @@ def _sets_a_pattern(words: Words) -> bool:
     return len(words) > 1 and words[0].upper().startswith("PATT")
 
 
-def _filled(document: Document, section: str, line: Line, words: Words) -> Words:
+def filled(document: Document, section: str, line: Line, words: Words) -> Words:
     """With the values that EPANET 2.3 gives to the fields that are left out."""
     if section == "JUNCTIONS" and len(words) == 1:
         return [*words, "0"]

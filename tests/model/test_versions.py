@@ -150,3 +150,30 @@ def test_what_2_2_would_get_wrong_is_reworded_in_the_written_model(
     result.save("out")
     if not mark and "RULE" not in add:  # EPANET's report miscounts the step in which a rule acts.
         assert epanet_cost(Path("out/evaluated.inp")) == pytest.approx(cost, abs=0.011)
+
+
+@pytest.mark.parametrize(
+    ("changes", "add"),
+    [
+        ({}, "[LEAKAGE]\nL1 0 0\n[OPTIONS]\nBACKFLOW ALLOWED NO"),
+        ({}, "[JUNCTIONS]\nJ8 ;no elevation\n[PIPES]\nL8 J2 J8"),
+        ({}, "[RULES]\nRULE 1\nIF SYSTEM TIME > 1\nTHEN PIPE L3 STATUS IS CLOSED\nDISABLED"),
+    ],
+)
+def test_what_is_written_opens_in_plain_2_2_and_costs_the_same(variant, changes, add):
+    from wntr.epanet.toolkit import ENepanet
+
+    result = pumpsched.evaluate(variant(changes, add))
+    result.save("out")
+    engine = ENepanet(version=2.2)
+    engine.ENopen("out/evaluated.inp", "plain.rpt", "")
+    engine.ENclose()
+    assert pumpsched.evaluate("out/evaluated.inp").cost == pytest.approx(result.cost)
+
+
+@pytest.mark.parametrize(
+    "add", ["[OPTIONS]\nSpecific Gravity 1.1", "[EMITTERS]\nJ3 0.1\n[OPTIONS]\nBACKFLOW ALLOWED NO"]
+)
+def test_a_model_that_2_2_would_misread_keeps_its_keywords(variant, add):
+    pumpsched.evaluate(variant(add=f"{add}\n{MARK}")).save("out")
+    assert f"\n{MARK}" in Path("out/evaluated.inp").read_text()
