@@ -76,15 +76,15 @@ class Estimator:
         self._free_factors = np.ones(len(self._kinds), dtype=bool)
         self._free_zones = np.ones(zones, dtype=bool)
 
-    def estimate(self, start: Estimate | None = None) -> Estimate:
-        """`start` is an estimate from fewer samples of the same log."""
+    def estimate(self, start: Estimate | None, renewals: int) -> Estimate:
+        """`start` is an estimate from fewer samples. The derivatives are renewed at most `renewals` times."""
         x = self._start(start)
         modelled = self._readings(x[self._factors], self._demand(x))
         slopes = self._slopes(x, modelled)
         solution = self._regression(x, modelled, slopes).solve(x)
         self._hold_what_is_not_shown(solution)
         since_slopes, last_move, damping = 0.0, np.inf, 1.0
-        for iteration in range(_MOST_ITERATIONS):
+        for _ in range(_MOST_ITERATIONS):
             solution = self._regression(x, modelled, slopes).solve(solution.x, solution.noise)
             wanted = solution.x.copy()
             wanted[self._factors] = wanted[self._factors].clip(self._kinds.lowest, self._kinds.highest)
@@ -97,8 +97,8 @@ class Estimator:
             if share * move < _SETTLED:
                 break
             modelled = self._readings(x[self._factors], self._demand(x))
-            if since_slopes > _SMALL_MOVE and iteration < _MOST_ITERATIONS // 2:
-                slopes, since_slopes = self._slopes(x, modelled), 0.0
+            if since_slopes > _SMALL_MOVE and renewals:
+                slopes, since_slopes, renewals = self._slopes(x, modelled), 0.0, renewals - 1
         return self._estimate(x, solution, slopes)
 
     def _start(self, start: Estimate | None) -> Floats:

@@ -19,6 +19,7 @@ FEWEST_SAMPLES = 6
 """For anything to be said of a pump."""
 _MOST_SAMPLES, _SAMPLES_AT_ANY_SIZE = 1000, 150
 _WORK = 4e6  # Nodes solved, for one set of derivatives. It limits the samples of a large model.
+_MOST_RENEWALS = 3  # Of the derivatives. A large model gets fewer.
 _OUTLIER = 6  # Median deviations.
 _LOWEST_EFFICIENCY_FACTOR = 0.3
 
@@ -53,9 +54,10 @@ class Fitter:
             for pump, count in zip(network.pump_ids, samples.steady.sum(axis=0), strict=True)
             if count >= FEWEST_SAMPLES and pump not in self.operation.unknown_speeds
         ]
-        estimate = Estimator(model, self.snapshots, samples, pumps).estimate(
-            start.estimate if start else None
-        )
+        work = self.snapshots.size * max(unknowns, 1) * (len(samples) + np.isfinite(samples.when_full).sum())
+        renewals = min(int(_MOST_RENEWALS * _WORK / work), _MOST_RENEWALS)
+        estimator = Estimator(model, self.snapshots, samples, pumps)
+        estimate = estimator.estimate(start.estimate if start else None, renewals)
         factors = self._efficiencies(samples, estimate, pumps, {})
         curves = condition.efficiency_curves(model.document)
         level = ((0.0, condition.global_efficiency(model.document)),)

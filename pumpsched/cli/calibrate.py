@@ -27,9 +27,12 @@ def calibrate(
     **options: Any,
 ) -> None:
     """Fit a model's demand, pump curves and roughness to a log, and test the fit."""
+    from rich.console import Console
+
     out = out or default_folder(network, study, "calibrated")
     try:
-        found = pumpsched.calibrate(network, log, study=study, out=out, **given(options))
+        with Console(stderr=True).status("Fitting the model to the log"):  # Shown only in a terminal.
+            found = pumpsched.calibrate(network, log, study=study, out=out, **given(options))
     except NotSaved as error:
         _show(error.result, error.saved_in, as_json)
         raise
