@@ -14,6 +14,7 @@ from pumpsched.calibration.as_run import AsRun
 from pumpsched.calibration.fit import Fitter
 from pumpsched.calibration.replay import LoggedOperation, simulate
 from pumpsched.calibration.today import reproduces_baseline, with_todays_controls
+from pumpsched.hydraulics.codes import NOT_CONVERGED
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.model.document import Document
@@ -25,7 +26,8 @@ from pumpsched.results.stored_water import net_saving
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.logs.log import Log, Subject
 
-_LONGEST_STEP = 15 * MINUTE
+_LONGEST_STEP = 5 * MINUTE
+_MOST_ERROR = 0.1  # Of a tank's range, on the mean.
 _LEAST_COVERED = 0.75  # Of the horizon, by each tank's level and each pump's state.
 
 
@@ -45,6 +47,7 @@ def saving_achieved(as_run: AsRun) -> Achieved:
     fitted, step = fitter.model.adjusted(fit.adjustment), min(record.step, _LONGEST_STEP)
     ours = _with_logged_power(as_run.replay(fitted, step), log, network)
     today = _today(as_run, fitted, step)
+    _require_trust(as_run, ours, today)
     bills = _billed(record, network, today), _billed(record, network, ours)
     used = [pump for pump, kw in zip(network.pump_ids, ours.power.T, strict=True) if kw.any()]
     return Achieved(
@@ -96,16 +99,26 @@ def _today(as_run: AsRun, fitted: Document, step: int) -> Run:
     return run
 
 
+def _require_trust(as_run: AsRun, ours: Run, today: Run) -> None:
+    if any((run.warnings[run.spans > 0] == NOT_CONVERGED).any() for run in (ours, today)):
+        raise NotStated(
+            "EPANET finds no solution at some times, under the measured states or today's controls"
+        )
+    log, network = as_run.log, as_run.plan._network
+    for column, tank in enumerate(network.tanks):
+        gaps = log.levels[tank.id] - np.interp(log.times, ours.times, ours.level[:, column])
+        if np.nanmean(abs(gaps)) > _MOST_ERROR * tank.range:
+            raise NotStated(f"even when it is fitted, the model does not follow tank {tank.id}")
+
+
 def _with_logged_power(run: Run, log: Log, network: Network) -> Run:
     """The run says when each pump was on, and its meter how much it drew then."""
-    power = run.power.copy()
+    power, middles = run.power.copy(), run.times + run.spans / 2
     for column, pump in enumerate(network.pump_ids):
-        if pump in log.power:
-            rows = (run.times.searchsorted(log.times, "right") - 1).clip(0)
-            both = (power[rows, column] > 0) & (log.power[pump] > 0)
-            if both.any():
-                ratios = log.power[pump][both] / power[rows[both], column]
-                power[:, column] *= np.interp(run.times, log.times[both], ratios)
+        logged = log.power.get(pump, np.zeros(len(log.times)))
+        if (rows := (logged > 0) & (log.running(pump) == 1)).any():
+            drawn = np.interp(middles, log.times[rows], logged[rows])
+            power[:, column] = np.where(power[:, column] > 0, drawn, 0)
     return replace(run, power=power)
 
 

@@ -15,6 +15,7 @@ from pumpsched.calibration.achieved import NotStated, saving_achieved
 from pumpsched.calibration.as_run import AsRun
 from pumpsched.calibration.sensors import FileName, Sensor, logged, modelled, modelled_at, paths_of
 from pumpsched.decisions.schedule import Timeline
+from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Tank
 from pumpsched.hydraulics.run import Run
 from pumpsched.report.actual import PAGE, actual_page, findings
@@ -85,8 +86,8 @@ def compare(
     if record.scheduled:
         try:
             achieved = saving_achieved(as_run)
-        except NotStated as why:
-            notes.append(f"The saving achieved is not stated: {why}.")
+        except (NotStated, InputError) as why:
+            notes.append(f"The saving achieved is not stated: {str(why).rstrip('.')}.")
     unknown = [pump for pump in network.pump_ids if pump not in as_run.states]
     said = tuple(findings(record, network, tanks, pumps, (*flows, *pressures), unknown, achieved))
     found = Comparison(tanks, pumps, said, tuple(notes), flows, pressures, achieved)

@@ -50,12 +50,13 @@ def with_efficiency_factors(
     users = _efficiency_words(document)
     document = _with_scaled_curves(document, users, factors, "EFFICIENCY", percent)
     curves, energy = list[str](), []
+    typed = {user_id(line.words[0]): quoted(line.words[0]) for line in document.section("PUMPS")}
     without = (pump for pump in factors if pump not in users)
     for pump, name in zip(without, document.unused_names("EFFICIENCY"), strict=False):
         value = percent(str(global_efficiency(document)), factors[pump])
         curves += [f";EFFICIENCY: fitted for pump {pump}", f"{name} 0 {value}"]
         curves.append(f"{name} {flows[pump]:.4g} {value}")
-        energy.append(f"Pump {quoted(pump)} Efficiency {name}")
+        energy.append(f"Pump {typed[pump]} Efficiency {name}")
     return document.extended("CURVES", curves).extended("ENERGY", energy)
 
 

@@ -50,3 +50,12 @@ def test_a_true_model_achieves_what_was_planned(variant, record):
     table[:40].to_csv("log.csv", index_label="time")
     found = pumpsched.compare(plan, "log.csv")
     assert found.achieved is None and "the log ends at 09:45" in found.notes[-1]
+
+
+def test_no_saving_is_stated_from_a_model_that_cannot_follow_the_log(variant, record):
+    plan = pumpsched.optimize(variant(), **SEARCH)
+    table = record(plan)
+    table["T1 level"] = 6.5 - table["T1 level"]  # It measures the air above the water.
+    table.to_csv("log.csv", index_label="time")
+    found = pumpsched.compare(plan, "log.csv")
+    assert found.achieved is None and "The saving achieved is not stated" in found.notes[-1]

@@ -43,9 +43,20 @@ def error(found, quantity):
         ("pattern_start", {"[OPTIONS]": "Start ClockTime 7:30 AM\n[OPTIONS]"}),
         ("base", {"Pattern Timestep    1:00": "Pattern Timestep 0:30"}),
         ("base", {"[OPTIONS]": "[DEMANDS]\nJ1 2 PRICE ;works\nJ1 1 USE\n[OPTIONS]\nDemand Multiplier 0.8"}),
+        ("base", {"P1 ": '"Lift <1>" ', "L2 ": '"Tank main" ', "USE": '"Day use"'}),
         ("base", {"LINK P1 CLOSED IF NODE T1 ABOVE 5": "", "0.5  6    14": "0.5  2.2  14"}),
     ],
-    ids=["plain", "volume curve", "speeds", "rules", "late start", "half hours", "categories", "full tank"],
+    ids=[
+        "plain",
+        "volume curve",
+        "speeds",
+        "rules",
+        "late start",
+        "half hours",
+        "categories",
+        "spaces",
+        "full tank",
+    ],
 )
 def test_wear_and_demand_are_found(fit, case, shared):
     found = fit(WORN | THIRSTY, shared, case, pressures=["J2"])
@@ -56,7 +67,9 @@ def test_wear_and_demand_are_found(fit, case, shared):
     extra = 3 * 0.8 if "[DEMANDS]" in str(shared) else 3
     assert np.mean(zone.after) - np.mean(zone.before) == pytest.approx(extra, abs=0.3)
     assert error(found, "level").after < 0.03
-    Path("runs.csv").write_text("pump,on,off\nP1,00:00,04:00\nP1,05:00,15:00\nP1,16:00,23:00")
+    runs = ("00:00,04:00", "05:00,15:00", "16:00,23:00")
+    Path("runs.csv").write_text("\n".join(["pump,on,off", *(f"{pump.pump},{each}" for each in runs)]))
+    assert "<1>" not in Path("fit/report.html").read_text("utf-8")
     ours, real = (
         pumpsched.evaluate(each, schedule="runs.csv", step="5min")
         for each in ("fit/calibrated.inp", "plant.inp")
