@@ -97,7 +97,13 @@ def calibrate(
     errors = tuple(prediction.errors(operation, traces))
     fit = _required(fitter.fit(end, earlier), names)
     calibrated = fitter.model.adjusted(fit.adjustment)
-    describe(calibrated)  # What is handed back must load.
+    improved, notes = prediction.is_better(errors), [*log.notes, *doubts(fitter, fit, errors)]
+    # The file that is handed back comes from another fit than the one tested, so it must pass as well.
+    describe(calibrated)
+    final = prediction.errors(operation, prediction.predict(operation, calibrated, days))
+    if improved and not prediction.is_better(tuple(final)):
+        improved = False
+        notes.append("The fit on the earlier days passed its test, but that on all the days did not.")
 
     pipes = fitter.model.pipes
     command = command_line("calibrate", network, {"study": study, **options})
@@ -107,13 +113,13 @@ def calibrate(
         first_day=operation.date(int(log.times[0])).isoformat(),
         last_day=operation.date(end).isoformat(),
         test_days=tuple(day.date.isoformat() for day in days),
-        improved=prediction.is_better(errors),
+        improved=improved,
         errors=errors,
         pumps=tuple(pump_health(fitter, fit, prices)),
         zones=tuple(_zones(fitter.model, fit.adjustment)),
         pipes=tuple(AreaPipes(area, len(pipes[area]), f) for area, f in fit.adjustment.capacity.items()),
         unchanged=tuple(unchanged(fitter, fit)),
-        notes=(*log.notes, *doubts(fitter, fit), *prices.notes),
+        notes=(*notes, *prices.notes),
         units=model.units,
         currency=prices.currency,
         command=f"{command} {shell.join(map(str, paths))}",
@@ -137,6 +143,8 @@ def _test_days(operation: LoggedOperation, logs: str) -> list[prediction.Day]:
             f"{logs}: the log does not say when any pump ran. Add each pump's state, flow or power, "
             f"headed as in '{pumps[0]} status'."
         )
+    if not (operation.log.levels or operation.log.flows or operation.log.pressures):
+        raise InputError(f"{logs}: the log has no level, flow or pressure to fit to. Add each tank's level.")
     if not (days := prediction.later_days(operation)):
         raise InputError(
             f"{logs}: a fit needs a day to learn from, and a later one to be tested on, with no long gap in "

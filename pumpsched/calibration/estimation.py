@@ -51,7 +51,7 @@ class Estimator:
         self, model: Adjustable, snapshots: Snapshots, samples: Samples, pumps: Sequence[str]
     ) -> None:
         self._model, self._snapshots, self._samples = model, snapshots, samples
-        self._kinds = Factors(model, pumps)
+        self._shared = Factors(model, pumps)
         self._used = [at for at, sensor in enumerate(samples.sensors) if sensor.quantity != POWER]
         self._quantities = np.array([samples.sensors[at].quantity for at in self._used])
         self._observed = samples.readings[:, self._used]
@@ -61,7 +61,7 @@ class Estimator:
         self._hourly = np.array([zone.hourly for zone in model.zones]).reshape(zones, HOURS).T
         self._means = self._hourly.mean(axis=0)
         sizes = [count * zones, (days.max() + 1) * zones, HOURS * zones, zones, len(self._used)]
-        edges = list(accumulate([*sizes, len(self._kinds)], initial=0))
+        edges = list(accumulate([*sizes, len(self._shared)], initial=0))
         self._d, self._c, self._b, self._a, self._offsets, self._factors = map(slice, edges, edges[1:])
         self._size = edges[-1]
         terms = (np.arange(count), days, self._hours, np.zeros(count, dtype=int))
@@ -73,8 +73,10 @@ class Estimator:
             shape=(count * zones, self._size),
         )
         """From the unknowns to each sample's and zone's sum a + b + c + d."""
-        self._free_factors = np.ones(len(self._kinds), dtype=bool)
-        self._free_zones = np.ones(zones, dtype=bool)
+        self._free_factors = np.ones(len(self._shared), dtype=bool)
+        # A tank that is not logged could hide any demand.
+        logged = model.log.levels.keys()
+        self._free_zones = np.array([logged >= set(zone.balance.tanks) for zone in model.zones], dtype=bool)
 
     def estimate(self, start: Estimate | None, renewals: int) -> Estimate:
         """`start` is an estimate from fewer samples. The derivatives are renewed at most `renewals` times."""
@@ -87,7 +89,7 @@ class Estimator:
         for _ in range(_MOST_ITERATIONS):
             solution = self._regression(x, modelled, slopes).solve(solution.x, solution.noise)
             wanted = solution.x.copy()
-            wanted[self._factors] = wanted[self._factors].clip(self._kinds.lowest, self._kinds.highest)
+            wanted[self._factors] = wanted[self._factors].clip(self._shared.lowest, self._shared.highest)
             step = wanted - x
             move = max(abs(step[self._factors]).max(initial=0), abs(step[self._a]).max(initial=0) / 4)
             if move > last_move:  # Valves and full tanks make the readings jump, and the steps swing.
@@ -105,7 +107,7 @@ class Estimator:
         x = np.zeros(self._size)
         if start:
             known = start.adjustment
-            x[self._factors] = self._kinds.vector(known)
+            x[self._factors] = self._shared.vector(known)
             days = [known.mean_days.get(zone.name, zone.hourly) for zone in self._model.zones]
             departures = (np.reshape(days, (-1, HOURS)).T - self._hourly) / self._means
             x[self._a], x[self._b] = departures.mean(axis=0), (departures - departures.mean(axis=0)).ravel()
@@ -117,9 +119,8 @@ class Estimator:
 
     def _readings(self, factors: Floats, demand: Floats) -> Floats:
         """A reading that the model once fails to give is dropped for good, so that the iterations settle."""
-        found = self._snapshots.readings(self._samples, self._kinds.adjustment(factors), demand)[
-            :, self._used
-        ]
+        adjustment = self._shared.adjustment(factors)
+        found = self._snapshots.readings(self._samples, adjustment, demand)[:, self._used]
         self._observed[np.isnan(found)] = np.nan
         return found
 
@@ -155,7 +156,8 @@ class Estimator:
         known = np.isfinite(self._observed)
         sizes = np.nansum(abs(self._observed), axis=0) / known.sum(axis=0).clip(1)
         # An idle tank or meter is no more exact than the others.
-        return np.asarray(np.maximum(sizes, max(0.01 * sizes[self._quantities != PRESSURE].max(), 1e-9)))
+        largest_flow = sizes[self._quantities != PRESSURE].max(initial=1e-7)
+        return np.asarray(np.maximum(sizes, 0.01 * largest_flow))
 
     def _regression(self, x: Floats, modelled: Floats, slopes: sparse.csr_array) -> Regression:
         """The problem for the new unknowns, with the readings taken as linear in them."""
@@ -189,12 +191,12 @@ class Estimator:
         deviations = np.full(self._factors.start, np.inf)
         deviations[self._c], deviations[self._b], deviations[self._a] = _DAY, _HOUR, _MEAN
         deviations[self._offsets] = _GAUGE_OFFSET[self._model.network.units.pressure]
-        of_factors = sparse.csr_array(self._kinds.precision(self._free_factors))
+        of_factors = sparse.csr_array(self._shared.precision(self._free_factors))
         return sparse.block_diag([sparse.diags_array(deviations**-2), of_factors], format="csr")
 
     def _limits(self) -> tuple[Floats, Floats, Floats]:
         limits = np.full(self._size, -np.inf), np.full(self._size, np.inf), np.ones(self._size)
-        for whole, of_factors in zip(limits, self._kinds.soft_limits(), strict=True):
+        for whole, of_factors in zip(limits, self._shared.soft_limits(), strict=True):
             whole[self._factors] = of_factors
         return limits
 
@@ -207,7 +209,7 @@ class Estimator:
         return solution.covariance(sums)
 
     def _hold_what_is_not_shown(self, solution: Solution) -> None:
-        zones, kinds = len(self._means), self._kinds
+        zones, shared = len(self._means), self._shared
         precision = np.linalg.inv(self._covariance(solution))
 
         def deviations(free: Flags) -> Floats:
@@ -223,11 +225,11 @@ class Estimator:
                 break
             self._free_zones[spread.argmax()] = False
         # A head that can hardly be told from roughness is fitted all the same, and its deviation says so.
-        heads = deviations(np.append(self._free_zones, kinds.is_head))[zones:]
+        heads = deviations(np.append(self._free_zones, shared.is_head))[zones:]
         # Likewise any other factor on which a reading depends.
-        from_readings = precision.diagonal()[zones:] - kinds.precision(self._free_factors).diagonal()
+        from_readings = precision.diagonal()[zones:] - shared.precision(self._free_factors).diagonal()
         self._free_factors = np.where(
-            kinds.is_head, heads < _SHOWN * HEAD_DEVIATION, from_readings > CAPACITY_DEVIATION**-2
+            shared.is_head, heads < _SHOWN * HEAD_DEVIATION, from_readings > CAPACITY_DEVIATION**-2
         )
 
     def _estimate(self, x: Floats, solution: Solution, slopes: sparse.csr_array) -> Estimate:
@@ -246,9 +248,9 @@ class Estimator:
             weights = shown[:, at].clip(max=1)
             mixed = np.where(np.isnan(metered), days[:, at], weights * days[:, at] + (1 - weights) * metered)
             mean_days[zones[at].name] = mixed.clip(0)
-        adjustment = self._kinds.adjustment(x[self._factors], digits=4)
+        adjustment = self._shared.adjustment(x[self._factors], digits=4)
         deviations = np.sqrt(self._covariance(solution).diagonal())[len(zones) :].tolist()
-        heads = compress(zip(self._kinds.pumps, deviations, strict=False), self._free_factors)
+        heads = compress(zip(self._shared.pumps, deviations, strict=False), self._free_factors)
         return Estimate(replace(adjustment, mean_days=mean_days), dict(heads), demand)
 
     def _shows_demand(self, slopes: sparse.csr_array, solution: Solution) -> Flags:

@@ -1,7 +1,7 @@
 """What a log cannot show, and why. It stays as it is in the model."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from pumpsched._util.wording import listed, sentence
 from pumpsched.calibration.factors import HIGHEST_FACTOR, LOWEST_FACTOR
 from pumpsched.calibration.fit import FEWEST_SAMPLES, Fit, Fitter
 from pumpsched.calibration.samples import NEAR_A_LIMIT
+from pumpsched.results.calibration import FLOW, PredictionError
 from pumpsched.results.record import Finding
 from pumpsched.study.logs.log import ALL_PUMPS
 
 _OFTEN = 0.1  # Of the time.
+_FAR = 0.25  # Of a flow.
 _BOTH = "head and efficiency"
 
 
@@ -34,7 +36,7 @@ def unchanged(fitter: Fitter, fit: Fit) -> Iterator[Finding]:
         yield Finding("roughness", ", ".join(areas), message)
 
 
-def doubts(fitter: Fitter, fit: Fit) -> Iterator[str]:
+def doubts(fitter: Fitter, fit: Fit, errors: Sequence[PredictionError]) -> Iterator[str]:
     """Notes on what was fitted, but should be checked."""
     operation, adjustment = fitter.operation, fit.adjustment
     if tanks := [tank for tank in operation.network.tank_ids if tank not in operation.log.levels]:
@@ -45,6 +47,8 @@ def doubts(fitter: Fitter, fit: Fit) -> Iterator[str]:
             sentence(dry, "Tank", "was", "were")
             + " often empty. The fit cannot use those times, and is weak."
         )
+    if far := [each.item for each in errors if each.quantity == FLOW and each.item and each.after > _FAR]:
+        yield f"The fitted model is still far from the flow of {listed(far)}. Check the meter and its unit."
     factors = {f"the head of pump {pump}": each for pump, each in adjustment.head.items()}
     factors |= {f"the roughness {area}": each for area, each in adjustment.capacity.items()}
     if extreme := [name for name, each in factors.items() if each in (LOWEST_FACTOR, HIGHEST_FACTOR)]:

@@ -73,7 +73,7 @@ class CalibrationRecord:
     last_day: str
     test_days: tuple[str, ...]
     improved: bool
-    """Whether a fit on the days before those predicts them better than the model did."""
+    """Whether a fit on the days before those predicts them better than the model did, as does the last."""
     errors: tuple[PredictionError, ...]
     pumps: tuple[PumpHealth, ...]
     zones: tuple[ZoneDemand, ...]

@@ -175,6 +175,22 @@ def test_wrong_readings_do_not_move_the_fit(variant, record):
     assert (pump.head_factor, pump.efficiency_factor) == pytest.approx((0.92, 0.85), abs=0.015)
 
 
+def test_a_meter_for_all_pumps_gives_their_efficiency(variant, record):
+    record(variant(WORN).read_text()).rename(columns={"P1 power": "total (kW)"}).to_csv(
+        "log.csv", index_label="time"
+    )
+    assert pumpsched.calibrate(variant(), "log.csv").pumps[0].efficiency_factor == pytest.approx(
+        0.85, abs=0.02
+    )
+
+
+def test_a_zone_whose_tank_is_not_logged_keeps_its_demand(fit):
+    found = fit(WORN | THIRSTY, columns=("status", "flow"))
+    assert not found.zones and any(
+        "level of tank T1 is not logged" in each.message for each in found.unchanged
+    )
+
+
 def test_power_in_a_wrong_unit_is_not_taken_for_wear(variant, record):
     table = record(variant(WORN).read_text())
     table.assign(**{"P1 power": table["P1 power"] / 4}).to_csv("log.csv", index_label="time")
@@ -196,7 +212,11 @@ def test_a_fit_that_predicts_no_better_exits_with_3(variant, record, capsys):
 
 @pytest.mark.parametrize(
     ("logged", "words"),
-    [({"days": 1}, "two days or more"), ({"columns": ("level",)}, "does not say when any pump ran")],
+    [
+        ({"days": 1}, "two days or more"),
+        ({"columns": ("level",)}, "does not say when any pump ran"),
+        ({"columns": ("status", "power")}, "no level, flow or pressure"),
+    ],
 )
 def test_a_log_that_is_too_poor_is_refused(fit, logged, words):
     with pytest.raises(pumpsched.InputError, match=f"log.csv: .*{words}"):
