@@ -21,7 +21,7 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any
 
-from measuring import NETWORKS_HELP, located_studies, print_heading, print_row
+from measuring import NETWORKS_HELP, located_studies, network_file, print_heading, print_row
 from towns import Town
 
 import pumpsched
@@ -45,12 +45,16 @@ PUBLISHED_SIMULATIONS = {
     "fsd-48-day1": 1500,
     "atm-48-day1": 1500,
 }
-SIMULATIONS = PUBLIC_SIMULATIONS | PUBLISHED_SIMULATIONS | {"net6": 100}
+TRIGGER_SIMULATIONS = {
+    f"town-{number}-{controls}": 2000 for number in range(2, 18, 2) for controls in ("triggers", "guarded")
+}
+SIMULATIONS = PUBLIC_SIMULATIONS | PUBLISHED_SIMULATIONS | TRIGGER_SIMULATIONS | {"net6": 100}
 SETS = {
     "tuning": [f"town-{number}" for number in range(0, TOWNS, 2)],
     "held-out": [f"town-{number}" for number in range(1, TOWNS, 2)],
     "public": list(PUBLIC_SIMULATIONS),
     "published": list(PUBLISHED_SIMULATIONS),
+    "triggers": list(TRIGGER_SIMULATIONS),
 }
 
 
@@ -76,9 +80,12 @@ class Run:
 def opened(name: str, networks: Path) -> Iterator[tuple[Path | None, Any]]:
     """The model and the study, as `optimize` takes them."""
     if name.startswith("town-"):
-        town = Town(int(name.removeprefix("town-")))
+        number, _, controls = name.removeprefix("town-").partition("-")
+        town = Town(int(number))
         with tempfile.TemporaryDirectory() as scratch:
-            yield town.write(Path(scratch)), town.study
+            yield town.write(Path(scratch)), town.study_with(controls) if controls else town.study
+    elif name.endswith(".inp"):
+        yield network_file(networks, name), None
     else:
         with located_studies([name], networks) as studies:
             yield None, studies[name]
@@ -95,7 +102,7 @@ def search(name: str, seed: int, budget: int, networks: Path) -> Run:
         seed,
         budget,
         result.cost,
-        result.feasible and not record["concessions"],
+        result.verdict != "infeasible" and not record["concessions"],
         result.simulations,
         round(seconds, 2),
         record["stopped"],
@@ -168,7 +175,7 @@ def main() -> None:
     commands = parser.add_subparsers(required=True)
     running = commands.add_parser("run", help="search, and append the results to a file")
     running.add_argument("file", type=Path)
-    running.add_argument("studies", nargs="+", help=f"{', '.join(SETS)}, town-N or a study's name")
+    running.add_argument("studies", nargs="+", help=f"{', '.join(SETS)}, town-N, a study's name or a model's")
     running.add_argument("--networks", type=Path, default=Path(), help=NETWORKS_HELP)
     running.add_argument("--simulations", type=int, help="default: each study's own budget")
     running.add_argument("--seeds", nargs="+", type=int, default=[0])

@@ -85,6 +85,11 @@ class Town:
         path.write_text("\n".join([*lines, "[END]", ""]))
         return path
 
+    def study_with(self, controls: str) -> dict[str, Any]:
+        """For "triggers" or "guarded" controls: without the keys that only a timed schedule can follow."""
+        kept = {key: self.study[key] for key in ("tariff", "limits", "tanks") if key in self.study}
+        return kept | {"controls": controls}
+
     def _chance(self, probability: float) -> bool:
         return self._rng.random() < probability
 

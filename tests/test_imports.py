@@ -72,6 +72,6 @@ def test_a_worker_runs_a_task_without_loading_pydantic(cases):
     task = Initialize([{"P1": Timeline.from_switches(86_400, True, [30_000])}])
     with Workers(1) as worker:
         worker.submit(repr, Auto).result()
-        assert worker.submit(execute, pickle.dumps(problem), task, Allowance()).result().leads
+        assert worker.submit(execute, pickle.dumps(problem), task, Allowance()).result().plans
         loaded = worker.submit(eval, "list(__import__('sys').modules)").result()
     assert "highspy" in loaded and "pydantic" not in loaded

@@ -37,7 +37,7 @@ class Relaxation:
     """The problem with no rules on switching. Where it has no solution, there are only `obstacles`."""
 
     optima: tuple[float, ...] = ()
-    """Its cost each time that it was solved, beside ever better schedules, and with starts limited."""
+    """Its cost each time that it was solved, beside ever better schedules."""
     limit_costs: tuple[LimitCost, ...] = ()
     water_values: WaterValues | None = None
     obstacles: tuple[tuple[str, str], ...] = ()

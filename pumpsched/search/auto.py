@@ -5,184 +5,149 @@ from dataclasses import replace
 from math import inf
 from operator import attrgetter
 from random import Random
-from sys import float_info
 
-from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.evaluator import Problem
 from pumpsched.search.beam.beam_search import BeamSearch
-from pumpsched.search.beam.rounding import is_staged
-from pumpsched.search.estimate import Estimate, can_limit_starts
-from pumpsched.search.initialization import Initialization, Initialize, spare_simulations
-from pumpsched.search.local_search.improve import Improve, Plan
-from pumpsched.search.table.table import Table
+from pumpsched.search.beam.rounding import is_discrete_time
+from pumpsched.search.beam.tuning import FIRST_BEAMS
+from pumpsched.search.convergence import Convergence
+from pumpsched.search.estimate import Estimate
+from pumpsched.search.initialization import Initialize, spare_simulations
+from pumpsched.search.local_search.improve import Improve
+from pumpsched.search.plan import Initialization, Plan
+from pumpsched.search.table.table import SnapshotTable
 from pumpsched.search.task import Candidate, Task, TaskReport
 
 _POPULATION = 8
-_FIRST_TURN, _LONGEST_TURN = 25, 200
-_FIRST_BEAMS, _HURRIED_TURNS = 2, 4
-_TURNS_PER_BEAM, _STAGED_TURNS_PER_BEAM = 3, 0.25
+_SELECTION_BIAS = 4  # The best of the population gets about six iterations in ten.
+_FIRST_LENGTH, _LENGTH_GROWTH, _GREATEST_LENGTH = 25, 1.125, 200  # Of an iteration, in schedules tried.
+_ROUGH_ITERATIONS = 4  # So many are rough, unless a feasible schedule is found sooner.
+_BEAM_INTERVAL, _DISCRETE_TIME_BEAM_INTERVAL = 3, 0.25  # In iterations.
 _LAST_START = 0.6  # The share of the budget after which a new start would not catch up with the others.
-_PATIENCE = 15  # In descents.
-_WIDE_GAP = 0.06  # Of the best cost, above the relaxation's.
 # In cost scales:
-_WORTHWHILE = 1e-4  # Plans closer than this are taken for the same.
-_HANDICAP_PER_TURN = 0.02  # The longer the search, the further behind a start may be and still get a turn.
-_CLOSED_GAP = 1e-3
+_SAME_MERIT = 1e-4  # Plans closer than this are taken for the same.
+_HANDICAP = 0.02  # For each iteration so far, a new start may be this far behind and still be tried.
 _STALE_ESTIMATE = 3e-3  # After such a gain, the estimate is made again beside the better plan.
 
 _merit = attrgetter("merit")
 
 
 class Auto:
-    """Of several `starts`, the first is thought to be better than today's operation."""
+    """Chooses the next task: an estimate if the last is stale, a beam search if one is due, or an iteration.
+
+    Of several `starts`, the first is thought to be better than today's operation. With `stop_early`, the
+    search ends as soon as its gains are negligible. Without, it ends only when it plainly has none left.
+    """
 
     def __init__(
         self, problem: Problem, starts: Sequence[Schedule], seed: int, stop_early: bool = False
     ) -> None:
-        self._stop_early = stop_early
-        self._spec, self._starts, self._rng = problem.spec, starts, Random(seed)
-        self._staged = is_staged(problem.spec)
+        self._starts, self._rng = starts, Random(seed)
+        self._discrete_time = is_discrete_time(problem.spec)
+        self._convergence = Convergence(problem.spec, stop_early)
+        self._first_task: Task | None = Initialize(starts, spare_simulations(problem.spec))
         self._initialization: Initialization | None = None
-        self._tables: list[Table] = []
-        """The first and the latest."""
+        self._table: SnapshotTable | None = None
         self._untried: list[Plan] = []
+        """Starts that have had no iteration, the best first."""
         self._plans: list[Plan] = []
-        self._tasks = self._beams = self._turns = 0
-        self._next_beam, self._turns_per_beam = (
-            0.0,
-            _STAGED_TURNS_PER_BEAM if self._staged else _TURNS_PER_BEAM,
-        )
-        self._in_descents = 0.0
-        """Simulations given out for them."""
-        self._record, self._descents, self._descents_to_record = inf, 0, 0
-        self._estimated_at, self._optimum = inf, -inf
-        """The best cost when the relaxation was last solved, and its cost."""
-        self._with_starts = False
+        """The population, the best first."""
+        self._beams = self._iterations = 0
+        self._next_beam = 0.0
+        """The count of iterations at which one is due."""
+        self._beam_interval = _DISCRETE_TIME_BEAM_INTERVAL if self._discrete_time else _BEAM_INTERVAL
+        self._last_beam_cost = inf
+        self._length: float = _FIRST_LENGTH
+        self._estimated_at: float | None = None
+        """The incumbent's merit when the last estimate was made: infinite if it was not feasible."""
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
         if (initialization := self._initialization) is None:
-            self._tasks += 1
-            return Initialize(self._starts, spare_simulations(self._spec)) if self._tasks == 1 else None
+            task, self._first_task = self._first_task, None
+            return task
         if estimate := self._estimate(initialization, best, used):
             return estimate
-        if self._stalled():
+        if self._convergence.reached:
             return None
         return self._beam_search(initialization, used) or self._improve(initialization, best, used)
 
+    def absorb(self, task: Task, report: TaskReport) -> None:
+        self._convergence.note(report)
+        self._initialization = self._initialization or report.initialization
+        # The first table was measured near a start, which may be far from any good schedule. In discrete time
+        # it is kept, for one measured near the best schedule would favour those like it.
+        if report.table and not (self._table and self._discrete_time):
+            self._table = report.table
+        if isinstance(task, BeamSearch) and report.best:
+            if report.best.score.cost == self._last_beam_cost:  # The beams only find again what is known.
+                self._beam_interval = min(2 * self._beam_interval, _BEAM_INTERVAL / 2)
+            self._last_beam_cost = report.best.score.cost
+        if not isinstance(task, Improve):
+            self._untried = sorted([*self._untried, *report.plans], key=_merit)[:_POPULATION]
+            return
+        for plan in report.plans:
+            twins = [each for each in self._plans if abs(each.merit - plan.merit) < _SAME_MERIT]
+            others = [each for each in self._plans if each not in twins]
+            self._plans = sorted([*others, min([plan, *twins], key=_merit)], key=_merit)[:_POPULATION]
+
     def _leader(self, initialization: Initialization) -> Plan:
-        first = Plan(self._starts[0], initialization.working_set, initialization.weight)
         # A start's merit is only a guess, unless pumps switch only between the beam's stages.
-        plans = self._plans + self._untried if self._staged else self._plans or self._untried
+        plans = self._plans + self._untried if self._discrete_time else self._plans or self._untried
+        first = Plan(self._starts[0], initialization.working_set, initialization.weight)
         return min(plans, key=_merit, default=first)
 
     def _estimate(
         self, initialization: Initialization, best: Candidate | None, used: float
     ) -> Estimate | None:
         """Beside a feasible schedule or, if none comes, once to see what stands in its way."""
+        if not (self._table and self._plans):
+            return None
         if best and best.score.feasible:
             merit = best.score.cost / initialization.scale
+            due = self._estimated_at is None or merit < self._estimated_at - _STALE_ESTIMATE
         else:
-            merit = float_info.max if used > _LAST_START / 2 else inf
-        if not (self._tables and self._plans):
-            return None
-        if not self._with_starts and self._gap_stays_wide(merit, used):
-            self._with_starts = True
-        elif merit >= self._estimated_at - _STALE_ESTIMATE:
+            merit = inf
+            due = self._estimated_at is None and (used > _LAST_START / 2 or self._convergence.reached)
+        if not due:
             return None
         self._estimated_at = merit
-        return Estimate(initialization, self._plans[0], self._tables[-1], self._with_starts)
-
-    def _gap_stays_wide(self, merit: float, used: float) -> bool:
-        """Then the relaxation may be far too low because it switches freely."""
-        wide = _WIDE_GAP * abs(merit) < merit - self._optimum < inf and merit < float_info.max
-        return (
-            wide
-            and (used > _LAST_START or self._stalled())
-            and can_limit_starts(self._spec, self._tables[-1])
-        )
+        return Estimate(initialization, self._plans[0], self._table)
 
     def _beam_search(self, initialization: Initialization, used: float) -> BeamSearch | None:
-        if self._beams < _FIRST_BEAMS:
-            due = self._turns > 0 or len(self._starts) == 1  # A start that was given goes first.
+        earlier = self._beams
+        if earlier < FIRST_BEAMS:
+            due = self._iterations > 0 or len(self._starts) == 1  # A start that was given goes first.
         else:
-            due = self._turns >= self._next_beam
+            due = self._iterations >= self._next_beam
         # Late in the budget, a first one is still of use for its table.
-        if not due or (used > _LAST_START and not self._staged and self._beams):
+        too_late = used > _LAST_START and earlier and not self._discrete_time
+        if too_late or not due:
             return None
-        # The first tables were measured near a start, which may be far from any good schedule.
-        anew = not self._tables or (self._beams.bit_count() == 1 and self._beams > _FIRST_BEAMS)
-        table = None if anew else self._rng.choice(self._tables) if self._staged else self._tables[-1]
-        self._beams, self._next_beam = (
-            self._beams + 1,
-            self._next_beam + self._turns_per_beam * (self._beams > 0),
-        )
+        self._beams += 1
+        if earlier:
+            self._next_beam += self._beam_interval
         near, seed = self._leader(initialization), self._rng.getrandbits(32)
-        return BeamSearch(initialization, near, table, self._beams - 1, seed, self._staged)
+        return BeamSearch(initialization, near, self._table, earlier, seed, self._discrete_time)
 
     def _improve(self, initialization: Initialization, best: Candidate | None, used: float) -> Improve:
-        rng, plans, untried = self._rng, self._plans, self._untried
-        handicap = _HANDICAP_PER_TURN * self._turns * (used < _LAST_START)
+        plan = self._next_plan(initialization, used)
+        rough = self._iterations < _ROUGH_ITERATIONS and not (best and best.score.feasible)
+        length = self._length * len(plan.working_set.cases)
+        self._iterations += 1
+        self._length = min(self._length * _LENGTH_GROWTH, _GREATEST_LENGTH)
+        return Improve(plan, initialization, best, self._rng.getrandbits(32), length, rough)
+
+    def _next_plan(self, initialization: Initialization, used: float) -> Plan:
+        """A new start if it is not too far behind. Otherwise one of the population, mostly the best."""
+        plans, untried = self._plans, self._untried
+        handicap = _HANDICAP * self._iterations if used < _LAST_START else 0
         if untried and (not plans or untried[0].merit < plans[0].merit + handicap):
-            plan, afresh = replace(untried.pop(0), merit=inf), False
-        elif not plans:
-            plan, afresh = self._leader(initialization), True
-        else:
-            place = int(len(plans) * rng.random() ** (2 + 10 * used))  # Ever more of it goes to the best.
-            # A new start pays only where a turn has room for several descents.
-            plan, afresh = plans[place], plans[place].descents >= 4 and rng.random() < 0.4 - 0.5 * used
-            # Two turns must not do the same.
-            plans[place] = replace(plan, settled=plan.settled or not afresh)
-        mate = rng.choice(plans).schedule if plans else None
-        turn = min(_FIRST_TURN + self._in_descents / 8, _LONGEST_TURN)
-        self._in_descents, self._turns = self._in_descents + turn, self._turns + 1
-        hurried = self._turns <= _HURRIED_TURNS and not (best and best.score.feasible)
-        return Improve(
-            plan,
-            mate,
-            initialization,
-            best,
-            rng.getrandbits(32),
-            turn * len(plan.working_set.cases),
-            afresh,
-            hurried,
-        )
-
-    def absorb(self, task: Task, report: TaskReport) -> None:
-        if isinstance(task, Initialize) and report.leads:
-            self._initialization, *promises = report.leads
-            first = self._leader(report.leads[0])
-            pairs = zip(self._starts, promises, strict=False)
-            self._queue([replace(first, schedule=start, merit=promise) for start, promise in pairs])
-        elif isinstance(task, BeamSearch):
-            if report.leads and not (self._staged and task.table):
-                self._tables[1:] = report.leads[:1]
-            self._queue(report.leads[1:])
-            merit = report.best.score.cost / task.initialization.scale if report.best else inf
-            if abs(merit - self._record) < _WORTHWHILE:  # The beams only find again what is known.
-                self._turns_per_beam = min(2 * self._turns_per_beam, _TURNS_PER_BEAM / 2)
-            self._count(1, merit)
-        elif isinstance(task, Estimate):
-            if report.relaxation and report.relaxation.optima:
-                self._optimum = report.relaxation.optima[0] / task.initialization.scale
-        else:
-            for plan in report.leads:
-                self._count(plan.descents + 1, plan.merit)
-                twins = [each for each in self._plans if abs(each.merit - plan.merit) < _WORTHWHILE]
-                others = [each for each in self._plans if each not in twins]
-                self._plans = sorted([*others, min([plan, *twins], key=_merit)], key=_merit)[:_POPULATION]
-
-    def _queue(self, plans: Sequence[Plan]) -> None:
-        self._untried = sorted([*self._untried, *plans], key=_merit)[:_POPULATION]
-
-    def _count(self, descents: int, merit: float) -> None:
-        self._descents += descents
-        if merit < self._record - _WORTHWHILE:
-            self._record, self._descents_to_record = merit, self._descents
-
-    def _stalled(self) -> bool:
-        """No gain for as long again as the record took and, unless the relaxation shows that there is no
-        more to gain, for a spell that grows fast with the choices."""
-        choices = 0.7 * len(self._spec.scheduled) ** 6 * -(-self._spec.horizon // DAY)
-        patience = _PATIENCE + choices * (abs(self._record - self._optimum) > _CLOSED_GAP)
-        return self._descents > 2 * self._descents_to_record + patience
+            return replace(untried.pop(0), merit=inf)
+        if not plans:  # Other workers have the starts. This one looks beside them.
+            return replace(self._leader(initialization), converged=True)
+        place = int(len(plans) * self._rng.random() ** _SELECTION_BIAS)
+        plan = plans[place]
+        # Another worker that draws this plan meanwhile must perturb it, or it would repeat the descent.
+        plans[place] = replace(plan, converged=True)
+        return plan

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pumpsched._util.arrays import Flags, Floats
 from pumpsched._util.clock import HOUR
+from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
 from pumpsched.problem.constraints import build_constraints
@@ -22,8 +23,11 @@ from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit, named, 
 from pumpsched.problem.term import OnPeak
 from pumpsched.study.specification import FORECAST, WARNING, Case
 
-FLOOR, RIM = "minimum level", "maximum level"
-_GROSS_SPELL = 10 * HOUR
+MIN_LEVEL, MAX_LEVEL = "minimum level", "maximum level"
+JUST_INSIDE = 0.998  # Of a limit that the search follows only roughly: the share at which it aims.
+_CLEARANCE = 1e-4
+_NO_FAULT = 1e-3  # A fault of which no more is allowed is as good as forbidden.
+_GROSS_SPELL = 10 * HOUR  # So long beyond a limit that jumps counts as a unit of violation.
 _SMALL_JUMP = 0.01  # Of a limit's scale. Time spent further beyond it than this counts in full.
 
 
@@ -45,17 +49,17 @@ class WorkingSet:
     """How a search looks at a problem. It never changes what is feasible, only what the search can see."""
 
     guarded: frozenset[str] = frozenset()
-    """The tanks to keep below their rim. The others may fill and shut, if nothing stalls."""
+    """The tanks to keep below their maximum level. The others may fill and shut, if nothing stalls."""
     junctions: tuple[str, ...] = ()
     """Whose pressure to watch."""
-    clearance: float = 1e-4
+    clearance: float = _CLEARANCE
     """The share of a tank's range to keep clear at either end."""
-    margin: float = 0.0
+    safety_distance: float = 0.0
     """The share of its scale to stay inside each limit, so that a step's error does not break it."""
     near_runout: tuple[str, ...] = ()
     """The pumps to keep from running off the end of their curve, which EPANET only reports once they have."""
     cuts: tuple[Cut, ...] = ()
-    shave: tuple[int, float] | None = None
+    peak_cap: tuple[int, float] | None = None
     """A peak charge, by its place, and a power to stay under while it applies."""
     residence_times: tuple[tuple[str, float], ...] = ()
     """For tanks whose age is limited, the mean residence time [h] at which it is expected to be met."""
@@ -65,7 +69,7 @@ class WorkingSet:
     """Runs are of the whole model, even if it has a skeleton."""
 
     def without_guesses(self) -> "WorkingSet":
-        return replace(self, cuts=(), shave=None)
+        return replace(self, cuts=(), peak_cap=None)
 
 
 class ConstraintVector:
@@ -86,8 +90,8 @@ class ConstraintVector:
         limits = [*_true_limits(scope, working_set, deepened), *_guards(scope, working_set)]
         self.without_slope = [limit for limit in limits if not limit.has_slope]
         limits = [limit for limit in limits if limit.has_slope]
-        if working_set.shave:
-            limits.append(under_peak(scope, costs.peaks[working_set.shave[0]], working_set.shave[1]))
+        if working_set.peak_cap:
+            limits.append(under_peak(scope, costs.peaks[working_set.peak_cap[0]], working_set.peak_cap[1]))
         peaks = [under_peak(scope, each, each.charge.already_kw) for each in costs.peaks]
         self._instants = [limit for limit in limits if not limit.summed] + peaks
         self._sums = [limit for limit in limits if limit.summed]
@@ -98,13 +102,13 @@ class ConstraintVector:
         self.price = np.zeros(len(self.floor))
         """Of a unit of violation: 0 for a true limit."""
         self.price[len(self.floor) - len(peaks) :] = [each.charge.rate for each in costs.peaks]
-        self._margin = working_set.margin * self.scale * (self.price == 0)
+        self._safety = working_set.safety_distance * self.scale * (self.price == 0)
         self._hard_jumps = np.flatnonzero(self.jumps & (self.price == 0))
 
         allowed = _stack(self._sums, lambda each: each.tolerance - each.sense * each.bound)
         scale = _stack(self._sums, lambda each: each.scale)
         is_fault = _stack(self._sums, lambda each: each.is_fault) > 0
-        never = is_fault & (allowed < 1e-3)
+        never = is_fault & (allowed < _NO_FAULT)
         self._fault_weights = never / scale
         self._totals = np.flatnonzero(~never & (allowed < np.inf))
         self.total_cap, self.total_scale = allowed[self._totals], scale[self._totals]
@@ -118,7 +122,7 @@ class ConstraintVector:
         self.bottom = np.where(
             [t.id in deepened for t in network.tanks], -np.inf, scope.of_tanks("min_level")
         )
-        self.rim = np.where(
+        self.top = np.where(
             [t.id in working_set.guarded for t in network.tanks], np.inf, scope.of_tanks("max_level")
         )
 
@@ -147,7 +151,7 @@ class ConstraintVector:
         beyond = (-slack[:, self._hard_jumps] / self.scale[self._hard_jumps] / _SMALL_JUMP).clip(0, 1)
         unsound = rates @ self._fault_weights
         faulting = unsound + beyond.sum(axis=1) / _GROSS_SPELL
-        return Response(self, run, values, slack - self._margin, unsound, faulting, rates[:, self._totals])
+        return Response(self, run, values, slack - self._safety, unsound, faulting, rates[:, self._totals])
 
 
 @dataclass(frozen=True)
@@ -189,8 +193,8 @@ class Response:
     @cached_property
     def pinned(self) -> Flags:
         """Where a tank is at a limit that holds it."""
-        level, margin = self.run.level, 2 * LEVEL_TOLERANCE
-        return (level >= self.vector.rim - margin) | (level <= self.vector.bottom + margin)
+        level, near = self.run.level, 2 * LEVEL_TOLERANCE
+        return (level >= self.vector.top - near) | (level <= self.vector.bottom + near)
 
     @cached_property
     def signals(self) -> Floats:
@@ -199,6 +203,12 @@ class Response:
         filling[self.pinned & ((filling > 0) == (run.level > vector.bottom + 2 * LEVEL_TOLERANCE))] = 0
         parts = [filling, vector.costs.quantities(run), self.faulting[:, None], self.total_rates, self.values]
         return np.concatenate(parts, axis=1)
+
+
+def share_of_curve(network: Network, run: Run) -> Floats:
+    """Rows by pumps: the flow over that at the end of the pump's curve. It is 0 for a pump at rest."""
+    at_full_speed = run.flow / np.where(run.speed > 0, run.speed, np.inf)
+    return np.asarray(at_full_speed / np.array([pump.max_flow for pump in network.pumps]))
 
 
 def under_peak(scope: Scope, peak: OnPeak, kw: float) -> Constraint:
@@ -234,27 +244,22 @@ def _guards(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
         for t in tanks
         if (EMPTY, f"tank {t.id}") not in relaxations and t.id not in scope.spec.idle_tanks
     }
-    rims = {t.id: t.max_level - clear[t.id] for t in tanks if t.id in working_set.guarded}
-    for name, sense, bounds in ((FLOOR, AT_LEAST, floors), (RIM, AT_MOST, rims)):
+    tops = {t.id: t.max_level - clear[t.id] for t in tanks if t.id in working_set.guarded}
+    for name, sense, bounds in ((MIN_LEVEL, AT_LEAST, floors), (MAX_LEVEL, AT_MOST, tops)):
         limit = level_limit(scope, name, sense, bounds)
         yield replace(limit, tolerance=0.0, applies=lambda run: (run.times > 0)[:, None])
     yield from any_deficit(scope)
     yield from _residence_times(scope, working_set)
     if working_set.near_runout:
         columns = [scope.network.pump_ids.index(pump) for pump in working_set.near_runout]
-        most = np.array([scope.network.pumps[column].max_flow for column in columns])
-
-        def share_of_curve(run: Run) -> Floats:
-            return np.asarray(run.flow[:, columns] / np.maximum(run.speed[:, columns], 1e-3) / most)
-
         yield Constraint(
             "runout",
             working_set.near_runout,
             "",
-            share_of_curve,
+            lambda run: share_of_curve(scope.network, run)[:, columns],
             AT_MOST,
-            np.full(len(most), 0.998),
-            2.0,
+            np.full(len(columns), JUST_INSIDE),
+            scale=2.0,
             applies=scope.during,
             jumps=True,
         )

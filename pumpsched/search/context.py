@@ -23,6 +23,8 @@ from pumpsched.search.engines import Engines, Skeletons
 from pumpsched.search.scenarios import first_cases
 from pumpsched.study.specification import FORECAST, Case
 
+_PACE_MEMORY = 0.25  # The weight of earlier tasks in the pace of runs. The first also had to open the model.
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -140,8 +142,8 @@ class SearchContext:
 
     def begin(self, budget: Allowance) -> None:
         """Charge what follows to a new budget."""
-        # The pace of earlier tasks fades, for the first of them also had to open the model.
-        self._seconds, self._work = self._seconds / 4, (self._work + self.evaluator.budget.work) / 4
+        self._seconds *= _PACE_MEMORY
+        self._work = _PACE_MEMORY * (self._work + self.evaluator.budget.work)
         self._vectors.clear()
         self.evaluator.budget, self._began = budget, time.perf_counter()
 
@@ -155,10 +157,10 @@ class SearchContext:
         every case so many times."""
         budget, cases = self.evaluator.budget, self.spec.cases
         pace = (self._seconds + time.perf_counter() - self._began) / (self._work + budget.work + 1)
-        by_clock = (budget.deadline - time.time()) / max(pace, 1e-9) - verifications * sum(
-            map(self.evaluator.weight, cases)
-        )
-        return min(budget.most - budget.spent - verifications * len(cases), by_clock / self._skeletons.effort)
+        by_count = budget.most - budget.spent - verifications * len(cases)
+        by_clock = (budget.deadline - time.time()) / max(pace, 1e-9)
+        by_clock -= verifications * sum(map(self.evaluator.weight, cases))
+        return min(by_count, by_clock / self._skeletons.effort)
 
     def can_afford(self, runs: float, verifications: float) -> bool:
         return self.runs_left(verifications) >= runs

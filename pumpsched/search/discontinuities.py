@@ -15,26 +15,24 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import assess
-from pumpsched.problem.switching import conformed
-from pumpsched.search.constraint_vector import Cut, WorkingSet
+from pumpsched.search.constraint_vector import Cut, WorkingSet, share_of_curve
 from pumpsched.search.context import SearchContext
+from pumpsched.search.sensitivity.tuning import EVENT_SECONDS
 from pumpsched.study.specification import WARNING, Case
 
 _NEAR_RUNOUT = 0.7  # Of a pump's largest flow. Once one pump has run out, others this near may follow.
 _NEW_JUNCTIONS = 3  # Added at a time. Neighbours fail together, so the worst few stand for the rest.
 _MOST_JUNCTIONS = 30  # Each watched junction slows every run and adds rows to every program.
-_MARGIN = 0.005  # Of the tank's range. A cut stands this far off, since the linear model is not exact.
-_LEAST_APPROACH = 3  # In margins. A level that a cut raises or lowers must stay short of the set point.
+_CUT_DISTANCE = 0.005  # Of the tank's range, from the set point, since the linear model is not exact.
+_LEAST_APPROACH = 3  # In those distances. A level that a cut moves must stay short of the set point.
 _SAME_EVENT = 2 * HOUR  # Firings this close in two runs are taken for one event that has moved.
-_EVENT_SECONDS = 2  # EPANET's steps are whole seconds, so a tank this near a set point has reached it.
 
 
 def watching_runout(
     context: SearchContext, working_set: WorkingSet, run: Run, trigger: float = 1.0
 ) -> WorkingSet:
     """If an unwatched pump passed `trigger`, as a share of its curve, watch all near their end."""
-    pumps = context.network.pumps
-    reached = (run.flow / np.maximum(run.speed, 1e-3)).max(axis=0) / [pump.max_flow for pump in pumps]
+    reached = share_of_curve(context.network, run).max(axis=0)
     shares = dict(zip(context.network.pump_ids, reached.tolist(), strict=True))
     if context.spec.relaxes(WARNING) or all(
         pump in working_set.near_runout for pump in shares if shares[pump] > trigger
@@ -72,16 +70,6 @@ def watching(context: SearchContext, working_set: WorkingSet, margins: Iterable[
     return replace(working_set, junctions=(*working_set.junctions, *new[:_NEW_JUNCTIONS])[:_MOST_JUNCTIONS])
 
 
-def without_stalls(context: SearchContext, schedule: Schedule, run: Run) -> Schedule:
-    """A stalled pump delivers nothing, so it may as well rest."""
-    timelines, pumps = dict(schedule), context.network.pump_ids
-    for row, pump in np.argwhere((run.speed > 0) & (run.flow <= 0)).tolist():
-        if pumps[pump] in timelines and (span := int(run.spans[row])):
-            start = int(run.times[row])
-            timelines[pumps[pump]] = timelines[pumps[pump]].with_spell(start, start + span, 0)
-    return schedule if timelines == schedule else conformed(context.spec, timelines, context.spec.resolution)
-
-
 def cut_between(context: SearchContext, safe: Run, crossed: Run) -> Cut | None:
     """A cut against the first control that fires in one run and not in the other, if there is one."""
     if safe.outputs.driven != crossed.outputs.driven:
@@ -101,18 +89,18 @@ def cut_between(context: SearchContext, safe: Run, crossed: Run) -> Cut | None:
         return None
     time, tank, level, rising, must_fire = min(unmatched)
     name, toward = context.network.tank_ids[tank], 1 if rising else -1
-    margin = _MARGIN * context.network.tanks[tank].range
+    distance = _CUT_DISTANCE * context.network.tanks[tank].range
     if not must_fire:
-        return Cut(name, -toward, level - toward * margin, time - _SAME_EVENT, time + _SAME_EVENT)
+        return Cut(name, -toward, level - toward * distance, time - _SAME_EVENT, time + _SAME_EVENT)
     # The level turns back when the control fires, so the cut bounds it a little earlier.
     on_its_way = (
         (safe.times < time) & (safe.times % context.network.times.report_step == 0) & (safe.times > 0)
     )
-    rows = np.flatnonzero(on_its_way & (toward * (level - safe.level[:, tank]) > _LEAST_APPROACH * margin))
+    rows = np.flatnonzero(on_its_way & (toward * (level - safe.level[:, tank]) > _LEAST_APPROACH * distance))
     if not len(rows):
         return None
     held = int(safe.times[rows[-1]])
-    return Cut(name, toward, float(safe.level[rows[-1], tank]) + toward * margin, held, held)
+    return Cut(name, toward, float(safe.level[rows[-1], tank]) + toward * distance, held, held)
 
 
 def _firings(context: SearchContext, run: Run) -> list[tuple[int, int, float, bool]]:
@@ -122,6 +110,6 @@ def _firings(context: SearchContext, run: Run) -> list[tuple[int, int, float, bo
     for row in np.flatnonzero(acted.any(axis=1)).tolist():
         for tank, level in context.control_levels:
             before, after = run.level[row : row + 2, tank]
-            if abs(after - level) < _EVENT_SECONDS * abs(after - before) / run.spans[row]:
+            if abs(after - level) < EVENT_SECONDS * abs(after - before) / run.spans[row]:
                 found.append((int(run.times[row + 1]), tank, level, bool(after > before)))
     return found

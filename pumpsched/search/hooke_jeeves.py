@@ -91,8 +91,8 @@ class HookeJeeves:
         return _Refine(heapq.heappop(self._screened)[-1], best) if self._screened else None
 
     def absorb(self, task: Task, report: TaskReport) -> None:
-        for lead in report.leads:
-            heapq.heappush(self._screened, (lead.score, next(self._order), lead.schedule))
+        for each in report.screened:
+            heapq.heappush(self._screened, (each.score, next(self._order), each.schedule))
 
 
 def _unique(*sources: Sequence[Schedule] | Iterator[Schedule]) -> Iterator[Schedule]:
@@ -165,10 +165,10 @@ class _Screen:
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         for schedule in self.schedules:
-            report.leads.append(Candidate(schedule, score(_priced(context, schedule))))
-            if len(report.leads) == 1 or not context.can_afford(runs=2, verifications=2):
-                _offer_best(context, report, report.leads, report.best)
-        _offer_best(context, report, report.leads, report.best)
+            report.screened.append(Candidate(schedule, score(_priced(context, schedule))))
+            if len(report.screened) == 1 or not context.can_afford(runs=2, verifications=2):
+                _offer_best(context, report, report.screened, report.best)
+        _offer_best(context, report, report.screened, report.best)
 
 
 @dataclass(frozen=True)

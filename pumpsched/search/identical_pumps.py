@@ -19,7 +19,10 @@ def shared_out(
     more across midnight; a relief, where one pump takes over from another, closes the circle.
     """
     best: tuple[int, list[Timeline]] | None = None
-    partly_on = [place for place, count in enumerate(counts) if 0 < count < size][1:4]
+    partly_on = [place for place, count in enumerate(counts) if 0 < count < size]
+    partly_on = partly_on[
+        1 : _MOST_RELIEFS + 2
+    ]  # The first may be the start of the day. A few others will do.
     for number in range(min(size, _MOST_RELIEFS + 1)):
         for reliefs in combinations_with_replacement(partly_on, number):
             timelines = _in_turn(rules.setting, size, times, counts, reliefs, horizon)
@@ -42,5 +45,5 @@ def _in_turn(
         for _ in range(reliefs.count(place)):
             resting.append(running.popleft())
             running.append(resting.popleft())
-        states.append([speed * (pump in running) for pump in range(size)])
+        states.append([speed if pump in running else 0.0 for pump in range(size)])
     return [from_simulation(horizon, times, speeds) for speeds in zip(*states, strict=True)]

@@ -9,30 +9,28 @@ from itertools import compress
 
 import numpy as np
 
-from pumpsched._util.clock import HOUR
 from pumpsched.problem.relaxation import LimitCost, dearest_first
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import DescentOptions, Point
+from pumpsched.search.descent.tuning import RADIUS
+from pumpsched.search.table.tuning import NEGLIGIBLE, PENALTY
 
-_PENALTY = 50.0  # In cost scales. A multiplier near it shows a limit that no short step can tighten.
-_RADIUS = HOUR // 2
 _TIGHTER_BY = 2e-4  # Of each limit's scale. At a corner, the slope on the tighter side is the one wanted.
-_NEGLIGIBLE = 1e-4
 
 
 def limit_costs(descent: Descent, point: Point, from_table: Iterable[LimitCost]) -> tuple[LimitCost, ...]:
     """The dearest first. A limit that jumps may act by ruling pumps out, which only the table prices."""
     costs, smooth = defaultdict[tuple[str, str, str], float](float), set()
-    found = descent.multipliers(point, DescentOptions(_PENALTY, _RADIUS, 1, steps=1, safety=_TIGHTER_BY))
+    found = descent.multipliers(point, DescentOptions(PENALTY, RADIUS, 1, steps=1, safety=_TIGHTER_BY))
     for trial, multipliers in zip(point.trials, found, strict=False):
         vector = trial.response.vector
-        multipliers = np.delete(multipliers, [len(vector.scale), len(vector.scale) + 1])  # Those of faults.
+        multipliers = np.delete(multipliers, len(vector.scale))  # That of the faults.
         multipliers[: len(vector.price)] *= vector.price == 0  # A peak charge is no limit.
-        if not (multipliers < _PENALTY / 2).all():
+        if not (multipliers < PENALTY / 2).all():  # No short step can tighten some limit.
             return tuple(from_table)
         per_unit = multipliers * descent.scale / np.append(vector.scale, vector.total_scale)
         smooth |= set(vector.names) - set(compress(vector.names, vector.jumps))
-        for place in np.flatnonzero(multipliers > _NEGLIGIBLE):
+        for place in np.flatnonzero(multipliers > NEGLIGIBLE):
             costs[vector.names[place]] += float(per_unit[place])
     for each in from_table:
         if (name := (each.limit, each.item, each.unit)) not in smooth:

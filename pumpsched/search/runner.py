@@ -204,8 +204,8 @@ class _Search:
         account.simulations += report.simulations
         account.engine_seconds += report.engine_seconds
         account.task_seconds += report.seconds
-        if report.outlook is not None:
-            self._lp_objective = report.outlook
+        if report.lp_objective is not None:
+            self._lp_objective = report.lp_objective
         if report.relaxation:
             self.relaxation = report.relaxation.after(self.relaxation)
         if report.best and (self.best is None or report.best.score < self.best.score):

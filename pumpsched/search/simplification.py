@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from random import Random
 
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
@@ -11,7 +10,7 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.descent.repair import round_and_repair
-from pumpsched.search.descent.tuning import HURRIED_REPAIR_RUNS, SLIGHT_VIOLATION
+from pumpsched.search.descent.tuning import RADIUS, ROUGH_REPAIR_RESERVE, SLIGHT_VIOLATION, WEIGHT_GROWTH
 from pumpsched.search.initialization import initialized
 from pumpsched.search.local_search.tuning import COARSE_GRID
 from pumpsched.search.task import Candidate, TaskReport
@@ -19,7 +18,8 @@ from pumpsched.search.task import Candidate, TaskReport
 LEAST_SAVING = 0.001  # Of the cost, for one start.
 _MOST_LOSS = 0.01  # For all together. In a large network, no one small pump saves much.
 _LONGEST_SPELL = 3 * HOUR  # A longer one is seldom so nearly useless.
-_STEPS, _FIRMNESS = 8, 4
+_STEPS = 8  # Of the descent that makes up for a spell.
+_SIMULATIONS = 600
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,18 @@ class Simplify:
     best: Candidate
     links: frozenset[str]
     """Those whose starts may be dropped."""
-    simulations: float = 600
+    simulations: float = _SIMULATIONS
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
         spec, cost = context.spec, self.best.score.cost
         if not any(self._spells(self.best.schedule)):
             return
         initialization = initialized(context, context.evaluator.evaluate(self.best.schedule))
-        descent, weight = (
-            Descent(context, initialization.interactions, initialization.scale),
-            initialization.weight,
-        )
+        descent = Descent(context, initialization.interactions, initialization.scale)
+        weight = initialization.weight
         grid = spec.resolution if spec.resolution > COARSE_GRID else 1
         options = DescentOptions(
-            _FIRMNESS * weight, max(HOUR // 2, grid), grid, _STEPS, reserve=HURRIED_REPAIR_RUNS
+            WEIGHT_GROWTH * weight, max(RADIUS, grid), grid, _STEPS, reserve=ROUGH_REPAIR_RESERVE
         )
         point = descent.visit(self.best.schedule, initialization.working_set)
         allowed, tried = LEAST_SAVING * abs(cost), set[tuple[str, int]]()
@@ -60,7 +58,7 @@ class Simplify:
             ):
                 # Rounding the times can cost as much again.
                 repair, most = TaskReport(), most + allowed
-                _, repaired = round_and_repair(descent, found, weight, most, Random(0), repair)
+                _, repaired = round_and_repair(descent, found, weight, most, repair)
                 if repaired < most and repair.best:
                     report.best = repair.best
                     point = descent.visit(repair.best.schedule, found.working_set)

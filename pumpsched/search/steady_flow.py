@@ -5,6 +5,7 @@ The flow is foreseen from the links' settings alone, with the tanks half full. T
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from math import ceil
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class SteadyFlows:
         columns = {column for column, _ in self._limits}
         self.links = [link for link, moved in enumerate(interactions.sources) if columns & set(moved)]
         """The scheduled links, by their place, that change the flow of such a source."""
-        self._hour = -(-HOUR // spec.resolution) * spec.resolution
+        self._hour = ceil(HOUR / spec.resolution) * spec.resolution
         self._supplies: dict[tuple[float, ...], Floats] = {}
 
     def steadied(self, schedule: Schedule) -> Schedule:

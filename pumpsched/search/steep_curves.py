@@ -10,12 +10,11 @@ from pumpsched.hydraulics.probe import States
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.switching import conform
 from pumpsched.search.context import SearchContext
+from pumpsched.search.table.tuning import NEAR_RUNOUT, WEAK_COUPLING
 from pumpsched.study.specification import Specification
 
 _STEEP = 2.2  # The exponent of the curve. A usual one is 2.
-_COUPLED = 0.005  # A relative change in flow.
-_NEAR_RUNOUT = 0.85
-_LONGEST_DELAY = 5 * MINUTE
+_LONGEST_DELAY = 5 * MINUTE  # A start is delayed by one step of the resolution. A longer one costs too much.
 
 Neighbours = dict[int, list[int]]
 
@@ -29,7 +28,7 @@ def steep(context: SearchContext) -> list[int]:
 def hard_to_start(context: SearchContext, run: Run, coupling: Floats) -> frozenset[int]:
     """The pumps that fail even when they start with their neighbours at rest."""
     return frozenset(
-        link for link in steep(context) if _start_fails(context, run, [link], coupling[link] > _COUPLED)
+        link for link in steep(context) if _start_fails(context, run, [link], coupling[link] > WEAK_COUPLING)
     )
 
 
@@ -40,7 +39,7 @@ def kept_apart(context: SearchContext, run: Run, coupling: Floats, hard: frozens
     """
     if not (links := steep(context)) or context.spec.resolution > _LONGEST_DELAY:
         return {}
-    near = coupling[links] > _COUPLED
+    near = coupling[links] > WEAK_COUPLING
     if not hard and not _start_fails(context, run, links, near.max(axis=0), together=True):
         return {}
     return {link: np.flatnonzero(row).tolist() for link, row in zip(links, near, strict=True)}
@@ -61,22 +60,8 @@ def _start_fails(
     solved, pumps = context.stages(states, run.outputs, 1)[0], [context.columns[link] for link in links]
     at_first, settled = solved.flow[1:, pumps]
     runout = np.array([context.network.pumps[pump].max_flow for pump in pumps])
-    overshoots = at_first > np.maximum(_NEAR_RUNOUT * runout, settled / _NEAR_RUNOUT)
+    overshoots = at_first > np.maximum(NEAR_RUNOUT * runout, settled / NEAR_RUNOUT)
     return bool(overshoots.any() or solved.warnings[1] == NOT_CONVERGED)
-
-
-def without_divergent_start(context: SearchContext, schedule: Schedule, run: Run) -> Schedule | None:
-    """Less the runs of such pumps that began when the hydraulics first failed. None if there are none."""
-    for time in run.times[run.warnings == NOT_CONVERGED][:1].tolist():
-        dropped = {
-            link: schedule[link].with_spell(start, end, 0)
-            for link in (context.link_ids[each] for each in steep(context))
-            for start, end, _ in schedule[link].runs
-            if start == time
-        }
-        if dropped:
-            return {**schedule, **dropped}
-    return None
 
 
 def staggered(spec: Specification, apart: Neighbours, schedule: Schedule) -> Schedule:

@@ -4,13 +4,16 @@ import pickle
 import threading
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.budget import Allowance, OutOfBudget
 from pumpsched.problem.evaluator import Score
 from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.context import SearchContext
+from pumpsched.search.plan import Initialization, Plan
+from pumpsched.search.table.table import SnapshotTable
+from pumpsched.search.triggers.point import TriggerPoint
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,16 @@ class TaskReport:
     """What a task found. It is filled in along the way, so that running out of budget loses nothing."""
 
     best: Candidate | None = None
-    leads: list[Any] = field(default_factory=list)
-    """Whatever its method wants to build on."""
-    outlook: float | None = None
-    """A first, rough idea of the least cost. It is infinite if the limits seem out of reach."""
+    initialization: Initialization | None = None
+    table: SnapshotTable | None = None
+    plans: list[Plan] = field(default_factory=list)
+    """For the default search to go on from."""
+    screened: list[Candidate] = field(default_factory=list)
+    """Likewise for Hooke-Jeeves. They have not been run at a one-minute step."""
+    trigger_points: list[TriggerPoint] = field(default_factory=list)
+    """Likewise for the search for triggers."""
+    lp_objective: float | None = None
+    """The cost of the first relaxation. It is infinite if the limits seem out of reach."""
     relaxation: Relaxation | None = None
     starved: bool = False
     """What is left of the budget is too little to be of use."""
@@ -67,7 +76,7 @@ class Once:
         return self._tasks.pop() if self._tasks else None
 
     def absorb(self, task: Task, report: TaskReport) -> None:
-        """The driver keeps its best candidate, which is all that it finds."""
+        """The runner keeps its best candidate, which is all that it finds."""
 
 
 _open = threading.local()

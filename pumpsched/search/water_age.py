@@ -4,10 +4,9 @@ from dataclasses import replace
 
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraints.age import residence_times
-from pumpsched.search.constraint_vector import WorkingSet
+from pumpsched.search.constraint_vector import JUST_INSIDE, WorkingSet
 from pumpsched.search.context import SearchContext
 
-_AIM = 0.998  # Of the limit.
 _LEAST_SHARE = 0.5  # Of a residence time. The age follows it only roughly, so it is cut no further at once.
 
 
@@ -20,7 +19,7 @@ def calibrated(context: SearchContext, working_set: WorkingSet, run: Run) -> Wor
     for (tank, limit), residence in zip(limits.items(), residence_times(network, run, limits), strict=True):
         age = run.ages.hours[network.tank_ids.index(tank)]
         hours = (
-            max(residence + _AIM * limit - age, _LEAST_SHARE * residence)
+            max(residence + JUST_INSIDE * limit - age, _LEAST_SHARE * residence)
             if residence < age
             else residence * limit / age
         )

@@ -10,7 +10,7 @@ from distributed import KilledWorker
 
 import pumpsched
 from pumpsched.search import runner
-from pumpsched.search.descent.program import Program, Solver
+from pumpsched.search.descent.program import Solver, StepProgram
 
 
 class Losing(Executor):
@@ -80,7 +80,9 @@ def program(slopes):
     """Gain by moving far, until the rows stop it."""
     rows, columns = slopes.shape
     cost, reach = -np.arange(1.0, columns + 1) / 100, np.ones(columns)
-    return Program(cost, reach, np.ones(rows), slopes, np.zeros(rows, int), np.array([9.0]), np.array([True]))
+    return StepProgram(
+        cost, reach, np.ones(rows), slopes, np.zeros(rows, int), np.array([9.0]), np.array([True])
+    )
 
 
 def test_an_answer_at_an_iteration_limit_is_not_taken():

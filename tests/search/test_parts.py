@@ -1,5 +1,8 @@
 """The pieces that the searches rest on."""
 
+from dataclasses import replace
+from math import inf
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,11 +15,11 @@ from pumpsched.problem.switching import conform, obeys
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.moves import MoveLimits, Moves
-from pumpsched.search.discontinuities import without_stalls
 from pumpsched.search.hooke_jeeves import order_penalty, smoothed_energy_cost
 from pumpsched.search.identical_pumps import shared_out
 from pumpsched.search.initialization import Initialize
-from pumpsched.search.local_search.improve import Improve, Plan
+from pumpsched.search.local_search.improve import Improve
+from pumpsched.search.scenarios import first_cases
 from pumpsched.search.sensitivity.interactions import find_interactions
 from pumpsched.search.sensitivity.linear import least_slacks, linearise
 from pumpsched.search.sensitivity.slopes import Slopes
@@ -49,7 +52,7 @@ def test_slopes_agree_with_simulating_each_move(networks):
     found = find_interactions(context, context.trial(SCHEDULE, WorkingSet()).response)
     assert found.groups == ((0, 1), (2,))
     moves = Moves(MoveLimits(context, found), SCHEDULE, ())
-    linear = linearise(context, Slopes(context, found), base.response, moves.flips, ())
+    linear = linearise(context, Slopes(context, found, per_hour=32), base.response, moves.flips, ())
     ends = np.flatnonzero(linear.groups < 2)  # The first limits are the two end levels.
     assert len(ends) == 2 and len(moves.columns) >= 12
     for amounts in 20 * np.eye(len(moves.columns)):
@@ -59,37 +62,41 @@ def test_slopes_agree_with_simulating_each_move(networks):
         assert linear.slopes[ends] @ amounts == pytest.approx(change, abs=0.05 * np.abs(change).max())
 
 
-def test_a_stalled_pump_rests_and_no_level_changes(variant):
-    """Its shutoff head of 50 m holds it still until the tank has fallen by about a metre."""
-    model = variant({"HC1  45    52": "HC1  100   37.5", "65    1.9": "65    5.9"})
-    always = {"P1": Timeline.from_runs(DAY, [(0, DAY, 1.0)])}
-    context = SearchContext(open_instance(model, None, {}).released(always).problem)
-    stalling = context.trial(always, WorkingSet()).response
-    rested = context.trial(without_stalls(context, always, stalling.run), WorkingSet()).response
-    assert stalling.faults > 0 == rested.faults
-    assert rested.run.level[-1] == pytest.approx(stalling.run.level[-1], abs=1e-3)
-
-
-def hurried_turn(networks, known, settled):
+def rough_iteration(networks, incumbent, converged):
     """Its report, and the first penalty weight."""
-    context, first, turn = context_for(networks), TaskReport(), TaskReport()
+    context, first, report = context_for(networks), TaskReport(), TaskReport()
     Initialize([SCHEDULE]).run(context, first)
-    initialization = first.leads[0]
-    plan = Plan(SCHEDULE, initialization.working_set, initialization.weight, settled=settled)
-    Improve(plan, None, initialization, known, seed=0, turn=25, hurried=True).run(context, turn)
-    return turn, initialization.weight
+    plan = replace(first.plans[0], merit=inf, converged=converged)
+    Improve(plan, first.initialization, incumbent, seed=0, length=25, rough=True).run(context, report)
+    return report, first.initialization.weight
 
 
-def test_a_hurried_turn_changes_a_plan_that_another_turn_is_settling(networks):
-    turn, _ = hurried_turn(networks, Candidate(SCHEDULE, Score(0, 1e3)), settled=True)
-    assert turn.best.score.feasible
-    assert (turn.leads[0].descents, turn.leads[0].settled) == (1, False)
+def test_a_rough_iteration_leaves_a_feasible_schedule_for_a_fine_one_to_finish(networks):
+    report, _ = rough_iteration(networks, Candidate(SCHEDULE, Score(0, 1e3)), converged=True)
+    (plan,) = report.plans
+    assert report.best.score.feasible
+    assert not plan.converged
+    assert plan.working_set.safety_distance == 0
+    assert plan.working_set.clearance == WorkingSet().clearance
 
 
 def test_a_plan_is_ranked_by_a_gross_violation_that_its_descent_cannot_see(networks, monkeypatch):
     monkeypatch.setattr(Evaluation, "violation", 10)
-    turn, weight = hurried_turn(networks, None, settled=False)
-    assert turn.leads[0].merit > 10 * weight
+    report, weight = rough_iteration(networks, None, converged=False)
+    assert report.plans[0].merit > 10 * weight
+
+
+def test_a_descent_first_simulates_only_the_extreme_scenarios(networks):
+    scenarios = {"a": 1.02, "high": [1.0] * 12 + [1.3] * 12, "low": 0.9, "b": 1.1, "c": 0.95}
+
+    def names(objective):
+        study = {"robust": {"scenarios": scenarios, "objective": objective}}
+        return [
+            case.scenario for case in first_cases(open_instance(networks / "hillside.inp", study, {}).spec)
+        ]
+
+    assert names("worst") == ["", "scenario high", "scenario low"]
+    assert len(names("mean")) == 6
 
 
 def test_the_smoothed_cost_is_close_to_the_exact_one_under_three_rates(networks):

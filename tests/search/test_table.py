@@ -1,8 +1,7 @@
 """The table of snapshots, its linear program and the beam search, against runs of the real model."""
 
 from dataclasses import replace
-from itertools import combinations, combinations_with_replacement
-from math import inf
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -17,7 +16,7 @@ from pumpsched.search.initialization import initialized
 from pumpsched.search.table.correction import corrected
 from pumpsched.search.table.duals import limit_costs, obstacles
 from pumpsched.search.table.measurement import measure
-from pumpsched.search.table.program import Program
+from pumpsched.search.table.program import TableProgram
 from pumpsched.search.table.table import at_times
 
 HOUR, DAY, RESERVE = 3600, 86_400, 1.8
@@ -73,7 +72,7 @@ def test_the_table_predicts_levels_and_cost(networks, schedule, error):
 def test_the_dual_of_a_reserve_is_the_slope_of_the_programs_cost(networks):
     def solved(reserve):
         table, _ = tabled(opened(networks, tanks={"Hill": {"reserve": reserve}}))
-        return table, Program(table).solve(3)
+        return table, TableProgram(table).solve(3)
 
     table, solution = solved(RESERVE)
     (said,) = (each for each in limit_costs(table, solution) if each.limit == "reserve")
@@ -83,8 +82,8 @@ def test_the_dual_of_a_reserve_is_the_slope_of_the_programs_cost(networks):
     assert said.cost > 1
 
 
-def with_one_start(model, cyclic=True, pumps=("P1",)):
-    """A table, and the least cost of all schedules of eight hours in which each pump starts at most once."""
+def with_one_start(model, cyclic):
+    """A table, and the least cost of all schedules of eight hours in which the pump starts at most once."""
     prices = [{"from": f"0{hour}:00", "to": f"0{hour + 1}:00", "price": 0.3} for hour in (1, 3, 5, 7)]
     study = {"horizon": "8h", "step": "10min", "resolution": "1h", "recheck": False}
     study |= {"tariff": {"price": 0.05, "periods": prices}, "limits": {"max_starts": 1, "cyclic": cyclic}}
@@ -94,32 +93,11 @@ def with_one_start(model, cyclic=True, pumps=("P1",)):
         for switches in (1, 2, 3, 0)
         for hours in combinations(range(1, 8), switches)
     ]
-    context = SearchContext(open_instance(model, study, {}).released(pumps).problem)
+    context = SearchContext(open_instance(model, study, {}).released(["P1"]).problem)
     allowed = [line for line in lines if obeys(context.spec.scheduled[0], line)]
-    runs = [
-        context.evaluator.evaluate(dict(zip(pumps, each, strict=True)))
-        for each in combinations_with_replacement(allowed, len(pumps))
-    ]
-    table, _ = tabled(context, dict.fromkeys(pumps, lines[3]))
+    runs = [context.evaluator.evaluate({"P1": line}) for line in allowed]
+    table, _ = tabled(context, {"P1": lines[3]})
     return context, table, min(each.bill.cost for each in runs if not each.violation)
-
-
-def test_a_limit_on_starts_raises_the_bound_to_the_best_schedule_that_keeps_it(cases):
-    context, table, best = with_one_start(cases / "base.inp")
-    program = Program(table)
-    assert program.solve().cost * table.scale < 0.5 * best
-    assert program.integer_bound(context.spec.scheduled, inf) * table.scale == pytest.approx(best, rel=0.02)
-
-
-def test_identical_pumps_each_have_their_own_starts_in_the_bound(variant):
-    pumps = "P1   R1    J1  HEAD HC1"
-    model = variant({pumps: f"{pumps}\n{pumps.replace('P1', 'P2')}", "HC1  45 ": "HC1  20 "})
-    context, table, best = with_one_start(model, pumps=("P1", "P2"))
-    program = Program(table)
-    assert list(map(len, table.zones.groups)) == [2]
-    assert program.solve().cost * table.scale < 0.6 * best
-    bound = program.integer_bound(context.spec.scheduled[:1], inf) * table.scale
-    assert bound == pytest.approx(best, rel=0.02)
 
 
 @pytest.mark.parametrize("cyclic", [True, False])
@@ -128,7 +106,7 @@ def test_the_sampled_cost_to_go_leads_one_state_to_the_best_schedule_with_one_st
 
     def found(sampling_seed):
         options = BeamOptions(1, 10, 0, 0, 0.02, 1, 0, frozenset(), sampling_seed)
-        return context.evaluator.evaluate(next(relax_and_fix(context, Program(table), [[0]], options)))
+        return context.evaluator.evaluate(next(relax_and_fix(context, TableProgram(table), [[0]], options)))
 
     sampled, by_tank = found(0), found(None)
     assert (sampled.violation, sampled.bill.cost) == (0, pytest.approx(best, rel=1e-3))
@@ -138,9 +116,9 @@ def test_the_sampled_cost_to_go_leads_one_state_to_the_best_schedule_with_one_st
 def test_limits_that_cannot_be_kept_are_named(networks):
     stopped = {"Booster": {"out_of_service": [{"from": "02:00", "to": "24:00"}]}}
     table, _ = tabled(opened(networks))
-    assert obstacles(table, Program(table).solve()) == ()
+    assert obstacles(table, TableProgram(table).solve()) == ()
     table, _ = tabled(opened(networks, pumps=stopped))
-    assert {item for _, item in obstacles(table, Program(table).solve())} >= {"tank Hill"}
+    assert {item for _, item in obstacles(table, TableProgram(table).solve())} >= {"tank Hill"}
 
 
 @pytest.mark.parametrize("cyclic", [True, False])
@@ -150,8 +128,8 @@ def test_limits_that_cannot_be_kept_are_named(networks):
 def test_the_beam_keeps_the_pump_rules_and_nears_the_relaxation(networks, rules, cyclic):
     context = opened(networks, resolution="30min", pumps={"*": rules}, limits={"cyclic": cyclic})
     table, guarded = tabled(context)
-    program = Program(table)
-    least = program.solve().cost * table.scale
+    program = TableProgram(table)
+    least = program.solve(2).cost * table.scale
     options = BeamOptions(300, 10, 5e-4, 0.2, 0.02, 1, 1e-3, frozenset())
     schedule = next(relax_and_fix(context, program, batches(table, 128), options))
     assert all(obeys(each, schedule[each.id]) for each in context.spec.scheduled)

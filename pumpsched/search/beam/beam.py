@@ -1,6 +1,16 @@
 """A beam search over the stages of the day: unlike a descent, it is global.
 
-At each stage it keeps the states with the least cost so far plus cost to go, and few that are alike.
+A state s holds the tanks' fills x, the history of switching, and the cost so far g(s), penalties included.
+At each stage k, every state is extended by every choice of pumps that the rules allow, and ranked by
+
+    f(s) = g(s) + h_k(s) + crowding * (the count of better states alike) + a penalty on early starts,
+
+where h_k estimates the cost to go (see `cost_to_go`). The `width` states of least f are kept. With no limit
+on the width this is forward dynamic programming, and exact for the table. States are alike if they have the
+same freedom to switch and their fills lie in the same cell of a grid: keeping many such would waste the beam.
+
+Ow and Morton (1988), "Filtered beam search in scheduling", Int. J. Production Research 26(1), describe the
+method, with a cheap filter before the full ranking as here.
 """
 
 from dataclasses import dataclass, replace
@@ -27,7 +37,7 @@ class BeamOptions:
     """The penalty on a unit of violation."""
     start_price: float
     """Counts only in the ranking. Without it, the best states would use all their starts early."""
-    haste_price: float
+    start_penalty: float
     """Likewise, on using them faster than the time goes by."""
     cell: float
     """A fill. States that differ by less in every tank are alike."""
@@ -51,9 +61,11 @@ class _Front:
     """The violation of each limit that has been paid for."""
     starts: Ints
     driven: Ints
+    """The state of the model's own controls, as `ExactStages` numbers it."""
     first_choice: Ints
     choice: Ints
     parent: Ints
+    """The row, in the front before, of the state that this one extends."""
 
     def __getitem__(self, rows: Ints | Flags) -> "_Front":
         return _Front(*(each[rows] for each in vars(self).values()))
@@ -78,11 +90,21 @@ class Beam:
             else SampledCostToGo(self._predictor, self._switching, options.sampling_seed)
         )
         self._keys = np.random.default_rng(0).integers(2**40, size=len(stages.severity) + 4 * len(groups))
+        """Random multipliers, which hash a state's cell and its freedom to switch into one number."""
 
     def finalists(self, most: int) -> list[list[int]]:
         """The choices of the best states that reach the end, the best first."""
         stages, zero = self._stages, np.zeros(1, dtype=int)
-        front = _Front(stages.first_fills[None], np.zeros(1), self._predictor.peaks[None], *[zero] * 5)
+        front = _Front(
+            fills=stages.first_fills[None],
+            cost=np.zeros(1),
+            worst=self._predictor.peaks[None],
+            starts=zero,
+            driven=zero,
+            first_choice=zero,
+            choice=zero,
+            parent=zero,
+        )
         history, fronts = self._switching.origin(), []
         for place in range(len(stages)):
             self._context.evaluator.budget.require(0)
@@ -128,23 +150,21 @@ class Beam:
         stages, options, switching = self._stages, self._options, self._switching
         earlier, now, later, end = stages.times[[max(place - 1, 0), place, place + 1, -1]].tolist()
         size = len(stages.severity)
+        # The filter: the best of all, and the best for each pair of a freedom to switch and a choice.
         freedom = np.unique(switching.room(before, now, end) @ self._keys[size:], return_inverse=True)[1]
         moves = freedom[front.parent] * len(stages.counts) + front.choice
         least = np.full(moves.max(initial=0) + 1, np.inf)
         np.minimum.at(least, moves, ranks)
-        kept = np.union1d(
-            _lowest(ranks, tuning.CANDIDATES_PER_STATE * options.width),
-            (leaders := np.flatnonzero(ranks == least[moves]))[_lowest(ranks[leaders], options.width)],
-        )
+        leaders = np.flatnonzero(ranks == least[moves])
+        leaders = leaders[_lowest(ranks[leaders], options.width)]
+        kept = np.union1d(_lowest(ranks, tuning.CANDIDATES_PER_STATE * options.width), leaders)
         kept = kept[np.argsort(ranks[kept], kind="stable")]
         history = switching.after(before[front.parent[kept]], stages.counts[front.choice[kept]], now, earlier)
         rooms = switching.room(history, later, end) @ self._keys[size:]
         alike = _earlier_alike(rooms + (front.fills[kept] / options.cell).astype(int) @ self._keys[:size])
-        crowded = (
-            ranks[kept]
-            + options.crowding * alike
-            + options.haste_price * switching.haste(history, later, end)
-        )
+        crowded = ranks[kept] + options.crowding * alike
+        crowded += options.start_penalty * switching.used_too_soon(history, later, end)
+        # Among states that are the first of their cell, take the best of each freedom, then the second best.
         protected = np.argsort(_earlier_alike(rooms) + len(kept) * alike, kind="stable")
         crowded[protected[: int(tuning.PROTECTED_SHARE * options.width)]] = -np.inf
         order = _lowest(crowded, options.width)

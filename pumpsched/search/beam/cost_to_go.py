@@ -1,7 +1,19 @@
 """An estimate of the cost still to come, by dynamic programming on one tank at a time.
 
-The linear program's water values hold only near its own course. A tank that is much lower must be refilled
-in dear hours, and one that is much higher has no room for cheap water.
+The linear program's duals give the value v[k, i] of a fill in tank i at the end of stage k. They hold only
+near its own course: a tank that is much lower must be refilled in dear hours, and one that is much higher has
+no room for cheap water. So each tank gets a Bellman equation of its own, on a grid of its fill y:
+
+    V[k-1, i](y) = min over choices u of  c_k(y, u) - sum over j != i of v[k, j] x'_j + V[k, i](x'_i).
+
+Here x' are the fills that the stage reaches if the other tanks begin it as in the linear program, c_k is its
+cost with penalties, and V is 0 after the last stage. The *surcharge* S[k, i](y) = V[k, i](y) + v[k, i] y is
+what the value of the water leaves out. The estimate for a state with fills x is
+
+    h_k(x) = -v[k] . x + trust * sum over i of S[k, i](x_i) + start_price * starts.
+
+This is decomposition by prices, as used for systems of reservoirs. See Bertsekas, "Dynamic Programming and
+Optimal Control", volume 1, chapter 6, on approximating a problem by enforced decomposition.
 """
 
 import numpy as np

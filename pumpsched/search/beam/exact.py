@@ -36,10 +36,8 @@ class ExactStages:
 
     def __init__(self, context: SearchContext, stages: Stages, any_schedule: Schedule) -> None:
         self._context, self._times, self._table = context, stages.times.tolist(), stages.table
-        self._settings, evaluator = (
-            stages.table.zones.settings(context.spec, stages.counts),
-            context.evaluator,
-        )
+        self._settings = stages.table.zones.settings(context.spec, stages.counts)
+        evaluator = context.evaluator
         # Unmet demand gives no warning, so every customer must then be read.
         read = evaluator.all_outputs if context.network.pressure_driven else evaluator.outputs
         self._outputs = context.outputs(read.junctions)

@@ -1,9 +1,10 @@
-"""From a table to schedules, by relax-and-fix.
+"""From a table to schedules, by relax-and-fix (Wolsey 1998, "Integer Programming", chapter 12).
 
 A beam search settles a few zones at a time. The linear program then adapts the others to them.
 """
 
 from collections.abc import Iterator, Sequence
+from math import ceil
 
 import numpy as np
 
@@ -15,19 +16,20 @@ from pumpsched.search.beam.exact import ExactStages
 from pumpsched.search.beam.stages import Stages
 from pumpsched.search.context import SearchContext
 from pumpsched.search.identical_pumps import shared_out
-from pumpsched.search.table.program import Program
-from pumpsched.search.table.table import Table
-from pumpsched.search.table.zones import Zones
+from pumpsched.search.table.program import TableProgram
+from pumpsched.search.table.table import SnapshotTable
+from pumpsched.search.table.tuning import SHORTEST_PERIOD
+from pumpsched.search.table.zones import PumpZones
 from pumpsched.study.specification import Specification
 
 
-def is_staged(spec: Specification) -> bool:
+def is_discrete_time(spec: Specification) -> bool:
     """Whether the beam sees the whole problem: links switch only between stages, and any flow may change."""
     steady = any(source.must_be_steady for source in spec.limits.sources)
-    return spec.resolution >= tuning.SHORTEST_STAGE and not steady
+    return spec.resolution >= SHORTEST_PERIOD and not steady
 
 
-def batches(table: Table, most_choices: int) -> list[list[int]]:
+def batches(table: SnapshotTable, most_choices: int) -> list[list[int]]:
     """The zones that are settled together, in turn. Those that move least water come first."""
     moved = table.influence[:, : len(table.storage.volumes)] @ table.storage.volumes
     found: list[list[int]] = []
@@ -42,7 +44,7 @@ def batches(table: Table, most_choices: int) -> list[list[int]]:
 
 def relax_and_fix(
     context: SearchContext,
-    program: Program,
+    program: TableProgram,
     order: Sequence[Sequence[int]],
     options: BeamOptions,
     exact_from: Schedule | None = None,
@@ -50,7 +52,7 @@ def relax_and_fix(
     """The best first. With one batch and `exact_from`, any schedule, the stages are run in EPANET."""
     spec, table = context.spec, program.table
     length = _stage_length(spec, table)
-    counts = np.zeros((-(-spec.horizon // length), len(table.zones.groups)), dtype=int)
+    counts = np.zeros((ceil(spec.horizon / length), len(table.zones.groups)), dtype=int)
     for place, zones in enumerate(order):
         if (solution := program.solve(1)) is None:
             return
@@ -69,13 +71,13 @@ def relax_and_fix(
         yield _schedule(spec, table.zones, stages.times[:-1].tolist(), counts)
 
 
-def _stage_length(spec: Specification, table: Table) -> int:
+def _stage_length(spec: Specification, table: SnapshotTable) -> int:
     half = int(table.times[1]) // 2
-    fits = half % spec.resolution == 0 and half >= max(tuning.SHORTEST_STAGE, spec.step)
+    fits = half % spec.resolution == 0 and half >= max(SHORTEST_PERIOD, spec.step)
     return half if fits else int(table.times[1])
 
 
-def _schedule(spec: Specification, zones: Zones, times: list[int], counts: Ints) -> Schedule:
+def _schedule(spec: Specification, zones: PumpZones, times: list[int], counts: Ints) -> Schedule:
     timelines: dict[int, Timeline] = {}
     for group, running in zip(zones.groups, counts.T.tolist(), strict=True):
         shared = shared_out(spec.scheduled[group[0]], len(group), times, running, spec.horizon)
@@ -83,7 +85,7 @@ def _schedule(spec: Specification, zones: Zones, times: list[int], counts: Ints)
     return {rules.id: timelines[place] for place, rules in enumerate(spec.scheduled)}
 
 
-def _tracked(table: Table, zones: Sequence[int], later: list[int]) -> Flags:
+def _tracked(table: SnapshotTable, zones: Sequence[int], later: list[int]) -> Flags:
     """The fills that these zones must keep within bounds, since no later zone can."""
     own = table.influence[list(zones)].sum(axis=0)
     return np.asarray(

@@ -1,6 +1,18 @@
 """An estimate of the cost still to come, by dynamic programming on a sample of the tanks' fills.
 
 It follows all tanks at once, and knows how many starts are left. Only a beam with few choices can afford it.
+A forward pass draws samples p of the fills that each stage can reach, far apart from each other. A backward
+pass then finds the surcharge S (see `cost_to_go`), for the last choice u and the starts left n:
+
+    S[k-1](p, u, n) = min over u' of  r_k(p, u') + S[k](the sample nearest to x', u', n - starts(u, u')),
+    r_k(p, u') = c_k(p, u') + v[k-1] . p - v[k] . x',
+
+where x' are the fills reached and v the values of water. As r_k is the cost net of the water stored, it
+differs little between a state and its nearest sample. S also depends on the first stage's choice, since the
+day must end with the starts that join it to the next. The estimate is h_k = -v[k] . x + S[k].
+
+This is aggregation with representative states: Bertsekas, "Dynamic Programming and Optimal Control",
+volume 2, chapter 6.
 """
 
 import numpy as np

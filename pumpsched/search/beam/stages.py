@@ -1,4 +1,8 @@
-"""Some zones of a table, stage by stage. The other zones do as in a solution of the linear program."""
+"""Some zones of a table, stage by stage. The other zones do as in a solution of the linear program.
+
+The table gives a stage's change in fills as d = a + m B at its mean fills m = x + lag * d, where x are the
+fills at its start. Solving for d gives an affine map of x alone: d = (a + x B) (I - lag * B)^-1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +12,7 @@ import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.search.table.program import Solution
-from pumpsched.search.table.table import Table, at_times, shutting
+from pumpsched.search.table.table import SnapshotTable, at_times, shutting
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Stages(Sequence[Stage]):
     """Only the `tracked` fills are followed. The others stay on their course, and count at their value."""
 
     def __init__(
-        self, table: Table, solution: Solution, zones: Sequence[int], tracked: Flags, length: int
+        self, table: SnapshotTable, solution: Solution, zones: Sequence[int], tracked: Flags, length: int
     ) -> None:
         self.table, self.solution, self.tracked = table, solution, tracked
         self.times = np.append(np.arange(0, table.times[-1], length), table.times[-1])

@@ -1,14 +1,16 @@
 """The rules on switching, for many states at once. A group of identical pumps shares out its starts."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
-from pumpsched._util.clock import DAY
+from pumpsched._util.clock import DAY, HOUR
 from pumpsched.study.specification import LinkRules
 
 _UNLIMITED = 10**8
+_AMPLE_STARTS = 4  # For one pump. States with more left are about equally free.
 
 
 @dataclass(frozen=True)
@@ -16,11 +18,14 @@ class History:
     """States by groups."""
 
     running: Ints
+    """How many of the group's pumps run."""
     at_first: Ints
+    """How many ran in the first stage, if the horizon repeats."""
     starts: Ints
     """In the present 24 hours."""
     switches: Ints
     held_until: Ints
+    """The end of the shortest run or rest."""
     first_switch: Ints
 
     def __getitem__(self, rows: Ints | Flags) -> "History":
@@ -35,10 +40,8 @@ class Switching:
         self._rules, self._sizes = rules, np.array(sizes)
         self._per_run = np.array([2 if r.valve else 1 for r in rules])
         """A valve's limit counts both ends of a run."""
-        self._most_starts, self._most_switches = (
-            each("max_starts") // self._per_run * sizes,
-            each("max_switches"),
-        )
+        self._most_starts = each("max_starts") // self._per_run * sizes
+        self._most_switches = each("max_switches")
         self._min_run, self._min_rest, self._repeats = each("min_run"), each("min_rest"), each("repeats")
         self._known = np.array([r.before is not None for r in rules])
         """Whether the state before the start is."""
@@ -50,11 +53,13 @@ class Switching:
                 least = rules.min_run if before.on else rules.min_rest
                 rows[place] = (
                     before.on,
-                    -(-before.starts_used // self._per_run[place]),
+                    ceil(before.starts_used / self._per_run[place]),
                     0 if before.seconds is None else least - before.seconds,
                 )
         running, starts, held_until = np.array(rows, dtype=int).T[:, None]
-        return History(running, running, starts, 0 * starts, held_until, 0 * starts + _UNLIMITED)
+        return History(
+            running, running, starts, np.zeros_like(starts), held_until, np.full_like(starts, _UNLIMITED)
+        )
 
     def allowed(self, old: History, counts: Ints, now: int, earlier: int) -> Flags:
         """States by choices. `earlier` is when the last stage began."""
@@ -88,10 +93,8 @@ class Switching:
 
     def too_short_at_the_join(self, history: History, horizon: int) -> Ints:
         """For each state, the groups whose first and last spells are too short when the horizon repeats."""
-        lacking, least = (
-            history.held_until - horizon,
-            np.where(history.at_first, self._min_run, self._min_rest),
-        )
+        lacking = history.held_until - horizon
+        least = np.where(history.at_first, self._min_run, self._min_rest)
         apart = (lacking > 0) | (history.first_switch < least)
         short = np.where(history.running == history.at_first, lacking > history.first_switch, apart)
         return np.asarray((short & (self._repeats > 0)).sum(axis=1))
@@ -107,17 +110,16 @@ class Switching:
             np.where(switched & (now > 0), old.first_switch.clip(max=now), old.first_switch),
         )
 
-    def haste(self, history: History, now: int, horizon: int) -> Floats:
-        """For each state, the squares of the shares of its starts and switches that it has used too soon."""
+    def used_too_soon(self, history: History, now: int, horizon: int) -> Floats:
+        """By state: the share of its starts or switches used, less that of the time gone, squared."""
         starts = history.starts / self._most_starts.clip(1) - (now % DAY or DAY) / min(horizon, DAY)
         switches = history.switches / self._most_switches.clip(1) - now / horizon
         return np.asarray((np.maximum(starts, switches).clip(0) ** 2).sum(axis=1))
 
     def room(self, history: History, now: int, horizon: int) -> Ints:
         """What sets the freedom of each state to switch again, as far as the rules can still bind."""
-        most = (horizon - now) // 3600 + 1
-        starts = (self._most_starts - history.starts - self.closing(history)).clip(
-            max=min(most, 4) * self._sizes
-        )
-        switches = (self._most_switches - history.switches).clip(max=min(most, 8))
+        useful = min((horizon - now) // HOUR + 1, _AMPLE_STARTS)
+        starts = self._most_starts - history.starts - self.closing(history)
+        starts = starts.clip(max=useful * self._sizes)
+        switches = (self._most_switches - history.switches).clip(max=2 * useful)
         return np.hstack([history.running, history.at_first, starts, switches])

@@ -1,30 +1,29 @@
-"""The beam search's tuning constants. Times are in seconds, and weights are in cost scales."""
+"""The beam search's tuning constants. Weights are in cost scales."""
 
 from typing import NamedTuple
 
-from pumpsched._util.clock import HOUR
-
-SHORTEST_STAGE = HOUR // 2  # Shorter ones would be too many. A descent then refines the times.
-
 # The budget
+FIRST_BEAMS = 2  # So many come before any descent.
 RUNS_TO_BEGIN = 6
 RUNS_FOR_A_ROUND = 30  # For each zone. With fewer left, a descent is the better use of them.
-ROUNDS = 2
-HURRIED = 2  # So many searches come before any descent. They take a second round only after a far miss.
+BEAMS_PER_PREDICTED = 4  # Of so many searches in discrete time, one goes by the table alone.
 RUNS_TO_BE_EXACT, EXACT_SHARE = 100, 0.8  # A state that is run in EPANET costs one simulation in all.
-WIDTHS, STAGED_WIDTHS = (60, 300), (300, 900)  # The first and the greatest. A mere start needs less care.
+RUNS_FOR_AN_EXACT_START = 150  # With fewer, too few would be left for the descents that must follow.
+WIDTHS, DISCRETE_TIME_WIDTHS = (
+    (60, 300),
+    (300, 900),
+)  # The first and the greatest.
 WIDTH_GROWTH = 1.15
 
 # Relax-and-fix
 LEAST_INFLUENCE = 0.1  # A fill. A tank that some zones change by less over the horizon is not followed.
 OWN_SHARE = 0.5  # Nor is one that they change by less than this share of what later zones can.
 MOST_EXACT_CHOICES = 16  # At each stage of one beam. With more, the states that EPANET can run are too few.
-MOST_TOGETHER, TOGETHER_CHANCE = 128, 0.3  # Zones that are settled together share the water out better.
 
 # Which tanks may fill
 OVERSHOOT = 0.1  # A fill.
 GAIN_BY_FILLING = 0.03  # In the linear program, which overstates it.
-TOGGLE_GUARD_CHANCE = 0.2  # For each tank, in each later search.
+TOGGLE_CHANCE = 0.2  # For each tank.
 
 
 class Ranges(NamedTuple):
@@ -32,7 +31,7 @@ class Ranges(NamedTuple):
 
     weight: tuple[float, float]
     start_price: tuple[float, float] = (2e-4, 1.5e-3)
-    haste_price: tuple[float, float] = (0.002, 0.2)
+    start_penalty: tuple[float, float] = (0.002, 0.2)
     cell: tuple[float, float] = (0.04, 0.12)
     trust: tuple[float, float] = (0.45, 1.35)
     crowding: tuple[float, float] = (3e-4, 1e-2)
@@ -53,7 +52,7 @@ EXACT_END_WEIGHT = 1e6  # Where EPANET has run the stages, any violation at the 
 # Finalists
 FINALISTS = 25  # Bounds the schedules that are simulated in search of a feasible one.
 NEAR_MISS = 0.01  # The finalists are much alike, so after a greater violation the table needs correcting.
-FAR_MISS = 0.1
+FAR_MISS = 0.1  # A descent seldom removes a greater violation, so even a mere start is then made again.
 
 # The cost to go
 GRID_POINTS = 33

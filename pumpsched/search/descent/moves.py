@@ -87,10 +87,9 @@ class Moves:
         move_limits: MoveLimits,
         schedule: Schedule,
         open_at: Sequence[int],
-        spare_starts: int = 0,
         risky_starts: bool = False,
     ) -> None:
-        self._move_limits, self._timelines, self._spare = move_limits, list(schedule.values()), spare_starts
+        self._move_limits, self._timelines = move_limits, list(schedule.values())
         self.columns: list[Column] = []
         at_time: dict[int, list[int]] = defaultdict(list)
         for link, timeline in enumerate(self._timelines):
@@ -159,17 +158,12 @@ class Moves:
 
         def opening(time: int, direction: int) -> Column:
             inside = time - (direction < 0)
-            setting = (
-                0.0
-                if timeline.setting_at(inside)
-                else timeline.speeds[0]
-                if timeline.speeds
-                else rules.setting
-            )
+            usual = timeline.speeds[0] if timeline.speeds else rules.setting
+            setting = 0.0 if timeline.setting_at(inside) else usual
             place = bisect_right(events, inside)
             free = events[place] - time if direction > 0 else time - events[place - 1]
             room = min(
-                free, tuning.LONGEST_OPENING, self._move_limits.room(link, time, direction, setting > 0)
+                free, tuning.OPENING_INTERVAL, self._move_limits.room(link, time, direction, setting > 0)
             )
             return Column(Flip(time, direction, ((link, setting),)), room, ())
 
@@ -192,25 +186,20 @@ class Moves:
         rules, timeline = self._move_limits.links[link], self._timelines[link]
         for column in openings:
             timeline = _flipped(rules, timeline, column.flip, 1)
-        starts, switches = (
-            rules.most_starts(timeline) - self._spare,
-            len(timeline.switches) - 2 * self._spare,
-        )
-        return (rules.max_starts is None or starts <= rules.max_starts) and (
-            rules.max_switches is None or switches <= rules.max_switches
-        )
+        if rules.max_starts is not None and rules.most_starts(timeline) > rules.max_starts:
+            return False
+        return rules.max_switches is None or len(timeline.switches) <= rules.max_switches
 
     def conflicts(self, amounts: Sequence[float], reach: Sequence[float], shortest: float) -> list[int]:
         """Columns to forbid, because the linear model cannot see what is wrong with these amounts."""
         columns, unwanted = self.columns, []
+        seconds = [round(amount) for amount in amounts]
         for place in range(1, self.shifts):
             both_ways = columns[place].switches == columns[place - 1].switches
-            if both_ways and min(amounts[place - 1 : place + 1]) > 0.5:
+            if both_ways and min(seconds[place - 1 : place + 1]) > 0:
                 unwanted.append(place if amounts[place] < amounts[place - 1] else place - 1)
         openings = [place for place in range(self.shifts, len(columns)) if reach[place]]
-        used = sorted(
-            (place for place in openings if amounts[place] > 0.5), key=lambda place: -amounts[place]
-        )
+        used = sorted((place for place in openings if seconds[place]), key=lambda place: -amounts[place])
         kept: dict[int, list[Column]] = defaultdict(list)
         # Each opening tries a combination of links that may be new, and one fault spoils the whole step.
         refused, most = [], tuning.MOST_OPENINGS + len(self._timelines) // tuning.LINKS_PER_EXTRA_OPENING
@@ -227,7 +216,7 @@ class Moves:
             else:
                 kept[link].append(column)
         # If one is refused, forbid the unused too, or the program would choose an equivalent one.
-        return unwanted + refused + [place for place in openings if refused and amounts[place] <= 0.5]
+        return unwanted + refused + [place for place in openings if refused and not seconds[place]]
 
     def order_rows(self, reach: Floats) -> tuple[Floats, Floats]:
         """Slopes and slacks [s] that keep spells long enough, and partners' switches in their order."""
@@ -255,7 +244,7 @@ class Moves:
                 # A spell at either end of the horizon may be part of a longer one, across the join.
                 inside, joined = start > 0 and end < timeline.horizon, timeline.on == timeline.ends_on
                 whole = inside or (rules.cyclic and not joined)
-                least = (rules.min_run if setting else rules.min_rest) * whole
+                least = (rules.min_run if setting else rules.min_rest) if whole else 0
                 yield (link, start), (link, end), max(end - start - least, 0)
             for other in self._move_limits.partners[link]:
                 theirs = self._timelines[other].edges
@@ -300,7 +289,7 @@ class Moves:
                 timelines[link] = _flipped(links[link], timelines[link], column.flip, round(amount))
         return {
             rules.id: timeline
-            if self._spare or timeline is old or obeys(rules, timeline)
+            if timeline is old or obeys(rules, timeline)
             else conform(rules, timeline, grid)
             for rules, timeline, old in zip(links, timelines, self._timelines, strict=True)
         }

@@ -1,4 +1,4 @@
-"""A descent's current point, and its options."""
+"""A descent's current point, and its settings."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,6 +34,46 @@ class Point:
 
 
 @dataclass(frozen=True)
+class Precision:
+    """How closely descents approach the optimum. A rough one gives up a little cost to be feasible soon."""
+
+    tolerance: float
+    """The gain that is not worth another step."""
+    step_safety: float
+    """How far inside each limit a step aims, as a share of its scale, since the linear model is not exact."""
+    safety_distance: float
+    """Likewise, how far inside a schedule must stay until it is repaired."""
+    clearance: float
+    """The least share of a tank's range to keep clear at either end, if a one-minute step is checked."""
+    snapshots_per_hour: int
+    """For the slopes. With more tanks and links than this, several hours share theirs."""
+    repair_reserve: int
+    """Schedules to leave in the budget for a repair."""
+    least_change: bool
+    """A repair only removes violations, and does not also lower the cost."""
+
+
+FINE = Precision(
+    tolerance=tuning.TOLERANCE,
+    step_safety=tuning.STEP_SAFETY,
+    safety_distance=0.0,
+    clearance=0.0,
+    snapshots_per_hour=tuning.SNAPSHOTS_PER_HOUR,
+    repair_reserve=tuning.REPAIR_RESERVE,
+    least_change=False,
+)
+ROUGH = Precision(
+    tolerance=tuning.ROUGH_TOLERANCE,
+    step_safety=tuning.ROUGH_STEP_SAFETY,
+    safety_distance=tuning.ROUGH_SAFETY_DISTANCE,
+    clearance=tuning.ROUGH_CLEARANCE,
+    snapshots_per_hour=tuning.ROUGH_SNAPSHOTS_PER_HOUR,
+    repair_reserve=tuning.ROUGH_REPAIR_RESERVE,
+    least_change=True,
+)
+
+
+@dataclass(frozen=True)
 class DescentOptions:
     """The settings of one descent."""
 
@@ -43,26 +83,23 @@ class DescentOptions:
     grid: int
     steps: int
     openings: bool = False
-    spare_starts: int = 0
     risky_starts: bool = False
     """Open runs even of pumps at whose start EPANET may not converge."""
-    safety: float = tuning.SAFETY_MARGIN
+    safety: float = tuning.STEP_SAFETY
     """How far inside each limit to aim."""
     tolerance: float = tuning.TOLERANCE
     """The gain that is not worth another step."""
-    firmness: float = 1
+    penalty_factor: float = 1
     """How much more a violation weighs in choosing a step than in evaluating it."""
     must_be_feasible: bool = False
     """Go on while there is any violation to fix, however slight."""
     least_change: bool = False
     """Move only to remove violations. Short steps are well predicted, so few are needed."""
-    enough: float = 0
-    """The violation at which those moves stop."""
-    cushion: float = 0
+    back_off: float = 0
     """How much further to aim, as a share of what rounding one switch could do."""
     until: float = inf
     """The count of simulations at which to stop."""
     reserve: float = 0
-    """Runs to leave in the budget, besides a verification."""
+    """Schedules to leave in the budget, besides a verification."""
     to_beat: float = inf
     """Give up once this merit is out of reach."""

@@ -11,7 +11,7 @@ from pumpsched.search.highs import open_highs
 
 
 @dataclass(frozen=True)
-class Program:
+class StepProgram:
     """Columns run from 0 to `reach`. A row's violation is the negative part of `slack + slopes @ amounts`."""
 
     cost: Floats
@@ -24,13 +24,13 @@ class Program:
     is_hard: Flags
     """By group. The others are peak charges, and the order of switches."""
 
-    def pruned(self, rounding_error: Floats) -> "Program":
+    def pruned(self, rounding_error: Floats) -> "StepProgram":
         """Without the rows that no step within reach can violate, and with the groups numbered afresh."""
         kept = np.flatnonzero(
             self.slack + np.minimum(self.slopes, 0) @ self.reach < self._rounding_margin(rounding_error)
         )
         present, groups = np.unique(self.groups[kept], return_inverse=True)
-        return Program(
+        return StepProgram(
             self.cost,
             self.reach,
             self.slack[kept],
@@ -40,9 +40,9 @@ class Program:
             self.is_hard[present],
         )
 
-    def cautious(self, firmness: float, rounding_error: Floats) -> "Program":
+    def cautious(self, penalty_factor: float, rounding_error: Floats) -> "StepProgram":
         """The same, with hard rows weighing more and leaving room for any one column's rounding error."""
-        weights = self.weights * np.where(self.is_hard, firmness, 1)
+        weights = self.weights * np.where(self.is_hard, penalty_factor, 1)
         return replace(self, weights=weights, slack=self.slack - self._rounding_margin(rounding_error))
 
     def _rounding_margin(self, rounding_error: Floats) -> Floats | float:
@@ -52,25 +52,18 @@ class Program:
             (np.abs(self.slopes) * rounding_error * (self.reach > 0)).max(axis=1) * self.is_hard[self.groups]
         )
 
-    def values(self, amounts: Floats, changes: Floats, every_row: bool = True) -> Floats:
-        """The objective after each column of changes to the amounts.
-
-        With `every_row`, each violated row of a hard limit counts, so that fixing one of several is a gain.
-        """
+    def values(self, amounts: Floats, changes: Floats) -> Floats:
+        """The objective after each column of changes to the amounts."""
         costs = self.cost @ amounts + self.cost @ changes
         if not len(self.slack):
             return np.asarray(costs)
         violations = np.maximum(-(self.slack + self.slopes @ amounts)[:, None] - self.slopes @ changes, 0)
         worst = np.maximum.reduceat(violations, self.groups.searchsorted(np.arange(len(self.weights))))
-        others = (
-            tuning.OTHER_ROWS_WEIGHT * every_row * (self.weights * self.is_hard)[self.groups] @ violations
-        )
-        return np.asarray(costs + self.weights @ worst + others)
+        return np.asarray(costs + self.weights @ worst)
 
     def gain(self, amounts: Floats) -> float:
-        return float(
-            np.subtract(*self.values(amounts, np.column_stack([-amounts, 0 * amounts]), every_row=False))
-        )
+        before, after = self.values(amounts, np.column_stack([-amounts, np.zeros_like(amounts)]))
+        return float(before - after)
 
     def rounded(self, amounts: Floats, grid: Floats) -> Floats:
         """The best amounts nearby that are multiples of `grid`, by changing one or two at a time."""
@@ -104,13 +97,10 @@ class Solver:
 
     def __init__(self) -> None:
         self._highs = open_highs()
-        self._highs.setOptionValue("mip_rel_gap", tuning.INTEGER_GAP)
-        self._highs.setOptionValue("mip_max_nodes", tuning.MOST_NODES)
 
-    def load(self, program: Program, grid: Floats | None = None) -> None:
-        """With a `grid`, amounts must be multiples of it."""
-        self._program, columns, groups = program, len(program.cost), len(program.weights)
-        self._units = np.where(program.reach > 0, program.reach, 1) if grid is None else grid
+    def load(self, program: StepProgram) -> None:
+        self._program, groups = program, len(program.weights)
+        self._units = np.where(program.reach > 0, program.reach, 1)
         self._highs.clearModel()
         self._refused = not np.isfinite(program.cost).all()
         most = np.append((program.reach / self._units).round(), np.full(groups, np.inf))
@@ -121,8 +111,6 @@ class Solver:
             everything,
             np.append(program.cost * self._units * tuning.OBJECTIVE_SCALE, program.weights),
         )
-        if grid is not None:
-            self._highs.changeColsIntegrality(columns, everything[:columns], np.ones(columns, dtype=np.uint8))
         self._loaded: list[int] = []
         self._waiting = np.ones(len(program.slack), dtype=bool)
         self._add(np.sort(np.argsort(program.slack, kind="stable")[: tuning.FIRST_ROWS]))
@@ -134,17 +122,14 @@ class Solver:
     def solve(self) -> Floats:
         """The best amounts. If HiGHS fails they are all 0, which is always a step that may be taken."""
         program, columns = self._program, len(self._program.cost)
-        amounts = np.zeros(columns)
-        for _ in range(tuning.MOST_ROW_ROUNDS):
+        while True:  # Each round loads another row, so it ends.
             if not self._solved():
                 self._highs.clearSolver()  # A basis that was kept from the last round may be to blame.
                 if not self._solved():
                     return np.zeros(columns)
             solution = np.array(self._highs.getSolution().col_value)
-            amounts, violations = (
-                (solution[:columns] * self._units).clip(0, program.reach),
-                solution[columns:] / tuning.OBJECTIVE_SCALE,
-            )
+            amounts: Floats = (solution[:columns] * self._units).clip(0, program.reach)
+            violations = solution[columns:] / tuning.OBJECTIVE_SCALE
             if not self._waiting.any():
                 break
             violated = self._waiting & (
@@ -165,12 +150,9 @@ class Solver:
         )
 
     def _solved(self) -> bool:
-        """Whether HiGHS holds the optimum or, for an integer program, its best within the node limit."""
         if self._refused or self._highs.run() == highspy.HighsStatus.kError:
             return False
-        status, statuses = self._highs.getModelStatus(), highspy.HighsModelStatus
-        has_answer = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        return bool(status == statuses.kOptimal or (status == statuses.kSolutionLimit and has_answer))
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def _add(self, rows: Ints) -> None:
         program = self._program

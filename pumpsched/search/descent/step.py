@@ -11,7 +11,7 @@ from pumpsched.search.context import Trial
 from pumpsched.search.descent import tuning
 from pumpsched.search.descent.moves import Moves
 from pumpsched.search.descent.point import DescentOptions, Point
-from pumpsched.search.descent.program import Program, Solver
+from pumpsched.search.descent.program import Solver, StepProgram
 from pumpsched.search.sensitivity.linear import Linear, least_slacks
 
 
@@ -44,8 +44,8 @@ class Step:
         """The amount of each move, and the gain in merit that is predicted."""
         moves, options, grid = self.moves, self.options, self.grid
         reach = np.floor(reach / grid + 1e-6) * grid
-        program = self._program(reach).pruned(options.cushion * grid)
-        self.solver.load(program.cautious(options.firmness, options.cushion * grid))
+        program = self._program(reach).pruned(options.back_off * grid)
+        self.solver.load(program.cautious(options.penalty_factor, options.back_off * grid))
         amounts, reach = self.solver.solve(), reach.copy()
         shortest = options.grid if options.must_be_feasible else tuning.SHORTEST_OPENING
         for _ in range(tuning.MOST_CONFLICT_ROUNDS):
@@ -66,7 +66,7 @@ class Step:
         ends = np.cumsum([len(linear.prices) for linear in self.linears])
         return np.split(self.solver.group_duals(), ends)[:-1]
 
-    def _program(self, reach: Floats) -> Program:
+    def _program(self, reach: Floats) -> StepProgram:
         options, (order_slopes, order_slack) = self.options, self.moves.order_rows(reach)
         cost, groups = np.full(len(reach), tuning.MOVE_COST), []
         weights: list[Floats] = []
@@ -76,31 +76,25 @@ class Step:
             weights.append(np.where(linear.prices > 0, share * linear.prices / self.scale, options.weight))
         if options.least_change:
             own = sum(share * each.cost for each, share in zip(self.linears, self.point.shares, strict=True))
-            cost += np.abs(own) / self.scale + np.median(np.abs(own)) / self.scale / 4
-        return Program(
+            cost += np.abs(own) / self.scale + tuning.LEAST_CHANGE_SHARE * np.median(np.abs(own)) / self.scale
+        return StepProgram(
             cost,
             reach,
             slack=np.concatenate(
-                [*(each.slack - options.safety for each in self.linears), order_slack / tuning.ORDER_SCALE]
+                [*(each.slack - options.safety for each in self.linears), order_slack / tuning.LARGEST_RADIUS]
             ),
-            slopes=np.vstack([*(each.slopes for each in self.linears), order_slopes / tuning.ORDER_SCALE]),
+            slopes=np.vstack([*(each.slopes for each in self.linears), order_slopes / tuning.LARGEST_RADIUS]),
             groups=np.concatenate([*groups, np.full(len(order_slack), sum(map(len, weights)))]),
             weights=np.concatenate([*weights, [tuning.ORDER_WEIGHT]]),
             is_hard=np.concatenate([*(each.prices == 0 for each in self.linears), [False]]),
         )
 
-    def _on_grid(self, program: Program, amounts: Floats) -> Floats:
-        """Round a step. If that spoils a repair, solve an integer program near it, which is slower."""
+    def _on_grid(self, program: StepProgram, amounts: Floats) -> Floats:
+        """Round a step. To the second, the nearest amounts will do."""
         options, grid = self.options, self.grid
         if options.grid == 1:
             return np.asarray(np.rint(amounts / grid) * grid)
-        program = program.cautious(1, options.cushion / 2 * grid)
-        rounded = program.rounded(amounts, grid)
-        if not options.cushion or program.gain(rounded) > tuning.ROUNDED_GAIN_SHARE * program.gain(amounts):
-            return rounded
-        self.solver.load(replace(program, reach=np.minimum(program.reach, rounded + 2 * grid)), grid)
-        whole: Floats = np.rint(self.solver.solve() / grid) * grid
-        return max(rounded, whole, key=program.gain)
+        return program.cautious(1, options.back_off / 2 * grid).rounded(amounts, grid)
 
 
 def _corrected(linear: Linear, amounts: Floats, trial: Trial) -> Linear:

@@ -27,19 +27,20 @@ class TrustRegion:
     def _of(self, column: Column) -> float:
         if column.switches:
             return min(self._own.get(switch, (self.radius,))[0] for switch in column.switches)
-        return self.radius if column.extends else max(self.radius, tuning.LEAST_OPENING_RADIUS)
+        return self.radius if column.extends else max(self.radius, tuning.SMALL_RADIUS)
 
     def adapt(self, shifts: dict[Switch, int], shrunk: float, trusted: bool) -> None:
-        """A switch that turns back has passed its best time. One that uses its whole radius has not."""
+        """A switch that turns back has passed its best time, so its radius bisects. One that goes as far
+        as it may has not, so its radius follows the common one."""
+        factor = tuning.RADIUS_GROWTH if trusted else tuning.RADIUS_DECAY
         adapted = {}
         for link, time in self._own.keys() | shifts.keys():
             own, last = self._own.get((link, time), (self.radius, 0))
             own, shift = own * shrunk, shifts.get((link, time), 0)
             if shift * last < 0:
-                own *= tuning.REVERSAL_DECAY
+                own /= 2
             elif abs(shift) > own - 2 * self._grid:
-                own *= tuning.SWITCH_GROWTH if trusted else tuning.SWITCH_DECAY
+                own *= factor
             adapted[link, time + shift] = (min(max(own, self._grid), tuning.LARGEST_RADIUS), shift or last)
         self._own = adapted
-        factor = tuning.RADIUS_GROWTH if trusted else tuning.RADIUS_DECAY
         self.radius = min(self.radius * shrunk * factor, tuning.LARGEST_RADIUS)

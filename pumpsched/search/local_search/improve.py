@@ -1,174 +1,127 @@
-"""One worker's turn at a plan: descend, perturb and descend again, then round and repair the best."""
+"""One iteration on a plan: descend, perturb and descend again, then round and repair the best."""
 
 from dataclasses import dataclass, replace
 from math import inf
 from random import Random
 
-from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.switching import conformed
 from pumpsched.search.constraint_vector import WorkingSet
 from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
-from pumpsched.search.descent.point import DescentOptions, Point
+from pumpsched.search.descent.point import FINE, ROUGH, DescentOptions, Point
 from pumpsched.search.descent.repair import round_and_repair
 from pumpsched.search.descent.tuning import (
-    HURRIED_REPAIR_RUNS,
-    HURRIED_SAFETY,
-    REPAIR_RUNS,
-    REPAIR_WEIGHT_FACTOR,
+    NOTABLE,
+    RADIUS,
     SLIGHT_VIOLATION,
     STUCK_SHARE,
     TOLERANCE,
+    WEIGHT_GROWTH,
 )
 from pumpsched.search.discontinuities import watching_pressure
-from pumpsched.search.initialization import Initialization
 from pumpsched.search.local_search import tuning
 from pumpsched.search.local_search.perturbations import Perturbations
+from pumpsched.search.plan import Initialization, Plan
 from pumpsched.search.task import Candidate, TaskReport
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A schedule worth working on, with the working set and the penalty weight found for it."""
-
-    schedule: Schedule
-    working_set: WorkingSet
-    weight: float
-    """The penalty on a unit of violation, in cost scales."""
-    merit: float = inf
-    """In cost scales. After a repair, it is the cost of the repaired schedule."""
-    repaired_from: float = inf
-    """The merit from which a repair was last tried."""
-    settled: bool = False
-    descents: int = 0
-    """The number of descents in its last turn, not counting the first."""
-
-
-@dataclass(frozen=True)
 class Improve:
+    """Reports the plan at the best point that it reaches."""
+
     plan: Plan
-    mate: Schedule | None
-    """Another good schedule, for crossover."""
     initialization: Initialization
-    best: Candidate | None
+    incumbent: Candidate | None
     seed: int
-    turn: float
+    length: float
     """Simulations after which no new descent is begun."""
-    afresh: bool = False
-    """Start from a random schedule that pumps about as much as the plan's."""
-    hurried: bool = False
-    """One short descent and a repair, so that there is soon an answer."""
+    rough: bool = False
+    """Be rough even in an ample budget, so that there is soon an answer."""
 
     @property
     def simulations(self) -> float:
-        return 2 * self.turn + self.initialization.spare_simulations
+        return 2 * self.length + self.initialization.spare_simulations
+
+    @property
+    def cost_to_beat(self) -> float:
+        return self.incumbent.score.cost if self.incumbent and self.incumbent.score.feasible else inf
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
-        if self.best:
-            runs, verifications = (
-                (tuning.RUNS_TO_BEGIN, 2)
-                if self.best.score.feasible
-                else (tuning.RUNS_TO_BEGIN_INFEASIBLE, 1)
-            )
-            report.starved = not context.can_try(runs, verifications)
+        if self.cost_to_beat < inf:
+            report.starved = not context.can_try(tuning.RUNS_TO_DESCEND + ROUGH.repair_reserve, 2)
+        elif self.incumbent:  # With nothing feasible yet, a repair alone is worth a try.
+            report.starved = not context.can_try(2, 1)
         if not report.starved:
-            _Turn(self, context).take(report)
+            _Iteration(self, context).run(report)
 
 
-class _Turn:
+class _Iteration:
     def __init__(self, task: Improve, context: SearchContext) -> None:
         self.task, self.context, self.spec = task, context, context.spec
-        self.scale = task.initialization.scale
-        self.rng, self.weight = Random(task.seed), task.plan.weight
+        self.rng, self.weight, self.scale = Random(task.seed), task.plan.weight, task.initialization.scale
         ample = max(tuning.AMPLE_RUNS, tuning.RUNS_PER_LINK * len(self.spec.scheduled))
-        self.hurried = task.hurried or not context.can_try(ample, 2)
-        self.descent = Descent(context, task.initialization.interactions, self.scale, self.hurried)
+        self.precision = ROUGH if task.rough or not context.can_try(ample, 2) else FINE
+        self.descent = Descent(context, task.initialization.interactions, self.scale, self.precision)
         self.perturbations = Perturbations(self.spec, task.initialization.interactions, self.rng)
         self.grid = self.spec.resolution if self.spec.resolution > tuning.COARSE_GRID else 1
 
+    def run(self, report: TaskReport) -> None:
+        plan = self.task.plan
+        start = self.visit(plan.schedule, self.with_safety(plan.working_set))
+        best = self.best_of_neighbour(start) if plan.converged else self.let_fill(self.converge(start))
+        # A rough descent leaves more for a fine one to gain than a perturbation would find.
+        converged = self.precision is FINE and (plan.converged or self.has_time())
+        while converged and self.has_time():
+            best = self.best_of_neighbour(best)
+        self.hand_in(replace(plan, converged=converged), best, report)
+
+    def with_safety(self, working_set: WorkingSet) -> WorkingSet:
+        clearance = working_set.clearance
+        if any(case.fine for case in self.spec.cases):
+            clearance = max(clearance, self.precision.clearance)
+        return replace(working_set, safety_distance=self.precision.safety_distance, clearance=clearance)
+
+    def without_safety(self, working_set: WorkingSet) -> WorkingSet:
+        if self.precision is FINE:  # Any clearance that it has, a repair found necessary.
+            return working_set
+        return replace(working_set, safety_distance=0.0, clearance=self.task.plan.working_set.clearance)
+
     def merit(self, point: Point) -> float:
-        return self.descent.merit(
-            point, tuning.LARGEST_WEIGHT if point.violation > SLIGHT_VIOLATION else self.weight
-        )
+        weight = tuning.LARGEST_WEIGHT if point.violation > SLIGHT_VIOLATION else self.weight
+        return self.descent.merit(point, weight)
 
     def has_time(self) -> bool:
-        spent = self.context.evaluator.budget.spent
-        return spent < self.task.turn and self.context.can_try(tuning.RUNS_TO_PERTURB, 2)
+        needed = tuning.RUNS_TO_DESCEND + self.precision.repair_reserve
+        return self.context.evaluator.budget.spent < self.task.length and self.context.can_try(needed, 2)
 
-    def take(self, report: TaskReport) -> None:
-        plan = self.task.plan
-        if self.task.afresh:
-            plan = Plan(
-                self.perturbations.fresh(plan.schedule), replace(plan.working_set, cuts=()), plan.weight
-            )
-        (self.take_hurried if self.hurried else self.take_in_full)(plan, report)
-
-    def take_in_full(self, plan: Plan, report: TaskReport) -> None:
-        best = self.visit(plan.schedule, plan.working_set)
-        if not plan.settled:
-            best = self.let_fill(self.settle(best, self.weight))
-        current, descents, settled = best, 0, plan.settled or self.has_time()
-        while self.has_time():
-            descents += 1
-            if point := self.accepted_neighbour(current, best):
-                current, best = point, min(best, point, key=self.merit)
-        self.hand_in(replace(plan, settled=settled, descents=descents), best, report)
-
-    def take_hurried(self, plan: Plan, report: TaskReport) -> None:
-        """One descent, further from the limits than usual, so that the first repair holds."""
-        feasible_known = bool(self.task.best and self.task.best.score.feasible)
-        working_set = replace(plan.working_set, margin=tuning.HURRIED_MARGIN)
-        if any(case.fine for case in self.spec.cases):
-            working_set = replace(working_set, clearance=tuning.HURRIED_CLEARANCE)
-        best = first = self.visit(plan.schedule, working_set)
-        runs_to_settle = len(self.spec.scheduled) * (1 if feasible_known else tuning.RUNS_PER_LINK)
-        if plan.settled:
-            best = min(first, self.accepted_neighbour(first, first) or first, key=self.merit)
-        elif first.violation > SLIGHT_VIOLATION and not self.context.can_try(runs_to_settle, 0):
-            best = self.descent.descend(first, self.heading_for_feasibility())
-        elif (best := self.settle(first, self.weight)).violation >= SLIGHT_VIOLATION:
-            best = self.let_fill(best)
-        gain = self.merit(first) - self.merit(best)
-        settled = gain < tuning.HURRIED_TOLERANCE if feasible_known else plan.settled
-        self.hand_in(replace(plan, settled=settled, descents=int(plan.settled)), best, report)
-        usual = replace(
-            report.leads[0].working_set, clearance=self.task.plan.working_set.clearance, margin=0.0
-        )
-        report.leads[0] = replace(report.leads[0], working_set=usual)
-
-    def accepted_neighbour(self, current: Point, best: Point) -> Point | None:
-        """Where a perturbation and a descent lead, unless that is too far uphill."""
-        may_climb = self.merit(current) - self.merit(best) < tuning.FURTHEST_UPHILL
-        to_accept = self.merit(current) + tuning.TEMPERATURE * self.rng.expovariate(1) * may_climb
-        perturbed = self.perturbed(current)
-        point = self.settle(perturbed, self.weight / self.rng.choice(tuning.WEIGHT_DIVISORS), to_accept)
-        return point if self.merit(point) < to_accept else None
+    def best_of_neighbour(self, point: Point) -> Point:
+        """Where a perturbation and a descent lead, if that is better."""
+        return min(point, self.converge(self.perturbed(point), self.merit(point)), key=self.merit)
 
     def hand_in(self, plan: Plan, best: Point, report: TaskReport) -> None:
         """Report the plan at its best point, and repair that if it could be the cheapest of all."""
-        known, merit = self.task.best, self.merit(best)
-        if not plan.settled:
-            merit = self.descent.merit(best, 2 * self.weight)
-        repaired_before = abs(merit - plan.repaired_from) < TOLERANCE
-        lead = replace(plan, schedule=best.schedule, working_set=best.working_set, weight=self.weight)
-        report.leads.append(lead if repaired_before else replace(lead, merit=merit))
-        to_beat = known.score.cost if known and known.score.feasible else inf
-        if (
-            merit < to_beat / self.scale - TOLERANCE
-            and not (repaired_before and self.rng.random() < tuning.REPEAT_REPAIR_SKIP_CHANCE)
-            and not self.better_to_start_again(best)
-        ):
-            working_set, cost = round_and_repair(self.descent, best, self.weight, to_beat, self.rng, report)
-            repaired = min(
-                cost / self.scale,
-                self.merit_if_beyond_repair(merit, report.best),
-                plan.merit if repaired_before else inf,
+        # The next descent will remove a violation for less than the largest penalty.
+        merit = self.merit(best) if plan.converged else self.descent.merit(best, 2 * self.weight)
+        working_set = self.without_safety(best.working_set)
+        plan = replace(plan, schedule=best.schedule, working_set=working_set, weight=self.weight)
+        to_beat = self.task.cost_to_beat
+        if abs(merit - plan.repaired_from) < TOLERANCE:
+            report.plans = [plan]
+            return
+        report.plans = [replace(plan, merit=merit)]
+        if merit > to_beat / self.scale - TOLERANCE:
+            return
+        working_set, cost = round_and_repair(self.descent, best, self.weight, to_beat, report)
+        report.plans = [
+            replace(
+                plan,
+                working_set=self.without_safety(working_set),
+                merit=min(cost / self.scale, self.merit_if_beyond_repair(merit, report.best)),
+                repaired_from=merit,
+                converged=plan.converged and working_set == best.working_set,
             )
-            settled = plan.settled and working_set == best.working_set
-            report.leads[0] = replace(
-                lead, working_set=working_set, merit=repaired, repaired_from=merit, settled=settled
-            )
+        ]
 
     def merit_if_beyond_repair(self, merit: float, nearest: Candidate | None) -> float:
         """A gross violation that only the evaluator sees must count, or its plan would lead for ever."""
@@ -176,114 +129,83 @@ class _Turn:
             merit = max(merit, nearest.score.cost / self.scale + self.weight * nearest.score.violation)
         return merit + tuning.FAILED_REPAIR_PENALTY
 
-    def better_to_start_again(self, point: Point) -> bool:
-        gross = self.hurried and point.violation > tuning.GROSS_VIOLATION
-        return gross and self.context.can_try(tuning.AMPLE_RUNS, 2)
-
     def visit(self, schedule: Schedule, working_set: WorkingSet) -> Point:
         return self.descent.visit(conformed(self.spec, schedule, self.grid), working_set)
 
-    def options(self, weight: float, to_accept: float = inf) -> DescentOptions:
+    def options(self, to_beat: float = inf) -> DescentOptions:
         return DescentOptions(
-            weight,
-            max(tuning.FIRST_RADIUS, self.grid),
-            self.grid,
+            weight=self.weight,
+            radius=max(RADIUS, self.grid),
+            grid=self.grid,
             steps=tuning.MOST_STEPS,
             openings=True,
-            tolerance=tuning.HURRIED_TOLERANCE if self.hurried else TOLERANCE,
-            to_beat=to_accept,
-            until=2 * self.task.turn,
-            reserve=HURRIED_REPAIR_RUNS if self.hurried else REPAIR_RUNS,
+            tolerance=self.precision.tolerance,
+            to_beat=to_beat,
+            until=2 * self.task.length,
+            reserve=self.precision.repair_reserve,
         )
 
-    def heading_for_feasibility(self) -> DescentOptions:
-        """With fewer runs than links, a descent that also lowers the cost would not reach the limits."""
-        return replace(
-            self.options(REPAIR_WEIGHT_FACTOR * self.weight),
-            radius=max(tuning.LATER_RADIUS // 2, self.grid),
-            least_change=True,
-            enough=SLIGHT_VIOLATION / 2,
-            safety=HURRIED_SAFETY,
-        )
-
-    def settle(self, point: Point, weight: float, to_accept: float = inf) -> Point:
-        """Descend, and raise the penalty weight until no violation is left."""
-        options = self.options(weight, to_accept)
-        options = (
-            replace(options, firmness=tuning.FIRST_FIRMNESS)
-            if to_accept == inf
-            else replace(options, radius=max(tuning.LATER_RADIUS, self.grid))
-        )
+    def converge(self, point: Point, to_beat: float = inf) -> Point:
+        """Descend, and raise the penalty weight until no violation is left or `to_beat` is out of reach."""
+        options, is_first = self.options(to_beat), to_beat == inf
+        if is_first:  # It may be far from the optimum, and should head for the limits.
+            options = replace(
+                options, radius=max(tuning.FIRST_RADIUS, self.grid), penalty_factor=WEIGHT_GROWTH
+            )
         may_drop_cuts, left_before = True, inf
         while True:
             point = self.descent.descend(point, options)
-            if point.working_set.shave:
-                point = self.visit(point.schedule, replace(point.working_set, shave=None))
-            elif self.descent.merit(point, options.weight) > to_accept or not self.descent.may_go_on(options):
+            penalty = point.violation * options.weight
+            if point.working_set.peak_cap:
+                point = self.visit(point.schedule, replace(point.working_set, peak_cap=None))
+            elif self.descent.merit(point, options.weight) > to_beat or not self.descent.may_go_on(options):
                 return point
             elif (working_set := self.watching_low_pressure(point)) != point.working_set:
                 point = self.visit(point.schedule, working_set)
-            elif (
-                point.violation * options.weight < tuning.NOTABLE_MERIT
-                or (self.hurried and point.violation < SLIGHT_VIOLATION)
-                or (self.hurried and point.violation > STUCK_SHARE * left_before)
-                or options.weight >= tuning.LARGEST_WEIGHT
-            ):
+            elif penalty < NOTABLE * options.tolerance or options.weight >= tuning.LARGEST_WEIGHT:
                 return point
-            elif point.working_set.cuts and options.weight > 2 * self.weight and may_drop_cuts:
+            elif self.precision is ROUGH and point.violation > STUCK_SHARE * left_before:
+                return point  # Another start is likelier to help than a still higher weight.
+            elif point.working_set.cuts and options.weight > self.weight and may_drop_cuts:
                 # Cuts are only guesses, and together they may leave no way to be feasible.
-                point, may_drop_cuts = self.visit(point.schedule, replace(point.working_set, cuts=())), False
+                point = self.visit(point.schedule, replace(point.working_set, cuts=()))
+                may_drop_cuts = False
             else:
                 left_before = point.violation
-                options = replace(
-                    options,
-                    risky_starts=True,
-                    weight=options.weight * tuning.WEIGHT_GROWTH,
-                    radius=max(tuning.LATER_RADIUS, self.grid),
-                )
-                if to_accept == inf:
-                    self.weight = min(
-                        options.weight, tuning.MOST_KEPT_GROWTH * self.task.initialization.weight
-                    )
+                weight, radius = WEIGHT_GROWTH * options.weight, max(RADIUS, self.grid)
+                options = replace(options, weight=weight, radius=radius, risky_starts=True)
+                if is_first:  # Later descents start no higher than this, so that they can cross limits.
+                    self.weight = WEIGHT_GROWTH * self.task.initialization.weight
 
     def perturbed(self, point: Point) -> Point:
-        rng, schedule, working_set = self.rng, point.schedule, point.working_set
-        if working_set.cuts and rng.random() < tuning.DROP_CUTS_CHANCE:
+        """Mostly the schedule changes. At times the cuts are dropped, or a peak is capped in its place."""
+        rng, working_set = self.rng, point.working_set
+        if rng.random() < tuning.SPECIAL_CHANCE:
             working_set = replace(working_set, cuts=())
-        choice = rng.random()
-        if choice < tuning.LONG_STEP_BELOW:
-            radius = max(round(HOUR * rng.uniform(*tuning.LONG_STEP_HOURS)), self.grid)
-            schedule = self.descent.long_step(point, replace(self.options(self.weight), radius=radius))
-        elif choice < tuning.SPARE_START_BELOW:
-            schedule = self.descent.descend(
-                point, replace(self.options(self.weight), spare_starts=1, steps=tuning.SPARE_START_STEPS)
-            ).schedule
-        elif choice < tuning.TOGGLE_GUARD_BELOW and (tanks := self.nearly_full(point)):
-            working_set = replace(working_set, guarded=working_set.guarded ^ {rng.choice(tanks)})
-        elif choice > tuning.SHAVE_PEAK_ABOVE and (shave := self.peak_cap(point)):
-            working_set = replace(working_set, shave=shave)
-        else:
-            schedule = self.perturbations.perturb(schedule, self.task.mate)
-        return self.visit(schedule, working_set)
+        if rng.random() < tuning.SPECIAL_CHANCE and (cap := self.peak_cap(point)):
+            return self.visit(point.schedule, replace(working_set, peak_cap=cap))
+        return self.visit(self.perturbations.perturb(point.schedule), working_set)
 
     def nearly_full(self, point: Point) -> list[str]:
         """The tanks that come near their maximum level, and could fill with no harm done."""
-        tanks = zip(self.context.network.tanks, point.trials[0].response.run.level.max(axis=0), strict=True)
+        highest = point.trials[0].response.run.level.max(axis=0)
         may_fill = self.task.initialization.interactions.may_fill
         return [
-            t.id for t, top in tanks if t.id in may_fill and top > t.max_level - tuning.NEARLY_FULL * t.range
+            tank.id
+            for tank, level in zip(self.context.network.tanks, highest, strict=True)
+            if tank.id in may_fill and level > tank.max_level - tuning.NEARLY_FULL * tank.range
         ]
 
     def let_fill(self, point: Point) -> Point:
         """Try without the guards: they keep the cost smooth, but a full tank sends water on to the next."""
-        held_back = point.working_set.guarded.intersection(self.nearly_full(point))
-        if not held_back or not self.descent.may_go_on(self.options(self.weight)):
+        guarded = point.working_set.guarded
+        held_back = guarded.intersection(self.nearly_full(point))
+        needless = self.precision is ROUGH and point.violation < SLIGHT_VIOLATION
+        if needless or not held_back or not self.descent.may_go_on(self.options()):
             return point
-        released = self.visit(
-            point.schedule, replace(point.working_set, guarded=point.working_set.guarded - held_back)
-        )
-        released = self.settle(released, self.weight)
-        return released if self.merit(released) < self.merit(point) - tuning.NOTABLE_MERIT else point
+        released = self.visit(point.schedule, replace(point.working_set, guarded=guarded - held_back))
+        released = self.converge(released)
+        return released if self.merit(released) < self.merit(point) - NOTABLE * TOLERANCE else point
 
     def peak_cap(self, point: Point) -> tuple[int, float] | None:
         """A peak charge, and a power under its peak. A peak falls by jumps, which have no slope to follow."""
@@ -292,13 +214,12 @@ class _Turn:
             return None
         place = self.rng.randrange(len(charges))
         peak = charges[place].charge.already_kw - response.least_slack[place - len(charges)]
-        return (place, float(peak * self.rng.uniform(*tuning.SHAVED_PEAK_SHARE))) if peak > 0 else None
+        return (place, float(peak * self.rng.uniform(*tuning.PEAK_CAP_SHARE))) if peak > 0 else None
 
     def watching_low_pressure(self, point: Point) -> WorkingSet:
         working_set = point.working_set
         for case, trial in zip(point.cases, point.trials, strict=True):
             if trial.violation:
-                working_set = watching_pressure(
-                    self.context, working_set, point.schedule, case, trial.response.run
-                )
+                run = trial.response.run
+                working_set = watching_pressure(self.context, working_set, point.schedule, case, run)
         return working_set

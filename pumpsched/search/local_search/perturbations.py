@@ -1,184 +1,103 @@
 """Random changes to a schedule's shape, of the kinds that a descent cannot make."""
 
-from collections.abc import Callable, Sequence
 from random import Random
 
-from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Spell, Timeline
 from pumpsched.problem.switching import conform, obeys
-from pumpsched.search.identical_pumps import shared_out
 from pumpsched.search.local_search import tuning
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.study.specification import Specification
 
 
 class Perturbations:
-    """Each starts from one link. Most keep the hours pumped, so that the tanks stay near balance."""
+    """Four kinds of move, equally likely: drop a spell, add one, move one, or swap two links for a while."""
 
     def __init__(self, spec: Specification, interactions: Interactions, rng: Random) -> None:
         self._spec, self._interactions, self._rng, self._rules = spec, interactions, rng, spec.scheduled
-        self._prices = [spec.prices_for(rules.id) for rules in self._rules]
         self._timelines: list[Timeline] = []
 
-    def perturb(self, schedule: Schedule, mate: Schedule | None = None) -> Schedule:
-        moves: dict[str, Callable[[int], None]] = {
-            "drop": self._drop_spell,
-            "move": self._move_spell,
-            "add": self._add_spell,
-            "shift": self._shift,
-            "swap": self._swap_with_partner,
-            "hand over": self._hand_over,
-            "share out": self._share_out,
-            "redraw": self._redraw,
-            "crossover": lambda link: self._crossover(link, mate or schedule),
-        }
-        weights = [tuning.MOVE_WEIGHTS[name] for name in moves]
+    def perturb(self, schedule: Schedule) -> Schedule:
+        """Make one move, and then more among the links that affect it for as long as a coin says so."""
+        rng = self._rng
         for _ in range(tuning.MOST_ATTEMPTS):
             self._timelines = list(schedule.values())
-            link = self._rng.randrange(len(self._rules))
-            for _ in range(self._rng.choice(tuning.MOVES_AT_ONCE)):
-                if self._rules[link].is_adjustable and self._rng.random() < tuning.NEW_SETTING_CHANCE:
-                    self._change_setting(link)
-                else:
-                    moves[self._rng.choices(list(moves), weights)[0]](link)
-                link = self._rng.choice((link, *self._interactions.coupled[link]))
-            if (perturbed := self._conformed()) != schedule:
+            self._move(link := rng.randrange(len(self._rules)))
+            while self._coin():
+                self._move(self._near(link))
+            pairs = zip(self._rules, self._timelines, strict=True)
+            perturbed = {rules.id: conform(rules, timeline, 1) for rules, timeline in pairs}
+            if perturbed != schedule:
                 break
         return perturbed
 
-    def fresh(self, like: Schedule) -> Schedule:
-        """A new start: each link is on about as long as in `like`, at random but mostly cheap times."""
-        self._timelines = list(like.values())
-        for link in range(len(self._rules)):
-            self._redraw(link)
-        return self._conformed()
+    def _move(self, link: int) -> None:
+        if self._rules[link].is_adjustable and self._coin():
+            self._change_setting(link)  # The other moves only open and shut a valve.
+        else:
+            self._rng.choice((self._drop_spell, self._add_spell, self._move_spell, self._swap))(link)
 
-    def _conformed(self) -> Schedule:
-        pairs = zip(self._rules, self._timelines, strict=True)
-        return {rules.id: conform(rules, timeline, 1) for rules, timeline in pairs}
+    def _coin(self) -> bool:
+        return self._rng.choice((True, False))
+
+    def _near(self, link: int) -> int:
+        """The link itself, or one that affects it."""
+        return self._rng.choice((link, *self._interactions.coupled[link]))
 
     def _some_spell(self, link: int) -> Spell:
-        """Short spells are the likeliest to be in the wrong place."""
-        spells = list(self._timelines[link].spells())
-        lengths = (end - start + tuning.SPELL_LENGTH_OFFSET for start, end, _ in spells)
-        return self._rng.choices(spells, [length**-tuning.SHORT_SPELL_BIAS for length in lengths])[0]
+        return self._rng.choice(list(self._timelines[link].spells()))
 
-    def _flip(self, link: int, start: int, end: int, on: bool) -> None:
-        self._timelines[link] = self._timelines[link].with_spell(start, end, self._setting(link) * on)
-
-    def _setting(self, link: int) -> float:
+    def _set(self, link: int, start: int, end: int, on: bool) -> None:
         rules = self._rules[link]
-        return (
-            self._rng.choice((rules.setting, *rules.other_settings))
-            if rules.other_settings
-            else rules.setting
-        )
+        setting = self._rng.choice((rules.setting, *rules.other_settings)) if on else 0.0
+        self._timelines[link] = self._timelines[link].with_spell(start, end, setting)
 
-    def _place(self, link: int, length: int, on: bool, near: int | None = None) -> None:
-        """Add a run, with a bias to low prices, or a rest, with a bias to high ones."""
-        timeline, rng, reach = self._timelines[link], self._rng, tuning.PLACEMENT_REACH
-        times = [
-            rng.randrange(timeline.horizon) if near is None else near + rng.randrange(-reach, reach)
-            for _ in range(tuning.PLACEMENT_DRAWS)
+    def _place(self, link: int, length: int, on: bool) -> None:
+        """Add a run in the middle of a rest, or a rest in the middle of a run."""
+        spells = [
+            (start, end) for start, end, setting in self._timelines[link].spells() if bool(setting) != on
         ]
-        times = [
-            time for time in times if 0 <= time < timeline.horizon and bool(timeline.setting_at(time)) != on
-        ]
-        if times:
-            time = (min if on else max)(
-                times[: rng.choice(tuning.PLACEMENTS_COMPARED)],
-                key=lambda each: float(self._prices[link].at(each)),
-            )
-            self._flip(link, time - length // 2, time + length // 2, on)
+        if spells:
+            start, end = self._rng.choices(spells, [end - start for start, end in spells])[0]
+            middle = self._rng.randrange(start, end)
+            self._set(link, middle - length // 2, middle + length // 2, on)
 
     def _drop_spell(self, link: int) -> None:
         start, end, setting = self._some_spell(link)
-        self._flip(link, start, end, not setting)
-
-    def _move_spell(self, link: int) -> None:
-        start, end, setting = self._some_spell(link)
-        self._flip(link, start, end, not setting)
-        self._place(link, end - start, bool(setting), near=start)
+        self._set(link, start, end, not setting)
 
     def _add_spell(self, link: int) -> None:
-        before = self._timelines[link]
-        length = round(HOUR * tuning.SHORTEST_NEW_HOURS * tuning.NEW_LENGTH_RATIO ** self._rng.random())
-        self._place(link, length, self._rng.random() < tuning.NEW_RUN_CHANCE)
+        """If the link has no start to spare, one of its other spells makes way."""
+        before = set(self._timelines[link].spells())
+        self._place(link, self._rng.randrange(*tuning.NEW_SPELL_LENGTH), self._coin())
         if not obeys(self._rules[link], self._timelines[link]):
-            new = set(self._timelines[link].spells()) - set(before.spells())
             start, end, setting = self._some_spell(link)
-            if (start, end, setting) not in new:
-                self._flip(link, start, end, not setting)
+            if (start, end, setting) in before:
+                self._set(link, start, end, not setting)
 
-    def _shift(self, link: int) -> None:
-        """Move a switch, or a whole spell, far enough to pass a small ridge."""
-        timeline, (start, end, _) = self._timelines[link], self._some_spell(link)
-        moved = self._rng.choice(((start,), (end,), (start, end)))
-        shift = round(self._rng.gauss(0, tuning.SHIFT_SPREAD))
-        self._timelines[link] = timeline.shifted(shift * (time in moved) for time in timeline.switches)
+    def _move_spell(self, link: int) -> None:
+        """To another time, and perhaps to another link. The hours pumped stay the same."""
+        start, end, setting = self._some_spell(link)
+        self._set(link, start, end, not setting)
+        self._place(self._near(link), end - start, bool(setting))
+
+    def _swap(self, link: int) -> None:
+        """Exchange what two links do between two of their switches."""
+        if not (partners := self._interactions.coupled[link]):
+            return
+        other = self._rng.choice(partners)
+        mine, theirs = self._timelines[link], self._timelines[other]
+        start, end = sorted(self._rng.sample([0, mine.horizon, *mine.switches, *theirs.switches], 2))
+        for target, source in ((link, theirs), (other, mine)):
+            for first, last, setting in source.spells():
+                if first < end and last > start:
+                    self._set(target, max(first, start), min(last, end), bool(setting))
 
     def _change_setting(self, link: int) -> None:
         """Give a valve another setting between two times at which something changes already, or any two."""
         timeline, rng = self._timelines[link], self._rng
         times = {0, timeline.horizon, *(time for each in self._timelines for time in each.edges)}
-        times |= {*self._prices[link].times, rng.randrange(timeline.horizon), rng.randrange(timeline.horizon)}
+        times |= {*self._spec.prices_for(self._rules[link].id).times}
+        times |= {rng.randrange(timeline.horizon), rng.randrange(timeline.horizon)}
         start, end = sorted(rng.sample(sorted(times), 2))
-        nearby = timeline.setting_at(start) + rng.gauss(0, tuning.NEW_SETTING_SPREAD)
-        share = rng.choice((nearby, rng.random(), timeline.setting_at(start - 1), timeline.setting_at(end)))
-        self._timelines[link] = timeline.with_piece(start, end, round(min(max(share, 0), 1), 3))
-
-    def _swap_with_partner(self, link: int) -> None:
-        """Exchange what two links do between two of their switches."""
-        if partners := self._interactions.coupled[link]:
-            other = self._rng.choice(partners)
-            mine, theirs = self._timelines[link], self._timelines[other]
-            start, end = sorted(self._rng.sample([0, mine.horizon, *mine.switches, *theirs.switches], 2))
-            for target, source in ((link, theirs), (other, mine)):
-                for first, last, setting in source.spells():
-                    if first < end and last > start:
-                        self._flip(target, max(first, start), min(last, end), bool(setting))
-
-    def _hand_over(self, link: int) -> None:
-        """Give a spell to a partner, to take at a time of its own."""
-        start, end, setting = self._some_spell(link)
-        self._flip(link, start, end, not setting)
-        self._place(
-            self._rng.choice(self._interactions.coupled[link] or (link,)),
-            end - start,
-            bool(setting),
-            near=start,
-        )
-
-    def _share_out(self, link: int) -> None:
-        """Among identical pumps, even out the starts. That changes no flow, and frees a start for one."""
-        group = next(group for group in self._interactions.groups if link in group)
-        members = [self._timelines[each] for each in group]
-        times = sorted({0, *(time for timeline in members for time in timeline.switches)})
-        counts = [sum(timeline.setting_at(time) > 0 for timeline in members) for time in times]
-        for each, timeline in zip(
-            group, shared_out(self._rules[link], len(group), times, counts, self._spec.horizon), strict=True
-        ):
-            self._timelines[each] = timeline
-
-    def _redraw(self, link: int) -> None:
-        timeline, rng = self._timelines[link], self._rng
-        seconds = max(
-            sum(end - start for start, end, _ in timeline.runs) * rng.uniform(*tuning.REDRAWN_HOURS_FACTOR),
-            rng.choice(tuning.LEAST_REDRAWN_TIME),
-        )
-        slots = range(0, timeline.horizon, HOUR)
-        prices = self._prices[link].at(slots)
-        # Autocorrelated noise on the prices makes the chosen hours lie together.
-        latest, noise = 0.0, []
-        for _ in slots:
-            noise.append(latest := tuning.NOISE_CORRELATION * latest + rng.gauss(0, 1))
-        spread = (prices.max() - prices.min() or 1) * rng.choice(tuning.NOISE_SHARES)
-        ranked = sorted(zip(prices + [spread * each for each in noise], slots, strict=True))
-        runs = ((start, start + HOUR, self._setting(link)) for _, start in ranked[: round(seconds / HOUR)])
-        self._timelines[link] = Timeline.from_runs(timeline.horizon, runs)
-
-    def _crossover(self, link: int, mate: Schedule) -> None:
-        """Copy the timelines of a link and its partners from another good schedule."""
-        theirs: Sequence[Timeline] = list(mate.values())
-        for each in (link, *self._interactions.coupled[link]):
-            self._timelines[each] = theirs[each]
+        share = rng.choice((rng.random(), timeline.setting_at(start - 1), timeline.setting_at(end)))
+        self._timelines[link] = timeline.with_piece(start, end, round(share, 3))

@@ -51,7 +51,9 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
     valve_flow = np.abs(run.of("link_flow", list(context.spec.valves)))
     flow = np.hstack([run.flow, valve_flow])[:, context.columns]
     power = np.hstack([run.power, 0 * valve_flow])[:, context.columns]
-    coupling = np.abs(flow[1:] - flow[0]) / (np.maximum(flow[1:], flow[0]) + 1e-4 * flow.max() + 1e-12)
+    coupling = np.abs(flow[1:] - flow[0]) / (
+        np.maximum(flow[1:], flow[0]) + tuning.SAME_SHARE * flow.max() + 1e-12
+    )
     coupling = np.maximum(coupling, coupling.T) * (1 - np.eye(len(links)))
     changes = coupling > tuning.COUPLED_SHARE
     filling = np.abs(run.inflow[1:] - run.inflow[0])
@@ -68,7 +70,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
         memberships = [name in members for members, _ in stations]
         memberships += [on_meter(name, pumps) for _, pumps in (*rates.peak_charges, *rates.energy_tiers)]
         return (
-            replace(links[link], id=name * (name in singled_out)),
+            replace(links[link], id=name if name in singled_out else ""),
             context.spec.prices_for(name),
             context.evaluator.costs.per_start[column],
             memberships,

@@ -58,7 +58,7 @@ def least_slacks(response: Response) -> Floats:
     """Each group's least slack, to compare with what a `Linear` predicted."""
     vector = response.vector
     return np.concatenate(
-        [response.least_slack / vector.scale, [np.nan] * 2, response.total_slack / vector.total_scale]
+        [response.least_slack / vector.scale, [np.nan], response.total_slack / vector.total_scale]
     )
 
 
@@ -115,31 +115,19 @@ class _Lineariser:
             slopes[row_of, len(flips) + owners[entry]] = per_setting[
                 entry, vector.limited.start + items[row_of]
             ]
-        fill_rows, surplus, per_surplus = self.surplus_rows()
-        seen, final = self.propagate(
-            np.append(rows, fill_rows),
-            np.vstack([gradients, per_surplus]),
-            nodes,
-            columns,
-            impulses,
-            slopes.shape[1],
-        )
-        order, scale, total_scale = (
-            np.argsort(items, kind="stable"),
-            vector.scale[items],
-            vector.total_scale[self.totals],
-        )
+        seen, final = self.propagate(rows, gradients, nodes, columns, impulses, slopes.shape[1])
+        order = np.argsort(items, kind="stable")
+        scale, total_scale = vector.scale[items], vector.total_scale[self.totals]
         limits, faults = len(vector.scale), final[tanks + 2]
         blocks = [  # Group, slack and slopes, in the order of `least_slacks`.
             (
                 items[order],
                 (response.slack[rows, items] / scale)[order],
-                ((slopes + seen[: len(rows)]) / scale[:, None])[order],
+                ((slopes + seen) / scale[:, None])[order],
             ),
             ([limits], [-response.faults], [-np.minimum(faults, 0) * (response.faults > 0)]),
-            (np.full(len(fill_rows), limits + 1), surplus, seen[len(rows) :]),
             (
-                limits + 2 + self.totals,
+                limits + 1 + self.totals,
                 response.total_slack[self.totals] / total_scale,
                 -final[tanks + 3 :] / total_scale[:, None],
             ),
@@ -151,25 +139,8 @@ class _Lineariser:
             slack=slack,
             slopes=all_slopes,
             groups=groups,
-            prices=np.append(vector.price * vector.scale, np.zeros(2 + len(vector.total_scale))),
+            prices=np.append(vector.price * vector.scale, np.zeros(1 + len(vector.total_scale))),
             room=np.append(room, np.full(len(adjustments), np.inf)),
-        )
-
-    def surplus_rows(self) -> tuple[Ints, Floats, Floats]:
-        """The row before each filling of a tank, with the surplus that it then turned away and its gradient.
-
-        A full tank's level does not depend on what came before, so water taken from it earlier looks
-        free. That holds only up to the surplus.
-        """
-        run, pinned, volumes = self.run, self.response.pinned, self.vector.volumes
-        steps, tanks = np.nonzero(pinned[1:] & ~pinned[:-1] & (self.filling[:-1] > 0))
-        freed = np.minimum.accumulate(np.where(pinned, run.times[-1], run.times[:, None])[::-1])[::-1]
-        surplus = self.filling[steps, tanks] * (freed[steps + 1, tanks] - run.times[steps + 1])
-        scale = np.sqrt(volumes[tanks] * volumes.sum())  # As for any violation of a level.
-        return (
-            steps,
-            (surplus + tuning.SURPLUS_ALLOWANCE * volumes[tanks]) / scale,
-            np.eye(self.tanks)[tanks] / scale[:, None],
         )
 
     def tight_rows(self) -> tuple[Ints, Ints]:
@@ -290,19 +261,12 @@ class _Lineariser:
             for step in range(*run.times.searchsorted([start, end])):
                 steps.append(step)
                 owners.append(owner)
-                changes.append(
-                    (
-                        (
-                            link,
-                            run.setting[step, self.context.columns[link]]
-                            + direction * tuning.SETTING_INCREMENT,
-                        ),
-                    )
-                )
+                setting = run.setting[step, self.context.columns[link]]
+                changes.append(((link, setting + direction * tuning.INCREMENT),))
         return (
             np.array(steps, dtype=int),
             np.array(owners, dtype=int),
-            self.slopes.to_changes(self.response, steps, changes) / tuning.SETTING_INCREMENT,
+            self.slopes.to_changes(self.response, steps, changes) / tuning.INCREMENT,
         )
 
     def propagate(
@@ -312,10 +276,8 @@ class _Lineariser:
         by_node, by_row = np.argsort(nodes, kind="stable"), np.argsort(rows, kind="stable")
         columns, pushes, gradients = columns[by_node], impulses[by_node].T, gradients[by_row]
         edges = np.arange(len(self.run.times) + 1)
-        pushed, looking = (
-            nodes[by_node].searchsorted(edges).tolist(),
-            rows[by_row].searchsorted(edges).tolist(),
-        )
+        pushed = nodes[by_node].searchsorted(edges).tolist()
+        looking = rows[by_row].searchsorted(edges).tolist()
         state, seen, matrices = np.zeros((self.size, width)), np.zeros((len(rows), width)), self.transitions()
         for node in range(len(self.run.times)):
             if node:

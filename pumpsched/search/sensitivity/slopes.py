@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
+from math import ceil
 
 import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import HOUR
+from pumpsched.problem.scope import LEVEL_TOLERANCE
 from pumpsched.search.constraint_vector import ConstraintVector, Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity import tuning
@@ -29,15 +31,14 @@ _Block = dict[Hashable, tuple[_Batch, int]]
 class Slopes:
     """Slopes change slowly: each is measured once in a block of time, and kept while levels stay near."""
 
-    def __init__(self, context: SearchContext, interactions: Interactions, hurried: bool = False) -> None:
+    def __init__(self, context: SearchContext, interactions: Interactions, per_hour: int) -> None:
         self._context, self._interactions = context, interactions
         tanks = context.network.tanks
-        per_hour = tuning.HURRIED_SNAPSHOTS_PER_HOUR if hurried else tuning.SNAPSHOTS_PER_HOUR
         self._hours_per_block = min(
-            -(-(len(tanks) + len(context.link_ids)) // per_hour), tuning.LONGEST_BLOCK
+            ceil((len(tanks) + len(context.link_ids)) / per_hour), tuning.LONGEST_BLOCK
         )
         self._block = self._hours_per_block * HOUR
-        self._ranges = np.array([max(tank.range, 1e-3) for tank in tanks])
+        self._ranges = np.array([max(tank.range, LEVEL_TOLERANCE) for tank in tanks])
         self._middles = np.array([tank.min_level + tank.range / 2 for tank in tanks])
         self._kept: dict[Hashable, tuple[Floats, list[_Block]]] = {}
 
@@ -87,7 +88,7 @@ class Slopes:
         run, tanks = response.run, len(self._ranges)
         levels = run.level[rows]
         increments = (
-            np.where(levels < self._middles, tuning.LEVEL_INCREMENT, -tuning.LEVEL_INCREMENT)
+            np.where(levels < self._middles, tuning.INCREMENT, -tuning.INCREMENT)
             * self._ranges
             * ~response.pinned[rows]
         )

@@ -9,10 +9,10 @@ from pumpsched.hydraulics.codes import NOT_CONVERGED
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.table import tuning
-from pumpsched.search.table.table import Table, at_times, shutting
+from pumpsched.search.table.table import SnapshotTable, at_times, shutting
 
 
-def corrected(table: Table, context: SearchContext, response: Response) -> Table:
+def corrected(table: SnapshotTable, context: SearchContext, response: Response) -> SnapshotTable:
     """The same, shifted so that it reproduces a run."""
     run, vector, times = response.run, response.vector, table.times
     if run.failure or (run.warnings == NOT_CONVERGED).mean() > tuning.MOST_NOT_CONVERGED:
@@ -54,10 +54,10 @@ def corrected(table: Table, context: SearchContext, response: Response) -> Table
     )
 
 
-def within_set_points(table: Table, context: SearchContext, response: Response) -> Table:
+def within_set_points(table: SnapshotTable, context: SearchContext, response: Response) -> SnapshotTable:
     """The table knows the model's own controls only as they acted in a run. Keep each from firing sooner."""
     run, storage, times = response.run, table.storage, table.times
-    low, high, at_rim = storage.low.copy(), storage.high.copy(), storage.at_rim.copy()
+    low, high, at_max_level = storage.low.copy(), storage.high.copy(), storage.at_max_level.copy()
     rows = run.times.searchsorted(times, "right") - 1
     for tank in {tank for tank, _ in context.control_levels}:
         points = np.array([level for each, level in context.control_levels if each == tank])
@@ -67,9 +67,11 @@ def within_set_points(table: Table, context: SearchContext, response: Response) 
         # A control that has acted does nothing more until another has undone it.
         last_reached = np.maximum.accumulate(reached * np.arange(1, len(sides) + 1)[:, None])
         sides = (sides * (last_reached < last_reached.max(axis=1, keepdims=True).clip(1)))[rows]
-        above = np.where((sides < 0) & (points < 1), points - tuning.SET_POINT_MARGIN, np.inf).min(axis=1)
-        below = np.where((sides > 0) & (points > 0), points + tuning.SET_POINT_MARGIN, -np.inf).max(axis=1)
-        at_rim[:, tank] &= above == np.inf
+        above = np.where((sides < 0) & (points < 1), points - tuning.SET_POINT_DISTANCE, np.inf).min(axis=1)
+        below = np.where((sides > 0) & (points > 0), points + tuning.SET_POINT_DISTANCE, -np.inf).max(axis=1)
+        at_max_level[:, tank] &= above == np.inf
         high[:, tank] = np.minimum(high[:, tank], np.maximum(above, table.fills[:, tank]))
         low[:, tank] = np.maximum(low[:, tank], np.minimum(below, table.fills[:, tank]))
-    return replace(table, storage=replace(storage, low=low, high=np.maximum(high, low), at_rim=at_rim))
+    return replace(
+        table, storage=replace(storage, low=low, high=np.maximum(high, low), at_max_level=at_max_level)
+    )

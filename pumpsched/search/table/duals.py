@@ -7,10 +7,10 @@ import numpy as np
 from pumpsched.problem.relaxation import LimitCost, WaterValues, dearest_first
 from pumpsched.search.table import tuning
 from pumpsched.search.table.program import Solution
-from pumpsched.search.table.table import Table
+from pumpsched.search.table.table import SnapshotTable
 
 
-def limit_costs(table: Table, solution: Solution) -> tuple[LimitCost, ...]:
+def limit_costs(table: SnapshotTable, solution: Solution) -> tuple[LimitCost, ...]:
     """The dearest first, of those that cost anything."""
     costs = {name: price * table.per_unit[name] for name, price in _prices(table, solution).items()}
     return dearest_first(
@@ -18,7 +18,7 @@ def limit_costs(table: Table, solution: Solution) -> tuple[LimitCost, ...]:
     )
 
 
-def water_values(table: Table, solution: Solution) -> WaterValues:
+def water_values(table: SnapshotTable, solution: Solution) -> WaterValues:
     storage = table.storage
     values = solution.water_values[:, : len(storage.volumes)] * table.scale / storage.volumes
     tanks = (item.removeprefix("tank ") for item in storage.items)
@@ -27,7 +27,7 @@ def water_values(table: Table, solution: Solution) -> WaterValues:
     )
 
 
-def obstacles(table: Table, solution: Solution) -> tuple[tuple[str, str], ...]:
+def obstacles(table: SnapshotTable, solution: Solution) -> tuple[tuple[str, str], ...]:
     """Where something is lacking, the limits in conflict are those priced near the penalty."""
     lacking = np.abs(solution.shortfall).sum(axis=0) > tuning.NOTABLE_FILL
     broken = solution.violations * (table.limits.price == 0) > tuning.NOTABLE_VIOLATION
@@ -43,7 +43,7 @@ def obstacles(table: Table, solution: Solution) -> tuple[tuple[str, str], ...]:
     return tuple(names or (("range", table.storage.items[each]) for each in np.flatnonzero(lacking)))
 
 
-def _prices(table: Table, solution: Solution) -> dict[int, float]:
+def _prices(table: SnapshotTable, solution: Solution) -> dict[int, float]:
     """By the table's names: in cost scales, for a fill or for a unit of the limit's scale."""
     storage, prices, bounds = table.storage, defaultdict[int, float](float), solution.bound_prices[1:]
     owners = np.where(bounds > 0, storage.low_limit[1:], storage.high_limit[1:])

@@ -7,19 +7,19 @@ import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats
 from pumpsched.decisions.schedule import Schedule
-from pumpsched.search.constraint_vector import RIM, Response
+from pumpsched.search.constraint_vector import MAX_LEVEL, Response
 from pumpsched.search.context import SearchContext
-from pumpsched.search.initialization import Initialization
+from pumpsched.search.plan import Initialization
 from pumpsched.search.table.snapshots import Snapshots
-from pumpsched.search.table.table import Limits, Storage, Table
+from pumpsched.search.table.table import Limits, SnapshotTable, Storage
 
 _ROUNDING = 1e-7  # Of a limit's scale.
-_PRICES_IN_A_PERIOD = 6
+_PRICES_IN_A_PERIOD = 6  # Instants whose mean is the period's price.
 
 
 def measure(
     context: SearchContext, initialization: Initialization, schedule: Schedule, near: Response
-) -> Table:
+) -> SnapshotTable:
     """`near` is of the schedule. A tank that it lets fill is measured with its guard, if it ever had one."""
     watched = near.vector.working_set
     if not initialization.working_set.guarded <= watched.guarded:
@@ -28,7 +28,7 @@ def measure(
     return _table(Snapshots(context, initialization.interactions, near), initialization.scale)
 
 
-def _table(snapshots: Snapshots, scale: float) -> Table:
+def _table(snapshots: Snapshots, scale: float) -> SnapshotTable:
     context, vector, zones, times = snapshots.context, snapshots.vector, snapshots.zones, snapshots.times
     effects = snapshots.effects()
     offsets, slopes, block = snapshots.affine(effects)
@@ -62,7 +62,7 @@ def _table(snapshots: Snapshots, scale: float) -> Table:
     lengths = np.append(np.full(len(slopes), spans[0]), spans[-1])[:, None, None, None]
     slopes, gradients = (np.concatenate([each, each[block[-1:]]]) for each in (slopes, gradients))
     fills = np.pad(snapshots.fills, [(0, 0), (0, capped.sum())]).clip(storage.low, storage.high)
-    return Table(
+    return SnapshotTable(
         times,
         context.spec.step,
         scale,
@@ -109,7 +109,7 @@ def _storage(snapshots: Snapshots, bounding: Flags, gradients: Floats) -> Storag
         tighter = bounding[:, limit] & (slope * (at - bounds[:, tank]) > 0)
         bounds[tighter, tank], owners[tighter, tank] = at[tighter], limit
     low[0] = high[0] = np.append((scope.of_tanks("level") - snapshots.datum) / snapshots.ranges, 0 * caps)
-    volumes, rims = scope.working_volumes, [i for i, name in enumerate(vector.names) if name[0] == RIM]
+    volumes, tops = scope.working_volumes, [i for i, name in enumerate(vector.names) if name[0] == MAX_LEVEL]
     return Storage(
         (
             *(f"tank {each}" for each in scope.network.tank_ids),
@@ -122,7 +122,7 @@ def _storage(snapshots: Snapshots, bounding: Flags, gradients: Floats) -> Storag
         np.maximum(high, low),
         low_limit,
         high_limit,
-        at_rim=np.isin(high_limit, [-1, *rims]) & (np.arange(size) < tanks),
-        may_fill=np.append(vector.rim < np.inf, caps < -np.inf),
+        at_max_level=np.isin(high_limit, [-1, *tops]) & (np.arange(size) < tanks),
+        may_fill=np.append(vector.top < np.inf, np.zeros(len(caps), dtype=bool)),
         severity=np.append(snapshots.ranges / scope.level_scale, np.ones(len(capped))),
     )

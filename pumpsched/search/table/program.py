@@ -1,21 +1,28 @@
 """The linear program over a table: for how much of each period is each choice taken?
 
-It has no rules on switching, so it is cheaper than any schedule. Its duals are the values of stored water.
+With shares s, fills x, and the table's signals split into a change in fills d_t, slacks g_t and a cost c_t:
+
+    minimize    sum over t of c_t(m_t, s_t) + penalties
+    subject to  x[t+1] = x[t] + d_t(m_t, s_t),   where m_t = x[t] + lag * (x[t+1] - x[t]),
+                low[t] <= x[t] <= high[t],   g_t(x[t], s_t) >= 0,
+                s >= 0, and each zone's shares sum to 1 in each period.
+
+The signals hold products of s and x, so they are linearized at the last solution. The program has no rules
+on switching, so it is a relaxation: cheaper than any schedule. The duals of the balances are the values of
+stored water. It follows Bonvin and Demassey (2019), "Extended linear formulation of the pump scheduling
+problem in water distribution networks", INOC.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from math import prod
 
 import highspy
 import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
-from pumpsched._util.clock import DAY
 from pumpsched.search.highs import open_highs
 from pumpsched.search.table import tuning
-from pumpsched.search.table.table import Table, shutting
-from pumpsched.study.specification import LinkRules
+from pumpsched.search.table.table import SnapshotTable, shutting
 
 
 @dataclass(frozen=True)
@@ -40,10 +47,10 @@ class Solution:
     """The worst of each limit."""
 
 
-class Program:
+class TableProgram:
     """HiGHS, with the last basis kept. It always has a solution, since any limit can be broken at a price."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: SnapshotTable) -> None:
         self.table, self._highs = table, open_highs()
         periods, size, limits = table.periods, table.size, len(table.limits.price)
         shapes = [table.shares.shape, (periods + 1, size), *[(periods, size)] * 3, (limits,)]
@@ -53,15 +60,15 @@ class Program:
         self._balances, self._limits, self._zones = _numbered(
             [(periods, size), (periods + 1, limits), (periods, len(table.zones))]
         )
-        self._low, self._high = (np.full(sum(map(np.prod, shapes)), each) for each in (0, np.inf))
-        self._low, self._high = self._low.astype(float), self._high.astype(float)
+        columns = sum(map(prod, shapes))
+        self._low, self._high = np.zeros(columns), np.full(columns, np.inf)
         self._may_shut = np.zeros(self._shut.shape, dtype=bool)
         self._basis: highspy.HighsBasis | None = None
         self.solution: Solution | None = None
         self.penalty = tuning.PENALTY
         """For a unit of violation, in cost scales."""
 
-    def adopt(self, table: Table) -> None:
+    def adopt(self, table: SnapshotTable) -> None:
         """Go on with a corrected table, and with no choice fixed."""
         self.table, self.penalty = table, tuning.PENALTY
         self._low[self._shares], self._high[self._shares] = 0, np.inf
@@ -71,43 +78,14 @@ class Program:
         """Hold these choices at their shares, from the next solution on."""
         self._low[self._shares[:, choices]] = self._high[self._shares[:, choices]] = shares
 
-    def solve(self, rounds: int = tuning.ROUNDS) -> Solution | None:
-        """Linearize at the last solution each time. None if HiGHS fails."""
+    def solve(self, rounds: int = 1) -> Solution | None:
+        """In each round, linearize at the last solution. None if HiGHS fails."""
         for _ in range(rounds):
             near = self.solution or self.table
             if (found := self._solved(near.shares, near.fills)) is None:
                 return None
             self.solution = found
         return self.solution
-
-    def integer_bound(self, rules: Sequence[LinkRules], seconds: float) -> float:
-        """The least cost that branch and bound leaves possible, with one choice for each whole period and
-        the starts limited. `rules` are those of each group."""
-        table, highs, near = self.table, self._highs, self.solution or self.table
-        _, constant = self._load(near.shares, near.fills)
-        days = -(-int(table.times[-1]) // DAY)
-        for each, group, counts in zip(rules, table.zones.groups, table.zones.counts.T, strict=True):
-            if each.max_starts is not None:
-                self._limit_starts(counts, each.max_starts * len(group) * days, each.repeats)
-        columns = self._shares.ravel().astype(np.int32)
-        highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
-        options = {"presolve": "on", "mip_max_nodes": tuning.MOST_NODES, "mip_rel_gap": tuning.INTEGER_GAP}
-        for option, value in (options | {"time_limit": highs.getRunTime() + seconds}).items():
-            highs.setOptionValue(option, value)
-        highs.run()
-        return float(highs.getInfo().mip_dual_bound) + constant
-
-    def _limit_starts(self, counts: Ints, most: int, repeats: bool) -> None:
-        """`counts` says how many of a group run under each choice. The starts of its first pump, its second
-        and so on are counted apart, or a mix of choices could keep their mean steady and start none."""
-        highs, periods, most_running = self._highs, self.table.periods, int(counts.max())
-        starts = highs.getNumCol() + np.arange(most_running * periods, dtype=np.int32)
-        highs.addVars(len(starts), np.zeros(len(starts)), np.full(len(starts), np.inf))
-        for pump, period in product(range(most_running), range(not (repeats and periods > 1), periods)):
-            runs, start = 1.0 * (counts > pump), starts[pump * periods + period]
-            columns = np.r_[start, self._shares[period], self._shares[period - 1]].astype(np.int32)
-            highs.addRow(0, np.inf, len(columns), columns, np.r_[1.0, -runs, runs])
-        highs.addRow(0, most, len(starts), starts, np.ones(len(starts)))
 
     def _solved(self, shares: Floats, fills: Floats) -> Solution | None:
         highs = self._highs
@@ -167,7 +145,7 @@ class Program:
             least[rows] = common[:size]
             hold_limits(period, period, offsets + fills[period] @ all_slopes, slopes)
             entries.append(
-                (self._zones[period, table.zones.of_choice], self._shares[period], 0 * parts[:-1, 0] + 1)
+                (self._zones[period, table.zones.of_choice], self._shares[period], np.ones(len(parts) - 1))
             )
             costs[self._shares[period]], costs[self._shut[period]] = parts[:-1, -1], shut[:, -1].clip(0)
             costs[self._fills[period : period + 2]] += np.outer([1 - lag, lag], slopes[:, -1])

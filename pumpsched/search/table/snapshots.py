@@ -1,20 +1,21 @@
 """Snapshots around one run, for each choice of each zone. In a small budget, periods share them."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
+from pumpsched._util.clock import HOUR
 from pumpsched.hydraulics.codes import NOT_CONVERGED
-from pumpsched.search.constraint_vector import Response
+from pumpsched.problem.scope import LEVEL_TOLERANCE
+from pumpsched.search.constraint_vector import Response, share_of_curve
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.table import tuning
 from pumpsched.search.table.table import at_times
 from pumpsched.search.table.zones import find_zones
 from pumpsched.study.specification import Specification
-
-_LEAST_RANGE = 1e-3
 
 
 class Effects(NamedTuple):
@@ -38,9 +39,10 @@ class Affine(NamedTuple):
 
 
 def _period_length(spec: Specification) -> int:
+    """One step of a coarse resolution, or else about an hour."""
     if spec.resolution >= tuning.SHORTEST_PERIOD:
         return spec.resolution
-    return -(-tuning.USUAL_PERIOD // spec.resolution) * spec.resolution
+    return ceil(HOUR / spec.resolution) * spec.resolution
 
 
 class Snapshots:
@@ -49,7 +51,7 @@ class Snapshots:
         spec, run, scope = context.spec, near.run, near.vector.scope
         self.times = np.append(np.arange(0, spec.horizon, _period_length(spec)), spec.horizon)
         self.rows = run.times.searchsorted(self.times, "right") - 1
-        self.datum, self.ranges = scope.of_tanks("min_level"), scope.of_tanks("range").clip(_LEAST_RANGE)
+        self.datum, self.ranges = scope.of_tanks("min_level"), scope.of_tanks("range").clip(LEVEL_TOLERANCE)
         fills = (at_times(run.level, run.times, self.times) - self.datum) / self.ranges
         self.fills = fills.clip(tuning.CLEAR_OF_ENDS, 1 - tuning.CLEAR_OF_ENDS)
         settings = run.setting[self.rows][:, context.columns]
@@ -96,15 +98,14 @@ class Snapshots:
         own, choice = np.nonzero(self.taken[measured] == 0)
         periods, counts = np.array(measured)[own], np.array([self._varied(each) for each in measured])
         solved = self._solved(periods, self.fills[periods], counts[own, choice])
-        run, most = solved.run, np.array([pump.max_flow for pump in self.context.network.pumps])
+        run = solved.run
         signals = np.zeros((*counts.shape[:2], solved.signals.shape[1]))
-        signals[own, choice] = (solved.signals - base.signals[periods]) * (run.warnings != NOT_CONVERGED)[
-            :, None
-        ]
+        converged = run.warnings != NOT_CONVERGED
+        signals[own, choice] = (solved.signals - base.signals[periods]) * converged[:, None]
         faults = (signals[..., vector.summed] / vector.total_scale).clip(0) @ vector.total_is_fault
         faults[own, choice] += solved.unsound - base.unsound[periods]
         faults -= zones.least(faults)[:, zones.of_choice]
-        near_runout = (run.flow > tuning.NEAR_RUNOUT * most * run.speed.clip(1e-3)).any(axis=0)
+        near_runout = share_of_curve(self.context.network, run).max(axis=0, initial=0) > tuning.NEAR_RUNOUT
         return Effects(signals[block], self.fills[measured][block], faults[block], near_runout)
 
     def affine(self, effects: Effects) -> Affine:
@@ -134,10 +135,8 @@ class Snapshots:
             return slopes
         increments = np.where(fills < 0.5, tuning.FILL_INCREMENT, -tuning.FILL_INCREMENT)
         states = fills + np.eye(tanks + 1, tanks, -1)[moved] * increments
-        solved, unmoved = (
-            self._solved(np.full(len(part), period), states, counts[part]),
-            part.searchsorted(part),
-        )
+        solved = self._solved(np.full(len(part), period), states, counts[part])
+        unmoved = part.searchsorted(part)  # For each snapshot, the first of its part.
         known = solved.run.warnings != NOT_CONVERGED
         differences = (solved.signals - solved.signals[unmoved]) * (known & known[unmoved])[:, None]
         slopes[wanted] = differences[moved > 0] / increments[moved[moved > 0] - 1, None]

@@ -1,4 +1,12 @@
-"""The network as an affine function of the tank levels, for each period and each choice of each zone."""
+"""The network as an affine function of the tank levels, for each period and each choice of each zone.
+
+With the tanks at fills x, and each choice c taken for the share s[c] of period t, the signals are
+
+    y_t(x, s) = a[t, common] + x B[t, common] + sum over c of s[c] (a[t, c] + x B[t, c]).
+
+The offsets a and the slopes B are finite differences of snapshots. The sum over zones is exact only if they
+do not affect each other, so a run corrects the common offsets (see `correction`).
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -8,7 +16,7 @@ import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched.problem.scope import named
-from pumpsched.search.table.zones import Zones
+from pumpsched.search.table.zones import PumpZones
 
 
 @dataclass(frozen=True)
@@ -30,8 +38,8 @@ class Storage:
     low_limit: Ints
     """Which of the table's `names` sets each of those bounds."""
     high_limit: Ints
-    at_rim: Flags
-    """Where the high bound is only the tank's rim."""
+    at_max_level: Flags
+    """Where the high bound is only the tank's maximum level."""
     may_fill: Flags
     """The tanks that may reach it, and then turn water away."""
     severity: Floats
@@ -39,7 +47,7 @@ class Storage:
 
     @property
     def may_shut(self) -> Flags:
-        return self.at_rim & self.may_fill
+        return self.at_max_level & self.may_fill
 
     def fills(self, levels: Floats) -> Floats:
         return np.asarray((levels - self.datum) / self.ranges)
@@ -62,7 +70,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Table:
+class SnapshotTable:
     """The *signals* of a period are: the change in each fill, the slack of each limit, and the cost.
 
     They are the sum of a common part and a part for each zone's choice. Costs are in cost scales.
@@ -72,7 +80,7 @@ class Table:
     """The start of each period, and the end."""
     step: int
     scale: float
-    zones: Zones
+    zones: PumpZones
     storage: Storage
     limits: Limits
     names: tuple[tuple[str, str, str], ...]
@@ -132,7 +140,7 @@ class Table:
         by_zone = (changes[:, self.zones.choices(zone)] for zone in range(len(self.zones)))
         return np.array([np.ptp(each, axis=1).sum(axis=0) for each in by_zone])
 
-    def letting_fill(self, tanks: Collection[str]) -> "Table":
+    def letting_fill(self, tanks: Collection[str]) -> "SnapshotTable":
         may_fill = np.isin(self.storage.items, named("tank", tanks))
         return replace(self, storage=replace(self.storage, may_fill=may_fill))
 

@@ -9,8 +9,7 @@ STRONG_COUPLING = 0.1  # The effects of such pumps do not add up, so they share 
 MOST_LINKS = 10  # In a zone, however strongly they are coupled.
 
 # Snapshots
-SHORTEST_PERIOD = HOUR // 2  # A finer resolution would make too many periods.
-USUAL_PERIOD = HOUR  # Used in place of such a resolution.
+SHORTEST_PERIOD = HOUR // 2  # Also of the beam's stages. Shorter ones would be too many.
 BUDGET_SHARE = 0.12  # Of what one worker has left.
 PERIODS_PER_SLOPE = 4  # Slopes change slowly, so even a large budget measures them in few periods.
 CLEAR_OF_ENDS = 0.1  # A fill. Nearer to either end, a tank might shut in a snapshot.
@@ -22,17 +21,11 @@ NEAR_RUNOUT = 0.85  # Of a pump's largest flow. A descent may well move it past 
 FAR_OUTSIDE = 0.25  # A fill. A run that is further beyond a tank's ends says nothing about the table.
 MOST_NOT_CONVERGED = 0.02  # Nor does one with a greater share of steps that did not converge.
 GROSS_ERROR = 0.05  # Of a limit's scale. A greater error is a jump, which a shift would not mend.
-SET_POINT_MARGIN = 0.05  # A fill.
+SET_POINT_DISTANCE = 0.05  # A fill. Plans stay so far from a set point that the run did not reach.
 
 # The linear program
 PENALTY = 50.0  # In cost scales, for a unit of violation. It must be more than any water costs.
 NEGLIGIBLE = 2e-5  # A fill, or a share of a limit's scale. Dropping smaller terms keeps the matrix sparse.
-NEARLY_FULL = 0.97  # A fill. A tank that comes so near its rim may shut when the program is solved again.
+NEARLY_FULL = 0.97  # A fill. A tank that comes so near its top may shut when the program is solved again.
 NOTABLE_FILL, NOTABLE_VIOLATION = 0.02, 0.002  # Smaller ones may only be errors of the table.
 CONFLICT_SHARE = 0.2  # Of the highest price. A limit with a lower one is not among those in conflict.
-ROUNDS = 2  # Flows depend on choices times levels, so the program is linearized again at its solution.
-
-# The integer program
-MOST_INTEGERS = 200  # Periods times choices. With more, a few nodes would hardly raise the bound.
-MOST_NODES = 1500  # A limit on nodes, unlike one on time, gives the same answer on any machine.
-INTEGER_GAP = 0.01  # The table is no more exact than this.

@@ -17,7 +17,7 @@ from pumpsched.study.specification import Specification
 
 
 @dataclass(frozen=True)
-class Zones:
+class PumpZones:
     """A group is a set of identical links. A choice says how many run of each group in one zone."""
 
     groups: tuple[tuple[int, ...], ...]
@@ -54,7 +54,7 @@ class Zones:
         return taken
 
 
-def find_zones(spec: Specification, interactions: Interactions, settings: Floats) -> Zones:
+def find_zones(spec: Specification, interactions: Interactions, settings: Floats) -> PumpZones:
     """`settings` are of the scheduled links in some run. A large zone offers the choices that it made."""
     groups = _countable_groups(spec, interactions)
     zones, seen = _coupled_sets(groups, interactions.coupling), _counted(groups, settings)
@@ -65,7 +65,7 @@ def find_zones(spec: Specification, interactions: Interactions, settings: Floats
         blocks.append(np.zeros((len(choices), len(groups)), dtype=int))
         of_group[members], blocks[-1][:, members] = zone, choices
     of_choice = np.repeat(np.arange(len(zones)), [len(block) for block in blocks])
-    return Zones(tuple(groups), of_group, of_choice, np.vstack(blocks))
+    return PumpZones(tuple(groups), of_group, of_choice, np.vstack(blocks))
 
 
 def _counted(groups: Sequence[tuple[int, ...]], settings: Floats) -> Ints:

@@ -12,6 +12,7 @@ from pumpsched.study.specification import NetworkLimits
 _CLEARANCE = 0.01  # Of a tank's range. A trigger must act before the tank reaches a limit.
 LEAST_GAP = 0.02  # Between on and off, as a share of the range, so that a pump does not chatter.
 DECIMALS = 2  # Levels are rounded to what an operator would type.
+_STEP_RANGE = (0.01, 0.4)  # Of a tank's range. The cost is flat over stretches of any such width.
 
 Broken = tuple[Margin, ...]
 """The limits that a point breaks, each at its worst."""
@@ -33,6 +34,32 @@ class Encoding(Protocol):
 
     def repaired(self, point: Any, rng: np.random.Generator, broken: Broken, /) -> Any:
         """With a likely remedy for most of these limits."""
+
+
+def coin(rng: np.random.Generator) -> bool:
+    return bool(rng.integers(2))
+
+
+def move_count(rng: np.random.Generator) -> int:
+    """Most neighbours differ by one move, but some gains need several."""
+    count = 1
+    while coin(rng):
+        count += 1
+    return count
+
+
+def log_uniform(rng: np.random.Generator, least: float, most: float) -> float:
+    return float(least * (most / least) ** rng.random())
+
+
+def level_step(rng: np.random.Generator) -> float:
+    """How far to move a level, as a share of its tank's range."""
+    return log_uniform(rng, *_STEP_RANGE)
+
+
+def one_or_both(rng: np.random.Generator) -> tuple[int, int]:
+    """Which of two values to move: 1 for each that moves."""
+    return ((1, 0), (0, 1), (1, 1))[rng.integers(3)]
 
 
 def working_range(tank: Tank, limits: NetworkLimits) -> tuple[float, float]:

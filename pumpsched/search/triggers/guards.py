@@ -2,30 +2,28 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
-from pumpsched._util.clock import DAY, MINUTE
+from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched.decisions.trigger import CLOCK_OFF, CLOCK_ON, NO_NEW_START, Band, Hours, Trigger, Triggers
-from pumpsched.search.triggers.encoding import DECIMALS, Broken
+from pumpsched.search.triggers.encoding import (
+    DECIMALS,
+    Broken,
+    coin,
+    level_step,
+    log_uniform,
+    move_count,
+    one_or_both,
+)
 from pumpsched.study.periods import joined
 
 _GRID = 5 * MINUTE
 _MOST_OF_THE_RANGE = 0.45  # For the gap between two levels, so that both overrides fit in a small tank.
 
-# Guesses
-_MOST_LENGTHENING, _MOST_LOW = 0.1, 0.15  # Shares of a run's length, and of the tank's working range.
-_CHEAP_HOURS_CHANCE = 0.3  # That a run fills the cheapest period which it touches: the level then ends it.
-
-# Neighbours. One uniform draw is compared with these thresholds, and otherwise a run is added or dropped.
-_TIME_BELOW, _LOW_BELOW, _HIGH_BELOW, _GAP_BELOW = 0.55, 0.72, 0.86, 0.92
-_LAST_MOVE_CHANCE = 0.7
-_LOG_MINUTES, _LOG_SHARES = (0.7, 2.1), (-2.1, -0.7)
-
-# Repairs
-_FEWER_STARTS_CHANCE, _DROP_CHANCE = 0.7, 0.25  # For a pump that breaks one of its rules.
-_WIDENING = (0.1, 0.5)  # Shares of the tank's working range.
-_MORE_WATER_CHANCE, _OVERRIDE_CHANCE = 0.7, 0.3  # Otherwise any move; otherwise a longer run.
+_TIME_STEP_RANGE = (_GRID, 2 * HOUR)
+_GUESS_SPREAD = 0.1  # Of a run's length, and of a tank's working range.
 
 
 @dataclass(frozen=True)
@@ -99,19 +97,16 @@ class GuardEncoding:
         def guessed(pump: GuardedPump, guard: Guard) -> Guard:
             runs = []
             for run in guard.runs:
-                before, after = rng.random(2) ** 2 * _MOST_LENGTHENING * (run.end - run.start)
-                wider = replace(run, start=run.start - round(before), end=run.end + round(after))
-                cheap = _over_cheap_hours(pump, run)
-                runs.append(cheap if cheap and rng.random() < _CHEAP_HOURS_CHANCE else wider)
-            return _in_order(
-                pump, Guard(tuple(runs), pump.lowest + rng.random() ** 2 * _MOST_LOW * pump.span)
-            )
+                before, after = rng.random(2) ** 2 * _GUESS_SPREAD * (run.end - run.start)
+                runs.append(replace(run, start=run.start - round(before), end=run.end + round(after)))
+            low = pump.lowest + rng.random() * _GUESS_SPREAD * pump.span
+            return _in_order(pump, Guard(tuple(runs), low))
 
         return tuple(map(guessed, self._pumps, self.starts[0]))
 
     def neighbour(self, point: Guards, rng: np.random.Generator) -> Guards:
         guards = list(point)
-        for _ in range(rng.geometric(_LAST_MOVE_CHANCE)):
+        for _ in range(move_count(rng)):
             pump = self._pumps[at := int(rng.integers(len(guards)))]
             guards[at] = _in_order(pump, _moved(pump, guards[at], rng))
         return tuple(guards)
@@ -124,8 +119,8 @@ class GuardEncoding:
             own = places.get(margin.item)
             tank = margin.item if own is None else tanks[own]
             at = int(rng.choice([at for at, each in enumerate(tanks) if each == tank] or len(guards)))
-            change = _with_more_water if rng.random() < _MORE_WATER_CHANCE else _moved
-            if own is not None and rng.random() < _FEWER_STARTS_CHANCE:
+            change = _with_more_water
+            if own is not None and coin(rng):
                 at, change = own, _with_fewer_starts
             guards[at] = _in_order(self._pumps[at], change(self._pumps[at], guards[at], rng))
         return tuple(guards)
@@ -134,7 +129,7 @@ class GuardEncoding:
         parts: list[tuple[Hours, str, float, float]] = []
         for run in guard.runs:
             # A start later than this could be followed too soon by the clock's stop.
-            last_start = run.end - pump.shortest_run * (run.end - run.start < DAY)
+            last_start = run.end - pump.shortest_run if run.end - run.start < DAY else run.end
             again = max(run.high - pump.gap - guard.fall, guard.low)
             parts += [
                 (_in_one_day(run.start, last_start), CLOCK_ON, again, run.high),
@@ -167,47 +162,50 @@ def _band(tariff: Trigger, hours: Hours, clock: str, on: float, off: float) -> I
         yield Band(spans, round(price, 8), round(on, DECIMALS), round(off, DECIMALS), clock)
 
 
+def _time_step(rng: np.random.Generator) -> int:
+    return round(log_uniform(rng, *_TIME_STEP_RANGE))
+
+
 def _moved(pump: GuardedPump, guard: Guard, rng: np.random.Generator) -> Guard:
-    kind, sign, runs = rng.random(), int(rng.choice((-1, 1))), list(guard.runs)
-    height, time = (
-        sign * pump.span * 10 ** rng.uniform(*_LOG_SHARES),
-        round(MINUTE * 10 ** rng.uniform(*_LOG_MINUTES)),
-    )
-    if _TIME_BELOW <= kind < _LOW_BELOW:
+    """Half of the moves change the times of a run. The others change a level, or the number of runs."""
+    sign, runs = int(rng.choice((-1, 1))), list(guard.runs)
+    height, time = sign * pump.span * level_step(rng), _time_step(rng)
+    kind = "times" if coin(rng) else rng.choice(("low", "high", "gaps", "number"))
+    if kind == "low":
         return replace(guard, low=guard.low + height)
-    if _HIGH_BELOW <= kind < _GAP_BELOW:
-        rise, fall = ((1, 0), (0, 1))[rng.integers(2)]
+    if kind == "gaps":
+        rise, fall = one_or_both(rng)
         return replace(guard, rise=guard.rise + rise * height, fall=guard.fall + fall * height)
-    if not runs or (kind >= _GAP_BELOW and sign > 0):
+    if not runs or (kind == "number" and sign > 0):
         start = int(rng.integers(DAY))
         return replace(guard, runs=(*runs, ClockRun(start, start + pump.shortest_run + time, pump.highest)))
     run = runs.pop(rng.integers(len(runs)))
-    if kind < _TIME_BELOW:
-        early, late = ((1, 0), (0, 1), (1, 1))[rng.integers(3)]
+    if kind == "times":
+        early, late = one_or_both(rng)
         runs.append(replace(run, start=run.start + early * sign * time, end=run.end + late * sign * time))
-    elif kind < _HIGH_BELOW:
+    elif kind == "high":
         runs.append(replace(run, high=run.high + height))
     return replace(guard, runs=tuple(runs))
 
 
 def _with_more_water(pump: GuardedPump, guard: Guard, rng: np.random.Generator) -> Guard:
     """A tank that is low breaks its limits, and its overrides add starts."""
-    runs, time = list(guard.runs), round(MINUTE * 10 ** rng.uniform(*_LOG_MINUTES))
-    if not runs or rng.random() < _OVERRIDE_CHANCE:
-        return replace(guard, low=guard.low + pump.span * 10 ** rng.uniform(*_LOG_SHARES))
+    runs, time, end = list(guard.runs), _time_step(rng), rng.choice(("start", "end", "neither"))
+    if not runs or end == "neither":
+        return replace(guard, low=guard.low + pump.span * level_step(rng))
     run = runs.pop(rng.integers(len(runs)))
-    longer = replace(run, start=run.start - time) if rng.integers(2) else replace(run, end=run.end + time)
+    longer = replace(run, start=run.start - time) if end == "start" else replace(run, end=run.end + time)
     return replace(guard, runs=(*runs, longer))
 
 
 def _with_fewer_starts(pump: GuardedPump, guard: Guard, rng: np.random.Generator) -> Guard:
     """With wider gaps between its levels, or with a run less."""
-    height, runs = pump.span * rng.uniform(*_WIDENING), list(guard.runs)
-    if len(runs) > 1 and rng.random() < _DROP_CHANCE:
+    runs = list(guard.runs)
+    if len(runs) > 1 and coin(rng):
         del runs[rng.integers(len(runs))]
         return replace(guard, runs=tuple(runs))
-    rise, fall = (height * rng.integers(2, size=2)).tolist()
-    return replace(guard, rise=guard.rise + rise, fall=guard.fall + fall)
+    height, (rise, fall) = pump.span * rng.random() * _MOST_OF_THE_RANGE, one_or_both(rng)
+    return replace(guard, rise=guard.rise + rise * height, fall=guard.fall + fall * height)
 
 
 def _in_order(pump: GuardedPump, guard: Guard) -> Guard:
@@ -217,7 +215,7 @@ def _in_order(pump: GuardedPump, guard: Guard) -> Guard:
     runs = []
     for run in guard.runs:
         start, end = (round(time / _GRID) * _GRID for time in (run.start, run.end))
-        length = max(end - start, -(-pump.shortest_run // _GRID) * _GRID + _GRID)
+        length = max(end - start, ceil(pump.shortest_run / _GRID) * _GRID + _GRID)
         high = min(max(run.high, low + pump.gap + rise), pump.highest)
         runs.append(ClockRun(start % DAY, start % DAY + length, high))
     return Guard(_apart(runs), low, rise, min(max(guard.fall, 0.0), pump.span))
@@ -236,15 +234,6 @@ def _apart(runs: Sequence[ClockRun]) -> tuple[ClockRun, ...]:
 
 def _merged(first: ClockRun, second: ClockRun, later: int) -> ClockRun:
     return ClockRun(first.start, max(first.end, second.end + later), max(first.high, second.high))
-
-
-def _over_cheap_hours(pump: GuardedPump, run: ClockRun) -> ClockRun | None:
-    least = min((band.price for band in pump.trigger.bands), default=0.0)
-    hours = [span for band in pump.trigger.bands if band.price == least for span in band.hours]
-    for start, end in joined((a + day, b + day) for a, b in hours for day in (-DAY, 0, DAY)):
-        if start < run.end and run.start < end:
-            return replace(run, start=min(start, run.start), end=max(end, run.end))
-    return None
 
 
 def _in_one_day(start: int, end: int) -> Hours:

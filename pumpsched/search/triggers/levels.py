@@ -8,31 +8,18 @@ from pumpsched._util.arrays import Floats
 from pumpsched.decisions.trigger import Triggers
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import Problem
-from pumpsched.search.triggers.encoding import DECIMALS, LEAST_GAP, Broken, working_range
+from pumpsched.search.triggers.encoding import (
+    DECIMALS,
+    LEAST_GAP,
+    Broken,
+    coin,
+    level_step,
+    move_count,
+    one_or_both,
+    working_range,
+)
 from pumpsched.study.specification import END_LEVEL
 from pumpsched.study.tanks import RESERVE
-
-# Guesses
-_MOST_TOP_DROP = 0.8  # Of the way from full to the starting level, so that a tank can still refill.
-_HIGHEST_BOTTOM = 0.9  # Leaves room for the bands even in a tank that starts full.
-_NARROWEST_GAP, _GAP_SPREAD = 0.05, 0.55  # Of the range used. Narrow gaps follow prices; wide save starts.
-_MOST_PRICE_EXPONENT = 3  # Lets a middle price act like the lowest or like the highest.
-_REFILL_CHANCE = 0.6  # That the cheapest band starts a pump above the starting level, to restore the tank.
-_STANDBY_CHANCE, _STANDBY_FACTOR = 0.15, 0.2  # Some pumps get low levels, since others may do their work.
-_AS_TODAY_CHANCE = 0.3  # That a pump keeps today's levels outside its cheapest band: they are known to work.
-
-# Neighbours. One uniform draw is compared with the four thresholds, and otherwise one band moves.
-_NEW_GUESS_BELOW = 0.04  # A new guess for one pump can leave a local optimum.
-_WHOLE_PUMP_BELOW = 0.15  # Moving all of a pump's bands changes its place among the pumps.
-_SAME_RANK_BELOW = 0.25  # Moving all bands of one price rank shifts pumping between tariff periods.
-_AS_TIMED_ABOVE = 0.85  # One band takes the timed plan's levels. All at once seldom keep every limit.
-_LAST_MOVE_CHANCE = 0.6  # Most neighbours differ by one move, but some gains need several.
-_LOG_STEP_RANGE = (-2.1, -0.3)  # Steps from about 1% to half of the range, since plateaus vary in width.
-
-# Repairs
-_REPAIR_CHANCE, _LOG_REPAIR_RANGE = 0.75, (-1.5, -0.4)  # For each limit: one remedy may serve for two.
-_LEAD_CHANCE = 0.4  # That a repair moves the pump which starts first, and not just any.
-_SHORTFALLS = (0.7, 2.0)  # A level that is too low is raised by between these multiples of what it lacks.
 
 
 class LevelEncoding:
@@ -79,35 +66,30 @@ class LevelEncoding:
         return found
 
     def guess(self, rng: np.random.Generator) -> Floats:
-        """Keep each tank high while power is cheap and low while it is costly. Some pumps only stand by."""
-        chance = rng.random((7, len(self._today)))[:, self._pump]
-        top = 1 - (1 - self._start) * chance[0] ** 2 * _MOST_TOP_DROP
-        bottom = np.minimum(self._start, _HIGHEST_BOTTOM) * chance[1]
-        gap = (_NARROWEST_GAP + _GAP_SPREAD * chance[2]) * (top - bottom)
-        off = top - (top - bottom - gap) * self._price_rank ** (_MOST_PRICE_EXPONENT ** (2 * chance[3] - 1))
-        shares = np.column_stack([off - gap, off])
-        refills = (chance[6] < _REFILL_CHANCE) & (self._price_rank == 0)
-        shares[refills, 0] = np.maximum(shares[:, 0], (self._start + top) / 2)[refills]
-        shares[chance[4] < _STANDBY_CHANCE] *= _STANDBY_FACTOR
-        as_today = (chance[5] < _AS_TODAY_CHANCE) & (self._price_rank > 0)
-        return _ordered(np.where(as_today[:, None], self.today, shares))
+        """Keep each tank high while power is cheap, and low while it is dear.
+
+        For each pump, draw a top above the starting level, a bottom below it, and a gap between on and off.
+        Its bands then fall from the top to the bottom as their price rises.
+        """
+        above, below, width = rng.random((3, len(self._today)))[:, self._pump]
+        top, bottom = self._start + above * (1 - self._start), below * self._start
+        gap = width * (top - bottom) / 2
+        off = top - (top - bottom - gap) * self._price_rank
+        return _ordered(np.column_stack([off - gap, off]))
 
     def neighbour(self, shares: Floats, rng: np.random.Generator) -> Floats:
-        """Move one level or both, in one band, in all of one pump's, or in all of the same price rank."""
+        """Move the levels of one band or of a set of bands, or give one band those of the timed plan."""
         moved = shares.copy()
-        for _ in range(rng.geometric(_LAST_MOVE_CHANCE) if len(shares) else 0):
-            band, kind = rng.integers(len(shares)), rng.random()
-            pump = self._pump == self._pump[band]
-            if kind < _NEW_GUESS_BELOW:
-                moved[pump] = self.guess(rng)[pump]
-                continue
-            if kind > _AS_TIMED_ABOVE:
+        for _ in range(move_count(rng) if len(shares) else 0):
+            band = rng.integers(len(shares))
+            step = np.multiply(one_or_both(rng), rng.choice((-1, 1)) * level_step(rng))
+            if coin(rng):
+                moved[band] += step
+            elif coin(rng):
                 moved[band] = self._timed[band]
-                continue
-            same_rank = self._price_rank == self._price_rank[band]
-            rows = pump if kind < _WHOLE_PUMP_BELOW else same_rank if kind < _SAME_RANK_BELOW else band
-            levels = ((1, 0), (0, 1), (1, 1))[rng.integers(3)]
-            moved[rows] += np.multiply(levels, rng.choice((-1, 1)) * 10 ** rng.uniform(*_LOG_STEP_RANGE))
+            else:
+                alike = self._pump if coin(rng) else self._price_rank
+                moved[alike == alike[band]] += step
         return _ordered(moved)
 
     def repaired(self, shares: Floats, rng: np.random.Generator, broken: Broken) -> Floats:
@@ -118,21 +100,19 @@ class LevelEncoding:
             blamed = [item in (f"tank {each.tank}", f"pump {pump}") for pump, each in self._today.items()]
             at_a_node = not item.startswith(("tank", "pump"))  # A pressure is mostly lowest when tanks are.
             rows = np.flatnonzero(np.array(blamed)[self._pump] | at_a_node)
-            if not rows.size or rng.random() > _REPAIR_CHANCE:
+            if not rows.size:
                 continue
-            rows = rows[self._price_rank[rows] == self._price_rank[rng.choice(rows)]]
-            band = rows[shares[rows, 0].argmax()] if rng.random() < _LEAD_CHANCE else rng.choice(rows)
-            step = 10 ** rng.uniform(*_LOG_REPAIR_RANGE)
+            band = rng.choice(rows)
             if limit in (END_LEVEL, RESERVE):
-                # A level below any that the tank reaches has no effect, so it may first jump to one.
-                reached = (margin.value - self._low[band, 0]) / self._span[band, 0]
-                step = max(reached - moved[band, 0], 0) * rng.integers(2) + LEAST_GAP
-                step -= rng.uniform(*_SHORTFALLS) * margin.margin / self._span[band, 0]
-                moved[band] += step
+                if coin(rng):  # A level below any that the tank reaches has no effect, so jump to one.
+                    reached = (margin.value - self._low[band, 0]) / self._span[band, 0]
+                    moved[band] += max(reached - moved[band, 0], 0)
+                lacking = -margin.margin / self._span[band, 0]
+                moved[band] += LEAST_GAP + lacking * (1 + rng.random())
             elif at_a_node or limit == EMPTY:
-                moved[band] += step * np.array(((1, 0), (1, 1))[rng.integers(2)])
+                moved[band] += level_step(rng) * np.array((1, 1) if coin(rng) else (1, 0))
             elif item.startswith("pump"):
-                moved[band] += step * np.array(((-1, 0), (0, 1))[rng.integers(2)])
+                moved[band] += level_step(rng) * np.array((-1, 0) if coin(rng) else (0, 1))
         return _ordered(moved)
 
 

@@ -20,13 +20,14 @@ from pumpsched.problem.evaluator import Score, in_each_case, objective
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
-from pumpsched.search.triggers.encoding import Broken, Encoding
+from pumpsched.search.triggers.encoding import Broken, Encoding, coin
 from pumpsched.search.triggers.levels_seen import LevelsSeen
+from pumpsched.search.triggers.point import TriggerPoint
 from pumpsched.study.specification import Specification
 
 # The budget
 _TRIES = 16  # Candidates in one task: enough to outweigh the cost of sending it to a worker.
-_SCREENING_SHARE, _MOST_SCREENS = 0.15, 12  # Guessing ends at either, to leave most for the descents.
+_SCREENING_SHARE = 0.15  # Of the budget, at the most, for guesses.
 _REPAIR_SHARE = 0.5  # For bringing the timed plan's levels within the limits.
 _MOST_CHAINS = 6  # Descents kept going at first, since the best guess need not end best.
 _PATIENCE = 12  # Tasks without a gain before the search stops, for each band: more bands need more tries.
@@ -38,7 +39,6 @@ _RECHECKS = 2  # Runs at a one-minute step are slow, so only a task's best few p
 
 # A small change shifts every later run, and so often breaks some other limit on some day.
 _MOST_REPAIRS = 3  # In a row, of a point that is worse for now.
-_REPAIR_CHANCE = 0.75  # For the best point, if it breaks a limit.
 _MOST_DRAWS = 10  # For a change that has an effect.
 
 _UNVERIFIED = 1e-9  # A token violation, so that an unchecked point never counts as feasible.
@@ -51,17 +51,6 @@ class TriggerCandidate(Candidate):
     triggers: Triggers
     point: Any
     """What they were made from, by their encoding."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Point:
-    value: Any
-    score: Score
-    early_cost: float
-    """The mean cost of the early repeats, less the worth of the water that they store."""
-    broken: Broken
-    seen: LevelsSeen
-    forecast_cost: float = inf
 
 
 class TriggerSearch:
@@ -82,7 +71,7 @@ class TriggerSearch:
         self._numbers, self._seed = count(), seed
         self._under_way, self._starved = 0, False
         self._first_used: float | None = None
-        self._chains: dict[tuple[int, ...], _Point] = {}
+        self._chains: dict[tuple[int, ...], TriggerPoint] = {}
         self._idle, self._patience = 0, _PATIENCE * max(encoding.size, 1)
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
@@ -92,8 +81,8 @@ class TriggerSearch:
         self._under_way += 1
         number = next(self._numbers)
         if self._first_used is None:  # An earlier search may have had part of the budget.
-            self._first_used = min(used, 0.99)
-        used = (used - self._first_used) / (1 - self._first_used)
+            self._first_used = used
+        used = (used - self._first_used) / (1 - self._first_used) if self._first_used < 1 else 1.0
         task = replace(self._task, seed=(self._seed, number), to_beat=best.score if best else None)
         if number < len(self._known):
             return replace(task, known=self._known[number])
@@ -102,7 +91,7 @@ class TriggerSearch:
         timed = self._chains.get(chain)
         if timed and not timed.score.feasible and used < _REPAIR_SHARE and number % _MOST_CHAINS:
             return replace(task, chain=chain, start=timed)
-        if not self._chains or (used < _SCREENING_SHARE and number < _MOST_SCREENS):
+        if not self._chains or (used < _SCREENING_SHARE and number < len(self._known) + _MOST_CHAINS):
             return task
         ranked = sorted(self._chains, key=lambda chain: self._chains[chain].score)
         chain = ranked[number % min(len(ranked), max(round(_MOST_CHAINS * (1 - used) ** 2), 1))]
@@ -110,16 +99,12 @@ class TriggerSearch:
 
     def absorb(self, task: Task, report: TaskReport) -> None:
         assert isinstance(task, _Descent)
-        before, chain = (
-            min((each.score for each in self._chains.values()), default=None),
-            task.chain or task.seed,
-        )
-        self._idle, self._under_way, self._starved = (
-            self._idle + 1,
-            self._under_way - 1,
-            not report.simulations,
-        )
-        for point in report.leads:
+        before = min((each.score for each in self._chains.values()), default=None)
+        chain = task.chain or task.seed
+        self._idle += 1
+        self._under_way -= 1
+        self._starved = not report.simulations
+        for point in report.trigger_points:
             if chain not in self._chains or point.score < self._chains[chain].score:
                 self._chains[chain] = point
             if before is None or point.score < before:
@@ -128,7 +113,7 @@ class TriggerSearch:
 
 @dataclass(frozen=True)
 class _Descent:
-    """Tries neighbours of `start` or, without one, guesses. The best is reported as a lead."""
+    """Tries neighbours of `start` or, without one, guesses."""
 
     encoding: Encoding
     specs: tuple[Specification, ...]
@@ -136,7 +121,7 @@ class _Descent:
     seed: tuple[int, ...]
     to_beat: Score | None = None
     chain: tuple[int, ...] = ()
-    start: _Point | None = None
+    start: TriggerPoint | None = None
     known: Any = None
     """A start that has no score yet."""
 
@@ -150,13 +135,13 @@ class _Descent:
         skeleton = None if needs_every_customer(context.spec) else context.skeleton
         multi_day = MultiDaySimulator(evaluator, skeleton=skeleton)
         open_whole = cache(lambda: MultiDaySimulator(evaluator) if skeleton else multi_day)
-        path: list[_Point] = []
+        path: list[TriggerPoint] = []
         try:
             for point in self._gains(context, multi_day, rng):
                 path.append(point)
             for point in path[::-1][:_RECHECKS]:
                 point = self._rechecked(open_whole, point, bool(skeleton))
-                report.leads.append(point)
+                report.trigger_points.append(point)
                 report.offer(self._candidate(point, point.score))
                 if point.score.feasible:
                     break
@@ -165,20 +150,20 @@ class _Descent:
                 score = replace(path[-1].score, violation=path[-1].score.violation + _UNVERIFIED)
                 report.offer(self._candidate(path[-1], score))
 
-    def _candidate(self, point: _Point, score: Score) -> TriggerCandidate:
+    def _candidate(self, point: TriggerPoint, score: Score) -> TriggerCandidate:
         return TriggerCandidate({}, score, self.encoding.triggers(point.value), point.value)
 
     def _gains(
         self, context: SearchContext, multi_day: MultiDaySimulator, rng: np.random.Generator
-    ) -> Iterator[_Point]:
+    ) -> Iterator[TriggerPoint]:
         """Ever better points. Ties pass, to cross plateaus."""
         best, descending = self.start, self.start or self.known is not None
-        to_repair: list[_Point] = []
+        to_repair: list[TriggerPoint] = []
         for _ in range(_TRIES):
             if to_repair:
-                value = self._changed(to_repair[-1], rng, repair_chance=1)
+                value = self._changed(to_repair[-1], rng, repairing=True)
             elif best and descending:
-                value = self._changed(best, rng, _REPAIR_CHANCE)
+                value = self._changed(best, rng, repairing=bool(best.broken) and coin(rng))
             else:
                 value = self.encoding.guess(rng) if self.known is None else self.known
             point = self._evaluated(context, multi_day, value, best)
@@ -190,9 +175,8 @@ class _Descent:
             else:
                 to_repair = []
 
-    def _changed(self, point: _Point, rng: np.random.Generator, repair_chance: float) -> Any:
+    def _changed(self, point: TriggerPoint, rng: np.random.Generator, repairing: bool) -> Any:
         encoding, value = self.encoding, point.value
-        repairing = bool(point.broken) and rng.random() < repair_chance
         for draw in range(_MOST_DRAWS):
             if repairing and draw < _MOST_DRAWS / 2:
                 value = encoding.repaired(value, rng, point.broken)
@@ -203,17 +187,17 @@ class _Descent:
         return value
 
     def _evaluated(
-        self, context: SearchContext, multi_day: MultiDaySimulator, value: Any, rival: _Point | None
-    ) -> _Point | None:
+        self, context: SearchContext, multi_day: MultiDaySimulator, value: Any, rival: TriggerPoint | None
+    ) -> TriggerPoint | None:
         """At the study's step, and only until the rival has won. None if it wins on cost."""
         multi_day.simulator.tune(triggers := self.encoding.triggers(value))
         outcomes: list[MultiDayEvaluation] = []
         early_cost, forecast_cost = 0.0, inf
 
-        def point(score: Score, outcomes: Sequence[MultiDayEvaluation]) -> _Point:
+        def point(score: Score, outcomes: Sequence[MultiDayEvaluation]) -> TriggerPoint:
             runs = [each.run for each in outcomes]
             seen = LevelsSeen.of(triggers, runs, context.network, context.spec.clock_start)
-            return _Point(value, score, early_cost, _broken(outcomes), seen, forecast_cost)
+            return TriggerPoint(value, score, early_cost, _broken(outcomes), seen, forecast_cost)
 
         # Only a feasible rival may win on cost: a repair is worth what it costs.
         priced = rival if rival and rival.score.feasible else None
@@ -222,7 +206,8 @@ class _Descent:
             early_cost = early.cost - self.refill_price * early.stored_water_change / _EARLY_REPEATS
             if priced and early_cost - priced.early_cost > _EARLY_EXCESS * abs(priced.early_cost):
                 return None
-            if early.violation > _GROSS or (rival and 0 < early.violation >= rival.score.violation):
+            beaten = rival and early.violation and early.violation >= rival.score.violation
+            if early.violation > _GROSS or beaten:
                 # The rest of the week is taken to go as badly.
                 return point(Score(early.violation * len(self.specs) / _EARLY_REPEATS, early_cost), [early])
         for case in self.specs[0].priced_cases:
@@ -236,8 +221,8 @@ class _Descent:
         return point(week_score(outcomes, self.refill_price), outcomes)
 
     def _rechecked(
-        self, open_whole: Callable[[], MultiDaySimulator], point: _Point, on_skeleton: bool
-    ) -> _Point:
+        self, open_whole: Callable[[], MultiDaySimulator], point: TriggerPoint, on_skeleton: bool
+    ) -> TriggerPoint:
         """Runs at a one-minute step are slow, so only a point that would be the best of all gets them."""
         if not point.score.feasible or (self.to_beat and self.to_beat <= point.score):
             return point
@@ -251,7 +236,7 @@ class _Descent:
         return replace(point, score=Score(violation, cost), broken=_broken(outcomes))
 
 
-def _promising(point: _Point, best: _Point) -> bool:
+def _promising(point: TriggerPoint, best: TriggerPoint) -> bool:
     """Whether a point that is worse only for the limits it breaks is worth repairing."""
     if not best.score.feasible:
         return bool(point.broken)
