@@ -1,7 +1,7 @@
 """Take out of a schedule the runs and rests that save too little to be worth a start."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
@@ -50,7 +50,7 @@ class Simplify:
             simpler = conformed(spec, {**point.schedule, link: without}, grid)
             most = min(point.exact_cost + allowed, cost + _MOST_LOSS * abs(cost))
             found = descent.visit(simpler, point.working_set)
-            found = descent.descend(found, replace(options, to_beat=most / initialization.scale))
+            found = descent.descend(found, options)
             if (
                 found.violation < SLIGHT_VIOLATION
                 and found.exact_cost < most

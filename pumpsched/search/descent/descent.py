@@ -76,7 +76,7 @@ class Descent:
 
     def descend(self, point: Point, options: DescentOptions) -> Point:
         """Step until the switch times have converged and openings, if allowed, bring no gain."""
-        trust = TrustRegion(options.radius, options.grid)
+        trust = TrustRegion(options.radius)
         converged, may_open = False, options.openings
         violations: list[float] = []
         for count in range(1, options.steps + 1):
@@ -91,23 +91,20 @@ class Descent:
             ):
                 break
             if converged:  # The other switches need room to make way for an opening.
-                trust = TrustRegion(max(trust.radius, tuning.SMALL_RADIUS), options.grid)
+                trust = TrustRegion(max(trust.radius, tuning.SMALL_RADIUS))
             moves = self._moves(point, options, opening)
             if not moves.columns and not moves.adjustments:
                 break
             before, working_set = self.merit(point, options.weight), point.working_set
-            point, predicted = self._stepped(point, moves, options, trust)
+            point = self._stepped(point, moves, options, trust)
             if point.working_set != working_set:
                 converged = False
                 continue
-            merit = self.merit(point, options.weight)
-            gain = before - merit
+            gain = before - self.merit(point, options.weight)
             if opening and converged and gain < tuning.NOTABLE * options.tolerance:
                 may_open = False
             still_repairing = options.must_be_feasible and point.violation > 0 and gain > 0
             converged = gain < options.tolerance and not still_repairing
-            if count > 1 and merit - tuning.LOOK_AHEAD_STEPS * max(gain, predicted) > options.to_beat:
-                break
         return point
 
     def multipliers(self, point: Point, options: DescentOptions) -> list[Floats]:
@@ -116,7 +113,7 @@ class Descent:
         if not moves.columns and not moves.adjustments:
             return []
         step, room = self._step(point, moves, options)
-        return step.multipliers(np.minimum(room, TrustRegion(options.radius, options.grid).radii(moves)))
+        return step.multipliers(np.minimum(room, TrustRegion(options.radius).radii(moves)))
 
     def with_cut(self, safe: Point, crossed: Run) -> WorkingSet:
         """The safe point's working set, with one more cut if the other run crossed a discontinuity."""
@@ -142,12 +139,10 @@ class Descent:
         )
         return Step(point, moves, linears, options, self.scale, self._solver), room
 
-    def _stepped(
-        self, point: Point, moves: Moves, options: DescentOptions, trust: TrustRegion
-    ) -> tuple[Point, float]:
-        """Try ever shorter steps. Return a better point, or a larger working set, and the predicted gain."""
+    def _stepped(self, point: Point, moves: Moves, options: DescentOptions, trust: TrustRegion) -> Point:
+        """Try ever shorter steps. Return a better point, or a larger working set, or else the same."""
         step, room = self._step(point, moves, options)
-        radii, shrunk, predicted = trust.radii(moves), 1.0, 0.0
+        radii, shrunk = trust.radii(moves), 1.0
         least_gain = 0 if options.must_be_feasible and point.violation else options.tolerance
         for _ in range(tuning.MOST_STEP_TRIALS):
             reach = np.maximum(radii * shrunk, step.grid)
@@ -170,14 +165,14 @@ class Descent:
                 if retry and _gain(step, retry[0]) > _gain(step, tried):
                     best, amounts = retry
             if (gain := _gain(step, best)) > 0:
-                trust.adapt(moves.shifted(amounts.tolist()), shrunk, trusted=gain > good_gain)
-                return best, predicted
+                trust.adapt(shrunk, trusted=gain > good_gain)
+                return best
             if (working_set := self._enlarged(point, tried)) != point.working_set:
-                return self.visit(point.schedule, working_set), predicted
+                return self.visit(point.schedule, working_set)
             if (amounts <= step.grid).all() or not self.context.can_try(2, 1):
                 break
             shrunk = tuning.BACKTRACK_FACTOR * min(shrunk, float((amounts / radii).max()))
-        return point, predicted
+        return point
 
     def _retried(
         self, step: Step, amounts: Floats, tried: Point, reach: Floats

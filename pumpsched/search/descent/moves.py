@@ -264,7 +264,7 @@ class Moves:
             if any(length and start <= time <= start + length for time in times)
         ]
 
-    def shifted(self, amounts: Sequence[float]) -> dict[Switch, int]:
+    def _net_shifts(self, amounts: Sequence[float]) -> dict[Switch, int]:
         net: dict[Switch, int] = defaultdict(int)
         for column, amount in zip(self.columns[: self.shifts], amounts, strict=False):
             for switch in column.switches if amount else ():
@@ -273,7 +273,7 @@ class Moves:
 
     def apply(self, amounts: Sequence[float], grid: int) -> Schedule:
         """The schedule after each column has moved by its amount."""
-        net, settings = self.shifted(amounts), defaultdict[Switch, float](float)
+        net, settings = self._net_shifts(amounts), defaultdict[Switch, float](float)
         for adjustment, amount in zip(self.adjustments, amounts[len(self.columns) :], strict=True):
             settings[adjustment.link, adjustment.start] += adjustment.direction * amount
         links, timelines = self._move_limits.links, list(self._timelines)

@@ -89,8 +89,6 @@ class DescentOptions:
     """How far inside each limit to aim."""
     tolerance: float = tuning.TOLERANCE
     """The gain that is not worth another step."""
-    penalty_factor: float = 1
-    """How much more a violation weighs in choosing a step than in evaluating it."""
     must_be_feasible: bool = False
     """Go on while there is any violation to fix, however slight."""
     least_change: bool = False
@@ -101,5 +99,3 @@ class DescentOptions:
     """The count of simulations at which to stop."""
     reserve: float = 0
     """Schedules to leave in the budget, besides a verification."""
-    to_beat: float = inf
-    """Give up once this merit is out of reach."""

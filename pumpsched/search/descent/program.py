@@ -27,7 +27,7 @@ class StepProgram:
     def pruned(self, rounding_error: Floats) -> "StepProgram":
         """Without the rows that no step within reach can violate, and with the groups numbered afresh."""
         kept = np.flatnonzero(
-            self.slack + np.minimum(self.slopes, 0) @ self.reach < self._rounding_margin(rounding_error)
+            self.slack + np.minimum(self.slopes, 0) @ self.reach < self._room_for(rounding_error)
         )
         present, groups = np.unique(self.groups[kept], return_inverse=True)
         return StepProgram(
@@ -40,12 +40,11 @@ class StepProgram:
             self.is_hard[present],
         )
 
-    def cautious(self, penalty_factor: float, rounding_error: Floats) -> "StepProgram":
-        """The same, with hard rows weighing more and leaving room for any one column's rounding error."""
-        weights = self.weights * np.where(self.is_hard, penalty_factor, 1)
-        return replace(self, weights=weights, slack=self.slack - self._rounding_margin(rounding_error))
+    def cautious(self, rounding_error: Floats) -> "StepProgram":
+        """The same, with hard rows leaving room for any one column's rounding error."""
+        return replace(self, slack=self.slack - self._room_for(rounding_error))
 
-    def _rounding_margin(self, rounding_error: Floats) -> Floats | float:
+    def _room_for(self, rounding_error: Floats) -> Floats | float:
         if not rounding_error.any():
             return 0.0
         return np.asarray(

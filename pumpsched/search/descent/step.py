@@ -45,7 +45,7 @@ class Step:
         moves, options, grid = self.moves, self.options, self.grid
         reach = np.floor(reach / grid + 1e-6) * grid
         program = self._program(reach).pruned(options.back_off * grid)
-        self.solver.load(program.cautious(options.penalty_factor, options.back_off * grid))
+        self.solver.load(program.cautious(options.back_off * grid))
         amounts, reach = self.solver.solve(), reach.copy()
         shortest = options.grid if options.must_be_feasible else tuning.SHORTEST_OPENING
         for _ in range(tuning.MOST_CONFLICT_ROUNDS):
@@ -94,7 +94,7 @@ class Step:
         options, grid = self.options, self.grid
         if options.grid == 1:
             return np.asarray(np.rint(amounts / grid) * grid)
-        return program.cautious(1, options.back_off / 2 * grid).rounded(amounts, grid)
+        return program.cautious(options.back_off / 2 * grid).rounded(amounts, grid)
 
 
 def _corrected(linear: Linear, amounts: Floats, trial: Trial) -> Linear:

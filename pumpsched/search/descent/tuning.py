@@ -13,7 +13,6 @@ REPAIR_RESERVE, ROUGH_REPAIR_RESERVE = 14, 5
 # Merit and stopping
 NOTABLE = 3  # In tolerances. A smaller difference in merit may only show where a descent stopped.
 SMOOTHING = 1e-3  # Gives the worst of several scenarios' costs a slope where they cross.
-LOOK_AHEAD_STEPS = 6  # A descent gives up if this many steps like its last would not reach the target.
 SLIGHT_VIOLATION = 2e-3  # A repair can be expected to remove this much, so it is not ranked as infeasible.
 STUCK_STEPS, STUCK_SHARE = 3, 0.8  # A descent ends if so many steps leave this share of a violation.
 WEIGHT_GROWTH = 4  # Of the penalty, while a violation remains. Each rise costs another descent.

@@ -132,7 +132,7 @@ class _Iteration:
     def visit(self, schedule: Schedule, working_set: WorkingSet) -> Point:
         return self.descent.visit(conformed(self.spec, schedule, self.grid), working_set)
 
-    def options(self, to_beat: float = inf) -> DescentOptions:
+    def options(self) -> DescentOptions:
         return DescentOptions(
             weight=self.weight,
             radius=max(RADIUS, self.grid),
@@ -140,18 +140,15 @@ class _Iteration:
             steps=tuning.MOST_STEPS,
             openings=True,
             tolerance=self.precision.tolerance,
-            to_beat=to_beat,
             until=2 * self.task.length,
             reserve=self.precision.repair_reserve,
         )
 
     def converge(self, point: Point, to_beat: float = inf) -> Point:
-        """Descend, and raise the penalty weight until no violation is left or `to_beat` is out of reach."""
-        options, is_first = self.options(to_beat), to_beat == inf
-        if is_first:  # It may be far from the optimum, and should head for the limits.
-            options = replace(
-                options, radius=max(tuning.FIRST_RADIUS, self.grid), penalty_factor=WEIGHT_GROWTH
-            )
+        """Descend, and raise the penalty weight until no violation is left or the merit passes `to_beat`."""
+        options, is_first = self.options(), to_beat == inf
+        if is_first:  # It may be far from the optimum.
+            options = replace(options, radius=max(tuning.FIRST_RADIUS, self.grid))
         may_drop_cuts, left_before = True, inf
         while True:
             point = self.descent.descend(point, options)
