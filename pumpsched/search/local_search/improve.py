@@ -117,7 +117,7 @@ class _Iteration:
             replace(
                 plan,
                 working_set=self.without_safety(working_set),
-                merit=min(cost / self.scale, self.merit_if_beyond_repair(merit, report.best)),
+                merit=cost / self.scale if cost < inf else self.merit_if_beyond_repair(merit, report.best),
                 repaired_from=merit,
                 converged=plan.converged and working_set == best.working_set,
             )
