@@ -128,6 +128,11 @@ class Result:
         return self._record.net_saving
 
     @property
+    def lasting_saving(self) -> float | None:
+        """A day's saving in the long run. None, with the reason in a note, if none can be stated."""
+        return self._record.lasting_saving
+
+    @property
     def least_cost_estimate(self) -> float | None:
         """An estimate, from below, of the cheapest feasible cost. None where none can be given."""
         return self._record.least_cost_estimate
@@ -256,8 +261,11 @@ class Result:
         return cls(record, document, network, run)
 
     def __repr__(self) -> str:
-        net = self.saving if self.net_saving is None else self.net_saving
-        saving = f", saving {wording.money(net)}" if net and self._record.scheduled else ""
+        net, saving = self.saving if self.net_saving is None else self.net_saving, ""
+        if self.lasting_saving:
+            saving = f", saving {wording.money(self.lasting_saving)} a day"
+        elif net and self._record.scheduled:
+            saving = f", saving {wording.money(net)}"
         cost = wording.money(self.cost, self._record.currency)
         state = "not feasible" if self.verdict == INFEASIBLE else self.verdict
         return f"<Result for {self._record.network}: {state}, cost {cost}{saving}>"

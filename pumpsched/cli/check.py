@@ -8,7 +8,7 @@ from pumpsched.cli import terminal
 from pumpsched.cli.options import STUDY, AsJson, Network, StudyFile, given, with_flags
 
 
-@with_flags(STUDY)
+@with_flags(STUDY, without={"start_levels"})
 def check(network: Network = None, study: StudyFile = None, as_json: AsJson = False, **options: Any) -> None:
     """Show what stands between a model and a schedule, the worst first."""
     from pumpsched.planning.diagnosis.diagnose import SERIOUS

@@ -60,7 +60,7 @@ def optimize(
     raise typer.Exit(_show(result, out, as_json))
 
 
-@with_flags(STUDY)
+@with_flags(STUDY, without={"start_levels"})
 def evaluate(
     network: Network = None,
     study: StudyFile = None,

@@ -57,6 +57,7 @@ LIMITS = _panel(
     "Limits",
     max_starts=(int, "N", "Starts per pump and day."),
     end_levels=(str, "RULE", "Where tanks must end: each, total, as-today or free."),
+    start_levels=(str, "RULE", "Where tanks start: as in the model (the default), or free to be chosen."),
     min_pressure=(float, "P", "At junctions with demand, in the model's units."),
     demand_error=(str, "10%", "Hold also with demand this much higher or lower."),
 )

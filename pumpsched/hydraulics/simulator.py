@@ -1,7 +1,7 @@
 """Whole runs, stepped in memory."""
 
 import ctypes as ct
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from math import inf
 from time import time as clock
@@ -47,40 +47,68 @@ class Simulator(Engine):
         spare_steps: int = SPARE_STEPS,
         deadline: float = inf,
     ) -> Run:
-        self._project.set_time(Time.DURATION, horizon)
+        return next(self.horizons(schedule, outputs, horizon, step, demand, spare_steps, deadline))
+
+    def horizons(
+        self,
+        schedule: Schedule,
+        outputs: Outputs,
+        horizon: int,
+        step: int,
+        demand: Demand = (),
+        spare_steps: int = SPARE_STEPS,
+        deadline: float = inf,
+        count: int = 1,
+    ) -> Iterator[Run]:
+        """One run of `count` horizons, each handed over as it ends. One that fails is the last."""
+        end = count * horizon
+        self._project.set_time(Time.DURATION, end)
         self._project.set_time(Time.STEP, step)
         self._set_demand(1.0)
         events = self._load(schedule, demand)
         recorder = self._recorder(outputs)
         recorder.clear()
         most_steps = 4 * horizon // step + spare_steps * -(-horizon // DAY)
+        most_steps = min(most_steps, MAX_READINGS // (recorder.width + 1))
         self._project.call("initH", FRESH_FLOWS)
         solve, advance, span = self._solve, self._advance, self._span
-        read, steps = recorder.read, recorder.steps
-        # No timer ends a step at the horizon, or where a valve is switched by hand.
+
+        def read(code: int) -> None:
+            recorder.read()
+            if outputs.if_deficient:
+                recorder.scan(code)
+
+        # No timer ends a step at a horizon, or where a valve is switched by hand.
         valves = (timeline for link, timeline in schedule.items() if link not in self.network.pump_ids)
-        stops = sorted({horizon, *(time for each in valves for time in each.edges)}, reverse=True)
-        time, in_force = 0, step
-        for _ in range(min(most_steps, MAX_READINGS // (recorder.width + 1))):
+        edges = (time for each in valves for time in each.edges)
+        stops = sorted({end, *(horizon * number for number in range(1, count)), *edges}, reverse=True)
+        time, began, in_force = 0, 0, step
+        while len(recorder.steps) < most_steps:
             while events and events[-1][0] <= time:
                 events.pop()[1]()
             if clock() > deadline:
                 raise OutOfTime(time)
             code = solve()
-            read()  # Before advancing, which fires rules and moves the tanks.
-            if outputs.if_deficient:
-                recorder.scan(code)
-            while stops[-1] <= time < horizon:
+            read(code)  # Before advancing, which fires rules and moves the tanks.
+            if time >= began + horizon:
+                recorder.steps.append((horizon, 0, code))
+                yield recorder.finish()
+                if time >= end:
+                    return
+                began += horizon
+                read(code)  # The last solution of one horizon is the first of the next.
+            while stops[-1] <= time:
                 stops.pop()
-            if 0 < (wanted := min(stops[-1] - time, step)) != in_force:
+            if (wanted := min(stops[-1] - time, step)) != in_force:
                 self._project.set_time(Time.STEP, in_force := wanted)
-            if time >= horizon or code > FIRST_ERROR or advance() > FIRST_ERROR or not span.value:
-                steps.append((min(time, horizon), 0, code))
-                return recorder.finish("" if time >= horizon else _halted(time, code))
-            steps.append((time, min(span.value, horizon - time), code))
+            if code > FIRST_ERROR or advance() > FIRST_ERROR or not span.value:
+                recorder.steps.append((time - began, 0, code))
+                yield recorder.finish(_halted(time, code))
+                return
+            recorder.steps.append((time - began, min(span.value, began + horizon - time), code))
             time += span.value
-        return recorder.finish(
-            f"the run took {len(steps):,} steps to reach {format_elapsed(time)}: "
+        yield recorder.finish(
+            f"the run took {most_steps:,} steps to reach {format_elapsed(time)}: "
             "a control chatters, or the step is too short for a model of this size"
         )
 

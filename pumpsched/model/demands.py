@@ -74,6 +74,14 @@ class Demands:
         new = {name: _rounded(np.where(own > 0, self.multipliers(name) * factors, evenly)) for name in bases}
         return {each: new[each.pattern] for each in demands}
 
+    def repeatable(self, multipliers: tuple[float, ...]) -> tuple[float, ...]:
+        """As a pattern that lasts just one run. A run that starts inside a period also ends inside it."""
+        lengths = np.diff(self.edges.clip(0, self.horizon))
+        if self.horizon % self.pattern_step or lengths[0] == self.pattern_step:
+            return multipliers
+        shared = np.average([multipliers[0], multipliers[-1]], weights=lengths[[0, -1]])
+        return (*_rounded(np.array([shared])), *multipliers[1:-1])
+
     def written(self, multipliers: Mapping[Demand, Sequence[float]], prefix: str) -> Document:
         """The model, with new patterns for these demands. An old one may also serve a reservoir or a pump."""
         names = dict(

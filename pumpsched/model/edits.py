@@ -191,18 +191,30 @@ def starting_later(document: Document, clock_start: int, delay: int) -> Document
     return with_initial_actions(document.rewritten(texts), states)
 
 
-def with_timers_repeated(document: Document, horizon: int, until: int) -> Document:
-    """Make each link's timers come round again, after the horizon or after as many days as they span."""
+def timer_periods(document: Document, horizon: int) -> dict[str, int]:
+    """When each link's timers come round again: after the horizon, or after the days that they span."""
+    return {
+        link: max(horizon, -(-max(time for time, _ in own) // DAY) * DAY)
+        for link, own in _timers(document).items()
+    }
+
+
+def _timers(document: Document) -> dict[str, list[tuple[int, str]]]:
     timers = defaultdict(list)
     for line in document.section("CONTROLS"):
         if line.starts_with("", "", "", "", "TIME") and not is_disabled(line):
             timers[line.words[1]].append((read_time(line.words[5:]), line.words[2]))
-    texts = []
-    for link, own in timers.items():
-        period = max(horizon, -(-max(time for time, _ in own) // DAY) * DAY)
-        texts += [
-            _timer(link, at + shift, action) for shift in range(period, until, period) for at, action in own
-        ]
+    return timers
+
+
+def with_timers_repeated(document: Document, horizon: int, until: int) -> Document:
+    periods = timer_periods(document, horizon)
+    texts = [
+        _timer(link, at + shift, action)
+        for link, own in _timers(document).items()
+        for shift in range(periods[link], until, periods[link])
+        for at, action in own
+    ]
     return document.extended("CONTROLS", texts).extended("RULES", _repeated_runs(document, horizon, until))
 
 

@@ -14,7 +14,7 @@ from pumpsched.search.budget import Budget
 from pumpsched.search.runner import Outcome
 from pumpsched.search.stopping import Status, WhenFeasible
 from pumpsched.study.resolve import starts_are_default
-from pumpsched.study.specification import Specification
+from pumpsched.study.specification import END_LEVEL, Specification
 
 _NEAR_MISS = 0.02  # A violation.
 _MOST_NAMED = 2
@@ -68,7 +68,18 @@ def as_asked(instance: Instance, today: Replayed) -> Specification:
 
 def loosened_defaults(today: Replayed, strict: Specification) -> Specification:
     loosened = _allowing_starts(strict, today.most_starts())
-    return today.relaxing(loosened) if strict.study.limits.end_levels is None else loosened
+    limits = strict.study.limits
+    if limits.end_levels is not None:
+        return loosened
+    loosened = today.relaxing(loosened)
+    if limits.start_levels == "model":
+        return loosened
+    # Levels that were chosen must be regained, so only today's faults are excused.
+    faults = {
+        case: {key: value for key, value in each.items() if key[0] != END_LEVEL}
+        for case, each in loosened.relaxations.items()
+    }
+    return replace(loosened, relaxations={case: each for case, each in faults.items() if each})
 
 
 def _has_defaults(today: Replayed, strict: Specification) -> bool:

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 from pumpsched.planning.controls import Controls, Model, Request
 from pumpsched.planning.defaults import as_asked, loosened_defaults, loosening_note
+from pumpsched.planning.diagnosis.operation import draws_absurd_power
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay, Replayed, TooSlow, suggested_limit
 from pumpsched.planning.shares import Division
 from pumpsched.planning.verification import Verified, with_verdict
+from pumpsched.problem.carry import peaks, with_peaks
 from pumpsched.results.record import INFEASIBLE, Check, Improvement
 from pumpsched.results.stored_water import net_saving
 from pumpsched.search.budget import Stop
@@ -53,17 +55,25 @@ def handed_back(
 
 
 def beside_today(plan: Verified, instance: Instance, today: Replay, spec: Specification) -> Verified:
-    """The plan with today's figures and, where the two costs compare, the savings."""
+    """The plan with today's figures and, where the two costs compare, the savings.
+
+    Where plans follow each other, today's controls pay for a rise in their own peak, and not in ours.
+    """
+    their_peaks, run = instance.state.today_peaks, today.whole_run()
+    if plan.record.scheduled:
+        spec = replace(spec, rates=with_peaks(spec.rates, their_peaks))
     baseline, notes = today.baseline(spec)
-    record = replace(plan.record, baseline=baseline, notes=(*plan.record.notes, *notes))
-    if baseline is not None and record.verdict != INFEASIBLE:
-        theirs, ours = (baseline, today.whole_run()), (record, plan.replay.whole_run())
+    their_peaks = peaks(instance.network, spec.rates.peak_charges, run, their_peaks)
+    record = replace(plan.record, baseline=baseline, today_peaks=their_peaks)
+    if draws_absurd_power(run) or draws_absurd_power(plan.replay.whole_run()):
+        notes.append("No saving is stated: the model's pumps draw an impossible power, so no cost is real.")
+    elif baseline is not None and record.verdict != INFEASIBLE:
         record = replace(
             record,
             saving=baseline.cost - record.cost if baseline.sound and record.feasible else None,
-            net_saving=net_saving(instance.network, theirs, ours),
+            net_saving=net_saving(instance.network, (baseline, run), (record, plan.replay.whole_run())),
         )
-    return Verified(record, plan.replay)
+    return Verified(replace(record, notes=(*record.notes, *notes)), plan.replay)
 
 
 def _model_to_hand_back(

@@ -1,6 +1,6 @@
 """A model and a study, and the forms of the model that are simulated or handed back."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import gcd
@@ -11,7 +11,7 @@ from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.decisions.trigger import Triggers
 from pumpsched.decisions.valve import OPEN, action_text
 from pumpsched.hydraulics.engine import Plant
-from pumpsched.hydraulics.network import Network
+from pumpsched.hydraulics.network import Network, describe
 from pumpsched.model import controls, edits
 from pumpsched.model.document import Document
 from pumpsched.model.interlocks import Interlocks, interlocks_of
@@ -26,6 +26,7 @@ from pumpsched.study.initial_state import InitialState
 from pumpsched.study.schema import Study
 from pumpsched.study.specification import Specification
 from pumpsched.study.tariffs.rates import price_patterns
+from pumpsched.study.week import Repetition
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,15 @@ class Instance:
     running_until: int = 0
     """How long ago that began, and when it was to end."""
     running_scenarios: tuple[str, ...] = ()
+    repetition: Repetition = field(default_factory=Repetition)
 
     @property
     def study(self) -> Study:
         return self.spec.study
+
+    def starting_at(self, levels: Mapping[str, float]) -> "Instance":
+        document = edits.with_levels(self.document, levels)
+        return replace(self, document=document, network=replace(self.network, tanks=describe(document).tanks))
 
     def as_it_stands(self, document: Document, followers: tuple[controls.Follower, ...] = ()) -> Problem:
         """The problem of running a model under the controls that it has."""

@@ -8,6 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pumpsched._util.clock import DAY, HOUR
+from pumpsched._util.wall_clock import WallClock
 from pumpsched.decisions.schedule_csv import read_schedule
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, describe
@@ -26,6 +28,7 @@ from pumpsched.study.schema import Study
 from pumpsched.study.tariffs.rates import PriceFiles, run_frame
 from pumpsched.study.unused import unused_options
 from pumpsched.study.valves import valves_of
+from pumpsched.study.week import repetition
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ class Site:
             document, network = situated, replace(describe(situated), open_actions=network.open_actions)
         return replace(self, document=document, network=network, state=state, previous=previous)
 
+    def day_clock(self, date: datetime.date) -> WallClock:
+        """From the model's start on that date, until after the next. The clocks may change in between."""
+        study = self.study.model_copy(update={"date": date})
+        return run_frame(study, self.network.times.clock_start, DAY + 2 * HOUR, self.price_files).clock
+
     def instance(
         self,
         date: datetime.date | None = None,
@@ -58,7 +66,9 @@ class Site:
         horizon: int | None = None,
         own_times: bool = False,
         default_limits: bool = True,
+        to_repeat: bool = False,
     ) -> Instance:
+        """With `to_repeat`, it also has the week that a plan would meet if it were repeated."""
         document, model = self.document, self.network
         study = self.study.model_copy(update={k: v for k, v in (("date", date), ("horizon", horizon)) if v})
         with _blaming(name_of(self.source) if self.source else document.name):
@@ -74,7 +84,7 @@ class Site:
             )
         if self.demand:
             frame = run_frame(study, spec.clock_start, spec.horizon, self.price_files)
-            own = replace(model, demand_multiplier=self.given[1].demand_multiplier)
+            own = replace(model, demand_multiplier=model.demand_multiplier / (self.state.demand_factor or 1))
             document, error, said = self.demand.written_into(document, own, frame)
             assumed += said
             if error and study.controls == "timed" and "demand_error" not in study.robust.model_fields_set:
@@ -91,6 +101,9 @@ class Site:
         no_limits_set = self.source is None and not study.limits.model_fields_set
         notes = (*self.notes, *assumed)
         instance = Instance(document, model, spec, self.inputs, notes, warm, no_limits_set, self.state)
+        if to_repeat:
+            repeated = repetition(study, model, spec.horizon, self.price_files, protections)
+            instance = replace(instance, repetition=repeated)
         if self.previous is None:
             return instance
         moved = self.previous.moved(spec.horizon)

@@ -16,7 +16,7 @@ from pumpsched._util.workers import Workers, available_cores
 from pumpsched.planning import shares
 from pumpsched.planning.cap_costs import require_caps_to_price
 from pumpsched.planning.command import command_line
-from pumpsched.planning.loading import open_instance
+from pumpsched.planning.loading import open_site
 from pumpsched.planning.options import search_options
 from pumpsched.planning.pipeline import solve
 from pumpsched.result import Result, require_safe_folder, room_for_result
@@ -82,7 +82,7 @@ def optimize(
     # The search keeps its best schedule when it is interrupted. Verifying and saving would lose it.
     with Postponement(unless=lambda frame: not searching or _in_search(frame)) as interruption:
         with _pool(executor, count) as pool:
-            instance = open_instance(network, study, options)
+            instance = open_site(network, study, options).instance(to_repeat=True)
             if out is not None:
                 require_safe_folder(Path(out), instance.inputs)
                 require_writable(Path(out), room_for_result(instance.document))

@@ -16,11 +16,18 @@ from pumpsched.planning.found import Found
 from pumpsched.planning.gains import with_gains
 from pumpsched.planning.hand_back import handed_back
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.lasting import with_lasting_saving
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.replanning.concessions import concession_notes
 from pumpsched.planning.replanning.recovery import allowing_recovery, recovery_notes
 from pumpsched.planning.replanning.search_again import search_again
 from pumpsched.planning.replay import Replay, TooSlow
+from pumpsched.planning.start_levels import (
+    free_levels_notes,
+    has_free_levels,
+    require_free_levels,
+    with_chosen_levels,
+)
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
 from pumpsched.planning.triggers.guarded import GuardedControls, guarded_plan, with_wrong_demand
@@ -43,22 +50,35 @@ def solve(
 ) -> Result:
     """Water ages that no limit needs are for a person who reads the report."""
     whole, timed = runner.whole, instance.study.controls == "timed"
+    free_levels = has_free_levels(instance)
+    if free_levels:
+        require_free_levels(instance, options.method)
     if not timed:
         require_triggerable(instance, options.method)
-    instance, today = with_baseline(instance, shares.last_moment(whole))
+    as_read = instance
+    instance, today = with_baseline(as_read, shares.last_moment(whole))
     today.recheck_by = shares.todays_recheck_by(whole)
     findings = serious_findings(instance, today)
     on_findings(findings)
 
-    held = shares.held_for_ages(whole, today.seconds()) if with_ages else 0.0
-    budget = replace(whole, seconds_per_run=today.seconds() / runner.workers).holding_back(held)
-    instance = allowing_recovery(instance, today, budget.share(shares.RECOVERY).deadline)
+    one_run, repeats = today.seconds(), bool(instance.repetition.week)
+    for_ages = shares.held_for_ages(whole, one_run) if with_ages else 0.0
+    for_lasting = shares.held_for_lasting(whole, instance.spec.horizon, one_run) if repeats else 0.0
+    budget = replace(whole, seconds_per_run=one_run / runner.workers).holding_back(for_ages + for_lasting)
     request = Request(instance, today, options, runner, command)
+    if free_levels:
+        request = with_chosen_levels(request, as_read, budget)
+    else:
+        recovering = allowing_recovery(instance, today, budget.share(shares.RECOVERY).deadline)
+        request = replace(request, instance=recovering)
     plan = _timed_plan(request, budget) if timed else _level_controls(request, budget)
 
+    plan = with_lasting_saving(plan, request, shares.lasting_by(whole, for_lasting, for_ages))
     if with_ages and runner.aborted != Stop.INTERRUPTED:
-        plan = _with_ages(plan, request, shares.seconds_for_ages(whole, held))
-    return as_result(_with_effort(plan.changed(findings=findings), request), instance)
+        plan = _with_ages(plan, request, shares.seconds_for_ages(whole, for_ages))
+    return as_result(
+        _with_effort(plan.changed(findings=findings, free_levels=free_levels), request), request.instance
+    )
 
 
 def _timed_plan(request: Request, budget: Budget) -> Verified:
@@ -80,7 +100,8 @@ def _timed_plan(request: Request, budget: Budget) -> Verified:
         *recovery_notes(instance, plan.replay.whole_run()),
         *concession_notes(instance, found.spec, record),
     )
-    notes = (*conceded, *record.notes, *found.notes)
+    hints = free_levels_notes(instance, found.outcome.relaxation, record.cost)
+    notes = (*conceded, *record.notes, *found.notes, *hints)
     return Verified(replace(record, concessions=conceded, notes=notes), plan.replay)
 
 

@@ -7,7 +7,6 @@ from pumpsched._util.wording import listed, sentence
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.hydraulics.zones import reservoir_feeders
 from pumpsched.model.off_hours import off_hours
-from pumpsched.planning.diagnosis.operation import ABSURD_KW
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay
 from pumpsched.results.record import SAVING_CAVEAT
@@ -19,8 +18,6 @@ _NOTABLE_DRAW = 0.01  # Of the volume that is pumped into a reservoir today.
 
 
 def schedule_notes(instance: Instance, schedule: Schedule, today: Replay, ours: Replay) -> Iterator[str]:
-    if today.whole_run().power.max(initial=0) > ABSURD_KW:
-        yield f"{SAVING_CAVEAT}, none may be real: the model's pumps draw an impossible power."
     if left := [rules.id for rules in instance.spec.scheduled if rules.id not in schedule]:
         noun = "Pump" if instance.spec.valves.keys().isdisjoint(left) else "Link"
         kept = sentence(left, noun, "keeps today's controls", "keep today's controls")

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning.replay import Replay
+from pumpsched.problem.settling import fewest_horizons, horizons_to_settle
 from pumpsched.results.findings import HEADROOM_RUNS
 from pumpsched.search.budget import Budget
 
 # Shares of what is left when the step begins, in the order of the steps.
 RECOVERY = 0.2  # Finding how soon a tank that starts beyond a limit can be back.
+CHOOSING_LEVELS = 0.15  # Each round of choosing free first levels.
 TIMED_RIVAL = 0.2  # The timed plan that level controls start from, and are compared with.
 GUARDED_PLAN = 0.12  # That plan again, under the stricter rules of guarded controls.
 BEFORE_SIMPLIFYING = 0.92  # A first plan's search, if starts that save too little are then taken out.
@@ -32,11 +34,13 @@ BRIEF_REPLAN = 0.15  # A replan with no budget given, once it is feasible.
 # Shares of the time limit.
 _TODAYS_RECHECK = 0.25  # Today's run at a one-minute step is left out if it would end later.
 _HEADROOM = 0.05  # The demand headroom is left out if it would take longer.
+_LASTING = 0.1  # Held back, at the most, for running the plan and today's controls for weeks.
 _AGES = 0.03  # Held back for water ages that no limit needs.
 _GRACE, _LEAST_GRACE = 0.1, 4.0  # How long after the limit a run may end, if its length was misjudged [s].
 
 _BRIEF = 1.0  # Seconds that any figure of the report may take, however short the limit.
 _AGE_RUNS = 100  # Ages seldom take longer to settle than so many of today's runs.
+_SKELETON_RUN = 1 / 3  # About how long a run of a large model's skeleton takes, against today's.
 _MOST_FOR_AGES = 0.15  # Of the time that the rest took. They never add much to a run that ends early.
 
 
@@ -68,6 +72,28 @@ def patience_with_tasks(whole: Budget) -> float:
 
 def todays_recheck_by(whole: Budget) -> float:
     return whole.started + max(_TODAYS_RECHECK * whole.seconds, _LEAST_GRACE / 2)
+
+
+def least_for_lasting(horizon: int, one_run: float) -> float:
+    """Seconds for the fewest weeks of both models, on their skeletons."""
+    return 2 * fewest_horizons(horizon) * _SKELETON_RUN * one_run
+
+
+def most_for_lasting(horizon: int, one_run: float) -> float:
+    return 2 * horizons_to_settle(horizon) * one_run
+
+
+def held_for_lasting(whole: Budget, horizon: int, one_run: float) -> float:
+    """Seconds, or none if its share would not be enough."""
+    most = _LASTING * whole.seconds
+    if least_for_lasting(horizon, one_run) > most:
+        return 0.0
+    return min(most, max(most_for_lasting(horizon, one_run), _BRIEF))
+
+
+def lasting_by(whole: Budget, held: float, for_ages: float) -> float:
+    """It may also have whatever the search has left."""
+    return min(max(whole.deadline - for_ages, time.time() + held), last_moment(whole))
 
 
 def held_for_ages(whole: Budget, one_run: float) -> float:

@@ -17,14 +17,17 @@ from pumpsched.planning.schedule_notes import schedule_notes
 from pumpsched.planning.verification import Verified, verify
 from pumpsched.problem.evaluator import Problem, Score
 from pumpsched.problem.partial import releasing
+from pumpsched.problem.relaxation import FreeLevels
 from pumpsched.problem.switching import conformed
 from pumpsched.search.auto import Auto
 from pumpsched.search.budget import Budget, Stop
 from pumpsched.search.engines import skeleton_effort
 from pumpsched.search.hooke_jeeves import HookeJeeves
+from pumpsched.search.initialization import spare_simulations
 from pumpsched.search.local_search.tuning import RUNS_PER_LINK
 from pumpsched.search.runner import Outcome
 from pumpsched.search.simplification import Simplify
+from pumpsched.search.start_levels import ChooseLevels
 from pumpsched.search.stopping import Status, StoppingRule, WhenUsed, never
 from pumpsched.search.takeover import PartialCandidate, Takeover
 from pumpsched.search.task import Candidate, Method, Once
@@ -183,6 +186,16 @@ class TimedControls:
             if rules.other_settings and (line := today[rules.id])
         }
         return [*starts, today, *([{**today, **fastest}] if fastest else [])]
+
+    def free_levels(self, budget: Budget) -> FreeLevels | None:
+        """From a table that is measured near today's operation."""
+        if not self._links:
+            return None
+        problem = releasing(replace(self._problem, spec=self._instance.spec), self._links)
+        near = conformed(problem.spec, self.today.timelines, problem.spec.resolution)
+        task = ChooseLevels(near, spare_simulations(problem.spec))
+        relaxation = self._runner.run(problem, Once(task), budget).relaxation
+        return relaxation.free_levels if relaxation else None
 
     def can_simplify(self, budget: Budget) -> bool:
         ample = budget.runs_left() >= _RUNS_TO_SIMPLIFY

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,17 +20,34 @@ from pumpsched.study.specification import Specification
 @dataclass(frozen=True)
 class Bill:
     by_kind: Mapping[str, float]
+    shares_of_a_month: Mapping[str, float] = field(default_factory=dict)
+    """By name, the monthly demand charges among these, as if the whole month had this run's peak."""
 
     @property
     def cost(self) -> float:
         return sum(self.by_kind.values())
 
 
+def mean_bill(bills: Sequence[Bill]) -> Bill:
+    """For one of several runs in a row. They share a month, so all pay for the highest of their peaks."""
+    by_kind: dict[str, float] = defaultdict(float)
+    highest: dict[str, float] = defaultdict(float)
+    for bill in bills:
+        for kind, cost in bill.by_kind.items():
+            by_kind[kind] += cost / len(bills)
+        for name, cost in bill.shares_of_a_month.items():
+            by_kind["demand"] -= cost / len(bills)
+            highest[name] = max(highest[name], cost)
+    if highest:
+        by_kind["demand"] += sum(highest.values())
+    return Bill(dict(by_kind), dict(highest))
+
+
 class Costs:
     """The terms of one specification, gathered as the bill and the searches need them."""
 
     def __init__(self, network: Network, spec: Specification) -> None:
-        self.terms = build_terms(network, spec)
+        self.terms, self._scaled_charges = build_terms(network, spec), spec.rates.scaled_charges
         self._metered = [term for term in self.terms if isinstance(term, Metered)]
         self.width = sum(len(term.items) for term in self._metered)
         """Of `quantities` and `unit_costs`."""
@@ -42,9 +59,13 @@ class Costs:
 
     def bill(self, run: Run, timelines: Sequence[Timeline]) -> Bill:
         by_kind: dict[str, float] = defaultdict(float)
+        shares_of_a_month = {}
         for term in self.terms:
-            by_kind[term.kind] += term.cost(run, timelines)
-        return Bill(dict(by_kind))
+            cost = term.cost(run, timelines)
+            by_kind[term.kind] += cost
+            if isinstance(term, OnPeak) and term.charge.name in self._scaled_charges:
+                shares_of_a_month[term.charge.name] = cost
+        return Bill(dict(by_kind), shares_of_a_month)
 
     def itemise(self, run: Run, timelines: Sequence[Timeline]) -> list[Charge]:
         """The lines that add up to the bill."""

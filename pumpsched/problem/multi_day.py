@@ -1,22 +1,22 @@
-"""Runs of a week. Controls that react to levels differ from day to day, so one day proves little."""
+"""Horizons in a row: one run of a model, in which each horizon is held and priced as the last left it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from statistics import fmean
+from typing import Any
 
 import numpy as np
 
 from pumpsched._util.clock import DAY
 from pumpsched.hydraulics.engine import Plant
+from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.hydraulics.simulator import SPARE_STEPS
 from pumpsched.hydraulics.trigger_simulator import TriggerSimulator
+from pumpsched.problem.carry import Carrier, carrier_of, starting_from
 from pumpsched.problem.constraint import Margin
+from pumpsched.problem.costs import mean_bill
 from pumpsched.problem.evaluator import FAILED, Evaluation, Evaluator, assess
-from pumpsched.problem.switching import rule_margins, timelines
-from pumpsched.study.initial_state import LinkState
-from pumpsched.study.sources import SourceState
 from pumpsched.study.specification import FORECAST, Case, Relaxations, Specification
 
 DRIFT = "late drift"
@@ -27,12 +27,24 @@ _PER_START = 0.05
 
 def repeats_of(spec: Specification) -> tuple[Specification, ...]:
     """The specification of each repeat of the horizon in a week. They differ in what they excuse."""
-    later: Sequence[Mapping[Case, Relaxations]] = spec.later_relaxations or [{}] * (
-        max(-(-_WEEK // spec.horizon), 2) - 1
-    )
-    sources = tuple(replace(each, before=SourceState()) for each in spec.limits.sources)
-    settled = replace(spec, limits=replace(spec.limits, recoveries={}, sources=sources), later_relaxations=())
-    return (spec, *(replace(settled, relaxations=each) for each in later))
+    count = max(-(-_WEEK // spec.horizon), 2)
+    later: Sequence[Mapping[Case, Relaxations]] = spec.later_relaxations or [{}] * (count - 1)
+    return (spec, *(replace(spec, relaxations=each, later_relaxations=()) for each in later))
+
+
+def in_a_row(
+    network: Network, specs: Iterable[Specification], runs: Iterable[Run], case: Case = FORECAST
+) -> Iterator[Evaluation]:
+    """Each horizon, with the starts, volumes, peaks and energy of those before it counted."""
+    carrier: Carrier | None = None
+    last: Evaluation | None = None
+    for number, (spec, run) in enumerate(zip(specs, runs, strict=False)):
+        if last:
+            carrier = carrier or carrier_of(network, last.spec, last.timelines)
+            carrier = replace(carrier, start=carrier.state_after(last.run, spec.horizon))
+            spec = starting_from(spec, carrier.start, number * spec.horizon)
+        last = assess(network, spec, case, run)
+        yield last
 
 
 @dataclass(frozen=True)
@@ -40,6 +52,7 @@ class MultiDayEvaluation:
     """One run of several horizons, each of them evaluated and priced as the study's one would be."""
 
     run: Run
+    """Of them all, without the junctions."""
     evaluations: Sequence[Evaluation]
     """They end with the one in which the run failed, if it did."""
     overall: Sequence[Margin]
@@ -66,7 +79,7 @@ class MultiDayEvaluation:
     @property
     def cost(self) -> float:
         """The mean for one horizon."""
-        return fmean(evaluation.bill.cost for evaluation in self.evaluations)
+        return mean_bill([each.bill for each in self.evaluations]).cost
 
     @property
     def stored_water_change(self) -> float:
@@ -94,38 +107,28 @@ class MultiDaySimulator:
         self._network, self._horizon = evaluator.network, evaluator.spec.horizon
         self.simulator = TriggerSimulator(skeleton or evaluator.problem.plant)
 
-    def run(self, case: Case, repeats: int) -> Run:
+    def horizons(self, case: Case, repeats: int) -> Iterator[Run]:
         evaluator, horizon = self._evaluator, self._horizon
         shifts = range(0, horizon if case.week_long else repeats * horizon, horizon)
         demand = tuple((time + shift, factor) for shift in shifts for time, factor in case.demand)
-        with evaluator.budget.spending(repeats):
-            return self.simulator.simulate(
-                {},
-                self._outputs,
-                repeats * horizon,
-                evaluator.step(case),
-                demand,
-                self._spare_steps,
-                evaluator.budget.deadline,
-            )
+        step, deadline = evaluator.step(case), evaluator.budget.deadline
+        return self.simulator.horizons(
+            {}, self._outputs, horizon, step, demand, self._spare_steps, deadline, repeats
+        )
+
+    def run(self, case: Case, repeats: int) -> list[Run]:
+        with self._evaluator.budget.spending(repeats):
+            return list(self.horizons(case, repeats))
 
     def evaluate(self, specs: Sequence[Specification], case: Case = FORECAST) -> MultiDayEvaluation:
         return self.assess(self.run(case, len(specs)), specs, case)
 
-    def assess(self, run: Run, specs: Sequence[Specification], case: Case) -> MultiDayEvaluation:
-        evaluations: list[Evaluation] = []
-        for spec, part in zip(specs, _split(run, self._horizon), strict=False):
-            if evaluations:
-                before = zip(spec.links, evaluations[-1].timelines, strict=True)
-                spec = replace(
-                    spec, links=tuple(replace(r, before=LinkState(each.ends_on)) for r, each in before)
-                )
-            evaluations.append(assess(self._network, spec, case, part))
-        last = specs[-1]
-        overall = (
-            [*self._drifts(run, last, case), *_spells(run, last, case)] if run.times[-1] >= _WEEK else []
+    def assess(self, runs: Sequence[Run], specs: Sequence[Specification], case: Case) -> MultiDayEvaluation:
+        whole = _joined(runs, self._horizon)
+        overall = list(self._drifts(whole, specs[-1], case)) if whole.times[-1] >= _WEEK else []
+        return MultiDayEvaluation(
+            whole, list(in_a_row(self._network, specs, runs, case)), overall, len(specs)
         )
-        return MultiDayEvaluation(run, evaluations, overall, len(specs))
 
     def _drifts(self, run: Run, spec: Specification, case: Case) -> Iterator[Margin]:
         """How far each tank keeps going one way, and in the last two days beyond all that came before.
@@ -147,20 +150,19 @@ class MultiDaySimulator:
             yield Margin(DRIFT, item, drift, most, most - drift, unit, drift <= most, None, str(case))
 
 
-def _spells(run: Run, spec: Specification, case: Case) -> Iterator[Margin]:
-    """The shortest run and rest, which may span two repeats."""
-    if any(rules.min_run or rules.min_rest for rules in spec.links):
-        spec = replace(spec, resolution_binds_today=False)
-        for rules, timeline in zip(spec.links, timelines(run, int(run.times[-1])), strict=True):
-            lengths_only = replace(rules, max_starts=None, max_switches=None, before=LinkState(timeline.on))
-            yield from rule_margins(lengths_only, timeline, spec, str(case))
+def _joined(runs: Sequence[Run], horizon: int) -> Run:
+    """Each horizon may have read other junctions, so those are left out."""
+    last = runs[-1]
+    shifted = [replace(run, times=run.times + number * horizon) for number, run in enumerate(runs)]
 
+    def column(name: str) -> Any:
+        """A horizon's last row is the next one's first."""
+        parts = [getattr(run, name) for run in shifted]
+        if name in ("pressure", "demand", "unmet"):
+            parts = [each[:, :0] for each in parts]
+        return np.concatenate([*(each[:-1] for each in parts[:-1]), parts[-1]])
 
-def _split(run: Run, horizon: int) -> Iterator[Run]:
-    """Each horizon as a run of its own. A step ends with each, because the report step divides it."""
-    arrays = [field.name for field in fields(run) if isinstance(getattr(run, field.name), np.ndarray)]
-    for start in range(0, max(int(run.times[-1]), 1), horizon):
-        first, last = run.times.searchsorted([start, start + horizon])
-        part = {name: getattr(run, name)[first : last + 1] for name in arrays}
-        part["times"], part["spans"] = part["times"] - start, np.append(part["spans"][:-1], 0)
-        yield Run(run.outputs, **part, failure=run.failure if last + 1 >= len(run.times) else "")
+    arrays = [field.name for field in fields(last) if isinstance(getattr(last, field.name), np.ndarray)]
+    return replace(
+        last, outputs=replace(last.outputs, junctions=()), **{name: column(name) for name in arrays}
+    )

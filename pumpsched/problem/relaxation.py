@@ -33,6 +33,15 @@ class WaterValues:
 
 
 @dataclass(frozen=True)
+class FreeLevels:
+    """The best first levels, if each tank must only end where it began."""
+
+    by_tank: dict[str, float]
+    gain: float
+    """How much less they cost than the model's."""
+
+
+@dataclass(frozen=True)
 class Relaxation:
     """The problem with no rules on switching. Where it has no solution, there are only `obstacles`."""
 
@@ -42,6 +51,7 @@ class Relaxation:
     water_values: WaterValues | None = None
     obstacles: tuple[tuple[str, str], ...] = ()
     """Limits and their items that cannot all be kept, the worst first."""
+    free_levels: FreeLevels | None = None
 
     def after(self, earlier: "Relaxation | None") -> "Relaxation":
         return replace(self, optima=earlier.optima + self.optima) if earlier and self.optima else self

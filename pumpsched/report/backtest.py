@@ -7,7 +7,7 @@ import numpy as np
 
 from pumpsched.report.chart import BLUE, GREEN, GREY, VERMILION, Axis, Boxes, Chart, Line, number_axis
 from pumpsched.report.page import templates
-from pumpsched.report.wording import TODAY, Answer, money
+from pumpsched.report.wording import TODAY, Answer, money, saves
 from pumpsched.results.backtest_record import COUNTED, Day, Heading, Totals
 
 _MOST_TICKS = 12
@@ -18,7 +18,7 @@ _AS_RUN = "Every day is priced as it was run, by replaying its model."
 
 def saving(heading: Heading, totals: Totals) -> Answer:
     question = "What would it have saved?"
-    if totals.saving is None or totals.cost is None or totals.today_cost is None:
+    if totals.net_saving is None or totals.cost is None or totals.today_cost is None:
         return Answer(
             question, "No saving is claimed", ["No day has a feasible schedule and a sound run today."]
         )
@@ -34,17 +34,16 @@ def saving(heading: Heading, totals: Totals) -> Answer:
             f"{more} water in store than today."
         ),
     ]
+    if correction := round(totals.net_saving - (totals.today_cost - totals.cost), 2):
+        effect = "taken off" if correction < 0 else "added to"
+        details.append(f"For that water, {money(abs(correction), heading.currency)} is {effect} the saving.")
     if totals.faults:
         details.append(f"The saving is in doubt. Days with a fault, such as an empty tank: {totals.faults}.")
-    if round(totals.saving, 2) <= 0:
+    if round(totals.net_saving, 2) <= 0:
         return Answer(question, "No saving", details)
-    share = f" ({totals.saving / totals.today_cost:.1%})" if totals.today_cost > 0 else ""
-    return Answer(
-        question,
-        f"Saves {money(totals.saving, heading.currency)}{share}",
-        details,
-        "caution" if totals.faults else "good",
-    )
+    when = "in 1 day" if totals.counted == 1 else f"in {totals.counted} days"
+    headline = saves(totals.net_saving, totals.today_cost, heading.currency, when)
+    return Answer(question, headline, details, "caution" if totals.faults else "good")
 
 
 def coverage(heading: Heading, totals: Totals) -> Answer:
@@ -90,7 +89,7 @@ def comparison(heading: Heading, totals: Totals) -> list[list[str]]:
 def monthly_bills(days: Sequence[Day]) -> list[list[str]]:
     """Under a row of headings. Empty if one month's totals say it all."""
     months, charged = Totals.by_month(days), _has_demand_charge(Totals.of(days))
-    columns = {TODAY: "today_cost", "Optimized": "cost", "Saving": "saving"}
+    columns = {TODAY: "today_cost", "Optimized": "cost", "Saving": "net_saving"}
     if charged:
         columns |= {"Demand charge today": "today_demand_charge", "Demand charge": "demand_charge"}
     rows = [
@@ -125,7 +124,7 @@ def _charts(heading: Heading, days: Sequence[Day]) -> tuple[Chart, Chart, Chart]
     dates = _date_axis(first, _date(heading.to_date))
     place = {day.date: (_date(day.date) - first).days for day in days}
     x = np.array([place[day.date] for day in counted], dtype=float)
-    saved = np.array([day.saving for day in counted], dtype=float)
+    saved = np.array([day.net_saving for day in counted], dtype=float)
 
     def chart(title: str, label: str, lines: Sequence[Line], bars: Sequence[Boxes] = ()) -> Chart:
         y = number_axis(_with_currency(label, heading), [saved] if bars else (line.y for line in lines))

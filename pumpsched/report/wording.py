@@ -1,14 +1,25 @@
 """The words and figures that head a result. What may be claimed is decided here alone."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from pumpsched._util.clock import DAY, HOUR, format_elapsed
 from pumpsched.problem.term import Charge
-from pumpsched.results.record import INFEASIBLE, NO_WORSE, RECHECK, SAVING_CAVEAT, Baseline, Operation, Record
+from pumpsched.results.record import (
+    INFEASIBLE,
+    NO_WORSE,
+    RECHECK,
+    SAVING_CAVEAT,
+    Baseline,
+    LongRun,
+    Operation,
+    Record,
+)
 
 TODAY = "Today"
+_SAVING = "What does it save?"
+_DAYS_A_YEAR = 365
 _VIOLATIONS_SHOWN = 3
 _CHARGE_NAMES = {"demand": "demand charge"}
 
@@ -61,15 +72,25 @@ def price_text(prices: Collection[float]) -> str:
 
 def period(record: Record) -> str:
     """Such as '24 hours from 00:00 on 2025-11-04'."""
-    days, rest = divmod(record.horizon, DAY)
-    hours = f"{record.horizon / HOUR:.4g} hour{'s' * (record.horizon != HOUR)}"
-    length = f"{days} days" if days > 1 and not rest else hours
-    start = f"{length} from {format_elapsed(record.clock_start)}"
+    start = f"{_length(record.horizon)} from {format_elapsed(record.clock_start)}"
     return f"{start} on {record.date}" if record.date else start
 
 
+def _length(horizon: int) -> str:
+    days, rest = divmod(horizon, DAY)
+    if days > 1 and not rest:
+        return f"{days} days"
+    return "1 hour" if horizon == HOUR else f"{horizon / HOUR:.4g} hours"
+
+
+def saves(amount: float, today_cost: float, currency: str, when: str) -> str:
+    """Every claim of a saving: what is paid less than today, over some time, with no water owed to a tank."""
+    share = f" ({amount / today_cost:.1%})" if today_cost > 0 else ""
+    return f"Saves {money(amount, currency)}{share} {when}"
+
+
 def saving(record: Record, volume_unit: str) -> Answer:
-    today, cost, question = record.baseline, money(record.cost, record.currency), "What does it save?"
+    today, cost = record.baseline, money(record.cost, record.currency)
     if today is None:
         details = [
             f"{record.energy_kwh:,.0f} kWh, with a peak of {record.peak_kw:,.0f} kW.",
@@ -77,30 +98,61 @@ def saving(record: Record, volume_unit: str) -> Answer:
         ]
         return Answer("What does it cost?", cost, details)
     if not record.scheduled:
-        return Answer(question, "No saving", [f"Today's controls are kept. They cost {cost}."])
-    stored = _water(record.stored_water_change - today.stored_water_change, volume_unit)
+        return Answer(_SAVING, "No saving", [f"Today's controls are kept. They cost {cost}."])
+    caveats = [*record.lasting_notes, *(note for note in record.notes if note.startswith(SAVING_CAVEAT))]
+    if record.long_run:
+        answer = _lasting_saving(record, record.long_run)
+    else:
+        answer = _saving_over_the_horizon(record, today, volume_unit)
+    if answer.tone == "good" and record.repeats and caveats:
+        answer = replace(answer, tone="caution")
+    if answer.headline == "No saving" and record.feasible and not today.feasible:
+        caveats.append("Today's controls violate limits that this schedule keeps.")
+    return replace(answer, details=[*answer.details, *caveats])
+
+
+def _lasting_saving(record: Record, run: LongRun) -> Answer:
+    saved, currency = run.today_cost - run.cost, record.currency
     details = [
-        f"It costs {cost} against {money(today.cost, record.currency)} today, and ends with {stored} today."
+        f"In the long run a day costs {money(run.cost, currency)}, against "
+        f"{money(run.today_cost, currency)} under today's controls."
     ]
+    if run.today_demand_charge or run.demand_charge:
+        details.append(
+            f"Of that, demand charges are {money(run.demand_charge, currency)}, against "
+            f"{money(run.today_demand_charge, currency)}."
+        )
+    if round(saved, 2) <= 0:
+        return Answer(_SAVING, "No saving", details)
+    year = f"{_DAYS_A_YEAR * saved:,.0f} {currency}".strip()
+    details.append("The year has these prices and this demand throughout.")
+    return Answer(
+        _SAVING, saves(saved, run.today_cost, currency, f"a day, or {year} a year"), details, "good"
+    )
+
+
+def _saving_over_the_horizon(record: Record, today: Baseline, volume_unit: str) -> Answer:
+    cost, theirs = (money(each.cost, record.currency) for each in (record, today))
+    stored = _water(record.stored_water_change - today.stored_water_change, volume_unit)
+    details = [f"It costs {cost} against {theirs} today, and ends with {stored} today."]
     net = record.saving if record.net_saving is None else record.net_saving
     if net is None:
-        why = "Today's run is unsound" if record.feasible else "This schedule violates a limit"
-        return Answer(question, "No saving is claimed", [f"{why}, so the costs do not compare.", *details])
+        why = "This schedule violates a limit" if record.verdict == INFEASIBLE else "Today's run is unsound"
+        return Answer(_SAVING, "No saving is claimed", [f"{why}, so the costs do not compare.", *details])
     if correction := round(net - (today.cost - record.cost), 2):
         effect = "taken off" if correction < 0 else "added to"
         size = money(abs(correction), record.currency)
         details.append(f"For the difference in stored water, {size} is {effect} the saving.")
-    details += (caveats := [note for note in record.notes if note.startswith(SAVING_CAVEAT)])
     if today.violations and not today.sound:
         details.append(f"Today's run has faults, such as {today.violations[0].message}.")
     if round(net, 2) <= 0:
-        broken = ["Today's controls violate limits that this schedule keeps."] * (
-            record.feasible and not today.feasible
-        )
-        return Answer(question, "No saving", details + broken)
-    share = f" ({net / today.cost:.1%})" if today.cost > 0 else ""
-    headline = f"Saves {money(net, record.currency)}{share}"
-    return Answer(question, headline, details, "caution" if caveats else "good")
+        return Answer(_SAVING, "No saving", details)
+    when = (
+        f"in the first {_length(record.horizon)} only" if record.repeats else f"in {_length(record.horizon)}"
+    )
+    doubtful = any(note.startswith(SAVING_CAVEAT) for note in record.notes)
+    tone: Literal["good", "caution"] = "caution" if doubtful else "good"
+    return Answer(_SAVING, saves(net, today.cost, record.currency, when), details, tone)
 
 
 def verdict_line(record: Record) -> str:

@@ -64,6 +64,8 @@ class Day:
     """Where days are carried over, what went wrong on a day that is sound under today's controls."""
     start_levels: Mapping[str, float] = field(default_factory=dict, hash=False)
     end_levels: Mapping[str, float] = field(default_factory=dict, hash=False)
+    net_saving: float | None = None
+    """The saving, corrected for the water left in store."""
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> "Day":
@@ -81,6 +83,8 @@ class Day:
             status, reason = UNSOUND, broken[0] if broken else "today's controls do not run to the end"
         figures = _figures(record) | {f"today_{key}": value for key, value in _figures(today).items()}
         figures |= {key: record.get(key, {}) for key in ("start_levels", "end_levels")}
+        net = record.get("net_saving")
+        figures["net_saving"] = saving if saving is None or net is None else net
         refusals = plans.count(INFEASIBLE)
         return cls(
             record["date"], status, saving=saving, reason=reason, refusals=refusals, fault=fault, **figures
@@ -125,6 +129,7 @@ class Totals:
     refusals: int
     faults: int
     """The days that have one."""
+    net_saving: float | None = None
 
     @classmethod
     def by_month(cls, days: Sequence[Day]) -> dict[str, "Totals"]:
@@ -140,6 +145,7 @@ class Totals:
         ways: dict[str, Callable[[list[Any]], Any]] = {"starts": sum, "most_starts": max, "peak_kw": max}
         ways |= dict.fromkeys((*_COMPARED, "minutes_below_reserve"), fsum)
         sums = {side + key: total(side + key, way) for key, way in ways.items() for side in ("", "today_")}
-        sums |= {"saving": total("saving", fsum), "refusals": sum(day.refusals for day in days)}
+        sums |= {key: total(key, fsum) for key in ("saving", "net_saving")}
+        sums["refusals"] = sum(day.refusals for day in days)
         sums["faults"] = sum(bool(day.fault) for day in days)
         return cls(len(days), count[COUNTED], count[INFEASIBLE], count[UNSOUND], count[FAILED], **sums)

@@ -10,7 +10,7 @@ from pumpsched.problem.relaxation import LimitCost, WaterValues
 from pumpsched.problem.term import Charge
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.tanks import LevelWindow
-from pumpsched.study.tariffs.tariff import PeakCharge, Pumps, StepSeries
+from pumpsched.study.tariffs.tariff import EnergyMeter, PeakCharge, Pumps, StepSeries
 
 FORMAT_VERSION = 1
 FEASIBLE, NO_WORSE, INFEASIBLE = "feasible", "no worse than today", "infeasible"
@@ -182,6 +182,16 @@ class TriggerComparison:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LongRun:
+    """What a mean day costs once both ways of running the pumps have settled."""
+
+    today_cost: float
+    cost: float
+    today_demand_charge: float
+    demand_charge: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Record(Operation):
     """Times are in seconds since the start, and other values in the model's units."""
 
@@ -247,6 +257,18 @@ class Record(Operation):
     """For a backtest's day as it was run, the verdict of each plan that was followed."""
     clock_changes: tuple[ClockChange, ...] = ()
     level_windows: tuple[LevelWindow, ...] = ()
+    repeats: bool = False
+    """The plan is meant to be repeated, so it is the lasting saving that counts."""
+    lasting_saving: float | None = None
+    """A day's saving in the long run."""
+    long_run: LongRun | None = None
+    lasting_notes: tuple[str, ...] = ()
+    """The notes that say why there is no lasting saving, or on which day the plan breaks a limit."""
+    free_levels: bool = False
+    """The search chose the first levels."""
+    energy_meters: tuple[EnergyMeter, ...] = ()
+    today_peaks: dict[str, float] = field(default_factory=dict)
+    """By demand charge, the month's peak that today's controls would have set by the end [kW]."""
 
     @property
     def clock(self) -> WallClock:

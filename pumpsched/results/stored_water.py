@@ -16,11 +16,15 @@ def net_saving(network: Network, today: tuple[Operation, Run], ours: tuple[Opera
 
     The two runs pay different prices for water. Each tank takes the one that is worse for the saving.
     """
-    extra = ours[1].volume[-1] - today[1].volume[-1] - (ours[1].volume[0] - today[1].volume[0])
     zones = pressure_zones(network)
     prices = np.array([_water_prices(network, zones, *each) for each in (today, ours)])
     prices = np.nan_to_num(np.where(np.isnan(prices), prices[::-1], prices))
-    return today[0].cost - ours[0].cost + float((prices * extra).min(axis=0).sum())
+
+    def worth(row: int) -> float:
+        """Of the water that we have and today's controls have not."""
+        return float((prices * (ours[1].volume[row] - today[1].volume[row])).min(axis=0).sum())
+
+    return today[0].cost - ours[0].cost + worth(-1) - worth(0)
 
 
 def _water_prices(network: Network, zones: dict[str, int], operation: Operation, run: Run) -> Floats:

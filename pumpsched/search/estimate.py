@@ -8,14 +8,14 @@ from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.limit_costs import limit_costs
 from pumpsched.search.plan import Initialization, Plan
+from pumpsched.search.start_levels import free_levels
 from pumpsched.search.table import duals
 from pumpsched.search.table.correction import corrected
 from pumpsched.search.table.measurement import measure
-from pumpsched.search.table.program import TableProgram
+from pumpsched.search.table.program import LINEARIZATIONS, TableProgram
 from pumpsched.search.table.table import SnapshotTable
 from pumpsched.search.task import TaskReport
 
-_ROUNDS = 3  # Flows depend on choices times levels, so the program is linearized again at its solution.
 _RUNS_TO_LINEARISE, _RUNS_TO_MEASURE = 15, 60  # With fewer left, these steps would take a descent's runs.
 
 
@@ -41,14 +41,17 @@ class Estimate:
         table = corrected(table, context, trial.response)
         filling = tanks - working_set.guarded
         program = TableProgram(table.letting_fill(filling))
-        if (solution := program.solve(_ROUNDS)) is None:
+        if (solution := program.solve(LINEARIZATIONS)) is None:
             return
         blocked_by_guards = duals.obstacles(table, solution)
         program.table = table.letting_fill(filling | initialization.interactions.may_fill)
-        if (least := program.solve(_ROUNDS)) is None:
+        if (least := program.solve(LINEARIZATIONS)) is None:
             return
+        free = None
+        if all(rules.repeats for rules in context.spec.links):
+            free = free_levels(table.letting_fill(filling), context, solution.cost)
         if obstacles := duals.obstacles(table, least):
-            report.relaxation = Relaxation(obstacles=obstacles)
+            report.relaxation = Relaxation(obstacles=obstacles, free_levels=free)
             return
         # The table knows one setting for each link, and only a guess at a limit on age.
         spec, priced = context.spec, least if blocked_by_guards else solution
@@ -62,7 +65,7 @@ class Estimate:
             descent = Descent(context, initialization.interactions, initialization.scale)
             costs = limit_costs(descent, descent.visit(schedule, working_set), costs)
         report.relaxation = Relaxation(
-            optima=optima, limit_costs=costs, water_values=duals.water_values(table, priced)
+            optima=optima, limit_costs=costs, water_values=duals.water_values(table, priced), free_levels=free
         )
 
 

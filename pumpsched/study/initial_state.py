@@ -64,6 +64,15 @@ class InitialState:
     """By demand charge, the highest power so far [kW]."""
     targets: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """In a plan that follows another, each tank's operating target, at even steps through the day."""
+    month_kwh: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """For each meter with tiers, the study's `energy_so_far` and what it has counted since."""
+    today_peaks: Mapping[str, float] = field(default_factory=dict)
+    """The `month_peaks` that today's controls would have set, beside the plans that have run."""
+
+    def kwh_since(self, meter: str, stated: float) -> float:
+        """A figure that has changed in the study is a new reading of the meter."""
+        stated_before, since = self.month_kwh.get(meter, (stated, 0.0))
+        return since if stated_before == stated else 0.0
 
     def targets_at(self, time: int) -> dict[str, float]:
         share = (time - self.day_ends) % DAY / DAY

@@ -33,6 +33,7 @@ OPTIONS = {
     "carbon_price": ("carbon", "price"),
     "max_starts": ("limits", "max_starts"),
     "end_levels": ("limits", "end_levels"),
+    "start_levels": ("limits", "start_levels"),
     "min_pressure": ("limits", "min_pressure"),
     "start_time": ("now", "time"),
     "levels": ("now", "levels"),

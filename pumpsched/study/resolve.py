@@ -38,17 +38,18 @@ def resolve(
     *,
     own_times: bool,
     default_limits: bool,
+    steady_clock: bool = False,
 ) -> tuple[Specification, list[str]]:
     """Return the specification, and a sentence for each thing assumed.
 
     With `own_times`, the horizon and step default to the model's own. Without `default_limits`, only
-    the limits that the study sets apply.
+    the limits that the study sets apply. With `steady_clock`, the clocks do not change.
     """
     times = network.times
     horizon, step = _period(study, times, own_times)
     frame = run_frame(study, times.clock_start, horizon, files)
     said = _clock_notes(study, frame)
-    if study.controls != "timed":
+    if steady_clock or study.controls != "timed":
         frame = frame._replace(zone=None)
     rates, notes = resolve_rates(study, network, frame, files, state)
     notes += said

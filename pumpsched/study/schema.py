@@ -1,6 +1,7 @@
 """The study file's keys and what each may hold. None means that the user left the choice to us."""
 
 import datetime
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -251,6 +252,7 @@ class LimitsSection(Section):
     max_switches: Switches | None = None
     cyclic: bool = True
     end_levels: Annotated[Literal["each", "total", "as-today", "free"], Word] | None = None
+    start_levels: Annotated[Literal["model", "free"], Word] = "model"
     volume_tolerance: Fraction | None = None
     min_pressure: Number | None = None
     max_pressure: Number | None = None
@@ -379,9 +381,15 @@ class Study(Section):
     log: LogSection = LogSection()
     robust: RobustSection = RobustSection()
 
-    def without_peaks_so_far(self) -> "Study":
-        """The study for a later billing month."""
-        study: Study = _without(self, {"peak_so_far", "peaks_so_far"})
+    def in_a_later_month(self) -> "Study":
+        """With no peak so far, and with any count of the month's energy begun again."""
+        study: Study = _changed(self, {"peak_so_far": None, "peaks_so_far": None, "energy_so_far": 0.0})
+        return study
+
+    def in_the_long_run(self) -> "Study":
+        """Without what holds only for now: the month's readings, holidays, and what is left of a licence."""
+        keys = ("peak_so_far", "peaks_so_far", "energy_so_far", "holidays")
+        study: Study = _changed(self, dict.fromkeys((*keys, "licence", "drawn_so_far", "licence_ends")))
         return study
 
     def for_pump(self, pump: str) -> PumpSection:
@@ -394,11 +402,13 @@ class Study(Section):
         return merged
 
 
-def _without(value: Any, keys: set[str]) -> Any:
-    """As if these keys had been given nowhere."""
+def _changed(value: Any, changes: Mapping[str, Any]) -> Any:
+    """With other values for some keys, wherever they were given. None drops a key."""
     if isinstance(value, Section):
-        kept = {key: _without(getattr(value, key), keys) for key in value.model_fields_set - keys}
+        given = {key: getattr(value, key) for key in value.model_fields_set}
+        kept = {key: _changed(each, changes) for key, each in given.items() if key not in changes}
+        kept |= {key: new for key, new in changes.items() if new is not None and given.get(key) is not None}
         return value.model_construct(set(kept), **kept)
     if isinstance(value, dict):
-        return {key: _without(each, keys) for key, each in value.items()}
-    return [_without(each, keys) for each in value] if isinstance(value, list) else value
+        return {key: _changed(each, changes) for key, each in value.items()}
+    return [_changed(each, changes) for each in value] if isinstance(value, list) else value

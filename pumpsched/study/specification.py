@@ -16,7 +16,7 @@ from pumpsched.model.interlocks import Protections
 from pumpsched.study.initial_state import LinkState
 from pumpsched.study.sources import SourceLimits
 from pumpsched.study.tanks import LevelWindow
-from pumpsched.study.tariffs.tariff import EnergyTier, PeakCharge, Pumps, StepSeries, Windows
+from pumpsched.study.tariffs.tariff import EnergyMeter, EnergyTier, PeakCharge, Pumps, StepSeries, Windows
 
 if TYPE_CHECKING:  # Workers start sooner without pydantic.
     from pumpsched.study.schema import Study
@@ -158,6 +158,11 @@ class Rates:
     """Per kg."""
     currency: str = ""
     energy_tiers: tuple[tuple[EnergyTier, Pumps], ...] = ()
+    energy_meters: tuple[EnergyMeter, ...] = ()
+    scaled_charges: frozenset[str] = frozenset()
+    """The names of the monthly demand charges that the horizon pays its share of."""
+    charges_in_full: frozenset[str] = frozenset()
+    """And of those that it pays in full, above the month's peak so far."""
 
 
 @dataclass(frozen=True)

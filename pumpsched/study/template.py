@@ -77,6 +77,7 @@ network = {model}
 # max_switches = 6            # per pump, in the whole horizon
 # cyclic = true               # the plan repeats, so its end joins its start
 # end_levels = "each"         # or "total", "as-today", "free"; each
+# start_levels = "model"      # or "free": the search chooses them
 # volume_tolerance = "10%"    # with end_levels = "total"
 # min_pressure = 0            # at junctions with demand; 0
 # max_pressure = 200

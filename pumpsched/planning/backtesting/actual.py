@@ -50,12 +50,17 @@ class ActualDay:
         day = cls(date, ours, today, model, noise, command)
         return replace(day, ours=day._as_run(ours), today=day._as_run(today))
 
+    @property
+    def length(self) -> int:
+        """In seconds: 23 or 25 hours where the clocks change."""
+        return self.ours.spec.horizon
+
     def disturbed(self, document: Document, begin: int) -> Document:
         """A model that starts so long after this day does, with the actual demand."""
         if self.noise is None:
             return document
         times = self.ours.network.times
-        demands = Demands(document, times.pattern_start + begin, times.pattern_step, DAY)
+        demands = Demands(document, times.pattern_start + begin, times.pattern_step, max(self.length, DAY))
         edges = (demands.edges + DAY + begin).clip(0)
         factors = np.diff(self.noise.integral(edges)) / np.diff(edges)
         return demands.written(demands.scaled(demands.all, factors), "ACTUAL")
@@ -78,7 +83,11 @@ class ActualDay:
             seconds=sum(each.seconds for each in plans),
         )
         result, theirs = as_result(day, self.ours), as_result(today, self.today)
-        return result, followed(result, DAY, self.model)[0], followed(theirs, DAY, self.model)[0]
+        return (
+            result,
+            followed(result, self.length, self.model)[0],
+            followed(theirs, self.length, self.model)[0],
+        )
 
     def _as_run(self, instance: Instance) -> Instance:
         """What has happened needs no margin, and no end levels: the next day pays for them. It does not

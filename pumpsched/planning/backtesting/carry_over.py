@@ -30,7 +30,7 @@ class CarryOver:
                 "on the first of each later month."
             )
         if study.controls != "timed":
-            yield "The controls are tuned on the first day of a block, and then left alone."
+            yield "The controls are tuned once for each kind of day, such as weekdays, and then left alone."
         elif self.replan_every < DAY:
             yield (
                 f"A new plan is made every {format_duration(self.replan_every)}, from the levels reached. "
@@ -53,6 +53,8 @@ def read_carry_over(study: Study, carry_over: bool, replan_every: Any, demand_no
                 "Use 24h, or --carry-over."
             )
         return None
+    if study.limits.start_levels == "free":
+        raise InputError("--start-levels free is for a plan that repeats. Drop it, or --carry-over.")
     every = DAY if replan_every is None else _read("--replan-every", Duration, replan_every)
     noise = 0.0 if demand_noise is None else _read("--demand-noise", Fraction, demand_noise)
     if DAY % every or every % _SHORTEST_INTERVAL:

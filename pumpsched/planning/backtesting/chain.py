@@ -5,6 +5,8 @@ from collections.abc import Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
+from itertools import pairwise
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -25,6 +27,8 @@ from pumpsched.planning.replanning.previous import Previous
 from pumpsched.result import Result
 from pumpsched.results.record import INFEASIBLE
 from pumpsched.study.initial_state import InitialState
+from pumpsched.study.periods import WEEKEND
+from pumpsched.study.tariffs.rates import has_dated_rates
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Handover:
     triggers: dict[str, Trigger] = field(default_factory=dict)
     verdict: str = ""
     """Of the controls that are set once, when they have been."""
+    tuned: dict[str, tuple[dict[str, Trigger], str]] = field(default_factory=dict)
+    """Those two, for each kind of day that has come so far."""
 
     def in_a_new_month(self) -> "Handover":
         return replace(
@@ -90,35 +96,66 @@ class Chain:
 
     def _timed(self, day: ActualDay, handover: Handover) -> _Operating:
         """Plan, follow the plan under the actual demand, and plan again from where that leads."""
-        state, plan, every, plans = handover.ours, handover.plan, self.options.replan_every, []
+        state, plan, plans, followed_for = handover.ours, handover.plan, [], self.options.replan_every
         pieces: dict[str, list[tuple[int, int, float]]] = {rules.id: [] for rules in day.ours.spec.scheduled}
-        for begin in range(0, DAY, every):
-            instance = self._to_plan(day.date, begin, state, Previous(plan, every) if plan else None)
+        for reading, begin, end in self._intervals(day.date):
+            previous = (
+                Previous(plan, followed_for if begin else self._last_interval(day.date)) if plan else None
+            )
+            instance = self._to_plan(day.date, reading, state, previous, end - begin, day.length - begin)
             plans.append(result := (yield from self._planned(day.date, instance)))
-            plan = result._record.schedule
+            plan, followed_for = result._record.schedule, end - begin
             # An operator who is given no schedule falls back on today's controls.
             model = instance.to_hand_back() if result.verdict == INFEASIBLE else result._document
-            state, done = followed(replace(result, _document=day.disturbed(model, begin)), every, self._model)
+            as_run = replace(result, _document=day.disturbed(model, begin))
+            state, done = followed(as_run, followed_for, self._model)
             for link, own in pieces.items():
-                own += [(begin + start, begin + end, setting) for start, end, setting in done[link].pieces]
-        schedule = {link: Timeline.from_pieces(DAY, own) for link, own in pieces.items()}
+                own += [(begin + start, begin + stop, setting) for start, stop, setting in done[link].pieces]
+        schedule = {link: Timeline.from_pieces(day.length, own) for link, own in pieces.items()}
         model = day.ours.released(schedule).with_schedule(schedule)
         result, ours, today = day.run(model, schedule, [each.verdict for each in plans], plans)
         return result, Handover(replace(ours, targets=state.targets), today, plan)
 
+    def _intervals(self, date: datetime.date) -> list[tuple[int, int, int]]:
+        """For each plan of a day: how far the clock has moved on, and the seconds at its start and end."""
+        clock = self.site.day_clock(date)
+        readings = range(0, DAY + 1, self.options.replan_every)
+        # A reading that the clocks skip has no plan, and one that they repeat has one.
+        starts = [(each, min(times)) for each in readings if (times := clock.times(clock.start + each))]
+        if starts[-1][0] < DAY:
+            starts.append((DAY, DAY))
+        return [(reading, begin, end) for (reading, begin), (_, end) in pairwise(starts)]
+
+    def _last_interval(self, date: datetime.date) -> int:
+        """For how long the last plan of the day before was followed."""
+        _, begin, end = self._intervals(date - datetime.timedelta(days=1))[-1]
+        return end - begin
+
     def _set_once(self, day: ActualDay, handover: Handover) -> _Operating:
-        plans, triggers, verdict = [], handover.triggers, handover.verdict
-        if not verdict:
-            plans = [tuned := (yield from self._planned(day.date, self._to_plan(day.date, 0, handover.ours)))]
-            found, verdict = tuned._record.triggers, tuned.verdict
-            triggers = found.pumps if found and verdict != INFEASIBLE else {}
+        """Tune on the first day of each kind, and use those levels on all days of that kind."""
+        plans, tuned, kind = [], dict(handover.tuned), self._kind_of(day.date)
+        if kind not in tuned:
+            plans = [
+                result := (yield from self._planned(day.date, self._to_plan(day.date, 0, handover.ours)))
+            ]
+            found = result._record.triggers
+            tuned[kind] = (found.pumps if found and result.verdict != INFEASIBLE else {}), result.verdict
+        triggers, verdict = tuned[kind]
         links = {} if plans else handover.ours.links
         now = {
             p: replace(each, starts_on=links[p].on) if p in links else each for p, each in triggers.items()
         }
         model = day.ours.released(now).with_triggers(now) if now else day.ours.to_hand_back()
         result, ours, today = day.run(model, now, [verdict], plans)
-        return result, Handover(replace(ours, targets={}), today, triggers=triggers, verdict=verdict)
+        return result, Handover(replace(ours, targets={}), today, {}, triggers, verdict, tuned)
+
+    def _kind_of(self, date: datetime.date) -> str:
+        """Days of one tariff are alike if their prices are. Prices by date are sorted by the weekend."""
+        site = self.site
+        if has_dated_rates(site.study, site.network, site.price_files):
+            return "weekend" if date.weekday() in WEEKEND else "weekday"
+        prices = site.instance(date, horizon=DAY).spec.rates.prices
+        return sha256(repr(prices).encode()).hexdigest()
 
     def _planned(self, date: datetime.date, instance: Instance) -> Generator[DayTask, Result | str, Result]:
         outcome = yield DayTask(date, instance, self.effort, self.command)
@@ -127,44 +164,69 @@ class Chain:
         return outcome
 
     def _to_plan(
-        self, date: datetime.date, begin: int, state: InitialState, previous: Previous | None = None
+        self,
+        date: datetime.date,
+        reading: int,
+        state: InitialState,
+        previous: Previous | None = None,
+        to_follow: int = 0,
+        rest_of_day: int | None = None,
     ) -> Instance:
-        """Where the next day has no prices, the plan ends with this one."""
+        """It covers the time `to_follow` it. Where the next day has no prices, it ends with this one."""
         site = self._site_on(date).starting_from(state, previous)
-        date += datetime.timedelta(seconds=self.site.network.times.clock_start + begin)
+        date += datetime.timedelta(seconds=self.site.network.times.clock_start + reading)
+        horizon = site.study.horizon or DAY
         with suppress(InputError):
-            return site.instance(date)
-        return site.instance(date, horizon=min(DAY - begin, site.study.horizon or DAY))
+            return site.instance(date, horizon=to_follow if to_follow > horizon else None)
+        return site.instance(date, horizon=min(rest_of_day or DAY - reading, max(horizon, to_follow)))
 
     def _actual_day(self, date: datetime.date, handover: Handover) -> ActualDay:
-        site = self._site_on(date)
-        ours, today = (_billed_in_full(site, date, state) for state in (handover.ours, handover.today))
+        site, length = self._site_on(date), self._intervals(date)[-1][-1]
+        if length != DAY:  # Only a timed run follows the wall clock.
+            site = replace(site, study=site.study.model_copy(update={"controls": "timed"}))
+        ours, today = (_billed_in_full(site, date, length, each) for each in (handover.ours, handover.today))
         return ActualDay.of(
             date, ours, today, self._model, self.options.demand_noise, self.effort.seed, self.command
         )
 
     def _site_on(self, date: datetime.date) -> Site:
-        """The peak that a study states is that of the first month."""
+        """The peak and the energy that a study states are those of the first month."""
         same_month = date.replace(day=1) == self.first_date.replace(day=1)
-        return self.site if same_month else replace(self.site, study=self.site.study.without_peaks_so_far())
+        return self.site if same_month else replace(self.site, study=self.site.study.in_a_later_month())
 
     def _fingerprint(self, day: ActualDay, handover: Handover) -> str:
         """All that is handed over counts, and so do the prices and the demand that each plan will see."""
         clock = self.site.network.times.clock_start
         ahead = (
-            self._to_plan(day.date, begin, replace(handover.ours, clock=(clock + begin) % DAY))
-            for begin in range(0, DAY, self.options.replan_every)
+            self._to_plan(
+                day.date,
+                reading,
+                replace(handover.ours, clock=(clock + reading) % DAY),
+                None,
+                0,
+                day.length - begin,
+            )
+            for reading, begin, _ in self._intervals(day.date)
         )
         digests = [DayTask(day.date, each, self.effort, "").fingerprint() for each in (day.ours, *ahead)]
-        return sha256(" ".join(digests).encode() + _STORED.dump_json(handover)).hexdigest()
+        return sha256(" ".join(digests).encode() + _as_digested(handover)).hexdigest()
 
     @property
     def _model(self) -> Network:
         return self.site.given[1]
 
 
-def _billed_in_full(site: Site, date: datetime.date, state: InitialState) -> Instance:
+def _as_digested(handover: Handover) -> bytes:
+    """What was added to the format counts only where it is not empty, so that stored days still resume."""
+    left_out: dict[str, Any] = {
+        side: {"today_peaks", *([] if getattr(handover, side).month_kwh else ["month_kwh"])}
+        for side in ("ours", "today")
+    }
+    return _STORED.dump_json(handover, exclude=left_out | ({} if handover.tuned else {"tuned": True}))
+
+
+def _billed_in_full(site: Site, date: datetime.date, length: int, state: InitialState) -> Instance:
     """A month's first day pays the whole rate on its peak, and each later day on what it adds."""
-    charges = site.starting_from(state).instance(date, horizon=DAY).spec.rates.peak_charges
+    charges = site.starting_from(state).instance(date, horizon=length).spec.rates.peak_charges
     peaks = {**{charge.name: 0.0 for charge, _ in charges}, **state.month_peaks}
-    return site.starting_from(replace(state, month_peaks=peaks)).instance(date, horizon=DAY)
+    return site.starting_from(replace(state, month_peaks=peaks)).instance(date, horizon=length)

@@ -9,8 +9,9 @@ from pumpsched.planning.diagnosis.filling import unfillable_tanks
 from pumpsched.planning.diagnosis.grouping import grouped
 from pumpsched.planning.diagnosis.operation import TodaysRun
 from pumpsched.planning.diagnosis.text import caveats, omissions
+from pumpsched.planning.diagnosis.weekdays import weekday_findings
 from pumpsched.planning.instance import Instance
-from pumpsched.planning.loading import open_instance
+from pumpsched.planning.loading import open_site
 from pumpsched.planning.options import DEFAULT_TIME_LIMIT
 from pumpsched.planning.replay import Replay, TooSlow, suggested_limit
 from pumpsched.results.record import Finding
@@ -33,6 +34,8 @@ SERIOUS = (
     "unused efficiency curve",
     "draining tank",
     "tank cannot fill",
+    "weekday demand",
+    "weekday prices",
 )
 _MINOR = (
     "constant power",
@@ -67,13 +70,14 @@ class Diagnosis:
 
 def check(network: Any = None, study: StudySource = None, **options: Any) -> Diagnosis:
     """Find what stands between a model and a schedule. The arguments are those of `evaluate`."""
-    instance = open_instance(network, study, options)
+    instance = open_site(network, study, options).instance(to_repeat=True)
     document, model = instance.document, instance.network
     found = [
         *caveats(document, model),
         *omissions(document, model),
         *_missing(instance),
         *_flat_demand(instance),
+        *weekday_findings(instance),
     ]
     today = Replay(instance, instance.today(), time.time() + _SECONDS)
     try:
@@ -104,6 +108,7 @@ def check(network: Any = None, study: StudySource = None, **options: Any) -> Dia
 def serious_findings(instance: Instance, today: Replay) -> tuple[Finding, ...]:
     """The few that matter, of those that need no further simulation."""
     found = [*caveats(instance.document, instance.network), *TodaysRun(instance, today).findings()]
+    found += weekday_findings(instance)
     return _worst_first(each for each in found if each.kind in SERIOUS)[:_MOST_SHOWN]
 
 

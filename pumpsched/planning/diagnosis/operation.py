@@ -7,6 +7,7 @@ import numpy as np
 from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched._util.wording import listed
 from pumpsched.hydraulics.codes import WARNINGS
+from pumpsched.hydraulics.run import Run
 from pumpsched.model.controls import driven_links
 from pumpsched.planning.diagnosis.grouping import grouped
 from pumpsched.planning.instance import Instance
@@ -23,6 +24,10 @@ ABSURD_KW = 1e6  # Several times the largest pump that there is.
 _CHATTER = 48  # Times a day that flow stops and starts: more than any operator would allow.
 _NOTABLE_FALL = 0.05  # Of a tank's range.
 _UNCONVERGED = (f"1, {WARNINGS[1]}", f"2, {WARNINGS[2]}")
+
+
+def draws_absurd_power(run: Run) -> bool:
+    return bool(run.power.max(initial=0) > ABSURD_KW)
 
 
 class TodaysRun:

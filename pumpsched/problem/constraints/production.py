@@ -46,8 +46,8 @@ def _volumes(scope: Scope, source: SourceLimits) -> Iterator[Constraint]:
         if source.daily_min and (window[1] <= horizon or not day):
             share = min(1 + (horizon - window[1]) / DAY, 1)
             yield limit(f"daily minimum{suffix}", AT_LEAST, window, share * source.daily_min, used)
-    if source.licensed is not None:
-        yield limit("licensed volume", AT_MOST, (0, horizon), source.licensed, 0)
+    if (licensed := source.licensed(horizon)) is not None:
+        yield limit("licensed volume", AT_MOST, (0, horizon), licensed, 0)
 
 
 def _steady_flow(scope: Scope, source: SourceLimits) -> Iterator[Constraint]:

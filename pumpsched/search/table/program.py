@@ -24,6 +24,8 @@ from pumpsched.search.highs import open_highs
 from pumpsched.search.table import tuning
 from pumpsched.search.table.table import SnapshotTable, shutting
 
+LINEARIZATIONS = 3  # For a close figure. Flows depend on choices times levels, so one is not enough.
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -50,7 +52,9 @@ class Solution:
 class TableProgram:
     """HiGHS, with the last basis kept. It always has a solution, since any limit can be broken at a price."""
 
-    def __init__(self, table: SnapshotTable) -> None:
+    def __init__(self, table: SnapshotTable, cyclic: bool = False) -> None:
+        """If it is `cyclic`, each tank's first fill is a decision too, and x[0] = x[T]."""
+        self._cyclic = cyclic
         self.table, self._highs = table, open_highs()
         periods, size, limits = table.periods, table.size, len(table.limits.price)
         shapes = [table.shares.shape, (periods + 1, size), *[(periods, size)] * 3, (limits,)]
@@ -154,6 +158,8 @@ class TableProgram:
         costs[self._violations] = table.limits.price
 
         self._low[self._fills], self._high[self._fills] = table.storage.low, table.storage.high
+        if self._cyclic:
+            self._free_the_ends()
         # Left free, the program would throttle the inlet of a tank that is far from full.
         self._may_shut |= (fills > tuning.NEARLY_FULL)[1:] | table.was_full
         self._high[self._shut] = np.where(self._may_shut & table.storage.may_shut[1:], np.inf, 0)
@@ -171,7 +177,17 @@ class TableProgram:
         self._highs.addRows(
             len(least), least, most, len(rows), starts, columns[order].astype(np.int32), values[order]
         )
+        for tank in range(len(table.storage.ranges)) if self._cyclic else ():
+            ends = self._fills[[0, -1], tank].astype(np.int32)
+            self._highs.addRow(0.0, 0.0, len(ends), ends, np.array([1.0, -1.0]))
         return costs, constant
+
+    def _free_the_ends(self) -> None:
+        """They get the bounds of the times next to them, which know no end level."""
+        storage, tanks = self.table.storage, len(self.table.storage.ranges)
+        ends = self._fills[[0, -1], :tanks]
+        self._low[ends] = storage.low[[1, -2], :tanks].max(axis=0)
+        self._high[ends] = np.maximum(storage.high[[1, -2], :tanks].min(axis=0), self._low[ends])
 
 
 def _numbered(shapes: list[tuple[int, ...]]) -> list[Ints]:

@@ -108,7 +108,10 @@ class DemandFile:
             notes.append("It has too few days to tell the forecast's error.")
         elif error is not None:
             notes.append(f"Nine such forecasts in ten are within {error:.1%} of a day's volume.")
-        written = demands.written({k: v for at in used for k, v in parts[at].multipliers.items()}, "FORECAST")
+        multipliers = {demand: each for at in used for demand, each in parts[at].multipliers.items()}
+        if self.study.controls != "timed":  # They are run for a week, in which the forecast repeats.
+            multipliers = {demand: demands.repeatable(each) for demand, each in multipliers.items()}
+        written = demands.written(multipliers, "FORECAST")
         said = dict.fromkeys((*self._notes, *notes))
         return Forecast(
             written, error and min(round(error, 3), _MOST_MARGIN), [f"{self.path.name}: {n}" for n in said]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,22 @@ from pumpsched.study.tariffs.tariff import MONTH, PeakCharge, Tariff
 IN_FULL = "Power above the peak so far costs the whole month's rate"
 
 
+class DemandCharges(NamedTuple):
+    charges: list[PeakCharge]
+    scaled: list[str]
+    """The names of the monthly charges that a run pays its share of."""
+    in_full: list[str]
+    """And of those that it pays in full, above the month's peak so far."""
+    notes: list[str]
+
+
 def demand_charges(
     section: TariffSection,
     tariff: Tariff | None,
     key: str,
     frame: Frame,
     carried: Callable[[PeakCharge], float | None],
-) -> tuple[list[PeakCharge], list[str]]:
+) -> DemandCharges:
     """The section's charges or, where it has none of a kind, its price file's; and what was assumed.
 
     `carried` gives the peak that earlier plans have reached, if there were any.
@@ -35,7 +45,7 @@ def demand_charges(
         if not any(rate for *_, rate in charge.bands):
             continue
         if charge.monthly and peak_is_stated:
-            in_full.append(f"{charge.already_kw:g} kW for {charge.name!r}")
+            in_full.append(charge)
         elif charge.monthly:
             tiers = tuple((kw, rate * share) for kw, rate in charge.tiers)
             charge = replace(charge, rate=charge.rate * share, tiers=tiers)
@@ -53,7 +63,8 @@ def demand_charges(
             "as if the whole month were run like this. Give peak_so_far to charge a new peak in full."
         )
     if in_full:
-        notes.append(f"{IN_FULL}: {', '.join(in_full)}.")
+        paid = (f"{each.already_kw:g} kW for {each.name!r}" for each in in_full)
+        notes.append(f"{IN_FULL}: {', '.join(paid)}.")
     typed = section.demand_charge or section.demand_periods or section.demand_tiers
     if typed and "demand_per" not in section.model_fields_set:
         change = "give --demand-per month" if key == "tariff" else f'set {key}.demand_per = "month"'
@@ -61,7 +72,7 @@ def demand_charges(
             f"The demand charge is paid in full on the peak of these {format_duration(frame.horizon)}. "
             f"If its rate is for a month, {change}."
         )
-    return charges, notes
+    return DemandCharges(charges, [each.name for each in scaled], [each.name for each in in_full], notes)
 
 
 def _listed(

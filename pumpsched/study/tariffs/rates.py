@@ -20,12 +20,21 @@ from pumpsched.study.tariffs.energy import (
     ON_PRICES,
     as_billed,
     holiday_notes,
+    other_load,
     typed_prices,
     with_holidays,
 )
 from pumpsched.study.tariffs.readers import PriceSource, read_carbon, read_prices
-from pumpsched.study.tariffs.readers.dated import WHOLESALE
-from pumpsched.study.tariffs.tariff import EnergyTier, PeakCharge, Pumps, StepSeries, Tariff, on_meter
+from pumpsched.study.tariffs.readers.dated import WHOLESALE, DatedPrices
+from pumpsched.study.tariffs.tariff import (
+    EnergyMeter,
+    EnergyTier,
+    PeakCharge,
+    Pumps,
+    StepSeries,
+    Tariff,
+    on_meter,
+)
 
 _OFF_PEAK, _PEAK, _PEAK_HOURS = 0.0244, 0.1194, Period(7 * HOUR, 22 * HOUR)
 _KG_PER_TONNE = 1000
@@ -79,6 +88,17 @@ def run_frame(study: Study, clock_start: int, horizon: int, files: PriceFiles) -
     return frame if frame.clock.changes else Frame(study.date, clock_start, horizon)
 
 
+def has_dated_rates(study: Study, network: Network, files: PriceFiles) -> bool:
+    """Whether any price is read from a file that has it for certain dates only."""
+    meters = _meters(study, network)
+    sources = [
+        files.prices(each.section.file, each.section, each.place) for each in meters if each.section.file
+    ]
+    if study.carbon.file:
+        sources.append(files.carbon(study.carbon.file, study.carbon.layout))
+    return any(isinstance(each, DatedPrices) for each in sources)
+
+
 def resolve_rates(
     study: Study, network: Network, run: Frame, files: PriceFiles, state: InitialState
 ) -> tuple[Rates, list[str]]:
@@ -93,12 +113,13 @@ def resolve_rates(
         for p in network.pump_ids
         if own and on_meter(p, meter.pumps)
     }
-    tiers: list[tuple[EnergyTier, Pumps]] = [
-        (replace(tier, name=tier.name + meter.label), pumps)
-        for at, (meter, own) in enumerate(meters)
-        if own and (pumps := tuple(pump for pump in payee if payee[pump] == at))
-        for tier in own.energy_tiers
-    ]
+    tiers: list[tuple[EnergyTier, Pumps]] = []
+    counting = []
+    for at, (meter, own) in enumerate(meters):
+        if own and (pumps := tuple(pump for pump in payee if payee[pump] == at)):
+            tiers += [(replace(tier, name=tier.name + meter.label), pumps) for tier in own.energy_tiers]
+            if (stated := meter.section.energy_so_far) is not None:
+                counting.append(EnergyMeter(meter.key, pumps, stated, other_load(meter.section, run)))
     tariffs = [meters[payee[pump]][1] if pump in payee else None for pump in network.pump_ids]
     unpriced = [pump for pump in network.pumps if pump.id not in payee]
     if unpriced and not any(any(pump.prices) for pump in unpriced):
@@ -127,6 +148,9 @@ def resolve_rates(
         carbon_price=study.carbon.price / _KG_PER_TONNE,
         currency="".join(currencies),
         energy_tiers=tuple(tiers),
+        energy_meters=tuple(counting),
+        scaled_charges=layer.scaled_charges,
+        charges_in_full=layer.charges_in_full,
     )
     return rates, list(dict.fromkeys(layer.notes))
 
@@ -176,6 +200,8 @@ class _Layer:
     files: PriceFiles
     state: InitialState
     notes: list[str] = field(default_factory=list)
+    scaled_charges: frozenset[str] = frozenset()
+    charges_in_full: frozenset[str] = frozenset()
 
     def _frame(self, meter: _Meter) -> Frame:
         given = "holidays" in meter.section.model_fields_set
@@ -197,6 +223,9 @@ class _Layer:
             raise InputError(f"{key}.{changes[0]} needs prices to apply to. Add {key}.price or {key}.file.")
         else:
             return None
+        if (stated := section.energy_so_far) is not None:
+            counted = stated + self.state.kwh_since(key, stated)
+            section = section.model_copy(update={"energy_so_far": counted})
         tariff = as_billed(listed, section, key, frame)
         self.notes += [*tariff.notes, *holiday_notes(frame)]
         return tariff
@@ -215,9 +244,11 @@ class _Layer:
             peaks = self.state.month_peaks if charge.monthly else self.state.day_peaks
             return peaks.get(charge.name + meter.label)
 
-        charges, notes = demand_charges(section, tariff, meter.key, self._frame(meter), carried)
-        self.notes += notes
-        return [(replace(each, name=each.name + meter.label), meter.pumps) for each in charges]
+        found = demand_charges(section, tariff, meter.key, self._frame(meter), carried)
+        self.notes += found.notes
+        self.scaled_charges |= {name + meter.label for name in found.scaled}
+        self.charges_in_full |= {name + meter.label for name in found.in_full}
+        return [(replace(each, name=each.name + meter.label), meter.pumps) for each in found.charges]
 
     def model_prices(self, pump: Pump) -> StepSeries:
         step, start = self.network.times.pattern_step, self.network.times.pattern_start

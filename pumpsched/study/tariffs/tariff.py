@@ -149,6 +149,16 @@ class EnergyTier:
         return float(above[-1]), float(np.diff(above) @ self.extra.at(edges[:-1]))
 
 
+@dataclass(frozen=True)
+class EnergyMeter:
+    """A meter whose tiers are counted from the month's energy so far. Its fields are keys of result.json."""
+
+    name: str
+    pumps: tuple[str, ...]
+    stated_kwh: float
+    other_load: StepSeries
+
+
 def _energy(times: Ints, kw: Floats, other_load: StepSeries, until: Ints) -> Floats:
     """What a meter has counted by some times [kWh]."""
     pumped = np.append(0.0, np.cumsum(kw[:-1] * np.diff(times)))
