@@ -1,7 +1,7 @@
 """What `optimize` and `evaluate` return."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields
 from hashlib import sha256
 from os import PathLike, stat_result
 from os.path import samestat
@@ -294,9 +294,6 @@ class Result:
             self._record.model_file: self._document.to_bytes(),
             "schedule.csv": schedule_file(self._record),
         }
-
-    def _with(self, **changes: Any) -> "Result":
-        return replace(self, _record=replace(self._record, **changes))
 
     def _over_time(self, values: Floats, kind: str, ids: Sequence[str], unit: str) -> "DataFrame":
         import pandas as pd

@@ -24,6 +24,7 @@ from measuring import (
 import pumpsched
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.planning.loading import open_instance
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluator
 from pumpsched.result import Result
 from pumpsched.study.specification import Case
@@ -50,7 +51,7 @@ def random_days(count: int) -> list[Case]:
 def feasible_days(result: Result, study: Path, days: Sequence[Case]) -> int:
     """On how many of the days the written model meets every limit."""
     instance = open_instance(None, study, {})
-    evaluator = Evaluator(instance.as_it_stands(result._document), PATIENT_STEPS)
+    evaluator = Evaluator(instance.as_it_stands(result._document), Allowance(), PATIENT_STEPS)
     return sum(not evaluator.evaluate({}, day).violation for day in days)
 
 

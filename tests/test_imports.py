@@ -8,7 +8,7 @@ from pathlib import Path
 from pumpsched._util.workers import Workers
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.planning.loading import open_instance
-from pumpsched.problem.budget import Allowance
+from pumpsched.problem.allowance import Allowance
 from pumpsched.search.auto import Auto
 from pumpsched.search.initialization import Initialize
 from pumpsched.search.task import execute

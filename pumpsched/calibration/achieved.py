@@ -18,7 +18,8 @@ from pumpsched.hydraulics.codes import NOT_CONVERGED
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.model.document import Document
-from pumpsched.problem.scope import named, power_of
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import power_of
 from pumpsched.problem.term import Metered, OnPeak, Term
 from pumpsched.results.drift import Achieved
 from pumpsched.results.record import Operation, Record

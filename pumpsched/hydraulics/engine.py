@@ -38,8 +38,8 @@ class Engine:
     """An open model.
 
     A tank that runs empty or full is a discontinuity to a search: every worse schedule looks alike. Tanks
-    named in `deepened`, or passed to `raise_rims`, go on beyond their limits, so a violation has a size.
-    A run that stays inside the true limits is unchanged.
+    named in `deepened`, or passed to `raise_max_levels`, go on beyond their limits, so a violation has a
+    size. A run that stays inside the true limits is unchanged.
     """
 
     def __init__(self, plant: Plant, deepened: Collection[str] = (), never_halt: bool = False) -> None:
@@ -68,21 +68,21 @@ class Engine:
         self._set_link = partial(library().EN_setlinkvalue, project.handle)
         self._set_node = partial(library().EN_setnodevalue, project.handle)
 
-    def raise_rims(self, tanks: frozenset[str]) -> None:
+    def raise_max_levels(self, tanks: frozenset[str]) -> None:
         """Let these tanks, and no others, fill beyond their highest level."""
         changed, self._raised = tanks ^ self._raised, tanks
-        for tank, index, depth, rim in zip(
-            self.network.tanks, self._tanks, self._depths, self._rims(), strict=True
+        for tank, index, depth, top in zip(
+            self.network.tanks, self._tanks, self._depths, self._max_levels(), strict=True
         ):
             if tank.id in changed:
-                # The engine refuses a rim below the starting level, so that goes just under it first.
+                # The engine refuses a maximum below the starting level, so that goes just under it first.
                 self._set_node(index, NodeValue.INITIAL_LEVEL, ct.c_double(tank.min_level + depth + 1e-9))
-                self._project.call("setnodevalue", index, NodeValue.MAX_LEVEL, rim + depth)
+                self._project.call("setnodevalue", index, NodeValue.MAX_LEVEL, top + depth)
                 self._set_node(
-                    index, NodeValue.INITIAL_LEVEL, ct.c_double(min(tank.level, rim - 1e-9) + depth)
+                    index, NodeValue.INITIAL_LEVEL, ct.c_double(min(tank.level, top - 1e-9) + depth)
                 )
 
-    def _rims(self) -> list[float]:
+    def _max_levels(self) -> list[float]:
         return [t.max_level + _STRETCH * t.range * (t.id in self._raised) for t in self.network.tanks]
 
     def _act(self, link: int, action: Action) -> None:

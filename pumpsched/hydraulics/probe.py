@@ -42,7 +42,8 @@ class _Restarter(Engine):
         floors = np.array([tank.min_level for tank in self.network.tanks])
         # Rounding could put a tank's very limit out of range, which the engine refuses.
         levels = np.minimum(
-            np.maximum(states.levels + self._depths, floors + 1e-9), np.add(self._rims(), self._depths) - 1e-9
+            np.maximum(states.levels + self._depths, floors + 1e-9),
+            np.add(self._max_levels(), self._depths) - 1e-9,
         )
         driven_links = [self.network.links[link] for link in outputs.driven]
         set_node, double = self._set_node, ct.c_double

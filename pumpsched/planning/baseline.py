@@ -104,9 +104,10 @@ def _at_usual_speed(rules: LinkRules, pump: Pump, today: Timeline) -> tuple[Link
         )
         note = f"Each run of pump {pump.id} has one of the speeds that it runs at today: {which}."
         others = tuple(each for each in speeds if each != speed)
-        return replace(rules, setting=speed, other_settings=others), [note] * rules.scheduled
-    reset = " Today's controls open it at speed 1." * (declared and 1.0 in seconds and speed != 1)
+        return replace(rules, setting=speed, other_settings=others), [note] if rules.scheduled else []
+    reset = " Today's controls open it at speed 1." if declared and 1.0 in seconds and speed != 1 else ""
     note = (
         f"Pump {pump.id} is scheduled at its {'declared' if declared else 'usual'} speed, {speed:g}.{reset}"
     )
-    return replace(rules, setting=speed), [note] * (rules.scheduled and (speed != 1 or len(seconds) > 1))
+    worth_saying = rules.scheduled and (speed != 1 or len(seconds) > 1)
+    return replace(rules, setting=speed), [note] if worth_saying else []

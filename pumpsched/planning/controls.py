@@ -19,7 +19,7 @@ Model = TypeVar("Model", bound=Replayed)
 
 
 @dataclass(frozen=True)
-class Request:
+class PlanRequest:
     """What every step of one plan works from."""
 
     instance: Instance

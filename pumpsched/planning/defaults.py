@@ -63,7 +63,7 @@ def search_loosening_defaults(
 
 def as_asked(instance: Instance, today: Replayed) -> Specification:
     """The study's limits, with no default loosened. Those that are 'as-today' come from today's run."""
-    return today.relaxing(instance.spec) if instance.spec.limits.end_levels == "as-today" else instance.spec
+    return today.excusing(instance.spec) if instance.spec.limits.end_levels == "as-today" else instance.spec
 
 
 def loosened_defaults(today: Replayed, strict: Specification) -> Specification:
@@ -71,15 +71,15 @@ def loosened_defaults(today: Replayed, strict: Specification) -> Specification:
     limits = strict.study.limits
     if limits.end_levels is not None:
         return loosened
-    loosened = today.relaxing(loosened)
+    loosened = today.excusing(loosened)
     if limits.start_levels == "model":
         return loosened
     # Levels that were chosen must be regained, so only today's faults are excused.
     faults = {
         case: {key: value for key, value in each.items() if key[0] != END_LEVEL}
-        for case, each in loosened.relaxations.items()
+        for case, each in loosened.excuses.items()
     }
-    return replace(loosened, relaxations={case: each for case, each in faults.items() if each})
+    return replace(loosened, excuses={case: each for case, each in faults.items() if each})
 
 
 def _has_defaults(today: Replayed, strict: Specification) -> bool:

@@ -93,9 +93,9 @@ def _original(instance: Instance, network: Any, study: StudySource, options: dic
 
 def _as_today(instance: Instance, original: Instance, changed: bool) -> Specification:
     """A model is held to its own end levels, but its own faults allow it nothing."""
-    spec = Replay(original, original.today()).relaxing(instance.spec)
+    spec = Replay(original, original.today()).excusing(instance.spec)
     return (
         spec
         if changed or original.document.lines != instance.document.lines
-        else spec.relaxing_only_end_levels()
+        else spec.excusing_only_end_levels()
     )

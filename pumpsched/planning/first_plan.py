@@ -7,7 +7,7 @@ starts that save too little are taken out.
 
 from pumpsched.planning import shares
 from pumpsched.planning.cap_costs import with_cap_costs
-from pumpsched.planning.controls import Request
+from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.defaults import search_loosening_defaults
 from pumpsched.planning.found import Found, improved
 from pumpsched.planning.instance import Instance
@@ -18,7 +18,7 @@ from pumpsched.study.specification import Specification
 
 
 def search_first_plan(
-    request: Request, controls: TimedControls, spec: Specification, budget: Budget
+    request: PlanRequest, controls: TimedControls, spec: Specification, budget: Budget
 ) -> Found:
     instance = request.instance
     simplifies = not may_concede(instance.spec) and controls.can_simplify(budget)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pumpsched.planning.controls import Controls, Model, Request
+from pumpsched.planning.controls import Controls, Model, PlanRequest
 from pumpsched.planning.defaults import as_asked, loosened_defaults, loosening_note
 from pumpsched.planning.diagnosis.operation import draws_absurd_power
 from pumpsched.planning.instance import Instance
@@ -27,7 +27,11 @@ _NOT_SEARCHED = {
 
 
 def handed_back(
-    request: Request, controls: Controls[Model], searched: Specification, outcome: Outcome, division: Division
+    request: PlanRequest,
+    controls: Controls[Model],
+    searched: Specification,
+    outcome: Outcome,
+    division: Division,
 ) -> Verified:
     """`searched` holds the limits that the search had. The verdict is on the tightest that are kept."""
     instance, runner = request.instance, request.runner
@@ -100,7 +104,7 @@ def _tightest_kept(
     return loosened, () if model.violations(loosened) else beyond
 
 
-def _advice(request: Request, controls: Controls[Model], stopped: Stop) -> str:
+def _advice(request: PlanRequest, controls: Controls[Model], stopped: Stop) -> str:
     needed = suggested_limit(request.today.seconds(), controls.seconds_to_verify())
     if stopped in (Stop.NO_TIME, Stop.TIME_LIMIT) and needed > request.options.seconds:
         return f" It needs --time-limit {needed:.0f} or more."

@@ -10,9 +10,10 @@ from pumpsched.model.demands import patterns
 from pumpsched.model.document import Document
 from pumpsched.model.edits import timer_periods, with_timers_repeated
 from pumpsched.planning import shares
-from pumpsched.planning.controls import Request
+from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.verification import Verified
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.costs import Bill
 from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluator
 from pumpsched.problem.multi_day import MultiDaySimulator
@@ -27,7 +28,7 @@ from pumpsched.study.week import WEEK
 _WITHHELD = "No lasting saving is stated"
 
 
-def with_lasting_saving(plan: Verified, request: Request, deadline: float) -> Verified:
+def with_lasting_saving(plan: Verified, request: PlanRequest, deadline: float) -> Verified:
     repetition, record = request.instance.repetition, plan.record
     if repetition.why_not and record.scheduled:
         note = f"{_WITHHELD}, because {repetition.why_not}. The plan speaks of its own hours only."
@@ -51,7 +52,7 @@ def with_lasting_saving(plan: Verified, request: Request, deadline: float) -> Ve
     )
 
 
-def _long_run(written: Document, request: Request, deadline: float) -> tuple[LongRun | None, list[str]]:
+def _long_run(written: Document, request: PlanRequest, deadline: float) -> tuple[LongRun | None, list[str]]:
     instance, today = request.instance, request.today
     no_time = f"{_WITHHELD}: there was no time to run weeks of this model. Give a longer --time-limit."
     horizon, seconds = instance.spec.horizon, deadline - time.time()
@@ -95,8 +96,7 @@ def _settled(
     problem = replace(
         instance.as_it_stands(with_timers_repeated(document, horizon, count * horizon)), spec=week[0]
     )
-    evaluator = Evaluator(problem)
-    evaluator.budget.deadline = deadline
+    evaluator = Evaluator(problem, Allowance(deadline=deadline))
     skeleton = Skeletons(problem, evaluator.least_outputs).barest if on_skeleton else None
     runs = MultiDaySimulator(evaluator, PATIENT_STEPS, skeleton).horizons(FORECAST, count)
     return settle(instance.network, week, runs, _period(instance, document), from_start)

@@ -14,6 +14,7 @@ from pumpsched.planning.command import command_line
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.verification import Verified, as_result, verify, with_verdict
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.evaluator import Evaluator, score
 from pumpsched.problem.switching import conformed, switch_count
 from pumpsched.result import Result
@@ -30,9 +31,9 @@ class Objective:
     def __init__(self, network: Any = None, study: StudySource = None, **options: Any) -> None:
         instance, replay = with_baseline(open_instance(network, study, options))
         self._instance, spec = instance, instance.spec
-        self._spec = spec = replay.relaxing(spec) if spec.limits.end_levels == "as-today" else spec
+        self._spec = spec = replay.excusing(spec) if spec.limits.end_levels == "as-today" else spec
         self._released = instance.released([rules.id for rules in spec.scheduled])
-        self._evaluator = Evaluator(replace(self._released.problem, spec=spec))
+        self._evaluator = Evaluator(replace(self._released.problem, spec=spec), Allowance())
         self._counts = [switch_count(rules, spec.horizon) for rules in spec.scheduled]
         self._command = command_line(
             "evaluate", network, {"study": study, "schedule": "schedule.csv", **options}

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import with_baseline
-from pumpsched.planning.controls import Request
+from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.defaults import as_asked, search_loosening_defaults
 from pumpsched.planning.diagnosis.diagnose import serious_findings
 from pumpsched.planning.first_plan import search_first_plan
@@ -33,7 +33,7 @@ from pumpsched.planning.triggers.controls import TriggerControls
 from pumpsched.planning.triggers.guarded import GuardedControls, guarded_plan, with_wrong_demand
 from pumpsched.planning.triggers.layout import require_triggerable
 from pumpsched.planning.verification import Verified, as_result
-from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.allowance import OutOfBudget
 from pumpsched.result import Result
 from pumpsched.results.record import Finding
 from pumpsched.search.budget import Budget, Stop
@@ -65,7 +65,7 @@ def solve(
     for_ages = shares.held_for_ages(whole, one_run) if with_ages else 0.0
     for_lasting = shares.held_for_lasting(whole, instance.spec.horizon, one_run) if repeats else 0.0
     budget = replace(whole, seconds_per_run=one_run / runner.workers).holding_back(for_ages + for_lasting)
-    request = Request(instance, today, options, runner, command)
+    request = PlanRequest(instance, today, options, runner, command)
     if free_levels:
         request = with_chosen_levels(request, as_read, budget)
     else:
@@ -81,7 +81,7 @@ def solve(
     )
 
 
-def _timed_plan(request: Request, budget: Budget) -> Verified:
+def _timed_plan(request: PlanRequest, budget: Budget) -> Verified:
     instance, controls = request.instance, TimedControls(request)
     division = shares.divide(budget, request.runner.whole, request.today, controls.seconds_to_verify())
     spec = as_asked(instance, request.today)
@@ -105,7 +105,7 @@ def _timed_plan(request: Request, budget: Budget) -> Verified:
     return Verified(replace(record, concessions=conceded, notes=notes), plan.replay)
 
 
-def _level_controls(request: Request, budget: Budget) -> Verified:
+def _level_controls(request: PlanRequest, budget: Budget) -> Verified:
     """Triggers or guarded controls. If there is no time for them, the timed plan that they start from."""
     rival = replace(request, runner=request.runner.aside())
     timed = _timed_plan(rival, budget.share(shares.TIMED_RIVAL, fewest=1))
@@ -118,7 +118,7 @@ def _level_controls(request: Request, budget: Budget) -> Verified:
     return timed.changed(notes=(*timed.record.notes, f"{why} before triggers were verified: this is timed."))
 
 
-def _tuned(request: Request, timed: Result, budget: Budget) -> Verified:
+def _tuned(request: PlanRequest, timed: Result, budget: Budget) -> Verified:
     if request.instance.study.controls == "guarded":
         request = replace(request, instance=with_wrong_demand(request.instance, request.options.seed))
         plan = guarded_plan(request, timed, budget.share(shares.GUARDED_PLAN))
@@ -131,7 +131,7 @@ def _tuned(request: Request, timed: Result, budget: Budget) -> Verified:
     return handed_back(request, controls, spec, outcome, division)
 
 
-def _with_ages(plan: Verified, request: Request, seconds: float) -> Verified:
+def _with_ages(plan: Verified, request: PlanRequest, seconds: float) -> Verified:
     record, today, spec = plan.record, request.today, request.instance.spec
     theirs = today.ages(seconds / 2)
     ours = {} if record.scheduled else theirs
@@ -143,7 +143,7 @@ def _with_ages(plan: Verified, request: Request, seconds: float) -> Verified:
     return plan.changed(ages=record.ages | ours, baseline=baseline)
 
 
-def _with_effort(plan: Verified, request: Request) -> Verified:
+def _with_effort(plan: Verified, request: PlanRequest) -> Verified:
     whole, account = request.runner.whole, request.runner.whole.account
     return plan.changed(
         method=request.options.method,

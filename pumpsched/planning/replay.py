@@ -19,7 +19,7 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.hydraulics.simulator import OutOfTime
 from pumpsched.model.document import Document
 from pumpsched.planning.instance import Instance
-from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.allowance import Allowance, OutOfBudget
 from pumpsched.problem.constraints.age import residence_times
 from pumpsched.problem.constraints.soundness import idle
 from pumpsched.problem.evaluator import (
@@ -28,7 +28,7 @@ from pumpsched.problem.evaluator import (
     Evaluator,
     Score,
     assess,
-    combined_relaxations,
+    combined_excuses,
     in_each_case,
     score,
 )
@@ -62,7 +62,7 @@ class Replayed(Protocol):
     def most_starts(self) -> Mapping[str, int]:
         """Of each link, in any 24 hours."""
 
-    def relaxing(self, spec: Specification) -> Specification:
+    def excusing(self, spec: Specification) -> Specification:
         """The specification, with this model's faults and end levels allowed where they are no worse."""
 
 
@@ -107,9 +107,8 @@ class Replay:
         self._opening_seconds, self._run_seconds, self._age_seconds = time.perf_counter() - began, 0.0, 0.0
 
     def _opened(self, spec: Specification, never_halt: bool = False) -> Evaluator:
-        evaluator = Evaluator(replace(self._problem, spec=spec), PATIENT_STEPS, never_halt)
-        evaluator.budget.deadline = self.deadline
-        return evaluator
+        allowance = Allowance(deadline=self.deadline)
+        return Evaluator(replace(self._problem, spec=spec), allowance, PATIENT_STEPS, never_halt)
 
     def run(self, case: Case = FORECAST) -> Run:
         return self._simulated(case, forced=False)
@@ -204,7 +203,7 @@ class Replay:
     def most_starts(self) -> dict[str, int]:
         return {rules.id: rules.most_starts(self.timelines[rules.id]) for rules in self._spec.links}
 
-    def relaxing(self, spec: Specification) -> Specification:
+    def excusing(self, spec: Specification) -> Specification:
         """Only the forecast counts: what this model would do in a scenario allows nothing."""
         if self.whole_run().failure:
             return spec
@@ -214,13 +213,13 @@ class Replay:
             until_the_halt = replace(self.run(), times=times, failure="")
             known = [coarse, assess(self._network, self._spec, FORECAST, until_the_halt)]
             return replace(
-                spec, relaxations=dict.fromkeys((FORECAST, fine), combined_relaxations(known, in_all=True))
+                spec, excuses=dict.fromkeys((FORECAST, fine), combined_excuses(known, in_all=True))
             )
         either = [coarse]
         if fine in spec.cases and self._affordable(fine) and not self.run(fine).failure:
             either.append(assess(self._network, self._spec, fine, self.run(fine)))
-        relaxations = {FORECAST: coarse.relaxations(), fine: combined_relaxations(either, in_all=False)}
-        return replace(spec, relaxations=relaxations)
+        excuses = {FORECAST: coarse.to_excuse(), fine: combined_excuses(either, in_all=False)}
+        return replace(spec, excuses=excuses)
 
     def headroom(self, spec: Specification) -> Headroom | None:
         """None if the time runs out."""
@@ -248,7 +247,7 @@ class Replay:
         endless = self.whole_run().failure
         outcome = "so it has no cost" if endless else "so its cost is from a run forced to go on"
         notes = [f"Under today's controls {self.failure}, {outcome}."] if self.failure else []
-        evaluations = self.priced_evaluations(spec.relaxing_only_end_levels())
+        evaluations = self.priced_evaluations(spec.excusing_only_end_levels())
         return None if endless else findings.baseline(evaluations, self._network), notes
 
 

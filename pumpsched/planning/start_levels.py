@@ -13,7 +13,7 @@ from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Tank
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import with_baseline
-from pumpsched.planning.controls import Request
+from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.timed import TimedControls
 from pumpsched.problem.relaxation import Relaxation
@@ -43,7 +43,7 @@ def require_free_levels(instance: Instance, method: str) -> None:
         raise InputError(f"{flag} ends each tank where it began. Drop it, or end_levels and each end_level.")
 
 
-def with_chosen_levels(request: Request, as_read: Instance, budget: Budget) -> Request:
+def with_chosen_levels(request: PlanRequest, as_read: Instance, budget: Budget) -> PlanRequest:
     """`as_read` is the instance before today's run completed it."""
     half_full = _starting_at(request, as_read, {}, left_alone=())
     # A full tank may be idle only because it is full. One that is idle now is out of service.
@@ -76,8 +76,8 @@ def with_chosen_levels(request: Request, as_read: Instance, budget: Budget) -> R
 
 
 def _starting_at(
-    request: Request, as_read: Instance, levels: Mapping[str, float], left_alone: Collection[str]
-) -> Request:
+    request: PlanRequest, as_read: Instance, levels: Mapping[str, float], left_alone: Collection[str]
+) -> PlanRequest:
     """Today's controls start from the same levels. A tank that is not among them starts half full."""
     spec = request.instance.spec
 

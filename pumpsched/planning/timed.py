@@ -11,7 +11,7 @@ import numpy as np
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.planning import shares
-from pumpsched.planning.controls import Request
+from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.schedule_notes import schedule_notes
 from pumpsched.planning.verification import Verified, verify
@@ -46,7 +46,7 @@ _PATIENCE = 3  # Pumps in a row. On a sound model, that shows tanks too closely 
 class TimedControls:
     noun = "schedule"
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: PlanRequest) -> None:
         self.today, self._instance, self._runner = request.today, request.instance, request.runner
         self._options, self._command = request.options, request.command
         self._warm_start = request.instance.warm_start

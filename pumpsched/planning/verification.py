@@ -98,8 +98,8 @@ def with_verdict(
     """`beyond` is what the model does beyond default limits that were loosened."""
     if not record.feasible:
         return replace(record, verdict=INFEASIBLE)
-    unrelaxed = model.violations(spec.relaxing_only_end_levels())
-    faults = tuple(check for check in unrelaxed if check.limit != DRIFT)
+    unexcused = model.violations(spec.excusing_only_end_levels())
+    faults = tuple(check for check in unexcused if check.limit != DRIFT)
     if not faults or (spec.limits.end_levels == "as-today" and not spec.limits.recoveries):
         return replace(record, verdict=NO_WORSE if faults else FEASIBLE, relaxed=(*faults, *beyond))
     # The user did not ask for faults to be allowed, so they stand as violations.

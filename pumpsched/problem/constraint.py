@@ -36,10 +36,10 @@ class Constraint:
     """The total is of something that should not happen at all, and gives no warning of coming near."""
     jumps: bool = False
     """The measure changes at once when a pump switches, as a pressure does and a level does not."""
-    relaxable: bool = False
-    """Under 'as-today', the bound is relaxed to what today's controls do."""
+    excusable: bool = False
+    """Under 'as-today', what today's controls get wrong is excused: the bound moves to their value."""
     grace: Floats | float | None = None
-    """The tolerance of a relaxed bound, where that differs: no two runs have quite the same fault."""
+    """The tolerance of such a bound, where that differs: no two runs have quite the same fault."""
     reads: Outputs = field(default_factory=Outputs)
     """What a run must record for it, besides tanks, pumps and sources."""
     has_slope: bool = True

@@ -19,14 +19,14 @@ from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Ages, Outputs, Run
 from pumpsched.hydraulics.simulator import SPARE_STEPS, OutOfTime, Simulator
-from pumpsched.problem.budget import Allowance
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.constraint import AT_MOST, Constraint, Margin, margins
 from pumpsched.problem.constraints import build_constraints
 from pumpsched.problem.constraints.pressures import needs_every_customer
 from pumpsched.problem.costs import Bill, Costs
 from pumpsched.problem.scope import Scope
 from pumpsched.problem.switching import rule_margins, timelines
-from pumpsched.study.specification import END_LEVEL, FORECAST, Case, Relaxations, Specification
+from pumpsched.study.specification import END_LEVEL, FORECAST, Case, Excuses, Specification
 
 FAILED = 100.0
 """The miss of a run that does not reach its end."""
@@ -82,10 +82,10 @@ class Evaluation:
         hydraulic = [each for limit in self.limits for each in margins(limit, self.run, str(self.case))]
         return hydraulic + self.rule_margins()
 
-    def relaxations(self) -> Relaxations:
+    def to_excuse(self) -> Excuses:
         """What this run gets wrong that 'as-today' lets another get wrong too."""
-        relaxable = (limit for limit in self.limits if limit.relaxable)
-        found = (each for limit in relaxable for each in margins(limit, self.run, ""))
+        excusable = (limit for limit in self.limits if limit.excusable)
+        found = (each for limit in excusable for each in margins(limit, self.run, ""))
         return {
             (each.limit, each.item): each.value
             for each in found
@@ -93,11 +93,11 @@ class Evaluation:
         }
 
 
-def combined_relaxations(evaluations: Sequence[Evaluation], *, in_all: bool) -> Relaxations:
+def combined_excuses(evaluations: Sequence[Evaluation], *, in_all: bool) -> Excuses:
     """What any of these runs gets wrong, at its worst. With `in_all`, what they all do, at its mildest."""
     senses = {limit.name: limit.sense for each in evaluations for limit in each.limits}
     values = defaultdict(list)
-    for key, value in (item for each in evaluations for item in each.relaxations().items()):
+    for key, value in (item for each in evaluations for item in each.to_excuse().items()):
         values[key].append(value)
     return {
         key: sorted(found, reverse=senses[key[0]] == AT_MOST)[-in_all]
@@ -178,11 +178,13 @@ def assess(network: Network, spec: Specification, case: Case, run: Run) -> Evalu
 
 
 class Evaluator:
-    """Holds a problem's model open. `effort` is charged for each run, and may refuse it."""
+    """Holds a problem's model open. Each run is charged to the allowance, which may refuse it."""
 
-    def __init__(self, problem: Problem, spare_steps: int = SPARE_STEPS, never_halt: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, allowance: Allowance, spare_steps: int = SPARE_STEPS, never_halt: bool = False
+    ) -> None:
         self.problem, self.spec, self.network = problem, problem.spec, problem.plant.network
-        self.costs, self.budget = Costs(self.network, self.spec), Allowance()
+        self.costs, self.allowance = Costs(self.network, self.spec), allowance
         self._simulator = Simulator(problem.plant, never_halt=never_halt)
         self._spare_steps = spare_steps
         self.usual_steps = max(self.spec.horizon // self.spec.step, 1)
@@ -211,7 +213,7 @@ class Evaluator:
     ) -> Evaluation:
         """Given `outputs`, it is only the one run: the age of the water is left out."""
         aged, outputs, horizon = case == FORECAST and not outputs, outputs or self.outputs, self.spec.horizon
-        with self.budget.spending(1, self.weight(case)):
+        with self.allowance.spending(1, self.weight(case)):
             run = self._simulator.simulate(
                 schedule,
                 outputs,
@@ -219,7 +221,7 @@ class Evaluator:
                 self.step(case),
                 case.demand,
                 self._spare_steps,
-                self.budget.deadline,
+                self.allowance.deadline,
             )
             run = self.aged(run, schedule) if aged else run
         pumps = timelines(run, horizon)
@@ -238,8 +240,8 @@ class Evaluator:
         if run.failure or not limits:
             return run
         enough = np.array([_FAR_TOO_OLD * limits.get(tank, 0) for tank in self.network.tank_ids])
-        found = self.ages(schedule, enough, self.budget.deadline)
-        if time.time() > self.budget.deadline:
+        found = self.ages(schedule, enough, self.allowance.deadline)
+        if time.time() > self.allowance.deadline:
             needed = max(REPEATS_PER_AGE * max(limits.values()) * HOUR / DAY, 2 * found.days)
             raise OutOfTime(round(self.spec.horizon * found.days / needed))
         # Water that has not been seen to settle cannot be said to keep its limit.

@@ -17,7 +17,7 @@ from pumpsched.problem.carry import Carrier, carrier_of, starting_from
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.costs import mean_bill
 from pumpsched.problem.evaluator import FAILED, Evaluation, Evaluator, assess
-from pumpsched.study.specification import FORECAST, Case, Relaxations, Specification
+from pumpsched.study.specification import FORECAST, Case, Excuses, Specification
 
 DRIFT = "late drift"
 _WEEK, _LAST_DAYS = 7 * DAY, 2 * DAY
@@ -28,8 +28,8 @@ _PER_START = 0.05
 def repeats_of(spec: Specification) -> tuple[Specification, ...]:
     """The specification of each repeat of the horizon in a week. They differ in what they excuse."""
     count = max(-(-_WEEK // spec.horizon), 2)
-    later: Sequence[Mapping[Case, Relaxations]] = spec.later_relaxations or [{}] * (count - 1)
-    return (spec, *(replace(spec, relaxations=each, later_relaxations=()) for each in later))
+    later: Sequence[Mapping[Case, Excuses]] = spec.later_excuses or [{}] * (count - 1)
+    return (spec, *(replace(spec, excuses=each, later_excuses=()) for each in later))
 
 
 def in_a_row(
@@ -85,14 +85,14 @@ class MultiDayEvaluation:
     def stored_water_change(self) -> float:
         return float((self.run.volume[-1] - self.run.volume[0]).sum())
 
-    def relaxations(self, repeat: int) -> Relaxations:
+    def to_excuse(self, repeat: int) -> Excuses:
         """What one repeat gets wrong that 'as-today' lets another run get wrong too."""
         if repeat >= len(self.evaluations) or self.evaluations[repeat].run.failure:
             return {}
         drifts = {
             (DRIFT, each.item): each.value for each in self.overall if each.limit == DRIFT and not each.ok
         }
-        return {**self.evaluations[repeat].relaxations(), **drifts}
+        return {**self.evaluations[repeat].to_excuse(), **drifts}
 
 
 class MultiDaySimulator:
@@ -111,13 +111,13 @@ class MultiDaySimulator:
         evaluator, horizon = self._evaluator, self._horizon
         shifts = range(0, horizon if case.week_long else repeats * horizon, horizon)
         demand = tuple((time + shift, factor) for shift in shifts for time, factor in case.demand)
-        step, deadline = evaluator.step(case), evaluator.budget.deadline
+        step, deadline = evaluator.step(case), evaluator.allowance.deadline
         return self.simulator.horizons(
             {}, self._outputs, horizon, step, demand, self._spare_steps, deadline, repeats
         )
 
     def run(self, case: Case, repeats: int) -> list[Run]:
-        with self._evaluator.budget.spending(repeats):
+        with self._evaluator.allowance.spending(repeats):
             return list(self.horizons(case, repeats))
 
     def evaluate(self, specs: Sequence[Specification], case: Case = FORECAST) -> MultiDayEvaluation:
@@ -146,7 +146,7 @@ class MultiDaySimulator:
         up = np.minimum(now.max(axis=0) - before.max(axis=0), rises.min(axis=0))
         for tank, drift in zip(self._network.tanks, np.maximum(down, up).clip(0).tolist(), strict=True):
             item = f"tank {tank.id}"
-            most = max(spec.relaxations.get(case, {}).get((DRIFT, item), 0.0), _MOST_DRIFT * tank.range, 1e-3)
+            most = max(spec.excuses.get(case, {}).get((DRIFT, item), 0.0), _MOST_DRIFT * tank.range, 1e-3)
             yield Margin(DRIFT, item, drift, most, most - drift, unit, drift <= most, None, str(case))
 
 

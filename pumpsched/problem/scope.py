@@ -10,6 +10,7 @@ from pumpsched._util.clock import HOUR, MINUTE
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_MOST, Constraint, share_inside
+from pumpsched.problem.items import named
 from pumpsched.study.specification import Case, Specification
 from pumpsched.study.tariffs.tariff import Pumps, Windows, on_meter
 
@@ -50,10 +51,6 @@ class Scope:
         return np.asarray(self.of_tanks("range").clip(1e-3) * np.sqrt(volumes.sum() / volumes))
 
 
-def named(kind: str, ids: Iterable[str]) -> tuple[str, ...]:
-    return tuple(f"{kind} {name}" for name in ids)
-
-
 def pick(quantity: str, available: Sequence[str], wanted: Iterable[str]) -> Callable[[Run], Floats]:
     """Some columns of a quantity that every run has, such as 'level'."""
     columns = np.array([available.index(name) for name in wanted], dtype=int)
@@ -61,7 +58,7 @@ def pick(quantity: str, available: Sequence[str], wanted: Iterable[str]) -> Call
 
 
 def fault(
-    name: str, items: tuple[str, ...], happens: Callable[[Run], Flags | Floats], relaxable: bool = True
+    name: str, items: tuple[str, ...], happens: Callable[[Run], Flags | Floats], excusable: bool = True
 ) -> Constraint:
     """A limit of no minutes at all in some condition."""
     return Constraint(
@@ -75,7 +72,7 @@ def fault(
         tolerance=1e-6,
         summed=True,
         is_fault=True,
-        relaxable=relaxable,
+        excusable=excusable,
         grace=1 + 1e-6,
     )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from pumpsched._util.clock import DAY, HOUR, format_elapsed
+from pumpsched.problem.items import id_of, kind_of
 from pumpsched.problem.term import Charge
 from pumpsched.results.record import (
     INFEASIBLE,
@@ -61,7 +62,7 @@ def amount(value: float, digits: int = 5) -> str:
 
 def title(item: str) -> str:
     """'tank T1' as 'Tank T1', but 'tank TANK-7' as 'TANK-7'."""
-    kind, _, name = item.partition(" ")
+    kind, name = kind_of(item), id_of(item)
     return name if name.lower().startswith(kind) else capital(item)
 
 

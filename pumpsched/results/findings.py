@@ -18,6 +18,7 @@ from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE
 from pumpsched.problem.constraints.soundness import unaccounted_inflow
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import Evaluation
+from pumpsched.problem.items import kind_of
 from pumpsched.problem.scope import LEVEL_TOLERANCE, pick
 from pumpsched.results.record import Age, Baseline, Check, Headroom, Operation, ValveOperation
 from pumpsched.study.specification import Case, LinkRules, Specification
@@ -109,7 +110,7 @@ def baseline(evaluations: Sequence[Evaluation], network: Network) -> Baseline:
 
 def faults(evaluation: Evaluation) -> list[Margin]:
     """What is physically wrong with a run, whether it is allowed or not."""
-    physical = {limit.name for limit in evaluation.limits if limit.is_fault and limit.relaxable}
+    physical = {limit.name for limit in evaluation.limits if limit.is_fault and limit.excusable}
 
     def is_wrong(margin: Margin) -> bool:
         if margin.limit == LOWEST_PRESSURE:  # Another warning can hide EPANET's own.
@@ -141,7 +142,7 @@ def _worth_showing(margins: list[Margin]) -> list[Margin]:
         margins = [each for each in margins if not each.ok or each.value > 1e-6] or [
             replace(margins[0], item="")
         ]
-    if not margins[0].item.startswith("junction"):
+    if kind_of(margins[0].item) != "junction":
         return margins
     broken = sum(not each.ok for each in margins)
     return sorted(margins, key=lambda each: (each.ok, each.margin))[
@@ -229,7 +230,7 @@ def settings(spec: Specification, network: Network, scheduled: bool) -> dict[str
         "speeds": "; ".join(f"{speed} for {pump}" for pump, speed in speeds.items() if speed != "1"),
         "valves": "; ".join(_valve_rules(rules, rules.valve) for rules in spec.links if rules.valve),
         "end levels": end_levels[
-            "as-today" if spec.relaxations and limits.end_levels == "each" else limits.end_levels
+            "as-today" if spec.excuses and limits.end_levels == "each" else limits.end_levels
         ],
         "lowest pressure": f"{limits.min_pressure or 0:g} {network.units.pressure} at junctions with demand",
         "full tanks": "forbidden" if limits.forbid_full else "allowed",

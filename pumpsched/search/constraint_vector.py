@@ -19,7 +19,8 @@ from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE, any_deficit
 from pumpsched.problem.constraints.soundness import EMPTY, FULL, UNACCOUNTED
 from pumpsched.problem.costs import Costs
 from pumpsched.problem.evaluator import BROKEN_RULE
-from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit, named, peak_limit
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import LEVEL_TOLERANCE, Scope, level_limit, peak_limit
 from pumpsched.problem.term import OnPeak
 from pumpsched.study.specification import FORECAST, WARNING, Case
 
@@ -224,7 +225,7 @@ def _true_limits(scope: Scope, working_set: WorkingSet, deepened: frozenset[str]
     tanks = scope.network.tank_ids
     unreachable = {EMPTY: deepened, FULL: working_set.guarded, UNACCOUNTED: deepened & working_set.guarded}
     for limit in build_constraints(scope):
-        if limit.name == LOWEST_PRESSURE and not scope.spec.relaxes(WARNING):
+        if limit.name == LOWEST_PRESSURE and not scope.spec.is_excused(WARNING):
             # EPANET warns of any pressure below 0, and a warning has no slope.
             yield replace(limit, tolerance=limit.tolerance * (limit.bound != 0))
         elif limit.name not in unreachable:
@@ -237,12 +238,12 @@ def _true_limits(scope: Scope, working_set: WorkingSet, deepened: frozenset[str]
 
 def _guards(scope: Scope, working_set: WorkingSet) -> Iterator[Constraint]:
     """Keep tanks clear of their ends. EPANET shuts one that is within a second's flow of either."""
-    tanks, relaxations = scope.network.tanks, scope.spec.relaxations.get(FORECAST, {})
+    tanks, excuses = scope.network.tanks, scope.spec.excuses.get(FORECAST, {})
     clear = {tank.id: 2 * LEVEL_TOLERANCE + working_set.clearance * tank.range for tank in tanks}
     floors = {
         t.id: t.min_level + clear[t.id]
         for t in tanks
-        if (EMPTY, f"tank {t.id}") not in relaxations and t.id not in scope.spec.idle_tanks
+        if (EMPTY, f"tank {t.id}") not in excuses and t.id not in scope.spec.idle_tanks
     }
     tops = {t.id: t.max_level - clear[t.id] for t in tanks if t.id in working_set.guarded}
     for name, sense, bounds in ((MIN_LEVEL, AT_LEAST, floors), (MAX_LEVEL, AT_MOST, tops)):

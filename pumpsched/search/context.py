@@ -13,7 +13,7 @@ from pumpsched.decisions.valve import Action
 from pumpsched.hydraulics.engine import Plant, driven_actions
 from pumpsched.hydraulics.probe import States, Stepper
 from pumpsched.hydraulics.run import Outputs, Run
-from pumpsched.problem.budget import Allowance
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import BROKEN_RULE, FAILED, Evaluator, Problem
 from pumpsched.problem.scope import Scope
@@ -40,18 +40,18 @@ class SearchContext:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.spec, self.network = problem, problem.spec, problem.plant.network
-        self.evaluator = Evaluator(problem)
+        self.evaluator = Evaluator(problem, Allowance())  # Each task brings its own.
         self.link_ids = [rules.id for rules in self.spec.scheduled]
         self.columns = [place for place, rules in enumerate(self.spec.links) if rules.scheduled]
         """Of the scheduled links, in a run's settings."""
         self._vectors: dict[tuple[WorkingSet, Case], ConstraintVector] = {}
-        relaxations = self.spec.relaxations.get(FORECAST, {})
+        excuses = self.spec.excuses.get(FORECAST, {})
         # A volume curve ends where it ends, and a rule would misread a tank whose floor has moved.
         self.stretchable = frozenset(tank.id for tank in self.network.tanks if not tank.has_curve)
         self._deepened = frozenset(
             tank
             for tank in self.stretchable - set(problem.ruled_tanks)
-            if (EMPTY, f"tank {tank}") not in relaxations and tank not in self.spec.idle_tanks
+            if (EMPTY, f"tank {tank}") not in excuses and tank not in self.spec.idle_tanks
         )
         self._skeletons = Skeletons(problem, self.evaluator.least_outputs)
         self._engines = Engines(self._skeletons, self.link_ids, self._deepened)
@@ -96,8 +96,8 @@ class SearchContext:
         whole, outputs = working_set.whole_model, self.outputs(working_set.junctions)
         simulator = self._engines.simulator(outputs.junctions, whole)
         weight = self.evaluator.weight(case) * (1 if whole else self._skeletons.effort)
-        with self.evaluator.budget.spending(1, weight):
-            simulator.raise_rims(working_set.guarded & self.stretchable)
+        with self.evaluator.allowance.spending(1, weight):
+            simulator.raise_max_levels(working_set.guarded & self.stretchable)
             run = simulator.simulate(schedule, outputs, spec.horizon, self.evaluator.step(case), case.demand)
         if not case.fine:
             self.evaluator.usual_steps = max(len(run.times), self.steps_in_a_run)
@@ -122,30 +122,32 @@ class SearchContext:
         factors = [next((factor for since, factor in reversed(demand) if since <= t), 1.0) for t in times]
         states = States(times, levels, settings, self.driven_states(run, rows))
         probe = self._engines.probe(run.outputs.junctions)
-        with self.evaluator.budget.spending(len(times) / self.steps_in_a_run, self._skeletons.effort):
-            probe.raise_rims(vector.working_set.guarded & self.stretchable)
+        with self.evaluator.allowance.spending(len(times) / self.steps_in_a_run, self._skeletons.effort):
+            probe.raise_max_levels(vector.working_set.guarded & self.stretchable)
             solved = probe.snapshots(states, run.outputs, factors)
         return vector.read(solved)
 
     def solved(self, states: States) -> Run:
         """Snapshots under the forecast, with no limit read from them."""
         probe = self._engines.probe()
-        with self.evaluator.budget.spending(len(states.times) / self.steps_in_a_run, self._skeletons.effort):
+        with self.evaluator.allowance.spending(
+            len(states.times) / self.steps_in_a_run, self._skeletons.effort
+        ):
             return probe.snapshots(states, self.outputs(), [1.0] * len(states.times))
 
     def stages(self, states: States, outputs: Outputs, until: int) -> tuple[Run, Floats]:
         """Run states on to a later time on the true model. Return their rows and the levels reached."""
-        with self.evaluator.budget.spending(
+        with self.evaluator.allowance.spending(
             len(states.times) * (until - states.times[0]) / self.spec.horizon
         ):
             return self._stepper.stages(states, outputs, until, self.spec.step)
 
-    def begin(self, budget: Allowance) -> None:
-        """Charge what follows to a new budget."""
+    def begin(self, allowance: Allowance) -> None:
+        """Charge what follows to a task's allowance."""
         self._seconds *= _PACE_MEMORY
-        self._work = _PACE_MEMORY * (self._work + self.evaluator.budget.work)
+        self._work = _PACE_MEMORY * (self._work + self.evaluator.allowance.work)
         self._vectors.clear()
-        self.evaluator.budget, self._began = budget, time.perf_counter()
+        self.evaluator.allowance, self._began = allowance, time.perf_counter()
 
     def end(self) -> float:
         """Return the seconds since `begin`."""
@@ -155,10 +157,10 @@ class SearchContext:
     def runs_left(self, verifications: float = 0) -> float:
         """How many runs the budget still holds, at the pace so far, once a schedule has been evaluated in
         every case so many times."""
-        budget, cases = self.evaluator.budget, self.spec.cases
-        pace = (self._seconds + time.perf_counter() - self._began) / (self._work + budget.work + 1)
-        by_count = budget.most - budget.spent - verifications * len(cases)
-        by_clock = (budget.deadline - time.time()) / max(pace, 1e-9)
+        allowance, cases = self.evaluator.allowance, self.spec.cases
+        pace = (self._seconds + time.perf_counter() - self._began) / (self._work + allowance.work + 1)
+        by_count = allowance.most - allowance.spent - verifications * len(cases)
+        by_clock = (allowance.deadline - time.time()) / max(pace, 1e-9)
         by_clock -= verifications * sum(map(self.evaluator.weight, cases))
         return min(by_count, by_clock / self._skeletons.effort)
 

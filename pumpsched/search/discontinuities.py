@@ -15,6 +15,7 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import assess
+from pumpsched.problem.items import id_of, kind_of
 from pumpsched.search.constraint_vector import Cut, WorkingSet, share_of_curve
 from pumpsched.search.context import SearchContext
 from pumpsched.search.sensitivity.tuning import EVENT_SECONDS
@@ -34,7 +35,7 @@ def watching_runout(
     """If an unwatched pump passed `trigger`, as a share of its curve, watch all near their end."""
     reached = share_of_curve(context.network, run).max(axis=0)
     shares = dict(zip(context.network.pump_ids, reached.tolist(), strict=True))
-    if context.spec.relaxes(WARNING) or all(
+    if context.spec.is_excused(WARNING) or all(
         pump in working_set.near_runout for pump in shares if shares[pump] > trigger
     ):
         return working_set
@@ -63,7 +64,7 @@ def watching_pressure(
 
 def watching(context: SearchContext, working_set: WorkingSet, margins: Iterable[Margin]) -> WorkingSet:
     """Watch the first few junctions among these margins that are not yet watched."""
-    named = (each.item.removeprefix("junction ") for each in margins if each.item.startswith("junction "))
+    named = (id_of(each.item) for each in margins if kind_of(each.item) == "junction")
     new = [
         name for name in dict.fromkeys(named) if name not in context.outputs(working_set.junctions).junctions
     ]

@@ -9,6 +9,7 @@ from pumpsched.hydraulics.run import Outputs
 from pumpsched.hydraulics.simulator import Simulator
 from pumpsched.hydraulics.skeleton import Skeletonizer
 from pumpsched.problem.evaluator import Problem
+from pumpsched.problem.items import id_of, kind_of
 
 _FEWEST_NODES = 200  # With fewer, a search spends most of its time outside the engine.
 _MOST_EFFORT = 0.75  # A skeleton that saves less is not worth its errors.
@@ -74,5 +75,5 @@ class Engines:
 
 def _faulty_today(problem: Problem) -> set[str]:
     """Without these, a skeleton would have fewer warnings than the model, and spend the difference."""
-    items = (item for each in problem.spec.relaxations.values() for _, item in each)
-    return {item.removeprefix("junction ") for item in items if item.startswith("junction ")}
+    items = (item for each in problem.spec.excuses.values() for _, item in each)
+    return {id_of(item) for item in items if kind_of(item) == "junction"}

@@ -17,7 +17,7 @@ from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import HOUR, MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline, to_vector
 from pumpsched.errors import InputError
-from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.allowance import OutOfBudget
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import Evaluation, Problem, score
 from pumpsched.problem.switching import conform, switch_count

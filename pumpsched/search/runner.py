@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from math import inf
 
-from pumpsched.problem.budget import Allowance
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.evaluator import Problem
 from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.budget import Budget, Stop

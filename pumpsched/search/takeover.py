@@ -75,10 +75,10 @@ class _TakeOver:
         if report.starved:
             return
         try:
-            evaluator = Evaluator(releasing(context.problem, {*self.base.schedule, self.link}))
+            problem = releasing(context.problem, {*self.base.schedule, self.link})
         except InputError:  # One rule drives this link and others, and cannot be split.
             return
-        evaluator.budget, spec = context.evaluator.budget, evaluator.spec
+        evaluator, spec = Evaluator(problem, context.evaluator.allowance), problem.spec
         gains = sorted(self._gains(context, evaluator), key=lambda each: each[1].bill.cost)
         for schedule, forecast in gains[:_RECHECKS]:
             standing = score(_in_every_case(evaluator, schedule, forecast))

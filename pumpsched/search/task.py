@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from pumpsched.decisions.schedule import Schedule
-from pumpsched.problem.budget import Allowance, OutOfBudget
+from pumpsched.problem.allowance import Allowance, OutOfBudget
 from pumpsched.problem.evaluator import Score
 from pumpsched.problem.relaxation import Relaxation
 from pumpsched.search.context import SearchContext
@@ -82,15 +82,15 @@ class Once:
 _open = threading.local()
 
 
-def execute(problem: bytes, task: Task, budget: Allowance) -> TaskReport:
+def execute(problem: bytes, task: Task, allowance: Allowance) -> TaskReport:
     """Run a task on a pickled problem, whose model stays open for this thread's next task."""
     if getattr(_open, "problem", None) != problem:
         _open.problem, _open.context = problem, SearchContext(pickle.loads(problem))
-    _open.context.begin(budget)
+    _open.context.begin(allowance)
     report = TaskReport()
     with suppress(OutOfBudget):
         task.run(_open.context, report)
-    report.simulations, report.engine_seconds = budget.spent, budget.engine_seconds
+    report.simulations, report.engine_seconds = allowance.spent, allowance.engine_seconds
     report.seconds = _open.context.end()
     return report
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:  # Workers start sooner without pydantic.
     from pumpsched.study.schema import Study
 
 END_LEVEL, WARNING = "end level", "EPANET warning"
-Relaxations = Mapping[tuple[str, str], float]
+Excuses = Mapping[tuple[str, str], float]
 """By limit and item, how far today's controls go beyond a limit that they are allowed to break."""
 
 
@@ -222,8 +222,8 @@ class Specification:
     minimize_worst: bool = True
     resolution_binds_today: bool = False
     """The user chose the resolution, so it is a limit and not just the search's grid."""
-    relaxations: Mapping[Case, Relaxations] = field(default_factory=dict)
-    later_relaxations: tuple[Mapping[Case, Relaxations], ...] = ()
+    excuses: Mapping[Case, Excuses] = field(default_factory=dict)
+    later_excuses: tuple[Mapping[Case, Excuses], ...] = ()
     """For each later repeat of the horizon, where controls are run for a week."""
     idle_tanks: frozenset[str] = frozenset()
     """Those that exchange no water under today's controls."""
@@ -253,16 +253,16 @@ class Specification:
         prices = dict(zip((rules.id for rules in self.links), self.rates.prices, strict=False))
         return prices.get(link) or next(iter(self.rates.prices), StepSeries((0,), (0.0,)))
 
-    def relaxing_only_end_levels(self) -> Specification:
+    def excusing_only_end_levels(self) -> Specification:
         first, *later = (
             {case: {k: v for k, v in each.items() if k[0] == END_LEVEL} for case, each in by_case.items()}
-            for by_case in (self.relaxations, *self.later_relaxations)
+            for by_case in (self.excuses, *self.later_excuses)
         )
         limits = replace(self.limits, recoveries={})
-        return replace(self, relaxations=first, later_relaxations=tuple(later), limits=limits)
+        return replace(self, excuses=first, later_excuses=tuple(later), limits=limits)
 
-    def relaxes(self, *limits: str) -> bool:
-        repeats = (self.relaxations, *self.later_relaxations)
+    def is_excused(self, *limits: str) -> bool:
+        repeats = (self.excuses, *self.later_excuses)
         return any(name in limits for by_case in repeats for each in by_case.values() for name, _ in each)
 
     @property

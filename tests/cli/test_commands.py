@@ -1,6 +1,7 @@
 """What the commands print, write and return."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -84,7 +85,7 @@ def test_todays_faults_are_listed(command, cases):
 
 def test_a_costlier_schedule_is_no_saving(cases):
     result = pumpsched.optimize(cases / "base.inp", max_simulations=60, workers=1)
-    text = "\n".join(summary(result._with(net_saving=-1.5)._record, "m³", None))
+    text = "\n".join(summary(replace(result._record, net_saving=-1.5, long_run=None), "m³", None))
     assert "No saving." in text and "Saves" not in text
 
 

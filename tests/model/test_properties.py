@@ -13,6 +13,7 @@ from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Timeline, to_vector
 from pumpsched.model.document import Document
 from pumpsched.planning.loading import open_instance
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.evaluator import Evaluator
 
 CASES = Path(__file__).parents[1] / "data/cases"
@@ -72,9 +73,9 @@ def test_decoding_reverses_encoding(timeline, padding):
 @given(timelines, st.sampled_from(["base", "rule_pump_and_valve", "speed_pattern", "pattern_start", "utf16"]))
 def test_a_written_schedule_replays_to_the_cost_that_the_search_saw(timeline, case):
     instance = open_instance(CASES / f"{case}.inp", None, {})
-    searched = Evaluator(instance.released(["P1"]).problem).evaluate({"P1": timeline})
+    searched = Evaluator(instance.released(["P1"]).problem, Allowance()).evaluate({"P1": timeline})
     written = Document.parse(case, instance.released(["P1"]).with_schedule({"P1": timeline}).to_bytes())
-    replayed = Evaluator(instance.as_it_stands(written)).evaluate({})
+    replayed = Evaluator(instance.as_it_stands(written), Allowance()).evaluate({})
     assert replayed.timelines == searched.timelines
     assert replayed.bill.cost == pytest.approx(searched.bill.cost, rel=1e-9)
 

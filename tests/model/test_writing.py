@@ -8,6 +8,7 @@ from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.model.document import Document
 from pumpsched.planning.loading import open_instance
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.evaluator import Evaluator
 
 LEVEL_CONTROLS = "LINK P1 OPEN IF NODE T1 BELOW 2\nLINK P1 CLOSED IF NODE T1 ABOVE 5"
@@ -117,7 +118,9 @@ def test_a_valve_follows_its_pump_in_memory_as_in_the_file(valve, on, off, varia
     settings = [line.split()[2] for line in live(written, "CONTROLS") if "V1" in line]
     assert [each.removesuffix(".0") for each in settings] == [on, off, on]
     problem = open_instance(model, None, {}).released(["P1"]).problem
-    in_memory = Evaluator(problem).evaluate({"P1": Timeline.from_switches(DAY, True, [25_500, 57_600])})
+    in_memory = Evaluator(problem, Allowance()).evaluate(
+        {"P1": Timeline.from_switches(DAY, True, [25_500, 57_600])}
+    )
     assert in_memory.bill.cost == pytest.approx(record["cost"], rel=1e-5)
 
 

@@ -8,7 +8,7 @@ import pytest
 import pumpsched
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.planning.baseline import with_baseline
-from pumpsched.planning.controls import Request
+from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.options import search_options
 from pumpsched.planning.timed import TimedControls
@@ -83,7 +83,7 @@ def test_a_rest_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_its
         instance, today = with_baseline(open_instance("Net3", None, options), inf)
         effort = search_options(method="auto", time_limit=None, max_simulations=300, seed=0, workers=1)
         budget = effort.budget(time.time())
-        controls = TimedControls(Request(instance, today, effort, Runner(budget), ""))
+        controls = TimedControls(PlanRequest(instance, today, effort, Runner(budget), ""))
         found = given = controls.scored(schedule, instance.spec)
         if controls.can_simplify(budget):
             found = controls.simplified(instance.spec, given, budget)

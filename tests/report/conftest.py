@@ -37,6 +37,10 @@ def oddly_named(cases, odd_ids, tmp_path_factory):
 @pytest.fixture
 def with_today(optimized):
     """The optimized result, had today's run been different."""
-    return lambda saving, **today: optimized._with(
-        saving=saving, net_saving=saving, baseline=replace(optimized.baseline, **today)
-    )
+
+    def changed(saving, **today):
+        figures = {"saving": saving, "net_saving": saving, "long_run": None, "repeats": False}
+        record = replace(optimized._record, baseline=replace(optimized.baseline, **today), **figures)
+        return replace(optimized, _record=record)
+
+    return changed

@@ -2,7 +2,8 @@ import html
 import re
 from dataclasses import replace
 
-import numpy as np
+import numpy as npfrom dataclasses import replace
+
 import pytest
 
 import pumpsched
@@ -54,7 +55,7 @@ def test_only_a_real_saving_is_claimed(with_today, read, saving, today, headline
 
 
 def test_no_saving_is_claimed_where_todays_controls_are_kept(optimized, read):
-    page = read(optimized._with(scheduled=()))
+    page = read(replace(optimized, _record=replace(optimized._record, scheduled=())))
     assert "No saving Today's controls are kept" in page
     assert "Optimized" not in page
 

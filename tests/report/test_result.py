@@ -7,7 +7,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pandas as pdfrom dataclasses import replace
+
 import pytest
 
 import pumpsched
@@ -129,7 +130,7 @@ def test_a_folder_with_no_result_is_refused(folder):
 
 
 def test_a_number_that_json_cannot_hold_is_written_as_null(optimized, folder):
-    optimized._with(peak_kw=math.inf).save(folder)
+    replace(optimized, _record=replace(optimized._record, peak_kw=math.inf)).save(folder)
     assert json.loads((folder / "result.json").read_bytes(), parse_constant=pytest.fail)["peak_kw"] is None
     assert math.isnan(Result.load(folder).peak_kw)
 

@@ -16,6 +16,7 @@ from pumpsched.problem.constraint import Margin, margins
 from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE, UNMET
 from pumpsched.problem.constraints.soundness import EMPTY, UNACCOUNTED, idle
 from pumpsched.problem.evaluator import assess
+from pumpsched.problem.items import id_of
 from pumpsched.problem.scope import NO_FLOW
 from pumpsched.results.record import Finding
 from pumpsched.study.specification import FORECAST, WARNING
@@ -51,7 +52,7 @@ class TodaysRun:
         yield from self._pumps()
 
     def _of(self, limit: str) -> dict[str, Margin]:
-        return {each.item.partition(" ")[2]: each for each in self._broken if each.limit == limit}
+        return {id_of(each.item): each for each in self._broken if each.limit == limit}
 
     def _at(self, margin: Margin) -> str:
         return self._instance.spec.clock.text(margin.time or 0)

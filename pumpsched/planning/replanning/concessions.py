@@ -10,14 +10,16 @@ from pumpsched.planning import shares
 from pumpsched.planning.found import Concession, Found, improved
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.timed import TimedControls
+from pumpsched.problem.items import id_of
 from pumpsched.results.record import INFEASIBLE, Check, Record
 from pumpsched.search.budget import Budget
 from pumpsched.search.stopping import WhenFeasible
 from pumpsched.study.specification import END_LEVEL, Case, Specification
 
 _MOST_CONCESSIONS = 8
-_NARROWING, _LEAST_MARGIN = 0.7, 0.02
-_PLANS_IN_A_MARGIN, _SHORTEST_MARGIN = 2, 4 * HOUR  # The next plan may come late, or need time to act.
+_NARROWING, _LEAST_DEMAND_MARGIN = 0.7, 0.02
+# The next plan may come late, or need time to act.
+_PLANS_IN_A_DEMAND_MARGIN, _SHORTEST_DEMAND_MARGIN = 2, 4 * HOUR
 _MOST_POSTPONEMENTS = 2
 _LEVEL_STEP = 0.001  # A target is lowered this far under the level reached.
 
@@ -34,7 +36,7 @@ def conceded(found: Found, controls: TimedControls, budget: Budget) -> Found:
         if best is None or best.score.feasible:
             break
         model = controls.replay(best)
-        if shorter := with_shorter_margin(found):
+        if shorter := with_shorter_demand_margin(found):
             found = shorter
         elif concede := _concession(spec, model.violations(spec)):
             found = found.conceding(concede)
@@ -46,13 +48,13 @@ def conceded(found: Found, controls: TimedControls, budget: Budget) -> Found:
     return found
 
 
-def with_shorter_margin(found: Found) -> Found | None:
+def with_shorter_demand_margin(found: Found) -> Found | None:
     """A plan that will soon be made again needs its margin only until then. None if that changes nothing."""
-    lasting = max(_PLANS_IN_A_MARGIN * found.instance.running_for, _SHORTEST_MARGIN)
+    lasting = max(_PLANS_IN_A_DEMAND_MARGIN * found.instance.running_for, _SHORTEST_DEMAND_MARGIN)
     whole = any(case.error and not case.lasting for case in found.spec.cases)
     if not (found.instance.running_plan and whole and 2 * lasting <= found.spec.horizon):
         return None
-    return found.conceding(partial(_shorter_margin, lasting))
+    return found.conceding(partial(_shorter_demand_margin, lasting))
 
 
 def concession_notes(instance: Instance, given: Specification, record: Record) -> Iterator[str]:
@@ -81,17 +83,17 @@ def concession_notes(instance: Instance, given: Specification, record: Record) -
 def _concession(spec: Specification, broken: Sequence[Check]) -> Concession | None:
     """What lies a day ahead gives way first, since later plans can make up for it."""
     limits = spec.limits
-    short = {each.item.removeprefix("tank "): each.value for each in broken if each.limit == END_LEVEL}
+    short = {id_of(each.item): each.value for each in broken if each.limit == END_LEVEL}
     if short and limits.operating_targets:
         return partial(_lower_targets, short)
     cases = {each.case for each in broken}
     if failing := {case.error for case in spec.cases if case.error and str(case) in cases}:
-        return partial(_narrower_margin, failing)
-    late = {(each.limit, each.item.removeprefix("tank ")) for each in broken}
+        return partial(_narrower_demand_margin, failing)
+    late = {(each.limit, id_of(each.item)) for each in broken}
     if any(key in late and each.postponed < _MOST_POSTPONEMENTS for key, each in limits.recoveries.items()):
         return _later_recovery
     errors = {case.error for case in spec.cases if case.error}
-    return partial(_narrower_margin, errors) if errors else None
+    return partial(_narrower_demand_margin, errors) if errors else None
 
 
 def _lower_targets(reached: dict[str, float], spec: Specification) -> Specification:
@@ -99,14 +101,14 @@ def _lower_targets(reached: dict[str, float], spec: Specification) -> Specificat
     return replace(spec, limits=replace(spec.limits, operating_targets=targets))
 
 
-def _shorter_margin(lasting: int, spec: Specification) -> Specification:
+def _shorter_demand_margin(lasting: int, spec: Specification) -> Specification:
     cases = (Case.of_error(case.error, case.fine, lasting) if case.error else case for case in spec.cases)
     return replace(spec, cases=tuple(cases))
 
 
-def _narrower_margin(errors: set[float], spec: Specification) -> Specification:
+def _narrower_demand_margin(errors: set[float], spec: Specification) -> Specification:
     less = {error: round(_NARROWING * error, 3) for error in errors}
-    kept = (case for case in spec.cases if abs(less.get(case.error, inf)) >= _LEAST_MARGIN)
+    kept = (case for case in spec.cases if abs(less.get(case.error, inf)) >= _LEAST_DEMAND_MARGIN)
     cases = (Case.of_error(less[c.error], c.fine, c.lasting) if c.error in less else c for c in kept)
     return replace(spec, cases=tuple(cases))
 

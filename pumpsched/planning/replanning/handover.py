@@ -24,7 +24,7 @@ from pumpsched.study.tariffs.tariff import PeakCharge
 _TARGET_STEP = 15 * MINUTE
 # In shares of a tank's range.
 _TARGET_SLACK = 0.01  # So that a plan which is on course still meets the targets between their steps.
-_BELOW_THE_RIM = 0.05  # A target at the rim could be met only by stalling a pump.
+_BELOW_MAX_LEVEL = 0.05  # A target at that level could be met only by stalling a pump.
 
 
 def followed(result: Result, elapsed: int, model: Network) -> tuple[InitialState, Schedule]:
@@ -63,7 +63,9 @@ def operating_targets(first: Result, model: Network) -> dict[str, tuple[float, .
         planned = run.level[:, first._network.tank_ids.index(tank.id)]
         shortfall = max(tank.level - float(np.interp(at_model_start, run.times, planned)), 0.0)
         levels = np.interp(times, run.times, planned) + shortfall
-        levels = np.minimum(levels - _TARGET_SLACK * tank.range, tank.max_level - _BELOW_THE_RIM * tank.range)
+        levels = np.minimum(
+            levels - _TARGET_SLACK * tank.range, tank.max_level - _BELOW_MAX_LEVEL * tank.range
+        )
         if not at_model_start:
             levels[0] = min(tank.level, planned[-1] + shortfall)
         targets[tank.id] = tuple(levels.round(4).tolist())

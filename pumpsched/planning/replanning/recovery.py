@@ -15,9 +15,10 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.hydraulics.zones import pressure_zones
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay
-from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.allowance import Allowance, OutOfBudget
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST
 from pumpsched.problem.evaluator import Evaluation, Evaluator
+from pumpsched.problem.items import id_of
 from pumpsched.problem.scope import LEVEL_TOLERANCE
 from pumpsched.problem.switching import conformed
 from pumpsched.study.specification import LinkRules, Recovery, Specification
@@ -42,11 +43,11 @@ def allowing_recovery(instance: Instance, today: Replay, deadline: float) -> Ins
     breaches = [each for each, beyond in _beyond(network, spec, today.whole_run()).items() if beyond[0] > 0]
     if not breaches:
         return instance
-    evaluator = Evaluator(instance.released([rules.id for rules in spec.scheduled]).problem)
+    problem = instance.released([rules.id for rules in spec.scheduled]).problem
+    evaluator = Evaluator(problem, Allowance(deadline=deadline))
     usual = conformed(spec, {**today.timelines, **instance.warm_start}, spec.resolution)
-    evaluator.budget.deadline = deadline
     schedule = _fastest(evaluator, usual, breaches)
-    evaluator.budget.deadline = today.deadline
+    evaluator.allowance = Allowance(deadline=today.deadline)
     try:
         runs = [evaluator.evaluate(schedule, case).run for case in spec.priced_cases]
     except OutOfBudget:
@@ -125,7 +126,7 @@ def _exposure(evaluation: Evaluation, breaches: list[Breach]) -> tuple[float, in
     """Depth times time beyond the limits until these tanks are back, and when that is."""
     run, spec = evaluation.run, evaluation.spec
     beyond = {
-        (limit.name, item.removeprefix("tank ")): -slack - LEVEL_TOLERANCE
+        (limit.name, id_of(item)): -slack - LEVEL_TOLERANCE
         for limit in evaluation.limits
         if limit.name.startswith((RESERVE, CEILING))
         for item, slack in zip(limit.items, limit.slack(run).T, strict=True)

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.planning import shares
-from pumpsched.planning.controls import Request
+from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.defaults import search_loosening_defaults
 from pumpsched.planning.found import Found, improved
 from pumpsched.planning.instance import Instance
-from pumpsched.planning.replanning.concessions import conceded, with_shorter_margin
+from pumpsched.planning.replanning.concessions import conceded, with_shorter_demand_margin
 from pumpsched.planning.replanning.steadiness import steadied
 from pumpsched.planning.timed import TimedControls
 from pumpsched.problem.switching import conformed
@@ -31,7 +31,7 @@ _NO_TARGETS = (
 )
 
 
-def search_again(request: Request, controls: TimedControls, spec: Specification, budget: Budget) -> Found:
+def search_again(request: PlanRequest, controls: TimedControls, spec: Specification, budget: Budget) -> Found:
     instance = request.instance
     notes = (_NO_TARGETS,) if instance.network.tanks and not instance.state.targets else ()
     asked = Found(instance, spec, Outcome(None, Stop.STALLED), notes)
@@ -46,8 +46,8 @@ def _brief_search(asked: Found, controls: TimedControls, whole: Budget) -> tuple
     """Also return what may be spent after it."""
     hours = max(min(asked.instance.running_for, DAY) / HOUR, _FEWEST_HOURS)
     budget = whole.at_most(_SIMULATIONS_AN_HOUR * hours)
-    if _lacked_its_margin(asked.instance):
-        asked = with_shorter_margin(asked) or asked
+    if _lacked_its_demand_margin(asked.instance):
+        asked = with_shorter_demand_margin(asked) or asked
     found = _first_try(asked, controls, budget, WhenFeasible(least_used=shares.BRIEF_REPLAN))
     found = conceded(found, controls, budget)
     for _ in range(_MORE_ROUNDS):
@@ -86,7 +86,7 @@ def _first_try(asked: Found, controls: TimedControls, budget: Budget, rule: Stop
     return found
 
 
-def _lacked_its_margin(instance: Instance) -> bool:
+def _lacked_its_demand_margin(instance: Instance) -> bool:
     """Where the whole margin does not fit, finding that out is slow. So it is tried again once a day."""
     begins_a_day = instance.state.day_ends + instance.running_for > DAY
     asked = {case.scenario for case in instance.spec.cases if case.error}

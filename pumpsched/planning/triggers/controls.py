@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pumpsched.decisions.trigger import Triggers
 from pumpsched.model.private_copy import private_copy
-from pumpsched.planning.controls import Request
+from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.shares import Division
 from pumpsched.planning.triggers.layout import first_triggers, following, tank_notes
@@ -27,7 +27,7 @@ from pumpsched.study.specification import Specification
 class TriggerControls:
     noun = "set of triggers"
 
-    def __init__(self, request: Request, timed: Result) -> None:
+    def __init__(self, request: PlanRequest, timed: Result) -> None:
         instance, deadline = request.instance, request.today.deadline
         self._request, self._instance, self._timed_result = request, instance, timed
         self._first = first_triggers(instance, request.today.timelines)

@@ -8,7 +8,7 @@ import numpy as np
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.decisions.trigger import round_the_clock
-from pumpsched.planning.controls import Request
+from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.shares import Division
 from pumpsched.planning.timed import TimedControls
@@ -16,6 +16,7 @@ from pumpsched.planning.triggers.controls import TriggerControls
 from pumpsched.planning.triggers.layout import daily_hours
 from pumpsched.planning.triggers.week import WeekReplay
 from pumpsched.planning.verification import Verified
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.evaluator import Evaluator, Problem
 from pumpsched.problem.multi_day import repeats_of
 from pumpsched.result import Result
@@ -37,18 +38,18 @@ def with_wrong_demand(instance: Instance, seed: int) -> Instance:
     """Levels must be safe in weeks of high, low and random demand, and cheap on average."""
     spec, error = instance.spec, _error(instance)
     steady = [replace(Case.of_error(each), week_long=True) for each in (error, -error) if error]
-    added = [*steady, *_random_weeks(spec, error, seed, range(_WEEKS_TO_TUNE * bool(error)))]
+    added = [*steady, *_random_weeks(spec, error, seed, range(_WEEKS_TO_TUNE if error else 0))]
     kept = [case for case in spec.cases if not case.error]
     worst = spec.minimize_worst and "objective" in instance.study.robust.model_fields_set
     cases = tuple(sorted([*kept, *added], key=lambda case: case.fine))
     return replace(instance, spec=replace(spec, cases=cases, minimize_worst=worst))
 
 
-def guarded_plan(request: Request, timed: Result, budget: Budget) -> Schedule:
+def guarded_plan(request: PlanRequest, timed: Result, budget: Budget) -> Schedule:
     """The timed plan, made again so that it leaves each pump a start for an override."""
     instance, timelines = request.instance, timed._record.timelines
     links = tuple(_leaving_a_start(rules) if rules.scheduled else rules for rules in instance.spec.links)
-    spec = request.today.relaxing(replace(instance.spec, links=links, cases=(FORECAST,)))
+    spec = request.today.excusing(replace(instance.spec, links=links, cases=(FORECAST,)))
     controls = TimedControls(replace(request, instance=replace(instance, spec=spec, warm_start=timelines)))
     best = controls.aside().search(spec, [], budget).best if controls.has_time_to_search(budget) else None
     return {**timelines, **best.schedule} if best else timelines
@@ -62,7 +63,7 @@ def _leaving_a_start(rules: LinkRules) -> LinkRules:
 class GuardedControls(TriggerControls):
     noun = "guarded schedule"
 
-    def __init__(self, request: Request, timed: Result, plan: Schedule) -> None:
+    def __init__(self, request: PlanRequest, timed: Result, plan: Schedule) -> None:
         super().__init__(request, timed)
         self._plan = plan
 
@@ -106,8 +107,8 @@ class GuardedControls(TriggerControls):
 
     def _fastest_rises(self, problem: Problem) -> dict[str, float]:
         """Of each tank's level, in the plan or with all the pumps that it triggers running, at low demand."""
-        evaluator, horizon = Evaluator(self._released.problem), problem.spec.horizon
-        evaluator.budget.deadline = self._request.today.deadline
+        evaluator = Evaluator(self._released.problem, Allowance(deadline=self._request.today.deadline))
+        horizon = problem.spec.horizon
         plan, case = {pump: self._plan[pump] for pump in self._first}, Case.of_error(-_error(self._instance))
         usual, found = evaluator.evaluate(plan, case).run, {}
         for tank in dict.fromkeys(each.tank for each in self._first.values()):

@@ -15,6 +15,7 @@ from pumpsched.model.edits import with_timers_repeated
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.triggers.layout import require_whole_days
 from pumpsched.planning.verification import Verified, with_verdict
+from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluation, Evaluator, Score, in_each_case
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.problem.switching import timelines
@@ -34,8 +35,8 @@ class WeekReplay:
     def __init__(self, instance: Instance, document: Document, deadline: float = inf) -> None:
         self.document, self._network = Document.parse(document.name, document.to_bytes()), instance.network
         self._plain = plain = repeats_of(instance.spec)
-        evaluator = Evaluator(instance.as_it_stands(for_a_week(instance.spec, self.document)))
-        evaluator.budget.deadline = deadline
+        problem = instance.as_it_stands(for_a_week(instance.spec, self.document))
+        evaluator = Evaluator(problem, Allowance(deadline=deadline))
         self._multi_day = multi_day = MultiDaySimulator(evaluator, PATIENT_STEPS)
         self._run = cache(lambda case: multi_day.run(case, len(plain)))
 
@@ -44,21 +45,21 @@ class WeekReplay:
             spec, lambda case: self._multi_day.assess(self._run(case), repeats_of(spec), case)
         )
 
-    def _unrelaxed(self, case: Case = FORECAST) -> MultiDayEvaluation:
+    def _unexcused(self, case: Case = FORECAST) -> MultiDayEvaluation:
         return self._multi_day.assess(self._run(case), self._plain, case)
 
     @property
     def failure(self) -> str:
-        return self._unrelaxed().evaluations[0].run.failure
+        return self._unexcused().evaluations[0].run.failure
 
     @property
     def sound(self) -> bool:
-        return not any(map(findings.faults, self._unrelaxed().evaluations))
+        return not any(map(findings.faults, self._unexcused().evaluations))
 
     @cached_property
     def refill_price(self) -> float:
         """What this model pays for the energy that puts one unit of volume through a pump."""
-        week = self._unrelaxed()
+        week = self._unexcused()
         pumped = float((week.run.spans @ week.run.flow).sum()) * self._network.units.volume_per_flow
         paid = sum(each.bill.by_kind["energy"] for each in week.evaluations)
         return max(paid / pumped, 0.0) if pumped > 0 else 0.0
@@ -67,12 +68,12 @@ class WeekReplay:
         return week_score(self.outcomes(spec), self.refill_price)
 
     def most_starts(self) -> dict[str, int]:
-        return _most_starts(self._unrelaxed().evaluations)
+        return _most_starts(self._unexcused().evaluations)
 
-    def relaxing(self, spec: Specification) -> Specification:
-        weeks = {case: self._unrelaxed(case) for case in spec.cases if case == case.forecast}
+    def excusing(self, spec: Specification) -> Specification:
+        weeks = {case: self._unexcused(case) for case in spec.cases if case == case.forecast}
         first, *later = (
-            {case: week.relaxations(repeat) for case, week in weeks.items()}
+            {case: week.to_excuse(repeat) for case, week in weeks.items()}
             for repeat in range(len(self._plain))
         )
         # A cycle of levels is out of step with the day, so it is chance on which day a tank ends lowest.
@@ -82,7 +83,7 @@ class WeekReplay:
             ]
             lowest = dict(sorted(ends, reverse=True))
             later = [each | {case: {**each[case], **lowest}} for each in later]
-        return replace(spec, relaxations=first, later_relaxations=tuple(later))
+        return replace(spec, excuses=first, later_excuses=tuple(later))
 
     def violations(self, spec: Specification, from_repeat: int = 0) -> tuple[Check, ...]:
         """Each broken limit, where it first breaks."""
@@ -121,7 +122,7 @@ class WeekReplay:
         )
 
     def random_weeks(self, cases: Sequence[Case], error: float) -> RandomWeeks:
-        weeks, spec = [self._unrelaxed(case) for case in cases], self._plain[0]
+        weeks, spec = [self._unexcused(case) for case in cases], self._plain[0]
         below = [findings.minutes_below(spec.limits.reserves, self._network, each.run) for each in weeks]
         ends = [(each.run, int(each.run.times[-1])) for each in weeks]
         lengths = (
@@ -149,7 +150,7 @@ class WeekReplay:
         """The record of this model's first horizon, which is feasible only if the later ones are too."""
         later = self.violations(spec, from_repeat=1)
         # Today's faults are excused in what replaces it, but are still shown as its own.
-        shown = spec.relaxing_only_end_levels()
+        shown = spec.excusing_only_end_levels()
         weeks = {name: each.week(shown if name == "today" else spec) for name, each in rivals.items()}
         days = len(self._plain) * spec.horizon // DAY
         return replace(
@@ -168,9 +169,9 @@ def checked_for_a_week(plan: Verified, instance: Instance, original: Instance) -
     """An evaluation, carried on for a week. `original` is the model that 'as-today' refers to."""
     require_whole_days(spec := instance.spec)
     if spec.limits.end_levels == "as-today":
-        spec = WeekReplay(original, original.to_hand_back()).relaxing(spec)
+        spec = WeekReplay(original, original.to_hand_back()).excusing(spec)
     if not plan.record.scheduled and instance.document.lines == original.document.lines:
-        spec = spec.relaxing_only_end_levels()
+        spec = spec.excusing_only_end_levels()
     week = WeekReplay(instance, plan.replay.document if plan.record.scheduled else instance.to_hand_back())
     return with_verdict(week.added_to(plan.record, spec, {}), week, spec)
 

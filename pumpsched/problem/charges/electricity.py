@@ -9,7 +9,8 @@ from pumpsched._util.arrays import Floats
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
-from pumpsched.problem.scope import named, power_of
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import power_of
 from pumpsched.problem.term import Charge, Metered, OnPeak, Term
 from pumpsched.study.specification import Specification
 from pumpsched.study.tariffs.tariff import EnergyTier

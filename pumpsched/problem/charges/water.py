@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from pumpsched._util.clock import HOUR
 from pumpsched.hydraulics.network import Network
-from pumpsched.problem.scope import named, pick
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import pick
 from pumpsched.problem.term import Metered, Term
 from pumpsched.study.specification import Specification
 from pumpsched.study.tariffs.tariff import StepSeries

@@ -9,7 +9,8 @@ from pumpsched._util.clock import DAY, HOUR
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
-from pumpsched.problem.scope import Scope, named
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import Scope
 from pumpsched.study.specification import FORECAST
 
 AGE = "water age"

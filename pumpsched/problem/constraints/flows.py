@@ -8,7 +8,8 @@ import numpy as np
 
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
-from pumpsched.problem.scope import Scope, fault, named
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import Scope, fault
 
 
 def constraints(scope: Scope) -> Iterator[Constraint]:

@@ -40,7 +40,7 @@ def _end_levels(scope: Scope) -> Iterator[Constraint]:
             level_limit(scope, name, AT_LEAST, bounds),
             tolerance=np.array([0.01 * ranges[tank] for tank in bounds]) if fine else 0.9 * LEVEL_TOLERANCE,
             applies=scope.at_end,
-            relaxable=name == END_LEVEL,
+            excusable=name == END_LEVEL,
         )
     if limits.end_levels == "total":
         areas = scope.working_volumes / scope.of_tanks("range").clip(1e-6)

@@ -8,7 +8,8 @@ import numpy as np
 from pumpsched.hydraulics.codes import VALVE_BELOW_SETTING, WARNINGS
 from pumpsched.hydraulics.run import Outputs
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Constraint
-from pumpsched.problem.scope import NO_FLOW, Scope, fault, named
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import NO_FLOW, Scope, fault
 from pumpsched.study.specification import WARNING, Specification
 
 LOWEST_PRESSURE, UNMET = "lowest pressure", "unmet demand"
@@ -30,7 +31,7 @@ def any_deficit(scope: Scope) -> Iterator[Constraint]:
 
     Where demand is pressure-driven, EPANET's count includes shortfalls that are too small to be faults.
     """
-    if not (scope.network.pressure_driven or scope.spec.relaxes(LOWEST_PRESSURE)):
+    if not (scope.network.pressure_driven or scope.spec.is_excused(LOWEST_PRESSURE)):
         yield fault(
             "deficit",
             ("any junction",),
@@ -57,9 +58,9 @@ def _pressures(scope: Scope) -> Iterator[Constraint]:
         jumps=True,
         reads=Outputs(junctions=tuple(limits.node_pressure)),
     )
-    # A floor that the user set is relaxed to today's faults only if they also chose 'as-today'.
-    relaxable = limits.end_levels == "as-today" or (limits.min_pressure is None and not limits.node_pressure)
-    yield pressure(LOWEST_PRESSURE, sense=AT_LEAST, bound=floors, relaxable=relaxable, grace=0.099 * small)
+    # Under a floor that the user set, today's faults are excused only if they also chose 'as-today'.
+    excusable = limits.end_levels == "as-today" or (limits.min_pressure is None and not limits.node_pressure)
+    yield pressure(LOWEST_PRESSURE, sense=AT_LEAST, bound=floors, excusable=excusable, grace=0.099 * small)
     if limits.max_pressure is not None:
         yield pressure("highest pressure", sense=AT_MOST, bound=np.full(len(watched), limits.max_pressure))
     if network.pressure_driven:

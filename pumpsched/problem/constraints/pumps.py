@@ -8,7 +8,8 @@ import numpy as np
 from pumpsched._util.arrays import Flags, Floats
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_MOST, Constraint, share_inside
-from pumpsched.problem.scope import Scope, fault, named, peak_limit, pick, power_of
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import Scope, fault, peak_limit, pick, power_of
 from pumpsched.study.specification import LinkRules
 from pumpsched.study.tariffs.tariff import Windows
 
@@ -75,7 +76,7 @@ def _pump_windows(scope: Scope) -> Iterator[Constraint]:
             ("off while it must run", rules.must_run, True),
         ):
             if windows:
-                yield fault(name, (rules.item,), partial(wrong, column, windows, on), relaxable=False)
+                yield fault(name, (rules.item,), partial(wrong, column, windows, on), excusable=False)
 
 
 def _within_range(scope: Scope, name: str, ranged: list[LinkRules]) -> Constraint:
@@ -86,4 +87,4 @@ def _within_range(scope: Scope, name: str, ranged: list[LinkRules]) -> Constrain
         speeds = speed(run)
         return np.asarray((speeds != 0) & (np.abs(speeds.clip(low, high) - speeds) > 1e-6))
 
-    return fault(name, tuple(rules.item for rules in ranged), outside, relaxable=False)
+    return fault(name, tuple(rules.item for rules in ranged), outside, excusable=False)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pumpsched.problem.constraint import AT_MOST, Constraint
-from pumpsched.problem.scope import Scope, named, pick
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import Scope, pick
 
 
 def constraints(scope: Scope) -> Iterator[Constraint]:

@@ -9,7 +9,8 @@ from pumpsched._util.arrays import Flags, Floats
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import Constraint
-from pumpsched.problem.scope import LEVEL_TOLERANCE, NO_FLOW, Scope, fault, named
+from pumpsched.problem.items import named
+from pumpsched.problem.scope import LEVEL_TOLERANCE, NO_FLOW, Scope, fault
 
 EMPTY, FULL, UNACCOUNTED = "empty", "full", "water unaccounted for"
 _BALANCE_TOLERANCE = 0.005  # Of a tank's volume.
@@ -51,7 +52,7 @@ def _empty_and_full_tanks(scope: Scope) -> Iterator[Constraint]:
 
     yield fault(EMPTY, tanks, empty)
     if scope.spec.limits.forbid_full:
-        yield fault(FULL, tanks, full, relaxable=False)
+        yield fault(FULL, tanks, full, excusable=False)
 
 
 def unaccounted_inflow(network: Network, run: Run) -> Floats:

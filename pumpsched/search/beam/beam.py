@@ -107,7 +107,7 @@ class Beam:
         )
         history, fronts = self._switching.origin(), []
         for place in range(len(stages)):
-            self._context.evaluator.budget.require(0)
+            self._context.evaluator.allowance.require(0)
             front, history = self._advanced(place, front, history)
             if not len(front.cost):
                 return []

@@ -87,7 +87,7 @@ class _Rounds:
         self.table = known or measure(context, self.initialization, schedule, self.near)
         if not known:
             self.report.table = self.table
-        if not context.spec.relaxes(WARNING):
+        if not context.spec.is_excused(WARNING):
             watched = tuple(dict.fromkeys((*self.working_set.near_runout, *self.table.near_runout)))
             self.working_set = replace(self.working_set, near_runout=watched)
 

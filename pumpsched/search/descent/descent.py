@@ -71,7 +71,7 @@ class Descent:
             verifications += 1 / 2  # The first often fails, mostly before its slow runs.
         if any(case.fine for case in cases):
             verifications += 1  # The step itself then takes as long as one.
-        spent = self.context.evaluator.budget.spent
+        spent = self.context.evaluator.allowance.spent
         return spent <= options.until and self.context.can_try(options.reserve + 2, verifications)
 
     def descend(self, point: Point, options: DescentOptions) -> Point:

@@ -93,7 +93,7 @@ class _Iteration:
 
     def has_time(self) -> bool:
         needed = tuning.RUNS_TO_DESCEND + self.precision.repair_reserve
-        return self.context.evaluator.budget.spent < self.task.length and self.context.can_try(needed, 2)
+        return self.context.evaluator.allowance.spent < self.task.length and self.context.can_try(needed, 2)
 
     def best_of_neighbour(self, point: Point) -> Point:
         """Where a perturbation and a descent lead, if that is better."""

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from pumpsched.problem.items import id_of
 from pumpsched.problem.relaxation import LimitCost, WaterValues, dearest_first
 from pumpsched.search.table import tuning
 from pumpsched.search.table.program import Solution
@@ -21,7 +22,7 @@ def limit_costs(table: SnapshotTable, solution: Solution) -> tuple[LimitCost, ..
 def water_values(table: SnapshotTable, solution: Solution) -> WaterValues:
     storage = table.storage
     values = solution.water_values[:, : len(storage.volumes)] * table.scale / storage.volumes
-    tanks = (item.removeprefix("tank ") for item in storage.items)
+    tanks = (id_of(item) for item in storage.items)
     return WaterValues(
         tuple(table.times[1:].tolist()), dict(zip(tanks, map(tuple, values.T.tolist()), strict=False))
     )

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats, Ints
-from pumpsched.problem.scope import named
+from pumpsched.problem.items import named
 from pumpsched.search.table.zones import PumpZones
 
 

@@ -8,6 +8,7 @@ from pumpsched._util.arrays import Floats
 from pumpsched.decisions.trigger import Triggers
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import Problem
+from pumpsched.problem.items import kind_of
 from pumpsched.search.triggers.encoding import (
     DECIMALS,
     LEAST_GAP,
@@ -98,7 +99,7 @@ class LevelEncoding:
         for margin in broken:
             limit, item = margin.limit, margin.item
             blamed = [item in (f"tank {each.tank}", f"pump {pump}") for pump, each in self._today.items()]
-            at_a_node = not item.startswith(("tank", "pump"))  # A pressure is mostly lowest when tanks are.
+            at_a_node = kind_of(item) not in ("tank", "pump")  # A pressure is mostly lowest when tanks are.
             rows = np.flatnonzero(np.array(blamed)[self._pump] | at_a_node)
             if not rows.size:
                 continue
@@ -111,7 +112,7 @@ class LevelEncoding:
                 moved[band] += LEAST_GAP + lacking * (1 + rng.random())
             elif at_a_node or limit == EMPTY:
                 moved[band] += level_step(rng) * np.array((1, 1) if coin(rng) else (1, 0))
-            elif item.startswith("pump"):
+            elif kind_of(item) == "pump":
                 moved[band] += level_step(rng) * np.array((-1, 0) if coin(rng) else (0, 1))
         return _ordered(moved)
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pumpsched.decisions.trigger import Triggers
-from pumpsched.problem.budget import OutOfBudget
+from pumpsched.problem.allowance import OutOfBudget
 from pumpsched.problem.constraints.pressures import needs_every_customer
 from pumpsched.problem.evaluator import Score, in_each_case, objective
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of

@@ -192,7 +192,7 @@ def test_todays_end_level_does_not_raise_a_target_that_was_lowered(variant):
     instance = open_instance(variant(), {"limits": {"end_levels": "as-today"}}, {})
     limits = replace(instance.spec.limits, operating_targets={"T1": 1.0})
     for today, bound in ((1.5, 1.0), (0.8, 0.8)):
-        spec = replace(instance.spec, limits=limits, relaxations={FORECAST: {(END_LEVEL, "tank T1"): today}})
+        spec = replace(instance.spec, limits=limits, excuses={FORECAST: {(END_LEVEL, "tank T1"): today}})
         built = build_constraints(Scope(instance.network, spec, FORECAST))
         assert [each.bound.tolist() for each in built if each.name == END_LEVEL] == [[bound]]
 
