@@ -2,8 +2,7 @@ import html
 import re
 from dataclasses import replace
 
-import numpy as npfrom dataclasses import replace
-
+import numpy as np
 import pytest
 
 import pumpsched

@@ -4,11 +4,11 @@ import pickle
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pdfrom dataclasses import replace
-
+import pandas as pd
 import pytest
 
 import pumpsched
