@@ -62,6 +62,7 @@ def desk(folder, networks):
 
 
 @each_page(lambda block: block.language == "python")
+@pytest.mark.slow
 def test_python_examples_run(page, desk, capsys):
     matplotlib.use("agg")
     scope = {"__name__": "__main__"}
@@ -75,6 +76,7 @@ def test_python_examples_run(page, desk, capsys):
 
 
 @each_page(commands)
+@pytest.mark.slow
 def test_commands_run(page, desk, capsys):
     printed = ""
     for block in blocks(page):
@@ -97,6 +99,7 @@ def test_commands_run(page, desk, capsys):
 
 
 @each_page(lambda block: block.language == "toml")
+@pytest.mark.slow
 def test_studies_are_accepted(page, desk):
     network = "Net3" if page.name == "triggers.md" else "model.inp"
     for block in blocks(page):

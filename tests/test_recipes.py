@@ -60,6 +60,7 @@ def fuller(variant):
 
 
 @pytest.mark.parametrize("options", METHODS.values(), ids=METHODS)
+@pytest.mark.slow
 def test_a_new_limit_is_obeyed_and_shown(optimize, fuller, folder, options):
     free = {"limits": {"end_levels": "free"}}
     without, limited = optimize(
@@ -70,6 +71,7 @@ def test_a_new_limit_is_obeyed_and_shown(optimize, fuller, folder, options):
     assert "Lowest head" in (folder / "out/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_new_limit_without_a_slope_is_obeyed(optimize, fuller, extended):
     study = {"recheck": False, "limits": {"end_levels": "free", "min_head": {"J2": 66.2}}}
     path = extended / "problem/constraints/heads.py"
@@ -88,6 +90,7 @@ def test_a_new_limit_refuses_an_unknown_id(optimize, fuller):
 
 
 @pytest.mark.parametrize("options", METHODS.values(), ids=METHODS)
+@pytest.mark.slow
 def test_a_new_charge_is_minimized_and_billed(optimize, variant, folder, options):
     """A second pump lifts from a lower source, so it costs more until the first one's water pays a toll."""
     model = variant(add="[RESERVOIRS]\nR2 12\n[PUMPS]\nP2 R2 J1 HEAD HC1\n[STATUS]\nP2 CLOSED")

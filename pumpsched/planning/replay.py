@@ -189,6 +189,12 @@ class Replay:
     def sound(self) -> bool:
         return not findings.faults(assess(self._network, self._spec, FORECAST, self.run()))
 
+    @property
+    def has_slopes(self) -> bool:
+        """Whether a descent can steer by every limit."""
+        limits = assess(self._network, self._spec, FORECAST, self.run()).limits
+        return all(limit.has_slope for limit in limits)
+
     @cached_property
     def timelines(self) -> dict[str, Timeline]:
         found = assess(self._network, self._spec, FORECAST, self.whole_run()).timelines

@@ -89,11 +89,11 @@ class TimedControls:
         )
 
     def first_gain(self, spec: Callable[[], Specification], budget: Budget) -> Candidate | None:
-        """Take pumps over one at a time, if the model has faults or there is time for little else."""
+        """Take pumps over one at a time, where a search of all links may find nothing feasible."""
         today = self.today
         if self._options.method != "auto" or not self._links:
             return None
-        if today.sound and (self._warm_start or self._has_time_for_all_links(budget)):
+        if today.sound and (self._warm_start or (today.has_slopes and self._has_time_for_all_links(budget))):
             return None
         limits = spec()
         standing = today.score(limits)

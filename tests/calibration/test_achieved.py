@@ -23,6 +23,7 @@ def changed(path, name):
 
 
 @pytest.mark.parametrize("case", ["base", "rule_pump_and_valve", "speed_pattern"])
+@pytest.mark.slow
 def test_a_worn_plant_is_compared_with_itself(variant, record, case):
     pumpsched.optimize(variant(case=case), out="plan", **SEARCH)
     ours, today = changed("plan/optimized.inp", "ours.inp"), changed("model.inp", "today.inp")

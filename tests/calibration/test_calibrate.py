@@ -58,6 +58,7 @@ def error(found, quantity):
         "full tank",
     ],
 )
+@pytest.mark.slow
 def test_wear_and_demand_are_found(fit, case, shared):
     found = fit(WORN | THIRSTY, shared, case, pressures=["J2"])
     (pump,), (zone,) = found.pumps, found.zones
@@ -140,6 +141,7 @@ def test_what_the_log_cannot_show_stays_and_is_named(fit):
 
 
 @pytest.mark.parametrize("case", ["cp1252", "crlf_tabs_lowercase", "utf16"])
+@pytest.mark.slow
 def test_only_the_fitted_lines_change(variant, record, cases, case):
     table = record(variant(WORN).read_text())
     if case == "cp1252":
@@ -233,6 +235,7 @@ def test_nothing_of_the_users_is_overwritten(fit):
         pumpsched.Calibration.load("fit").save("plan")
 
 
+@pytest.mark.slow
 def test_the_shipped_log_gives_the_factors_of_its_script(networks, folder):
     found = pumpsched.calibrate(networks / "hillside.inp", [networks / "hillside-log.csv"], out="fit")
     assert [each.head_factor for each in found.pumps] == pytest.approx([0.92, 0.98, 0.95], abs=0.01)

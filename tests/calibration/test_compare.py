@@ -73,6 +73,7 @@ def test_a_worn_pump_shows_in_its_energy(measure, capsys):
         ("time,T1\n2025-03-01 00:00Z,2", "--timezone"),
     ],
 )
+@pytest.mark.slow
 def test_bad_measurements_are_named(measure, text, words):
     measure()
     Path("measured.csv").write_text(text)

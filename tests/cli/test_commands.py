@@ -30,19 +30,21 @@ def test_version(command):
     assert (code, out.split()[0]) == (0, "pumpsched")
 
 
+@pytest.mark.slow
 def test_optimize_compares_with_today_and_saves_beside_the_user(command, networks, folder):
     code, out, err = command("optimize", "--study", networks / "hillside.toml", *BRIEFLY)
     record = json.loads((folder / "hillside-optimized/result.json").read_bytes())
     costs = next(line for line in out.splitlines() if line.startswith("Cost")).split()[1:]
     assert (code, err) == (0, "")
     assert costs == ["238.91", f"{record['cost']:.2f}"]
-    assert f"Saves {record['net_saving']:.2f}" in out
-    assert "water in store than today" in out
+    assert f"Saves {record['lasting_saving']:.2f}" in out
+    assert "In the long run a day costs" in out
     assert record["stopped"] in out
     saved = {path.name for path in (folder / "hillside-optimized").iterdir()}
     assert saved >= {"optimized.inp", "schedule.csv", "result.json", "report.html"}
 
 
+@pytest.mark.slow
 def test_json_is_all_that_is_printed_and_the_schedule_evaluates_to_it(command, cases, folder):
     code, out, _ = command(
         "optimize", cases / "base.inp", "--json", "--out", "a/b", "--max-starts", 2, *BRIEFLY

@@ -53,6 +53,7 @@ def test_help_loads_no_numeric_library():
     assert not loaded & {"numpy", "scipy", "pandas", "matplotlib", "wntr", "highspy", "pydantic"}
 
 
+@pytest.mark.slow
 def test_a_console_that_has_only_ascii_is_no_obstacle(variant):
     model = variant({"T1": "Depósito"}, case="tank_runs_empty")
     done = python("-m", "pumpsched", "evaluate", model, PYTHONIOENCODING="ascii")
@@ -62,6 +63,7 @@ def test_a_console_that_has_only_ascii_is_no_obstacle(variant):
 
 @on_posix
 @pytest.mark.parametrize("twice", [False, True])
+@pytest.mark.slow
 def test_ctrl_c_exits_130_and_leaves_no_worker(twice, networks, folder):
     words = [
         "optimize",
@@ -143,6 +145,7 @@ def signalled(name, moment, *words, before="signal.signal(signal.SIGHUP, signal.
         ("SIGINT", 130, SAVING),
     ],
 )
+@pytest.mark.slow
 def test_a_request_to_stop_saves_the_best_schedule(name, code, moment, cases, folder):
     done = signalled(name, moment, "optimize", cases / "base.inp")
     assert (done.returncode, done.stderr) == (code, "")
@@ -152,6 +155,7 @@ def test_a_request_to_stop_saves_the_best_schedule(name, code, moment, cases, fo
 
 
 @on_posix
+@pytest.mark.slow
 def test_nohup_is_obeyed(cases, folder):
     nohup = "signal.signal(signal.SIGHUP, signal.SIG_IGN)"
     done = signalled("SIGHUP", SEARCHING, "optimize", cases / "base.inp", before=nohup)
@@ -159,6 +163,7 @@ def test_nohup_is_obeyed(cases, folder):
 
 
 @on_posix
+@pytest.mark.slow
 def test_sigterm_keeps_and_sums_the_day_that_a_backtest_is_saving(cases, folder):
     done = signalled(
         "SIGTERM", SAVING, "backtest", cases / "base.inp", "--from", "2025-01-01", "--to", "2025-01-09"
@@ -181,6 +186,7 @@ def test_a_program_can_ask_for_sigterm_to_act_as_ctrl_c(cases, folder):
     assert pumpsched.Result.load("out").cost == caught.value.result.cost
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(cases, folder):
     call = f"pumpsched.optimize({str(cases / 'base.inp')!r}, workers=2, max_simulations=30)"
     (folder / "script.py").write_text(f"import pumpsched\nprint({call}.feasible)")
@@ -190,6 +196,7 @@ def test_a_script_needs_no_main_guard(cases, folder):
 
 
 @on_posix
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_result(cases):
     expected = pumpsched.optimize(cases / "base.inp", workers=1, max_simulations=200)
     with Workers(1) as pool:
@@ -207,6 +214,7 @@ def test_a_killed_worker_loses_no_result(cases):
 
 
 @on_posix
+@pytest.mark.slow
 def test_a_frozen_worker_is_replaced_and_a_busy_one_is_not(monkeypatch):
     with Workers(1) as pool:
         first = pool.submit(os.getpid).result()

@@ -62,6 +62,7 @@ def spare(folder):
 
 
 @pytest.mark.parametrize("name", ["optimized.inp", "schedule.csv", "result.json", "report.html"])
+@pytest.mark.slow
 def test_a_locked_file_keeps_the_old_four_and_sends_the_new_four_elsewhere(name, open_in_excel):
     pumpsched.optimize("model.inp", horizon="12h", out="out", **BRIEFLY)
     before = files("out")
@@ -75,6 +76,7 @@ def test_a_locked_file_keeps_the_old_four_and_sends_the_new_four_elsewhere(name,
 
 
 @pytest.mark.parametrize("step", range(8))
+@pytest.mark.slow
 def test_a_failure_at_any_step_of_the_exchange_is_rolled_back(step, monkeypatch):
     pumpsched.evaluate("model.inp", horizon="12h").save("out")
     before, replace, steps = files("out"), os.replace, iter(range(100))
@@ -178,6 +180,7 @@ def test_a_folder_that_may_not_be_written_is_tried_once(monkeypatch):
         (BACKTEST, "days.csv"),
     ],
 )
+@pytest.mark.slow
 def test_commands_say_where_the_files_went(words, name, as_json, open_in_excel, capfd):
     assert run([*words, "--out", "out"]) == 0
     capfd.readouterr()
@@ -246,6 +249,7 @@ def test_a_backtest_needs_room_only_for_its_new_days(folder, monkeypatch):
         pumpsched.backtest("model.inp", **DAYS | {"to_date": "2025-01-03"})
 
 
+@pytest.mark.slow
 def test_a_day_that_cannot_be_replaced_is_kept_whole(open_in_excel):
     pumpsched.backtest("model.inp", **DAYS)
     day = Path("out/days/2025-01-01")
@@ -278,6 +282,7 @@ def test_a_second_backtest_in_this_process_is_refused():
     assert len(refused) == 3
 
 
+@pytest.mark.slow
 def test_a_backtest_keeps_other_processes_out_until_it_is_killed():
     wait = "lambda *_: (print('begun', flush=True), input())"
     script = f"import pumpsched; pumpsched.backtest('model.inp', progress={wait}, **{DAYS})"

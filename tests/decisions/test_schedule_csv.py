@@ -33,6 +33,7 @@ def schedules(draw):
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=200)
 @given(schedules(), st.sampled_from([0, 7 * HOUR]) | st.integers(0, DAY - 1))
+@pytest.mark.slow
 def test_what_is_written_is_read_back(save, drawn, clock_start):
     schedule, horizon = drawn
     path = save(write_schedule(schedule, clock_start))

@@ -30,6 +30,7 @@ def test_a_case_with_no_cost_says_why(name, cases):
 
 
 @pytest.mark.parametrize("name", sorted({*PRICED, "zero_duration.inp"} - {"no_pumps.inp"}))
+@pytest.mark.slow
 def test_an_optimized_case_replays_to_its_cost(name, cases, optimized, folder):
     record, written = optimized(cases / name)
     assert record["feasible"] or name in HOPELESS
@@ -44,6 +45,7 @@ def test_a_model_with_no_pumps_cannot_be_optimized(cases):
         pumpsched.optimize(cases / "no_pumps.inp", workers=1)
 
 
+@pytest.mark.slow
 def test_an_optimized_model_can_be_optimized_again(networks, optimized, epanet_cost):
     first, written = optimized(None, networks / "hillside.toml")
     second, again = optimized(written, networks / "hillside.toml", out="again")

@@ -102,6 +102,7 @@ def test_scheduling_changes_only_the_controls_and_the_step(timeline, comment, li
 
 @settings(max_examples=150)
 @given(st.sampled_from(["base", "rule_pump_and_valve", "volume_curve", "start_clocktime"]), st.data())
+@pytest.mark.slow
 def test_a_mangled_model_gives_a_cost_or_an_error_that_names_it(case, data):
     lines = [line.split() for line in (CASES / f"{case}.inp").read_text().splitlines() if line]
     for words in data.draw(st.lists(st.sampled_from(lines), min_size=1, max_size=2)):

@@ -57,6 +57,7 @@ def test_every_flow_unit_gives_the_same_day(unit, variant):
 
 
 @pytest.mark.parametrize("unit", PER_LPS)
+@pytest.mark.slow
 def test_water_out_of_nothing_is_measured_in_every_flow_unit(unit, variant):
     changes = in_units(unit) | {
         "LINK P1 OPEN": ";",
@@ -83,6 +84,7 @@ def test_water_out_of_nothing_is_measured_in_every_flow_unit(unit, variant):
         (codecs.BOM_UTF32_LE, "utf-32-le"),
     ],
 )
+@pytest.mark.slow
 def test_a_model_keeps_its_encoding_and_line_ends(mark, encoding, line_end, variant, scheduled):
     plain, written = scheduled(variant({"P1": "Bomba_Nº1"}, FROM_2_3), pump="Bomba_Nº1")
     expected = mark + written.read_bytes().decode().replace("\n", line_end).encode(encoding)

@@ -61,6 +61,7 @@ def test_in_2_3_a_pressure_in_metres_is_a_head_whatever_the_specific_gravity(tow
     assert result.pressures["J2"].iloc[0] == pytest.approx(37.718, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_valve_is_scheduled_and_written_in_the_models_own_units(town, folder):
     found = []
     for flow, pressure, q, p in (("LPS", "METERS", 1, 1), ("CMS", "FEET", 0.001, 1 / 0.3048)):

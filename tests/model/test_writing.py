@@ -124,6 +124,7 @@ def test_a_valve_follows_its_pump_in_memory_as_in_the_file(valve, on, off, varia
     assert in_memory.bill.cost == pytest.approx(record["cost"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_declared_speed_is_scheduled_as_a_number(variant, optimized):
     record, written = optimized(variant({"HEAD HC1": "HEAD HC1 SPEED 0.95", "P1 OPEN": "P1 0.95"}))
     assert set(record["timelines"]["P1"]["speeds"]) == {0.95}

@@ -138,6 +138,7 @@ def test_the_function_is_never_called_outside_the_bounds(solve, jac):
     assert ((np.array(solve.points) >= [1, -3]) & (np.array(solve.points) <= [4, 2])).all()
 
 
+@pytest.mark.slow
 def test_a_constraint_is_met_whatever_its_multiplier(solve):
     # The slope at the start is about 1, and the multiplier is 40.
     result = solve(valley, [2, -0.7], valley_jac, constraints=LinearConstraint([0, 1], 19.3), tol=1e-8)
@@ -145,6 +146,7 @@ def test_a_constraint_is_met_whatever_its_multiplier(solve):
     assert result.fun == pytest.approx(400, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_contradictory_constraints_are_infeasible(solve):
     apart = [LinearConstraint([1, 0], lb=3), LinearConstraint([1, 0], ub=1)]
     result = solve(valley, [0, 0], valley_jac, constraints=apart, tol=1e-2)

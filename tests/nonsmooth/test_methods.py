@@ -43,6 +43,7 @@ SMALL_CONVEX = ("cb3", "dem", "ql", "lq", "rosen_suzuki", "shor")
         (whole, "cutting-plane", SMALL_CONVEX, 1e-5, 50),
     ],
 )
+@pytest.mark.slow
 def test_answers_and_effort(solve, method, names, accuracy, median_evaluations):
     results = {name: solve(problems.get(name), method) for name in names}
     errors = {name: problems.get(name).error(result.fun) for name, result in results.items()}
@@ -53,6 +54,7 @@ def test_answers_and_effort(solve, method, names, accuracy, median_evaluations):
 
 @pytest.mark.parametrize("solve", [by_pieces, whole])
 @pytest.mark.parametrize("name", ["chained_cb3_1", "chained_crescent_1"])
+@pytest.mark.slow
 def test_the_defaults_solve_large_problems(solve, name):
     problem = problems.get(name, 1000)
     assert problem.error(solve(problem).fun) <= 1e-5

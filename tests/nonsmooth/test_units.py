@@ -35,6 +35,7 @@ def worst_residual(c):
         (minimize, "ssm", True),
     ],
 )
+@pytest.mark.slow
 def test_shifting_and_scaling_x_and_f_changes_nothing(verb, method, derived, name, seed):
     problem, random = problems.get(name), np.random.default_rng(seed)
     scale = 10 ** (random.uniform(-3, 3) + random.uniform(-3, 3, problem.x0.size))
@@ -61,6 +62,7 @@ def test_a_polynomial_fit_in_raw_units(method, jac):
 
 
 @pytest.mark.parametrize("method", MINIMIZE_METHODS)
+@pytest.mark.slow
 def test_success_on_that_fit_as_one_function_means_the_optimum(method):
     result = minimize(worst_residual, np.zeros(5), True, method, maxfev=4000)
     assert result.success or method in ("subgradient", "hooke-jeeves")
@@ -142,6 +144,7 @@ def test_far_cuts_of_a_nonconvex_function_prove_nothing(method):
 @pytest.mark.parametrize("derived", [True, False])
 @pytest.mark.parametrize("factor", [1e3, 1e6])
 @pytest.mark.parametrize("scale", [(0.2, 0.3), (1, 0.01), (600, 0.01), (2e4, 5e3)])
+@pytest.mark.slow
 def test_far_cuts_that_meet_a_steep_nonconvex_function_prove_nothing(scale, factor, derived, method):
     crescent = problems.get("crescent")
     result = minimize(

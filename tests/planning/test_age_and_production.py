@@ -83,6 +83,7 @@ def test_a_tank_has_its_own_age_limit(model):
     assert pumpsched.evaluate(model("Hill"), keys).feasible
 
 
+@pytest.mark.slow
 def test_only_a_limit_on_all_tanks_leaves_out_one_that_is_out_of_service(field):
     model = field / "spare_tank.inp"
     for result in (
@@ -96,6 +97,7 @@ def test_only_a_limit_on_all_tanks_leaves_out_one_that_is_out_of_service(field):
     assert [check.limit for check in result.violations] == ["daily turnover"]
 
 
+@pytest.mark.slow
 def test_fresher_water_costs_the_volume_that_must_be_exchanged(model):
     keys = study({"max_age": "120h"})
     # Residence times guide the search only roughly: about one seed in three ends far fresher and dearer.
@@ -120,11 +122,13 @@ def test_fresher_water_costs_the_volume_that_must_be_exchanged(model):
         (study(lake={"licence": 5000, "drawn_so_far": 4400}), 10 * A_DAY - 600),
     ],
 )
+@pytest.mark.slow
 def test_each_limit_costs_the_water_that_it_makes_the_town_buy(model, keys, bought):
     result = pumpsched.optimize(model(), keys, **BRIEF)
     assert result.feasible and result.cost == pytest.approx(bought, rel=0.02, abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_works_that_must_run_steadily_gives_its_least_flow_all_day(model):
     keys = study(lake={"daily_cap": 700}, bought={"min_flow": 12, "max_changes": 0})
     result = pumpsched.optimize(model(), keys, max_simulations=1000, workers=1)
@@ -140,6 +144,7 @@ def test_planning_again_counts_what_the_licence_has_given(model):
     assert result.feasible and result.cost == pytest.approx(10 * A_DAY - left, abs=0.1 * AREA)
 
 
+@pytest.mark.slow
 def test_planning_again_keeps_a_level_at_its_time_of_day(model):
     keys = study({"reserve_periods": {"at": "06:00", "level": 4}})
     pumpsched.optimize(model(), keys, **BRIEF).save("old")
@@ -148,6 +153,7 @@ def test_planning_again_keeps_a_level_at_its_time_of_day(model):
     assert result.levels["Hill"][5 * 3600] == pytest.approx(4, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_backtest_draws_the_licence_down_from_day_to_day(model):
     hours = (f"2025-01-0{day} {hour:02}:00,0.1" for day in (1, 2) for hour in range(24))
     Path("prices.csv").write_text("time,price (EUR/kWh)\n" + "\n".join(hours))

@@ -31,6 +31,7 @@ def capped(networks):
     return optimize(networks, caps, 2000, progress=lambda *each: told.append(each)), told
 
 
+@pytest.mark.slow
 def test_the_saving_is_that_of_a_plan_made_under_the_raised_cap(networks, capped):
     result, raised = capped[0], optimize(networks, [NIGHT | {"kw": 71.5}], 400)
     night, noon = searched(result).values()
@@ -40,6 +41,7 @@ def test_the_saving_is_that_of_a_plan_made_under_the_raised_cap(networks, capped
     assert sum(each["limit"] == "power" for each in result.to_dict()["limit_costs"]) == 2
 
 
+@pytest.mark.slow
 def test_the_plan_and_its_progress_are_of_the_true_cap(capped):
     result, told = capped
     assert result.feasible and result.simulations <= 2000
@@ -49,6 +51,7 @@ def test_the_plan_and_its_progress_are_of_the_true_cap(capped):
     assert shares == sorted(shares)
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_saving_and_the_result_keeps_it(capped, folder):
     result = capped[0]
     result.save("out")
@@ -58,6 +61,7 @@ def test_the_report_shows_the_saving_and_the_result_keeps_it(capped, folder):
     assert searched(pumpsched.Result.load("out")) == searched(result)
 
 
+@pytest.mark.slow
 def test_a_stored_cost_that_names_no_change_is_a_slope(capped, folder):
     capped[0].save("out")
     stored = json.loads((path := folder / "out/result.json").read_text("utf-8"))
@@ -68,6 +72,7 @@ def test_a_stored_cost_that_names_no_change_is_a_slope(capped, folder):
     assert len(opened.to_dict()["limit_costs"]) == len(stored["limit_costs"]) and not searched(opened)
 
 
+@pytest.mark.slow
 def test_the_budget_goes_wholly_to_the_plan_unless_caps_are_asked_about(networks):
     assert not searched(optimize(networks, [NIGHT | {"kw": 65}], 400, price_caps=False))
 
@@ -81,22 +86,26 @@ def test_asking_is_refused_where_it_would_have_no_effect(networks, kw, options, 
         optimize(networks, [NOON | {"kw": kw}], 400, **options)
 
 
+@pytest.mark.slow
 def test_a_search_that_had_no_time_is_not_taken_to_have_found_no_saving(networks, monkeypatch):
     monkeypatch.setattr(cap_costs, "improved", lambda found, *_, **__: found)
     result = optimize(networks, [NIGHT | {"kw": 65}], 400)
     assert not searched(result) and "too little time to find what every cap" in result.notes[-1]
 
 
+@pytest.mark.slow
 def test_a_plan_with_a_margin_has_its_cap_priced_too(networks):
     result = optimize(networks, [NIGHT | {"kw": 65}], 1200, {"robust": {"demand_error": "2%"}})
     assert [each["cost"] > 1 for each in searched(result).values()] == [True]
 
 
+@pytest.mark.slow
 def test_a_cap_that_no_plan_keeps_has_no_saving_to_give(networks):
     result = optimize(networks, [{"kw": 10}], 400)
     assert not result.feasible and not searched(result)
 
 
+@pytest.mark.slow
 def test_an_interruption_under_a_raised_cap_returns_a_plan_for_the_true_one(networks, monkeypatch):
     raising, raised_cap = [], cap_costs._with_raised_cap
     monkeypatch.setattr(cap_costs, "_with_raised_cap", lambda *given: raising.append(1) or raised_cap(*given))

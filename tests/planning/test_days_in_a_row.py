@@ -60,6 +60,7 @@ pumps = some_of(
 
 @settings(max_examples=20)
 @given(tariffs, sources, pumps)
+@pytest.mark.slow
 def test_days_in_one_run_cost_and_violate_what_days_carried_one_by_one_do(tariff, source, pump):
     study = {"recheck": False, "step": "1h", "tariff": tariff, "pumps": {"*": pump}}
     study |= {"sources": {"Works": source}, "limits": {"end_levels": "free", "cyclic": False}}
@@ -80,6 +81,7 @@ def test_days_in_one_run_cost_and_violate_what_days_carried_one_by_one_do(tariff
         site = site.starting_from(followed(result, DAY, first.network)[0])
 
 
+@pytest.mark.slow
 def test_the_months_energy_is_carried_and_begins_again(folder):
     """Each kWh costs 0.10, and 1 more above 2,000 a month."""
     study = {"tariff": {"price": 0.1, "energy_tiers": [{"above": 2000, "adder": 1.0}], "energy_so_far": 500}}
@@ -92,6 +94,7 @@ def test_the_months_energy_is_carried_and_begins_again(folder):
 
 @pytest.mark.parametrize("options", [{"carry_over": True}, {"replan_every": "12h"}, {"controls": "triggers"}])
 @pytest.mark.parametrize(("change", "hours"), [("2025-10-26", 25), ("2025-03-30", 23)])
+@pytest.mark.slow
 def test_every_hour_is_priced_once_where_the_clocks_change(variant, change, hours, options):
     """The price is the day of the month, in cents."""
     import pandas as pd
@@ -132,6 +135,7 @@ def test_a_written_forecast_and_multiplier_are_not_applied_twice(folder):
     assert pumpsched.evaluate("out/evaluated.inp", **options).cost == pytest.approx(first.cost)
 
 
+@pytest.mark.slow
 def test_level_controls_have_their_own_levels_for_each_kind_of_day(variant):
     """The first of February is a Saturday, whose flat price shows nothing of a weekday's."""
     dear = {"from": "07:00", "to": "22:00", "days": "weekdays", "price": 0.2}
@@ -142,6 +146,7 @@ def test_level_controls_have_their_own_levels_for_each_kind_of_day(variant):
     assert sum(day.net_saving for day in weekdays) > 0.05 * sum(day.today_cost for day in weekdays)
 
 
+@pytest.mark.slow
 def test_todays_controls_pay_for_their_own_peak_once(folder):
     """They run two pumps together, and the plans do not."""
     options = {"max_simulations": 150, "workers": 1, "out": "plan"}

@@ -34,6 +34,7 @@ def test_a_very_short_search_returns_part_of_the_saving_and_says_what_it_left(va
     assert result.cost == pytest.approx(record["progress"][-1]["cost"])
 
 
+@pytest.mark.slow
 def test_a_pump_may_use_any_speed_that_it_has_today(field):
     result = pumpsched.optimize(field / "rule_speed.inp", max_starts=3, max_simulations=400, workers=1)
     assert result.cost <= 45.75 and set(result.schedule.speed) <= {0.84, 1}
@@ -49,6 +50,7 @@ def test_a_pump_may_use_any_speed_that_it_has_today(field):
         ),
     ],
 )
+@pytest.mark.slow
 def test_hours_off_by_a_rule_are_named_with_a_key_that_keeps_them(field, folder, old, new):
     text = (field / "outage_rule.inp").read_text()
     assert old in text
@@ -76,6 +78,7 @@ def with_raw_water_pump(variant, flow):
     return variant(add=f"{river}\n[PUMPS]\nRaw River J0 HEAD RC\n[CURVES]\nRC {flow} 15")
 
 
+@pytest.mark.slow
 def test_a_reservoir_that_today_keeps_full_gets_as_much_as_it_gives(variant):
     result = pumpsched.optimize(with_raw_water_pump(variant, 60), max_simulations=250, workers=1)
     raw, onward = result._run.spans @ result.flows[["Raw", "P1"]].to_numpy()

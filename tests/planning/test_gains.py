@@ -25,6 +25,7 @@ def net3():
     return optimize("Net3", simulations=200)
 
 
+@pytest.mark.slow
 def test_the_estimate_lies_a_little_below_the_best_cost_known(net3):
     assert 0.92 * 91.77 < net3.least_cost_estimate < 91.77
 
@@ -37,6 +38,7 @@ def test_the_report_gives_the_estimate_the_limits_and_the_water_values(net3, fol
     assert opened.to_dict()["water_values"] == net3.to_dict()["water_values"]
 
 
+@pytest.mark.slow
 def test_the_cost_of_an_end_level_agrees_with_searching_again():
     def ending_at(level):
         return optimize("Net3", {"limits": {"max_starts": 3}, "tanks": {"2": {"end_level": level}}}, 200)
@@ -51,6 +53,7 @@ def test_the_cost_of_an_end_level_agrees_with_searching_again():
     assert 0.7 * min(said) < (high.cost - low.cost) / 0.3 < 1.3 * max(said)
 
 
+@pytest.mark.slow
 def test_the_cost_of_a_pressure_agrees_with_searching_again():
     def keeping(psi):
         return optimize("Net3", {"limits": {"max_starts": 6, "node_pressure": {"153": psi}}}, 200)
@@ -60,6 +63,7 @@ def test_the_cost_of_a_pressure_agrees_with_searching_again():
     assert said == pytest.approx((high.cost - low.cost) / 0.3, rel=0.5)
 
 
+@pytest.mark.slow
 def test_a_cap_on_power_is_not_priced_at_full_speed_where_speeds_vary(networks):
     """At full speed a kW would cost 2, since the cap rules out a second pump. Searching again gives 0.3."""
     caps = [{"from": "22:00", "to": "07:00", "kw": 60}]
@@ -95,6 +99,7 @@ def test_a_rest_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_its
     assert simplified(max_starts=3) == (3, 1)
 
 
+@pytest.mark.slow
 def test_the_limit_that_makes_a_study_infeasible_is_named(networks):
     study = {"pumps": {"Booster": {"out_of_service": [{"from": "06:00", "to": "24:00"}]}}}
     result = optimize(networks / "hillside.inp", study | {"limits": {"end_levels": "each"}})
@@ -102,6 +107,7 @@ def test_the_limit_that_makes_a_study_infeasible_is_named(networks):
     assert "switch freely" in result.notes[0] and "tank Hill" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_there_is_no_estimate_where_speeds_vary(networks):
     study = {"pumps": {"*": {"speed": [0.7, 1.0]}}}
     assert optimize(networks / "hillside.inp", study, 200).least_cost_estimate is None

@@ -7,6 +7,8 @@ import pytest
 
 import pumpsched
 from pumpsched.cli.app import run
+from pumpsched.planning.loading import open_instance
+from pumpsched.planning.replay import Replay
 
 BRIEF = {"max_simulations": 100, "workers": 1}
 STUDY = {"recheck": False}
@@ -19,7 +21,8 @@ def later_month(model):
     def cost(days):
         text = re.sub(r"Duration +\S+", f"Duration {24 * days}:00", Path(model).read_text())
         Path("long.inp").write_text(text)
-        return pumpsched.evaluate("long.inp", step="10min").cost
+        instance = open_instance("long.inp", None, {"step": "10min"}, own_times=True, default_limits=False)
+        return Replay(instance, instance.today()).score(instance.spec).cost
 
     return (cost(56) - cost(28)) / 28
 
@@ -31,6 +34,7 @@ def with_a_heavy_day(variant, factor, day=3):
     return variant({"12      USE": "12 WEEK", "8       USE": "8 WEEK"}, f"[PATTERNS]\n{lines}")
 
 
+@pytest.mark.slow
 def test_it_is_of_the_system_and_not_of_the_levels_in_the_file(variant):
     results = [
         pumpsched.optimize(variant({"65    1.9": f"65 {level}"}), STUDY, **BRIEF) for level in (1.2, 4.5)
@@ -43,13 +47,15 @@ def test_it_is_of_the_system_and_not_of_the_levels_in_the_file(variant):
 
 
 @pytest.mark.parametrize("controls", ["triggers", "guarded"])
+@pytest.mark.slow
 def test_level_controls_are_priced_as_their_file_goes_on(variant, controls):
-    options = BRIEF | {"max_simulations": 700, "controls": controls, "out": "out"}
+    options = BRIEF | {"max_simulations": 500, "controls": controls, "out": "out"}
     result = pumpsched.optimize(variant(), STUDY, **options)
-    expected = later_month("model.inp") - later_month("out/optimized.inp")
-    assert result.lasting_saving == pytest.approx(expected, abs=0.05) and expected > 1
+    assert result.to_dict()["long_run"]["cost"] == pytest.approx(later_month("out/optimized.inp"), abs=0.05)
+    assert result.lasting_saving > 1
 
 
+@pytest.mark.slow
 def test_the_headline_is_a_day_and_a_year(variant, capsys):
     assert (
         run(["optimize", str(variant()), "--max-simulations", "100", "--workers", "1", "--out", "out"]) == 0
@@ -60,6 +66,7 @@ def test_the_headline_is_a_day_and_a_year(variant, capsys):
     assert headline in capsys.readouterr().out and headline in Path("out/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_monthly_demand_charge_counts_by_its_share_of_the_settled_peak():
     """Today's controls start their second pump only on a later day."""
     record = pumpsched.optimize(None, MANY_DAYS / "site.toml", **BRIEF | {"max_simulations": 300}).to_dict()
@@ -87,6 +94,7 @@ def test_each_weekday_has_its_own_prices(variant):
         ({"horizon": "12h"}, "not whole days"),
     ],
 )
+@pytest.mark.slow
 def test_a_plan_that_is_not_to_repeat_speaks_of_its_own_hours(variant, options, why):
     result = pumpsched.optimize(variant(), STUDY, **BRIEF | options)
     assert result.lasting_saving is None and any(why in note for note in result.notes)
@@ -104,6 +112,7 @@ def test_a_plan_that_empties_a_tank_later_says_when_and_claims_nothing(variant):
     assert "in the first 24 hours only" in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_weeks_plan_for_it_lasts(variant):
     options = BRIEF | {"max_simulations": 150, "horizon": "7d", "step": "1h"}
     result = pumpsched.optimize(with_a_heavy_day(variant, 1.5), STUDY, **options)

@@ -7,6 +7,7 @@ import pumpsched
 
 @pytest.mark.parametrize("horizon", ["6h", "24h", "48h"])
 @pytest.mark.parametrize("case", ["speed_pattern", "rule_pump", "start_clocktime"])
+@pytest.mark.slow
 def test_an_exported_schedule_is_the_same_operation(cases, folder, case, horizon):
     times = {"horizon": horizon, "step": "1h"}
     result = pumpsched.evaluate(cases / f"{case}.inp", **times)
@@ -31,6 +32,7 @@ def test_the_schedule_frame_shows_each_speed(cases):
         ({"tariff": {"price": 0.3, "demand_charge": 2}}, {"start_time": "14:00", "demand_multiplier": 1.1}),
     ],
 )
+@pytest.mark.slow
 def test_the_evaluated_model_gives_its_own_figures(folder, study, options):
     result = pumpsched.evaluate("Net3", study, **options)
     result.save("out")
@@ -38,6 +40,7 @@ def test_the_evaluated_model_gives_its_own_figures(folder, study, options):
 
 
 @pytest.mark.parametrize("controls", ["timed", "triggers"])
+@pytest.mark.slow
 def test_a_scenario_multiplies_the_demand_multiplier_in_every_path(variant, controls):
     model = variant(add="[OPTIONS]\nDemand Multiplier 0.9")
     study = {"now": {"demand_multiplier": 1.2}, "robust": {"scenarios": {"hot": 1.1}}, "controls": controls}
@@ -52,13 +55,14 @@ def test_a_scenario_multiplies_the_demand_multiplier_in_every_path(variant, cont
 
 
 @pytest.mark.parametrize("name", ["Tank_low", "Node7", "System", "trigger1", "TRIGGER2 ;"])
+@pytest.mark.slow
 def test_no_name_of_a_rule_gets_in_the_way(variant, name):
     rules = f"""[RULES]
 RULE {name}
 IF TANK T1 LEVEL BELOW 0.6
 THEN PIPE L3 STATUS IS OPEN
 AND PUMP P1 STATUS IS OPEN"""
-    result = pumpsched.optimize(variant(add=rules), controls="triggers", max_simulations=120, workers=1)
+    result = pumpsched.optimize(variant(add=rules), controls="triggers", max_simulations=300, workers=1)
     names = [line.words[1].upper() for line in result._document.section("RULES") if line.words[0] == "RULE"]
     assert len(set(names)) == len(names) > 1
 

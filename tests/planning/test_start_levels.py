@@ -14,6 +14,7 @@ def at(variant, level):
     return variant({"65    1.9": f"65    {level}"})
 
 
+@pytest.mark.slow
 def test_the_cost_does_not_depend_on_the_levels_in_the_file(variant):
     low, full = (
         pumpsched.optimize(at(variant, each), STUDY, start_levels="free", **BRIEF) for each in (0.6, 6)
@@ -23,6 +24,7 @@ def test_the_cost_does_not_depend_on_the_levels_in_the_file(variant):
     assert full.cost < 1.01 * best_of_a_scan
 
 
+@pytest.mark.slow
 def test_the_file_starts_and_ends_at_them_and_a_note_says_how_to_get_there(variant):
     result = pumpsched.optimize(at(variant, 5.5), STUDY, start_levels="free", out="out", **BRIEF)
     levels = pumpsched.evaluate("out/optimized.inp").levels["T1"]
@@ -35,12 +37,14 @@ def test_the_file_starts_and_ends_at_them_and_a_note_says_how_to_get_there(varia
     assert (on_the_way.iloc[0], on_the_way.iloc[-1]) == pytest.approx((5.5, levels.iloc[0]), abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_tank_with_no_reserve_is_warned_of(variant):
     result = pumpsched.optimize(variant(), {"recheck": False}, start_levels="free", **BRIEF)
     assert any(note.startswith("Tank T1 has no reserve") for note in result.notes)
 
 
 @pytest.mark.parametrize(("level", "told"), [(5.5, True), (1.9, False)])
+@pytest.mark.slow
 def test_a_gain_from_free_levels_is_pointed_out(variant, level, told):
     result = pumpsched.optimize(at(variant, level), STUDY, **BRIEF)
     assert any("--start-levels free" in note for note in result.notes) == told

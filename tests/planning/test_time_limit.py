@@ -34,6 +34,7 @@ def slow(monkeypatch):
 
 @pytest.mark.parametrize("controls", ["timed", "triggers"])
 @pytest.mark.parametrize("seconds", [0.0005, 0.002, 0.01, 0.05])
+@pytest.mark.slow
 def test_the_limit_holds_however_slow_the_model(slow, networks, seconds, controls):
     clock = slow(seconds)
     result = pumpsched.optimize(networks / "hillside.inp", time_limit=20, workers=1, controls=controls)
@@ -46,7 +47,7 @@ def test_a_search_that_uses_all_its_time_leaves_some_for_the_ages(slow, monkeypa
         return pumpsched.optimize(cases / "base.inp", time_limit=20, workers=1, max_starts=3)._record.seconds
 
     slow(0.0003)  # The ages take no time on this clock.
-    monkeypatch.setattr("pumpsched.search.auto.Auto._stalled", lambda _: False)
+    monkeypatch.setattr("pumpsched.search.convergence.Convergence.reached", False)
     with_ages = seconds_taken()
     monkeypatch.setattr("pumpsched.planning.shares._AGES", 0)
     assert seconds_taken() - with_ages == pytest.approx(0.03 * 20, abs=0.4)
@@ -112,6 +113,7 @@ def test_a_low_tank_is_brought_back_within_the_limit(slow, networks):
         (TimedControls, "timed", "The time ran out while the schedule was being verified"),
     ],
 )
+@pytest.mark.slow
 def test_a_verification_that_turns_out_slow_is_stopped(slow, monkeypatch, cases, kind, controls, words):
     clock, replay = slow(0.0001), kind.replay
     monkeypatch.setattr(kind, "replay", lambda *given: slow(0.5) and replay(*given))

@@ -61,6 +61,7 @@ def gravity(folder):
         ("[PIPES]\nIn Up Down 10 150 120", {"open_close": True}),
     ],
 )
+@pytest.mark.slow
 def test_a_system_with_no_pump_buys_only_the_water_that_it_needs(gravity, valve, keys):
     study = {"sources": BOUGHT, "valves": {"In": keys}}
     result = pumpsched.optimize(gravity(valve), study, **BRIEF)
@@ -120,6 +121,7 @@ def test_planning_again_counts_the_changes_that_were_made(gravity):
     assert {action for start, action in valve.actions if start < 12 * HOUR} == {8}
 
 
+@pytest.mark.slow
 def test_a_backtest_schedules_the_valve_each_day(field, folder):
     hours = (
         f"2025-01-0{day} {hour:02}:00,{0.1 if hour < 7 or hour > 21 else 0.3}"

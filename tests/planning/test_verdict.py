@@ -40,6 +40,7 @@ def told(folder, capsys):
         (DRY_ZONE, ["--controls", "triggers"], 3, "no worse than today", "No worse than today"),
     ],
 )
+@pytest.mark.slow
 def test_every_channel_gives_one_verdict(told, variant, add, flags, code, verdict, words):
     exit_code, terminal, record, page = told(variant(add=add), *flags)
     assert (exit_code, record["verdict"], record["feasible"]) == (code, verdict, code == 0)
@@ -58,6 +59,7 @@ def test_a_saving_is_stated_beside_a_fault_that_no_schedule_can_remove(told, var
 
 
 @pytest.mark.parametrize(("minutes", "feasible"), [(0.5, True), (5, False)])
+@pytest.mark.slow
 def test_a_fault_may_last_a_minute_longer_than_today(variant, folder, minutes, feasible):
     original = variant(add=DRY_ZONE).rename(folder / "today.inp")
     lower = 1 - minutes * 60 * 0.010 / (3.14159 * 7.5**2)

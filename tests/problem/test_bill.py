@@ -111,6 +111,7 @@ def test_tiers_of_demand(bill, urdb, kw, first, second, so_far):
 
 
 @pytest.mark.parametrize(("so_far", "left"), [(0, 7200), (7190, 10), (9000, 0), (None, 50)])
+@pytest.mark.slow
 def test_tiers_of_energy(bill, urdb, kw, so_far, left):
     kwh = kw.sum() / 60
     expected = 0.1 * min(kwh, left) + 0.06 * max(kwh - left, 0)
@@ -159,6 +160,7 @@ def day(price, **keys):
         ({"periods": day(0.3, days="sun") + day(0.2, days="holidays"), "holidays": "DE-BY"}, 0.2),
     ],
 )
+@pytest.mark.slow
 def test_the_price_of_a_kwh(bill, kw, keys, price):
     assert bill(**keys).energy_cost == pytest.approx(price * kw.sum() / 60)
 

@@ -23,6 +23,7 @@ def test_starts_are_limited_in_each_24_hours():
 
 
 @pytest.mark.parametrize("options", [{}, {"resolution": "1h"}, {"method": "hooke-jeeves"}])
+@pytest.mark.slow
 def test_no_method_saves_up_starts_for_one_day(cases, options):
     """Only the first day has cheap hours, and they are apart."""
     cheap = [{"from": f"{h}:00", "to": f"{h + 2}:00", "price": 0.01, "days": "mon"} for h in range(0, 24, 4)]

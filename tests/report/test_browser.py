@@ -45,6 +45,7 @@ def visit(browser, tmp_path):
     assert trouble == []
 
 
+@pytest.mark.slow
 def test_the_slider_moves_the_cursors_and_colours_the_map(visit, optimized):
     page = visit(optimized)
     junction = page.locator("#junctions circle").first
@@ -79,6 +80,7 @@ def test_a_click_on_a_chart_moves_the_slider(visit, optimized):
     assert page.locator(".slider output").inner_text() == "12:00"
 
 
+@pytest.mark.slow
 def test_odd_ids_stay_text(visit, oddly_named, odd_ids):
     page = visit(oddly_named)
     page.locator("#time").fill("0")
@@ -105,6 +107,7 @@ def test_it_reads_without_scripts(visit, optimized):
     assert page.locator(".slider").is_hidden()
 
 
+@pytest.mark.slow
 def test_printing_unfolds_the_tables_and_drops_the_slider(visit, optimized):
     page = visit(optimized)
     page.get_by_text("Switch times").first.click()

@@ -27,11 +27,20 @@ def read(folder):
     return words
 
 
+def test_a_plan_for_one_day_opens_with_its_net_saving(optimized, with_today, read):
+    top = read(with_today(optimized.net_saving)).partition("Tank levels")[0]
+    water = optimized.stored_water_change - optimized.baseline.stored_water_change
+    assert (
+        f"Saves {optimized.net_saving:.2f} ({optimized.net_saving / optimized.baseline.cost:.1%}) in 24"
+        in top
+    )
+    assert f"{abs(water):,.0f} m³ {'less' if water < 0 else 'more'} water in store than today" in top
+
+
 def test_the_page_opens_with_the_saving_the_verdict_and_the_runs(optimized, read):
     top, _, rest = read(optimized).partition("Tank levels")
-    water = optimized.stored_water_change - optimized.baseline.stored_water_change
-    assert f"Saves {optimized.net_saving:.2f} ({optimized.net_saving / optimized.baseline.cost:.1%})" in top
-    assert f"{abs(water):,.0f} m³ {'less' if water < 0 else 'more'} water in store than today" in top
+    saved, today = optimized.lasting_saving, optimized.to_dict()["long_run"]["today_cost"]
+    assert f"Saves {saved:.2f} ({saved / today:.1%}) a day" in top and f"against {today:.2f}" in top
     assert "Feasible: every limit holds" in top
     assert all(f"{on} to " in top for on in optimized.schedule.on)
     assert "Infeasible" not in top
@@ -101,6 +110,7 @@ def test_a_model_may_lack_pumps_tanks_and_coordinates(folder, read):
     assert "Tank levels" not in page
 
 
+@pytest.mark.slow
 def test_a_long_run_at_a_fine_step_weighs_little_more_than_a_day(cases, folder):
     for horizon in ("24h", "4d"):
         pumpsched.evaluate(cases / "base.inp", horizon=horizon, step="1min").save(horizon)

@@ -102,6 +102,7 @@ def test_odd_ids_stay_text(oddly_named, odd_ids, folder):
         (["--format", "pdf", "--out", "figures"], "figures", "pdf", b"%PDF"),
     ],
 )
+@pytest.mark.slow
 def test_the_command_writes_every_figure(optimized, folder, flags, place, suffix, magic):
     optimized.save("out")
     app = typer.Typer()

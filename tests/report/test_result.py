@@ -159,14 +159,16 @@ def test_wntr_replays_the_schedule(optimized, folder):
 
 
 def test_it_shows_briefly_in_a_terminal_and_as_a_table_in_a_notebook(optimized, oddly_named):
+    saved = optimized.lasting_saving
     assert repr(optimized) == (
-        f"<Result for town.inp: feasible, cost {optimized.cost:.2f}, saving {optimized.net_saving:.2f}>"
+        f"<Result for town.inp: feasible, cost {optimized.cost:.2f}, saving {saved:.2f} a day>"
     )
     assert "not feasible" in repr(oddly_named)
     assert f"{optimized.baseline.cost:.2f}</td>" in optimized._repr_html_()
     assert "&lt;svg/onload" in oddly_named._repr_html_()
 
 
+@pytest.mark.slow
 def test_optimizing_and_saving_import_no_heavy_library(cases, folder):
     script = (
         "import sys, pumpsched\n"

@@ -217,6 +217,7 @@ def test_the_search_finds_the_cheapest_of_all_schedules(days):
 
 
 @pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.slow
 def test_each_feature_changes_the_answer_to_the_best_there_is(days, feature):
     keys, cost = FEATURES[feature]
     best = min(map(cost, days))
@@ -230,6 +231,7 @@ def test_each_feature_changes_the_answer_to_the_best_there_is(days, feature):
 
 
 @pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.slow
 def test_hooke_jeeves_never_calls_a_broken_limit_feasible(days, feature):
     keys, cost = FEATURES[feature]
     result = pumpsched.optimize(MODEL, STUDY | keys, method="hooke-jeeves", max_simulations=150, workers=1)

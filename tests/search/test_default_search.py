@@ -15,6 +15,7 @@ def optimize(network, study=None, simulations=200, **options):
     return pumpsched.optimize(network, study, max_simulations=simulations, **{"workers": 1} | options)
 
 
+@pytest.mark.slow
 def test_net3_costs_a_third_less_than_today():
     result = optimize("Net3")
     assert result.feasible
@@ -27,12 +28,14 @@ def test_net3_costs_a_third_less_than_today():
 @pytest.mark.parametrize(
     ("method", "simulations", "most"), [("auto", 200, 358.4), ("hooke-jeeves", 2000, 362)]
 )
+@pytest.mark.slow
 def test_the_thesis_study(networks, method, simulations, most):
     result = optimize(None, networks / "net3-thesis.toml", simulations, method=method, workers=2)
     assert result.feasible
     assert result.cost <= most
 
 
+@pytest.mark.slow
 def test_a_demand_charge_keeps_net3s_large_pump_off():
     result = optimize("Net3", simulations=300, demand_charge=2)
     assert result.feasible
@@ -40,12 +43,14 @@ def test_a_demand_charge_keeps_net3s_large_pump_off():
     assert result.peak_kw < 70
 
 
+@pytest.mark.slow
 def test_the_same_seed_and_budget_give_the_same_schedule_with_any_number_of_workers(networks):
     first, second = (optimize(None, networks / "hillside.toml", 350, seed=3, workers=n) for n in (1, 3))
     assert first._document == second._document
     assert first.simulations == second.simulations
 
 
+@pytest.mark.slow
 def test_it_stops_by_itself_once_it_stalls(cases):
     result = optimize(cases / "base.inp", simulations=100_000)
     assert result.to_dict()["stopped"] == "no further improvement"
@@ -74,6 +79,7 @@ def test_a_limit_that_cannot_be_met_is_named_with_place_time_and_size(cases):
     assert worst.item.startswith("junction") and worst.at and worst.margin < -10
 
 
+@pytest.mark.slow
 def test_default_limits_are_relaxed_and_say_which_tank_forced_it(variant):
     weak_pump = variant({"HC1  45    52": "HC1  17    52", "65    1.9": "65    4.5", "BELOW 2": "BELOW 4.6"})
     result = optimize(weak_pump, simulations=400)
@@ -100,6 +106,7 @@ def test_a_schedule_that_only_a_coarse_step_allows_is_tightened(cases):
     assert not pumpsched.evaluate(coarse._document, study).feasible
 
 
+@pytest.mark.slow
 def test_variable_speed_beats_on_and_off(networks):
     model = networks / "hillside.inp"
     fixed = optimize(model, {"recheck": False}, 250)
@@ -125,6 +132,7 @@ def test_planning_from_now_starts_from_the_measured_state_and_yesterdays_plan(ca
 
 
 @pytest.mark.parametrize("objective", ["worst", "mean"])
+@pytest.mark.slow
 def test_a_warm_start_with_fifty_scenarios_is_improved(cases, folder, objective):
     night_is_dear = {"price": 0.2, "periods": [{"from": "10:00", "to": "22:00", "price": 0.1}]}
     optimize(cases / "base.inp", {"tariff": night_is_dear}, 60, demand_error="5%", out="earlier")
@@ -143,12 +151,14 @@ def test_a_few_scenarios_do_not_make_a_small_budget_fail(networks):
     assert result.cost < 0.9 * result.baseline.cost
 
 
+@pytest.mark.slow
 def test_a_week_saves_about_as_much_each_day(cases):
     day, week = (optimize(cases / "base.inp", simulations=120, horizon=horizon) for horizon in ("24h", "7d"))
     assert week.feasible
     assert week.cost < 1.1 * 7 * day.cost < 0.75 * week.baseline.cost
 
 
+@pytest.mark.slow
 def test_a_robust_plan_has_the_headroom_that_was_asked_for(networks):
     plain, robust = (
         optimize(None, networks / "hillside.toml", 250, demand_error=error) for error in (None, "10%")

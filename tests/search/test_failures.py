@@ -32,6 +32,7 @@ class Losing(Executor):
 
 @pytest.mark.parametrize("error", [BrokenExecutor(), KilledWorker("task", None, 3), None], ids=type)
 @pytest.mark.parametrize("method", ["auto", "hooke-jeeves"])
+@pytest.mark.slow
 def test_a_lost_task_is_run_again(cases, method, error):
     options = {"method": method, "max_simulations": 100, "workers": 1}
     found = pumpsched.optimize(cases / "base.inp", executor=Losing(2, error), **options)

@@ -121,6 +121,7 @@ def test_only_a_large_model_is_expected_to_run_quicker(variant, count, least, mo
     assert least <= skeleton_effort(problem) <= most
 
 
+@pytest.mark.slow
 def test_a_search_keeps_a_pressure_that_its_skeleton_left_out(variant):
     """The hill needs about a metre in the tank, which would be cheaper to leave at half a metre."""
     result = pumpsched.optimize(variant(add=ring_main(110, hill=66)), max_simulations=120, workers=1)

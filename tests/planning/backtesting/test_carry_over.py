@@ -14,6 +14,7 @@ from pumpsched.study.demand.noise import demand_noise
 STUDY = {"recheck": False, "tanks": {"T1": {"reserve": 1.8}}}
 
 
+@pytest.mark.slow
 def test_both_sides_start_as_they_ended_and_todays_is_one_long_run(backtest):
     result = backtest(1, 3, STUDY, carry_over=True)
     days = result.to_dict()["days"]
@@ -27,6 +28,7 @@ def test_both_sides_start_as_they_ended_and_todays_is_one_long_run(backtest):
     assert result.days[1].start_levels == days[0]["end_levels"]
 
 
+@pytest.mark.slow
 def test_a_day_under_noise_is_what_its_file_gives_and_it_resumes(backtest, pool, prices):
     prices(days=2)  # So the last day's later plans have no prices beyond it.
     options = {"study": STUDY, "replan_every": "12h", "demand_noise": "20%"}
@@ -49,6 +51,7 @@ def test_a_day_under_noise_is_what_its_file_gives_and_it_resumes(backtest, pool,
     assert pool.submitted == 10
 
 
+@pytest.mark.slow
 def test_a_monthly_demand_charge_is_paid_once_on_each_months_peak(backtest):
     study = STUDY | {"tariff": {"price": 0.1, "demand_charge": 10, "demand_per": "month", "peak_so_far": 20}}
     dates = {"from_date": "2025-01-30", "to_date": "2025-02-02"}
@@ -60,6 +63,7 @@ def test_a_monthly_demand_charge_is_paid_once_on_each_months_peak(backtest):
         assert months["2025-02"][f"{side}demand_charge"] == pytest.approx(10 * max(peaks[2:]))
 
 
+@pytest.mark.slow
 def test_a_day_without_prices_is_skipped_and_the_water_waits(backtest, prices):
     prices(without=["2025-01-02T05:00:00"])
     first, failed, last = backtest(1, 3, STUDY, carry_over=True).days

@@ -30,6 +30,7 @@ def client():
 
 
 @pytest.mark.parametrize("options", [{}, {"controls": "triggers"}], ids=str)
+@pytest.mark.slow
 def test_optimize_gives_the_same_on_any_executor(client, cases, options):
     def outcome(**where):
         result = pumpsched.optimize(
@@ -42,6 +43,7 @@ def test_optimize_gives_the_same_on_any_executor(client, cases, options):
         assert outcome(workers=1) == outcome(executor=threads) == outcome(executor=client.get_executor())
 
 
+@pytest.mark.slow
 def test_no_day_is_lost_with_a_worker(client, backtest, prices):
     prices(days=8)
     killed = []

@@ -13,6 +13,7 @@ from pumpsched.study.tariffs import readers as price_readers
 HOUR = 3600
 
 
+@pytest.mark.slow
 def test_a_day_is_what_optimize_gives_for_its_date(backtest):
     result = backtest()
     alone = pumpsched.optimize(
@@ -24,6 +25,7 @@ def test_a_day_is_what_optimize_gives_for_its_date(backtest):
     assert pumpsched.Result.load("out/days/2025-01-02").cost == result.days[1].cost == alone.cost
 
 
+@pytest.mark.slow
 def test_todays_cost_follows_each_days_prices(backtest, folder):
     """Today's controls run alike every day, so each 0.1 on the daytime price adds the same amount."""
     result = backtest()
@@ -71,6 +73,7 @@ def test_a_day_without_prices_is_listed_and_the_rest_go_on(backtest, prices, fol
         assert "no value from 2025-01-02 05:00" in (folder / "out" / name).read_text()
 
 
+@pytest.mark.slow
 def test_a_day_whose_task_raises_is_listed_and_tried_again_next_time(backtest, pool, monkeypatch):
     submit = pool.submit
     with monkeypatch.context() as patch:
@@ -141,6 +144,7 @@ def test_bad_input_is_one_error_and_leaves_nothing(backtest, folder, options, me
     assert not (folder / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_command_runs_on_local_processes_and_resumes(backtest, capsys):
     command = "backtest model.inp --tariff prices.csv --step 1h --max-simulations 30 --from 2025-01-05 --to"
     assert run([*command.split(), "2025-01-07", "--workers", "2", "--json"]) == 3

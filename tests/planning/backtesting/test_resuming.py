@@ -11,6 +11,7 @@ import pumpsched
 STORED = Path(__file__).parents[2] / "data/formats/backtest-v1"
 
 
+@pytest.mark.slow
 def test_another_range_and_a_longer_price_file_reuse_the_days_in_common(backtest, prices, pool):
     first = backtest(1, 3)
     prices(days=9).rename("moved.csv")
@@ -23,6 +24,7 @@ def test_another_range_and_a_longer_price_file_reuse_the_days_in_common(backtest
 @pytest.mark.parametrize(
     "change", ["prices", "model", "study", "search", "result", "figure", "written model"]
 )
+@pytest.mark.slow
 def test_a_day_with_other_inputs_or_damage_is_done_again(backtest, prices, variant, folder, pool, change):
     backtest(1, 1)
     day = folder / "out/days/2025-01-01"
@@ -61,6 +63,7 @@ def test_a_day_is_done_again_if_only_a_tier_of_its_rate_changes(backtest, sample
         assert pool.submitted == submitted
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_sums_up_what_is_done_and_goes_on_later(backtest, folder):
     def interrupt(done, total):
         assert total == 6
@@ -74,6 +77,7 @@ def test_an_interrupted_run_sums_up_what_is_done_and_goes_on_later(backtest, fol
     assert backtest(1, 6).to_dict()["resumed"] == 2
 
 
+@pytest.mark.slow
 def test_only_a_few_days_are_under_way_at_once(backtest, pool):
     ahead = []
     backtest(1, 6, workers=1, progress=lambda done, _: ahead.append(pool.submitted - done))

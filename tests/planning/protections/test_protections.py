@@ -90,6 +90,7 @@ def test_ordinary_controls_protect_nothing(name):
 
 
 @pytest.mark.parametrize("controls", ["timed", "triggers"])
+@pytest.mark.slow
 def test_a_suction_tank_keeps_its_cut_out(model, plain_run, controls):
     result = pumpsched.optimize(model("two_tank_cutout"), controls=controls, max_simulations=300, workers=1)
     assert any("RULE dry IF TANK T0 LEVEL BELOW 1.5" in note for note in result.notes)
@@ -145,6 +146,7 @@ def test_a_pump_that_follows_another_goes_on_following(model, plain_run):
 
 
 @pytest.mark.parametrize(("status", "partner_runs"), [("CLOSED", False), ("OPEN", True)])
+@pytest.mark.slow
 def test_a_pump_that_another_stops_is_still_scheduled(model, plain_run, status, partner_runs):
     rules = f"RULE tie/IF PUMP P1 STATUS IS {status}/THEN PUMP P2 STATUS IS CLOSED/PRIORITY 2"
     rules += "/RULE on/IF TANK T1 LEVEL < 3/THEN PUMP P2 STATUS IS OPEN"
@@ -200,6 +202,7 @@ def test_a_written_model_has_the_same_protections(model):
     assert protections("written.inp").cut_outs == protections(path).cut_outs
 
 
+@pytest.mark.slow
 def test_a_later_plan_keeps_the_protections(model, plain_run):
     path = model("two_tank_cutout")
     pumpsched.optimize(path, out="first", **BRIEFLY)

@@ -67,6 +67,7 @@ def test_a_pump_gives_way_to_one_under_its_own_controls(model, plain_run):
     assert run.hours(run.P2 > 0) > 1 and run.hours(run.P1 * run.P2 > 0) < 0.1
 
 
+@pytest.mark.slow
 def test_the_table_names_the_interlocks(model):
     study = {"stations": {"pair": {"pumps": ["P1", "P2"], "max_running": 1}}, "controls": "guarded"}
     study["pumps"] = {"P3": {"requires": "P1"}}
@@ -107,6 +108,7 @@ def test_a_negative_setting_is_written_where_epanet_takes_it(field, plain_run):
     assert plain_run(result._document.to_bytes(), "J6").J6[0] == pytest.approx(-2)
 
 
+@pytest.mark.slow
 def test_a_valve_with_a_negative_setting_can_be_scheduled(field):
     study = {"valves": {"V1": {"open_close": True}}, "flows": {"L6": {"min": 1}}}
     result = pumpsched.optimize(field / "negative_prv.inp", study, max_simulations=300, workers=1)

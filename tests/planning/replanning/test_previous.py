@@ -88,9 +88,10 @@ def test_a_pump_that_has_used_its_starts_and_just_started_stays_on(given):
     assert today[0][0] == 0 and today[0][1] >= 1.5 * HOUR
 
 
+@pytest.mark.slow
 def test_a_plan_on_course_keeps_its_next_hours_and_a_costly_one_does_not(given):
     first = pumpsched.optimize("model.inp", STUDY, out="old", max_simulations=200, workers=1)
-    new = again("04:00")
+    new = again("04:00", max_simulations=200)
     times = range(0, 4 * HOUR, 60)
     old_plan, new_plan = (each._record.timelines["P1"] for each in (first, new))
     assert [new_plan.setting_at(t) for t in times] == [old_plan.setting_at(t + 4 * HOUR) for t in times]
@@ -118,6 +119,7 @@ def test_end_levels_aim_at_the_first_plan_and_not_at_a_low_tank(given):
         (5.9, "0.40 m above", False),
     ],
 )
+@pytest.mark.slow
 def test_a_tank_beyond_its_limit_is_brought_back_at_once(given, level, words, on):
     given()
     new = again("10:00", level)
@@ -148,6 +150,7 @@ def test_a_result_of_the_first_release_can_be_the_previous_one(folder):
     assert list(state.levels.values()) == pytest.approx(old.levels.loc[3 * HOUR].tolist(), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_command_can_replace_the_folder_that_it_starts_from(given, capsys):
     given()
     words = "optimize model.inp --previous old --start-time 06:00 --out old --json"
@@ -166,6 +169,7 @@ def test_bad_input_is_named(given, networks):
         pumpsched.optimize(networks / "hillside.inp", previous="old")
 
 
+@pytest.mark.slow
 def test_a_margin_that_does_not_fit_the_tank_is_narrowed_and_said(variant):
     study = {"recheck": False, "tanks": {"T1": {"reserve": 1.2, "ceiling": 3.6}}}
     result = pumpsched.optimize(variant(), study, demand_error="20%", max_simulations=500, workers=1)
@@ -175,6 +179,7 @@ def test_a_margin_that_does_not_fit_the_tank_is_narrowed_and_said(variant):
     assert len(names) == 2 and all(name.removeprefix("demand ")[1:] in result.notes[0] for name in names)
 
 
+@pytest.mark.slow
 def test_planning_again_shortens_the_margin_before_it_narrows_it(variant, given):
     """In a day, 20% of the demand is 2.4 m in this tank, either way. In eight hours it fits."""
     given()
@@ -208,6 +213,7 @@ def test_a_start_is_not_moved_into_a_day_that_has_used_its_starts(given):
     assert [each.flip.direction for each in columns if each.flip.time == 2 * HOUR] == [-1, 1]
 
 
+@pytest.mark.slow
 def test_an_infeasible_result_is_still_followed_briefly_and_held(variant):
     """It ends too low, so its levels are no targets. Its next hours are as good as any."""
     Path(variant().parent, "runs.csv").write_text("pump,on,off\nP1,00:00,06:00\nP1,12:00,15:00")
@@ -219,6 +225,7 @@ def test_an_infeasible_result_is_still_followed_briefly_and_held(variant):
     assert any("The previous plan is" in note and "05:00" in note for note in new.notes)
 
 
+@pytest.mark.slow
 def test_the_search_that_holds_the_plan_leaves_no_trace_in_the_result(given, monkeypatch):
     """Its limits are tighter than the plan's, and it stops at the first schedule that will do."""
 

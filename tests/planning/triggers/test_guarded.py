@@ -21,6 +21,7 @@ def saved(cases, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_they_save_and_are_tried_on_new_weeks(saved):
     result = pumpsched.Result.load(saved)
     found = result._record.triggers

@@ -28,6 +28,7 @@ def week(result, of="week"):
     return result.to_dict()["triggers"][of]
 
 
+@pytest.mark.slow
 def test_with_room_in_the_tank_all_pumping_moves_to_the_night(variant, folder):
     import wntr
 
@@ -46,6 +47,7 @@ def test_with_room_in_the_tank_all_pumping_moves_to_the_night(variant, folder):
     assert level.loc[: 7 * DAY].tolist() == pytest.approx(week(result)["hourly_levels"]["T1"], abs=0.02)
 
 
+@pytest.mark.slow
 def test_it_is_as_cheap_as_the_best_of_a_grid_of_levels(variant):
     def rules(night, day):
         hours = (
@@ -71,6 +73,7 @@ def test_it_is_as_cheap_as_the_best_of_a_grid_of_levels(variant):
     assert week(found)["daily_cost"] < 1.01 * min(costs)
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_the_written_model(variant, folder):
     study = {"step": "30min"}
     result = pumpsched.optimize(
@@ -85,6 +88,7 @@ def test_the_figures_are_those_of_the_written_model(variant, folder):
     assert "AT TIME" not in (folder / "out/optimized.inp").read_text()
 
 
+@pytest.mark.slow
 def test_a_tank_that_drains_slowly_passes_a_day_but_not_a_week(variant):
     model = variant({"1.9   0.5  6    14": "5.9 0.5 6 60", TODAY: "LINK P1 CLOSED AT TIME 0\n"})
     limits = {"end_levels": "free"}
@@ -105,6 +109,7 @@ def test_a_limit_that_breaks_only_on_a_later_day_is_named(variant):
     assert result.violations[0].at.startswith("day 3 ")
 
 
+@pytest.mark.slow
 def test_limits_and_windows_are_obeyed(variant):
     pump = {
         "out_of_service": [{"from": "23:00", "to": "01:00"}],
@@ -123,6 +128,7 @@ def test_limits_and_windows_are_obeyed(variant):
     assert not running.loc[23 * HOUR :].any()
 
 
+@pytest.mark.slow
 def test_a_follower_and_a_speed_are_written_into_the_rules(variant, folder):
     mirror = "LINK V1 30 IF NODE T1 BELOW 2\nLINK V1 2 IF NODE T1 ABOVE 5\n"
     changes = {TODAY: TODAY + mirror, "L3   J2    J3": "L3   J4    J3", "J1   20": "J4 30 0\nJ1 20"}
@@ -142,6 +148,7 @@ def test_a_limit_that_cannot_be_met_gives_the_nearest_miss(variant):
     assert result.violations[0].limit == "lowest pressure"
 
 
+@pytest.mark.slow
 def test_default_end_levels_are_relaxed_to_todays_and_say_so(variant):
     result = tune(variant({"1.9   0.5": "5.99 0.5"}), simulations=900)
     assert result.feasible
@@ -164,6 +171,7 @@ def test_what_triggers_cannot_obey_is_refused_by_name(variant, study, options, m
         tune(variant(), study, **options)
 
 
+@pytest.mark.slow
 def test_the_terminal_and_the_report_compare_three_ways(variant, folder, capsys):
     arguments = "--controls triggers --step 30min --max-simulations 400 --workers 1 --out out"
     assert run(["optimize", str(variant(WIDE_TANK)), *arguments.split()]) == 0
