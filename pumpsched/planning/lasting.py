@@ -30,13 +30,14 @@ _WITHHELD = "No lasting saving is stated"
 
 def with_lasting_saving(plan: Verified, request: PlanRequest, deadline: float) -> Verified:
     repetition, record = request.instance.repetition, plan.record
-    if repetition.why_not and record.scheduled:
-        note = f"{_WITHHELD}, because {repetition.why_not}. The plan speaks of its own hours only."
+    if repetition.why_not:
+        note = f"{_WITHHELD}, because {repetition.why_not}. The figures are of these hours only."
         return plan.changed(notes=(*record.notes, note))
     if not repetition.week:
         return plan
-    if record.net_saving is None:  # The result already says why the costs do not compare.
-        return plan.changed(repeats=True)
+    if record.net_saving is None:
+        note = f"{_WITHHELD}, because the costs of the first day do not compare."
+        return plan.changed(repeats=True, notes=(*record.notes, note))
     if not record.scheduled:
         return plan.changed(repeats=True, lasting_saving=0.0)
     if request.runner.aborted == Stop.INTERRUPTED:
@@ -64,8 +65,8 @@ def _long_run(written: Document, request: PlanRequest, deadline: float) -> tuple
     if ours.fault and not ours.fault.horizon:
         return None, [f"{_WITHHELD}: the model has a fault from the start. {_when(instance, ours.fault)}"]
     if ours.fault:
-        return None, [f"{_WITHHELD}: {_does_not_last(instance, ours.fault)}"]
-    notes = [_does_not_last(instance, ours.violation).replace("the", "The", 1)] if ours.violation else []
+        return None, [f"{_WITHHELD}. {_does_not_last(instance, ours.fault)}"]
+    notes = [_does_not_last(instance, ours.violation)] if ours.violation else []
     theirs = _settled(instance, today.document, deadline, on_skeleton, from_start=False)
     if theirs.fault:
         why = "today's controls cannot go on, so there is no cost to compare with."
@@ -73,9 +74,8 @@ def _long_run(written: Document, request: PlanRequest, deadline: float) -> tuple
     if ours.bill is None or theirs.bill is None:
         return None, [no_time, *notes]
     (today_cost, today_charge), (cost, charge) = _a_day(theirs.bill, horizon), _a_day(ours.bill, horizon)
-    return LongRun(
-        today_cost=today_cost, cost=cost, today_demand_charge=today_charge, demand_charge=charge
-    ), notes
+    found = LongRun(today_cost=today_cost, cost=cost, today_demand_charge=today_charge, demand_charge=charge)
+    return found, notes
 
 
 def _a_day(bill: Bill, horizon: int) -> tuple[float, float]:
@@ -116,7 +116,7 @@ def _does_not_last(instance: Instance, trouble: Trouble) -> str:
         advice = "Plan a week with --horizon 7d, or each day with --previous, or use --controls guarded."
     else:
         advice = "Leave room with a reserve or --demand-error, or plan each day with --previous."
-    return f"the plan does not last if it is repeated. {_when(instance, trouble)} {advice}"
+    return f"The plan does not last if it is repeated. {_when(instance, trouble)} {advice}"
 
 
 def _when(instance: Instance, trouble: Trouble) -> str:

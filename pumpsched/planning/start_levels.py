@@ -49,16 +49,15 @@ def with_chosen_levels(request: PlanRequest, as_read: Instance, budget: Budget) 
     # A full tank may be idle only because it is full. One that is idle now is out of service.
     if out_of_service := half_full.instance.spec.idle_tanks:
         half_full = _starting_at(request, as_read, {}, out_of_service)
-    levels = TimedControls(half_full).aside().free_levels(budget.share(shares.CHOOSING_LEVELS))
+    first = TimedControls(half_full).aside()
+    levels = first.free_levels(budget.share(shares.CHOOSING_LEVELS))
     best = half_full
     found: Candidate | None = None
     for _ in range(_ROUNDS):
-        if levels is None or request.runner.aborted:
+        share = budget.share(shares.CHOOSING_LEVELS)
+        if levels is None or request.runner.aborted or not first.has_time_to_search(share):
             break
-        tried, share = (
-            _starting_at(request, as_read, levels.by_tank, out_of_service),
-            budget.share(shares.CHOOSING_LEVELS),
-        )
+        tried = _starting_at(request, as_read, levels.by_tank, out_of_service)
         controls = TimedControls(tried).aside()
         if found:
             controls = controls.starting_from(found.schedule)
