@@ -27,7 +27,7 @@ from pumpsched.problem.term import Charge
 from pumpsched.report import wording
 from pumpsched.results import result_json
 from pumpsched.results.consistency import with_its_model
-from pumpsched.results.record import INFEASIBLE, Baseline, Check, Record
+from pumpsched.results.record import INFEASIBLE, Baseline, Check, Finding, Record
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -131,6 +131,16 @@ class Result:
     def lasting_saving(self) -> float | None:
         """A day's saving in the long run. None, with the reason in a note, if none can be stated."""
         return self._record.lasting_saving
+
+    @property
+    def cautions(self) -> tuple[Finding, ...]:
+        """What an operator should know, although no limit is violated. Each has `kind`, `item`, `message`."""
+        return self._record.cautions
+
+    @property
+    def why_no_saving(self) -> tuple[Finding, ...]:
+        """The causes, in the same form, wherever `optimize` does not state a saving of at least 0.5%."""
+        return self._record.why_no_saving
 
     @property
     def least_cost_estimate(self) -> float | None:

@@ -58,6 +58,7 @@ LIMITS = _panel(
     max_starts=(int, "N", "Starts per pump and day."),
     end_levels=(str, "RULE", "Where tanks must end: each, total, as-today or free."),
     start_levels=(str, "RULE", "Where tanks start: as in the model (the default), or free to be chosen."),
+    all_pumps=(bool, "", "Also schedule the pumps that serve no tank."),
     min_pressure=(float, "P", "At junctions with demand, in the model's units."),
     demand_error=(str, "10%", "Hold also with demand this much higher or lower."),
 )
@@ -66,6 +67,7 @@ NOW = _panel(
     start_time=(str, "HH:MM", "The clock time at which the plan starts."),
     levels=(Path, "CSV", "Measured tank levels."),
     running=(str, "P1,P2", "The pumps that are running now."),
+    tripped=(str, "P1,P2", "The pumps that have tripped. Today's controls lose them too."),
     demand_multiplier=(float, "X", "A factor on every demand."),
     demand_forecast=(Path, "FILE", "Flows or factors over time, for the system or by zone."),
     demand_history=(Path, "FILE", "Past demand, from which to make a forecast and its margin."),

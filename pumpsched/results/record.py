@@ -40,7 +40,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Finding:
-    """Something that stands between a model and a schedule."""
+    """Something that the user should know about a model or a plan."""
 
     kind: str
     item: str
@@ -269,6 +269,10 @@ class Record(Operation):
     energy_meters: tuple[EnergyMeter, ...] = ()
     today_peaks: dict[str, float] = field(default_factory=dict)
     """By demand charge, the month's peak that today's controls would have set by the end [kW]."""
+    cautions: tuple[Finding, ...] = ()
+    """What an operator should know, although no limit is violated."""
+    why_no_saving: tuple[Finding, ...] = ()
+    """The causes, wherever a saving of at least 0.5% is not stated."""
 
     @property
     def clock(self) -> WallClock:

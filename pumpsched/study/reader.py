@@ -34,10 +34,12 @@ OPTIONS = {
     "max_starts": ("limits", "max_starts"),
     "end_levels": ("limits", "end_levels"),
     "start_levels": ("limits", "start_levels"),
+    "all_pumps": ("limits", "all_pumps"),
     "min_pressure": ("limits", "min_pressure"),
     "start_time": ("now", "time"),
     "levels": ("now", "levels"),
     "running": ("now", "running"),
+    "tripped": ("now", "tripped"),
     "demand_multiplier": ("now", "demand_multiplier"),
     "demand_forecast": ("now", "demand_forecast"),
     "demand_history": ("now", "demand_history"),
@@ -104,7 +106,7 @@ def _override(keys: dict[str, Any], option: str, value: Any) -> None:
     if option == "tariff":
         table.pop("price", None)
         table.pop("periods", None)
-    if option == "running" and isinstance(value, str):
+    if option in ("running", "tripped") and isinstance(value, str):
         value = [pump.strip() for pump in value.split(",") if pump.strip()]
     table[key] = value
 

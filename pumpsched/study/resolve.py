@@ -150,7 +150,7 @@ def _pump_rules(
     def laid(periods: list[Window]) -> Windows:
         return joined(span for each in periods for span in frame.windows(each.period))
 
-    serving = schedulable_pumps(network)
+    serving = set(network.pump_ids) if study.limits.all_pumps else schedulable_pumps(network)
     found = []
     for pump in network.pump_ids:
         section = study.for_pump(pump)

@@ -253,6 +253,7 @@ class LimitsSection(Section):
     cyclic: bool = True
     end_levels: Annotated[Literal["each", "total", "as-today", "free"], Word] | None = None
     start_levels: Annotated[Literal["model", "free"], Word] = "model"
+    all_pumps: bool = False
     volume_tolerance: Fraction | None = None
     min_pressure: Number | None = None
     max_pressure: Number | None = None
@@ -334,6 +335,7 @@ class NowSection(Section):
     time: Clock | None = None
     levels: File | None = None
     running: Annotated[list[str], BeforeValidator(_listed)] | None = None
+    tripped: Names = []
     demand_multiplier: Annotated[Number, Field(gt=0)] | None = None
     demand_forecast: File | None = None
     demand_history: File | None = None

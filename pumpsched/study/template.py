@@ -78,6 +78,7 @@ network = {model}
 # cyclic = true               # the plan repeats, so its end joins its start
 # end_levels = "each"         # or "total", "as-today", "free"; each
 # start_levels = "model"      # or "free": the search chooses them
+# all_pumps = false           # or true: also schedule the pumps that serve no tank
 # volume_tolerance = "10%"    # with end_levels = "total"
 # min_pressure = 0            # at junctions with demand; 0
 # max_pressure = 200
@@ -119,6 +120,7 @@ network = {model}
 # time = "14:00"
 # levels = "levels.csv"
 # running = [{pump}]
+# tripped = []                # pumps that cannot run, under today's controls too
 # demand_multiplier = 1.05
 # demand_forecast = "forecast.csv"
 # demand_history = "past-demand.csv"  # in place of a forecast
