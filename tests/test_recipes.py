@@ -29,7 +29,7 @@ print(json.dumps([each.to_dict() | {"pressure": each.pressures.J2.iloc[:-1].min(
 def extended(tmp_path_factory):
     package = tmp_path_factory.mktemp("extended") / "pumpsched"
     shutil.copytree(ROOT / "pumpsched", package, ignore=shutil.ignore_patterns("__pycache__"))
-    page, schema = (ROOT / "docs/architecture.md").read_text("utf-8"), package / "study/schema.py"
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
     steps = re.findall(r"^```python no-run (key|source)=(\S+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
     assert len(steps) == 4
     for kind, where, text in steps:
@@ -37,7 +37,8 @@ def extended(tmp_path_factory):
             (package / where).write_text(text)
         else:
             heading = f"class {where}(Section):\n"
-            schema.write_text(schema.read_text().replace(heading, f"{heading}    {text}"))
+            for schema in (package / "study/schema.py", package / "study/tariffs/sections.py"):
+                schema.write_text(schema.read_text().replace(heading, f"{heading}    {text}"))
     return package
 
 

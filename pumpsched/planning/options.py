@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError
 
 from pumpsched.errors import InputError
 from pumpsched.search.budget import Account, Budget
-from pumpsched.study.schema import Count, Number, Section
+from pumpsched.study.values import Count, Number, Section
 
 DEFAULT_TIME_LIMIT = 60.0
 
