@@ -30,7 +30,7 @@ class Repetition:
 def repetition(
     study: Study, network: Network, horizon: int, files: PriceFiles, protections: Mapping[str, Protections]
 ) -> Repetition:
-    if study.now.model_dump(exclude={"warm_start"}, exclude_none=True):
+    if study.now.model_dump(exclude={"warm_start"}, exclude_defaults=True):
         return Repetition(why_not="the plan is made for now")
     if has_dated_rates(study, network, files):
         return Repetition(why_not="the prices are those of certain dates")
