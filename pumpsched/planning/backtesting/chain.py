@@ -219,7 +219,10 @@ class Chain:
 def _as_digested(handover: Handover) -> bytes:
     """What was added to the format counts only where it is not empty, so that stored days still resume."""
     left_out: dict[str, Any] = {
-        side: {"today_peaks", *([] if getattr(handover, side).month_kwh else ["month_kwh"])}
+        side: dict.fromkeys(
+            ("today_peaks", *([] if getattr(handover, side).month_kwh else ["month_kwh"])), True
+        )
+        | {"links": {"__all__": {"seconds_used", "since_start"}}}  # These follow from the earlier days.
         for side in ("ours", "today")
     }
     return _STORED.dump_json(handover, exclude=left_out | ({} if handover.tuned else {"tuned": True}))
