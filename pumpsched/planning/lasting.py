@@ -61,16 +61,17 @@ def _long_run(written: Document, request: PlanRequest, deadline: float) -> tuple
         return None, [no_time]
     on_skeleton = seconds < shares.most_for_lasting(horizon, today.seconds())
     # Ours goes first: a timed plan soon repeats itself exactly, and leaves its time to today's controls.
-    ours = _settled(instance, written, time.time() + seconds / 2, on_skeleton, from_start=True)
+    ours = settled(instance, written, time.time() + seconds / 2, on_skeleton, from_start=True)
     if ours.fault and not ours.fault.horizon:
-        return None, [f"{_WITHHELD}: the model has a fault from the start. {_when(instance, ours.fault)}"]
+        fault = describe_trouble(instance, ours.fault)
+        return None, [f"{_WITHHELD}: the model has a fault from the start. {fault}"]
     if ours.fault:
         return None, [f"{_WITHHELD}. {_does_not_last(instance, ours.fault)}"]
     notes = [_does_not_last(instance, ours.violation)] if ours.violation else []
-    theirs = _settled(instance, today.document, deadline, on_skeleton, from_start=False)
+    theirs = settled(instance, today.document, deadline, on_skeleton, from_start=False)
     if theirs.fault:
         why = "today's controls cannot go on, so there is no cost to compare with."
-        return None, [f"{_WITHHELD}: {why} {_when(instance, theirs.fault)}", *notes]
+        return None, [f"{_WITHHELD}: {why} {describe_trouble(instance, theirs.fault)}", *notes]
     if ours.bill is None or theirs.bill is None:
         return None, [no_time, *notes]
     (today_cost, today_charge), (cost, charge) = _a_day(theirs.bill, horizon), _a_day(ours.bill, horizon)
@@ -83,9 +84,10 @@ def _a_day(bill: Bill, horizon: int) -> tuple[float, float]:
     return bill.cost * DAY / horizon, bill.by_kind.get("demand", 0.0) * DAY / horizon
 
 
-def _settled(
+def settled(
     instance: Instance, document: Document, deadline: float, on_skeleton: bool, from_start: bool
 ) -> Settled:
+    """A model left to run for weeks, at the prices and limits of the instance's `repetition`."""
     horizon, turnovers = instance.spec.horizon, instance.spec.limits.min_turnovers
     count = horizons_to_settle(horizon)
     # Today's run has shown which tanks are out of service, and so have no turnover to keep.
@@ -99,10 +101,10 @@ def _settled(
     evaluator = Evaluator(problem, Allowance(deadline=deadline))
     skeleton = Skeletons(problem, evaluator.least_outputs).barest if on_skeleton else None
     runs = MultiDaySimulator(evaluator, PATIENT_STEPS, skeleton).horizons(FORECAST, count)
-    return settle(instance.network, week, runs, _period(instance, document), from_start)
+    return settle(instance.network, week, runs, model_period(instance, document), from_start)
 
 
-def _period(instance: Instance, document: Document) -> int:
+def model_period(instance: Instance, document: Document) -> int:
     """The horizons after which all of a model's patterns and timers come round together."""
     horizon, step = instance.spec.horizon, instance.network.times.pattern_step
     lengths = (step * len(factors) for factors in patterns(document).values() if len(set(factors)) > 1)
@@ -116,10 +118,10 @@ def _does_not_last(instance: Instance, trouble: Trouble) -> str:
         advice = "Plan a week with --horizon 7d, or each day with --previous, or use --controls guarded."
     else:
         advice = "Leave room with a reserve or --demand-error, or plan each day with --previous."
-    return f"The plan does not last if it is repeated. {_when(instance, trouble)} {advice}"
+    return f"The plan does not last if it is repeated. {describe_trouble(instance, trouble)} {advice}"
 
 
-def _when(instance: Instance, trouble: Trouble) -> str:
+def describe_trouble(instance: Instance, trouble: Trouble) -> str:
     spec, margin = instance.spec, trouble.margin
     elapsed = trouble.horizon * spec.horizon + (margin.time or 0)
     day, clock = divmod(spec.clock_start + elapsed, DAY)

@@ -20,6 +20,7 @@ from pumpsched.problem.costs import Bill, mean_bill
 from pumpsched.problem.evaluator import Evaluation
 from pumpsched.problem.multi_day import in_a_row
 from pumpsched.study.specification import WARNING, Specification
+from pumpsched.study.tariffs.tariff import StepSeries
 
 _WEEK = 7 * DAY
 _WEEKS, _FEWEST_WEEKS = 8, 3
@@ -43,6 +44,8 @@ class Settled:
     """An empty tank, a warning of EPANET or unmet demand. No cost after one can be trusted."""
     violation: Trouble | None = None
     """The first limit that is notably broken."""
+    powers: Sequence[StepSeries] = ()
+    """Of all pumps together [kW], in each of the horizons of which `bill` is the mean."""
 
 
 def horizons_to_settle(horizon: int, weeks: int = _WEEKS) -> int:
@@ -65,10 +68,16 @@ def settle(
     count, repeating = horizons_to_settle(week[0].horizon), _Repeating(network, runs, period)
     whole_cycle = lcm(period, len(week))
     bills: list[Bill] = []
+    powers: list[StepSeries] = []
     violation, sound_since = None, 0
+
+    def mean_of_last(number: int) -> Settled:
+        return Settled(mean_bill(bills[-number:]), violation=violation, powers=powers[-number:])
+
     with suppress(OutOfTime):
         for number, evaluation in enumerate(islice(in_a_row(network, cycle(week), repeating), count)):
             bills.append(evaluation.bill)
+            powers.append(StepSeries.of(evaluation.run.times, evaluation.run.power.sum(axis=1)))
             if fault := _fault(evaluation):
                 transient = repeating.since is None and 2 * number < count and not evaluation.run.failure
                 if from_start or not transient:
@@ -77,19 +86,21 @@ def settle(
             if from_start and not violation and (broken := _notable_violation(evaluation)):
                 violation = Trouble(number, broken)
             if repeating.since is not None and len(bills) == repeating.since + whole_cycle:
-                return Settled(mean_bill(bills[-whole_cycle:]), violation=violation)
+                return mean_of_last(whole_cycle)
     if len(bills) == count:
-        return Settled(mean_bill(bills[count // 2 :]), violation=violation)
-    return Settled(_of_a_short_run(bills[sound_since:], week[0].horizon), violation=violation)
+        return mean_of_last(count - count // 2)
+    length = -(-_WEEK // week[0].horizon)
+    if _last_weeks_agree(bills[sound_since:], length):
+        return mean_of_last(2 * length)
+    return Settled(violation=violation)
 
 
-def _of_a_short_run(bills: Sequence[Bill], horizon: int) -> Bill | None:
-    """The mean of the last two weeks, if they agree and follow a week in which to settle."""
-    length = -(-_WEEK // horizon)
+def _last_weeks_agree(bills: Sequence[Bill], length: int) -> bool:
+    """Whether the last two, each of `length` horizons, agree and follow a week in which to settle."""
     if len(bills) < _FEWEST_WEEKS * length:
-        return None
+        return False
     earlier, later = mean_bill(bills[-2 * length : -length]).cost, mean_bill(bills[-length:]).cost
-    return mean_bill(bills[-2 * length :]) if abs(later - earlier) <= _SAME_COST * abs(later) else None
+    return abs(later - earlier) <= _SAME_COST * abs(later)
 
 
 class _Repeating:

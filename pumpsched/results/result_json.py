@@ -1,4 +1,4 @@
-"""result.json and calibration.json: strict JSON that a person can read, and every later version can open."""
+"""result.json and its like: strict JSON that a person can read, and every later version can open."""
 
 import json
 from collections.abc import Callable
@@ -6,17 +6,22 @@ from contextlib import suppress
 from functools import cache
 from math import isfinite, nan
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 
 from pumpsched._util.files import read_bytes
 from pumpsched.errors import InputError
-from pumpsched.results.calibration import CalibrationRecord
 from pumpsched.results.consistency import Checks, in_itself
 from pumpsched.results.record import Record
 
-Stored = TypeVar("Stored", Record, CalibrationRecord)
+
+class _Versioned(Protocol):
+    @property
+    def format_version(self) -> int: ...
+
+
+Stored = TypeVar("Stored", bound=_Versioned)
 _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 _FIX = "Give a folder that pumpsched saved, or make the result again."
 
@@ -51,10 +56,9 @@ def read_as(kind: type[Stored], path: Path) -> Stored:
     version = data.get("format_version") if isinstance(data, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path}: not a result: it has no format_version. {_FIX}")
-    if version > kind.format_version:
+    if version > (known := cast(int, kind.format_version)):
         raise InputError(
-            f"{path}: format_version is {version}, and this pumpsched reads up to {kind.format_version}. "
-            "Upgrade pumpsched."
+            f"{path}: format_version is {version}, and this pumpsched reads up to {known}. Upgrade pumpsched."
         )
     try:
         return _validated(kind, data)

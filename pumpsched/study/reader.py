@@ -59,20 +59,31 @@ def name_of(source: StudySource) -> str:
 
 def read_study(source: StudySource, options: Mapping[str, Any]) -> Study:
     """Validate a study file, or the same keys as a mapping. An option that is not None beats its key."""
+    return validated(*study_keys(source, options), name_of(source), options)
+
+
+def study_keys(source: StudySource, options: Mapping[str, Any]) -> tuple[dict[str, Any], Path]:
+    """The keys as they were typed, and the folder from which their paths start."""
     if source is None or isinstance(source, Mapping):
         keys, folder = deepcopy(dict(source or {})), Path()
     else:
         keys, folder = _parse(Path(source)), Path(source).parent
-    given = {name: value for name, value in options.items() if value is not None}
-    for name, value in given.items():
-        _override(keys, name, value)
+    for name, value in options.items():
+        if value is not None:
+            _override(keys, name, value)
+    return keys, folder
+
+
+def validated(keys: Mapping[str, Any], folder: Path, label: str, options: Mapping[str, Any]) -> Study:
+    """An error names the study by its `label`, or the option that gave the value."""
+    given = [name for name, value in options.items() if value is not None]
     try:
         study = Study.model_validate(keys, context=folder)
     except ValidationError as error:
         flags = {OPTIONS[name]: f"--{name.replace('_', '-')}" for name in given}
         # A misspelt key also shows up as a missing one, and the misspelling is the better clue.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        raise InputError(_explain(first, name_of(source), flags)) from None
+        raise InputError(_explain(first, label, flags)) from None
     if study.network is None:
         return study
     beside = folder / study.network.replace("\\", "/")
