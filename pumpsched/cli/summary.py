@@ -5,11 +5,12 @@ from pathlib import Path
 
 from pumpsched.cli.terminal import table
 from pumpsched.report import wording
+from pumpsched.report.faults import fault_lines, not_in
 from pumpsched.report.gains import room_left
-from pumpsched.results.record import Check, Operation, Record
+from pumpsched.results.record import INFEASIBLE, Operation, Record
 from pumpsched.search.budget import Stop
 
-_MOST_LISTED = 6
+_MOST_LISTED = 4
 
 
 def summary(
@@ -17,8 +18,7 @@ def summary(
 ) -> Iterator[str]:
     """The record's findings are not among these lines: they are shown before the search."""
     today, answer = wording.rival(record), wording.saving(record, volume_unit)
-    shown = {*(finding.message for finding in record.findings), *answer.details}
-    notes = [f"Note: {note}" for note in record.notes if note not in shown]
+    notes = [f"Note: {note}" for note in wording.other_notes(record, volume_unit)]
     yield from (*notes, *[""] * bool(notes))
     title = wording.run_name(record) if record.method else record.network
     yield from _table(
@@ -28,10 +28,14 @@ def summary(
     if record.baseline:
         yield from (f"{answer.headline}.", *(f"  {detail}" for detail in answer.details))
     if today:
-        yield from _listed("Today's controls violate these limits:", today.violations)
+        theirs = not_in(record.findings, today.violations)
+        shared = {(each.limit, each.item) for each in record.relaxed or record.violations}
+        if record.verdict != INFEASIBLE:  # What the schedule has of today's faults is listed as its own.
+            theirs = [each for each in theirs if (each.limit, each.item) not in shared]
+        yield from _listed("Today's controls violate these limits:", fault_lines(theirs))
     yield from triggers
     yield f"{wording.verdict_line(record)}."
-    yield from _listed("", record.violations or record.relaxed)
+    yield from _listed("", wording.own_faults(record))
     if record.method and record.stopped not in (Stop.NO_TIME, Stop.NOTHING_TO_SCHEDULE):
         effort = f"{record.simulations:,} simulations and {record.seconds:.1f} s"
         yield f"The search stopped after {effort}: {record.stopped}."
@@ -68,9 +72,9 @@ def _table(runs: Mapping[str, Operation], record: Record, volume_unit: str) -> I
     return table([(label, *cells) for label, cells in rows.items()])
 
 
-def _listed(heading: str, violations: Sequence[Check]) -> Iterator[str]:
-    if violations and heading:
+def _listed(heading: str, lines: Sequence[str]) -> Iterator[str]:
+    if lines and heading:
         yield heading
-    yield from (f"  - {each.message}" for each in violations[:_MOST_LISTED])
-    if len(violations) > _MOST_LISTED:
-        yield f"  - and {len(violations) - _MOST_LISTED} more: see result.json, or --json"
+    yield from (f"  - {line}" for line in lines[:_MOST_LISTED])
+    if len(lines) > _MOST_LISTED:
+        yield f"  - and {len(lines) - _MOST_LISTED} more: see result.json, or --json"

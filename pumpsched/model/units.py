@@ -10,8 +10,19 @@ _US_FLOWS = ("CFS", "GPM", "MGD", "IMGD", "AFD")
 _PRESSURE_NAMES = {"PSI": "psi", "KPA": "kPa", "METER": "m", "BAR": "bar", "FEET": "ft"}
 _PER_FOOT = {"psi": 0.4333, "kPa": 0.4333 * 6.895, "bar": 0.4333 * 0.068948, "m": 0.3048, "ft": 1.0}
 """The pressure of a foot of water, by EPANET's own constants."""
+_NO_SUPPLY = -100.0  # Metres of water: ten times a vacuum.
 _RULE_TOLERANCE = 0.001  # EPANET widens a rule's condition by this, in whatever units it has.
 _LEAST_PRESSURE_RANGE = 0.1  # From no demand to full demand. It is also the default.
+
+
+def pressure_of(metres: float, unit: str) -> float:
+    """The pressure of so many metres of water."""
+    return metres * _PER_FOOT[unit] / _PER_FOOT["m"]
+
+
+def no_supply_below(unit: str) -> float:
+    """EPANET meets a demand even through closed links, at a pressure of minus millions that means nothing."""
+    return pressure_of(_NO_SUPPLY, unit)
 
 
 def is_metric(options: Sequence[Line]) -> bool:

@@ -10,7 +10,7 @@ from pumpsched.planning.replay import Replay, Replayed, TooSlow, suggested_limit
 from pumpsched.planning.shares import Division
 from pumpsched.planning.verification import Verified, with_verdict
 from pumpsched.problem.carry import peaks, with_peaks
-from pumpsched.results.record import INFEASIBLE, Check, Improvement
+from pumpsched.results.record import INFEASIBLE, NONE_CHEAPER, Check, Improvement
 from pumpsched.results.stored_water import net_saving
 from pumpsched.search.budget import Stop
 from pumpsched.search.runner import Outcome
@@ -40,8 +40,8 @@ def handed_back(
         model, best = _model_to_hand_back(controls, searched, outcome.best)
         if not best and stopped == Stop.TIME_LIMIT and runner.whole.spent < _FEWEST_SIMULATIONS:
             stopped = Stop.NO_TIME
-        wanted = "cheaper" if controls.today.score(searched).feasible else "feasible"
-        why = _NOT_SEARCHED.get(stopped, f"No {wanted} {controls.noun} was found")
+        none = NONE_CHEAPER if controls.today.score(searched).feasible else "No feasible"
+        why = _NOT_SEARCHED.get(stopped, f"{none} {controls.noun} was found")
     except TooSlow:
         model, best = controls.today, None
         why = f"The time ran out while the {controls.noun} was being verified"

@@ -1,6 +1,6 @@
 """The one form that every hydraulic limit takes, so that every method obeys a new one unchanged."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from operator import attrgetter
@@ -77,6 +77,8 @@ class Margin:
     """Seconds since the start: of the worst value or, for a fault, of its first sign."""
     case: str = ""
     is_fault: bool = False
+    crossed: int | None = None
+    """When a violated limit was first crossed."""
 
 
 def margins(limit: Constraint, run: Run, case: str) -> list[Margin]:
@@ -85,6 +87,7 @@ def margins(limit: Constraint, run: Run, case: str) -> list[Margin]:
     least = slack.min(axis=0)
     holds = least + limit.tolerance >= 0
     values, times = limit.bound + limit.sense * least, limit.timed(run)
+    crossings = [] if holds.all() or limit.is_fault else _crossings(limit, run)
     return [
         Margin(
             limit=limit.name,
@@ -99,10 +102,29 @@ def margins(limit: Constraint, run: Run, case: str) -> list[Margin]:
             else int(times[rows[i]]),
             case=case,
             is_fault=limit.is_fault,
+            crossed=None if holds[i] or limit.is_fault else crossings[i],
         )
         for i, item in enumerate(limit.items)
         if least[i] < np.inf
     ]
+
+
+def _crossings(limit: Constraint, run: Run) -> Sequence[int | None]:
+    """For each item that violates the limit. Within a step, a level or a total moves at an even rate."""
+    times = limit.timed(run)
+    if times is None or (limit.summed and limit.sense == AT_LEAST):
+        return [None] * len(limit.items)
+    if limit.summed:
+        amounts = limit.measure(run) * run.spans[:, None]
+        slack = limit.bound - (amounts.cumsum(axis=0) - amounts)
+    else:
+        slack = limit.slack(run)
+    rows, items = (slack + limit.tolerance < 0).argmax(axis=0), np.arange(len(limit.items))
+    earlier = np.maximum(rows - 1, 0)
+    inside, beyond = slack[earlier, items].clip(0), -slack[rows, items]
+    is_gradual = (beyond > 0) & (limit.has_slope and not limit.jumps)
+    share = np.divide(beyond, inside + np.abs(beyond), out=np.zeros(len(items)), where=is_gradual)
+    return [round(time) for time in times[rows] - share * (times[rows] - times[earlier])]
 
 
 @cache

@@ -12,6 +12,7 @@ from pumpsched.decisions.valve import CLOSED, Action, Valve
 from pumpsched.errors import InputError, suggest
 from pumpsched.hydraulics.network import Network, Pump
 from pumpsched.hydraulics.run import Run
+from pumpsched.model.units import no_supply_below
 from pumpsched.report.chart import (
     BLUE,
     GREEN,
@@ -31,7 +32,8 @@ from pumpsched.report.chart import (
     steps,
 )
 from pumpsched.report.price_bands import edges, price_bands
-from pumpsched.report.wording import TODAY, price_text, rival, run_name, title
+from pumpsched.report.wording import NO_SUPPLY, TODAY, price_text, rival, run_name, title
+from pumpsched.results.findings import is_no_supply
 from pumpsched.results.record import Operation, Record
 from pumpsched.study.tanks import RESERVE
 from pumpsched.study.tariffs.tariff import StepSeries
@@ -163,11 +165,11 @@ class Charts:
     def operating_points(self, pump_id: str) -> Chart:
         """Points at another speed are moved to full speed by the affinity laws, so that one curve serves."""
         run, column = self._run, _position("pump", pump_id, self._network.pump_ids)
-        running = (run.speed[:, column] > 0) & (run.spans > 0)
-        speed = run.speed[running, column]
-        inlet, outlet = (
-            run.head[running, run.outputs.heads.index(n)] for n in self._network.link_ends[pump_id]
-        )
+        heads = run.of("head", self._network.link_ends[pump_id])
+        lowest_head = min((tank.elevation for tank in self._network.tanks), default=0.0)
+        is_supplied = heads.min(axis=1) > min(lowest_head, 0) + no_supply_below(self._units.length)
+        running = (run.speed[:, column] > 0) & (run.spans > 0) & is_supplied
+        speed, (inlet, outlet) = run.speed[running, column], heads[running].T
         flow, head = run.flow[running, column] / speed, (outlet - inlet) / speed**2
         label = "Operating points" + ", scaled to full speed" * bool((speed != 1).any())
         lines = [
@@ -185,11 +187,14 @@ class Charts:
         lowest, junctions = lowest_pressures(self._run)
         lines = []
         if (row := worst_row(lowest)) is not None:
-            lines.append(steps("Lowest at any junction with demand", self._times, lowest))
+            cut_off = lowest < no_supply_below(self._units.pressure)
+            name = "Lowest at any junction with demand" + f", or 0 with {NO_SUPPLY}" * bool(cut_off.any())
+            lines.append(steps(name, self._times, np.where(cut_off, 0, lowest)))
             lines += [
                 rule(f"Limit at {check.item}", self._clock, check.bound)
                 for check in self._record.checks
                 if (check.limit, check.item) == ("lowest pressure", f"junction {junctions[row]}")
+                and not is_no_supply(check, check.bound)
             ]
         label = f"Pressure ({self._units.pressure})"
         return self._over_time("Lowest pressure", label, lines, from_zero=False)

@@ -7,10 +7,11 @@ import numpy as np
 from pumpsched._util.clock import MINUTE
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
+from pumpsched.model.units import no_supply_below
 from pumpsched.report.charts import lowest_pressures, worst_row
 from pumpsched.report.network_map import NetworkMap
 from pumpsched.report.tables import clock_text
-from pumpsched.report.wording import price_text
+from pumpsched.report.wording import NO_SUPPLY, price_text
 from pumpsched.results.record import Record
 
 _STRIDES = [minutes * MINUTE for minutes in (1, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)]
@@ -37,14 +38,15 @@ def stops(
         row = int(run.times.searchsorted(time, "right")) - 1
         running = [pump for pump, speed in zip(network.pump_ids, run.speed[row], strict=True) if speed]
         prices = [float(tariff.at(min(time, record.horizon - 1))) for tariff in tariffs]
-        pressure = f"{lowest[row]:z,.1f} {network.units.pressure} at {junctions[row]}"
+        unit = network.units.pressure
+        figure = NO_SUPPLY if lowest[row] < no_supply_below(unit) else f"{lowest[row]:z,.1f} {unit}"
         return {
             "share": round(time / record.horizon, 5),
             "clock": clock_text(record, time),
             "running": _named(running),
             "power": f"{run.power[row].sum():,.0f} kW",
             "price": price_text(prices) if prices else "none",
-            "pressure": "no demand" if np.isnan(lowest[row]) else pressure,
+            "pressure": "no demand" if np.isnan(lowest[row]) else f"{figure} at {junctions[row]}",
             "classes": "".join(map(str, drawing.classes[row].tolist())) if drawing else "",
         }
 

@@ -9,7 +9,8 @@ from pumpsched.decisions.schedule import Spell
 from pumpsched.decisions.valve import Action, action_text
 from pumpsched.problem.term import Charge
 from pumpsched.report.price_bands import price_bands
-from pumpsched.report.wording import price_text, rival
+from pumpsched.report.wording import NO_SUPPLY, amount, price_text, rival
+from pumpsched.results.findings import is_no_supply
 from pumpsched.results.record import Check, Operation, Record, ValveOperation
 
 MOST_RUNS = 50
@@ -107,6 +108,15 @@ def limits(record: Record) -> tuple[list[Check], list[Check]]:
         shown += checks[:_TIGHTEST_SHOWN]
         folded += checks[_TIGHTEST_SHOWN:]
     return shown, folded
+
+
+def check_figures(check: Check) -> dict[str, str]:
+    """The cells of a check's row, by their labels."""
+    figures = {"worst": check.value, "allowed": check.bound}
+    cells = {label: NO_SUPPLY if is_no_supply(check, x) else amount(x) for label, x in figures.items()}
+    return cells | {
+        "margin": "" if NO_SUPPLY in cells.values() else f"{amount(check.margin, 3)} {check.unit}"
+    }
 
 
 def _totals(charges: Iterable[Charge]) -> tuple[float, float]:

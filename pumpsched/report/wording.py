@@ -7,9 +7,11 @@ from typing import Literal
 from pumpsched._util.clock import DAY, HOUR, format_elapsed
 from pumpsched.problem.items import id_of, kind_of
 from pumpsched.problem.term import Charge
+from pumpsched.report.faults import fault_lines, not_in
 from pumpsched.results.record import (
     INFEASIBLE,
     NO_WORSE,
+    NONE_CHEAPER,
     RECHECK,
     SAVING_CAVEAT,
     Baseline,
@@ -18,7 +20,7 @@ from pumpsched.results.record import (
     Record,
 )
 
-TODAY = "Today"
+TODAY, NO_SUPPLY = "Today", "no supply"
 _SAVING = "What does it save?"
 _DAYS_A_YEAR = 365
 _VIOLATIONS_SHOWN = 3
@@ -91,6 +93,36 @@ def saves(amount: float, today_cost: float, currency: str, when: str) -> str:
 
 
 def saving(record: Record, volume_unit: str) -> Answer:
+    """Where there is little or none, the causes come first."""
+    answer, causes = _saving(record, volume_unit), [each.message for each in record.why_no_saving]
+    rest = (detail for detail in answer.details if not any(detail in cause for cause in causes))
+    return replace(answer, details=[*causes, *rest])
+
+
+def other_notes(record: Record, volume_unit: str) -> list[str]:
+    """The notes that say what the saving and the verdict do not. Those about one file are joined."""
+    said = {*saving(record, volume_unit).details, *(each.message for each in record.findings)}
+    found: list[str] = []
+    for note in record.notes:
+        repeats_a_fault = any(check.message in note for check in (*record.violations, *record.relaxed))
+        if note in said or repeats_a_fault or (record.why_no_saving and note.startswith(NONE_CHEAPER)):
+            continue
+        file, colon, text = note.partition(": ")
+        if colon and found and found[-1].startswith(file + colon):
+            found[-1] += f" {text}"
+        else:
+            found.append(note)
+    return found
+
+
+def own_faults(record: Record) -> list[str]:
+    """What the run violates, or keeps only because a limit was relaxed. Findings tell of today's run."""
+    checks = record.violations or record.relaxed
+    is_todays = not record.scheduled and record.verdict != INFEASIBLE
+    return fault_lines(not_in(record.findings, checks) if is_todays else checks)
+
+
+def _saving(record: Record, volume_unit: str) -> Answer:
     today, cost = record.baseline, money(record.cost, record.currency)
     if today is None:
         details = [
@@ -145,7 +177,7 @@ def _saving_over_the_horizon(record: Record, today: Baseline, volume_unit: str) 
         size = money(abs(correction), record.currency)
         details.append(f"For the difference in stored water, {size} is {effect} the saving.")
     if today.violations and not today.sound:
-        details.append(f"Today's run has faults, such as {today.violations[0].message}.")
+        details.append("Today's run has faults, so its cost is not that of a sound day.")
     if round(net, 2) <= 0:
         return Answer(_SAVING, "No saving", details)
     when = (
@@ -185,21 +217,22 @@ def _relaxed_defaults(record: Record) -> str:
 
 def safety(record: Record) -> Answer:
     question = "Is it safe?"
-    messages = [f"{capital(check.message)}." for check in record.violations or record.relaxed]
+    messages = [f"{capital(line)}." for line in own_faults(record)]
     hidden = len(messages) - _VIOLATIONS_SHOWN
     details = messages[:_VIOLATIONS_SHOWN] + [f"And {hidden} more, under Limits."] * (hidden > 0)
     if record.verdict == INFEASIBLE:
         return Answer(
             question,
-            f"Infeasible: it violates {'a limit' if len(messages) == 1 else 'limits'}",
+            f"Infeasible: it violates {'a limit' if len(record.violations) == 1 else 'limits'}",
             details,
             "bad",
         )
     if record.verdict == NO_WORSE:
+        whose = "faults that today's controls have too" if record.scheduled else "today's faults"
         return Answer(
             question,
             "No worse than today",
-            ["It has faults that today's controls have too.", *details, *record.concessions],
+            [f"It has {whose}.", *details, *record.concessions],
             "caution",
         )
     details += record.concessions

@@ -12,6 +12,7 @@ from pumpsched._util.wall_clock import WallClock
 from pumpsched.decisions.valve import Valve
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
+from pumpsched.model.units import no_supply_below
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.constraints.age import turnovers
 from pumpsched.problem.constraints.pressures import LOWEST_PRESSURE
@@ -156,10 +157,19 @@ def as_check(margin: Margin, clock: WallClock) -> Check:
         name: getattr(margin, name)
         for name in ("limit", "item", "value", "bound", "margin", "unit", "ok", "case")
     }
-    return Check(**fields, at=at, message=" ".join(filter(None, (_sentence(margin, at), margin.case))))
+    first_at = None if margin.ok else at
+    if margin.crossed is not None and (margin.time is None or margin.crossed < margin.time):
+        first_at = clock.text(margin.crossed // MINUTE * MINUTE)
+    message = " ".join(filter(None, (_sentence(margin, at, first_at), margin.case)))
+    return Check(**fields, at=at, first_at=first_at, message=message)
 
 
-def _sentence(margin: Margin, at: str | None) -> str:
+def is_no_supply(check: Check | Margin, pressure: float) -> bool:
+    """Whether a check's value or bound stands for a junction that is cut off."""
+    return check.limit == LOWEST_PRESSURE and pressure < no_supply_below(check.unit)
+
+
+def _sentence(margin: Margin, at: str | None, first_at: str | None) -> str:
     def amount(value: float) -> str:
         digits = (
             f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.5g}" if abs(value) >= 1 else f"{value:.2g}"
@@ -174,12 +184,15 @@ def _sentence(margin: Margin, at: str | None) -> str:
         )
         allowed = f" (today: {amount(margin.bound)})" if margin.bound else ""
         return f"{subject}, {amount(margin.value)} in all{allowed}, first at {at}"
+    when, crossed = f" at {at}" * bool(at), f", first crossed at {first_at}" * (first_at not in (None, at))
+    if is_no_supply(margin, margin.value):
+        since = f", and too little pressure from {first_at}" if crossed else ""
+        return f"{margin.item}: no supply{when}{since}"
+    worst = f"{margin.item}: {margin.limit} is {amount(margin.value)}{when}"
+    if is_no_supply(margin, margin.bound):
+        return f"{worst}, where today it has no supply"
     side = "inside" if margin.margin >= 0 else "below" if margin.value < margin.bound else "above"
-    when = f" at {at}" if at else ""
-    return (
-        f"{margin.item}: {margin.limit} is {amount(margin.value)}{when}, "
-        f"{amount(abs(margin.margin))} {side} the limit of {amount(margin.bound)}"
-    )
+    return f"{worst}, {amount(abs(margin.margin))} {side} the limit of {amount(margin.bound)}{crossed}"
 
 
 def headroom(evaluate: Callable[[Case], Evaluation]) -> Headroom:

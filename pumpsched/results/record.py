@@ -15,6 +15,8 @@ from pumpsched.study.tariffs.tariff import EnergyMeter, PeakCharge, Pumps, StepS
 FORMAT_VERSION = 1
 FEASIBLE, NO_WORSE, INFEASIBLE = "feasible", "no worse than today", "infeasible"
 RECHECK, HEADROOM = "the check at a one-minute step", "how far demand may vary"
+NONE_CHEAPER = "No cheaper"
+"""The start of the note that `why_no_saving` explains."""
 SAVING_CAVEAT = "Of the saving"
 """The start of any note that must stand beside the saving."""
 
@@ -36,6 +38,8 @@ class Check:
     case: str
     """Empty for the forecast at the study's step."""
     message: str
+    first_at: str | None = None
+    """The clock time at which a violated limit was first crossed."""
 
 
 @dataclass(frozen=True)

@@ -78,11 +78,11 @@ def test_a_limit_that_cannot_be_met_exits_3_with_no_saving(command, cases):
     assert "Saves" not in out
 
 
-def test_todays_faults_are_listed(command, cases):
+def test_todays_faults_are_told_once(command, cases):
     code, out, _ = command("optimize", cases / "tank_runs_empty.inp", *BRIEFLY)
     assert code == 0
-    assert out.startswith("Warning: Pressure is negative")
-    assert "tank T1: empty" in out.partition("Today's controls violate")[2]
+    assert out.startswith("Warning: ") and "Warning: Tank T1 is empty" in out
+    assert "Today's controls violate" not in out
 
 
 def test_a_costlier_schedule_is_no_saving(cases):
