@@ -9,6 +9,7 @@ from pumpsched._util.wording import listed
 from pumpsched.hydraulics.codes import WARNINGS
 from pumpsched.hydraulics.run import Run
 from pumpsched.model.controls import driven_links
+from pumpsched.model.units import no_supply_below
 from pumpsched.planning.diagnosis.grouping import grouped
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay
@@ -18,6 +19,7 @@ from pumpsched.problem.constraints.soundness import EMPTY, UNACCOUNTED, idle
 from pumpsched.problem.evaluator import assess
 from pumpsched.problem.items import id_of
 from pumpsched.problem.scope import NO_FLOW
+from pumpsched.results.findings import is_no_supply
 from pumpsched.results.record import Finding
 from pumpsched.study.specification import FORECAST, WARNING
 
@@ -83,7 +85,14 @@ class TodaysRun:
 
     def _dry_zones(self) -> Iterator[Finding]:
         advice = "Check the tanks, pumps and closed pipes that supply them."
-        if low := {name: each for name, each in self._of(LOWEST_PRESSURE).items() if each.value < 0}:
+        low = {name: each for name, each in self._of(LOWEST_PRESSURE).items() if each.value < 0}
+        if dry := [name for name, each in low.items() if is_no_supply(each, each.value)]:
+            pressures = self._run.of("pressure", dry)
+            row = (pressures < no_supply_below(self._network.units.pressure)).any(axis=1).argmax()
+            first = self._instance.spec.clock.text(int(self._run.times[row]))
+            what = f"There is no supply at {_junctions(dry)}, first at {first}."
+            yield Finding("dry zone", ", ".join(low), f"{what} {advice}")
+        elif low:
             name, worst = next(iter(low.items()))
             lowest = f"{worst.value:,.1f} {worst.unit} at {name}, {self._at(worst)}"
             what = f"Pressure is negative at {_junctions(list(low))}: {lowest}."
