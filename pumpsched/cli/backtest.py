@@ -51,7 +51,7 @@ def backtest(
     options = given(options | {"from_date": from_date, "to_date": to_date, "scheduler": scheduler})
     options |= {"carry_over": carry_over, "replan_every": replan_every, "demand_noise": demand_noise}
     try:
-        with _days_done() as progress:
+        with days_done() as progress:
             result = pumpsched.backtest(network, study, out=out, progress=progress, **options)
     except NotSaved as error:
         _show(error.result, error.saved_in, as_json)
@@ -69,7 +69,7 @@ def backtest(
 
 
 @contextmanager
-def _days_done() -> Iterator[Callable[[int, int], None]]:
+def days_done(label: str = "Days") -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
@@ -77,7 +77,7 @@ def _days_done() -> Iterator[Callable[[int, int], None]]:
     if not console.is_interactive:
         yield lambda *_: None
         return
-    columns = ("Days", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
         task = bar.add_task("", total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -26,6 +26,11 @@ class Repetition:
     """The horizons from the first on, until they come round again. Empty if the plan is not to repeat."""
     why_not: str = ""
 
+    @classmethod
+    def of_one(cls, spec: Specification) -> "Repetition":
+        """As if every horizon had these prices and limits."""
+        return cls((_left_to_run(spec),))
+
 
 def repetition(
     study: Study, network: Network, horizon: int, files: PriceFiles, protections: Mapping[str, Protections]

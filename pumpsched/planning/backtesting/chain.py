@@ -17,7 +17,8 @@ from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network
 from pumpsched.planning.backtesting.actual import ActualDay
 from pumpsched.planning.backtesting.carry_over import CarryOver
-from pumpsched.planning.backtesting.ledger import Job, Ledger
+from pumpsched.planning.backtesting.dispatch import Job
+from pumpsched.planning.backtesting.ledger import Ledger
 from pumpsched.planning.backtesting.task import DayTask
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.loading import Site

@@ -62,7 +62,8 @@ class Backtest:
             cells = asdict(replace(day, reason=guard(day.reason), fault=guard(day.fault)))
             levels = {key: cells.pop(key) for key in ("start_levels", "end_levels")}
             if not self._heading.carry_over:
-                return dict(list(cells.items())[: list(cells).index("reason") + 1])
+                first = list(cells)[: list(cells).index("reason") + 1]
+                return {key: cells[key] for key in (*first, "net_saving")}
             return cells | {f"{key[:-1]} {tank}": at for key in levels for tank, at in levels[key].items()}
 
         text, rows = io.StringIO(), [row(day) for day in self.days]

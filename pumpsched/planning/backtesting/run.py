@@ -3,20 +3,18 @@
 import datetime
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pumpsched._util.clock import DAY, format_clock, format_duration
 from pumpsched._util.interrupts import Postponement, ending
-from pumpsched._util.workers import Workers, available_cores
 from pumpsched.errors import InputError
 from pumpsched.planning.backtesting.carry_over import CarryOver, in_blocks, read_carry_over
 from pumpsched.planning.backtesting.chain import Chain
-from pumpsched.planning.backtesting.cluster import dask_executor
+from pumpsched.planning.backtesting.dispatch import Dispatcher, Job
 from pumpsched.planning.backtesting.folder import Folder
-from pumpsched.planning.backtesting.ledger import Job, Ledger
+from pumpsched.planning.backtesting.ledger import Ledger
 from pumpsched.planning.backtesting.outcome import Backtest
 from pumpsched.planning.backtesting.task import DayTask
 from pumpsched.planning.command import command_line
@@ -26,8 +24,6 @@ from pumpsched.results.backtest_record import FAILED, Heading
 from pumpsched.study.reader import StudySource, read_study
 
 _MOST_DAYS = 20 * 366
-_ASSUMED_WORKERS = 64
-"""An executor does not say how many it has."""
 
 
 def backtest(
@@ -67,8 +63,7 @@ def backtest(
     dates = _dates(from_date, to_date)
     limits = {"method": method, "time_limit": time_limit, "max_simulations": max_simulations, "seed": seed}
     effort = search_options(**limits, workers=workers)
-    if executor is not None and scheduler is not None:
-        raise InputError("executor and scheduler both say where days should run. Give one.")
+    dispatcher = Dispatcher(effort.workers, executor, scheduler)
     if options.get("date") is not None:
         raise InputError("--date names one day, and a backtest has many. Use --from and --to.")
     if read_study(study, options).now.previous:
@@ -91,13 +86,9 @@ def backtest(
     interrupted = False
     with folder.reserved():
         try:
-            with ExitStack() as stack:
-                count = effort.workers or (_ASSUMED_WORKERS if executor or scheduler else available_cores())
-                if scheduler is not None:
-                    executor = stack.enter_context(dask_executor(scheduler))
-                elif executor is None:
-                    executor = stack.enter_context(Workers(min(count, len(jobs))))
-                ledger.work_through(jobs, executor, 2 * count)
+            ledger.on_progress(0, len(dates))
+            with dispatcher.opened(len(jobs)) as work_through:
+                work_through(jobs)
         except KeyboardInterrupt:
             interrupted = True
         with Postponement() as interruption:

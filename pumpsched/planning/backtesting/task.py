@@ -58,7 +58,12 @@ class DayTask:
             "search": self.effort.model_dump(include=_SEARCH_KEYS)
             | self.effort.model_dump(exclude={"workers", *_SEARCH_KEYS}, exclude_defaults=True),
         }
-        return sha256(json.dumps(inputs, sort_keys=True, default=_plain).encode()).hexdigest()
+        return digest(inputs)
+
+
+def digest(inputs: Any) -> str:
+    """Of plain data, dataclasses and sets. It is the same in every process."""
+    return sha256(json.dumps(inputs, sort_keys=True, default=_plain).encode()).hexdigest()
 
 
 def _plain(value: Any) -> Any:

@@ -112,6 +112,10 @@ def test_a_stored_folder_of_version_1_resumes(resume_stored, folder, pool):
     old, new = ((home / "days.csv").read_text().splitlines() for home in (STORED, folder))
     assert all(map(str.startswith, new, old))
     assert len(new) == len(old) == 3
+    assert new[0] == f"{old[0]},net_saving"
+    total = json.loads((folder / "backtest.json").read_text())["totals"]["net_saving"]
+    assert sum(float(row.split(",")[-1]) for row in new[1:]) == pytest.approx(total, abs=1e-3)
+    assert total > 0
 
 
 def test_a_folder_of_a_later_version_is_refused(resume_stored, folder):
