@@ -11,8 +11,8 @@ from pumpsched.study.specification import Specification
 
 _NEGLIGIBLE = 0.002  # Of the cost, or of the violation while nothing is feasible.
 _MOST_TINY_DECISIONS = 2
-_PATIENCE, _EARLY_PATIENCE = 300, 50  # Schedules tried for each decision.
-_EARLY_SECONDS = 15.0  # Of all workers together. An answer that comes this much sooner is worth no risk.
+_PATIENCE, _EARLY_PATIENCE = 300, 25  # Schedules tried for each decision.
+_EARLY_SECONDS = 12.0  # Of all workers together. An answer that comes this much sooner is worth no risk.
 
 
 @dataclass(frozen=True)

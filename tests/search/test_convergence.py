@@ -27,8 +27,8 @@ def tasks_until_it_stops(model, costs, stop_early, seconds=1.0, violation=0.0, o
 @pytest.mark.parametrize(
     ("costs", "stop_early", "keys", "tasks"),
     [
-        pytest.param(LEVEL, True, {}, 16, id="no gain for fifteen seconds"),
-        pytest.param(LEVEL, True, {"seconds": 60}, 4, id="a slow model still gets its tries"),
+        pytest.param(LEVEL, True, {}, 13, id="no gain for twelve seconds"),
+        pytest.param(LEVEL, True, {"seconds": 60}, 3, id="a slow model still gets its tries"),
         pytest.param(FALLING, True, {}, None, id="small gains add up"),
         pytest.param([*FALLING[:60], *[90.0] * 40], True, {}, 92, id="a late gain earns more time"),
         pytest.param(LEVEL, True, {"violation": 1.0}, None, id="nothing is feasible yet"),
