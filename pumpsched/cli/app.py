@@ -12,12 +12,13 @@ from pumpsched.cli.calibrate import calibrate
 from pumpsched.cli.check import check
 from pumpsched.cli.commands import evaluate, init, optimize
 from pumpsched.cli.compare import compare
+from pumpsched.cli.examples import examples
 from pumpsched.cli.plot import plot
 from pumpsched.cli.tariff import tariff
 from pumpsched.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (optimize, check, evaluate, backtest, calibrate, compare, init, tariff, plot):
+for command in (optimize, check, evaluate, backtest, calibrate, compare, init, tariff, plot, examples):
     app.command()(command)
 
 
