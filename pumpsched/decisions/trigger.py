@@ -1,7 +1,7 @@
 """Level triggers: per pump, a tank and, for each tariff period, the levels at which it starts and stops."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from pumpsched._util.clock import DAY
 
@@ -36,6 +36,14 @@ class Trigger:
     interlocks: tuple[str, ...] = ()
     """What overrides its levels, in words."""
 
+    def starting(self, clock: int, level: float) -> "Trigger":
+        """With the state that its rules give it at this time and level. Between two levels it stays."""
+        on = within(self.must_run, clock) or (self.starts_on and not within(self.out_of_service, clock))
+        for band in self.bands:
+            if within(band.hours, clock):
+                on = level <= band.on or (on and level < band.off)
+        return replace(self, starts_on=on)
+
 
 Triggers = Mapping[str, Trigger]
 """By the pump's ID."""
@@ -50,6 +58,21 @@ class Switch:
     start: int
     end: int
     level: float | None
+
+
+def within(hours: Iterable[tuple[int, int]], time: int) -> bool:
+    return any(start <= time < end for start, end in hours)
+
+
+def in_one_day(start: int, end: int) -> Hours:
+    """A span that may end on the next day, cut at midnight."""
+    spans = ((max(start - day, 0), min(end - day, DAY)) for day in (DAY, 0))
+    return tuple((a, b) for a, b in spans if a < b)
+
+
+def level_text(level: float) -> str:
+    """With three decimals, the point might be read as grouping thousands."""
+    return f"{level:.4f}" if round(level, 2) != level else f"{level:.2f}".removesuffix("0")
 
 
 def round_the_clock(hours: Hours) -> Hours:

@@ -1,7 +1,7 @@
 """Which tank each pump watches, and in which hours each pair of levels holds."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from pumpsched._util.clock import DAY, MINUTE, format_duration
 from pumpsched.decisions.schedule import Timeline
-from pumpsched.decisions.trigger import Band, Hours, Trigger, Triggers
+from pumpsched.decisions.trigger import Band, Hours, Trigger, Triggers, within
 from pumpsched.errors import InputError
 from pumpsched.model.interlocks import Interlocks
 from pumpsched.model.trigger_rules import level_conditions
@@ -119,7 +119,7 @@ def _trigger(
         )
     bands = tuple(Band(hours, price, on, off) for hours, price in _periods(prices, out + must_run, spec))
     starts_on = rules.before.on if rules.before else today.on
-    starts_on = _within(must_run, spec.clock_start) or (starts_on and not _within(out, spec.clock_start))
+    starts_on = within(must_run, spec.clock_start) or (starts_on and not within(out, spec.clock_start))
     return Trigger(name, rules.setting, starts_on, bands, must_run, out, tuple(interlocks.in_words(rules.id)))
 
 
@@ -147,7 +147,7 @@ def _periods(prices: StepSeries, forced: Hours, spec: Specification) -> list[tup
     ]
     cuts = {(spec.clock_start + time) % DAY for time in prices.times}
     cuts |= {edge for hours in (forced, *special) for span in hours for edge in span}
-    spans = [span for span in pairwise(sorted(cuts | {0, DAY})) if not _within(forced, span[0])]
+    spans = [span for span in pairwise(sorted(cuts | {0, DAY})) if not within(forced, span[0])]
     days = np.arange(0, spec.horizon, DAY)
     means = np.array([prices.at(days + (start - spec.clock_start) % DAY).mean() for start, _ in spans])
     lengths = np.array([end - start for start, end in spans])
@@ -157,7 +157,7 @@ def _periods(prices: StepSeries, forced: Hours, spec: Specification) -> list[tup
         classes = np.quantile(means, shares, weights=lengths, method="inverted_cdf").searchsorted(means)
     groups = defaultdict(list)
     for row, (start, _) in enumerate(spans):
-        groups[classes[row], *(_within(hours, start) for hours in special)].append(row)
+        groups[classes[row], *(within(hours, start) for hours in special)].append(row)
     return [
         (joined(spans[row] for row in rows), round(float(np.average(means[rows], weights=lengths[rows])), 8))
         for _, rows in sorted(groups.items())
@@ -172,8 +172,4 @@ def daily_hours(windows: Windows, spec: Specification) -> Hours:
         for day in range(0, spec.horizon + DAY, DAY)
     ]
     cuts = sorted({edge for piece in pieces for edge in piece if 0 <= edge <= DAY})
-    return joined(span for span in pairwise(cuts) if _within(pieces, span[0]))
-
-
-def _within(hours: Iterable[tuple[int, int]], time: int) -> bool:
-    return any(start <= time < end for start, end in hours)
+    return joined(span for span in pairwise(cuts) if within(pieces, span[0]))
