@@ -7,14 +7,22 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumpsched._util.arrays import Floats
+from pumpsched._util.arrays import Floats, Ints
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.charges import build_terms
-from pumpsched.problem.term import Charge, Metered, OnPeak, OnStarts
+from pumpsched.problem.term import Charge, Metered, OnGeneration, OnPeak, OnStarts
 from pumpsched.study.specification import Specification
+from pumpsched.study.tariffs.tariff import on_meter
+
+_INSTANTS = 6  # In a span of time, for the mean of what changes within it.
+
+
+def instants(starts: Ints, spans: Ints) -> Ints:
+    """Evenly through each span: a row each."""
+    return np.asarray(starts[:, None] + spans[:, None] * (2 * np.arange(_INSTANTS) + 1) // (2 * _INSTANTS))
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,14 @@ class Costs:
         self.width = sum(len(term.items) for term in self._metered)
         """Of `quantities` and `unit_costs`."""
         self.peaks = [each for term in self.terms if isinstance(term, OnPeak) for each in term.single_rates()]
+        self.generation = [term for term in self.terms if isinstance(term, OnGeneration)]
+        self.of_pumps = slice(len(network.pumps))
+        """The first of the `quantities` are the pumps' energies."""
+        meters = [pumps for term in self._metered for pumps in term.imported_by or [()] * len(term.items)]
+        self._imported = np.reshape(
+            [[on_meter(each, pumps) for each in network.pump_ids] for pumps in meters],
+            (self.width, len(network.pumps)),
+        )
         self.per_start = np.zeros(len(spec.links))
         for term in self.terms:
             if isinstance(term, OnStarts):
@@ -76,8 +92,36 @@ class Costs:
         return np.hstack([term.per_hour(run) for term in self._metered]) / HOUR
 
     def metered_cost(self, run: Run) -> float:
-        """The cost of all `quantities`."""
-        return sum(term.cost(run, ()) for term in self._metered)
+        """The cost of all `quantities`, with the generation that they use."""
+        return sum(term.cost(run, ()) for term in (*self._metered, *self.generation))
+
+    def paying(self, run: Run, near: Run | None = None) -> Floats:
+        """What is being paid each second, by row, at the `unit_costs` of a run like `near`."""
+        quantities, unit_costs = self.quantities(run), self.unit_costs(run.times, near)
+        paid = (quantities * unit_costs).sum(axis=1)
+        if self.generation:
+            times = instants(run.times, run.spans)
+            paid += self.for_generation(quantities[:, None], unit_costs[:, None], times).mean(axis=1)
+        return np.asarray(paid)
+
+    def avoided(self, unit_costs: Floats) -> Floats:
+        """By pump: what a kWh from the grid costs, with its tier and its carbon."""
+        return np.asarray(unit_costs @ self._imported)
+
+    def for_generation(self, quantities: Floats, unit_costs: Floats, times: Ints) -> Floats:
+        """What generation adds each second to the quantities times their unit costs. It is not linear."""
+        drawn, avoided = quantities[..., self.of_pumps], self.avoided(unit_costs)
+        return np.asarray(sum(each.paying(drawn, avoided, times) for each in self.generation))
+
+    def at_the_margin(self, quantities: Floats, unit_costs: Floats, times: Ints) -> Floats:
+        """The unit costs of a little more: a kWh costs its export for as long as the meter exports."""
+        marginal = unit_costs.copy()
+        for each in self.generation:
+            kw = quantities[:, self.of_pumps] @ each.on_meter * HOUR
+            exports = (kw < each.generation.surplus.at(times))[:, None] & each.on_meter
+            export = each.generation.export.at(times)[:, None]
+            marginal[:, self.of_pumps] += exports * (export - self.avoided(unit_costs))
+        return marginal
 
     def unit_costs(self, times: ArrayLike, near: Run | None = None) -> Floats:
         """What one unit of each of `quantities` costs at each time, in a run like `near`."""

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumpsched._util.arrays import Floats
+from pumpsched._util.arrays import Flags, Floats, Ints
 from pumpsched._util.clock import HOUR, format_duration
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.problem.constraint import mean_over_rows, share_inside
+from pumpsched.problem.items import named
 from pumpsched.study.specification import LinkRules
-from pumpsched.study.tariffs.tariff import ZERO, PeakCharge, StepSeries
+from pumpsched.study.tariffs.tariff import ZERO, Generation, PeakCharge, Pumps, StepSeries
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Metered(Term):
     """For each item, per unit."""
     held: tuple[bool, ...] = ()
     """For each item, whether a price holds from a step's start to its end, as in EPANET's own report."""
+    imported_by: tuple[Pumps, ...] = ()
+    """If it is paid on energy from the grid: for each item, the pumps whose energy that is."""
 
     @cached_property
     def _tariffs(self) -> tuple[list[tuple[StepSeries, bool]], list[int]]:
@@ -94,6 +97,58 @@ class Metered(Term):
             pairs = zip(amounts.tolist(), prices.tolist(), strict=True)
             lines += [Charge(self.kind, item, amount, self.unit, price) for amount, price in pairs if amount]
         return lines
+
+
+@dataclass(frozen=True)
+class OnGeneration(Term):
+    """For each generated kWh that the pumps use: the export price, less the price that `energy` billed.
+
+    The pumps on a meter share what there is in proportion to their power.
+    """
+
+    generation: Generation
+    pump_ids: tuple[str, ...]
+    """Of the whole network, as are the `prices` and whether they are `held`."""
+    prices: tuple[StepSeries, ...]
+    held: tuple[bool, ...]
+
+    @cached_property
+    def on_meter(self) -> Flags:
+        return np.isin(self.pump_ids, self.generation.pumps)
+
+    @cached_property
+    def _changes(self) -> Ints:
+        every = (self.generation.surplus, self.generation.export, *self.prices)
+        return np.unique(np.concatenate([each.times for each in every]))
+
+    def used(self, run: Run, cut_at: Sequence[int] = ()) -> tuple[Ints, Floats]:
+        """The starts of pieces of the run in which nothing changes, and each pump's generated kWh in each."""
+        cuts = np.unique(np.concatenate([run.times, self._changes, np.array(cut_at, dtype=int)]))
+        cuts = cuts[cuts <= run.times[-1]]
+        kw = run.power[run.times.searchsorted(cuts[:-1], "right") - 1] * self.on_meter
+        return cuts[:-1], kw * (self.generation.share(kw.sum(axis=1), cuts[:-1]) * np.diff(cuts) / HOUR)[
+            :, None
+        ]
+
+    def lines(self, run: Run, timelines: Sequence[Timeline]) -> list[Charge]:
+        """One for each pump, at its mean rate."""
+        (times, used), lines = self.used(run), []
+        export, steps = (
+            self.generation.export.at(times),
+            run.times[run.times.searchsorted(times, "right") - 1],
+        )
+        items = named("pump", self.pump_ids)
+        for item, kwh, prices, held in zip(items, used.T, self.prices, self.held, strict=True):
+            if total := float(kwh.sum()):
+                rate = float(kwh @ (export - prices.at(steps if held else times))) / total
+                lines.append(Charge(self.kind, item, total, "kWh", rate))
+        return lines
+
+    def paying(self, drawn: Floats, avoided: Floats, times: Ints) -> Floats:
+        """Per second, if each pump draws so many kWh a second and pays `avoided` for one from the grid."""
+        own = drawn * self.on_meter
+        in_full = (own * (self.generation.export.at(times)[..., None] - avoided)).sum(axis=-1)
+        return np.asarray(in_full * self.generation.share(own.sum(axis=-1) * HOUR, times))
 
 
 @dataclass(frozen=True)

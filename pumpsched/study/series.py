@@ -1,5 +1,6 @@
 """A table of values over time, such as demands or levels. Its times are read as a price file's are."""
 
+import datetime
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -9,13 +10,20 @@ from pathlib import Path
 from statistics import mode
 from typing import TypeVar
 
+import numpy as np
+
 from pumpsched._util.files import read_bytes
 from pumpsched._util.tables import RowError, Table, fold, naming, parse_table, quoted, unguard
 from pumpsched.errors import InputError
-from pumpsched.study.tariffs.readers.intervals import DAY_FIRST, Stamps
+from pumpsched.study.tariffs.readers.conditions import ALWAYS
+from pumpsched.study.tariffs.readers.dated import DatedPrices
+from pumpsched.study.tariffs.readers.intervals import DAY_FIRST, Stamps, intervals
 from pumpsched.study.tariffs.readers.layout import Layout, Unclear
 from pumpsched.study.tariffs.readers.recognise import likely_header
-from pumpsched.study.tariffs.readers.times import TimeColumns, find_time_columns, read_dated
+from pumpsched.study.tariffs.readers.shapes import is_summary
+from pumpsched.study.tariffs.readers.source import PriceSource
+from pumpsched.study.tariffs.readers.times import TimeColumns, find_time_columns, read_clocks, read_dated
+from pumpsched.study.tariffs.readers.weekly import ClockRow, WeeklyPrices
 
 T = TypeVar("T")
 PLAIN = Layout(wholesale=False)
@@ -48,6 +56,31 @@ class Series:
         notes = (plain if note == DAY_FIRST else note for note in stamps.notes)
         return replace(stamps, notes=(*self.table.notes, *notes))
 
+    def without_totals(self) -> "Series":
+        """Without the rows at its foot that sum up the others."""
+        rows = self.table.rows
+        while len(rows) > 1 and is_summary(rows[-1]):
+            rows = rows[:-1]
+        return replace(self, table=replace(self.table, rows=rows))
+
+    def over_time(self, path: Path, values: list[float], zone: datetime.tzinfo | None) -> PriceSource:
+        """A value for each row, held as prices are: by date, or by the clock. `zone` is the site's."""
+        table = self.table
+        if self.times.stamps:
+            return _dated(path, self, values, zone)
+        if table.faults:
+            raise RowError(table.faults)
+        if self.times.validity:
+            raise InputError(
+                "rows with a first and a last date cannot be read. Give each row its date and time."
+            )
+        starts, ends, notes = read_clocks(table, PLAIN, self.times.clocks)
+        rows = tuple(
+            ClockRow(starts[at] if starts else None, ends[at] if ends else None, value, ALWAYS, row.line)
+            for at, (row, value) in enumerate(zip(table.rows, values, strict=True))
+        )
+        return WeeklyPrices(path, zone, "", notes, rows)
+
     def leniently(self, read: Callable[["Series"], T]) -> T:
         """Set aside the rows that cannot be read, unless they are half of all."""
         table = self.table
@@ -74,6 +107,23 @@ def read_series(path: Path, what: str, fix: str) -> Iterator[list[Series]]:
 
 def without_unit(name: str) -> str:
     return re.split(r" ?[(\[\uff08]", unguard(name))[0].strip()
+
+
+def _dated(path: Path, series: Series, values: list[float], zone: datetime.tzinfo | None) -> DatedPrices:
+    stamps = series.stamps()
+    named = {mark.tzinfo or stamps.zone for mark in stamps.marks}
+    if zone is None and (len(named) > 1 or datetime.UTC in named):
+        raise InputError(
+            "its time stamps leave the site's clock unknown. Give --timezone, such as Europe/Berlin."
+        )
+    zone = zone or named.pop()
+    rows, faults = intervals(series.table, stamps, values, stamps.zone or zone)
+    if len(faults) >= len(rows):
+        raise InputError(str(RowError(faults)) if faults else f"{quoted(series.name)} has no values.")
+    faults = {**series.table.faults, **faults}
+    left_out = [f"Rows left out: {len(faults)}. First, {RowError(faults)}"] if faults else []
+    starts, ends, held, lines = map(np.array, zip(*rows, strict=True))
+    return DatedPrices(path, zone, "", (*stamps.notes, *left_out), starts, ends, held, lines, faults)
 
 
 def _split(table: Table, fix: str) -> list[Series]:

@@ -16,7 +16,15 @@ from pumpsched.model.interlocks import Protections
 from pumpsched.study.initial_state import LinkState
 from pumpsched.study.sources import SourceLimits
 from pumpsched.study.tanks import LevelWindow
-from pumpsched.study.tariffs.tariff import EnergyMeter, EnergyTier, PeakCharge, Pumps, StepSeries, Windows
+from pumpsched.study.tariffs.tariff import (
+    EnergyMeter,
+    EnergyTier,
+    Generation,
+    PeakCharge,
+    Pumps,
+    StepSeries,
+    Windows,
+)
 
 if TYPE_CHECKING:  # Workers start sooner without pydantic.
     from pumpsched.study.schema import Study
@@ -163,6 +171,9 @@ class Rates:
     """The names of the monthly demand charges that the horizon pays its share of."""
     charges_in_full: frozenset[str] = frozenset()
     """And of those that it pays in full, above the month's peak so far."""
+    generation: tuple[Generation, ...] = ()
+    prices_with_generation: Mapping[str, StepSeries] = field(default_factory=dict)
+    """By pump, roughly. They show a search the cheap hours, and are never billed."""
 
 
 @dataclass(frozen=True)
@@ -251,7 +262,8 @@ class Specification:
     def prices_for(self, link: str) -> StepSeries:
         """What a pump pays. A valve moves the work of others, so its cheap hours are the first pump's."""
         prices = dict(zip((rules.id for rules in self.links), self.rates.prices, strict=False))
-        return prices.get(link) or next(iter(self.rates.prices), StepSeries((0,), (0.0,)))
+        prices |= self.rates.prices_with_generation
+        return prices.get(link) or next(iter(prices.values()), StepSeries((0,), (0.0,)))
 
     def excusing_only_end_levels(self) -> Specification:
         first, *later = (

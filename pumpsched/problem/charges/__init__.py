@@ -5,7 +5,7 @@ from pumpsched.hydraulics.network import Network
 from pumpsched.problem.term import Term
 from pumpsched.study.specification import Specification
 
-_FIRST = ("electricity", "starts", "water")  # The order of the bill.
+_FIRST = ("electricity", "generation", "starts", "water")  # The order of the bill.
 
 
 def build_terms(network: Network, spec: Specification) -> list[Term]:

@@ -18,9 +18,12 @@ from pumpsched.study.tariffs.tariff import EnergyTier
 
 def terms(network: Network, spec: Specification) -> Iterator[Term]:
     rates, pumps = spec.rates, named("pump", network.pump_ids)
-    yield Metered("energy", pumps, "kWh", lambda run: run.power, rates.prices, rates.from_model)
+    yield Metered(
+        "energy", pumps, "kWh", lambda run: run.power, rates.prices, rates.from_model, network.pump_ids
+    )
     for tier, meter in rates.energy_tiers:
-        yield _Tier("energy tier", (tier.name,), "kWh", power_of(network, meter), (tier.extra,), tier=tier)
+        power = power_of(network, meter)
+        yield _Tier("energy tier", (tier.name,), "kWh", power, (tier.extra,), imported_by=(meter,), tier=tier)
     for charge, meter in rates.peak_charges:
         yield OnPeak("demand", charge, power_of(network, meter))
 

@@ -69,6 +69,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
         column, name = context.columns[link], links[link].id
         memberships = [name in members for members, _ in stations]
         memberships += [on_meter(name, pumps) for _, pumps in (*rates.peak_charges, *rates.energy_tiers)]
+        memberships += [name in each.pumps for each in rates.generation]
         return (
             replace(links[link], id=name if name in singled_out else ""),
             context.spec.prices_for(name),

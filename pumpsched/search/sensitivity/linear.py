@@ -90,11 +90,23 @@ class _Lineariser:
         self.new_period = (times + model.pattern_start) % model.pattern_step == 0
         self.anchored = (times % model.report_step == 0) | (self.new_period & (model.pattern_start == 0))
         self.anchored[-1] = self.new_period[-1] = True
-        self.unit_costs = self.vector.costs.unit_costs(times, self.run)
+        costs, middles = self.vector.costs, times + self.run.spans // 2
+        self.unit_costs = costs.unit_costs(times, self.run)
+        self.marginal_costs = costs.at_the_margin(
+            self.signals[:, self.vector.buying], self.unit_costs, middles
+        )
 
     def sum_rates(self, signals: Floats, unit_costs: Floats) -> Floats:
         cost = (signals[:, self.vector.buying] * unit_costs).sum(axis=1, keepdims=True)
         return np.concatenate([cost, signals[:, self.sum_columns]], axis=1)
+
+    def changed_rates(self, signals: Floats, differences: Floats, unit_costs: Floats, times: Ints) -> Floats:
+        """For a change that is not small: it may use up what is generated at those times."""
+        rates, costs, buying = self.sum_rates(differences, unit_costs), self.vector.costs, self.vector.buying
+        if costs.generation:
+            rates[:, 0] += costs.for_generation((signals + differences)[:, buying], unit_costs, times)
+            rates[:, 0] -= costs.for_generation(signals[:, buying], unit_costs, times)
+        return rates
 
     def linear(self, flips: Sequence[Flip], adjustments: Sequence[Adjustment]) -> Linear:
         vector, response, tanks = self.vector, self.response, self.tanks
@@ -108,7 +120,7 @@ class _Lineariser:
         if adjustments:
             steps, owners, per_setting = self.adjustment_rates(adjustments)
             nodes, columns = np.append(nodes, steps + 1), np.append(columns, len(flips) + owners)
-            sums = self.sum_rates(per_setting, self.unit_costs[steps])
+            sums = self.sum_rates(per_setting, self.marginal_costs[steps])
             parts = np.concatenate([per_setting[:, :tanks], np.zeros((len(steps), 1)), sums], axis=1)
             impulses = np.vstack([impulses, parts * self.run.spans[steps, None]])
             row_of, entry = np.nonzero(rows[:, None] == steps)
@@ -166,7 +178,7 @@ class _Lineariser:
         exchange /= np.maximum(-exchange.diagonal(axis1=1, axis2=2), 1)[:, :, None]
         matrices = np.tile(np.eye(self.size), (len(of), 1, 1))
         matrices[:, :tanks, :tanks] += exchange.transpose(0, 2, 1)
-        in_use = self.unit_costs[:-1] * (self.signals[:-1, vector.buying] > 0)
+        in_use = self.marginal_costs[:-1] * (self.signals[:-1, vector.buying] > 0)
         costs = np.einsum("ktq,kq->kt", self.jacobians[:, :, vector.buying][of], in_use)
         matrices[:, clock + 1, :tanks] = spans[:, 0] * costs
         matrices[:, clock + 2 :, :tanks] = spans * self.jacobians[:, :, self.sum_columns][of].transpose(
@@ -184,7 +196,8 @@ class _Lineariser:
             next_time[step, clock] = 1
         matrices[:, :tanks, clock] = -filling
         matrices[:, clock, clock] = 0
-        drop = self.sum_rates(self.signals[:-1] - self.signals[1:], self.unit_costs[1:])
+        later = self.signals[1:]
+        drop = self.changed_rates(later, self.signals[:-1] - later, self.unit_costs[1:], run.times[1:])
         per_second = np.concatenate([filling, np.ones((len(of), 1)), drop], axis=1)
         return np.asarray(matrices + per_second[:, :, None] * next_time[:, None, :])
 
@@ -228,7 +241,8 @@ class _Lineariser:
 
         jump, after = differences[:, :tanks], self.filling[nodes]
         delay = np.where(later, 1.0, -1.0 * (known & ~self.anchored[nodes]))[:, None]
-        sums = self.sum_rates(differences, vector.costs.unit_costs(times - ~later, self.run))
+        inside = times - ~later
+        sums = self.changed_rates(signals[rows], differences, vector.costs.unit_costs(inside, run), inside)
         impulses = np.concatenate([jump + after * delay, delay, sums], axis=1)
 
         # A peak or trough at the node moves along the two lines that meet there.

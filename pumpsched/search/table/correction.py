@@ -28,7 +28,7 @@ def corrected(table: SnapshotTable, context: SearchContext, response: Response) 
     fills = np.hstack([fills, np.pad(totals, [(1, 0), (0, 0)])])
     taken = table.zones.taken(run.setting[:, context.columns])
     shares = sums(taken) / np.diff(times)[:, None]
-    paid = (response.signals[:, vector.buying] * vector.costs.unit_costs(run.times, run)).sum(axis=1)
+    paid = vector.costs.paying(run, run)
     costs, was_shut = sums(paid[:, None])[:, 0] / table.scale, sums(response.pinned.astype(float)) > 0
     places = {name: place for place, name in enumerate(vector.names)}
     limited = [places.get(table.names[each], -1) for each in table.limits.names]
@@ -41,7 +41,7 @@ def corrected(table: SnapshotTable, context: SearchContext, response: Response) 
         turned_away = (signals[:tanks] - change[:tanks]).clip(0) * was_shut[period]
         signals += turned_away @ shutting(slopes)[:tanks]
         offsets[period, -1, :size] += change - signals[:size]
-        offsets[period, -1, -1] += costs[period] - signals[-1]
+        offsets[period, -1, -1] += costs[period] - signals[-1] - table.overclaimed(period, shares[period])
         offset, slopes = table.mixed(period, taken[rows[period]])
         errors = slack[period] - (offset + fills[period] @ slopes)[size:-1]
         offsets[period, -1, size:-1] += np.where(np.abs(errors) < tuning.GROSS_ERROR, errors, 0)

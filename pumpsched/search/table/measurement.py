@@ -7,14 +7,15 @@ import numpy as np
 
 from pumpsched._util.arrays import Flags, Floats
 from pumpsched.decisions.schedule import Schedule
+from pumpsched.problem.costs import instants
 from pumpsched.search.constraint_vector import MAX_LEVEL, Response
 from pumpsched.search.context import SearchContext
 from pumpsched.search.plan import Initialization
+from pumpsched.search.table.generation import with_generation
 from pumpsched.search.table.snapshots import Snapshots
 from pumpsched.search.table.table import Limits, SnapshotTable, Storage
 
 _ROUNDING = 1e-7  # Of a limit's scale.
-_PRICES_IN_A_PERIOD = 6  # Instants whose mean is the period's price.
 
 
 def measure(
@@ -31,7 +32,7 @@ def measure(
 def _table(snapshots: Snapshots, scale: float) -> SnapshotTable:
     context, vector, zones, times = snapshots.context, snapshots.vector, snapshots.zones, snapshots.times
     effects = snapshots.effects()
-    offsets, slopes, block = snapshots.affine(effects)
+    offsets, slopes, block = affine = snapshots.affine(effects)
 
     slack, gradients = offsets[..., vector.limited] / vector.scale, slopes[..., vector.limited] / vector.scale
     slack[:, -1] -= vector.floor / vector.scale
@@ -62,7 +63,7 @@ def _table(snapshots: Snapshots, scale: float) -> SnapshotTable:
     lengths = np.append(np.full(len(slopes), spans[0]), spans[-1])[:, None, None, None]
     slopes, gradients = (np.concatenate([each, each[block[-1:]]]) for each in (slopes, gradients))
     fills = np.pad(snapshots.fills, [(0, 0), (0, capped.sum())]).clip(storage.low, storage.high)
-    return SnapshotTable(
+    table = SnapshotTable(
         times,
         context.spec.step,
         scale,
@@ -81,14 +82,17 @@ def _table(snapshots: Snapshots, scale: float) -> SnapshotTable:
         shares=snapshots.taken[:-1],
         was_full=np.zeros(fills[1:].shape, dtype=bool),
     )
+    for term in vector.costs.generation:
+        table = with_generation(table, snapshots, affine, term)
+    return table
 
 
 def _prices(snapshots: Snapshots) -> Floats:
     """Periods by the things on the bill: the cost of buying one a second throughout."""
-    starts, spans = snapshots.times[:-1, None], np.diff(snapshots.times)[:, None]
-    instants = starts + spans * (2 * np.arange(_PRICES_IN_A_PERIOD) + 1) // (2 * _PRICES_IN_A_PERIOD)
-    prices = snapshots.vector.costs.unit_costs(instants.ravel(), snapshots.near.run)
-    return np.asarray(prices.reshape(*instants.shape, -1).mean(axis=1) * spans)
+    spans = np.diff(snapshots.times)
+    times = instants(snapshots.times[:-1], spans)
+    prices = snapshots.vector.costs.unit_costs(times.ravel(), snapshots.near.run)
+    return np.asarray(prices.reshape(*times.shape, -1).mean(axis=1) * spans[:, None])
 
 
 def _storage(snapshots: Snapshots, bounding: Flags, gradients: Floats) -> Storage:

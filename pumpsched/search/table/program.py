@@ -7,6 +7,8 @@ With shares s, fills x, and the table's signals split into a change in fills d_t
                 low[t] <= x[t] <= high[t],   g_t(x[t], s_t) >= 0,
                 s >= 0, and each zone's shares sum to 1 in each period.
 
+With generation, a period also pays back what its choices claim beyond what there is.
+
 The signals hold products of s and x, so they are linearized at the last solution. The program has no rules
 on switching, so it is a relaxation: cheaper than any schedule. The duals of the balances are the values of
 stored water. It follows Bonvin and Demassey (2019), "Extended linear formulation of the pump scheduling
@@ -57,12 +59,12 @@ class TableProgram:
         self._cyclic = cyclic
         self.table, self._highs = table, open_highs()
         periods, size, limits = table.periods, table.size, len(table.limits.price)
-        shapes = [table.shares.shape, (periods + 1, size), *[(periods, size)] * 3, (limits,)]
-        self._shares, self._fills, self._added, self._removed, self._shut, self._violations = _numbered(
-            shapes
-        )
-        self._balances, self._limits, self._zones = _numbered(
-            [(periods, size), (periods + 1, limits), (periods, len(table.zones))]
+        claims = (len(table.claims), periods)
+        shapes = [table.shares.shape, (periods + 1, size), *[(periods, size)] * 3, (limits,), claims]
+        *numbered, self._excess = _numbered(shapes)
+        self._shares, self._fills, self._added, self._removed, self._shut, self._violations = numbered
+        self._balances, self._limits, self._claims, self._zones = _numbered(
+            [(periods, size), (periods + 1, limits), claims, (periods, len(table.zones))]
         )
         columns = sum(map(prod, shapes))
         self._low, self._high = np.zeros(columns), np.full(columns, np.inf)
@@ -156,6 +158,14 @@ class TableProgram:
             constant += common[-1]
         hold_limits(table.periods, period, offsets + fills[-1] @ all_slopes, slopes)
         costs[self._violations] = table.limits.price
+        for claims, rows, excess in zip(table.claims, self._claims, self._excess, strict=True):
+            enter(rows, excess, np.eye(table.periods))
+            entries.append((rows.repeat(claims.used.shape[1]), self._shares.ravel(), -claims.used.ravel()))
+            least[rows], costs[excess] = -claims.available, claims.price.clip(0)
+            # Where an excess would earn, the cost is not convex. Its chord keeps the program a relaxation.
+            most_used = -table.zones.least(-claims.used).sum(axis=1)
+            beyond = 1 - (claims.available / most_used.clip(tuning.NEGLIGIBLE)).clip(max=1)
+            costs[self._shares] += (claims.price.clip(max=0) * beyond)[:, None] * claims.used
 
         self._low[self._fills], self._high[self._fills] = table.storage.low, table.storage.high
         if self._cyclic:
@@ -167,7 +177,7 @@ class TableProgram:
         objective[self._shares] += tuning.PENALTY * table.faults
         objective[self._added] = objective[self._removed] = self.penalty * table.storage.severity
         objective[self._violations[table.limits.price == 0]] = self.penalty
-        most[self._limits] = np.inf
+        most[self._limits] = most[self._claims] = np.inf
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
         order = np.argsort(rows, kind="stable")
         starts = rows[order].searchsorted(np.arange(len(least))).astype(np.int32)

@@ -70,6 +70,17 @@ class Limits:
 
 
 @dataclass(frozen=True)
+class Claims:
+    """What the choices would each use of one meter's generation, in each period."""
+
+    used: Floats
+    """Periods by choices [kW]."""
+    available: Floats
+    price: Floats
+    """What a kW of it saves, in cost scales. It is negative where an export is paid more than an import."""
+
+
+@dataclass(frozen=True)
 class SnapshotTable:
     """The *signals* of a period are: the change in each fill, the slack of each limit, and the cost.
 
@@ -104,6 +115,7 @@ class SnapshotTable:
     """Periods by choices: for how much of the period each is taken."""
     was_full: Flags
     """Periods by fills: where a tank was shut for a while on that course."""
+    claims: tuple[Claims, ...] = ()
 
     @property
     def periods(self) -> int:
@@ -128,6 +140,14 @@ class SnapshotTable:
         used = np.flatnonzero(weights)
         offsets, slopes = self.parts(period, used)
         return weights[used] @ offsets, np.tensordot(weights[used], slopes, 1)
+
+    def overclaimed(self, period: int, shares: Floats) -> Floats:
+        """What to add to the cost of each row of shares, since zones cannot use the same generation."""
+        excess = (
+            each.price[period] * (shares @ each.used[period] - each.available[period]).clip(0)
+            for each in self.claims
+        )
+        return np.asarray(sum(excess))
 
     def mean_fills(self, fills: Floats) -> Floats:
         return np.asarray(fills[:-1] + self.lag(int(self.times[1])) * np.diff(fills, axis=0))

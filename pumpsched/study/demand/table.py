@@ -2,22 +2,13 @@
 
 import datetime
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from pumpsched._util.tables import RowError, fold, quoted
-from pumpsched.errors import InputError
+from pumpsched._util.tables import fold
 from pumpsched.study.demand.units import stated_unit, unit_in
-from pumpsched.study.series import PLAIN, Series, read_series
-from pumpsched.study.tariffs.readers.conditions import ALWAYS
-from pumpsched.study.tariffs.readers.dated import DatedPrices
-from pumpsched.study.tariffs.readers.intervals import intervals
-from pumpsched.study.tariffs.readers.shapes import is_summary
+from pumpsched.study.series import Series, read_series
 from pumpsched.study.tariffs.readers.source import PriceSource
-from pumpsched.study.tariffs.readers.times import read_clocks
-from pumpsched.study.tariffs.readers.weekly import ClockRow, WeeklyPrices
 
 _FIX = "Give a header such as 'time,demand (L/s)' or 'time,factor', then rows such as '07:00,52.5'."
 
@@ -42,8 +33,7 @@ def read_demand(path: Path, zone: datetime.tzinfo | None) -> list[DemandSeries]:
 
 
 def _read(path: Path, series: Series, zone: datetime.tzinfo | None) -> DemandSeries:
-    while len(series.table.rows) > 1 and is_summary(series.table.rows[-1]):
-        series = replace(series, table=replace(series.table, rows=series.table.rows[:-1]))
+    series = series.without_totals()
     table, column = series.table, series.column
     values, typed = table.numbers(column)
     negative = (row for row, value in zip(table.rows, values, strict=True) if value < 0)
@@ -52,32 +42,4 @@ def _read(path: Path, series: Series, zone: datetime.tzinfo | None) -> DemandSer
     brackets = (inside for each in headings for inside in re.findall(r"\(([^()]*)\)", each))
     unit = stated_unit([*dict.fromkeys(typed), *series.unit_cells, *brackets])
     unit = unit or next(filter(None, map(unit_in, (*headings, *table.remarks))), None)
-    if series.times.stamps:
-        return DemandSeries(series.name, unit, _dated(path, series, values, zone))
-    if table.faults:
-        raise RowError(table.faults)
-    if series.times.validity:
-        raise InputError("rows with a first and a last date cannot be read. Give each row its date and time.")
-    starts, ends, notes = read_clocks(table, PLAIN, series.times.clocks)
-    rows = tuple(
-        ClockRow(starts[at] if starts else None, ends[at] if ends else None, value, ALWAYS, row.line)
-        for at, (row, value) in enumerate(zip(table.rows, values, strict=True))
-    )
-    return DemandSeries(series.name, unit, WeeklyPrices(path, zone, "", notes, rows))
-
-
-def _dated(path: Path, series: Series, values: list[float], zone: datetime.tzinfo | None) -> DatedPrices:
-    stamps = series.stamps()
-    named = {mark.tzinfo or stamps.zone for mark in stamps.marks}
-    if zone is None and (len(named) > 1 or datetime.UTC in named):
-        raise InputError(
-            "its time stamps leave the site's clock unknown. Give --timezone, such as Europe/Berlin."
-        )
-    zone = zone or named.pop()
-    rows, faults = intervals(series.table, stamps, values, stamps.zone or zone)
-    if len(faults) >= len(rows):
-        raise InputError(str(RowError(faults)) if faults else f"{quoted(series.name)} has no values.")
-    faults = {**series.table.faults, **faults}
-    left_out = [f"Rows left out: {len(faults)}. First, {RowError(faults)}"] if faults else []
-    starts, ends, held, lines = map(np.array, zip(*rows, strict=True))
-    return DatedPrices(path, zone, "", (*stamps.notes, *left_out), starts, ends, held, lines, faults)
+    return DemandSeries(series.name, unit, series.over_time(path, values, zone))

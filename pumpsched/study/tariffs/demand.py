@@ -11,8 +11,7 @@ from pumpsched._util.clock import format_duration
 from pumpsched.errors import InputError, suggest
 from pumpsched.study.periods import Frame, holiday_in
 from pumpsched.study.schema import TariffSection
-from pumpsched.study.tariffs.energy import other_load
-from pumpsched.study.tariffs.tariff import MONTH, PeakCharge, Tariff
+from pumpsched.study.tariffs.tariff import MONTH, PeakCharge, StepSeries, Tariff
 
 IN_FULL = "Power above the peak so far costs the whole month's rate"
 
@@ -31,13 +30,14 @@ def demand_charges(
     tariff: Tariff | None,
     key: str,
     frame: Frame,
+    load: StepSeries,
     carried: Callable[[PeakCharge], float | None],
 ) -> DemandCharges:
     """The section's charges or, where it has none of a kind, its price file's; and what was assumed.
 
-    `carried` gives the peak that earlier plans have reached, if there were any.
+    `load` is what else the meter sees. `carried` gives the peak that earlier plans have reached, if any.
     """
-    load, share = other_load(section, frame), frame.horizon / MONTH
+    share = frame.horizon / MONTH
     charges, scaled, in_full = [], [], []
     for charge, peak_is_stated in _listed(section, tariff, key, frame):
         if (peak := carried(charge)) is not None:

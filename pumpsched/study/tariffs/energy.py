@@ -52,12 +52,7 @@ def typed_prices(section: TariffSection, key: str, frame: Frame) -> StepSeries:
     return prices
 
 
-def other_load(section: TariffSection, frame: Frame) -> StepSeries:
-    loads = ((each.kw, frame.windows(each.period)) for each in section.other_load)
-    return StepSeries.during((start, end, kw) for kw, spans in loads for start, end in spans)
-
-
-def as_billed(tariff: Tariff, section: TariffSection, key: str, frame: Frame) -> Tariff:
+def as_billed(tariff: Tariff, section: TariffSection, key: str, frame: Frame, load: StepSeries) -> Tariff:
     """The tariff with the section's additions, and with its tiers counted from the start of the run."""
     prices, factor, notes = tariff.prices, section.factor, []
     tiers = list(_typed_tiers(section, key, prices)) or list(tariff.energy_tiers)
@@ -66,7 +61,7 @@ def as_billed(tariff: Tariff, section: TariffSection, key: str, frame: Frame) ->
         added = [f"{section.adder:g}"] * bool(section.adder)
         added += [name for name in ("adder_periods", "fuel_adjustment") if getattr(section, name)]
         notes.append(f"Under [{key}], a kWh costs ({' + '.join(['its price', *added])}) x {factor:g}.")
-    load, so_far = other_load(section, frame), section.energy_so_far
+    so_far = section.energy_so_far
     tiers = [replace(each, extra=ZERO.plus(each.extra, factor), other_load=load) for each in tiers]
     if so_far is None:
         share = frame.horizon / MONTH

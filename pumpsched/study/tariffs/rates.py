@@ -1,6 +1,7 @@
 """Work out what each pump pays, from the study, its price files and the model."""
 
-from collections.abc import Iterator
+import datetime
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -20,15 +21,18 @@ from pumpsched.study.tariffs.energy import (
     ON_PRICES,
     as_billed,
     holiday_notes,
-    other_load,
     typed_prices,
     with_holidays,
 )
-from pumpsched.study.tariffs.readers import PriceSource, read_carbon, read_prices
+from pumpsched.study.tariffs.generation import prices_with, typed_power
+from pumpsched.study.tariffs.generation_table import read_generation
+from pumpsched.study.tariffs.readers import PriceSource, read_carbon, read_export_prices, read_prices
 from pumpsched.study.tariffs.readers.dated import WHOLESALE, DatedPrices
+from pumpsched.study.tariffs.readers.units import one_currency
 from pumpsched.study.tariffs.tariff import (
     EnergyMeter,
     EnergyTier,
+    Generation,
     PeakCharge,
     Pumps,
     StepSeries,
@@ -38,7 +42,7 @@ from pumpsched.study.tariffs.tariff import (
 
 _OFF_PEAK, _PEAK, _PEAK_HOURS = 0.0244, 0.1194, Period(7 * HOUR, 22 * HOUR)
 _KG_PER_TONNE = 1000
-_READINGS = {"peak_so_far", "peaks_so_far", "energy_so_far", "other_load"}
+_READINGS = {"peak_so_far", "peaks_so_far", "energy_so_far", "other_load", "generation"}
 """The keys that belong to one meter, and not to the tariff that several may be on."""
 
 
@@ -53,6 +57,32 @@ class PriceFiles:
         if key not in self._read:
             self._read[key] = read_carbon(file, timezone=self._timezone, layout=layout)
         return self._read[key]
+
+    def generation(self, file: Path, site: datetime.tzinfo | None) -> PriceSource:
+        key = file, "generation"
+        if key not in self._read:
+            self._read[key] = read_generation(file, find_zone(self._timezone) if self._timezone else site)
+        return self._read[key]
+
+    def export_prices(self, file: Path, section: TariffSection) -> PriceSource:
+        """The area and layout of the tariff's own file apply if it is the same one."""
+        own = section if file == section.file else TariffSection(seasons=section.seasons)
+        key = file, "export" + own.model_dump_json(include={"area", "layout", "seasons"})
+        if key not in self._read:
+            self._read[key] = read_export_prices(file, self._timezone, own)
+        return self._read[key]
+
+    def of_meter(self, meter: "_Meter") -> dict[str, PriceSource]:
+        """The files that its tariff names, by their key."""
+        section, found = meter.section, {}
+        if section.file:
+            found["file"] = self.prices(section.file, section, meter.place)
+        if isinstance(section.generation, Path):
+            site = found["file"].zone if section.file else None
+            found["generation"] = self.generation(section.generation, site)
+        if isinstance(section.export_price, Path) and section.generation:
+            found["export_price"] = self.export_prices(section.export_price, section)
+        return found
 
     def prices(self, file: Path, section: TariffSection, place: tuple[str, ...] = ("tariff",)) -> PriceSource:
         key = file, section.model_dump_json(include={"area", "layout", "seasons"})
@@ -89,11 +119,8 @@ def run_frame(study: Study, clock_start: int, horizon: int, files: PriceFiles) -
 
 
 def has_dated_rates(study: Study, network: Network, files: PriceFiles) -> bool:
-    """Whether any price is read from a file that has it for certain dates only."""
-    meters = _meters(study, network)
-    sources = [
-        files.prices(each.section.file, each.section, each.place) for each in meters if each.section.file
-    ]
+    """Whether any price, or any generation, is read from a file that has it for certain dates only."""
+    sources = [source for each in _meters(study, network) for source in files.of_meter(each).values()]
     if study.carbon.file:
         sources.append(files.carbon(study.carbon.file, study.carbon.layout))
     return any(isinstance(each, DatedPrices) for each in sources)
@@ -119,7 +146,7 @@ def resolve_rates(
         if own and (pumps := tuple(pump for pump in payee if payee[pump] == at)):
             tiers += [(replace(tier, name=tier.name + meter.label), pumps) for tier in own.energy_tiers]
             if (stated := meter.section.energy_so_far) is not None:
-                counting.append(EnergyMeter(meter.key, pumps, stated, other_load(meter.section, run)))
+                counting.append(EnergyMeter(meter.key, pumps, stated, layer.load(meter)))
     tariffs = [meters[payee[pump]][1] if pump in payee else None for pump in network.pump_ids]
     unpriced = [pump for pump in network.pumps if pump.id not in payee]
     if unpriced and not any(any(pump.prices) for pump in unpriced):
@@ -130,27 +157,33 @@ def resolve_rates(
         )
     elif free := [pump.id for pump in unpriced if not any(pump.prices)]:
         layer.notes.append(f"The model gives no price for pump {', '.join(free)}: its energy is free.")
-    currencies = {tariff.currency for tariff in tariffs if tariff and tariff.currency}
-    if len(currencies) > 1:
-        raise InputError(
-            f"the tariffs are in {' and '.join(sorted(currencies))}. Convert them to one currency."
-        )
+    paid = {
+        pump.id: tariff.prices if tariff else layer.model_prices(pump)
+        for pump, tariff in zip(network.pumps, tariffs, strict=True)
+    }
+    generation = tuple(layer.generation([meter for meter, _ in meters]))
+    named = [study.tariff.currency, *(meter.section.currency for meter, _ in meters)]
+    currency = one_currency([*named, *(each.currency for each in tariffs if each), *layer.export_currencies])
     rates = Rates(
-        prices=tuple(
-            tariff.prices if tariff else layer.model_prices(pump)
-            for pump, tariff in zip(network.pumps, tariffs, strict=True)
-        ),
+        prices=tuple(paid.values()),
         from_model=tuple(tariff is None for tariff in tariffs),
         peak_charges=tuple(charges),
         start_costs=tuple(study.for_pump(pump).start_cost for pump in network.pump_ids),
         water_prices=tuple(study.sources[s].price if s in study.sources else 0.0 for s in network.sources),
         carbon=layer.carbon(),
         carbon_price=study.carbon.price / _KG_PER_TONNE,
-        currency="".join(currencies),
+        currency=currency,
         energy_tiers=tuple(tiers),
         energy_meters=tuple(counting),
         scaled_charges=layer.scaled_charges,
         charges_in_full=layer.charges_in_full,
+        generation=generation,
+        prices_with_generation={
+            pump.id: prices_with(each, paid[pump.id], pump, network)
+            for each in generation
+            for pump in network.pumps
+            if pump.id in each.pumps
+        },
     )
     return rates, list(dict.fromkeys(layer.notes))
 
@@ -202,10 +235,44 @@ class _Layer:
     notes: list[str] = field(default_factory=list)
     scaled_charges: frozenset[str] = frozenset()
     charges_in_full: frozenset[str] = frozenset()
+    export_currencies: frozenset[str] = frozenset()
 
     def _frame(self, meter: _Meter) -> Frame:
         given = "holidays" in meter.section.model_fields_set
         return with_holidays(self.run, (meter.section if given else self.study.tariff).holidays, meter.key)
+
+    def _from_file(self, meter: _Meter, key: str) -> Tariff:
+        source = self.files.of_meter(meter)[key]
+        found = source.tariff(*self._frame(meter)[:4])
+        self.notes += [f"{source.path.name}: {note}" for note in found.notes if note != WHOLESALE]
+        return found
+
+    def load(self, meter: _Meter) -> StepSeries:
+        """What the meter sees with no pump on [kW]. It is negative while it exports."""
+        frame, generation = self._frame(meter), meter.section.generation
+        load = typed_power(meter.section.other_load, frame)
+        if isinstance(generation, Path):
+            return load.plus(self._from_file(meter, "generation").prices, -1)
+        return load.plus(typed_power(generation, frame), -1) if generation else load
+
+    def _export_prices(self, meter: _Meter) -> StepSeries:
+        if isinstance(periods := meter.section.export_price, Path):
+            found = self._from_file(meter, "export_price")
+            self.export_currencies |= {found.currency}
+            return found.prices
+        return periodic_prices(0.0, [(each.period, each.price) for each in periods], *self._frame(meter))
+
+    def generation(self, meters: Sequence[_Meter]) -> Iterator[Generation]:
+        """A pump's own generation comes last, and beats that of its meter."""
+        generating = [each for each in meters if each.section.generation]
+        owner = {p: each for each in generating for p in self.network.pump_ids if on_meter(p, each.pumps)}
+        if self.study.tariff.generation and not any(each.key == "tariff" for each in owner.values()):
+            self.notes.append("tariff.generation reaches no pump. Set generation under each of [meters].")
+        for meter in generating:
+            load = self.load(meter)
+            surplus = StepSeries.of(load.times, [max(0.0, -kw) for kw in load.values])
+            if (pumps := tuple(p for p in owner if owner[p] is meter)) and any(surplus.values):
+                yield Generation(pumps, surplus, self._export_prices(meter))
 
     def tariff(self, meter: _Meter) -> Tariff | None:
         section, key, frame = meter.section, meter.key, self._frame(meter)
@@ -226,7 +293,7 @@ class _Layer:
         if (stated := section.energy_so_far) is not None:
             counted = stated + self.state.kwh_since(key, stated)
             section = section.model_copy(update={"energy_so_far": counted})
-        tariff = as_billed(listed, section, key, frame)
+        tariff = as_billed(listed, section, key, frame, self.load(meter))
         self.notes += [*tariff.notes, *holiday_notes(frame)]
         return tariff
 
@@ -244,7 +311,7 @@ class _Layer:
             peaks = self.state.month_peaks if charge.monthly else self.state.day_peaks
             return peaks.get(charge.name + meter.label)
 
-        found = demand_charges(section, tariff, meter.key, self._frame(meter), carried)
+        found = demand_charges(section, tariff, meter.key, self._frame(meter), self.load(meter), carried)
         self.notes += found.notes
         self.scaled_charges |= {name + meter.label for name in found.scaled}
         self.charges_in_full |= {name + meter.label for name in found.in_full}

@@ -4,14 +4,27 @@
 # ruff: noqa: RUF012
 
 import datetime
+import re
+from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
+from pumpsched._util.clock import DAY
 from pumpsched._util.tables.stamps import find_zone
 from pumpsched.study.periods import parse_days
 from pumpsched.study.values import (
     Amount,
+    Clock,
     File,
     Interval,
     Months,
@@ -43,8 +56,26 @@ def _tariff_days(value: Any) -> frozenset[int]:
     return parse_days(map(str, listed(value)), holidays=True)
 
 
-def _as_windows(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value if isinstance(value, dict) else {"kw": value}]
+def _as_windows(value: Any, key: str) -> Any:
+    return value if isinstance(value, list | tuple) else [value if isinstance(value, dict) else {key: value}]
+
+
+def _windows_or_file(windows: Any, key: str) -> WrapValidator:
+    """A number is one window of all day. Text is the name of a file, unless it is an amount."""
+
+    def validated(value: Any, _: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        is_text = isinstance(value, str) and not re.fullmatch(r"[-+\d., ]*( ?k?W| ?[pc])?", value, re.I)
+        if is_text or isinstance(value, PathLike):
+            return TypeAdapter(File).validate_python(value, context=info.context)
+        return TypeAdapter(windows).validate_python(_as_windows(value, key))
+
+    return WrapValidator(validated)
+
+
+def _currency(name: str) -> str:
+    if not re.fullmatch(r"[^\W\d_]{1,8}\.?|[A-Z]{0,3}[^\w\s\0-#%-\x7f]", name := name.strip()):
+        raise ValueError("it should be a code or a sign, such as 'EUR' or '£'")
+    return name
 
 
 TariffDays = Annotated[frozenset[int], BeforeValidator(_tariff_days)]
@@ -53,6 +84,11 @@ TariffDays = Annotated[frozenset[int], BeforeValidator(_tariff_days)]
 class PricePeriod(Window):
     days: TariffDays | None = None
     price: Number
+
+
+class ExportPeriod(PricePeriod):
+    start: Clock = Field(0, alias="from")
+    end: Clock = Field(DAY, alias="to")
 
 
 class DemandPeriod(Window):
@@ -106,7 +142,10 @@ class TariffSection(Section):
     demand_tiers: list[DemandTierSection] = []
     energy_tiers: list[EnergyTierSection] = []
     energy_so_far: Amount | None = None
-    other_load: Annotated[list[PowerWindow], BeforeValidator(_as_windows)] = []
+    other_load: Annotated[list[PowerWindow], BeforeValidator(lambda value: _as_windows(value, "kw"))] = []
+    generation: Annotated[list[PowerWindow] | Path, _windows_or_file(list[PowerWindow], "kw")] = []
+    export_price: Annotated[list[ExportPeriod] | Path, _windows_or_file(list[ExportPeriod], "price")] = []
+    currency: Annotated[str, AfterValidator(_currency)] = ""
     adder: Number = 0
     adder_periods: list[PricePeriod] = []
     fuel_adjustment: Annotated[list[Number], BeforeValidator(listed), AfterValidator(_one_or_twelve)] = []
@@ -116,6 +155,10 @@ class TariffSection(Section):
     ] = []
     seasons: dict[str, Months] = {}
     layout: LayoutSection = LayoutSection()
+
+    @property
+    def files(self) -> list[Path]:
+        return [each for each in (self.file, self.generation, self.export_price) if isinstance(each, Path)]
 
 
 class MeterSection(TariffSection):

@@ -89,7 +89,7 @@ class PeakCharge:
     phase: int = 0
     """How much of an interval has passed at the run's start."""
     other_load: StepSeries = ZERO
-    """What else the meter sees [kW]."""
+    """What else the meter sees, less what is generated behind it [kW]."""
 
     @property
     def is_simple(self) -> bool:
@@ -132,7 +132,7 @@ class EnergyTier:
     spread: bool = False
     """The run stands for a month of such runs, so that each of its kWh is as likely to be in the tier."""
     other_load: StepSeries = ZERO
-    """What else the meter counts [kW]."""
+    """What else the meter counts, less what is generated behind it [kW]."""
 
     def used(self, times: Ints, kw: Floats) -> tuple[float, float]:
         """The kWh above the limit and their extra cost, if the pumps draw `kw` from each time to the next."""
@@ -158,11 +158,34 @@ class EnergyMeter:
     stated_kwh: float
     other_load: StepSeries
 
+    def counted(self, times: Ints, kw: Floats, since: int) -> float:
+        """The kWh from some time on, if the pumps draw `kw` from each time to the next."""
+        return float(np.ptp(_energy(times, kw, self.other_load, np.clip([since, times[-1]], 0, times[-1]))))
+
+
+@dataclass(frozen=True)
+class Generation:
+    """What is generated behind one meter. Its fields are keys of result.json."""
+
+    pumps: tuple[str, ...]
+    surplus: StepSeries
+    """What the other load leaves of it [kW]. The meter would export this if no pump ran."""
+    export: StepSeries
+    """What each exported kWh is paid."""
+
+    def share(self, kw: Floats, times: ArrayLike) -> Floats:
+        """How much of the pumps' summed power it covers, from 0 to 1."""
+        surplus = self.surplus.at(times)
+        return np.asarray(surplus / np.maximum(kw, np.where(surplus > 0, surplus, 1)))
+
 
 def _energy(times: Ints, kw: Floats, other_load: StepSeries, until: Ints) -> Floats:
-    """What a meter has counted by some times [kWh]."""
-    pumped = np.append(0.0, np.cumsum(kw[:-1] * np.diff(times)))
-    return np.asarray((np.interp(until, times, pumped) + other_load.integral(until)) / HOUR)
+    """What a meter has imported by some times [kWh]. An export does not turn it back."""
+    edges = np.union1d(times, other_load.times)
+    imported = (kw[times.searchsorted(edges, "right") - 1] + other_load.at(edges)).clip(0)
+    return np.asarray(
+        np.interp(until, edges, np.append(0.0, np.cumsum(imported[:-1] * np.diff(edges)))) / HOUR
+    )
 
 
 def energy_tiers(

@@ -8,7 +8,14 @@ from pumpsched.study.schema import LayoutSection, TariffSection
 from pumpsched.study.tariffs.readers.recognise import OnlyCarbon, read_source
 from pumpsched.study.tariffs.readers.source import CARBON, PriceSource, Request
 
-__all__ = ["CARBON", "PriceSource", "read_carbon", "read_prices", "read_prices_or_carbon"]
+__all__ = [
+    "CARBON",
+    "PriceSource",
+    "read_carbon",
+    "read_export_prices",
+    "read_prices",
+    "read_prices_or_carbon",
+]
 
 
 def read_prices(
@@ -24,6 +31,11 @@ def read_prices(
     `section` may give a layout, and `key` is its place in the study.
     """
     return read_source(replace(_request(path, timezone, area, section), section=key))
+
+
+def read_export_prices(path: Path, timezone: str | None, section: TariffSection) -> PriceSource:
+    """From a column that is headed as an export's or, if there is none, from the file's prices."""
+    return read_source(replace(_request(path, timezone, section.area, section), export=True))
 
 
 def read_carbon(

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,9 @@ class DatedPrices(PriceSource):
     @property
     def has_several_days(self) -> bool:
         return self._whole_days[1] > 1
+
+    def per_hour(self) -> "DatedPrices":
+        return replace(self, prices=self.prices * HOUR / (self.ends - self.starts))
 
     @property
     def _whole_days(self) -> tuple[datetime.date, int]:

@@ -31,6 +31,8 @@ class Request:
     seasons: Mapping[str, Season]
     section: tuple[str, ...] = ("tariff",)
     """The table of the study that names the file."""
+    export: bool = False
+    """It is the price of exports that is wanted."""
 
     @property
     def site_zone(self) -> datetime.tzinfo | None:
@@ -73,6 +75,10 @@ class PriceSource(ABC):
         if date and date.year not in YEARS:
             raise InputError(f"{date} is out of range. Give a date from {YEARS[0]} to {YEARS[-1]}.")
         return date
+
+    def per_hour(self) -> "PriceSource":
+        """With each value divided by the hours for which it holds, as from kWh to kW."""
+        raise NotImplementedError
 
     @abstractmethod
     def _tariff(

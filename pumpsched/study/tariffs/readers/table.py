@@ -40,7 +40,8 @@ from pumpsched.study.tariffs.readers.units import (
 )
 from pumpsched.study.tariffs.readers.weekly import weekly_prices
 
-_NOT_FOR_ENERGY_BOUGHT = r"\b(export|feed-? ?in|standing|exchange ?rate)\b"
+_EXPORT = r"\b(export|feed-? ?in)\b"
+_NOT_FOR_ENERGY_BOUGHT = rf"{_EXPORT}|\b(standing|exchange ?rate)\b"
 _PART_OF_A_NODAL_PRICE = r"congestion|\bloss|component|\benergy\b"
 _SUMMARY = r"\b(average|avg|mean|min(imum)?|max(imum)?|daily|base(load)?)\b"
 _MOST_KINDS_OF_FAULT = 10
@@ -54,7 +55,9 @@ def read(table: Table, request: Request) -> PriceSource:
     table = series.table
     if names_energy(series.name):
         table = replace(table, remarks=(series.name,))
-    columns = _value_columns(table, layout, [*times.all, *series.columns], request.carbon, series.area)
+    columns = [at for at, name in enumerate(table.names) if request.export and re.search(_EXPORT, name)]
+    taken = [*times.all, *series.columns]
+    columns = columns or _value_columns(table, layout, taken, request.carbon, series.area)
     kind = layout.name or f"A table of {'time stamps' if times.stamps else 'clock times'}"
     notes = [f"{kind}{f' for {quoted(series.name)}' * bool(series.name)}.", *table.notes, *notes]
     notes += [WHOLESALE] * layout.wholesale

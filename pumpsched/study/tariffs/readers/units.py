@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from statistics import median
 
@@ -28,6 +29,7 @@ _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     **dict.fromkeys(("$", "dollar", "dollars"), "$"),
     **{"¥": "¥", "kr": "kr", "zł": "PLN", "円": "JPY", "yen": "JPY", "₹": "INR"},
 }
+_SHARED_SIGNS = {"$": "ARS AUD CAD CLP HKD MXN NZD SGD USD", "kr": "DKK ISK NOK SEK", "¥": "CNY JPY"}
 _HUNDREDTHS = {
     **dict.fromkeys(("p", "pence"), "GBP"),
     **dict.fromkeys(("c", "¢", "ct", "cts", "cent", "cents", "centimes", "öre", "øre", "ore"), ""),
@@ -133,6 +135,16 @@ def currency_in(text: str) -> str:
     """The currency that a heading names, if it names one."""
     found = {_CURRENCIES[word] for word in re.findall(_WORD, in_words(text)) if word in _CURRENCIES}
     return found.pop() if len(found) == 1 else ""
+
+
+def one_currency(names: Iterable[str]) -> str:
+    """The first that is named. The others must be the same, by its code or by a sign such as '$'."""
+    named = list(dict.fromkeys(filter(None, names)))
+    codes = {_CURRENCIES.get(fold(each), each.upper()) for each in named}
+    codes -= {sign for sign, shared_by in _SHARED_SIGNS.items() if codes & set(shared_by.split())}
+    if len(codes) > 1:
+        raise InputError(f"the tariffs are in {' and '.join(sorted(named))}. Convert them to one currency.")
+    return named[0] if named else ""
 
 
 def _which_unit(heading: str, typical: float, carbon: bool) -> Question:

@@ -4,7 +4,7 @@ import datetime
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -43,6 +43,10 @@ class Span(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class WeeklyPrices(PriceSource):
     rows: tuple[ClockRow, ...]
+
+    def per_hour(self) -> "WeeklyPrices":
+        hours = ((row, sum(b - a for a, b in period.spans) / HOUR) for row, period in _periods(self.rows))
+        return replace(self, rows=tuple(row._replace(price=row.price / each) for row, each in hours))
 
     def _tariff(
         self, date: datetime.date | None, clock_start: int, horizon: int, holidays: Holidays
