@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import Any
 
 from pumpsched.errors import InputError
 
@@ -15,8 +16,25 @@ _MARKS = {
 }
 
 
+class InMemory(type(Path())):  # type: ignore[misc]  # Python 3.11 cannot subclass Path itself.
+    """What a call gave in place of a file or folder. It passes as a path, and messages name it <so>."""
+
+    content: Any
+
+    @classmethod
+    def holding(cls, content: Any, name: str) -> "InMemory":
+        path = cls(f"<{name}>")
+        path.content = content
+        return path
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self),), vars(self)
+
+
 def read_bytes(path: Path, what: str) -> bytes:
     """Return a file's bytes. `what` says what it should be ('model', 'tariff'), for messages."""
+    if isinstance(path, InMemory):
+        return bytes(path.content)
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)

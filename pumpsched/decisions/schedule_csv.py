@@ -4,14 +4,18 @@ Each fact has one cell, so no edit can be overruled by another column. A time is
 holds every day, or names its day as in 'day 2 07:30', where day 1 is the one on which the horizon starts.
 If the clocks change in the horizon, it also names the time in force, as in 'day 1 02:30 CET'.
 A valve has a row for each setting, in a column that is there only if a valve is.
+
+`Result.schedule` is read too. It has each time in seconds as well, and no row for a pump that stays off.
 """
 
 import csv
 import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from math import isnan
 from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
@@ -35,8 +39,9 @@ _HEADINGS = {
     "off": "off|stop|end|to|until|off time|stop time|end time",
     "speed": "speed|relative speed",
     "setting": "setting|valve setting",
-    "note": "notes?|comments?|remarks?|",
+    "note": "notes?|comments?|remarks?|index|unnamed: 0|",
 }
+_FRAME_TIMES = ("on", "off", "start", "end")
 _NEVER = "never"
 _NO_VALVES: Mapping[str, Valve] = MappingProxyType({})
 _TIME_NAME = r"[a-z]{2,4}t|msk|[-+][0-9]{2,4}"
@@ -116,18 +121,24 @@ def read_schedule(
             raise InputError(
                 f"row {table.hidden[0]} is hidden. Show it if its run counts, or else delete it."
             )
+        if is_frame := all(map(table.columns, _FRAME_TIMES)):
+            table = _from_frame(table, None if of_any_day else WallClock(clock_start, changes))
         columns = _columns(table)
         known, has_valves = dict.fromkeys((*pumps, *valves)), "setting" in columns
         names = table.parse(columns["pump"], lambda cell: _link(cell, known, has_valves))
         ons, offs = table.parse(columns["on"], _time), table.parse(columns["off"], _time)
         by_wall_clock = any(each and each.name for each in (*ons, *offs))
-        if by_wall_clock:
-            convert = _daily if of_any_day else partial(_evenly, WallClock(clock_start, changes))
+        as_daily = of_any_day and (by_wall_clock or (is_frame and horizon <= DAY))
+        if as_daily:
+            pairs = list(map(_daily, ons, offs))
+            ons, offs = [on for on, _ in pairs], [off for _, off in pairs]
+        elif by_wall_clock:
+            convert = partial(_evenly, WallClock(clock_start, changes))
             ons, offs = (table.parse(columns[key], lambda c: convert(_time(c))) for key in ("on", "off"))
         speeds = _speeds(table, columns.get("speed"))
         speeds = _with_shares(table, columns, [valves.get(name) for name in names], speeds)
         needs_days = horizon > DAY and any(on and on.day for on in ons)
-        runs: dict[str, list[_Run]] = {name: [] for name in names}
+        runs: dict[str, list[_Run]] = {name: [] for name in (*(pumps if is_frame else ()), *names)}
         for row, name, on, off, speed in zip(table.rows, names, ons, offs, speeds, strict=True):
             try:
                 if on and needs_days and not on.day:
@@ -142,7 +153,7 @@ def read_schedule(
                 raise table.error(
                     row, f"pump {quoted(name)} never runs, but row {runs[name][0].line} runs it. Delete one."
                 )
-        if by_wall_clock and of_any_day:  # A run of 25 clock hours has one of them twice.
+        if as_daily:  # A run of 25 clock hours has one of them twice.
             return {name: Timeline.from_pieces(horizon, (run[:3] for run in runs[name])) for name in runs}
         return {name: _timeline(name, sorted(runs[name]), horizon) for name in runs}
 
@@ -153,6 +164,33 @@ def _find_header(rows: Sequence[Row]) -> int | None:
         return sum(bool(names.columns(_HEADINGS[name])) for name in ("pump", "on", "off"))
 
     return next((at for at, row in enumerate(rows) if headings_in(row) >= 2), None)
+
+
+def _from_frame(table: Table, clock: WallClock | None) -> Table:
+    """With one cell for each time. Either of its two may be empty. With no clock, seconds mean nothing."""
+    on, off, start, end = (table.columns(name)[0] for name in _FRAME_TIMES)
+    rows = [list(row.cells) for row in table.rows]
+    for column, in_seconds in ((on, start), (off, end)):
+        times, numbers = table.parse(column, lambda cell: _time(_dated(cell))), table.numbers(in_seconds)[0]
+        for row, cells, time, seconds in zip(table.rows, rows, times, numbers, strict=True):
+            cells[column] = _dated(cells[column])
+            if clock and not isnan(seconds):
+                cells[column] = meant = _with_day(clock, round(seconds))
+                if time and time != _time(meant):
+                    raise table.error(
+                        row,
+                        f"{table.header[column]} is {quoted(row.cells[column])}, but "
+                        f"{table.header[in_seconds]} says {meant}. "
+                        "Empty the one that does not count, or check --start-time.",
+                    )
+    kept = [at for at in range(len(table.header)) if at not in (start, end)]
+    body = [Row(row.line, tuple(new[at] for at in kept)) for row, new in zip(table.rows, rows, strict=True)]
+    return replace(table, header=tuple(table.header[at] for at in kept), rows=body)
+
+
+def _dated(cell: str) -> str:
+    """A frame does not name the first day."""
+    return f"day 1 {cell}" if cell[:1].isdigit() else cell
 
 
 def _columns(table: Table) -> dict[str, int]:
@@ -189,8 +227,10 @@ def _time(cell: str) -> _Time | None:
     return _Time(None, read_clock(cell))
 
 
-def _daily(time: _Time | None) -> _Time | None:
-    return time and _Time(None, time.clock)
+def _daily(on: _Time | None, off: _Time | None) -> tuple[_Time | None, _Time | None]:
+    if on and off and on.clock == off.clock and on.day != off.day:
+        return _Time(None, 0), _Time(None, DAY)
+    return on and _Time(None, on.clock), off and _Time(None, off.clock)
 
 
 def _evenly(clock: WallClock, time: _Time | None) -> _Time | None:
@@ -262,7 +302,7 @@ def _spans(on: _Time | None, off: _Time | None, horizon: int, clock_start: int) 
             raise InputError("a run needs both an on and an off time. Fill in the other.")
         return
     start = ((on.day or 1) - 1) * DAY + on.clock - clock_start
-    if off.day and not on.day:
+    if off.day and not on.day and horizon > DAY:
         raise InputError("the off time names its day and the on time does not. Write it as 'day 1 07:30'.")
     if off.day:
         length = (off.day - 1) * DAY + off.clock - clock_start - start
@@ -272,7 +312,7 @@ def _spans(on: _Time | None, off: _Time | None, horizon: int, clock_start: int) 
         raise InputError(
             "the off time is not after the on time. Write 00:00 and 24:00 for all day, or 'never' for no run."
         )
-    if on.day:
+    if on.day or off.day:
         starts, fits = range(start, start + 1), 0 <= start <= horizon - length
     else:
         starts = range(start % DAY - DAY, horizon, DAY)

@@ -5,6 +5,8 @@ from os import PathLike
 from typing import Any
 
 from pumpsched._util import shell
+from pumpsched._util.tables.frames import is_frame
+from pumpsched.result import Result
 
 
 def command_line(verb: str, network: Any, options: Mapping[str, Any]) -> str:
@@ -17,11 +19,13 @@ def command_line(verb: str, network: Any, options: Mapping[str, Any]) -> str:
         if value is True:
             words.append(flag)
         elif value is not None and value is not False:
-            words += [flag, _typed(value)]
+            words += [flag, _typed(name, value)]
     return shell.join(words)
 
 
-def _typed(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "STUDY.toml"
+def _typed(name: str, value: Any) -> str:
+    if isinstance(value, Result):
+        return name.upper()
+    if isinstance(value, Mapping) or is_frame(value):
+        return "STUDY.toml" if name in ("study", "option") else f"{name.upper()}.csv"
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

@@ -11,7 +11,8 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from pumpsched._util.files import decode, read_bytes
+from pumpsched._util.files import InMemory, decode, read_bytes
+from pumpsched._util.tables.frames import as_file, is_frame
 from pumpsched.errors import InputError, suggest
 from pumpsched.study.schema import Section, Study
 
@@ -50,6 +51,16 @@ OPTIONS = {
 """The study key that each option stands for."""
 
 _FILE_OPTIONS = {"tariff", "carbon", "levels", "demand_forecast", "demand_history", "warm_start", "previous"}
+_FILE_KEYS = {OPTIONS[option] for option in _FILE_OPTIONS}
+_HEADINGS = {
+    "levels": ("tank", "level"),
+    "demand_forecast": ("time", "demand"),
+    "demand_history": ("time", "demand"),
+    "generation": ("time", "kW"),
+    "carbon": ("time", "carbon intensity"),
+    "file": ("time", "price"),
+}
+"""For a Series or dict, by the key that it is given for."""
 _MAX_STUDY_BYTES = 2**20
 
 
@@ -71,7 +82,19 @@ def study_keys(source: StudySource, options: Mapping[str, Any]) -> tuple[dict[st
     for name, value in options.items():
         if value is not None:
             _override(keys, name, value)
-    return keys, folder
+    return _with_frames_as_files(keys), folder
+
+
+def _with_frames_as_files(value: Any, place: tuple[str, ...] = ()) -> Any:
+    """Wherever a key takes a file, a call may give the table itself, or the previous result."""
+    name = ".".join(map(str, place))
+    if place == OPTIONS["previous"] and not isinstance(value, str | PathLike | None):
+        return InMemory.holding(value, name)
+    if is_frame(value) or (place in _FILE_KEYS and isinstance(value, Mapping)):
+        return as_file(value, name, *[_HEADINGS[key] for key in place if key in _HEADINGS][:1])
+    if isinstance(value, dict):
+        return {key: _with_frames_as_files(each, (*place, key)) for key, each in value.items()}
+    return value
 
 
 def validated(keys: Mapping[str, Any], folder: Path, label: str, options: Mapping[str, Any]) -> Study:
