@@ -1,7 +1,7 @@
 """What `optimize` and `evaluate` return."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterable
+from dataclasses import dataclass
 from hashlib import sha256
 from os import PathLike, stat_result
 from os.path import samestat
@@ -9,7 +9,6 @@ from pathlib import Path
 from stat import S_ISDIR
 from typing import TYPE_CHECKING, Any
 
-from pumpsched._util.arrays import Floats
 from pumpsched._util.files import read_bytes
 from pumpsched._util.saving import recover, require_writable, write_somewhere
 from pumpsched.decisions.schedule_csv import write_schedule
@@ -23,17 +22,17 @@ from pumpsched.model.private_copy import private_copy
 from pumpsched.model.source import to_wntr
 from pumpsched.problem.constraints.age import outflow_outputs
 from pumpsched.problem.evaluator import PATIENT_STEPS
-from pumpsched.problem.term import Charge
 from pumpsched.report import wording
-from pumpsched.results import result_json
+from pumpsched.results import frames, result_json
 from pumpsched.results.consistency import with_its_model
-from pumpsched.results.record import INFEASIBLE, Baseline, Check, Finding, Record
+from pumpsched.results.record import INFEASIBLE, Alternative, Baseline, Check, Finding, Record
 
 if TYPE_CHECKING:
     from pandas import DataFrame
     from wntr.network import WaterNetworkModel
 
-RESULT_FILES = ("optimized.inp", "evaluated.inp", "schedule.csv", "result.json", "report.html")
+BESIDE_THE_MODEL = ("schedule.csv", "result.json", "report.html", "sheet.html")
+RESULT_FILES = ("optimized.inp", "evaluated.inp", *BESIDE_THE_MODEL)
 
 
 def report_outputs(network: Network) -> Outputs:
@@ -44,7 +43,7 @@ def report_outputs(network: Network) -> Outputs:
 
 
 def room_for_result(model: Document) -> int:
-    """Bytes for the four files, with some to spare. Those of Net3 take 0.1 MB, and of Net6 1.2 MB."""
+    """Bytes for the files, with some to spare. Those of Net3 take 0.1 MB, and of Net6 1.2 MB."""
     return 500_000 + 4 * len(model.to_bytes())
 
 
@@ -57,7 +56,7 @@ def schedule_file(record: Record) -> bytes:
 def require_safe_folder(folder: Path, inputs: Iterable[Path], model_file: str = "optimized.inp") -> None:
     """Refuse a folder that cannot be written, or where a result would replace one of its own inputs."""
     require_writable(folder)
-    for output in (folder / name for name in (model_file, "schedule.csv", "result.json", "report.html")):
+    for output in (folder / name for name in (model_file, *BESIDE_THE_MODEL)):
         found = _status(output)
         if found and S_ISDIR(found.st_mode):
             raise InputError(f"{output}: a folder is in the way of this result. Choose another --out.")
@@ -158,6 +157,11 @@ class Result:
         return self._record.baseline
 
     @property
+    def alternatives(self) -> dict[str, Alternative]:
+        """Beside a schedule that `evaluate` was given: "today" and, if it is an edit, the "plan"."""
+        return dict(self._record.alternatives)
+
+    @property
     def saving(self) -> float | None:
         """Today's cost less this one. None unless this is feasible and today's run is sound."""
         return self._record.saving
@@ -188,47 +192,39 @@ class Result:
 
         A valve that is a decision has a row for each `setting`: a number, 'open' or 'closed'.
         """
-        record, columns = self._record, ["pump", "on", "off", "speed", "start", "end"]
-        rows: list[tuple[Any, ...]] = [
-            (pump, record.clock.text(start), record.clock.text(end), speed, start, end, None)
-            for pump, timeline in record.timelines.items()
-            for start, end, speed in timeline.pieces
-        ]
-        rows += [
-            (link, record.clock.text(start), record.clock.text(end), None, start, end, setting)
-            for link, each in record.valves.items()
-            for start, end, action in each.spells(record.horizon)
-            for setting in [action.lower() if isinstance(action, str) else action]
-        ]
-        return _table(rows, [*columns, "setting"])[columns + ["setting"] * bool(record.valves)]
+        return frames.schedule(self._record)
 
     @property
     def levels(self) -> "DataFrame":
         """The depth of water in each tank, over time."""
-        return self._over_time(self._run.level, "tank", self._network.tank_ids, self._network.units.length)
+        run, network = self._run, self._network
+        return frames.over_time(run, run.level, "tank", network.tank_ids, network.units.length)
 
     @property
     def flows(self) -> "DataFrame":
         """The flow through each pump, over time."""
-        return self._over_time(self._run.flow, "pump", self._network.pump_ids, self._network.units.flow)
+        run, network = self._run, self._network
+        return frames.over_time(run, run.flow, "pump", network.pump_ids, network.units.flow)
 
     @property
     def power(self) -> "DataFrame":
         """The power drawn by each pump [kW], over time."""
-        return self._over_time(self._run.power, "pump", self._network.pump_ids, "kW")
+        run, network = self._run, self._network
+        return frames.over_time(run, run.power, "pump", network.pump_ids, "kW")
 
     @property
     def pressures(self) -> "DataFrame":
         """The pressure at each junction that has a demand, over time."""
         run, network = self._run, self._network
-        watched = self._over_time(run.pressure, "junction", run.outputs.junctions, network.units.pressure)
+        watched = frames.over_time(
+            run, run.pressure, "junction", run.outputs.junctions, network.units.pressure
+        )
         return watched[list(network.customers)]
 
     @property
     def bill(self) -> "DataFrame":
         """A row for each charge, such as one pump's energy at one price. `cost` sums to the result's."""
-        rows = [{**asdict(charge), "cost": charge.cost} for charge in self._record.charges]
-        return _table(rows, [*(field.name for field in fields(Charge)), "cost"])
+        return frames.bill(self._record)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
@@ -239,9 +235,9 @@ class Result:
         return to_wntr(self._document)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the model, schedule.csv, result.json and report.html into a folder: all, or none.
+        """Write the model, schedule.csv, result.json and the two pages into a folder: all, or none.
 
-        If a file there is locked or the disk is full, all four go to a new folder. That raises an
+        If a file there is locked or the disk is full, all go to a new folder. That raises an
         `InputError` whose `saved_in` is the new folder.
         """
         require_safe_folder(Path(folder), self._inputs, self._record.model_file)
@@ -288,12 +284,13 @@ class Result:
 
     def _save_somewhere(self, folder: Path) -> None:
         """Save even if the folder has become unusable since it was checked."""
-        from pumpsched.report.page import report_page
+        from pumpsched.report.page import report_page, sheet_page
 
         record = self._record
         contents = self._model_and_schedule() | {
             "result.json": result_json.to_bytes(record),
             "report.html": report_page(record, self._document, self._network, self._run),
+            "sheet.html": sheet_page(record, self._network, self._run),
         }
         write_somewhere(
             folder, contents, self, lambda: require_safe_folder(folder, self._inputs, record.model_file)
@@ -304,17 +301,3 @@ class Result:
             self._record.model_file: self._document.to_bytes(),
             "schedule.csv": schedule_file(self._record),
         }
-
-    def _over_time(self, values: Floats, kind: str, ids: Sequence[str], unit: str) -> "DataFrame":
-        import pandas as pd
-
-        index, columns = pd.Index(self._run.times, name="seconds"), pd.Index(ids, name=kind)
-        frame = pd.DataFrame(values, index, columns, copy=True)
-        frame.attrs["unit"] = unit
-        return frame
-
-
-def _table(rows: Sequence[Any], columns: list[str]) -> "DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(rows, columns=columns)

@@ -67,12 +67,18 @@ def evaluate(
     schedule: Annotated[
         Path | None, typer.Option(metavar="CSV", help="A schedule.csv for its pumps to follow.")
     ] = None,
+    plan: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The result of which it is an edit: by default, that in its folder."
+        ),
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also save a report there.")] = None,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
     """Price and check a model as it is, or with a given schedule."""
-    result = pumpsched.evaluate(network, study, schedule=schedule, **given(options))
+    result = pumpsched.evaluate(network, study, schedule=schedule, plan=plan, **given(options))
     if out:
         try:
             result.save(out)

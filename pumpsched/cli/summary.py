@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from pumpsched._util.wording import listed
 from pumpsched.cli.terminal import table
-from pumpsched.report import wording
+from pumpsched.report import answers, wording
 from pumpsched.report.faults import fault_lines, not_in
 from pumpsched.report.gains import room_left
+from pumpsched.result import BESIDE_THE_MODEL
 from pumpsched.results.record import INFEASIBLE, Operation, Record
 from pumpsched.search.budget import Stop
 
@@ -17,14 +19,13 @@ def summary(
     record: Record, volume_unit: str, folder: Path | None, triggers: Iterable[str] = ()
 ) -> Iterator[str]:
     """The record's findings are not among these lines: they are shown before the search."""
-    today, answer = wording.rival(record), wording.saving(record, volume_unit)
-    notes = [f"Note: {note}" for note in wording.other_notes(record, volume_unit)]
+    today, answer = wording.rival(record), answers.saving(record, volume_unit)
+    notes = [f"Note: {note}" for note in answers.other_notes(record, volume_unit)]
     yield from (*notes, *[""] * bool(notes))
-    title = wording.run_name(record) if record.method else record.network
-    yield from _table(
-        {wording.TODAY: today, title: record} if today else {title: record}, record, volume_unit
-    )
+    title = wording.run_name(record) if record.method or record.alternatives else record.network
+    yield from _table({**wording.others(record), title: record}, record, volume_unit)
     yield ""
+    yield from answers.against_alternatives(record)
     if record.baseline:
         yield from (f"{answer.headline}.", *(f"  {detail}" for detail in answer.details))
     if today:
@@ -34,15 +35,16 @@ def summary(
             theirs = [each for each in theirs if (each.limit, each.item) not in shared]
         yield from _listed("Today's controls violate these limits:", fault_lines(theirs))
     yield from triggers
-    yield f"{wording.verdict_line(record)}."
-    yield from _listed("", wording.own_faults(record))
+    yield f"{answers.verdict_line(record)}."
+    yield from _listed("", answers.own_faults(record))
+    yield from (f"Caution: {each.message}" for each in record.cautions)
     if record.method and record.stopped not in (Stop.NO_TIME, Stop.NOTHING_TO_SCHEDULE):
         effort = f"{record.simulations:,} simulations and {record.seconds:.1f} s"
         yield f"The search stopped after {effort}: {record.stopped}."
     if record.least_cost_estimate is not None:
         yield room_left(record)
     if folder:
-        yield f"Saved in {folder}: {record.model_file}, schedule.csv, result.json and report.html."
+        yield f"Saved in {folder}: {listed([record.model_file, *BESIDE_THE_MODEL])}."
 
 
 def _table(runs: Mapping[str, Operation], record: Record, volume_unit: str) -> Iterator[str]:
@@ -69,6 +71,8 @@ def _table(runs: Mapping[str, Operation], record: Record, volume_unit: str) -> I
         rows[f"Spilled water ({volume_unit})"] = each("spilled_water", ",.0f")
     if all(run.ages for run in runs.values()):
         rows["Oldest water in a tank (h)"] = list(map(wording.oldest_water, runs.values()))
+    if record.alternatives:
+        rows["Feasible"] = ["yes" if run.feasible else "no" for run in runs.values()]
     return table([(label, *cells) for label, cells in rows.items()])
 
 

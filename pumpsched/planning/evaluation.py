@@ -5,12 +5,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pumpsched.decisions.schedule_csv import read_schedule
+from pumpsched._util.tables.frames import as_file
+from pumpsched.decisions.schedule import Timeline
+from pumpsched.errors import InputError
 from pumpsched.planning.baseline import with_idle_tanks
 from pumpsched.planning.command import command_line
+from pumpsched.planning.given_schedule import AGE_SECONDS, following, saved_plan, with_alternatives
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.loading import open_instance
-from pumpsched.planning.protection_notes import obstacle_notes, overruled_notes
+from pumpsched.planning.protection_notes import overruled_notes
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.triggers.guarded import with_wrong_demand
 from pumpsched.planning.triggers.week import checked_for_a_week
@@ -19,25 +22,21 @@ from pumpsched.result import Result
 from pumpsched.study.reader import StudySource
 from pumpsched.study.specification import Specification
 
-_AGE_SECONDS = 2.0  # For ages that no limit needs.
-_EVEN_TIMES = (
-    "A schedule follows the wall clock only if it names the time in force, as in 'day 1 07:30 CET'. "
-    "Otherwise its times advance evenly from the start."
-)
-
 
 def evaluate(
     network: Any = None,
     study: StudySource = None,
     *,
-    schedule: str | PathLike[str] | None = None,
+    schedule: Any = None,
+    plan: Result | str | PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
     """Simulate a model, price the run, and hold it against the study's limits.
 
     `network` is a path, the name of one of WNTR's networks, or a WaterNetworkModel; `study` is a path or
     a mapping of the same keys; `options` are the flags' names. The pumps named in `schedule`, a
-    schedule.csv, follow it and not their own controls.
+    schedule.csv or a frame, follow it and not their own controls. The result's `alternatives` then has
+    today's controls and the `plan` of which it is an edit: by default, the result saved in its folder.
 
     With no study, only the run's physical soundness is checked, over the model's own duration and steps
     or, with a schedule, those that `optimize` would use.
@@ -49,37 +48,36 @@ def evaluate(
         own_times=study is None and schedule is None,
         default_limits=study is not None,
     )
-    document, timelines, notes = instance.today(), {}, []
+    document, timelines, notes = instance.today(), dict[str, Timeline](), list[str]()
     if schedule is not None:
-        spec = instance.spec
-        pumps, clock = instance.network.pump_ids, (spec.clock_start, spec.clock_changes)
-        timelines = read_schedule(Path(schedule), pumps, spec.horizon, *clock, valves=spec.valves)
-        instance = replace(instance, inputs=(*instance.inputs, Path(schedule).absolute()))
-        left = [rules.id for rules in spec.links if rules.id in timelines and rules.protections.obstacle]
-        timelines = {link: timeline for link, timeline in timelines.items() if link not in left}
-        released = instance.released(timelines)
-        document, notes = released.with_schedule(timelines), [*obstacle_notes(spec, left), *released.notes]
-        if spec.clock_changes:
-            notes.append(_EVEN_TIMES)
+        file = as_file(schedule, "schedule")
+        instance = replace(instance, inputs=(*instance.inputs, Path(file).absolute()))
+        document, timelines, notes = following(instance, file)
+    elif plan is not None:
+        raise InputError("--plan is for an edited schedule. Give that with --schedule.")
     spec, original = instance.spec, instance
     if spec.limits.end_levels == "as-today":
         original = _original(instance, network, study, options)
         spec = _as_today(instance, original, changed=schedule is not None)
-    command = command_line("evaluate", network, {"study": study, "schedule": schedule, **options})
+    command = command_line(
+        "evaluate", network, {"study": study, "schedule": schedule, "plan": plan, **options}
+    )
     replay = Replay(instance, document)
     require_an_end(document, replay.run())
     spec, exempted = with_idle_tanks(instance.network, spec, replay.run())
     notes += [*exempted, *overruled_notes(spec, timelines, replay.timelines)]
-    plan = verify(
+    given = verify(
         instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
     )
-    plan = plan.changed(ages=plan.record.ages | replay.ages(_AGE_SECONDS))
+    given = given.changed(ages=given.record.ages | replay.ages(AGE_SECONDS))
+    if schedule is not None:
+        given = with_alternatives(given, instance, original, spec, saved_plan(plan, file, given.record))
     if instance.study.controls == "guarded":
         instance, original = with_wrong_demand(instance, 0), with_wrong_demand(original, 0)
     if instance.study.controls == "timed":
-        record = with_verdict(plan.record, replay, spec)
+        record = with_verdict(given.record, replay, spec)
     else:
-        record = checked_for_a_week(plan, instance, original)
+        record = checked_for_a_week(given, instance, original)
     return as_result(Verified(record, replay), instance)
 
 

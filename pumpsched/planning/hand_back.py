@@ -10,6 +10,7 @@ from pumpsched.planning.replay import Replay, Replayed, TooSlow, suggested_limit
 from pumpsched.planning.shares import Division
 from pumpsched.planning.verification import Verified, with_verdict
 from pumpsched.problem.carry import peaks, with_peaks
+from pumpsched.results.cautions import pressure_cautions
 from pumpsched.results.record import INFEASIBLE, NONE_CHEAPER, Check, Improvement
 from pumpsched.results.stored_water import net_saving
 from pumpsched.search.budget import Stop
@@ -68,7 +69,8 @@ def beside_today(plan: Verified, instance: Instance, today: Replay, spec: Specif
         spec = replace(spec, rates=with_peaks(spec.rates, their_peaks))
     baseline, notes = today.baseline(spec)
     their_peaks = peaks(instance.network, spec.rates.peak_charges, run, their_peaks)
-    record = replace(plan.record, baseline=baseline, today_peaks=their_peaks)
+    cautions = pressure_cautions(plan.record, instance.network, plan.replay.whole_run(), run)
+    record = replace(plan.record, baseline=baseline, today_peaks=their_peaks, cautions=cautions)
     if draws_absurd_power(run) or draws_absurd_power(plan.replay.whole_run()):
         notes.append("No saving is stated: the model's pumps draw an impossible power, so no cost is real.")
     elif baseline is not None and record.verdict != INFEASIBLE:

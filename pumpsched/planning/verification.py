@@ -15,6 +15,7 @@ from pumpsched.planning.replay import Replay, Replayed
 from pumpsched.problem.multi_day import DRIFT
 from pumpsched.result import Result
 from pumpsched.results import findings
+from pumpsched.results.cautions import cautions
 from pumpsched.results.record import FEASIBLE, HEADROOM, INFEASIBLE, NO_WORSE, RECHECK, Check, Record
 from pumpsched.study.specification import Specification
 
@@ -31,8 +32,9 @@ class Verified:
 
 
 def as_result(plan: Verified, instance: Instance) -> Result:
-    replay = plan.replay
-    return Result(plan.record, replay.document, instance.network, replay.whole_run(), instance.inputs)
+    document, network, run = plan.replay.document, instance.network, plan.replay.whole_run()
+    record = replace(plan.record, cautions=cautions(plan.record, document, network, instance.spec, run))
+    return Result(record, document, network, run, instance.inputs)
 
 
 def verify(

@@ -1,4 +1,4 @@
-"""report.html: one file that needs no network, and no script to be read or printed."""
+"""report.html and sheet.html: each is one file that needs no network, and no script to be read or printed."""
 
 from functools import cache
 
@@ -7,9 +7,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.model.document import Document
-from pumpsched.report import gains, pumps, slider, svg, tables, triggers, wording
+from pumpsched.report import answers, gains, pumps, slider, svg, tables, triggers, wording
 from pumpsched.report.charts import Charts
 from pumpsched.report.network_map import network_map
+from pumpsched.report.sheet import Sheet
 from pumpsched.results.duty import duties
 from pumpsched.results.record import Record
 
@@ -25,6 +26,7 @@ def templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {
+        "answers": answers,
         "gains": gains,
         "pumps": pumps,
         "svg": svg,
@@ -53,4 +55,10 @@ def report_page(record: Record, document: Document, network: Network, run: Run) 
             first_stop=first_stop,
         )
     )
+    return page.encode(errors="replace")
+
+
+def sheet_page(record: Record, network: Network, run: Run) -> bytes:
+    template = templates().get_template("sheet.html")
+    page = template.render(record=record, network=network, sheet=Sheet(record, network, run))
     return page.encode(errors="replace")

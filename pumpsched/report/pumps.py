@@ -4,11 +4,10 @@ from collections.abc import Mapping
 
 from pumpsched.hydraulics.network import Units
 from pumpsched.report.wording import amount
-from pumpsched.results.duty import DESIGN_POINT, Duty
+from pumpsched.results.duty import DESIGN_POINT, USUAL_RANGE, Duty
 
 NOT_KNOWN = "-"
 _CUBIC_FEET_IN_A_MILLION_GALLONS = 133_680.6
-_USUAL_RANGE = (0.7, 1.2)  # Of the best flow.
 
 
 def duty_headings(units: Units) -> list[str]:
@@ -31,7 +30,7 @@ def duty_table(duties: Mapping[str, Duty], units: Units) -> list[list[str]]:
 
 
 def duty_notes(duties: Mapping[str, Duty]) -> list[str]:
-    low, high = _USUAL_RANGE
+    low, high = USUAL_RANGE
     notes = [
         "A pump's best flow is that of its best efficiency point. "
         f"It wastes energy and wears faster outside about {low:.0%} to {high:.0%} of that."

@@ -46,12 +46,13 @@ def run_text(record: Record, run: Spell) -> str:
     return when if speed == 1 else f"{when} at speed {speed:.3g}"
 
 
-def valve_spells(record: Record, operation: ValveOperation) -> list[str]:
-    def setting(action: Action) -> str:
-        return f"{action_text(action)} {operation.valve.unit * (not isinstance(action, str))}".strip()
+def valve_setting(operation: ValveOperation, action: Action) -> str:
+    return f"{action_text(action)} {operation.valve.unit * (not isinstance(action, str))}".strip()
 
+
+def valve_spells(record: Record, operation: ValveOperation) -> list[str]:
     return [
-        f"{run_text(record, (a, b, 1))}: {setting(action)}"
+        f"{run_text(record, (a, b, 1))}: {valve_setting(operation, action)}"
         for a, b, action in operation.spells(record.horizon)
     ]
 

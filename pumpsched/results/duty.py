@@ -12,6 +12,7 @@ from pumpsched.model.condition import Curve, efficiency_curves
 from pumpsched.model.document import Document
 
 BEST_EFFICIENCY, DESIGN_POINT = "best efficiency point", "design point"
+USUAL_RANGE = (0.7, 1.2)  # Of the best flow.
 
 
 @dataclass(frozen=True)

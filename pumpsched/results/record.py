@@ -17,6 +17,8 @@ FEASIBLE, NO_WORSE, INFEASIBLE = "feasible", "no worse than today", "infeasible"
 RECHECK, HEADROOM = "the check at a one-minute step", "how far demand may vary"
 NONE_CHEAPER = "No cheaper"
 """The start of the note that `why_no_saving` explains."""
+OF_TODAY, OF_PLAN = "today", "plan"
+"""The keys of a record's alternatives."""
 SAVING_CAVEAT = "Of the saving"
 """The start of any note that must stand beside the saving."""
 
@@ -115,6 +117,14 @@ class Baseline(Operation):
     times: tuple[int, ...]
     levels: dict[str, tuple[float, ...]]
     total_power: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternative(Operation):
+    """Another way of running the pumps, beside a schedule that was given."""
+
+    net_saving: float | None
+    """Its cost less the given schedule's, corrected for stored water. None if no cost is real."""
 
 
 @dataclass(frozen=True)
@@ -277,6 +287,12 @@ class Record(Operation):
     """What an operator should know, although no limit is violated."""
     why_no_saving: tuple[Finding, ...] = ()
     """The causes, wherever a saving of at least 0.5% is not stated."""
+    alternatives: dict[str, Alternative] = field(default_factory=dict)
+    """For a schedule that was given: "today" and, if it is an edit of a saved one, that "plan"."""
+
+    @property
+    def today(self) -> Operation | None:
+        return self.baseline or self.alternatives.get(OF_TODAY)
 
     @property
     def clock(self) -> WallClock:

@@ -7,7 +7,7 @@ import pytest
 
 import pumpsched
 from pumpsched.cli.summary import summary
-from pumpsched.report import wording
+from pumpsched.report import answers
 from pumpsched.report.faults import fault_lines
 from pumpsched.results.record import Finding
 
@@ -76,5 +76,5 @@ def test_the_cause_of_no_saving_takes_the_place_of_the_bare_note(optimized, sche
     note = "No cheaper schedule was found: the model keeps today's controls."
     record = replace(optimized._record, scheduled=scheduled, why_no_saving=(cause,), notes=(note,))
     terminal = "\n".join(summary(record, "m³", None))
-    assert wording.saving(record, "m³").details[0] == cause.message
+    assert answers.saving(record, "m³").details[0] == cause.message
     assert cause.message in terminal and note not in terminal

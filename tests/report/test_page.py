@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pumpsched
-from pumpsched.report import svg, tables, wording
+from pumpsched.report import answers, svg, tables
 from pumpsched.report.chart import Chart, Line, clock_axis, number_axis
 from pumpsched.report.price_bands import price_bands
 from pumpsched.study.tariffs.tariff import StepSeries
@@ -79,7 +79,7 @@ def test_an_infeasible_result_says_so_first(cases, read):
 
 def test_a_stored_result_with_faults_is_not_called_safe(optimized):
     assert (
-        wording.safety(replace(optimized._record, sound=False, verdict="")).headline == "No worse than today"
+        answers.safety(replace(optimized._record, sound=False, verdict="")).headline == "No worse than today"
     )
 
 

@@ -16,7 +16,7 @@ from pumpsched import InputError, Result
 
 VERSION_1 = Path(__file__).parents[1] / "data/formats/v1"
 FRAMES = ("schedule", "levels", "flows", "power", "pressures", "bill")
-FILES = ["optimized.inp", "report.html", "result.json", "schedule.csv"]
+FILES = ["optimized.inp", "report.html", "result.json", "schedule.csv", "sheet.html"]
 
 
 def assert_same(one, other):
