@@ -11,10 +11,11 @@ from pumpsched.hydraulics.run import Run
 from pumpsched.model.document import Document
 from pumpsched.model.units import pressure_of
 from pumpsched.problem.constraints.soundness import EMPTY, idle
+from pumpsched.problem.items import id_of
 from pumpsched.problem.scope import LEVEL_TOLERANCE, NO_FLOW
 from pumpsched.results.duty import BEST_EFFICIENCY, USUAL_RANGE, duties
 from pumpsched.results.filling import tanks_filled
-from pumpsched.results.record import Finding, Record
+from pumpsched.results.record import HEADROOM, Finding, Record
 from pumpsched.study.specification import Specification
 from pumpsched.study.tanks import RESERVE
 
@@ -30,6 +31,8 @@ KINDS = LOW_TANK, FULL_TANK, HIGH_PRESSURE, LITTLE_HEADROOM, OLD_WATER, OFF_BEST
 
 _NEAR_EMPTY = 0.1  # Of a tank's range.
 _LITTLE_HEADROOM = 5  # Per cent: a usual error in tomorrow's demand.
+_LEAVE_ROOM = f"To leave room, optimize with --demand-error {_LITTLE_HEADROOM}%."
+_AT_RESERVE = 0.02  # Of a tank's range.
 _BRIEF = 30 * MINUTE  # What a pump does for less than this is passed over.
 _PRESSURE_RISE = 10.0  # Metres of water.
 _AGE_RATIO, _AGE_RISE = 1.3, 12.0  # The rise is in hours. Both must be passed.
@@ -45,7 +48,7 @@ def cautions(
         *record.cautions,
         *_low_tanks(record, network, spec, run),
         *_against_full_tanks(record, network, run),
-        *_little_headroom(record),
+        *(_near_reserves(record, network) if HEADROOM in record.left_out else _little_headroom(record)),
         *_old_water(record, spec),
         *_off_best_point(document, network, run),
     ]
@@ -132,10 +135,21 @@ def _little_headroom(record: Record) -> Iterator[Finding]:
     ):
         if most < _LITTLE_HEADROOM and broken:
             fault = broken.removesuffix(f" with demand {(most + 1) * (1 if way == 'higher' else -1):+d}%")
-            advice = "To leave room, optimize with --demand-error 5%."
-            message = f"Demand only {most + 1}% {way} violates a limit ({fault}). {advice}"
+            message = f"Demand only {most + 1}% {way} violates a limit ({fault}). {_LEAVE_ROOM}"
             yield Finding(LITTLE_HEADROOM, "", message)
             return
+
+
+def _near_reserves(record: Record, network: Network) -> Iterator[Finding]:
+    """Where there was no time to vary the demand, a tank that comes down to its reserve shows the same."""
+    ranges = {tank.id: tank.range for tank in network.tanks}
+    details = {
+        id_of(check.item): f"is down to its reserve at {check.at}, so demand has little headroom"
+        for check in record.checks
+        if check.limit == RESERVE and check.margin < _AT_RESERVE * ranges[id_of(check.item)]
+        if not record.scenario_costs
+    }
+    yield from _caution(LITTLE_HEADROOM, "tank", details, _LEAVE_ROOM)
 
 
 def _old_water(record: Record, spec: Specification) -> Iterator[Finding]:

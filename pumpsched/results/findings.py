@@ -171,6 +171,8 @@ def is_no_supply(check: Check | Margin, pressure: float) -> bool:
 
 def _sentence(margin: Margin, at: str | None, first_at: str | None) -> str:
     def amount(value: float) -> str:
+        if margin.unit == "min" and margin.is_fault and value >= 1:
+            value = round(value, 1)
         digits = (
             f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.5g}" if abs(value) >= 1 else f"{value:.2g}"
         )

@@ -9,7 +9,7 @@ from pumpsched.cli.summary import summary
 from pumpsched.planning.loading import open_instance
 from pumpsched.report import answers
 from pumpsched.results import cautions
-from pumpsched.results.record import Age
+from pumpsched.results.record import HEADROOM, Age
 
 FREE = {"limits": {"end_levels": "free"}}
 
@@ -49,6 +49,17 @@ def test_a_tank_near_empty_with_no_reserve(cases, tight):
 
 def test_little_headroom(tight):
     assert tight.feasible and "only 2% higher" in said(tight)[cautions.LITTLE_HEADROOM].message
+
+
+@pytest.mark.parametrize(("reserve", "is_near"), [(0.51, True), (0.4, False)])
+def test_with_no_time_to_vary_demand_a_tank_at_its_reserve_shows_it(variant, tight, reserve, is_near):
+    model, study = variant({"1.9   0.5": "1.9   0.1"}), FREE | {"tanks": {"T1": {"reserve": reserve}}}
+    run = pumpsched.evaluate(model, study, schedule=tight.schedule)
+    record = replace(run._record, cautions=(), headroom=None, left_out=(HEADROOM,))
+    found = cautions.cautions(
+        record, run._document, run._network, open_instance(model, study, {}).spec, run._run
+    )
+    assert [each.kind for each in found] == [cautions.LITTLE_HEADROOM] * is_near
 
 
 def test_cautions_are_on_every_first_screen_and_never_under_green(tight, folder):
