@@ -1,6 +1,7 @@
 """What `optimize` and `evaluate` return."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
 from os import PathLike, stat_result
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from pumpsched._util.files import read_bytes
 from pumpsched._util.saving import recover, require_writable, write_somewhere
 from pumpsched.decisions.schedule_csv import write_schedule
+from pumpsched.decisions.set_points_csv import SET_POINTS_FILE, write_set_points
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.engine import Plant
 from pumpsched.hydraulics.network import Network, describe
@@ -31,8 +33,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from wntr.network import WaterNetworkModel
 
-BESIDE_THE_MODEL = ("schedule.csv", "result.json", "report.html", "sheet.html")
-RESULT_FILES = ("optimized.inp", "evaluated.inp", *BESIDE_THE_MODEL)
+_BESIDE_THE_MODEL = ("schedule.csv", "result.json", "report.html", "sheet.html")
+RESULT_FILES = ("optimized.inp", "evaluated.inp", *_BESIDE_THE_MODEL, SET_POINTS_FILE)
 
 
 def report_outputs(network: Network) -> Outputs:
@@ -47,6 +49,11 @@ def room_for_result(model: Document) -> int:
     return 500_000 + 4 * len(model.to_bytes())
 
 
+def file_names(record: Record) -> list[str]:
+    has_set_points = bool(record.triggers and record.triggers.pumps)
+    return [record.model_file, *_BESIDE_THE_MODEL, *[SET_POINTS_FILE] * has_set_points]
+
+
 def schedule_file(record: Record) -> bytes:
     schedule = {link: record.schedule[link] for link in record.scheduled or record.schedule}
     valves = {link: each.valve for link, each in record.valves.items()}
@@ -56,7 +63,7 @@ def schedule_file(record: Record) -> bytes:
 def require_safe_folder(folder: Path, inputs: Iterable[Path], model_file: str = "optimized.inp") -> None:
     """Refuse a folder that cannot be written, or where a result would replace one of its own inputs."""
     require_writable(folder)
-    for output in (folder / name for name in (model_file, *BESIDE_THE_MODEL)):
+    for output in (folder / name for name in (model_file, *_BESIDE_THE_MODEL, SET_POINTS_FILE)):
         found = _status(output)
         if found and S_ISDIR(found.st_mode):
             raise InputError(f"{output}: a folder is in the way of this result. Choose another --out.")
@@ -292,9 +299,15 @@ class Result:
             "report.html": report_page(record, self._document, self._network, self._run),
             "sheet.html": sheet_page(record, self._network, self._run),
         }
+        if record.triggers and record.triggers.pumps:
+            contents[SET_POINTS_FILE] = write_set_points(record.triggers.pumps, self._network.units.length)
+        replaces_a_result = _status(folder / "result.json")
         write_somewhere(
             folder, contents, self, lambda: require_safe_folder(folder, self._inputs, record.model_file)
         )
+        if replaces_a_result and SET_POINTS_FILE not in contents:
+            with suppress(OSError):  # The earlier result's would pass for this one's.
+                (folder / SET_POINTS_FILE).unlink()
 
     def _model_and_schedule(self) -> dict[str, bytes]:
         return {

@@ -65,7 +65,8 @@ def evaluate(
     network: Network = None,
     study: StudyFile = None,
     schedule: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="A schedule.csv for its pumps to follow.")
+        Path | None,
+        typer.Option(metavar="CSV", help="A schedule.csv or set-points.csv for its pumps to follow."),
     ] = None,
     plan: Annotated[
         Path | None,

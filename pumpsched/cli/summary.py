@@ -3,12 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from pumpsched._util.wording import listed
 from pumpsched.cli.terminal import table
 from pumpsched.report import answers, wording
 from pumpsched.report.faults import fault_lines, not_in
 from pumpsched.report.gains import room_left
-from pumpsched.result import BESIDE_THE_MODEL
+from pumpsched.result import file_names
 from pumpsched.results.record import INFEASIBLE, Operation, Record
 from pumpsched.search.budget import Stop
 
@@ -22,7 +21,7 @@ def summary(
     today, answer = wording.rival(record), answers.saving(record, volume_unit)
     notes = [f"Note: {note}" for note in answers.other_notes(record, volume_unit)]
     yield from (*notes, *[""] * bool(notes))
-    title = wording.run_name(record) if record.method or record.alternatives else record.network
+    title = wording.run_name(record) if record.method or wording.others(record) else record.network
     yield from _table({**wording.others(record), title: record}, record, volume_unit)
     yield ""
     yield from answers.against_alternatives(record)
@@ -44,7 +43,8 @@ def summary(
     if record.least_cost_estimate is not None:
         yield room_left(record)
     if folder:
-        yield f"Saved in {folder}: {listed([record.model_file, *BESIDE_THE_MODEL])}."
+        *names, last = file_names(record)
+        yield f"Saved in {folder}: {', '.join(names)} and {last}."
 
 
 def _table(runs: Mapping[str, Operation], record: Record, volume_unit: str) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from pumpsched._util.tables.frames import as_file
 from pumpsched.decisions.schedule import Timeline
+from pumpsched.decisions.set_points_csv import holds_set_points
 from pumpsched.errors import InputError
 from pumpsched.planning.baseline import with_idle_tanks
 from pumpsched.planning.command import command_line
@@ -16,6 +17,7 @@ from pumpsched.planning.loading import open_instance
 from pumpsched.planning.protection_notes import overruled_notes
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.triggers.guarded import with_wrong_demand
+from pumpsched.planning.triggers.set_points import evaluate_set_points
 from pumpsched.planning.triggers.week import checked_for_a_week
 from pumpsched.planning.verification import Verified, as_result, require_an_end, verify, with_verdict
 from pumpsched.result import Result
@@ -37,10 +39,17 @@ def evaluate(
     a mapping of the same keys; `options` are the flags' names. The pumps named in `schedule`, a
     schedule.csv or a frame, follow it and not their own controls. The result's `alternatives` then has
     today's controls and the `plan` of which it is an edit: by default, the result saved in its folder.
+    `schedule` may also be a set-points.csv.
 
     With no study, only the run's physical soundness is checked, over the model's own duration and steps
     or, with a schedule, those that `optimize` would use.
     """
+    file = None if schedule is None else as_file(schedule, "schedule")
+    has_set_points = file is not None and holds_set_points(file)
+    if plan is not None and (file is None or has_set_points):
+        raise InputError("--plan is for an edit of a timed schedule. Give that with --schedule.")
+    if file and has_set_points:
+        return evaluate_set_points(network, study, file, options)
     instance = open_instance(
         network,
         study,
@@ -49,12 +58,9 @@ def evaluate(
         default_limits=study is not None,
     )
     document, timelines, notes = instance.today(), dict[str, Timeline](), list[str]()
-    if schedule is not None:
-        file = as_file(schedule, "schedule")
+    if file:
         instance = replace(instance, inputs=(*instance.inputs, Path(file).absolute()))
         document, timelines, notes = following(instance, file)
-    elif plan is not None:
-        raise InputError("--plan is for an edited schedule. Give that with --schedule.")
     spec, original = instance.spec, instance
     if spec.limits.end_levels == "as-today":
         original = _original(instance, network, study, options)
@@ -70,14 +76,12 @@ def evaluate(
         instance, replay, spec, scheduled=timelines, command=command, notes=notes, model_file="evaluated.inp"
     )
     given = given.changed(ages=given.record.ages | replay.ages(AGE_SECONDS))
-    if schedule is not None:
+    if file:
         given = with_alternatives(given, instance, original, spec, saved_plan(plan, file, given.record))
-    if instance.study.controls == "guarded":
-        instance, original = with_wrong_demand(instance, 0), with_wrong_demand(original, 0)
     if instance.study.controls == "timed":
         record = with_verdict(given.record, replay, spec)
     else:
-        record = checked_for_a_week(given, instance, original)
+        record = checked_for_a_week(given, with_wrong_demand(instance, 0), with_wrong_demand(original, 0))
     return as_result(Verified(record, replay), instance)
 
 

@@ -159,7 +159,7 @@ def open_site(network: Any, source: StudySource, options: Mapping[str, Any]) -> 
         study.now.demand_forecast,
         study.now.demand_history,
         study.carbon.file,
-        *(t.file for t in tariffs),
+        *(file for each in tariffs for file in each.files),
     ]
     inputs = tuple(Path(file).absolute() for file in files if isinstance(file, str | PathLike))
     prices, given, demand = PriceFiles(study.timezone), (document, model), DemandFile.of(study)

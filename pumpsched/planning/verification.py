@@ -87,6 +87,7 @@ def verify(
         level_windows=spec.limits.level_windows,
         peak_charges=spec.rates.peak_charges,
         energy_meters=spec.rates.energy_meters,
+        generation=spec.rates.generation,
         command=command,
         versions={"python": platform.python_version(), "EPANET": "2.2"}
         | {name: version(name) for name in ("pumpsched", "wntr", "numpy", "highspy")},

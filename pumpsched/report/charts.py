@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -136,6 +137,10 @@ class Charts:
         lines = [steps(self._name, self._times, self._run.power.sum(axis=1))]
         if self._today:
             lines.insert(0, steps(TODAY, self._today.times, self._today.total_power, GREY, thin=True))
+        if generation := self._record.generation:
+            surplus = reduce(StepSeries.plus, (each.surplus for each in generation))
+            times = edges(surplus, self._record.horizon)
+            lines.insert(0, steps("Generation left for the pumps", times, surplus.at(times), ORANGE))
         chart = self._over_time("Power of all pumps", "Power (kW)", lines)
         tariffs = list(set(self._record.prices.values()))
         return replace(chart, boxes=self._tariff_shades(tariffs, chart.y)) if len(tariffs) == 1 else chart

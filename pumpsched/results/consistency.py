@@ -30,6 +30,7 @@ def in_itself(record: Record) -> Checks:
     yield "scheduled", {*record.scheduled} <= {*record.timelines, *record.valves}
     yield "peak_charges", all(_is_a_series(each.other_load) for each, _ in record.peak_charges)
     yield "peak_charges", all(0 <= each.phase <= each.interval <= _LONGEST for each, _ in record.peak_charges)
+    yield "generation", all(_is_a_series(g.surplus) and _is_a_series(g.export) for g in record.generation)
     yield "initial_state", _is_a_state(record.initial_state)
     if today := record.baseline:
         yield from ((f"baseline.{key}", in_order) for key, in_order in _operation(today, record.horizon))

@@ -40,7 +40,7 @@ def operation(evaluations: Sequence[Evaluation], network: Network) -> Operation:
     pumps = links[: len(network.pumps)]
     return Operation(
         cost=forecast.bill.cost,
-        energy_cost=by_kind["energy"] + by_kind.get("energy tier", 0.0),
+        energy_cost=sum(by_kind.get(kind, 0.0) for kind in ("energy", "energy tier", "generation")),
         demand_charge=by_kind.get("demand", 0.0),
         start_cost=by_kind.get("starts", 0.0),
         water_cost=by_kind.get("water", 0.0),

@@ -10,7 +10,7 @@ from pumpsched.problem.relaxation import LimitCost, WaterValues
 from pumpsched.problem.term import Charge
 from pumpsched.study.initial_state import InitialState
 from pumpsched.study.tanks import LevelWindow
-from pumpsched.study.tariffs.tariff import EnergyMeter, PeakCharge, Pumps, StepSeries
+from pumpsched.study.tariffs.tariff import EnergyMeter, Generation, PeakCharge, Pumps, StepSeries
 
 FORMAT_VERSION = 1
 FEASIBLE, NO_WORSE, INFEASIBLE = "feasible", "no worse than today", "infeasible"
@@ -179,6 +179,10 @@ class RandomWeeks:
     shortest_run: int | None
     unsound: int
     """The weeks with a fault, such as an empty tank."""
+    net_daily_cost: float | None = None
+    """Less the worth of the water that the weeks store."""
+    logged: bool = False
+    """They are days of the demand history."""
 
 
 @dataclass(frozen=True)
@@ -281,6 +285,7 @@ class Record(Operation):
     free_levels: bool = False
     """The search chose the first levels."""
     energy_meters: tuple[EnergyMeter, ...] = ()
+    generation: tuple[Generation, ...] = ()
     today_peaks: dict[str, float] = field(default_factory=dict)
     """By demand charge, the month's peak that today's controls would have set by the end [kW]."""
     cautions: tuple[Finding, ...] = ()

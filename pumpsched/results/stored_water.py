@@ -34,7 +34,7 @@ def _water_prices(network: Network, zones: dict[str, int], operation: Operation,
     """
     paid: dict[str, float] = defaultdict(float)
     for line in operation.charges:
-        paid[line.item] += line.cost * (line.kind in ("energy", "water"))
+        paid[line.item] += line.cost * (line.kind in ("energy", "generation", "water"))
     items = (
         *network.tank_ids,
         *network.sources,

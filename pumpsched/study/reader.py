@@ -57,6 +57,7 @@ _HEADINGS = {
     "demand_forecast": ("time", "demand"),
     "demand_history": ("time", "demand"),
     "generation": ("time", "kW"),
+    "export_price": ("time", "price"),
     "carbon": ("time", "carbon intensity"),
     "file": ("time", "price"),
 }

@@ -67,3 +67,13 @@ def test_a_plan_for_other_hours_is_refused_only_if_it_was_named(cases, plan, fol
     assert list(pumpsched.evaluate(**call).alternatives) == ["today"]
     with pytest.raises(InputError, match="other hours"):
         pumpsched.evaluate(**call, plan="out")
+
+
+def test_set_points_are_saved_and_printed_and_do_not_outlive_their_result(cases, plan, folder):
+    points = {"pump": ["P1"], "tank": ["T1"], "from": ["00:00"], "to": ["24:00"]}
+    points |= {"on below": [2.5], "off above": [4.5]}
+    result = pumpsched.evaluate(cases / "base.inp", schedule=points)
+    result.save("out")
+    assert "2.5" in (folder / "out/set-points.csv").read_text() and "4.5" in page(result)
+    plan.save("out")
+    assert not (folder / "out/set-points.csv").exists()
