@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pumpsched._util.clock import HOUR, MINUTE
+from pumpsched._util.clock import DAY, HOUR, MINUTE, format_elapsed
 from pumpsched._util.saving import require_writable, write_somewhere
+from pumpsched._util.tables.frames import is_frame
 from pumpsched._util.tables.stamps import find_zone
 from pumpsched.calibration.achieved import NotStated, saving_achieved
 from pumpsched.calibration.as_run import AsRun
@@ -64,7 +65,9 @@ def compare(
     record, network = plan._record, plan._network
     day = read_study(None, {"date": date or record.date}).date
     times = PlanTimes(record.clock, record.horizon, day, find_zone(timezone) if timezone else None)
-    whole_log = read_log_of_plan(paths_of([measured]), network, read_study(study, {}), times)
+    whole_log = read_log_of_plan(
+        paths_of([_by_the_clock(measured, times)]), network, read_study(study, {}), times
+    )
     as_run = AsRun(plan, whole_log)
     rerun, log, notes = as_run.replay(plan._document, record.step), as_run.log, list(whole_log.notes)
     readings = {
@@ -163,3 +166,11 @@ def _against(planned: Timeline, done: Timeline) -> list[tuple[int, int]]:
         planned.horizon, planned.on != done.on, (*planned.switches, *done.switches)
     )
     return [run[:2] for run in differing.runs]
+
+
+def _by_the_clock(measured: Any, plan: PlanTimes) -> Any:
+    """A result's own frames count seconds from its start."""
+    if not is_frame(measured) or measured.index.name != "seconds":
+        return measured
+    readings = (plan.clock.reading(round(time)) for time in measured.index)
+    return measured.set_axis([format_elapsed(reading % DAY) for reading in readings])

@@ -1,6 +1,6 @@
 """What a log measures, and the same quantities in a run."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
+from pumpsched._util.tables.frames import as_file, is_frame
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Outputs, Run
@@ -26,8 +27,11 @@ class Sensor(NamedTuple):
 
 
 def paths_of(logs: Iterable[FileName | Iterable[FileName]]) -> list[Path]:
-    """A call may name a log's files one by one, or in a list."""
-    paths = [Path(path) for each in logs for path in ([each] if isinstance(each, str | PathLike) else each)]
+    """A call may give a log's files, or frames, one by one or in a list."""
+    parts: list[object] = []
+    for each in logs:
+        parts += [each] if isinstance(each, str | PathLike | Mapping) or is_frame(each) else each
+    paths = [as_file(part, f"log {n}" if len(parts) > 1 else "log") for n, part in enumerate(parts, 1)]
     if not paths:
         raise InputError("No log was given. Name a file that the control system exported.")
     return paths

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from pumpsched._util.clock import DAY, parse_clock, parse_duration
+from pumpsched._util.files import InMemory
 from pumpsched._util.tables.stamps import read_zone
 from pumpsched.study.periods import ALL_YEAR, Period, Season, parse_days, parse_season
 
@@ -86,8 +87,10 @@ def _at_most_one(value: float) -> float:
     return value
 
 
-def _beside_the_study(path: Path, info: ValidationInfo) -> Path:
-    return Path(info.context or "") / str(path).replace("\\", "/")
+def _beside_the_study(value: Any, as_path: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Path:
+    if isinstance(value, InMemory):
+        return value
+    return Path(info.context or "") / str(as_path(value)).replace("\\", "/")
 
 
 def _folded(value: Any) -> Any:
@@ -123,7 +126,7 @@ Days = Annotated[frozenset[int], BeforeValidator(lambda value: parse_days(map(st
 Months = Annotated[Season, BeforeValidator(lambda value: parse_season(", ".join(map(str, listed(value)))))]
 Interval = Annotated[Duration, AfterValidator(_dividing_a_day)]
 Names = Annotated[list[str], BeforeValidator(listed)]
-File = Annotated[Path, AfterValidator(_beside_the_study)]
+File = Annotated[Path, WrapValidator(_beside_the_study)]
 Date = Annotated[datetime.date, BeforeValidator(parse_date)]
 Zone = Annotated[str, AfterValidator(_a_zone)]
 Word = BeforeValidator(_folded)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pumpsched._util.clock import DAY, format_clock, format_duration
-from pumpsched._util.files import read_bytes
+from pumpsched._util.files import InMemory, read_bytes
 from pumpsched._util.saving import recover
 from pumpsched._util.wording import listed
 from pumpsched.decisions.schedule import Schedule, Timeline
@@ -54,12 +54,9 @@ def read_previous(
     folder: Path, study: Study, model: Network
 ) -> tuple[Previous, Study, InitialState, list[str]]:
     """Return its plan, the study with today's date, the state to expect, and what was assumed."""
-    recover(folder, RESULT_FILES)
-    if not (folder / "result.json").is_file():
-        raise InputError(f"{folder}: --previous needs a folder that optimize saved, with its result.json.")
+    result = _opened(folder)
     if study.controls != "timed":
         raise InputError(f"--controls {study.controls} are set once and left. Drop them, or --previous.")
-    result = Result.load(folder)
     record, network = result._record, result._network
     if odd := {*network.pump_ids, *network.tank_ids} ^ {*model.pump_ids, *model.tank_ids}:
         raise InputError(
@@ -79,6 +76,17 @@ def read_previous(
     }
     previous = Previous(plan, elapsed, tuple(record.scenario_costs))
     return previous, study.model_copy(update={"date": date}), state, [*_edits(folder, record), ago]
+
+
+def _opened(folder: Path) -> Result:
+    if isinstance(folder, InMemory):
+        if not isinstance(folder.content, Result):
+            raise InputError("previous needs a Result, or the folder in which one was saved.")
+        return folder.content
+    recover(folder, RESULT_FILES)
+    if not (folder / "result.json").is_file():
+        raise InputError(f"{folder}: --previous needs a folder that optimize saved, with its result.json.")
+    return Result.load(folder)
 
 
 def _edits(folder: Path, record: Record) -> list[str]:
