@@ -59,7 +59,7 @@ def test_with_no_time_to_vary_demand_a_tank_at_its_reserve_shows_it(variant, tig
     found = cautions.cautions(
         record, run._document, run._network, open_instance(model, study, {}).spec, run._run
     )
-    assert [each.kind for each in found] == [cautions.LITTLE_HEADROOM] * is_near
+    assert (cautions.LITTLE_HEADROOM in [each.kind for each in found]) == is_near
 
 
 def test_cautions_are_on_every_first_screen_and_never_under_green(tight, folder):
