@@ -1,17 +1,20 @@
 """The demands of a model's junctions, and how to give them other patterns."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pumpsched._util.arrays import Floats, Ints
-from pumpsched.model.document import Document, Line
+from pumpsched.model.document import Document, Line, quoted
 from pumpsched.model.edits import pattern_lines
 from pumpsched.model.private_copy import MAX_WORDS
 from pumpsched.model.versions import multiplier_lines
+
+_STANDS_IN = re.compile(r";pumpsched: (\w+) stands in for pattern (.+?)\s*")
 
 
 @dataclass(frozen=True)
@@ -82,17 +85,39 @@ class Demands:
         shared = np.average([multipliers[0], multipliers[-1]], weights=lengths[[0, -1]])
         return (*_rounded(np.array([shared])), *multipliers[1:-1])
 
-    def written(self, multipliers: Mapping[Demand, Sequence[float]], prefix: str) -> Document:
-        """The model, with new patterns for these demands. An old one may also serve a reservoir or a pump."""
-        names = dict(
-            zip(dict.fromkeys(multipliers.values()), self.document.unused_names(prefix), strict=False)
-        )
-        first = self.pattern_start // self.pattern_step
-        patterns = (pattern_lines(name, np.roll(values, first).tolist()) for values, name in names.items())
-        texts = {each.line.index: _following(each, names[values]) for each, values in multipliers.items()}
-        return self.document.rewritten(texts).extended(
-            "PATTERNS", (line for each in patterns for line in each)
-        )
+    def written(
+        self, multipliers: Mapping[Demand, Sequence[float]], prefix: str, stand_in: bool = False
+    ) -> Document:
+        """The model, with new patterns for these demands. An old one may also serve a reservoir or a pump.
+
+        If they only `stand_in` for the old ones, a comment says for which: see `with_own_patterns`.
+        """
+        wanted = {each: (values, each.pattern * stand_in) for each, values in multipliers.items()}
+        names = dict(zip(dict.fromkeys(wanted.values()), self.document.unused_names(prefix), strict=False))
+        first, lines = self.pattern_start // self.pattern_step, []
+        for (values, old), name in names.items():
+            lines += [f";pumpsched: {name} stands in for pattern {old}"] * stand_in
+            lines += pattern_lines(name, np.roll(values, first).tolist())
+        texts = {each.line.index: _following(each, names[key]) for each, key in wanted.items()}
+        return self.document.rewritten(texts).extended("PATTERNS", lines)
+
+
+def with_own_patterns(document: Document) -> Document:
+    """Each demand follows its own pattern again, where one of ours stood in for it."""
+    if not (own := dict(found.groups() for found in map(_STANDS_IN.fullmatch, document.lines) if found)):
+        return document
+    defined = patterns(document)  # The default pattern need not be.
+    texts = {
+        each.line.index: _following(each, quoted(own[each.pattern]) * (own[each.pattern] in defined))
+        for each in base_demands(document)
+        if each.pattern in own
+    }
+    return document.rewritten(texts)
+
+
+def without_remarks_on_patterns(document: Document) -> Document:
+    """The comments of `written` change no run."""
+    return replace(document, lines=tuple(line for line in document.lines if not _STANDS_IN.fullmatch(line)))
 
 
 def base_demands(document: Document) -> list[Demand]:

@@ -108,7 +108,8 @@ class TimedControls:
         """What each pump would save if all of today's energy were at its lowest price."""
         run, instance = self.today.whole_run(), self._instance
         prices = np.reshape(
-            [each.at(run.times) for each in instance.spec.rates.prices], (-1, len(run.times))
+            [instance.spec.prices_for(pump).at(run.times) for pump in instance.network.pump_ids],
+            (-1, len(run.times)),
         ).T
         savings = run.spans @ (run.power * (prices - prices.min(axis=0))) / HOUR
         return {

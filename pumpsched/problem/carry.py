@@ -14,7 +14,7 @@ from pumpsched.decisions.valve import Action
 from pumpsched.hydraulics.engine import driven_actions
 from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
-from pumpsched.problem.constraint import mean_over_rows, share_inside
+from pumpsched.problem.constraint import share_inside
 from pumpsched.problem.constraints.production import TRICKLE, times_of_changes
 from pumpsched.problem.scope import LEVEL_TOLERANCE, power_of
 from pumpsched.problem.switching import timelines
@@ -116,11 +116,11 @@ class Carrier:
         return peaks(self.network, self.peak_charges, run, earlier if since < 0 else {}, since)
 
     def _month_kwh(self, run: Run, meter: EnergyMeter, month_began: int) -> tuple[float, float]:
-        kw = power_of(self.network, meter.pumps)(run)[:, 0] + mean_over_rows(meter.other_load, run)
+        kw = power_of(self.network, meter.pumps)(run)[:, 0]
         earlier = self.start.kwh_since(meter.name, meter.stated_kwh)
         if month_began > 0:
             earlier = -meter.stated_kwh
-        counted = float(_seconds_since(run, month_began) @ kw) / HOUR
+        counted = meter.counted(run.times, kw, month_began)
         return meter.stated_kwh, round(earlier + counted, _DIGITS)
 
 

@@ -72,5 +72,5 @@ class Estimate:
 def _beyond_unit_costs(context: SearchContext, run: Run) -> float:
     """The table has the price of the last unit of a tier. This is what the earlier units differ by."""
     costs = context.evaluator.costs
-    at_the_margin = run.spans @ (costs.quantities(run) * costs.unit_costs(run.times, run)).sum(axis=1)
+    at_the_margin = run.spans @ costs.paying(run, run)
     return costs.metered_cost(run) - float(at_the_margin)

@@ -48,6 +48,9 @@ network = {model}
 # demand_window = "15min"     # demand is the mean over it; the power at any instant
 # peaks_so_far = {{}}           # for each of a file's demand charges, by name
 # other_load = 20             # kW on the same meter, or windows that each have a kw
+# generation = 50             # kW behind the meter, windows that each have a kw, or a file
+# export_price = 0.04         # per kWh that is not used; or windows that each have a price, or a file
+# currency = "EUR"            # shown beside each cost
 
 [tariff.layout]  # Only for a file that is not understood. Columns go by their headings.
 # date = "Day"

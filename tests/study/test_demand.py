@@ -109,3 +109,15 @@ def test_the_error_of_past_forecasts_is_the_margin(variant):
 def test_a_bad_forecast_is_named(variant, text, words):
     with pytest.raises(pumpsched.InputError, match=f"demand.csv: .*{words}"):
         demands(variant(), text, 0, date="2025-05-05")
+
+
+@pytest.mark.parametrize("junction", ["J3 5 USE", "J3 5", 'J3 5 "in use"'])
+def test_a_forecast_replaces_that_of_the_day_before_in_a_written_model(variant, folder, junction):
+    model = variant(add=f'[DEMANDS]\n{junction} ;Homes\n[PATTERNS]\n"in use" 0.5')
+    usual = demands(model, "time,factor\n00:00,1", 7)
+    for day, factor in enumerate((1.2, 1.2, 0.9)):
+        found = demands(model, f"time,factor\n00:00,{factor}", 7)
+        assert found == pytest.approx({name: factor * flow for name, flow in usual.items()}, rel=1e-5)
+        pumpsched.evaluate(model, demand_forecast="demand.csv").save(f"day {day}")
+        (model,) = (folder / f"day {day}").glob("*.inp")
+    assert demands(model, "time,pattern USE (factor)\n00:00,2", 7)["J2"] == pytest.approx(2 * usual["J2"])

@@ -155,8 +155,8 @@ class Chain:
         site = self.site
         if has_dated_rates(site.study, site.network, site.price_files):
             return "weekend" if date.weekday() in WEEKEND else "weekday"
-        prices = site.instance(date, horizon=DAY).spec.rates.prices
-        return sha256(repr(prices).encode()).hexdigest()
+        rates = site.instance(date, horizon=DAY).spec.rates
+        return sha256(repr(rates.prices + rates.generation).encode()).hexdigest()
 
     def _planned(self, date: datetime.date, instance: Instance) -> Generator[DayTask, Result | str, Result]:
         outcome = yield DayTask(date, instance, self.effort, self.command)

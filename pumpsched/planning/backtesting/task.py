@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pumpsched.decisions.schedule import Timeline
+from pumpsched.model.demands import without_remarks_on_patterns
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.options import SearchOptions
 from pumpsched.planning.pipeline import solve
@@ -50,7 +51,7 @@ class DayTask:
         """
         instance, rates = self.instance, self.instance.spec.rates
         inputs = {
-            "model": sha256(instance.document.to_bytes()).hexdigest(),
+            "model": sha256(without_remarks_on_patterns(instance.document).to_bytes()).hexdigest(),
             "study": instance.study.model_dump(exclude={"network"}, exclude_defaults=True),
             "no limits set": instance.no_limits_set,
             "rates": [rates.prices, rates.peak_charges, rates.carbon, rates.currency, *rates.energy_tiers],
@@ -58,6 +59,7 @@ class DayTask:
             "search": self.effort.model_dump(include=_SEARCH_KEYS)
             | self.effort.model_dump(exclude={"workers", *_SEARCH_KEYS}, exclude_defaults=True),
         }
+        inputs |= {"generation": rates.generation} if rates.generation else {}
         return digest(inputs)
 
 

@@ -130,7 +130,11 @@ def _missing(instance: Instance) -> Iterator[Finding]:
         note for note in instance.notes if note.startswith(("No prices were", "The model gives no price"))
     ]:
         yield Finding("no prices", "", f"{unpriced[0]} {advice}")
-    elif network.pumps and not rates.peak_charges and all(len(each.values) == 1 for each in rates.prices):
+    elif (
+        network.pumps
+        and not (rates.peak_charges or rates.generation)
+        and all(len(each.values) == 1 for each in rates.prices)
+    ):
         yield Finding(
             "flat prices", "", f"The price is the same all day, so moving pumping saves little. {advice}"
         )

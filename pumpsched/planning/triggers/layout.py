@@ -51,10 +51,9 @@ def require_triggerable(instance: Instance, method: str) -> None:
 
 def first_triggers(instance: Instance, today: Mapping[str, Timeline]) -> Triggers:
     """Every scheduled pump's trigger, with today's levels where it has any."""
-    prices = dict(zip(instance.network.pump_ids, instance.spec.rates.prices, strict=True))
     interlocks = instance.interlocks([rules.id for rules in instance.spec.scheduled])
     return {
-        rules.id: _trigger(instance, rules, interlocks, prices[rules.id], today[rules.id])
+        rules.id: _trigger(instance, rules, interlocks, instance.spec.prices_for(rules.id), today[rules.id])
         for rules in instance.spec.scheduled
     }
 

@@ -54,9 +54,7 @@ class ExactStages:
         order, (now, until) = np.lexsort((fills.sum(axis=1), choice)), self._times[place : place + 2]
         run, reached = self._run(now, until, fills[order], driven[order], choice[order])
         firsts, costs = np.flatnonzero(run.times == now), self._context.evaluator.costs
-        paid = (
-            (costs.quantities(run) * costs.unit_costs(run.times)).sum(axis=1) * run.spans / self._table.scale
-        )
+        paid = costs.paying(run) * run.spans / self._table.scale
         if self._outputs.driven:
             states = self._context.driven_states(run, (np.append(firsts[1:], len(run.times)) - 1).tolist())
             self._driven = list(dict.fromkeys([*self._driven, *states]))

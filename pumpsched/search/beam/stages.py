@@ -85,6 +85,9 @@ class Stages(Sequence[Stage]):
         held[self.own_choices] = 0
         (offsets, slopes), own = table.mixed(period, held), table.parts(period, self.own_choices)
         offsets = offsets + (solution.turned_away[period] * ~tracked) @ shut + self.taken @ own[0]
+        shares = np.tile(held, (len(self.taken), 1))
+        shares[:, self.own_choices] = self.taken
+        offsets[:, -1] += table.overclaimed(period, shares)
         elsewhere = solution.fills[period : period + 2].mean(axis=0) * ~tracked
         offsets += elsewhere @ slopes + self.taken @ (elsewhere @ own[1])
 

@@ -17,6 +17,12 @@ from pumpsched.search.sensitivity.interactions import Interactions
 from pumpsched.search.sensitivity.linear import Adjustment, Flip
 from pumpsched.search.steady_flow import SteadyFlows, Switch
 from pumpsched.study.specification import LinkRules
+from pumpsched.study.tariffs.tariff import StepSeries
+
+
+def _notable_changes(series: StepSeries) -> set[int]:
+    notable = np.abs(np.diff(series.values)) > tuning.NOTABLE_PRICE_CHANGE * np.ptp(series.values)
+    return set(np.array(series.times[1:])[notable].tolist())
 
 
 class MoveLimits:
@@ -30,13 +36,13 @@ class MoveLimits:
         windows = [each for each, _ in spec.limits.power_caps.values()]
         windows += [each.charge.windows or () for each in context.evaluator.costs.peaks]
         shared = {0, spec.horizon, *(time for each in windows for window in each for time in window)}
+        for surplus in (each.surplus for each in spec.rates.generation):
+            shared |= _notable_changes(surplus)
         self.breakpoints: list[list[int]] = []
         """For each link, the times at which a slope changes too much for one step to cross."""
         for rules in self.links:
-            prices = spec.prices_for(rules.id)
-            notable = np.abs(np.diff(prices.values)) > tuning.NOTABLE_PRICE_CHANGE * np.ptp(prices.values)
             own = {time for window in rules.must_run + rules.out_of_service for time in window}
-            breakpoints = shared | own | set(np.array(prices.times[1:])[notable].tolist())
+            breakpoints = shared | own | _notable_changes(spec.prices_for(rules.id))
             self.breakpoints.append(sorted(time for time in breakpoints if time <= spec.horizon))
         ids = [rules.id for rules in self.links]
         stations = [members for members, _ in spec.limits.stations.values()]
@@ -48,6 +54,7 @@ class MoveLimits:
                 if other != link
                 and (
                     windows
+                    or spec.rates.generation
                     or other in interactions.coupled[link]
                     or any(ids[link] in s and ids[other] in s for s in stations)
                 )

@@ -13,7 +13,7 @@ from pumpsched._util.tables import naming, quoted
 from pumpsched._util.tables.stamps import find_zone
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network
-from pumpsched.model.demands import Demand, Demands, base_demands
+from pumpsched.model.demands import Demand, Demands, base_demands, with_own_patterns
 from pumpsched.model.document import Document
 from pumpsched.study.demand import history
 from pumpsched.study.demand.logged import ZoneDemand, is_log, read_logged_demand, without_faults
@@ -77,7 +77,7 @@ class DemandFile:
 
     def written_into(self, document: Document, network: Network, frame: Frame) -> Forecast:
         """`network` has the model's own demand multiplier, without the study's factor."""
-        times = network.times
+        times, document = network.times, with_own_patterns(document)  # It may hold an earlier day's forecast.
         demands = Demands(document, times.pattern_start, times.pattern_step, frame.horizon)
         edges, zones = demands.edges.clip(0, frame.horizon), Zones(demands, network)
         if not self._series:
@@ -111,7 +111,7 @@ class DemandFile:
         multipliers = {demand: each for at in used for demand, each in parts[at].multipliers.items()}
         if self.study.controls != "timed":  # They are run for a week, in which the forecast repeats.
             multipliers = {demand: demands.repeatable(each) for demand, each in multipliers.items()}
-        written = demands.written(multipliers, "FORECAST")
+        written = demands.written(multipliers, "FORECAST", stand_in=True)
         said = dict.fromkeys((*self._notes, *notes))
         return Forecast(
             written, error and min(round(error, 3), _MOST_MARGIN), [f"{self.path.name}: {n}" for n in said]
