@@ -89,6 +89,7 @@ class Instance:
 
     def released(self, links: Collection[str]) -> "Released":
         """The model to hand back, with nothing in it that drives these links."""
+        links = [link for link in links if link not in self.study.now.tripped]
         document, followers = self._held(links)
         document = controls.release(document, {*links, *(each.link for each in followers)})
         return Released(self, document, followers, tuple(links))
@@ -180,7 +181,17 @@ class Instance:
             changes["step"] = self.spec.step
         if "step" in changes and self.document.section("RULES"):  # Unless set, it would follow the step.
             changes["rule_step"] = min(times.rule_step, self.spec.step)
-        return edits.with_times(self.document, **changes)
+        return edits.with_times(self._without_tripped_pumps(), **changes)
+
+    def _without_tripped_pumps(self) -> Document:
+        """They are off, and so are their controls. A link that follows one stays as it then is."""
+        if not (tripped := self.study.now.tripped):
+            return self.document
+        kinds, off = self.network.link_kinds, dict.fromkeys(tripped, controls.link_action(0.0))
+        followers = (
+            each for each in controls.followers(self.document, tripped) if kinds[each.link] != "pump"
+        )
+        return edits.holding(self.document, off | {each.link: each.when_off for each in followers})
 
     @property
     def _report_step(self) -> int:
@@ -227,6 +238,7 @@ class Released:
 
     def with_schedule(self, schedule: Schedule) -> Document:
         instance = self.instance
+        schedule = {link: each for link, each in schedule.items() if link not in instance.study.now.tripped}
         writer = instance.rule_writer(instance.cut_outs(schedule), self.followers)
         return edits.with_short_lines(
             with_protected_schedule(self.document, schedule, instance.spec.valves, writer, instance.rule_step)

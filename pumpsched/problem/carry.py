@@ -211,11 +211,16 @@ def _pump_after(before: LinkState, timeline: Timeline, elapsed: int, day_began: 
         seconds: int | None = elapsed - made[-1]
     else:
         seconds = None if before.seconds is None else before.seconds + elapsed
-    starts = sum(day_began <= time < elapsed for time in timeline.start_times(before.on))
+    on = before.on if len(made) % 2 == 0 else not before.on
+    starts = [time for time in timeline.start_times(before.on) if time < elapsed]
+    last_start = -before.running_for if on and not made else max(starts, default=before.last_start)
+    ran = sum(max(min(end, elapsed) - max(start, day_began), 0) for start, end, _ in timeline.runs)
     return LinkState(
-        on=before.on if len(made) % 2 == 0 else not before.on,
+        on=on,
         seconds=seconds,
-        starts_used=starts + (before.starts_used if day_began < 0 else 0),
+        starts_used=sum(day_began <= time for time in starts) + before.starts_used * (day_began < 0),
+        seconds_used=ran + before.seconds_used * (day_began < 0),
+        since_start=None if last_start is None else elapsed - last_start,
     )
 
 

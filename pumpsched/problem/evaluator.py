@@ -25,6 +25,7 @@ from pumpsched.problem.constraints import build_constraints
 from pumpsched.problem.constraints.pressures import needs_every_customer
 from pumpsched.problem.costs import Bill, Costs
 from pumpsched.problem.scope import Scope
+from pumpsched.problem.start_gaps import gap_margins
 from pumpsched.problem.switching import rule_margins, timelines
 from pumpsched.study.specification import END_LEVEL, FORECAST, Case, Excuses, Specification
 
@@ -72,8 +73,10 @@ class Evaluation:
         return hydraulic + BROKEN_RULE * sum(not margin.ok for margin in self.rule_margins())
 
     def rule_margins(self) -> list[Margin]:
-        pairs = zip(self.spec.links, self.timelines, strict=True)
-        return [each for pair in pairs for each in rule_margins(*pair, self.spec, str(self.case))]
+        spec, case = self.spec, str(self.case)
+        pairs = list(zip(spec.links, self.timelines, strict=True))
+        own = (each for pair in pairs for each in rule_margins(*pair, spec, case))
+        return [*own, *gap_margins(spec, {rules.id: timeline for rules, timeline in pairs}, case)]
 
     def margins(self) -> list[Margin]:
         if self.run.failure:

@@ -8,6 +8,7 @@ from pumpsched._util.clock import DAY, MINUTE
 from pumpsched.decisions.schedule import Schedule, Spell, Timeline, from_simulation
 from pumpsched.hydraulics.run import Run
 from pumpsched.problem.constraint import AT_LEAST, AT_MOST, Margin
+from pumpsched.problem.start_gaps import too_close
 from pumpsched.study.specification import LinkRules, Specification
 
 
@@ -59,6 +60,28 @@ def _checks(rules: LinkRules, timeline: Timeline) -> Iterator[tuple[str, float, 
         ):
             length, start = min(spells)
             yield name, length / MINUTE, AT_LEAST, least / MINUTE, "min", max(start, 0)
+    if rules.max_run and (runs := whole_runs(rules, timeline)):
+        start, end = max(runs, key=lambda run: run[1] - run[0])
+        yield "longest run", (end - start) / MINUTE, AT_MOST, rules.max_run / MINUTE, "min", max(start, 0)
+    if rules.no_starts:
+        barred = _barred_starts(rules, timeline)
+        yield "starts in hours with no start", len(barred), AT_MOST, 0, "", next(iter(barred), None)
+
+
+def _barred_starts(rules: LinkRules, timeline: Timeline) -> list[int]:
+    return [time for time in rules.start_times(timeline) if any(a <= time < b for a, b in rules.no_starts)]
+
+
+def whole_runs(rules: LinkRules, timeline: Timeline) -> list[tuple[int, int]]:
+    """The start and end of each run, as far as is known. One may begin before the horizon, or end after."""
+    runs, horizon = [(start, end) for start, end, _ in timeline.runs], timeline.horizon
+    if timeline.on and rules.before:
+        return [(-rules.before.running_for, runs[0][1]), *runs[1:]]
+    if not (timeline.on and timeline.ends_on and rules.repeats):
+        return runs
+    if timeline.switches:
+        return [*runs[1:-1], (runs[-1][0], horizon + runs[0][1])]
+    return [(0, (rules.max_run // horizon + 1) * horizon)]  # It never stops, so it outlasts any limit.
 
 
 def whole_spells(rules: LinkRules, timeline: Timeline) -> list[Spell]:
@@ -93,7 +116,40 @@ def conformed(spec: Specification, schedule: Schedule, resolution: int) -> Sched
         if not lacking:
             break
         found |= {rules.id: conform(rules, timeline, resolution) for rules, timeline in lacking}
-    return found
+    return with_starts_apart(spec, found, resolution)
+
+
+def with_starts_apart(spec: Specification, schedule: Schedule, resolution: int) -> Schedule:
+    """Of two starts that are too close, delay the second or, if its rules forbid that, advance the first."""
+    if not spec.limits.station_rules:
+        return schedule
+    links, seen = {rules.id: rules for rules in spec.links}, [schedule]
+    while close := too_close(spec, schedule):
+        _, first, second = gap = close[0]
+        missing = -(gap.spare // resolution) * resolution
+        moves = [(second, missing), *([(first, -missing)] if first.time >= 0 else [])]
+        fixes = (
+            {**schedule, pump: conform(links[pump], _start_moved(schedule[pump], time, by), resolution)}
+            for (time, pump), by in moves
+        )
+        fixed = next((each for each in fixes if each not in seen), None)
+        if fixed is None or len(seen) > sum(len(each.runs) for each in seen[0].values()) ** 2:
+            break
+        seen.append(schedule := fixed)
+    return schedule
+
+
+def _start_moved(timeline: Timeline, time: int, by: int) -> Timeline:
+    if by > 0:
+        return timeline.with_spell(time, time + by, 0.0)
+    return _round_the_clock(timeline, time + by, time, timeline.setting_at(time))
+
+
+def _round_the_clock(timeline: Timeline, start: int, end: int, speed: float) -> Timeline:
+    """With a spell whose part beyond either end of the horizon comes in at the other."""
+    for shift in (0, -timeline.horizon, timeline.horizon):
+        timeline = timeline.with_spell(start + shift, end + shift, speed)
+    return timeline
 
 
 def _covering(rules: LinkRules, schedule: Schedule, spec: Specification) -> Timeline:
@@ -113,7 +169,8 @@ def conform(rules: LinkRules, timeline: Timeline, resolution: int) -> Timeline:
     spells = timeline.pieces if rules.is_adjustable else timeline.runs
     within = rules.timeline(timeline.horizon, ((a, b, rules.nearest_setting(s)) for a, b, s in spells))
     timeline = _forced(rules, within.rounded(resolution), resolution)
-    for _ in range(2 * len(timeline.edges) + 4):
+    rests_needed = timeline.horizon // rules.max_run if rules.max_run else 0
+    for _ in range(2 * (len(timeline.edges) + rests_needed) + 4):
         if obeys(rules, timeline):
             break
         repairs = (_forced(rules, fix, resolution) for fix in _repairs(rules, timeline, resolution))
@@ -122,7 +179,47 @@ def conform(rules: LinkRules, timeline: Timeline, resolution: int) -> Timeline:
 
 
 def _repairs(rules: LinkRules, timeline: Timeline, resolution: int) -> Iterator[Timeline]:
-    """Lengthen a spell that is too short or, failing that, drop a spell: the shortest first."""
+    """Break a run that is too long, move a start that is barred, lengthen a spell that is too short or,
+    failing that, drop a spell: the shortest first."""
+    yield from _rested(rules, timeline, resolution)
+    yield from _with_starts_allowed(rules, timeline, resolution)
+    for fix in _with_fewer_short_spells(rules, timeline, resolution):
+        if not (_too_long(rules, fix) or _barred_starts(rules, fix)):  # The next repair would undo it.
+            yield fix
+
+
+def _too_long(rules: LinkRules, timeline: Timeline) -> list[tuple[int, int]]:
+    return [(a, b) for a, b in whole_runs(rules, timeline) if b - a > rules.max_run] if rules.max_run else []
+
+
+def _rested(rules: LinkRules, timeline: Timeline, resolution: int) -> Iterator[Timeline]:
+    """A rest comes as late as it may. Where the pump must run then, the run begins later."""
+    rest = max(-(-rules.min_rest // resolution), 1) * resolution
+    rested = _round_the_clock if rules.repeats else Timeline.with_spell
+    for start, end in _too_long(rules, timeline):
+        stop = max((start + rules.max_run) // resolution * resolution, 0)
+        yield rested(timeline, stop, min(stop + rest, end), 0.0)
+        for forced, _ in reversed(rules.must_run):
+            if start < forced <= stop:
+                yield rested(timeline, forced - rest, forced, 0.0)
+
+
+def _with_starts_allowed(rules: LinkRules, timeline: Timeline, resolution: int) -> Iterator[Timeline]:
+    """A start moves to the nearer end of its window, unless the run would then be too long."""
+    for time in _barred_starts(rules, timeline):
+        start, end = next((a, b) for a, b in rules.no_starts if a <= time < b)
+        earlier, later = (start - 1) // resolution * resolution, -(-end // resolution) * resolution
+        for new in sorted((earlier, later), key=lambda each: abs(each - time)):
+            fix = _start_moved(timeline, time, new - time)
+            # Across the join, there may be another window.
+            is_allowed = new >= 0 or (
+                rules.repeats and new + timeline.horizon not in _barred_starts(rules, fix)
+            )
+            if is_allowed and not _too_long(rules, fix):
+                yield fix
+
+
+def _with_fewer_short_spells(rules: LinkRules, timeline: Timeline, resolution: int) -> Iterator[Timeline]:
     horizon = timeline.horizon
     for start, end, speed in whole_spells(rules, timeline):
         missing = -((end - start - (rules.min_run if speed else rules.min_rest)) // resolution) * resolution

@@ -17,6 +17,7 @@ from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.constraints.soundness import EMPTY
 from pumpsched.problem.evaluator import BROKEN_RULE, FAILED, Evaluator, Problem
 from pumpsched.problem.scope import Scope
+from pumpsched.problem.start_gaps import too_close
 from pumpsched.problem.switching import obeys, timelines
 from pumpsched.search.constraint_vector import ConstraintVector, Response, WorkingSet
 from pumpsched.search.engines import Engines, Skeletons
@@ -104,6 +105,9 @@ class SearchContext:
         pumps = list(schedule.values()) if len(schedule) == len(spec.links) else timelines(run, spec.horizon)
         response = vector.read(run)
         broken = sum(not obeys(rules, timeline) for rules, timeline in zip(spec.links, pumps, strict=True))
+        broken += len(
+            too_close(spec, {rules.id: line for rules, line in zip(spec.links, pumps, strict=True)})
+        )
         violation = FAILED if run.failure else response.violation + BROKEN_RULE * broken
         return Trial(response, self.evaluator.costs.bill(run, pumps).cost, violation)
 

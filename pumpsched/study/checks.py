@@ -4,14 +4,17 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from itertools import product
 
-from pumpsched._util.clock import format_duration
+from pumpsched._util.clock import DAY, format_duration
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.errors import InputError, suggest
 from pumpsched.hydraulics.network import Network, Tank
 from pumpsched.study.schema import Study
-from pumpsched.study.specification import LinkRules, NetworkLimits, Specification
+from pumpsched.study.specification import LinkRules, NetworkLimits, Specification, StationRules
 from pumpsched.study.tanks import RESERVE
 from pumpsched.study.tariffs.tariff import Windows
+
+_TIMED_PUMP_KEYS = ("max_run", "max_hours", "no_starts")
+_TIMED_STATION_KEYS = ("min_running", "start_gap", "even_wear")
 
 
 def require_known(key: str, names: Iterable[str], kind: str, known: Collection[str]) -> None:
@@ -23,6 +26,12 @@ def require_known(key: str, names: Iterable[str], kind: str, known: Collection[s
 def check_ids(study: Study, network: Network) -> None:
     require_known("pumps", study.pumps.keys() - {"*"}, "pump", network.pump_ids)
     require_known("now.running", study.now.running or (), "pump", network.pump_ids)
+    require_known("now.tripped", study.now.tripped, "pump", network.pump_ids)
+    for pump in study.now.tripped:
+        if pump in (study.now.running or ()):
+            raise InputError(f"pump {pump} is in both now.running and now.tripped. Keep one.")
+    for place, cap in enumerate(study.limits.power_caps, 1):
+        require_known(f"limits.power_caps[{place}].pumps", cap.pumps or (), "pump", network.pump_ids)
     for name, station in study.stations.items():
         require_known(f"stations.{name}.pumps", station.pumps, "pump", network.pump_ids)
     meter_of: dict[str, str] = {}
@@ -38,7 +47,7 @@ def check_ids(study: Study, network: Network) -> None:
         require_known(f"pumps.{pump}.requires", filter(None, [section.requires]), "pump", network.pump_ids)
         if section.requires == pump:
             raise InputError(f"pumps.{pump}.requires names the pump itself. Give the ID of another.")
-    require_known("tanks", study.tanks, "tank", network.tank_ids)
+    require_known("tanks", [tank for tank in study.tanks if tank != "*"], "tank", network.tank_ids)
     require_known("sources", study.sources, "reservoir", network.sources)
     require_known("links", study.links, "link", network.links)
     require_known("valves", study.valves, "valve or pipe", network.links)
@@ -67,7 +76,10 @@ def check_consistent(spec: Specification, network: Network) -> None:
         _check_tank(tank, limits, spec.horizon)
     for rules in spec.links:
         _check_pump(rules, spec)
+        _check_running_time(rules, spec)
         _check_required(rules, spec)
+    for station in limits.station_rules:
+        _check_fewest_running(station, spec)
     must_run = {rules.id: rules.must_run for rules in spec.links}
     for name, (pumps, most) in limits.stations.items():
         for time, _ in (window for pump in pumps for window in must_run[pump]):
@@ -112,6 +124,59 @@ def _check_controls(spec: Specification) -> None:
         raise InputError(
             f"max_age is for a plan that repeats. Use min_turnover in its place, or drop {flag}."
         )
+    timed_only = (
+        *(
+            f"pumps.{pump}.{key}"
+            for pump, each in study.pumps.items()
+            for key in _TIMED_PUMP_KEYS
+            if getattr(each, key)
+        ),
+        *(
+            f"stations.{name}.{key}"
+            for name, each in study.stations.items()
+            for key in _TIMED_STATION_KEYS
+            if getattr(each, key)
+        ),
+    )
+    if study.controls != "timed" and timed_only:
+        raise InputError(
+            f"{flag} cannot keep {', '.join(timed_only)}: levels decide when a pump starts and stops. "
+            "Use a timed plan, or drop that from the study."
+        )
+
+
+def _check_running_time(rules: LinkRules, spec: Specification) -> None:
+    key, held_open = f"pumps.{rules.id}", spec.limits.held.get(rules.id) == "open"
+    if rules.max_hours > DAY:
+        raise InputError(f"{key}.max_hours is for each 24 hours, so it is at most 24h. Change it.")
+    forced = ((0, spec.horizon),) if held_open else rules.must_run
+    source = f"links.{rules.id} = 'open'" if held_open else f"{key}.must_run"
+    days = range(0, spec.horizon, DAY)
+    daily = max(sum(max(min(b, day + DAY) - max(a, day), 0) for a, b in forced) for day in days)
+    for name, needed in (("max_run", max((b - a for a, b in forced), default=0)), ("max_hours", daily)):
+        most = getattr(rules, name)
+        for by, least in ((f"{key}.min_run", rules.min_run), (source, needed)):
+            if 0 < most < least:
+                raise InputError(
+                    f"{by} needs {format_duration(least)} of running, but {key}.{name} is "
+                    f"{format_duration(most)}. Change one."
+                )
+
+
+def _check_fewest_running(station: StationRules, spec: Specification) -> None:
+    key, fewest = f"stations.{station.name}", station.min_running
+    _require_order(
+        f"{key}.min_running", fewest, f"{key}.max_running", spec.study.stations[station.name].max_running
+    )
+    out = [rules.out_of_service for rules in spec.links if rules.id in station.pumps]
+    for time in sorted({0, *(start for windows in out for start, _ in windows)}):
+        able = sum(not any(a <= time < b for a, b in windows) for windows in out)
+        if able < fewest:
+            raise InputError(
+                f"{key}.min_running is {fewest}, but only {able} of its pumps can run at "
+                f"{spec.clock.text(time)}. A pump that has tripped, is held closed or is out of service "
+                "does not count. Lower it."
+            )
 
 
 def _check_pump(rules: LinkRules, spec: Specification) -> None:

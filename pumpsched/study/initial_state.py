@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pumpsched._util.clock import DAY, format_clock
+from pumpsched._util.wording import sentence
 from pumpsched.decisions.valve import Action
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Tank
@@ -34,6 +35,20 @@ class LinkState:
     """When, in the horizon, that day ends and the count begins again."""
     share: float = 0.0
     """For a valve, of its range."""
+    seconds_used: int = 0
+    """For how long a pump has run so far in the day."""
+    since_start: int | None = None
+    """How long ago it last started or, if it has been on for as long as is known, that time."""
+
+    @property
+    def last_start(self) -> int | None:
+        """In seconds from the horizon's start, if it is known."""
+        return None if self.since_start is None or (self.on and self.seconds is None) else -self.since_start
+
+    @property
+    def running_for(self) -> int:
+        """As far as is known."""
+        return (self.seconds or self.since_start or 0) * self.on
 
 
 @dataclass(frozen=True)
@@ -149,12 +164,19 @@ def read_initial_state(
         on, planned = pump in (now.running or ()), links.get(pump)
         if planned is None:
             links[pump] = LinkState(on, day_ends=expected.day_ends)
-        elif planned.on != on:
-            links[pump] = replace(planned, on=on, seconds=None, starts_used=planned.starts_used + on)
+        elif planned.on != on and pump not in now.tripped:
+            used, since = planned.starts_used + on, None if on else planned.since_start
+            links[pump] = replace(planned, on=on, seconds=None, starts_used=used, since_start=since)
             notes.append(
                 f"Pump {pump} is {'on' if on else 'off'}, against the previous plan. "
                 f"It may be switched at once{', and one more start is counted' * on}."
             )
+    for pump in links.keys() & now.tripped:
+        if links[pump].on:
+            links[pump] = replace(links[pump], on=False, seconds=None)
+    if tripped := list(dict.fromkeys(now.tripped)):
+        off = "off for the whole horizon, under today's controls too."
+        notes.append(sentence(tripped, "Pump", f"has tripped: it is {off}", f"have tripped: they are {off}"))
     state = replace(
         expected,
         clock=expected.clock if now.time is None else now.time,

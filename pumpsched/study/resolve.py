@@ -3,11 +3,12 @@
 import pickle
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from math import gcd, inf
+from math import ceil, gcd, inf
 
 from pydantic import BaseModel
 
 from pumpsched._util.clock import DAY, HOUR, MINUTE, format_duration
+from pumpsched._util.wording import sentence
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Times
 from pumpsched.hydraulics.zones import reservoir_feeders
@@ -18,7 +19,14 @@ from pumpsched.study.initial_state import InitialState
 from pumpsched.study.periods import Frame, joined
 from pumpsched.study.schema import Study, Window
 from pumpsched.study.sources import source_limits
-from pumpsched.study.specification import FORECAST, Case, LinkRules, NetworkLimits, Specification
+from pumpsched.study.specification import (
+    FORECAST,
+    Case,
+    LinkRules,
+    NetworkLimits,
+    Specification,
+    StationRules,
+)
 from pumpsched.study.tariffs.rates import PriceFiles, resolve_rates, run_frame
 from pumpsched.study.tariffs.tariff import Windows
 from pumpsched.study.valves import valves_of
@@ -76,6 +84,9 @@ def resolve(
         minimize_worst=study.robust.objective == "worst",
     )
     check_consistent(spec, network)
+    if unrested := [rules.id for rules in spec.scheduled if rules.max_run and not rules.min_rest]:
+        rest = f"max_run but no min_rest, so a rest may be as short as {format_duration(spec.resolution)}."
+        notes += [sentence(unrested, "Pump", f"has {rest}", f"have {rest}")] * default_limits
     return spec, notes
 
 
@@ -154,11 +165,11 @@ def _pump_rules(
     found = []
     for pump in network.pump_ids:
         section = study.for_pump(pump)
-        if section.own_controls is False and pump in study.links:
+        if section.own_controls is False and pump in study.held:
             raise InputError(f"pumps.{pump}.own_controls = false contradicts links.{pump}. Drop one.")
         wanted = pump in serving or bool(section.must_run or section.out_of_service)
         own = protections.get(pump, Protections())
-        if own.obstacle and study.links.get(pump) == "open":
+        if own.obstacle and study.held.get(pump) == "open":
             raise InputError(
                 f"links.{pump} = 'open' would drop a protection, {own.obstacle.name!r}: {own.obstacle.why}. "
                 f"Drop the key, or name that in pumps.{pump}.release."
@@ -170,7 +181,9 @@ def _pump_rules(
         )
         starts = section.max_starts
         if default_limits and scheduled and starts_are_default(study, pump):
-            starts = max(DEFAULT_STARTS, len(section.must_run))
+            # Where runs must be short, the default leaves enough of them to fill the day.
+            to_fill_a_day = ceil(DAY / (section.max_run + (section.min_rest or 0))) if section.max_run else 0
+            starts = max(DEFAULT_STARTS, len(section.must_run), to_fill_a_day)
         if section.speed and section.speed[0] > section.speed[-1]:
             raise InputError(f"pumps.{pump}.speed is {section.speed}. Give the lowest speed first.")
         found.append(
@@ -182,6 +195,9 @@ def _pump_rules(
                 max_switches=section.max_switches,
                 min_run=section.min_run or 0,
                 min_rest=section.min_rest or 0,
+                max_run=section.max_run or 0,
+                max_hours=section.max_hours or 0,
+                no_starts=laid(section.no_starts),
                 out_of_service=laid(section.out_of_service),
                 must_run=laid(section.must_run),
                 requires=None if section.requires == pump else section.requires,
@@ -218,6 +234,10 @@ def _network_limits(
 
     limits, ceilings = study.limits, tanks.levels(study, network, "ceiling")
     targets = state.targets_at(frame.clock.reading(frame.horizon) - frame.clock_start)
+    caps = {
+        f"{cap.period} on {', '.join(sorted(set(cap.pumps)))}" if cap.pumps else str(cap.period): cap
+        for cap in sorted(limits.power_caps, key=lambda cap: -cap.kw)  # Of two alike, the tighter stays.
+    }
     if limits.volume_tolerance is not None and limits.end_levels is None:
         raise InputError("limits.volume_tolerance applies only with limits.end_levels = 'total'. Add that.")
     return NetworkLimits(
@@ -240,16 +260,25 @@ def _network_limits(
         max_flows=given(study.flows, "max"),
         sources=tuple(source_limits(study, state, frame)),
         day_ends=state.day_ends,
-        held=study.links,
+        held=study.held,
         stations={
             name: (tuple(dict.fromkeys(each.pumps)), each.max_running)
             for name, each in study.stations.items()
+            if each.max_running is not None
         },
-        power_caps={
-            str(cap.period): (frame.windows(cap.period), cap.kw)
-            for cap in sorted(limits.power_caps, key=lambda cap: -cap.kw)  # Of two alike, the tighter stays.
-        },
+        station_rules=tuple(_station_rules(study)),
+        power_caps={name: (frame.windows(cap.period), cap.kw) for name, cap in caps.items()},
+        capped_pumps={name: tuple(cap.pumps) for name, cap in caps.items() if cap.pumps},
     )
+
+
+def _station_rules(study: Study) -> Iterator[StationRules]:
+    """They bind the pumps that can run."""
+    out = {*study.now.tripped, *(link for link, state in study.links.items() if state == "closed")}
+    for name, each in study.stations.items():
+        if each.min_running or each.start_gap or each.even_wear:
+            pumps = tuple(pump for pump in dict.fromkeys(each.pumps) if pump not in out)
+            yield StationRules(name, pumps, each.min_running or 0, each.start_gap or 0, each.even_wear or 0)
 
 
 def _scenarios(study: Study, frame: Frame) -> list[Case]:

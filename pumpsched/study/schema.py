@@ -4,7 +4,7 @@
 # ruff: noqa: RUF012
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -47,6 +47,10 @@ __all__ = [
 ]
 
 
+class PowerCap(PowerWindow):
+    pumps: Annotated[Names, Field(min_length=1)] | None = None
+
+
 class LimitsSection(Section):
     max_starts: Switches | None = None
     max_switches: Switches | None = None
@@ -59,7 +63,7 @@ class LimitsSection(Section):
     max_pressure: Number | None = None
     node_pressure: dict[str, Number] = {}
     full_tanks: Annotated[Literal["allow", "forbid"], Word] = "allow"
-    power_caps: list[PowerWindow] = []
+    power_caps: list[PowerCap] = []
     max_age: Duration | None = None
     min_turnover: Fraction | None = None
 
@@ -69,6 +73,9 @@ class PumpSection(Section):
     max_switches: Switches | None = None
     min_run: Duration | None = None
     min_rest: Duration | None = None
+    max_run: Duration | None = None
+    max_hours: Duration | None = None
+    no_starts: Annotated[list[Window], BeforeValidator(listed)] = []
     requires: str | None = None
     start_cost: Amount = 0
     out_of_service: list[Window] = []
@@ -88,7 +95,16 @@ class ValveSection(Section):
 
 class StationSection(Section):
     pumps: Annotated[list[str], Field(min_length=1)]
-    max_running: Count
+    max_running: Count | None = None
+    min_running: Count | None = None
+    start_gap: Duration | None = None
+    even_wear: Duration | None = None
+
+    @model_validator(mode="after")
+    def _has_a_rule(self) -> "StationSection":
+        if all(value is None for key, value in self if key != "pumps"):
+            raise ValueError("give it a rule: max_running, min_running, start_gap or even_wear")
+        return self
 
 
 class LevelPeriod(Window):
@@ -196,12 +212,29 @@ class Study(Section):
 
     def for_pump(self, pump: str) -> PumpSection:
         """A pump's own keys, over those of [pumps."*"], over those of [limits]."""
-        merged = PumpSection(max_starts=self.limits.max_starts, max_switches=self.limits.max_switches)
-        for section in filter(None, (self.pumps.get("*"), self.pumps.get(pump))):
-            merged = merged.model_copy(
-                update={key: getattr(section, key) for key in section.model_fields_set}
-            )
+        limits = PumpSection(max_starts=self.limits.max_starts, max_switches=self.limits.max_switches)
+        merged = _overridden(limits, self.pumps, pump)
+        if pump in self.now.tripped:  # It is not ours to schedule, and nothing can make it run.
+            return merged.model_copy(update={"own_controls": True, "must_run": [], "min_run": None})
         return merged
+
+    def for_tank(self, tank: str) -> TankSection:
+        """A tank's own keys, over those of [tanks."*"]."""
+        return _overridden(TankSection(), self.tanks, tank)
+
+    @property
+    def held(self) -> dict[str, str]:
+        """The links that are held open or closed. One that has tripped is off already."""
+        return {link: state for link, state in self.links.items() if link not in self.now.tripped}
+
+
+_Keys = TypeVar("_Keys", bound=Section)
+
+
+def _overridden(merged: _Keys, sections: Mapping[str, _Keys], name: str) -> _Keys:
+    for section in filter(None, (sections.get("*"), sections.get(name))):
+        merged = merged.model_copy(update={key: getattr(section, key) for key in section.model_fields_set})
+    return merged
 
 
 def _changed(value: Any, changes: Mapping[str, Any]) -> Any:

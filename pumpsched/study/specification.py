@@ -51,6 +51,10 @@ class LinkRules:
     max_switches: int | None = None
     min_run: int = 0
     min_rest: int = 0
+    max_run: int = 0
+    max_hours: int = 0
+    """The most seconds of running in each 24 hours. As with `max_run`, 0 is no limit."""
+    no_starts: Windows = ()
     out_of_service: Windows = ()
     must_run: Windows = ()
     requires: str | None = None
@@ -110,6 +114,17 @@ class LinkRules:
 
 
 @dataclass(frozen=True)
+class StationRules:
+    """What binds some pumps to each other, besides how many may run together. 0 is no limit."""
+
+    name: str
+    pumps: tuple[str, ...]
+    min_running: int = 0
+    start_gap: int = 0
+    even_wear: int = 0
+
+
+@dataclass(frozen=True)
 class Recovery:
     """How a tank that starts beyond its reserve or ceiling must come back."""
 
@@ -147,7 +162,16 @@ class NetworkLimits:
     held: Mapping[str, str] = field(default_factory=dict)
     stations: Mapping[str, tuple[tuple[str, ...], int]] = field(default_factory=dict)
     """The pumps of each, and how many may run together."""
+    station_rules: tuple[StationRules, ...] = ()
     power_caps: Mapping[str, tuple[Windows, float]] = field(default_factory=dict)
+    capped_pumps: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each cap that is not on all pumps."""
+
+    @property
+    def pumps_limited_together(self) -> list[tuple[str, ...]]:
+        """Those of each station, and of each cap that names its own."""
+        stations = (pumps for pumps, _ in self.stations.values())
+        return [*stations, *(each.pumps for each in self.station_rules), *self.capped_pumps.values()]
 
 
 @dataclass(frozen=True)
@@ -258,6 +282,13 @@ class Specification:
     @property
     def valves(self) -> dict[str, Valve]:
         return {rules.id: rules.valve for rules in self.links if rules.valve}
+
+    def can_be_counted(self, rules: LinkRules) -> bool:
+        """Whether it is enough to know how many of a pump's like run: no rule but starts needs its past."""
+        stations = (each for each in self.limits.station_rules if rules.id in each.pumps)
+        timed = (rules.min_run, rules.min_rest, rules.max_run, rules.max_hours, rules.before)
+        tied = any(each.start_gap or each.even_wear for each in stations)
+        return not (any(timed) or tied or rules.max_switches is not None)
 
     def prices_for(self, link: str) -> StepSeries:
         """What a pump pays. A valve moves the work of others, so its cheap hours are the first pump's."""

@@ -58,7 +58,8 @@ def level_windows(study: Study, network: Network, frame: Frame) -> Iterator[Leve
 
 
 def _sections(study: Study, network: Network) -> Iterator[tuple[Tank, TankSection]]:
-    return ((network.tanks[network.tank_ids.index(tank)], each) for tank, each in study.tanks.items())
+    tanks = {tank.id: tank for tank in network.tanks}
+    return ((tanks[name], study.for_tank(name)) for name in (tanks if "*" in study.tanks else study.tanks))
 
 
 def _level(tank: Tank, value: float | Percentage) -> float:

@@ -87,7 +87,7 @@ network = {model}
 # max_pressure = 200
 # node_pressure = {{ {junction} = 0 }}
 # full_tanks = "allow"        # or "forbid"
-# power_caps = [{{ from = "16:00", to = "19:00", kw = 500 }}]
+# power_caps = [{{ from = "16:00", to = "19:00", kw = 500, pumps = [{pump}] }}]  # on these pumps; all
 # max_age = "14d"             # of the oldest water in any tank, once the repeated plan has settled
 # min_turnover = "10%"        # of each tank's full volume, drawn from it in a day
 
@@ -96,6 +96,9 @@ network = {model}
 # max_switches = 6
 # min_run = "1h"
 # min_rest = "30min"
+# max_run = "8h"
+# max_hours = "18h"           # of running, in each 24 hours
+# no_starts = [{{ from = "16:00", to = "19:00" }}]  # it may run then, but not start
 # requires = {pump}   # a pump that must be on whenever this one is
 # start_cost = 0.5
 # out_of_service = [{{ from = "09:00", to = "12:00" }}]
@@ -109,8 +112,8 @@ network = {model}
 [valves]  # Valves and pipes to schedule, in place of their controls. max_changes is for a day; 6.
 # ID = {{ setting = [20, 40] }}  # for an FCV, PRV, PSV or TCV; any valve or pipe takes open_close = true
 {valves}
-[stations]
-# main = {{ pumps = [{pump}], max_running = 1 }}
+[stations]  # Each needs one rule or more. even_wear is the most by which running times differ.
+# main = {{ pumps = [{pump}], max_running = 1, min_running = 0, start_gap = "5min", even_wear = "1h" }}
 
 [links]  # Held "open" or "closed" all day.
 # {link} = "open"
@@ -196,6 +199,9 @@ def _pumps_and_tanks(network: Network) -> Iterator[str]:
         remark = " Serves no tank." * (pump not in serving)
         if pump != "*":
             yield f"\n[pumps.{_string(pump)}]  # From {start} to {end}.{remark}"
+    if network.tanks and "*" not in network.tank_ids:
+        yield '\n[tanks."*"]  # Every tank. The same keys under one tank\'s own heading override these.'
+        yield '# reserve = "10%"'
     for tank in network.tanks:
         span = f"{tank.min_level:g} to {tank.max_level:g}"
         yield f"\n[tanks.{_string(tank.id)}]  # Starts at {tank.level:g}, in a range of {span}."

@@ -31,7 +31,7 @@ def test_it_loads_as_written_and_sets_nothing(case, cases, folder):
 def test_it_lists_pumps_and_tanks_whatever_their_ids(variant):
     study = write_template(variant({"P1": "P.1\\\x1b{x}", "T1": '"Château [2]"'}))
     keys = tomllib.loads(study.read_text(encoding="utf-8"))
-    assert (list(keys["pumps"]), list(keys["tanks"])) == (["*", "P.1\\\x1b{x}"], ["Château [2]"])
+    assert (list(keys["pumps"]), list(keys["tanks"])) == (["*", "P.1\\\x1b{x}"], ["*", "Château [2]"])
 
 
 def test_it_shows_every_key_with_a_valid_value(folder):

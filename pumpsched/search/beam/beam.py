@@ -78,7 +78,9 @@ class Beam:
         """With `exact`, the states that are kept are run in EPANET, and the table only ranks them."""
         self._context, self._stages, self._options, self._exact = context, stages, options, exact
         groups = [stages.table.zones.groups[each] for each in stages.groups]
-        self._switching = Switching([context.spec.scheduled[g[0]] for g in groups], list(map(len, groups)))
+        spec, sizes = context.spec, list(map(len, groups))
+        rules = [spec.scheduled[group[0]] for group in groups]
+        self._switching = Switching(rules, sizes, spec.limits.station_rules, spec.horizon)
         per_start = context.evaluator.costs.per_start / stages.table.scale
         self._start_costs = np.array([per_start[context.columns[group[0]]] for group in groups])
         self._risks = np.array([group[0] in options.hard_to_start for group in groups]) * tuning.RISKY_START
@@ -113,7 +115,7 @@ class Beam:
                 return []
             fronts.append(front)
         merits = front.cost + self._switching.closing(history) @ self._start_costs + self._at_end(front)
-        merits += self._options.weight * self._switching.too_short_at_the_join(history, int(stages.times[-1]))
+        merits += self._options.weight * self._switching.broken_at_the_join(history)
         states, choices = np.argsort(merits, kind="stable")[:most], []
         for front in reversed(fronts):
             choices.append(front.choice[states])
@@ -122,8 +124,8 @@ class Beam:
 
     def _advanced(self, place: int, old: _Front, history: History) -> tuple[_Front, History]:
         stages, switching = self._stages, self._switching
-        now, earlier = int(stages.times[place]), int(stages.times[max(place - 1, 0)])
-        parent, choice = np.nonzero(switching.allowed(history, stages.counts, now, earlier))
+        earlier, now, later = stages.times[[max(place - 1, 0), place, place + 1]].tolist()
+        parent, choice = np.nonzero(switching.allowed(history, stages.counts, earlier, now, later))
         front = self._predicted(place, old, parent, choice)
         started = switching.started(stages.counts[:, None], stages.counts, now)
         if not now:
@@ -148,10 +150,10 @@ class Beam:
         """No cost to go knows all rules on switching, so the best states may all have used their last start.
         The best few of each degree of freedom to switch are therefore kept, however they rank."""
         stages, options, switching = self._stages, self._options, self._switching
-        earlier, now, later, end = stages.times[[max(place - 1, 0), place, place + 1, -1]].tolist()
+        earlier, now, later = stages.times[[max(place - 1, 0), place, place + 1]].tolist()
         size = len(stages.severity)
         # The filter: the best of all, and the best for each pair of a freedom to switch and a choice.
-        freedom = np.unique(switching.room(before, now, end) @ self._keys[size:], return_inverse=True)[1]
+        freedom = np.unique(switching.room(before, now) @ self._keys[size:], return_inverse=True)[1]
         moves = freedom[front.parent] * len(stages.counts) + front.choice
         least = np.full(moves.max(initial=0) + 1, np.inf)
         np.minimum.at(least, moves, ranks)
@@ -160,10 +162,10 @@ class Beam:
         kept = np.union1d(_lowest(ranks, tuning.CANDIDATES_PER_STATE * options.width), leaders)
         kept = kept[np.argsort(ranks[kept], kind="stable")]
         history = switching.after(before[front.parent[kept]], stages.counts[front.choice[kept]], now, earlier)
-        rooms = switching.room(history, later, end) @ self._keys[size:]
+        rooms = switching.room(history, later) @ self._keys[size:]
         alike = _earlier_alike(rooms + (front.fills[kept] / options.cell).astype(int) @ self._keys[:size])
         crowded = ranks[kept] + options.crowding * alike
-        crowded += options.start_penalty * switching.used_too_soon(history, later, end)
+        crowded += options.start_penalty * switching.used_too_soon(history, later)
         # Among states that are the first of their cell, take the best of each freedom, then the second best.
         protected = np.argsort(_earlier_alike(rooms) + len(kept) * alike, kind="stable")
         crowded[protected[: int(tuning.PROTECTED_SHARE * options.width)]] = -np.inf

@@ -10,6 +10,7 @@ import numpy as np
 
 from pumpsched._util.arrays import Flags, Ints
 from pumpsched.decisions.schedule import Schedule, Timeline
+from pumpsched.problem.switching import with_starts_apart
 from pumpsched.search.beam import tuning
 from pumpsched.search.beam.beam import Beam, BeamOptions
 from pumpsched.search.beam.exact import ExactStages
@@ -82,7 +83,8 @@ def _schedule(spec: Specification, zones: PumpZones, times: list[int], counts: I
     for group, running in zip(zones.groups, counts.T.tolist(), strict=True):
         shared = shared_out(spec.scheduled[group[0]], len(group), times, running, spec.horizon)
         timelines |= dict(zip(group, shared, strict=True))
-    return {rules.id: timelines[place] for place, rules in enumerate(spec.scheduled)}
+    found = {rules.id: timelines[place] for place, rules in enumerate(spec.scheduled)}
+    return with_starts_apart(spec, found, spec.resolution)
 
 
 def _tracked(table: SnapshotTable, zones: Sequence[int], later: list[int]) -> Flags:

@@ -4,13 +4,15 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import DAY
 from pumpsched.decisions.schedule import Schedule, Spell, Timeline
-from pumpsched.problem.switching import conform, obeys
+from pumpsched.problem.start_gaps import gaps
+from pumpsched.problem.switching import conform, obeys, whole_runs, with_starts_apart
 from pumpsched.search.context import SearchContext
 from pumpsched.search.descent import tuning
 from pumpsched.search.sensitivity.interactions import Interactions
@@ -29,7 +31,7 @@ class MoveLimits:
     """What limits moves in one problem, whatever the schedule."""
 
     def __init__(self, context: SearchContext, interactions: Interactions) -> None:
-        spec = context.spec
+        self.spec = spec = context.spec
         self.links, self.resolution = spec.scheduled, spec.resolution
         self.hard_to_start = interactions.hard_to_start
         self.steady_flows = SteadyFlows(context, interactions)
@@ -45,7 +47,7 @@ class MoveLimits:
             breakpoints = shared | own | _notable_changes(spec.prices_for(rules.id))
             self.breakpoints.append(sorted(time for time in breakpoints if time <= spec.horizon))
         ids = [rules.id for rules in self.links]
-        stations = [members for members, _ in spec.limits.stations.values()]
+        stations = spec.limits.pumps_limited_together
         stations += [(rules.id, rules.requires) for rules in self.links if rules.requires]
         self.partners = [
             [
@@ -132,10 +134,23 @@ class Moves:
         for direction in (-1, 1):
             change = tuple((link, self._timelines[link].setting_at(time - (direction > 0))) for link in links)
             rooms = [self._move_limits.room(link, time, direction, setting > 0) for link, setting in change]
+            starting = (link for link in links if self._timelines[link].setting_at(time))
+            rooms += [self._room_before_no_starts(link, time, direction) for link in starting]
             if room := min(*rooms, *(self._room_in_its_day(link, time, direction) for link in links)):
                 self.columns.append(
                     Column(Flip(time, direction, change), room, tuple((link, time) for link in links))
                 )
+
+    def _room_before_no_starts(self, link: int, time: int, direction: int) -> int:
+        """A start may not move into hours with no start."""
+        rules, timeline = self._move_limits.links[link], self._timelines[link]
+        if direction > 0:
+            rooms = [
+                start - self._move_limits.resolution - time for start, _ in rules.no_starts if time < start
+            ]
+        else:
+            rooms = [time - end for _, end in rules.no_starts if end <= time]
+        return max(min(rooms, default=timeline.horizon), 0)
 
     def _room_in_its_day(self, link: int, time: int, direction: int) -> int:
         """A start may not move into a day whose starts are all used: see `LinkRules.daily_starts`."""
@@ -181,11 +196,26 @@ class Moves:
         sample = next((opening(time, 1) for time in times if time not in edges), None)
         if sample and self.admits([sample]):
             found += [opening(time, 1) for time in times if time not in edges]
+        if rules.max_run or rules.no_starts:
+            found = [replace(each, room=self._room_to_open(each)) for each in found]
         found = [each for each in found if each.room >= (1 if each.extends else tuning.SHORTEST_OPENING)]
         if link in (steady := self._move_limits.steady_flows).links:
             opened = ((each, _flipped(rules, timeline, each.flip, 1)) for each in found)
             found = [each for each, changed in opened if steady.admits(self._timelines, link, changed)]
         self.columns += found
+
+    def _room_to_open(self, opening: Column) -> int:
+        """It may make no run too long, and no start in hours with none."""
+        (time, direction, ((link, setting),)), room = opening.flip, opening.room
+        rules = self._move_limits.links[link]
+        opened = _flipped(rules, self._timelines[link], opening.flip, 1)
+        if any(a <= start < b for start in rules.start_times(opened) for a, b in rules.no_starts):
+            return 0
+        if setting and rules.max_run:
+            own = (b - a for a, b in whole_runs(rules, opened) if a <= time <= b or time + opened.horizon < b)
+            room = min(room, rules.max_run - max(own, default=1) + 1)
+        moves_a_start = (setting > 0) == (direction < 0)
+        return min(room, self._room_before_no_starts(link, time, direction)) if moves_a_start else room
 
     def admits(self, openings: Sequence[Column]) -> bool:
         """Whether one link has the starts and switches to spare for all these openings."""
@@ -231,21 +261,23 @@ class Moves:
         for place, column in enumerate(self.columns[: self.shifts]):
             for switch in column.switches:
                 columns_of[switch].append(place)
-        reaches, rows, gaps = reach.tolist(), [], []
+        reaches, rows, slacks = reach.tolist(), [], []
         for first, second, gap in self._neighbours():
             closing = [(place, -self.columns[place].flip.direction) for place in columns_of[first]]
             closing += [(place, self.columns[place].flip.direction) for place in columns_of[second]]
             if sum(reaches[place] for place, sign in closing if sign < 0) > gap:
                 rows.append(closing)
-                gaps.append(gap)
+                slacks.append(gap)
         slopes = np.zeros((len(rows), len(reach)))
         for row, entries in enumerate(rows):
             for place, sign in entries:
                 slopes[row, place] = sign
-        return slopes, np.array(gaps, dtype=float)
+        return slopes, np.array(slacks, dtype=float)
 
     def _neighbours(self) -> Iterator[tuple[Switch, Switch, int]]:
+        """Two switches, and by how much the second may move back against the first."""
         yield from self._move_limits.steady_flows.spacings(self._timelines)
+        yield from self._start_gaps()
         for link, (rules, timeline) in enumerate(zip(self._move_limits.links, self._timelines, strict=True)):
             for start, end, setting in timeline.steps():
                 # A spell at either end of the horizon may be part of a longer one, across the join.
@@ -253,11 +285,35 @@ class Moves:
                 whole = inside or (rules.cyclic and not joined)
                 least = (rules.min_run if setting else rules.min_rest) if whole else 0
                 yield (link, start), (link, end), max(end - start - least, 0)
+            if rules.max_run:
+                yield from self._longest_runs(link)
             for other in self._move_limits.partners[link]:
                 theirs = self._timelines[other].edges
                 for time in timeline.edges:
                     if (place := bisect_right(theirs, time)) < len(theirs):
                         yield (link, time), (other, theirs[place]), theirs[place] - time
+
+    def _start_gaps(self) -> Iterator[tuple[Switch, Switch, int]]:
+        spec, places = (
+            self._move_limits.spec,
+            {rules.id: i for i, rules in enumerate(self._move_limits.links)},
+        )
+        for gap in gaps(spec, dict(zip(places, self._timelines, strict=True))):
+            first, second = places[gap.first.pump], places[gap.second.pump]
+            time = gap.first.time % spec.horizon if self._move_limits.links[first].repeats else gap.first.time
+            yield (first, time), (second, gap.second.time), max(gap.spare, 0)
+
+    def _longest_runs(self, link: int) -> Iterator[tuple[Switch, Switch, int]]:
+        """No run grows too long, by itself or by closing the rest that parts it from the next."""
+        rules, timeline = self._move_limits.links[link], self._timelines[link]
+        horizon, runs = timeline.horizon, whole_runs(rules, timeline)
+        rest = max(rules.min_rest, self._move_limits.resolution)
+        for start, end in runs:
+            yield (link, end % horizon), (link, start), max(rules.max_run - (end - start), 0)
+        again = [(start + horizon, end + horizon) for start, end in runs[:1] if rules.repeats]
+        for (first, stop), (start, last) in pairwise([*runs, *again]):
+            if last - first > rules.max_run:
+                yield (link, stop % horizon), (link, start % horizon), max(start - stop - rest, 0)
 
     def overlapping(self, amounts: Sequence[float], times: Sequence[int]) -> list[int]:
         """The columns whose flips cover any of these times."""
@@ -294,12 +350,13 @@ class Moves:
             if amount:
                 link = column.flip.change[0][0]
                 timelines[link] = _flipped(links[link], timelines[link], column.flip, round(amount))
-        return {
+        moved = {
             rules.id: timeline
             if timeline is old or obeys(rules, timeline)
             else conform(rules, timeline, grid)
             for rules, timeline, old in zip(links, timelines, self._timelines, strict=True)
         }
+        return with_starts_apart(self._move_limits.spec, moved, grid)
 
 
 def _adjustable(rules: LinkRules, timeline: Timeline) -> list[Spell]:

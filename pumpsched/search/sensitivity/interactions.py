@@ -26,7 +26,7 @@ class Interactions:
     half_full: States
     """The state in which all this was measured, with every link on."""
     groups: tuple[tuple[int, ...], ...]
-    """Sets of links that are identical in hydraulics, prices and rules. Each link is in one."""
+    """Sets of links that are identical in hydraulics, prices and rules, if not in state. Each is in one."""
     may_fill: frozenset[str]
     """The tanks that can shut when full without stalling a pump: the water has somewhere else to go."""
     power: tuple[float, ...]
@@ -60,18 +60,18 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
     reached = filling > tuning.COUPLED_SHARE * filling.max(axis=1, initial=0, keepdims=True)
     drawn = np.abs(run.supply[1:] - run.supply[0]) > tuning.COUPLED_SHARE * np.abs(run.supply).max(axis=0)
 
-    rates, stations = context.spec.rates, context.spec.limits.stations.values()
+    rates, stations = context.spec.rates, context.spec.limits.pumps_limited_together
     singled_out = {each.pump for each in context.problem.plant.followers}
     singled_out |= set(context.evaluator.least_outputs.links)
     singled_out |= {rules.requires for rules in context.spec.links if rules.requires}
 
     def terms(link: int) -> object:
         column, name = context.columns[link], links[link].id
-        memberships = [name in members for members, _ in stations]
+        memberships = [name in members for members in stations]
         memberships += [on_meter(name, pumps) for _, pumps in (*rates.peak_charges, *rates.energy_tiers)]
         memberships += [name in each.pumps for each in rates.generation]
         return (
-            replace(links[link], id=name if name in singled_out else ""),
+            replace(links[link], id=name if name in singled_out else "", before=None),
             context.spec.prices_for(name),
             context.evaluator.costs.per_start[column],
             memberships,

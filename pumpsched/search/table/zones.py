@@ -76,9 +76,7 @@ def _countable_groups(spec: Specification, interactions: Interactions) -> list[t
     """Identical pumps can be counted as a group only if no rule but their starts tells them apart."""
     groups: list[tuple[int, ...]] = []
     for group in interactions.groups:
-        rules = spec.scheduled[group[0]]
-        individual = rules.min_run or rules.min_rest or rules.max_switches is not None or rules.before
-        groups += [(link,) for link in group] if individual else [group]
+        groups += [group] if spec.can_be_counted(spec.scheduled[group[0]]) else [(link,) for link in group]
     return groups
 
 
