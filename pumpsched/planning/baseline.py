@@ -6,21 +6,28 @@ from dataclasses import replace
 from itertools import compress
 from math import inf
 
+import numpy as np
+
 from pumpsched._util.wording import sentence
 from pumpsched.decisions.schedule import Timeline
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Network, Pump
 from pumpsched.hydraulics.run import Run
 from pumpsched.hydraulics.zones import reservoir_feeders
+from pumpsched.model.units import pressure_of
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.protection_notes import obstacle_notes
 from pumpsched.planning.replay import Replay
+from pumpsched.problem.constraints.reservoirs import reservoir_inflow
 from pumpsched.problem.constraints.soundness import idle
 from pumpsched.study.specification import LinkRules, Specification
 
+_AMPLE_PRESSURE = 30.0  # Metres of water.
+_NOTABLE_INFLOW = 0.005  # Of all that is pumped.
+
 
 def with_baseline(instance: Instance, deadline: float = inf) -> tuple[Instance, Replay]:
-    """The instance with the speeds, idle tanks and refilled reservoirs of today's run, and that replay."""
+    """The instance with the speeds, idle tanks, deliveries and pressures of today's run, and that replay."""
     network = instance.network
     if not instance.spec.links:
         raise InputError(
@@ -36,7 +43,12 @@ def with_baseline(instance: Instance, deadline: float = inf) -> tuple[Instance, 
         instance.spec,
         links=tuple(links),
         refilled_reservoirs=_refilled_reservoirs(instance, today.whole_run()),
+        reservoir_inflows=_reservoir_inflows(instance, today.whole_run()),
+        pressure_floors=pressure_floors(instance, today.whole_run())
+        if instance.study.limits.all_pumps
+        else {},
     )
+    notes += _kept_inflows(network, spec)
     spec, exempted = with_idle_tanks(network, spec, today.whole_run())
     return replace(instance, spec=spec, notes=(*notes, *exempted)), today
 
@@ -86,6 +98,35 @@ def _refilled_reservoirs(instance: Instance, run: Run) -> dict[str, float]:
         if pump in scheduled and pumped[pump] > 0:
             found.update({each: pumped[pump] for each in reservoirs if drawn[each] <= 0})
     return dict(found)
+
+
+def _reservoir_inflows(instance: Instance, run: Run) -> dict[str, float]:
+    network, sources = instance.network, instance.study.sources
+    least = _NOTABLE_INFLOW * float((run.spans @ run.flow).sum()) * network.units.volume_per_flow
+    received = (run.spans @ reservoir_inflow(network, network.sources)(run)).tolist()
+    return {
+        reservoir: volume
+        for reservoir, volume in zip(network.sources, received, strict=True)
+        if volume > least > 0 and (reservoir not in sources or sources[reservoir].keep_inflow)
+    }
+
+
+def _kept_inflows(network: Network, spec: Specification) -> Iterator[str]:
+    for reservoir, volume in spec.reservoir_inflows.items() if spec.scheduled else ():
+        yield (
+            f"Reservoir {reservoir} must receive {volume:,.0f} {network.units.volume}, as it does today. "
+            f'If it needs less, set keep_inflow = false under [sources."{reservoir}"].'
+        )
+
+
+def pressure_floors(instance: Instance, run: Run) -> dict[str, float]:
+    """With no tank to hold the pressure up, the cheapest choice would let it fall to nothing."""
+    limits, customers = instance.spec.limits, instance.network.customers
+    if limits.min_pressure is not None or limits.node_pressure:
+        return {}
+    lowest = np.where(run.of("demand", customers) > 0, run.of("pressure", customers), inf)[:-1].min(axis=0)
+    ample = pressure_of(_AMPLE_PRESSURE, instance.network.units.pressure)
+    return dict(zip(customers, lowest.clip(0, ample).tolist(), strict=True))
 
 
 def _at_usual_speed(rules: LinkRules, pump: Pump, today: Timeline) -> tuple[LinkRules, list[str]]:

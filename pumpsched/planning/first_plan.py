@@ -1,9 +1,12 @@
 """The searches for a timed plan that follows no other.
 
-One search gets the whole budget, or two if default limits must be loosened. A plan with aims that may be
+Pumps with no storage behind them are first chosen hour by hour, which may be all that is needed. Otherwise
+one search gets the whole budget, or two if default limits must be loosened. A plan with aims that may be
 given up, such as a margin on demand, first gets a share, and the rest once its concessions are made. Last,
 starts that save too little are taken out.
 """
+
+from dataclasses import replace
 
 from pumpsched.planning import shares
 from pumpsched.planning.cap_costs import with_cap_costs
@@ -12,12 +15,29 @@ from pumpsched.planning.defaults import search_loosening_defaults
 from pumpsched.planning.found import Found, improved
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replanning.concessions import conceded, may_concede
+from pumpsched.planning.stations import search_stations
 from pumpsched.planning.timed import TimedControls
 from pumpsched.search.budget import Budget
 from pumpsched.study.specification import Specification
 
 
 def search_first_plan(
+    request: PlanRequest, controls: TimedControls, spec: Specification, budget: Budget
+) -> Found:
+    hourly = search_stations(request, spec, budget.share(shares.STATIONS))
+    if not (hourly and hourly.best):
+        return _search_all_links(request, controls, spec, budget)
+    # A charge on the peak, or a tier, ties the hours together.
+    hours_stand_alone = not (spec.rates.peak_charges or spec.rates.energy_tiers or request.options.price_caps)
+    if hours_stand_alone and len(hourly.best.schedule) == len(spec.scheduled):
+        return hourly
+    found = _search_all_links(request, controls.starting_from(hourly.best.schedule), spec, budget)
+    if found.best and found.feasible and (found.spec != hourly.spec or found.best.score < hourly.best.score):
+        return found
+    return replace(hourly, outcome=replace(found.outcome, best=hourly.best))
+
+
+def _search_all_links(
     request: PlanRequest, controls: TimedControls, spec: Specification, budget: Budget
 ) -> Found:
     instance = request.instance

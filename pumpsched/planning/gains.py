@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pumpsched.problem.relaxation import LimitCost, Relaxation, dearest_first
-from pumpsched.results.record import INFEASIBLE, Record
+from pumpsched.results.record import INFEASIBLE, NO_WORSE, Record
 
+NOTABLE_SAVING = 0.005
+"""Of today's cost."""
 _MOST_NAMED = 4
+_NEAR = 0.1  # Of the cost. The table holds near the schedule, so an optimum further below is a guess.
 
 
 def with_gains(record: Record, relaxation: Relaxation | None, searched: Sequence[LimitCost]) -> Record:
@@ -16,12 +19,16 @@ def with_gains(record: Record, relaxation: Relaxation | None, searched: Sequence
         return (
             replace(record, notes=(_conflict(relaxation), *record.notes)) if relaxation.obstacles else record
         )
+    if record.verdict == NO_WORSE:  # The table knows nothing of the faults that the run is allowed.
+        relaxation = Relaxation()
     if not record.scheduled:  # They are savings on a schedule that was not handed back.
         searched = ()
     costs = {(each.limit, each.item): each for each in (*relaxation.limit_costs, *searched)}
+    least = relaxation.least_cost(record.cost)
+    trusted = least is not None and record.sound and record.cost - least <= _NEAR * abs(record.cost)
     return replace(
         record,
-        least_cost_estimate=relaxation.least_cost(record.cost),
+        least_cost_estimate=least if trusted else None,
         limit_costs=dearest_first(costs.values()),
         water_values=relaxation.water_values,
     )

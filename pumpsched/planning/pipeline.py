@@ -9,8 +9,10 @@ from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.controls import PlanRequest
-from pumpsched.planning.defaults import as_asked, search_loosening_defaults
+from pumpsched.planning.defaults import as_asked, loosened_defaults, search_loosening_defaults
 from pumpsched.planning.diagnosis.diagnose import serious_findings
+from pumpsched.planning.diagnosis.no_saving import with_causes
+from pumpsched.planning.diagnosis.plain_causes import search_is_futile
 from pumpsched.planning.first_plan import search_first_plan
 from pumpsched.planning.found import Found
 from pumpsched.planning.gains import with_gains
@@ -28,12 +30,14 @@ from pumpsched.planning.start_levels import (
     require_free_levels,
     with_chosen_levels,
 )
+from pumpsched.planning.stations import all_pumps_hint
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.controls import TriggerControls
 from pumpsched.planning.triggers.guarded import GuardedControls, guarded_plan, with_wrong_demand
 from pumpsched.planning.triggers.layout import require_triggerable
 from pumpsched.planning.verification import Verified, as_result
 from pumpsched.problem.allowance import OutOfBudget
+from pumpsched.problem.relaxation import Relaxation
 from pumpsched.result import Result
 from pumpsched.results.record import Finding
 from pumpsched.search.budget import Budget, Stop
@@ -71,21 +75,25 @@ def solve(
     else:
         recovering = allowing_recovery(instance, today, budget.share(shares.RECOVERY).deadline)
         request = replace(request, instance=recovering)
-    plan = _timed_plan(request, budget) if timed else _level_controls(request, budget)
+    hint = all_pumps_hint(request, budget) if repeats else ""
+    plan, relaxation = _timed_plan(request, budget) if timed else _level_controls(request, budget)
 
     plan = with_lasting_saving(plan, request, shares.lasting_by(whole, for_lasting, for_ages))
     if with_ages and runner.aborted != Stop.INTERRUPTED:
         plan = _with_ages(plan, request, shares.seconds_for_ages(whole, for_ages))
-    return as_result(
-        _with_effort(plan.changed(findings=findings, free_levels=free_levels), request), request.instance
-    )
+    record = _with_effort(plan.changed(findings=findings, free_levels=free_levels), request).record
+    return as_result(Verified(with_causes(record, request, relaxation, hint), plan.replay), request.instance)
 
 
-def _timed_plan(request: PlanRequest, budget: Budget) -> Verified:
+def _timed_plan(request: PlanRequest, budget: Budget) -> tuple[Verified, Relaxation | None]:
     instance, controls = request.instance, TimedControls(request)
     division = shares.divide(budget, request.runner.whole, request.today, controls.seconds_to_verify())
     spec = as_asked(instance, request.today)
-    if not controls.has_time_to_search(division.search):
+    if search_is_futile(instance, request.today.whole_run()):
+        found = Found(
+            instance, loosened_defaults(request.today, spec), Outcome(None, Stop.NOTHING_TO_SCHEDULE)
+        )
+    elif not controls.has_time_to_search(division.search):
         found = Found(instance, spec, Outcome(None, Stop.NO_TIME))
     elif instance.running_plan:
         found = search_again(request, controls, spec, division.search)
@@ -102,20 +110,21 @@ def _timed_plan(request: PlanRequest, budget: Budget) -> Verified:
     )
     hints = free_levels_notes(instance, found.outcome.relaxation, record.cost)
     notes = (*conceded, *record.notes, *found.notes, *hints)
-    return Verified(replace(record, concessions=conceded, notes=notes), plan.replay)
+    return Verified(replace(record, concessions=conceded, notes=notes), plan.replay), found.outcome.relaxation
 
 
-def _level_controls(request: PlanRequest, budget: Budget) -> Verified:
+def _level_controls(request: PlanRequest, budget: Budget) -> tuple[Verified, Relaxation | None]:
     """Triggers or guarded controls. If there is no time for them, the timed plan that they start from."""
     rival = replace(request, runner=request.runner.aside())
-    timed = _timed_plan(rival, budget.share(shares.TIMED_RIVAL, fewest=1))
+    timed, relaxation = _timed_plan(rival, budget.share(shares.TIMED_RIVAL, fewest=1))
     why = "Interrupted"
     if request.runner.aborted != Stop.INTERRUPTED:
         try:
-            return _tuned(request, as_result(timed, request.instance), budget)
+            return _tuned(request, as_result(timed, request.instance), budget), relaxation
         except (OutOfBudget, TooSlow):
             why, timed = "Out of time", timed.changed(stopped=Stop.TIME_LIMIT.value)
-    return timed.changed(notes=(*timed.record.notes, f"{why} before triggers were verified: this is timed."))
+    notes = (*timed.record.notes, f"{why} before triggers were verified: this is timed.")
+    return timed.changed(notes=notes), relaxation
 
 
 def _tuned(request: PlanRequest, timed: Result, budget: Budget) -> Verified:

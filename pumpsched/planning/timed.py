@@ -12,6 +12,7 @@ from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.planning import shares
 from pumpsched.planning.controls import PlanRequest
+from pumpsched.planning.diagnosis.plain_causes import has_flat_price
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.schedule_notes import schedule_notes
 from pumpsched.planning.verification import Verified, verify
@@ -28,7 +29,7 @@ from pumpsched.search.local_search.tuning import RUNS_PER_LINK
 from pumpsched.search.runner import Outcome
 from pumpsched.search.simplification import Simplify
 from pumpsched.search.start_levels import ChooseLevels
-from pumpsched.search.stopping import Status, StoppingRule, WhenUsed, never
+from pumpsched.search.stopping import Status, StoppingRule, WhenNearTheBound, WhenUsed, never
 from pumpsched.search.takeover import PartialCandidate, Takeover
 from pumpsched.search.task import Candidate, Method, Once
 from pumpsched.study.resolve import starts_are_default
@@ -165,10 +166,18 @@ class TimedControls:
     ) -> Outcome:
         problem = releasing(replace(self._problem, spec=spec), links)
         starts = [conformed(problem.spec, start, spec.resolution) for start in starts]
-        outcome = self._runner.run(problem, self._method(problem, starts), budget, rule, incumbent)
+        enough = self._nothing_left_to_gain(spec)
+        method = self._method(problem, starts)
+        outcome = self._runner.run(problem, method, budget, lambda at: rule(at) or enough(at), incumbent)
         if len(links) < len(self._links):  # Its linear program says nothing of what the others could save.
             return replace(outcome, relaxation=None)
         return outcome
+
+    def _nothing_left_to_gain(self, spec: Specification) -> StoppingRule:
+        """At a flat price there is little to find, so the linear program's first rough figure may decide."""
+        if not (has_flat_price(spec) and (self._options.budget_is_default or self._instance.no_limits_set)):
+            return never
+        return WhenNearTheBound(self.today.score(spec))
 
     def _method(self, problem: Problem, starts: list[Schedule]) -> Method:
         if self._options.method == "hooke-jeeves":

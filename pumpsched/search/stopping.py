@@ -4,7 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
+from pumpsched.problem.evaluator import Score
 from pumpsched.search.task import Candidate
+
+_NEAR_THE_BOUND = 0.01  # Of the cost.
 
 
 @dataclass(frozen=True)
@@ -43,3 +46,14 @@ class WhenFeasible:
 
     def __call__(self, status: Status) -> bool:
         return self.accepts(status.best) and status.used >= self.least_used
+
+
+@dataclass(frozen=True)
+class WhenNearTheBound:
+    """Today's controls, or the best schedule, are feasible and cost about what the linear program does."""
+
+    today: Score
+
+    def __call__(self, status: Status) -> bool:
+        best, bound = min(self.today, status.best.score) if status.best else self.today, status.lp_objective
+        return best.feasible and bound is not None and abs(best.cost - bound) <= _NEAR_THE_BOUND * abs(bound)

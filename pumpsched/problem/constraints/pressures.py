@@ -23,7 +23,7 @@ def constraints(scope: Scope) -> Iterator[Constraint]:
 
 def needs_every_customer(spec: Specification) -> bool:
     """EPANET counts the junctions that are below 0, so only other bounds need them all read at every step."""
-    return bool(spec.limits.min_pressure) or spec.limits.max_pressure is not None
+    return bool(spec.limits.min_pressure or spec.pressure_floors) or spec.limits.max_pressure is not None
 
 
 def any_deficit(scope: Scope) -> Iterator[Constraint]:
@@ -43,9 +43,8 @@ def _pressures(scope: Scope) -> Iterator[Constraint]:
     network, limits, watched = scope.network, scope.spec.limits, scope.junctions
     junctions = named("junction", watched)
     is_named = np.array([junction in limits.node_pressure for junction in watched], dtype=bool)
-    floors = np.array(
-        [limits.node_pressure.get(junction, limits.min_pressure or 0.0) for junction in watched]
-    )
+    own_floors = scope.spec.pressure_floors or limits.node_pressure
+    floors = np.array([own_floors.get(junction, limits.min_pressure or 0.0) for junction in watched])
     small = network.units.small_pressure
     pressure = partial(
         Constraint,
