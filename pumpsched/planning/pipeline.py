@@ -9,7 +9,7 @@ from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.controls import PlanRequest
-from pumpsched.planning.defaults import as_asked, loosened_defaults, search_loosening_defaults
+from pumpsched.planning.defaults import as_asked, loosened_defaults
 from pumpsched.planning.diagnosis.diagnose import serious_findings
 from pumpsched.planning.diagnosis.no_saving import with_causes
 from pumpsched.planning.diagnosis.plain_causes import search_is_futile
@@ -32,9 +32,8 @@ from pumpsched.planning.start_levels import (
 )
 from pumpsched.planning.stations import all_pumps_hint
 from pumpsched.planning.timed import TimedControls
-from pumpsched.planning.triggers.controls import TriggerControls
-from pumpsched.planning.triggers.guarded import GuardedControls, guarded_plan, with_wrong_demand
 from pumpsched.planning.triggers.layout import require_triggerable
+from pumpsched.planning.triggers.tuning import tuned_levels
 from pumpsched.planning.verification import Verified, as_result
 from pumpsched.problem.allowance import OutOfBudget
 from pumpsched.problem.relaxation import Relaxation
@@ -120,24 +119,11 @@ def _level_controls(request: PlanRequest, budget: Budget) -> tuple[Verified, Rel
     why = "Interrupted"
     if request.runner.aborted != Stop.INTERRUPTED:
         try:
-            return _tuned(request, as_result(timed, request.instance), budget), relaxation
+            return tuned_levels(request, as_result(timed, request.instance), budget), relaxation
         except (OutOfBudget, TooSlow):
             why, timed = "Out of time", timed.changed(stopped=Stop.TIME_LIMIT.value)
     notes = (*timed.record.notes, f"{why} before triggers were verified: this is timed.")
     return timed.changed(notes=notes), relaxation
-
-
-def _tuned(request: PlanRequest, timed: Result, budget: Budget) -> Verified:
-    if request.instance.study.controls == "guarded":
-        request = replace(request, instance=with_wrong_demand(request.instance, request.options.seed))
-        plan = guarded_plan(request, timed, budget.share(shares.GUARDED_PLAN))
-        controls: TriggerControls = GuardedControls(request, timed, plan)
-    else:
-        controls = TriggerControls(request, timed)
-    division = shares.divide(budget.rest(), request.runner.whole, request.today, controls.seconds_to_verify())
-    asked = as_asked(request.instance, controls.today)
-    spec, outcome = search_loosening_defaults(request.instance, controls, asked, division.search)
-    return handed_back(request, controls, spec, outcome, division)
 
 
 def _with_ages(plan: Verified, request: PlanRequest, seconds: float) -> Verified:

@@ -57,8 +57,6 @@ class _Choice(NamedTuple):
 class _Hour:
     start: int
     end: int
-    prices: Floats
-    """Of buying one of each quantity a second, throughout."""
     instants: list[_Instant]
     """The first is that of the highest demand, and gives the cost."""
     choices: dict[Running, _Choice] = field(default_factory=dict)
@@ -87,13 +85,13 @@ class _Search:
         self._rules, self._probe = spec.scheduled, Probe(context.problem.plant, context.link_ids)
         self._limits = lru_cache(8)(lambda *where: build_constraints(Scope(context.network, spec, *where)))
         evaluation = context.evaluator.evaluate(today)
-        self._scale = abs(evaluation.bill.cost) or 1.0
+        self._todays_run, self._scale = evaluation.run, abs(evaluation.bill.cost) or 1.0
         self.hours = list(self._hours(evaluation.run))
         self._known = dict.fromkeys(_running(_at(today, hour.instants[0].time)) for hour in self.hours)
         """Today's sets of pumps, and each that was the best in some hour."""
 
     def _hours(self, run: Run) -> Iterator[_Hour]:
-        spec, costs = self._context.spec, self._context.evaluator.costs
+        spec = self._context.spec
         length = ceil(HOUR / spec.resolution) * spec.resolution
         demand = run.supply.sum(axis=1) - run.inflow.sum(axis=1)
         for start, end in pairwise((*range(0, spec.horizon, length), spec.horizon)):
@@ -101,7 +99,7 @@ class _Search:
             rows = run.times.searchsorted(times, "right") - 1
             peak = demand[rows].argmax()
             instant = self._instant(run, int(rows[peak]), FORECAST)._replace(time=int(times[peak]))
-            yield _Hour(start, end, costs.unit_costs(times, run).mean(axis=0) * (end - start), [instant])
+            yield _Hour(start, end, [instant])
 
     def _instant(self, run: Run, row: int, case: Case) -> _Instant:
         return _Instant(int(run.times[row]), run.level[row], self._context.driven_states(run, [row])[0], case)
@@ -148,7 +146,7 @@ class _Search:
         if not (settings := [self._settings(*each) for each in tried]):
             return []
         runs = [self._snapshots(instant, settings) for instant in hour.instants]
-        costs = (self._context.evaluator.costs.quantities(runs[0]) @ hour.prices)[1:]
+        costs = self._context.evaluator.costs.paying(runs[0], self._todays_run)[1:] * (hour.end - hour.start)
         violations = np.array([float(each in hour.refused) for each in settings])
         for instant, run in zip(hour.instants, runs, strict=True):
             limits = self._limits(instant.case, run.outputs.junctions)

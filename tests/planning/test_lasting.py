@@ -112,6 +112,13 @@ def test_a_plan_that_empties_a_tank_later_says_when_and_claims_nothing(variant):
     assert "in the first 24 hours only" in result._repr_html_()
 
 
+@pytest.mark.parametrize(("hours", "slips"), [(12, False), (24, False), (25, True), (169, True)])
+def test_a_pattern_that_slips_against_the_clock_is_named(variant, hours, slips):
+    lines = "\n".join(f"OWN {1 + hour % 2 / 10}" for hour in range(hours))
+    findings = pumpsched.check(variant({"12      USE": "12 OWN"}, f"[PATTERNS]\n{lines}")).findings
+    assert [each.item for each in findings if each.kind == "pattern length"] == ["OWN"] * slips
+
+
 @pytest.mark.slow
 def test_a_weeks_plan_for_it_lasts(variant):
     options = BRIEF | {"max_simulations": 150, "horizon": "7d", "step": "1h"}

@@ -8,6 +8,7 @@ from typing import Any
 from pumpsched.planning.diagnosis.filling import unfillable_tanks
 from pumpsched.planning.diagnosis.grouping import grouped
 from pumpsched.planning.diagnosis.operation import TodaysRun
+from pumpsched.planning.diagnosis.plain_causes import has_flat_price
 from pumpsched.planning.diagnosis.text import caveats, omissions
 from pumpsched.planning.diagnosis.weekdays import weekday_findings
 from pumpsched.planning.instance import Instance
@@ -34,6 +35,7 @@ SERIOUS = (
     "unused efficiency curve",
     "draining tank",
     "tank cannot fill",
+    "pattern length",
     "weekday demand",
     "weekday prices",
 )
@@ -117,24 +119,20 @@ def _worst_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 
 
 def _missing(instance: Instance) -> Iterator[Finding]:
-    network, rates = instance.network, instance.spec.rates
+    network = instance.network
     if not network.pumps:
         yield Finding(
             "no pumps", "", "The model has no pumps, so there is nothing to schedule. Check [PUMPS]."
         )
     direct = dict.fromkeys(sorted(set(network.pump_ids) - schedulable_pumps(network)), "serves no tank")
-    advice = "With no storage there is no choice of hours. To schedule it anyway, set own_controls = false."
+    advice = "With no storage there is no choice of hours. To choose which pumps run, use --all-pumps."
     yield from grouped("pump serves no tank", "Pump", direct, "serve no tank", advice)
     advice = "Give your own with --tariff FILE, or under [tariff] in a study."
     if unpriced := [
         note for note in instance.notes if note.startswith(("No prices were", "The model gives no price"))
     ]:
         yield Finding("no prices", "", f"{unpriced[0]} {advice}")
-    elif (
-        network.pumps
-        and not (rates.peak_charges or rates.generation)
-        and all(len(each.values) == 1 for each in rates.prices)
-    ):
+    elif network.pumps and has_flat_price(instance.spec):
         yield Finding(
             "flat prices", "", f"The price is the same all day, so moving pumping saves little. {advice}"
         )

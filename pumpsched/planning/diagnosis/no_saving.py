@@ -188,7 +188,9 @@ class _Causes:
 
     def _already_cheap(self) -> Iterator[Finding]:
         run, spec = self._run, self._instance.spec
-        prices = np.transpose([each.at(run.times[:-1]) for each in spec.rates.prices])
+        prices = np.transpose(
+            [spec.prices_for(each).at(run.times[:-1]) for each in self._instance.network.pump_ids]
+        )
         energy = run.power[:-1] * run.spans[:-1, None]
         paid, least = (energy * prices).sum(), (energy * prices.min(axis=0)).sum()
         if np.ptp(prices, axis=0).any() and paid - least <= _LITTLE_ROOM * abs(paid):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pumpsched._util.clock import DAY
-from pumpsched.model.demands import Demands
+from pumpsched._util.clock import DAY, HOUR
+from pumpsched.model.demands import Demands, base_demands, patterns
 from pumpsched.planning.instance import Instance
 from pumpsched.results.record import Finding
 from pumpsched.study.week import WEEK
@@ -16,10 +16,23 @@ _PLAN_A_WEEK = "A plan for one day does not suit the others: use --horizon 7d."
 
 
 def weekday_findings(instance: Instance) -> Iterator[Finding]:
+    if instance.repetition.week:
+        yield from _slipping_patterns(instance)
     if instance.repetition.week and instance.spec.horizon % WEEK:
         if instance.study.controls == "timed":  # Level controls are tried on a week of demand anyway.
             yield from _demand(instance)
         yield from _prices(instance)
+
+
+def _slipping_patterns(instance: Instance) -> Iterator[Finding]:
+    """Most often, a pattern that has a value for both 00:00 and 24:00."""
+    used = {each.pattern for each in base_demands(instance.document)}
+    for name, factors in patterns(instance.document).items():
+        length = len(factors) * instance.network.times.pattern_step
+        if name in used and len(set(factors)) > 1 and length % DAY and DAY % length:
+            what = f"Demand pattern {name} lasts {length / HOUR:g} h, so it slips against the clock"
+            advice = "No timed plan can follow it for weeks. Make it last whole days, in [PATTERNS]."
+            yield Finding("pattern length", name, f"{what} each time it repeats. {advice}")
 
 
 def _demand(instance: Instance) -> Iterator[Finding]:
