@@ -11,9 +11,11 @@ from pumpsched.search.budget import Budget
 
 # Shares of what is left when the step begins, in the order of the steps.
 RECOVERY = 0.2  # Finding how soon a tank that starts beyond a limit can be back.
+ALL_PUMPS_HINT = 0.15  # Finding what --all-pumps would gain. It has all, if nothing else is scheduled.
 CHOOSING_LEVELS = 0.15  # Each round of choosing free first levels.
 TIMED_RIVAL = 0.2  # The timed plan that level controls start from, and are compared with.
 GUARDED_PLAN = 0.12  # That plan again, under the stricter rules of guarded controls.
+STATIONS = 0.5  # Choosing hour by hour among pumps with no storage behind them.
 BEFORE_SIMPLIFYING = 0.92  # A first plan's search, if starts that save too little are then taken out.
 BEFORE_PRICING_CAPS = 0.8  # The same, if caps on power are then priced. That takes half of the rest.
 FIRST_TRY = 0.3  # A first plan's search, if some of its aims may have to be given up.

@@ -145,6 +145,7 @@ class SourceSection(Section):
     min_flow: Amount | None = None
     max_change: Amount | None = None
     max_changes: Switches | None = None
+    keep_inflow: bool = True
 
 
 class NowSection(Section):

@@ -265,6 +265,10 @@ class Specification:
     refilled_reservoirs: Mapping[str, float] = field(default_factory=dict)
     """Those that today's pumps keep full, with the volume that is pumped into each."""
     clock_changes: tuple[ClockChange, ...] = ()
+    reservoir_inflows: Mapping[str, float] = field(default_factory=dict)
+    """The volume that each receives today, and must go on receiving."""
+    pressure_floors: Mapping[str, float] = field(default_factory=dict)
+    """By junction, under `all_pumps` where the study sets no pressures."""
 
     @property
     def study(self) -> Study:

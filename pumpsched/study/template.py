@@ -156,6 +156,7 @@ _SOURCE = """\
 # min_flow = 1                # while it runs
 # max_change = 100000         # of its flow, in any hour
 # max_changes = 6             # of its flow, in a day
+# keep_inflow = true          # or false: it need not receive what it does today
 """
 _MOST_VALVES = 30
 
