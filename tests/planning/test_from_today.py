@@ -78,14 +78,25 @@ def with_raw_water_pump(variant, flow):
     return variant(add=f"{river}\n[PUMPS]\nRaw River J0 HEAD RC\n[CURVES]\nRC {flow} 15")
 
 
+RELEASED = {"sources": {"R1": {"keep_inflow": False}}}
+
+
+def test_a_reservoir_receives_what_it_does_today(variant):
+    model = with_raw_water_pump(variant, 10)
+    today, result = pumpsched.evaluate(model), pumpsched.optimize(model, **BRIEFLY)
+    was, now = (each._run.spans @ each.flows["Raw"].to_numpy() for each in (today, result))
+    assert result.feasible and result.net_saving > 0 and now > 0.998 * was
+    assert any("keep_inflow = false" in note for note in result.notes)
+
+
 @pytest.mark.slow
-def test_a_reservoir_that_today_keeps_full_gets_as_much_as_it_gives(variant):
-    result = pumpsched.optimize(with_raw_water_pump(variant, 60), max_simulations=250, workers=1)
+def test_a_released_reservoir_that_today_keeps_full_gets_as_much_as_it_gives(variant):
+    result = pumpsched.optimize(with_raw_water_pump(variant, 60), RELEASED, max_simulations=250, workers=1)
     raw, onward = result._run.spans @ result.flows[["Raw", "P1"]].to_numpy()
     assert result.feasible and 0.995 * onward <= raw < 1.2 * onward
     assert any("still gets as much as it gives" in note for note in result.notes)
 
 
 def test_a_saving_from_an_endless_reservoir_is_said_to_be_one(variant):
-    result = pumpsched.optimize(with_raw_water_pump(variant, 10), **BRIEFLY)
+    result = pumpsched.optimize(with_raw_water_pump(variant, 10), RELEASED, **BRIEFLY)
     assert "EPANET never lets run low" in result._repr_html_()
