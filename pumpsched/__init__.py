@@ -7,6 +7,7 @@ from pumpsched.errors import InputError
 
 if TYPE_CHECKING:
     from pumpsched import plots
+    from pumpsched.assessment.run import Assessment, assess
     from pumpsched.calibration.calibrate import Calibration, calibrate
     from pumpsched.calibration.comparison import compare
     from pumpsched.planning.backtesting.run import backtest
@@ -17,10 +18,12 @@ if TYPE_CHECKING:
     from pumpsched.result import Result
 
 __all__ = [
+    "Assessment",
     "Calibration",
     "InputError",
     "Objective",
     "Result",
+    "assess",
     "backtest",
     "calibrate",
     "check",
@@ -32,9 +35,11 @@ __all__ = [
 
 # Imported on first use, so that `pumpsched --help` and worker processes start quickly.
 _HOMES = {
+    "Assessment": "assessment.run",
     "Calibration": "calibration.calibrate",
     "Objective": "planning.objective",
     "Result": "result",
+    "assess": "assessment.run",
     "backtest": "planning.backtesting.run",
     "calibrate": "calibration.calibrate",
     "check": "planning.diagnosis.diagnose",

@@ -7,6 +7,7 @@ import typer
 
 from pumpsched._util.saving import NotSaved
 from pumpsched.cli import BAD_INPUT, NOT_SAVED, terminal
+from pumpsched.cli.assess import assess
 from pumpsched.cli.backtest import backtest
 from pumpsched.cli.calibrate import calibrate
 from pumpsched.cli.check import check
@@ -18,7 +19,19 @@ from pumpsched.cli.tariff import tariff
 from pumpsched.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (optimize, check, evaluate, backtest, calibrate, compare, init, tariff, plot, examples):
+for command in (
+    optimize,
+    check,
+    evaluate,
+    assess,
+    backtest,
+    calibrate,
+    compare,
+    init,
+    tariff,
+    plot,
+    examples,
+):
     app.command()(command)
 
 

@@ -22,7 +22,7 @@ from pumpsched.results.findings import as_check
 from pumpsched.results.record import LongRun
 from pumpsched.search.budget import Stop
 from pumpsched.search.engines import Skeletons
-from pumpsched.study.specification import FORECAST
+from pumpsched.study.specification import FORECAST, Case
 from pumpsched.study.week import WEEK
 
 _WITHHELD = "No lasting saving is stated"
@@ -85,7 +85,12 @@ def _a_day(bill: Bill, horizon: int) -> tuple[float, float]:
 
 
 def settled(
-    instance: Instance, document: Document, deadline: float, on_skeleton: bool, from_start: bool
+    instance: Instance,
+    document: Document,
+    deadline: float,
+    on_skeleton: bool,
+    from_start: bool,
+    case: Case = FORECAST,
 ) -> Settled:
     """A model left to run for weeks, at the prices and limits of the instance's `repetition`."""
     horizon, turnovers = instance.spec.horizon, instance.spec.limits.min_turnovers
@@ -100,8 +105,9 @@ def settled(
     )
     evaluator = Evaluator(problem, Allowance(deadline=deadline))
     skeleton = Skeletons(problem, evaluator.least_outputs).barest if on_skeleton else None
-    runs = MultiDaySimulator(evaluator, PATIENT_STEPS, skeleton).horizons(FORECAST, count)
-    return settle(instance.network, week, runs, model_period(instance, document), from_start)
+    runs = MultiDaySimulator(evaluator, PATIENT_STEPS, skeleton).horizons(case, count)
+    period = count if case.week_long else model_period(instance, document)
+    return settle(instance.network, week, runs, period, from_start)
 
 
 def model_period(instance: Instance, document: Document) -> int:

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
 from math import lcm
 
@@ -20,7 +20,6 @@ from pumpsched.problem.costs import Bill, mean_bill
 from pumpsched.problem.evaluator import Evaluation
 from pumpsched.problem.multi_day import in_a_row
 from pumpsched.study.specification import WARNING, Specification
-from pumpsched.study.tariffs.tariff import StepSeries
 
 _WEEK = 7 * DAY
 _WEEKS, _FEWEST_WEEKS = 8, 3
@@ -44,8 +43,8 @@ class Settled:
     """An empty tank, a warning of EPANET or unmet demand. No cost after one can be trusted."""
     violation: Trouble | None = None
     """The first limit that is notably broken."""
-    powers: Sequence[StepSeries] = ()
-    """Of all pumps together [kW], in each of the horizons of which `bill` is the mean."""
+    runs: Sequence[Run] = ()
+    """The horizons of which `bill` is the mean, without their junctions."""
 
 
 def horizons_to_settle(horizon: int, weeks: int = _WEEKS) -> int:
@@ -68,16 +67,16 @@ def settle(
     count, repeating = horizons_to_settle(week[0].horizon), _Repeating(network, runs, period)
     whole_cycle = lcm(period, len(week))
     bills: list[Bill] = []
-    powers: list[StepSeries] = []
+    kept: list[Run] = []
     violation, sound_since = None, 0
 
     def mean_of_last(number: int) -> Settled:
-        return Settled(mean_bill(bills[-number:]), violation=violation, powers=powers[-number:])
+        return Settled(mean_bill(bills[-number:]), violation=violation, runs=kept[-number:])
 
     with suppress(OutOfTime):
         for number, evaluation in enumerate(islice(in_a_row(network, cycle(week), repeating), count)):
             bills.append(evaluation.bill)
-            powers.append(StepSeries.of(evaluation.run.times, evaluation.run.power.sum(axis=1)))
+            kept.append(_without_junctions(evaluation.run))
             if fault := _fault(evaluation):
                 transient = repeating.since is None and 2 * number < count and not evaluation.run.failure
                 if from_start or not transient:
@@ -93,6 +92,12 @@ def settle(
     if _last_weeks_agree(bills[sound_since:], length):
         return mean_of_last(2 * length)
     return Settled(violation=violation)
+
+
+def _without_junctions(run: Run) -> Run:
+    """Weeks of a large model's pressures would fill the memory."""
+    none = np.empty((len(run.times), 0))
+    return replace(run, outputs=replace(run.outputs, junctions=()), pressure=none, demand=none, unmet=none)
 
 
 def _last_weeks_agree(bills: Sequence[Bill], length: int) -> bool:

@@ -1,5 +1,6 @@
 """Write a forecast of demand into a model."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpsched._util.arrays import Floats
-from pumpsched._util.clock import HOUR, format_duration
+from pumpsched._util.clock import DAY, HOUR, format_duration
 from pumpsched._util.tables import naming, quoted
 from pumpsched._util.tables.stamps import find_zone
 from pumpsched.errors import InputError
@@ -27,6 +28,7 @@ from pumpsched.study.tariffs.tariff import StepSeries
 
 _PLAUSIBLE = 4.0  # A demand is within this factor of the model's.
 _MOST_MARGIN = 0.3
+_DAYS_A_YEAR = 366
 
 
 class Forecast(NamedTuple):
@@ -54,6 +56,9 @@ class DemandFile:
     path: Path
     is_history: bool
     study: Study
+    mean_of: Sequence[datetime.date] = ()
+    """Some of the `last_year`. Their mean then stands for every day, in place of a forecast."""
+    _last_year: list[history.Profiles] = field(default_factory=list)
     _series: list[DemandSeries] = field(default_factory=list)
     _notes: list[str] = field(default_factory=list)
 
@@ -74,6 +79,27 @@ class DemandFile:
             if self.is_history:
                 self._series = [without_faults(each, network) for each in self._series]
             self._notes = [note for each in self._series for note in each.values.notes]
+
+    def last_year(self, document: Document, network: Network) -> dict[datetime.date, Floats]:
+        """The days that all series have whole. Each series is given as a share of its mean, one to a row."""
+        if not self._last_year:
+            demands = Demands(document, network.times.pattern_start, network.times.pattern_step, DAY)
+            self._read(document, network, Zones(demands, network))
+            dated = self._dated()
+            with naming(self.path):
+                end = history.day_after(dated[0], 0)
+                self._last_year = [history.profiles(each, end, _DAYS_A_YEAR) for each in dated]
+        means = np.array([[np.mean(list(each.values())) or 1.0] for each in self._last_year])
+        days = [day for day in self._last_year[0] if all(day in each for each in self._last_year)]
+        if not days:
+            raise InputError(f"{self.path}: no day is whole in all of its columns. Fill the gaps.")
+        return {day: np.array([each[day] for each in self._last_year]) / means for day in days}
+
+    def _dated(self) -> list[DatedPrices]:
+        if dated := [each.values for each in self._series if isinstance(each.values, DatedPrices)]:
+            return dated
+        with naming(self.path):
+            raise InputError("past demand needs dates. Add them, or give the file as --demand-forecast.")
 
     def written_into(self, document: Document, network: Network, frame: Frame) -> Forecast:
         """`network` has the model's own demand multiplier, without the study's factor."""
@@ -109,7 +135,7 @@ class DemandFile:
         elif error is not None:
             notes.append(f"Nine such forecasts in ten are within {error:.1%} of a day's volume.")
         multipliers = {demand: each for at in used for demand, each in parts[at].multipliers.items()}
-        if self.study.controls != "timed":  # They are run for a week, in which the forecast repeats.
+        if self.mean_of or self.study.controls != "timed":  # The model is then run for a week or more.
             multipliers = {demand: demands.repeatable(each) for demand, each in multipliers.items()}
         written = demands.written(multipliers, "FORECAST", stand_in=True)
         said = dict.fromkeys((*self._notes, *notes))
@@ -132,10 +158,11 @@ class DemandFile:
             ) from None
 
     def _from_history(self, frame: Frame) -> tuple[list[StepSeries], list[history.Profiles], list[str]]:
-        dated = [each.values for each in self._series if isinstance(each.values, DatedPrices)]
+        if self.mean_of:
+            means = (np.mean([each[day] for day in self.mean_of], axis=0) for each in self._last_year)
+            return [history.forecast({datetime.date.min: each}, frame) for each in means], [], []
+        dated = self._dated()
         with naming(self.path):
-            if not dated:
-                raise InputError("past demand needs dates. Add them, or give the file as --demand-forecast.")
             date = frame.date or history.day_after(dated[0], frame.clock_start)
             past = [history.profiles(each, date) for each in dated]
         days = ", ".join(map(str, history.like_days(past[0], date)))

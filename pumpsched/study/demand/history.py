@@ -28,7 +28,7 @@ def day_after(history: DatedPrices, clock_start: int) -> datetime.date:
     return last + datetime.timedelta(days=history.instant(last, clock_start) < int(history.starts[-1]))
 
 
-def profiles(history: DatedPrices, before: datetime.date) -> Profiles:
+def profiles(history: DatedPrices, before: datetime.date, days: int = DAYS_READ) -> Profiles:
     """The whole days before a date. Later ones were not known then, even if the file has them."""
     edges = np.column_stack([history.starts, history.ends]).ravel()
 
@@ -37,7 +37,7 @@ def profiles(history: DatedPrices, before: datetime.date) -> Profiles:
         return np.repeat(sums, 2)[1:-1]
 
     volumes, cover, found = summed(history.prices), summed(np.ones(len(history.prices))), {}
-    for date in (before - datetime.timedelta(days) for days in range(DAYS_READ, 0, -1)):
+    for date in (before - datetime.timedelta(back) for back in range(days, 0, -1)):
         starts = np.array([history.instant(date, clock) for clock in range(0, DAY, _QUARTER)])
         volume, seconds = (
             np.interp(starts + _QUARTER, edges, s) - np.interp(starts, edges, s) for s in (volumes, cover)
@@ -47,7 +47,7 @@ def profiles(history: DatedPrices, before: datetime.date) -> Profiles:
                 np.arange(len(known)), np.flatnonzero(known), volume[known] / seconds[known]
             )
     if not found:
-        raise InputError(f"it has no whole day in the {DAYS_READ} days before {before}. Check --date.")
+        raise InputError(f"it has no whole day in the {days} days before {before}. Check --date.")
     return found
 
 

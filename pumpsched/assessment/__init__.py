@@ -1,0 +1,1 @@
+"""What better pump control is worth in a year, and what other investments would add."""
