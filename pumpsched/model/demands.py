@@ -104,7 +104,8 @@ class Demands:
 
 def with_own_patterns(document: Document) -> Document:
     """Each demand follows its own pattern again, where one of ours stood in for it."""
-    if not (own := dict(found.groups() for found in map(_STANDS_IN.fullmatch, document.lines) if found)):
+    own = {found[1]: found[2] for found in map(_STANDS_IN.fullmatch, document.lines) if found}
+    if not own:
         return document
     defined = patterns(document)  # The default pattern need not be.
     texts = {
