@@ -9,6 +9,7 @@ from pumpsched.planning import shares
 from pumpsched.planning.controls import Controls, Model
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replayed
+from pumpsched.problem.items import named
 from pumpsched.results.record import Check
 from pumpsched.search.budget import Budget
 from pumpsched.search.runner import Outcome
@@ -71,15 +72,14 @@ def as_asked(instance: Instance, today: Replayed) -> Specification:
 
 def loosened_defaults(today: Replayed, strict: Specification) -> Specification:
     loosened = _allowing_starts(strict, today.most_starts())
-    limits = strict.study.limits
-    if limits.end_levels is not None:
+    if strict.study.limits.end_levels is not None:
         return loosened
     loosened = today.excusing(loosened)
-    if limits.start_levels == "model":
+    if not strict.free_tanks:
         return loosened
-    # Levels that were chosen must be regained, so only today's faults are excused.
+    to_regain = {(END_LEVEL, item) for item in named("tank", strict.free_tanks)}
     faults = {
-        case: {key: value for key, value in each.items() if key[0] != END_LEVEL}
+        case: {key: value for key, value in each.items() if key not in to_regain}
         for case, each in loosened.excuses.items()
     }
     return replace(loosened, excuses={case: each for case, each in faults.items() if each})
@@ -101,8 +101,8 @@ def _allowing_starts(spec: Specification, starts: Mapping[str, int]) -> Specific
 
 
 def loosening_note(beyond: Sequence[Check]) -> str:
-    named = [check.message for check in beyond[:_MOST_NAMED]]
+    listed = [check.message for check in beyond[:_MOST_NAMED]]
     if len(beyond) > _MOST_NAMED:
-        named.append(f"and {len(beyond) - _MOST_NAMED} more")
+        listed.append(f"and {len(beyond) - _MOST_NAMED} more")
     relaxed = "The default limits were relaxed to what today's controls do."
-    return f"{relaxed} Beyond the defaults: {'; '.join(named)}."
+    return f"{relaxed} Beyond the defaults: {'; '.join(listed)}."

@@ -2,24 +2,28 @@
 
 The tanks in service are put half full, so that the file's levels have no say. The linear program then
 chooses levels to which each tank returns. A short search from those gives a better table, and so better
-levels. The cheapest of a few such rounds goes on to the full search.
+levels. The cheapest of a few such rounds goes on to the full search. A tank that the program cannot bring
+back to any level keeps the model's.
 """
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from pumpsched._util.wording import listed, sentence
+from pumpsched.decisions.schedule import Schedule
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.network import Tank
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.controls import PlanRequest
+from pumpsched.planning.defaults import loosened_defaults
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.timed import TimedControls
-from pumpsched.problem.relaxation import Relaxation
+from pumpsched.problem.relaxation import FreeLevels, Relaxation
 from pumpsched.search.budget import Budget
 from pumpsched.search.task import Candidate
 from pumpsched.search.triggers.encoding import working_range
+from pumpsched.study.specification import Specification
 
 _ROUNDS = 3
 _NOTABLE_CHANGE = 0.02  # Of a tank's range.
@@ -45,33 +49,48 @@ def require_free_levels(instance: Instance, method: str) -> None:
 
 def with_chosen_levels(request: PlanRequest, as_read: Instance, budget: Budget) -> PlanRequest:
     """`as_read` is the instance before today's run completed it."""
-    half_full = _starting_at(request, as_read, {}, left_alone=())
+    best = _starting_at(request, as_read, {}, left_alone=())
     # A full tank may be idle only because it is full. One that is idle now is out of service.
-    if out_of_service := half_full.instance.spec.idle_tanks:
-        half_full = _starting_at(request, as_read, {}, out_of_service)
-    first = TimedControls(half_full).aside()
-    levels = first.free_levels(budget.share(shares.CHOOSING_LEVELS))
-    best = half_full
+    if left_alone := best.instance.spec.idle_tanks:
+        best = _starting_at(request, as_read, {}, left_alone)
+    levels = _levels_near(best, best.today.timelines, budget)
+    if draining := levels.draining - left_alone if levels else frozenset():
+        left_alone |= draining
+        best = _starting_at(request, as_read, {}, left_alone)
+        levels = _levels_near(best, best.today.timelines, budget)
     found: Candidate | None = None
-    for _ in range(_ROUNDS):
-        share = budget.share(shares.CHOOSING_LEVELS)
-        if levels is None or request.runner.aborted or not first.has_time_to_search(share):
+    for rounds_left in reversed(range(_ROUNDS)):
+        share = budget.share(shares.TRYING_LEVELS)
+        if levels is None or request.runner.aborted or not TimedControls(best).has_time_to_search(share):
             break
-        tried = _starting_at(request, as_read, levels.by_tank, out_of_service)
+        tried = _starting_at(request, as_read, levels.by_tank, left_alone)
         controls = TimedControls(tried).aside()
         if found:
             controls = controls.starting_from(found.schedule)
-        outcome = controls.search(tried.instance.spec, [], share)
+        outcome = controls.search(_limits(tried), [], share)
         if found is None or (outcome.best and outcome.best.score < found.score):
             best, found = tried, outcome.best
-        levels = outcome.relaxation.free_levels if outcome.relaxation else None
+        levels = _levels_near(tried, outcome.best.schedule, budget) if outcome.best and rounds_left else None
     notes = (
         *best.instance.notes,
+        *_cannot_be_refilled(draining),
         *_how_to_get_there(as_read, best.instance),
         *_without_reserve(best.instance),
     )
     warm_start = found.schedule if found else as_read.warm_start
     return replace(best, instance=replace(best.instance, notes=notes, warm_start=warm_start))
+
+
+def _levels_near(request: PlanRequest, near: Schedule, budget: Budget) -> FreeLevels | None:
+    controls = TimedControls(request).aside()
+    return controls.free_levels(_limits(request), near, budget.share(shares.CHOOSING_LEVELS))
+
+
+def _limits(request: PlanRequest) -> Specification:
+    """A tank that keeps the model's level need only end as it does today."""
+    spec = request.instance.spec
+    all_are_free = {*spec.free_tanks, *spec.idle_tanks} >= {*request.instance.network.tank_ids}
+    return spec if all_are_free else loosened_defaults(request.today, spec)
 
 
 def _starting_at(
@@ -87,7 +106,14 @@ def _starting_at(
     chosen = {tank.id: level(tank) for tank in as_read.network.tanks if tank.id not in left_alone}
     instance, today = with_baseline(as_read.starting_at(chosen), request.today.deadline)
     today.recheck_by = request.today.recheck_by
+    instance = replace(instance, spec=replace(instance.spec, free_tanks=frozenset(chosen)))
     return replace(request, instance=instance, today=today)
+
+
+def _cannot_be_refilled(tanks: Collection[str]) -> Iterator[str]:
+    if tanks:
+        kept = sentence(sorted(tanks), "Tank", "starts as in the model.", "start as in the model.")
+        yield f"{kept} No first level was found that the pumps can bring back each day."
 
 
 def _how_to_get_there(as_read: Instance, chosen: Instance) -> Iterator[str]:

@@ -197,13 +197,12 @@ class TimedControls:
         }
         return [*starts, today, *([{**today, **fastest}] if fastest else [])]
 
-    def free_levels(self, budget: Budget) -> FreeLevels | None:
-        """From a table that is measured near today's operation."""
+    def free_levels(self, spec: Specification, near: Schedule, budget: Budget) -> FreeLevels | None:
+        """From a table that is measured near this schedule."""
         if not self._links:
             return None
-        problem = releasing(replace(self._problem, spec=self._instance.spec), self._links)
-        near = conformed(problem.spec, self.today.timelines, problem.spec.resolution)
-        task = ChooseLevels(near, spare_simulations(problem.spec))
+        problem = releasing(replace(self._problem, spec=spec), self._links)
+        task = ChooseLevels(conformed(problem.spec, near, spec.resolution), spare_simulations(problem.spec))
         relaxation = self._runner.run(problem, Once(task), budget).relaxation
         return relaxation.free_levels if relaxation else None
 

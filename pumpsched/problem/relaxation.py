@@ -39,6 +39,8 @@ class FreeLevels:
     by_tank: dict[str, float]
     gain: float
     """How much less they cost than the model's."""
+    draining: frozenset[str] = frozenset()
+    """Tanks that the program cannot bring back to any level."""
 
 
 @dataclass(frozen=True)

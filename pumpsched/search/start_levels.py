@@ -1,12 +1,13 @@
 """The first levels that the linear program chooses, if each tank must only end where it began."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.relaxation import FreeLevels, Relaxation
 from pumpsched.search.context import SearchContext
 from pumpsched.search.initialization import initialized
-from pumpsched.search.table import duals
+from pumpsched.search.table import duals, tuning
 from pumpsched.search.table.correction import corrected
 from pumpsched.search.table.measurement import measure
 from pumpsched.search.table.program import LINEARIZATIONS, TableProgram
@@ -15,12 +16,16 @@ from pumpsched.search.task import TaskReport
 
 
 def free_levels(table: SnapshotTable, context: SearchContext, fixed_cost: float) -> FreeLevels | None:
-    """`fixed_cost` is the program's cost from the model's levels. None if no levels keep the limits."""
-    solution = TableProgram(table, cyclic=True).solve(LINEARIZATIONS)
-    if solution is None or duals.obstacles(table, solution):
+    """`fixed_cost` is the program's cost from the model's levels."""
+    tanks = context.network.tank_ids
+    free = context.spec.free_tanks or tanks
+    solution = TableProgram(table, [n for n, tank in enumerate(tanks) if tank in free]).solve(LINEARIZATIONS)
+    if solution is None:
         return None
-    levels = table.storage.levels(solution.fills[0]).tolist()
-    by_tank = dict(zip(context.network.tank_ids, levels, strict=True))
+    by_tank = dict(zip(tanks, table.storage.levels(solution.fills[0]).tolist(), strict=True))
+    if duals.obstacles(table, solution):
+        lacking = solution.shortfall.sum(axis=0) > tuning.NOTABLE_FILL
+        return FreeLevels(by_tank, gain=0.0, draining=frozenset(compress(tanks, lacking)))
     return FreeLevels(by_tank, gain=float(fixed_cost - solution.cost) * table.scale)
 
 

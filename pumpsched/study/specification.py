@@ -262,6 +262,8 @@ class Specification:
     """For each later repeat of the horizon, where controls are run for a week."""
     idle_tanks: frozenset[str] = frozenset()
     """Those that exchange no water under today's controls."""
+    free_tanks: frozenset[str] = frozenset()
+    """Those whose first levels the search chooses."""
     refilled_reservoirs: Mapping[str, float] = field(default_factory=dict)
     """Those that today's pumps keep full, with the volume that is pumped into each."""
     clock_changes: tuple[ClockChange, ...] = ()

@@ -57,3 +57,13 @@ def test_a_gain_from_free_levels_is_pointed_out(variant, level, told):
 def test_they_are_refused_where_they_would_mean_nothing(variant, options):
     with pytest.raises(pumpsched.InputError, match="--start-levels free"):
         pumpsched.optimize(variant(), start_levels="free", **BRIEF | options)
+
+
+def test_a_tank_that_no_pump_refills_keeps_its_level_and_the_others_are_chosen(variant):
+    isolated = "[TANKS]\nT2 60 5 0 6 20 0\n[JUNCTIONS]\nJ4 20 3\n[PIPES]\nL4 T2 J4 100 150 120 0 Open"
+    model = variant({"65    1.9": "65    6"}, add=isolated)
+    result = pumpsched.optimize(model, STUDY, start_levels="free", max_simulations=100, workers=1)
+    first, last = result.levels.iloc[0], result.levels.iloc[-1]
+    assert result.feasible and first["T2"] == pytest.approx(5) and first["T1"] < 4
+    assert last["T1"] > first["T1"] - 0.01
+    assert any(note.startswith("Tank T2 starts as in the model") for note in result.notes)

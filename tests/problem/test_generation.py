@@ -9,7 +9,7 @@ from pumpsched.planning.loading import open_instance
 
 RUNS = {"pump": ["P1", "P1"], "on": ["02:00", "10:00"], "off": ["04:00", "16:00"]}
 SUN = [{"from": "09:00", "to": "15:00", "kw": 20}]
-IN_THE_SUN = (9 * 60 <= np.arange(1440)) & (np.arange(1440) < 15 * 60)
+IN_THE_SUN = np.isin(np.arange(1440) // 60, range(9, 15))
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,7 @@ stored water. It follows Bonvin and Demassey (2019), "Extended linear formulatio
 problem in water distribution networks", INOC.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import prod
 
@@ -54,9 +55,9 @@ class Solution:
 class TableProgram:
     """HiGHS, with the last basis kept. It always has a solution, since any limit can be broken at a price."""
 
-    def __init__(self, table: SnapshotTable, cyclic: bool = False) -> None:
-        """If it is `cyclic`, each tank's first fill is a decision too, and x[0] = x[T]."""
-        self._cyclic = cyclic
+    def __init__(self, table: SnapshotTable, cyclic: Iterable[int] = ()) -> None:
+        """For each tank in `cyclic`, the first fill is a decision too, and x[0] = x[T]."""
+        self._cyclic = list(cyclic)
         self.table, self._highs = table, open_highs()
         periods, size, limits = table.periods, table.size, len(table.limits.price)
         claims = (len(table.claims), periods)
@@ -187,17 +188,17 @@ class TableProgram:
         self._highs.addRows(
             len(least), least, most, len(rows), starts, columns[order].astype(np.int32), values[order]
         )
-        for tank in range(len(table.storage.ranges)) if self._cyclic else ():
+        for tank in self._cyclic:
             ends = self._fills[[0, -1], tank].astype(np.int32)
             self._highs.addRow(0.0, 0.0, len(ends), ends, np.array([1.0, -1.0]))
         return costs, constant
 
     def _free_the_ends(self) -> None:
         """They get the bounds of the times next to them, which know no end level."""
-        storage, tanks = self.table.storage, len(self.table.storage.ranges)
-        ends = self._fills[[0, -1], :tanks]
-        self._low[ends] = storage.low[[1, -2], :tanks].max(axis=0)
-        self._high[ends] = np.maximum(storage.high[[1, -2], :tanks].min(axis=0), self._low[ends])
+        storage, tanks = self.table.storage, self._cyclic
+        ends = self._fills[[0, -1]][:, tanks]
+        self._low[ends] = storage.low[[1, -2]][:, tanks].max(axis=0)
+        self._high[ends] = np.maximum(storage.high[[1, -2]][:, tanks].min(axis=0), self._low[ends])
 
 
 def _numbered(shapes: list[tuple[int, ...]]) -> list[Ints]:
