@@ -16,7 +16,7 @@ from pumpsched.planning.instance import Instance
 from pumpsched.planning.loading import open_instance
 from pumpsched.planning.protection_notes import overruled_notes
 from pumpsched.planning.replay import Replay
-from pumpsched.planning.triggers.guarded import with_wrong_demand
+from pumpsched.planning.triggers.days import left_to_run
 from pumpsched.planning.triggers.set_points import evaluate_set_points
 from pumpsched.planning.triggers.week import checked_for_a_week
 from pumpsched.planning.verification import Verified, as_result, require_an_end, verify, with_verdict
@@ -81,7 +81,7 @@ def evaluate(
     if instance.study.controls == "timed":
         record = with_verdict(given.record, replay, spec)
     else:
-        record = checked_for_a_week(given, with_wrong_demand(instance, 0), with_wrong_demand(original, 0))
+        record = checked_for_a_week(given, left_to_run(instance), left_to_run(original))
     return as_result(Verified(record, replay), instance)
 
 

@@ -51,6 +51,8 @@ class Instance:
     """How long ago that began, and when it was to end."""
     running_scenarios: tuple[str, ...] = ()
     repetition: Repetition = field(default_factory=Repetition)
+    past_days: tuple[tuple[float, ...], ...] = ()
+    """Of the demand history, in order, as hourly factors on the model's demand."""
 
     @property
     def study(self) -> Study:

@@ -82,10 +82,11 @@ class Site:
                 own_times=own_times,
                 default_limits=default_limits,
             )
+        past_days: tuple[tuple[float, ...], ...] = ()
         if self.demand:
             frame = run_frame(study, spec.clock_start, spec.horizon, self.price_files)
             own = replace(model, demand_multiplier=model.demand_multiplier / (self.state.demand_factor or 1))
-            document, error, said = self.demand.written_into(document, own, frame)
+            document, error, said, past_days = self.demand.written_into(document, own, frame)
             assumed += said
             if error and study.controls == "timed" and "demand_error" not in study.robust.model_fields_set:
                 spec = with_demand_error(spec, frame, error)
@@ -101,6 +102,7 @@ class Site:
         no_limits_set = self.source is None and not study.limits.model_fields_set
         notes = (*self.notes, *assumed)
         instance = Instance(document, model, spec, self.inputs, notes, warm, no_limits_set, self.state)
+        instance = replace(instance, past_days=past_days)
         if to_repeat:
             repeated = repetition(study, model, spec.horizon, self.price_files, protections)
             instance = replace(instance, repetition=repeated)

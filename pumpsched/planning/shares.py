@@ -15,7 +15,6 @@ ALL_PUMPS_HINT = 0.15  # Finding what --all-pumps would gain. It has all, if not
 CHOOSING_LEVELS = 0.5  # The most for each linear program that chooses free first levels.
 TRYING_LEVELS = 0.15  # Each short search from such levels.
 TIMED_RIVAL = 0.2  # The timed plan that level controls start from, and are compared with.
-GUARDED_PLAN = 0.12  # That plan again, under the stricter rules of guarded controls.
 STATIONS = 0.5  # Choosing hour by hour among pumps with no storage behind them.
 BEFORE_SIMPLIFYING = 0.92  # A first plan's search, if starts that save too little are then taken out.
 BEFORE_PRICING_CAPS = 0.8  # The same, if caps on power are then priced. That takes half of the rest.

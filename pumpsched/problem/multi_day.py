@@ -107,28 +107,47 @@ class MultiDaySimulator:
         self._network, self._horizon = evaluator.network, evaluator.spec.horizon
         self.simulator = TriggerSimulator(skeleton or evaluator.problem.plant)
 
-    def horizons(self, case: Case, repeats: int) -> Iterator[Run]:
+    def horizons(self, case: Case, repeats: int, step: int | None = None) -> Iterator[Run]:
         evaluator, horizon = self._evaluator, self._horizon
         shifts = range(0, horizon if case.week_long else repeats * horizon, horizon)
         demand = tuple((time + shift, factor) for shift in shifts for time, factor in case.demand)
-        step, deadline = evaluator.step(case), evaluator.allowance.deadline
+        step, deadline = step or evaluator.step(case), evaluator.allowance.deadline
         return self.simulator.horizons(
             {}, self._outputs, horizon, step, demand, self._spare_steps, deadline, repeats
         )
 
-    def run(self, case: Case, repeats: int) -> list[Run]:
+    def run(self, case: Case, repeats: int, step: int | None = None) -> list[Run]:
         with self._evaluator.allowance.spending(repeats):
-            return list(self.horizons(case, repeats))
+            return list(self.horizons(case, repeats, step))
 
     def evaluate(self, specs: Sequence[Specification], case: Case = FORECAST) -> MultiDayEvaluation:
         return self.assess(self.run(case, len(specs)), specs, case)
 
+    def evaluations(
+        self, specs: Sequence[Specification], case: Case, step: int | None = None
+    ) -> Iterator[Evaluation]:
+        """Each horizon is run, and charged for, only once it is asked for."""
+
+        def runs() -> Iterator[Run]:
+            horizons = self.horizons(case, len(specs), step)
+            while True:
+                with self._evaluator.allowance.spending(1):
+                    run = next(horizons)
+                yield run
+                if run.failure:
+                    return
+
+        return in_a_row(self._network, specs, runs(), case)
+
     def assess(self, runs: Sequence[Run], specs: Sequence[Specification], case: Case) -> MultiDayEvaluation:
-        whole = _joined(runs, self._horizon)
+        return self.outcome(list(in_a_row(self._network, specs, runs, case)), specs, case)
+
+    def outcome(
+        self, evaluations: Sequence[Evaluation], specs: Sequence[Specification], case: Case
+    ) -> MultiDayEvaluation:
+        whole = _joined([each.run for each in evaluations], self._horizon)
         overall = list(self._drifts(whole, specs[-1], case)) if whole.times[-1] >= _WEEK else []
-        return MultiDayEvaluation(
-            whole, list(in_a_row(self._network, specs, runs, case)), overall, len(specs)
-        )
+        return MultiDayEvaluation(whole, evaluations, overall, len(specs))
 
     def _drifts(self, run: Run, spec: Specification, case: Case) -> Iterator[Margin]:
         """How far each tank keeps going one way, and in the last two days beyond all that came before.

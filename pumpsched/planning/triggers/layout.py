@@ -14,6 +14,7 @@ from pumpsched.errors import InputError
 from pumpsched.model.interlocks import Interlocks
 from pumpsched.model.trigger_rules import level_conditions
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.triggers.days import weekly_rates
 from pumpsched.result import Result
 from pumpsched.study.periods import joined
 from pumpsched.study.specification import LinkRules, Specification
@@ -51,6 +52,9 @@ def require_triggerable(instance: Instance, method: str) -> None:
 
 def first_triggers(instance: Instance, today: Mapping[str, Timeline]) -> Triggers:
     """Every scheduled pump's trigger, with today's levels where it has any."""
+    if week := weekly_rates(instance):  # The periods are those of the day whose prices differ most.
+        rates = max(week, key=lambda rates: sum(np.ptp(each.values) for each in rates.prices))
+        instance = replace(instance, spec=replace(instance.spec, rates=rates))
     interlocks = instance.interlocks([rules.id for rules in instance.spec.scheduled])
     return {
         rules.id: _trigger(instance, rules, interlocks, instance.spec.prices_for(rules.id), today[rules.id])

@@ -18,8 +18,9 @@ from pumpsched.planning.instance import Instance
 from pumpsched.planning.loading import open_site
 from pumpsched.planning.protection_notes import obstacle_notes
 from pumpsched.planning.replay import Replay
+from pumpsched.planning.triggers.days import left_to_run, weeks_to_judge
 from pumpsched.planning.triggers.layout import require_whole_days
-from pumpsched.planning.triggers.week import WeekReplay
+from pumpsched.planning.triggers.week import WeekReplay, beside_unseen_weeks
 from pumpsched.planning.verification import Verified, as_result, verify, with_verdict
 from pumpsched.result import Result
 from pumpsched.study.reader import StudySource, read_study
@@ -34,9 +35,12 @@ def evaluate_set_points(network: Any, study: StudySource, path: Path, options: M
     instance = open_site(network, study, options).instance(default_limits=study is not None, to_repeat=True)
     require_whole_days(instance.spec)
     instance, today = with_baseline(replace(instance, inputs=(*instance.inputs, path.absolute())))
+    instance = left_to_run(instance)
     triggers, notes = _read(path, instance, today)
     released = instance.released(triggers)
-    ours, theirs = (WeekReplay(instance, each) for each in (released.with_triggers(triggers), today.document))
+    ours, theirs = (
+        WeekReplay(instance, each) for each in (released.with_triggers(triggers), instance.to_hand_back())
+    )
     spec, first_day = as_asked(instance, theirs), Replay(instance, ours.document)
     plan = verify(
         instance,
@@ -48,6 +52,7 @@ def evaluate_set_points(network: Any, study: StudySource, path: Path, options: M
         model_file="evaluated.inp",
     )
     record = with_verdict(ours.added_to(plan.record, spec, triggers, today=theirs), ours, spec)
+    record = beside_unseen_weeks(record, instance, ours, theirs, *weeks_to_judge(instance, 0))
     return as_result(beside_today(Verified(record, first_day), instance, today, spec), instance)
 
 

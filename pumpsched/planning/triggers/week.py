@@ -13,15 +13,17 @@ from pumpsched.decisions.trigger import Triggers
 from pumpsched.model.document import Document
 from pumpsched.model.edits import with_timers_repeated
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.triggers.days import demand_error, weekly_rates
 from pumpsched.planning.triggers.layout import require_whole_days
 from pumpsched.planning.verification import Verified, with_verdict
 from pumpsched.problem.allowance import Allowance
-from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluation, Evaluator, Score, in_each_case
+from pumpsched.problem.evaluator import BROKEN_RULE, PATIENT_STEPS, Evaluation, Evaluator, Score, in_each_case
 from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
 from pumpsched.problem.switching import timelines
 from pumpsched.results import findings
 from pumpsched.results.record import Check, RandomWeeks, Record, TriggerComparison, Week
-from pumpsched.search.triggers.random_descent import week_score
+from pumpsched.search.triggers.trial import Today
+from pumpsched.search.triggers.weeks import Weeks, net_cost, step_for
 from pumpsched.study.specification import END_LEVEL, FORECAST, Case, Specification
 
 
@@ -32,17 +34,25 @@ def for_a_week(spec: Specification, document: Document) -> Document:
 class WeekReplay:
     """A model, loaded afresh from its bytes and run for a week, once in each case that is asked about."""
 
-    def __init__(self, instance: Instance, document: Document, deadline: float = inf) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        document: Document,
+        deadline: float = inf,
+        priced: tuple[Case, ...] = (FORECAST,),
+    ) -> None:
+        """Its score has the cost of the `priced` cases."""
         self.document, self._network = Document.parse(document.name, document.to_bytes()), instance.network
-        self._plain = plain = repeats_of(instance.spec)
+        self.weeks = Weeks(priced, weekly_rates(instance))
+        self._plain = plain = self.weeks.specs(instance.spec)
         problem = instance.as_it_stands(for_a_week(instance.spec, self.document))
         evaluator = Evaluator(problem, Allowance(deadline=deadline))
         self._multi_day = multi_day = MultiDaySimulator(evaluator, PATIENT_STEPS)
-        self._run = cache(lambda case: multi_day.run(case, len(plain)))
+        self._run = cache(lambda case: multi_day.run(case, len(plain), step_for(instance.spec, case)))
 
     def outcomes(self, spec: Specification) -> list[MultiDayEvaluation]:
         return in_each_case(
-            spec, lambda case: self._multi_day.assess(self._run(case), repeats_of(spec), case)
+            spec, lambda case: self._multi_day.assess(self._run(case), self.weeks.specs(spec), case)
         )
 
     def _unexcused(self, case: Case = FORECAST) -> MultiDayEvaluation:
@@ -64,8 +74,15 @@ class WeekReplay:
         paid = sum(each.bill.by_kind["energy"] for each in week.evaluations)
         return max(paid / pumped, 0.0) if pumped > 0 else 0.0
 
+    @cached_property
+    def as_today(self) -> Today:
+        """What a search for other controls needs to know of these."""
+        weeks = {case: self._unexcused(case).evaluations for case in self.weeks.cases}
+        violations = {case: [_hydraulic_violation(each) for each in week] for case, week in weeks.items()}
+        return Today(net_cost(list(weeks.values()), self.refill_price), self.refill_price, violations)
+
     def score(self, spec: Specification) -> Score:
-        return week_score(self.outcomes(spec), self.refill_price)
+        return Score(sum(each.violation for each in self.outcomes(spec)), self.as_today.cost)
 
     def most_starts(self) -> dict[str, int]:
         return _most_starts(self._unexcused().evaluations)
@@ -121,7 +138,9 @@ class WeekReplay:
             },
         )
 
-    def random_weeks(self, cases: Sequence[Case], error: float) -> RandomWeeks:
+    def random_weeks(
+        self, cases: Sequence[Case], error: float, refill_price: float, logged: bool
+    ) -> RandomWeeks:
         weeks, spec = [self._unexcused(case) for case in cases], self._plain[0]
         below = [findings.minutes_below(spec.limits.reserves, self._network, each.run) for each in weeks]
         ends = [(each.run, int(each.run.times[-1])) for each in weeks]
@@ -133,6 +152,7 @@ class WeekReplay:
             if rules.scheduled and start and stop < end
         )
         halted = any(each.run.failure for each in weeks)
+        net = fmean(net_cost([each.evaluations], refill_price) for each in weeks) * DAY / spec.horizon
         return RandomWeeks(
             count=len(weeks),
             demand_error=error,
@@ -142,6 +162,8 @@ class WeekReplay:
             most_starts=max(max(_most_starts(each.evaluations).values()) for each in weeks),
             shortest_run=min(lengths, default=None),
             unsound=sum(any(map(findings.faults, each.evaluations)) for each in weeks),
+            net_daily_cost=None if halted else net,
+            logged=logged,
         )
 
     def added_to(
@@ -165,6 +187,22 @@ class WeekReplay:
         )
 
 
+def beside_unseen_weeks(
+    record: Record,
+    instance: Instance,
+    ours: WeekReplay,
+    today: WeekReplay,
+    cases: Sequence[Case],
+    logged: bool,
+) -> Record:
+    """Weeks that the search has seen flatter it, so its result is judged on others."""
+    if not (cases and record.triggers):
+        return record
+    error, price = demand_error(instance), today.refill_price
+    own, theirs = (each.random_weeks(cases, error, price, logged) for each in (ours, today))
+    return replace(record, triggers=replace(record.triggers, random_weeks=own, random_weeks_today=theirs))
+
+
 def checked_for_a_week(plan: Verified, instance: Instance, original: Instance) -> Record:
     """An evaluation, carried on for a week. `original` is the model that 'as-today' refers to."""
     require_whole_days(spec := instance.spec)
@@ -174,6 +212,11 @@ def checked_for_a_week(plan: Verified, instance: Instance, original: Instance) -
         spec = spec.excusing_only_end_levels()
     week = WeekReplay(instance, plan.replay.document if plan.record.scheduled else instance.to_hand_back())
     return with_verdict(week.added_to(plan.record, spec, {}), week, spec)
+
+
+def _hydraulic_violation(evaluation: Evaluation) -> float:
+    broken = 0 if evaluation.run.failure else sum(not each.ok for each in evaluation.rule_margins())
+    return evaluation.violation - BROKEN_RULE * broken
 
 
 def _most_starts(evaluations: Sequence[Evaluation]) -> dict[str, int]:

@@ -1,127 +1,171 @@
-"""Trigger levels as shares of their tank's working range: a row (on, off) for each band."""
+"""Level triggers as the search sees them: a pair of levels for each pump and tariff period."""
 
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pumpsched._util.arrays import Floats
-from pumpsched.decisions.trigger import Triggers
-from pumpsched.problem.constraints.soundness import EMPTY
-from pumpsched.problem.evaluator import Problem
-from pumpsched.problem.items import kind_of
-from pumpsched.search.triggers.encoding import (
-    DECIMALS,
-    LEAST_GAP,
-    Broken,
-    coin,
-    level_step,
-    move_count,
-    one_or_both,
-    working_range,
-)
-from pumpsched.study.specification import END_LEVEL
-from pumpsched.study.tanks import RESERVE
+from pumpsched._util.clock import DAY
+from pumpsched.decisions.trigger import Band, Triggers
+from pumpsched.problem.constraint import Margin
+from pumpsched.search.triggers.encoding import Bands, Broken, Point, TunedPump, coin, move_count, one_or_both
+from pumpsched.search.triggers.rule_of_thumb import RuleOfThumb
+from pumpsched.study.periods import joined
 
 
 class LevelEncoding:
-    """Its points are shares. It starts from today's levels, and from those of a timed plan."""
+    """Turns points into triggers, and proposes points."""
 
-    def __init__(self, problem: Problem, today: Triggers, timed: Triggers) -> None:
-        self._today, self._clock = today, problem.spec.clock_start
-        tanks, limits = {tank.id: tank for tank in problem.plant.network.tanks}, problem.spec.limits
-        self._start_levels = {name: tank.level for name, tank in tanks.items()}
-        rows = []
-        for number, trigger in enumerate(today.values()):
-            tank, prices = tanks[trigger.tank], sorted({band.price for band in trigger.bands})
-            low, high = working_range(tank, limits)
-            rows += [
-                (number, prices.index(band.price) / max(len(prices) - 1, 1), low, high - low, tank.level)
-                for band in trigger.bands
-            ]
-        table = np.array(rows).reshape(-1, 5)
-        self._pump, self._price_rank = table[:, 0].astype(int), table[:, 1]
-        self._low, self._span = table[:, 2:3], table[:, 3:4]
-        self._start = ((table[:, 4:] - self._low) / self._span).clip(0, 1).ravel()
-        self.today, self._timed = self.shares(today), self.shares(timed)
-        # Filling the tanks while power is cheap is the safer half of what a timed plan does.
-        self.starts = [self.today, self._timed, np.where(table[:, 1:2] == 0, self._timed, self.today)]
-        self.size = len(self.today)
+    def __init__(
+        self, pumps: Mapping[str, TunedPump], clock_start: int, known: Iterable[Triggers] = ()
+    ) -> None:
+        """It starts from rules of thumb, from today's levels and from those that are `known`."""
+        self.ids, self.pumps, self._clock = list(pumps), list(pumps.values()), clock_start
+        self.stations: dict[str, list[int]] = {}
+        """By tank, the places of its pumps, with today's lead first."""
+        for at in sorted(range(len(pumps)), key=lambda at: self.pumps[at].rank):
+            self.stations.setdefault(self.pumps[at].trigger.tank, []).append(at)
+        self._periods = [self._laid_out(pump.trigger.bands) for pump in self.pumps]
+        self.size = sum(map(len, self._periods))
+        """About how many choices there are."""
+        today = {name: pump.trigger for name, pump in pumps.items()}
+        given = (self._tidy([self._laid_out(each[name].bands) for name in pumps]) for each in (today, *known))
+        self.starts = list(dict.fromkeys((*self._rules_of_thumb(), *given)))
 
-    def shares(self, triggers: Triggers) -> Floats:
-        levels = np.reshape([(b.on, b.off) for trigger in triggers.values() for b in trigger.bands], (-1, 2))
-        return _ordered((levels - self._low) / self._span)
-
-    def triggers(self, shares: Floats) -> Triggers:
-        levels = (self._low + shares * self._span).round(DECIMALS)
-        levels[:, 1] = np.maximum(levels[:, 1], levels[:, 0] + 10.0**-DECIMALS).round(DECIMALS)
-        rows, found = iter(levels.tolist()), {}
-        for pump, trigger in self._today.items():
-            bands = tuple(
-                replace(band, on=on, off=off) for band, (on, off) in zip(trigger.bands, rows, strict=False)
+    def triggers(self, point: Point) -> Triggers:
+        return {
+            name: replace(pump.trigger, bands=_merged(self._rows(pump, bands))).starting(
+                self._clock, pump.level
             )
-            level, starts_on = self._start_levels[trigger.tank], trigger.starts_on
-            for band in bands:
-                if any(start <= self._clock < end for start, end in band.hours):
-                    starts_on = level <= band.on or (starts_on and level < band.off)
-            found[pump] = replace(trigger, bands=bands, starts_on=starts_on)
-        return found
+            for name, pump, bands in zip(self.ids, self.pumps, point, strict=True)
+        }
 
-    def guess(self, rng: np.random.Generator) -> Floats:
-        """Keep each tank high while power is cheap, and low while it is dear.
-
-        For each pump, draw a top above the starting level, a bottom below it, and a gap between on and off.
-        Its bands then fall from the top to the bottom as their price rises.
-        """
-        above, below, width = rng.random((3, len(self._today)))[:, self._pump]
-        top, bottom = self._start + above * (1 - self._start), below * self._start
-        gap = width * (top - bottom) / 2
-        off = top - (top - bottom - gap) * self._price_rank
-        return _ordered(np.column_stack([off - gap, off]))
-
-    def neighbour(self, shares: Floats, rng: np.random.Generator) -> Floats:
-        """Move the levels of one band or of a set of bands, or give one band those of the timed plan."""
-        moved = shares.copy()
-        for _ in range(move_count(rng) if len(shares) else 0):
-            band = rng.integers(len(shares))
-            step = np.multiply(one_or_both(rng), rng.choice((-1, 1)) * level_step(rng))
-            if coin(rng):
-                moved[band] += step
-            elif coin(rng):
-                moved[band] = self._timed[band]
+    def neighbour(self, point: Point, rng: np.random.Generator) -> Point:
+        """Mostly one pump's bands move. Now and then, all of one tank's do."""
+        moved = list(point)
+        for _ in range(move_count(rng)):
+            pump = self.pumps[at := int(rng.integers(len(moved)))]
+            if rng.integers(4):
+                moved[at] = self._moved(pump, moved[at], rng) if moved[at] else ()
             else:
-                alike = self._pump if coin(rng) else self._price_rank
-                moved[alike == alike[band]] += step
-        return _ordered(moved)
+                station = self.stations[pump.trigger.tank]
+                for place, bands in zip(station, self._station_moved(station, moved, rng), strict=True):
+                    moved[place] = bands
+        return self._tidy(moved)
 
-    def repaired(self, shares: Floats, rng: np.random.Generator, broken: Broken) -> Floats:
-        """Start a pump of a low tank sooner, and give longer runs to a pump that starts too often."""
-        moved = shares.copy()
-        for margin in broken:
-            limit, item = margin.limit, margin.item
-            blamed = [item in (f"tank {each.tank}", f"pump {pump}") for pump, each in self._today.items()]
-            at_a_node = kind_of(item) not in ("tank", "pump")  # A pressure is mostly lowest when tanks are.
-            rows = np.flatnonzero(np.array(blamed)[self._pump] | at_a_node)
-            if not rows.size:
-                continue
-            band = rng.choice(rows)
-            if limit in (END_LEVEL, RESERVE):
-                if coin(rng):  # A level below any that the tank reaches has no effect, so jump to one.
-                    reached = (margin.value - self._low[band, 0]) / self._span[band, 0]
-                    moved[band] += max(reached - moved[band, 0], 0)
-                lacking = -margin.margin / self._span[band, 0]
-                moved[band] += LEAST_GAP + lacking * (1 + rng.random())
-            elif at_a_node or limit == EMPTY:
-                moved[band] += level_step(rng) * np.array((1, 1) if coin(rng) else (1, 0))
-            elif kind_of(item) == "pump":
-                moved[band] += level_step(rng) * np.array((-1, 0) if coin(rng) else (0, 1))
-        return _ordered(moved)
+    def repaired(self, point: Point, rng: np.random.Generator, broken: Broken) -> Point:
+        """With a likely remedy for one of these limits at each tank."""
+        moved, done = list(point), set[str]()
+        for margin in (broken[at] for at in rng.permutation(len(broken))):
+            own = [at for at, name in enumerate(self.ids) if margin.item == f"pump {name}"]
+            at_tank = [at for at, pump in enumerate(self.pumps) if margin.item == f"tank {pump.trigger.tank}"]
+            pump = self.pumps[at := int(rng.choice(own or at_tank or len(moved)))]
+            if moved[at] and pump.trigger.tank not in done:
+                done.add(pump.trigger.tank)
+                remedy = self._with_longer_runs if own else self._with_more_water
+                moved[at] = remedy(pump, moved[at], margin, rng)
+        return self._tidy(moved)
+
+    def _laid_out(self, bands: Bands) -> Bands:
+        """Those of a trigger, as a point holds them."""
+        return bands
+
+    def _rows(self, pump: TunedPump, bands: Bands) -> Iterable[Band]:
+        """The reverse."""
+        return bands
+
+    def _in_order(self, pump: TunedPump, bands: Bands) -> Bands:
+        return tuple(pump.with_levels(band, band.on, band.off) for band in bands)
+
+    def _tidy(self, point: Sequence[Bands]) -> Point:
+        return tuple(map(self._in_order, self.pumps, point))
+
+    def _rules_of_thumb(self) -> Iterator[Point]:
+        """With one pump filling each tank, or two. A tank is held low, or near its level at the start."""
+        for near_start in (False, True):
+            for filling in (1, 2):
+                found = []
+                for pump, periods in zip(self.pumps, self._periods, strict=True):
+                    rule = RuleOfThumb(filling)
+                    if near_start:
+                        share = (pump.level - pump.lowest) / pump.span
+                        rule = replace(rule, low=max(share - rule.stagger, rule.low), width=2 * rule.width)
+                    found.append(rule.applied(pump, periods))
+                yield self._tidy(found)
+
+    def _station_moved(
+        self, station: list[int], point: Sequence[Bands], rng: np.random.Generator
+    ) -> list[Bands]:
+        own, kind = [point[at] for at in station], rng.choice(("shift", "start", "guess", "lead"))
+        if kind == "start":
+            start = self.starts[rng.integers(len(self.starts))]
+            return [start[at] for at in station]
+        if kind == "guess":
+            rule = RuleOfThumb.drawn(len(station), rng)
+            return [rule.applied(self.pumps[at], self._periods[at]) for at in station]
+        hours = {tuple(band.hours for band in self._periods[at]) for at in station}
+        if kind == "lead" and len(station) > 1 and len(hours) == 1:
+            first = int(rng.integers(len(station) - 1))
+            own[first], own[first + 1] = own[first + 1], own[first]
+            return own
+        # The levels of all its pumps at one time of the day, so that they stay in order.
+        time, step = int(rng.integers(DAY)), rng.choice((-1, 1)) * self.pumps[station[0]].level_step(rng)
+        return [shifted(bands, band_at(bands, time), step, step) for bands in own]
+
+    def _moved(self, pump: TunedPump, bands: Bands, rng: np.random.Generator) -> Bands:
+        at = int(rng.integers(len(bands)))
+        if len(bands) > 1 and not rng.integers(8):  # Two bands with the same levels are one row.
+            return (
+                *bands[:at],
+                replace(bands[at], on=bands[at - 1].on, off=bands[at - 1].off),
+                *bands[at + 1 :],
+            )
+        step, (on, off) = rng.choice((-1, 1)) * pump.level_step(rng), one_or_both(rng)
+        return shifted(bands, at, on * step, off * step)
+
+    def _with_more_water(
+        self, pump: TunedPump, bands: Bands, margin: Margin, rng: np.random.Generator
+    ) -> Bands:
+        """In the band in which the limit breaks, or the one before. A pressure is lowest when tanks are."""
+        at = band_at(bands, (self._clock + (margin.time or 0) - 1) % DAY) - coin(rng)
+        step = pump.level_step(rng)
+        if margin.item == f"tank {pump.trigger.tank}" and not margin.is_fault and margin.time is not None:
+            step = (margin.bound - margin.value) * (1 + rng.random())
+            step += np.sign(step) * pump.grid
+            if step > 0 and coin(rng):  # A level below any that the tank reaches has no effect.
+                step += max(margin.value - bands[at].on, 0)
+        return shifted(bands, at % len(bands), step, step * (step < 0 or coin(rng)))
+
+    def _with_longer_runs(
+        self, pump: TunedPump, bands: Bands, margin: Margin, rng: np.random.Generator
+    ) -> Bands:
+        step, (on, off) = pump.level_step(rng), one_or_both(rng)
+        return shifted(bands, int(rng.integers(len(bands))), -on * step, off * step)
 
 
-def _ordered(shares: Floats) -> Floats:
-    """Within the range, and each off level above its on level."""
-    middle = shares.mean(axis=1).clip(LEAST_GAP / 2, 1 - LEAST_GAP / 2)
-    on, off = (
-        np.minimum(shares[:, 0], middle - LEAST_GAP / 2),
-        np.maximum(shares[:, 1], middle + LEAST_GAP / 2),
+def shifted(bands: Bands, at: int, on: float, off: float) -> Bands:
+    return tuple(
+        replace(band, on=float(band.on + on), off=float(band.off + off)) if place == at else band
+        for place, band in enumerate(bands)
     )
-    return np.column_stack([on, off]).clip(0, 1)
+
+
+def band_at(bands: Bands, clock: int) -> int:
+    """The place of the one that began last before this time of the day."""
+    since = [min((clock - start) % DAY for start, _ in band.hours) for band in bands]
+    return since.index(min(since)) if bands else 0
+
+
+def _merged(bands: Iterable[Band]) -> Bands:
+    """Those that differ only in their hours become one."""
+    alike: dict[Band, list[Band]] = {}
+    for band in bands:
+        alike.setdefault(replace(band, hours=(), price=0.0), []).append(band)
+    found = []
+    for kind, own in alike.items():
+        seconds = [sum(end - start for start, end in band.hours) for band in own]
+        price = round(
+            sum(band.price * each for band, each in zip(own, seconds, strict=True)) / sum(seconds), 8
+        )
+        found.append(replace(kind, hours=joined(span for band in own for span in band.hours), price=price))
+    return tuple(found)

@@ -1,21 +1,30 @@
 """A set of triggers that the search has tried."""
 
 from dataclasses import dataclass
-from math import inf
-from typing import Any
 
 from pumpsched.problem.evaluator import Score
-from pumpsched.search.triggers.encoding import Broken
+from pumpsched.search.triggers.encoding import Broken, Point
 from pumpsched.search.triggers.levels_seen import LevelsSeen
+from pumpsched.study.specification import Case
 
 
 @dataclass(frozen=True, eq=False)
 class TriggerPoint:
-    value: Any
-    """As its encoding holds it."""
+    value: Point
     score: Score
-    early_cost: float
-    """The mean cost of the early repeats, less the worth of the water that they store."""
+    costs: tuple[float, ...]
+    """The net cost of a horizon, as it stood after each that was priced. These and the next two are shares
+    of today's cost."""
+    drawbacks: float
+    """For an awkward table, and for limits that break in weeks that are only priced."""
+    penalty: float
+    """For limits that break where they must hold."""
     broken: Broken
+    failing: tuple[Case, ...]
     seen: LevelsSeen
-    forecast_cost: float = inf
+    whole: bool = True
+    """It was run to the end of every week."""
+
+    def merit(self, weight: float) -> float:
+        """The lesser is the better."""
+        return self.costs[-1] + self.drawbacks + weight * self.penalty

@@ -1,264 +1,221 @@
-"""The search for trigger levels: many likely starts, and a random descent from the best few.
+"""The search for level controls: a few likely starts, and a random descent from the best of them.
 
 A week's cost jumps wherever a run appears or vanishes, and is flat in a level that is never reached, so
-slopes say little.
+slopes say little. A broken limit is a penalty, which grows as the budget is used.
 """
 
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from itertools import count
-from math import inf
-from typing import Any
+from math import ceil
 
 import numpy as np
 
 from pumpsched.decisions.trigger import Triggers
-from pumpsched.problem.allowance import OutOfBudget
+from pumpsched.hydraulics.engine import Plant
 from pumpsched.problem.constraints.pressures import needs_every_customer
-from pumpsched.problem.evaluator import Score, in_each_case, objective
-from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator, repeats_of
+from pumpsched.problem.multi_day import MultiDaySimulator, repeats_of
 from pumpsched.search.context import SearchContext
 from pumpsched.search.task import Candidate, Task, TaskReport
-from pumpsched.search.triggers.encoding import Broken, Encoding, coin
-from pumpsched.search.triggers.levels_seen import LevelsSeen
+from pumpsched.search.triggers.encoding import Point, coin
 from pumpsched.search.triggers.point import TriggerPoint
-from pumpsched.study.specification import Specification
+from pumpsched.search.triggers.simplicity import awkwardness
+from pumpsched.search.triggers.trial import Trials
 
-# The budget
-_TRIES = 16  # Candidates in one task: enough to outweigh the cost of sending it to a worker.
-_SCREENING_SHARE = 0.15  # Of the budget, at the most, for guesses.
-_REPAIR_SHARE = 0.5  # For bringing the timed plan's levels within the limits.
-_MOST_CHAINS = 6  # Descents kept going at first, since the best guess need not end best.
+_TRIES = 10  # Candidates in one task: enough to outweigh the cost of sending it to a worker.
+_TRIALS_A_TASK = 4  # Most candidates lose early, so a task needs about so many whole trials.
+_MOST_CHAINS, _ONE_CHAIN_FROM = 4, 0.4  # The best start need not end best. That is a share of the budget.
+_WEIGHTS = (0.3, 30.0)  # Of the penalty, at the start and at the end.
 _PATIENCE = 12  # Tasks without a gain before the search stops, for each band: more bands need more tries.
-_EARLY_REPEATS = 2  # Simulated first, to reject a poor candidate without running the whole week.
-_GROSS = 0.1  # With less violation by then, it might pass for better than one that was run all week.
-_EARLY_EXCESS = 0.02  # A candidate that costs this share more by then is unlikely to win.
-_EXCESS = 0.003  # The same after the forecast's week, before other demands are tried.
-_RECHECKS = 2  # Runs at a one-minute step are slow, so only a task's best few points get them.
-
-# A small change shifts every later run, and so often breaks some other limit on some day.
-_MOST_REPAIRS = 3  # In a row, of a point that is worse for now.
+_MOST_REPAIRS = 2  # In a row, of a point that is cheaper but breaks a limit.
 _MOST_DRAWS = 10  # For a change that has an effect.
-
+_LAST_RECHECK = 0.9  # Of the budget. The verification itself is the next.
 _UNVERIFIED = 1e-9  # A token violation, so that an unchecked point never counts as feasible.
 
 
 @dataclass(frozen=True)
 class TriggerCandidate(Candidate):
-    """Triggers with their score over a week. They have no schedule of their own."""
+    """Triggers with their score over some weeks. They have no schedule of their own."""
 
     triggers: Triggers
-    point: Any
+    point: Point
     """What they were made from, by their encoding."""
 
 
 class TriggerSearch:
-    """Screens guesses for a share of the budget. Then descends from the best, and from ever fewer of them."""
+    """Tries each start. Then descends from the best, and from ever fewer of them."""
 
-    def __init__(
-        self,
-        encoding: Encoding,
-        spec: Specification,
-        earlier: Sequence[TriggerCandidate],
-        refill_price: float,
-        seed: int,
-    ) -> None:
-        """`refill_price` is what it costs to put back a unit of volume that a week took from the tanks."""
-        self._task = _Descent(encoding, repeats_of(spec), refill_price, (seed, 0))
-        self._known = [*encoding.starts, *(each.point for each in earlier)]
-        self._last_start = len(encoding.starts) - 1
-        self._numbers, self._seed = count(), seed
+    def __init__(self, trials: Trials, earlier: list[TriggerCandidate], seed: int) -> None:
+        self._trials, self._seed, self._numbers = trials, seed, count()
+        starts = dict.fromkeys((*(each.point for each in earlier), *trials.encoding.starts))
+        self._to_try = list(enumerate(starts))
+        self._chains: dict[int, TriggerPoint] = {}
+        self._feasible: list[TriggerPoint] = []
+        """Those that have not been rechecked."""
+        self._verified: TriggerPoint | None = None
+        self._recheck_from, self._first_used, self._used = 0.0, -1.0, 0.0
         self._under_way, self._starved = 0, False
-        self._first_used: float | None = None
-        self._chains: dict[tuple[int, ...], TriggerPoint] = {}
-        self._idle, self._patience = 0, _PATIENCE * max(encoding.size, 1)
+        self._idle, self._patience = 0, _PATIENCE * max(trials.encoding.size, 1)
+
+    def finalists(self) -> tuple[TriggerCandidate | None, TriggerCandidate | None]:
+        """The best that passed its recheck, and a better one that has had none."""
+        verified, better = (
+            each and _candidate(self._trials, each) for each in (self._verified, self._better())
+        )
+        return verified, better
 
     def next_task(self, best: Candidate | None, used: float) -> Task | None:
-        # Split among tasks, the last of the budget buys no week for any. Wait until it is returned.
-        if self._idle > self._patience or (self._starved and self._under_way):
-            return None
-        self._under_way += 1
-        number = next(self._numbers)
-        if self._first_used is None:  # An earlier search may have had part of the budget.
+        if self._first_used < 0:  # An earlier search may have had part of the budget.
             self._first_used = used
-        used = (used - self._first_used) / (1 - self._first_used) if self._first_used < 1 else 1.0
-        task = replace(self._task, seed=(self._seed, number), to_beat=best.score if best else None)
-        if number < len(self._known):
-            return replace(task, known=self._known[number])
-        # The timed plan's levels are cheap but break limits, so they would lose to today's at first.
-        chain: tuple[int, ...] = (self._seed, self._last_start)
-        timed = self._chains.get(chain)
-        if timed and not timed.score.feasible and used < _REPAIR_SHARE and number % _MOST_CHAINS:
-            return replace(task, chain=chain, start=timed)
-        if not self._chains or (used < _SCREENING_SHARE and number < len(self._known) + _MOST_CHAINS):
-            return task
-        ranked = sorted(self._chains, key=lambda chain: self._chains[chain].score)
-        chain = ranked[number % min(len(ranked), max(round(_MOST_CHAINS * (1 - used) ** 2), 1))]
+        self._used = (used - self._first_used) / (1 - self._first_used) if self._first_used < 1 else 1.0
+        # Split among tasks, the last of the budget buys no week for any. Wait until it is returned.
+        task = None if self._starved and self._under_way else self._next()
+        self._under_way += task is not None
+        return task
+
+    def _next(self) -> Task | None:
+        number, weight = next(self._numbers), self._weight()
+        task = _Descent(self._trials, (self._seed, number), weight)
+        if self._to_try:
+            chain, value = self._to_try.pop(0)
+            return replace(task, chain=chain, start=self._chains.get(chain), first=value)
+        if self._recheck_from <= self._used < _LAST_RECHECK and (better := self._better()):
+            self._feasible.remove(better)
+            self._recheck_from = 1.0
+            return _Recheck(self._trials, better)
+        if self._idle > self._patience or not self._chains:
+            return None
+        kept = max(ceil(_MOST_CHAINS * (1 - self._used / _ONE_CHAIN_FROM)), 1)
+        ranked = sorted(self._chains, key=lambda chain: self._chains[chain].merit(weight))[:kept]
+        chain = ranked[number % len(ranked)]
+        if kept == 1:  # As the penalty grows, a feasible point that was left behind may be the best again.
+            known = filter(None, (self._chains[chain], self._better(), self._verified))
+            self._chains[chain] = min(known, key=lambda each: each.merit(weight))
         return replace(task, chain=chain, start=self._chains[chain])
 
     def absorb(self, task: Task, report: TaskReport) -> None:
-        assert isinstance(task, _Descent)
-        before = min((each.score for each in self._chains.values()), default=None)
-        chain = task.chain or task.seed
-        self._idle += 1
         self._under_way -= 1
-        self._starved = not report.simulations
-        for point in report.trigger_points:
-            if chain not in self._chains or point.score < self._chains[chain].score:
-                self._chains[chain] = point
-            if before is None or point.score < before:
-                self._idle = 0
+        self._starved = not report.simulations and isinstance(task, _Descent)
+        if isinstance(task, _Recheck):
+            self._after_recheck(task.point, report.trigger_points)
+            return
+        assert isinstance(task, _Descent)
+        self._idle += 1
+        self._feasible += [each for each in report.trigger_points if each.score.feasible]
+        if not report.trigger_points:
+            return
+        point, head, weight = report.trigger_points[-1], self._chains.get(task.chain), self._weight()
+        if head is None or point.merit(weight) <= head.merit(weight):
+            self._chains[task.chain] = point
+        if head is None or point.merit(weight) < head.merit(weight):
+            self._idle = 0
+        if task.start and head and head is not task.start:  # Two tasks gained at once. Both gains may hold.
+            parts = zip(task.start.value, point.value, head.value, strict=True)
+            both = tuple(theirs if ours == old else ours for old, ours, theirs in parts)
+            if both not in (point.value, head.value):
+                self._to_try.append((task.chain, both))
+
+    def _after_recheck(self, point: TriggerPoint, rechecked: list[TriggerPoint]) -> None:
+        """They are slow, so the next waits for half of the budget that is left, or an eighth after a failure."""
+        passed = any(each.score.feasible for each in rechecked)
+        self._recheck_from = self._used + (1 - self._used) / (2 if passed else 8)
+        if passed:
+            self._verified = point
+        elif rechecked:
+            self._chains |= {chain: rechecked[0] for chain, head in self._chains.items() if head is point}
+        else:
+            self._feasible.append(point)
+
+    def _better(self) -> TriggerPoint | None:
+        best = min(
+            filter(None, (self._verified, *self._feasible)), key=lambda each: each.merit(0), default=None
+        )
+        return None if best is self._verified else best
+
+    def _weight(self) -> float:
+        first, last = _WEIGHTS
+        return float(first * (last / first) ** min(self._used, 1))
 
 
 @dataclass(frozen=True)
 class _Descent:
-    """Tries neighbours of `start` or, without one, guesses."""
+    """Tries `first`, and then neighbours of the better of that and `start`, if there is a `start`."""
 
-    encoding: Encoding
-    specs: tuple[Specification, ...]
-    refill_price: float
-    seed: tuple[int, ...]
-    to_beat: Score | None = None
-    chain: tuple[int, ...] = ()
+    trials: Trials
+    seed: tuple[int, int]
+    weight: float
+    chain: int = 0
     start: TriggerPoint | None = None
-    known: Any = None
-    """A start that has no score yet."""
+    first: Point | None = None
 
     @property
     def simulations(self) -> float:
-        repeats, spec = len(self.specs), self.specs[0]
-        return _TRIES * (_EARLY_REPEATS + repeats * len(spec.priced_cases)) + 2 * repeats * len(spec.cases)
+        return (
+            len(repeats_of(self.trials.spec)) * len(self.trials.cases) * (_TRIALS_A_TASK if self.start else 1)
+        )
 
     def run(self, context: SearchContext, report: TaskReport) -> None:
-        evaluator, rng = context.evaluator, np.random.default_rng(self.seed)
-        skeleton = None if needs_every_customer(context.spec) else context.skeleton
-        multi_day = MultiDaySimulator(evaluator, skeleton=skeleton)
-        open_whole = cache(lambda: MultiDaySimulator(evaluator) if skeleton else multi_day)
-        path: list[TriggerPoint] = []
-        try:
-            for point in self._gains(context, multi_day, rng):
-                path.append(point)
-            for point in path[::-1][:_RECHECKS]:
-                point = self._rechecked(open_whole, point, bool(skeleton))
-                report.trigger_points.append(point)
-                report.offer(self._candidate(point, point.score))
-                if point.score.feasible:
-                    break
-        except OutOfBudget:
-            if path and not report.best:  # If nothing else is found, the final verification will decide.
-                score = replace(path[-1].score, violation=path[-1].score.violation + _UNVERIFIED)
-                report.offer(self._candidate(path[-1], score))
-
-    def _candidate(self, point: TriggerPoint, score: Score) -> TriggerCandidate:
-        return TriggerCandidate({}, score, self.encoding.triggers(point.value), point.value)
-
-    def _gains(
-        self, context: SearchContext, multi_day: MultiDaySimulator, rng: np.random.Generator
-    ) -> Iterator[TriggerPoint]:
-        """Ever better points. Ties pass, to cross plateaus."""
-        best, descending = self.start, self.start or self.known is not None
-        to_repair: list[TriggerPoint] = []
-        for _ in range(_TRIES):
-            if to_repair:
-                value = self._changed(to_repair[-1], rng, repairing=True)
-            elif best and descending:
-                value = self._changed(best, rng, repairing=bool(best.broken) and coin(rng))
+        multi_day = MultiDaySimulator(context.evaluator, skeleton=_skeleton(context))
+        best, rng, to_repair = self.start, np.random.default_rng(self.seed), list[TriggerPoint]()
+        for number in range(_TRIES if self.start else 1):
+            if self.first is not None and not number:
+                value = self.first
             else:
-                value = self.encoding.guess(rng) if self.known is None else self.known
-            point = self._evaluated(context, multi_day, value, best)
-            if point and not (best and best.score < point.score):
+                assert best
+                base = to_repair[-1] if to_repair else best
+                value = self._changed(base, rng, repairing=bool(base.broken and (to_repair or coin(rng))))
+            point = self.trials.run(context, multi_day, value, best, self.weight)
+            # Ties pass, to cross plateaus.
+            if not best or (point.whole and point.merit(self.weight) <= best.merit(self.weight)):
                 best, to_repair = point, []
-                yield point
-            elif descending and point and best and len(to_repair) < _MOST_REPAIRS and _promising(point, best):
+                report.trigger_points.append(point)
+                found = _candidate(self.trials, point)
+                violation = found.score.violation + _UNVERIFIED
+                report.offer(replace(found, score=replace(found.score, violation=violation)))
+            elif len(to_repair) < _MOST_REPAIRS and point.broken and _is_cheaper(point, best):
                 to_repair.append(point)
             else:
                 to_repair = []
 
-    def _changed(self, point: TriggerPoint, rng: np.random.Generator, repairing: bool) -> Any:
-        encoding, value = self.encoding, point.value
+    def _changed(self, point: TriggerPoint, rng: np.random.Generator, repairing: bool) -> Point:
+        encoding, value = self.trials.encoding, point.value
+        before = awkwardness(encoding, point.seen.triggers)
         for draw in range(_MOST_DRAWS):
             if repairing and draw < _MOST_DRAWS / 2:
                 value = encoding.repaired(value, rng, point.broken)
             else:
                 value = encoding.neighbour(point.value, rng)
-            if point.seen.would_change_under(encoding.triggers(value)):
+            triggers = encoding.triggers(value)
+            if point.seen.would_change_under(triggers) or awkwardness(encoding, triggers) < before:
                 break
         return value
 
-    def _evaluated(
-        self, context: SearchContext, multi_day: MultiDaySimulator, value: Any, rival: TriggerPoint | None
-    ) -> TriggerPoint | None:
-        """At the study's step, and only until the rival has won. None if it wins on cost."""
-        multi_day.simulator.tune(triggers := self.encoding.triggers(value))
-        outcomes: list[MultiDayEvaluation] = []
-        early_cost, forecast_cost = 0.0, inf
 
-        def point(score: Score, outcomes: Sequence[MultiDayEvaluation]) -> TriggerPoint:
-            runs = [each.run for each in outcomes]
-            seen = LevelsSeen.of(triggers, runs, context.network, context.spec.clock_start)
-            return TriggerPoint(value, score, early_cost, _broken(outcomes), seen, forecast_cost)
+@dataclass(frozen=True)
+class _Recheck:
+    trials: Trials
+    point: TriggerPoint
 
-        # Only a feasible rival may win on cost: a repair is worth what it costs.
-        priced = rival if rival and rival.score.feasible else None
-        if len(self.specs) > _EARLY_REPEATS:
-            early = multi_day.evaluate(self.specs[:_EARLY_REPEATS])
-            early_cost = early.cost - self.refill_price * early.stored_water_change / _EARLY_REPEATS
-            if priced and early_cost - priced.early_cost > _EARLY_EXCESS * abs(priced.early_cost):
-                return None
-            beaten = rival and early.violation and early.violation >= rival.score.violation
-            if early.violation > _GROSS or beaten:
-                # The rest of the week is taken to go as badly.
-                return point(Score(early.violation * len(self.specs) / _EARLY_REPEATS, early_cost), [early])
-        for case in self.specs[0].priced_cases:
-            outcomes.append(multi_day.evaluate(self.specs, case))
-            if len(outcomes) == 1:
-                forecast_cost = week_score(outcomes, self.refill_price).cost
-                if priced and forecast_cost - priced.forecast_cost > _EXCESS * abs(forecast_cost):
-                    return None
-            if rival and sum(each.violation for each in outcomes) > rival.score.violation:
-                break
-        return point(week_score(outcomes, self.refill_price), outcomes)
+    @property
+    def simulations(self) -> float:
+        return len(repeats_of(self.trials.spec)) * len(self.trials.spec.cases)
 
-    def _rechecked(
-        self, open_whole: Callable[[], MultiDaySimulator], point: TriggerPoint, on_skeleton: bool
-    ) -> TriggerPoint:
-        """Runs at a one-minute step are slow, so only a point that would be the best of all gets them."""
-        if not point.score.feasible or (self.to_beat and self.to_beat <= point.score):
-            return point
-        whole = open_whole()
-        whole.simulator.tune(self.encoding.triggers(point.value))
-        outcomes = in_each_case(
-            self.specs[0], partial(whole.evaluate, self.specs), lambda case: case.fine or on_skeleton
+    def run(self, context: SearchContext, report: TaskReport) -> None:
+        point = self.trials.rechecked(
+            MultiDaySimulator(context.evaluator), self.point, bool(_skeleton(context))
         )
-        cost = week_score(outcomes, self.refill_price).cost if on_skeleton else point.score.cost
-        violation = sum(each.violation for each in outcomes)
-        return replace(point, score=Score(violation, cost), broken=_broken(outcomes))
+        report.trigger_points.append(point)
+        report.offer(_candidate(self.trials, point))
 
 
-def _promising(point: TriggerPoint, best: TriggerPoint) -> bool:
-    """Whether a point that is worse only for the limits it breaks is worth repairing."""
-    if not best.score.feasible:
-        return bool(point.broken)
-    cost, to_beat = (point.forecast_cost, best.forecast_cost)
-    if cost == inf:
-        cost, to_beat = point.early_cost, best.early_cost
-    return bool(point.broken) and cost < to_beat - _EXCESS * abs(to_beat)
+def _skeleton(context: SearchContext) -> Plant | None:
+    return None if needs_every_customer(context.spec) else context.skeleton
 
 
-def _broken(outcomes: Sequence[MultiDayEvaluation]) -> Broken:
-    failing = (each for outcome in outcomes for each in outcome.evaluations if each.violation)
-    margins = [margin for each in failing for margin in each.margins()]
-    margins += [margin for outcome in outcomes for margin in outcome.overall]
-    worst_last = sorted((each for each in margins if not each.ok), key=lambda each: -each.margin)
-    return tuple({(each.limit, each.item): each for each in worst_last}.values())
+def _candidate(trials: Trials, point: TriggerPoint) -> TriggerCandidate:
+    return TriggerCandidate({}, point.score, trials.encoding.triggers(point.value), point.value)
 
 
-def week_score(outcomes: Sequence[MultiDayEvaluation], refill_price: float) -> Score:
-    """Water taken from the tanks is charged for, so that draining them is never the cheap way."""
-    costs = [
-        each.cost + refill_price * max(-each.stored_water_change, 0) / each.repeats
-        for each in outcomes
-        if not each.evaluations[0].case.fine
-    ]
-    return Score(sum(each.violation for each in outcomes), objective(outcomes[0].evaluations[0].spec, costs))
+def _is_cheaper(point: TriggerPoint, rival: TriggerPoint) -> bool:
+    """In the horizons for which both were priced."""
+    done = min(len(point.costs), len(rival.costs))
+    return done > 0 and point.costs[done - 1] < rival.costs[done - 1]

@@ -18,6 +18,7 @@ from pumpsched.model.demands import Demand, Demands, base_demands, with_own_patt
 from pumpsched.model.document import Document
 from pumpsched.study.demand import history
 from pumpsched.study.demand.logged import ZoneDemand, is_log, read_logged_demand, without_faults
+from pumpsched.study.demand.past_days import Column, past_days
 from pumpsched.study.demand.table import DemandSeries, read_demand
 from pumpsched.study.demand.units import FACTOR, LITRES_A_SECOND, unit_in
 from pumpsched.study.demand.zones import Zones
@@ -36,6 +37,8 @@ class Forecast(NamedTuple):
     error: float | None
     """Of a forecast that was made from past demand."""
     notes: list[str]
+    past_days: tuple[tuple[float, ...], ...] = ()
+    """For level controls: hourly factors that turn the forecast into each of the past days."""
 
 
 class _Part(NamedTuple):
@@ -139,9 +142,15 @@ class DemandFile:
             multipliers = {demand: demands.repeatable(each) for demand, each in multipliers.items()}
         written = demands.written(multipliers, "FORECAST", stand_in=True)
         said = dict.fromkeys((*self._notes, *notes))
-        return Forecast(
+        found = Forecast(
             written, error and min(round(error, 3), _MOST_MARGIN), [f"{self.path.name}: {n}" for n in said]
         )
+        if not past or self.study.controls == "timed":
+            return found
+        columns = [Column(past[at], values[at], parts[at].per_unit) for at in used]
+        model = Demands(written, times.pattern_start, times.pattern_step, frame.horizon)
+        days = past_days(columns, model, network.demand_multiplier, frame.clock_start)
+        return found._replace(past_days=days)
 
     def _as_given(self, frame: Frame) -> tuple[list[StepSeries], list[history.Profiles], list[str]]:
         first = self._series[0].values
