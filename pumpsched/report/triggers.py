@@ -96,6 +96,14 @@ def random_weeks(triggers: TriggerComparison, currency: str, volume_unit: str) -
     return [[f"{own.count} new weeks, {100 * own.demand_error:.3g}% random error", TODAY, _GUARDED], *cells]
 
 
+def unseen_saving(triggers: TriggerComparison) -> tuple[float, float] | None:
+    """A day's saving in the weeks that the search did not see, net of stored water, and today's cost."""
+    today, own = triggers.random_weeks_today, triggers.random_weeks
+    if not (today and own and today.daily_cost) or today.net_daily_cost is None or own.net_daily_cost is None:
+        return None
+    return today.net_daily_cost - own.net_daily_cost, today.daily_cost
+
+
 def breaks(triggers: TriggerComparison) -> Iterator[str]:
     """The first limit that each of the alternatives breaks."""
     for name, week in ((TODAY, triggers.today), (_TIMED, triggers.timed)):

@@ -48,7 +48,7 @@ class TriggerControls:
             rival.score(instance.spec)  # Now, while the search can still make up for the time.
 
     def seconds_to_verify(self) -> float:
-        """A week in every case, and its first horizon again for the report. Then the weeks that are priced."""
+        """A week in every case, its first horizon again for the report, and the weeks that are priced."""
         spec, today = self._instance.spec, self._request.today
         repeats, added = len(repeats_of(spec)), sum(case.week_long for case in spec.cases) * today.seconds()
         priced = len(self._priced) + 2 * len(self._unseen)

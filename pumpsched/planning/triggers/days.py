@@ -40,8 +40,8 @@ def left_to_run(instance: Instance) -> Instance:
         limits = replace(limits, end_targets={**reserved, **limits.end_targets})
         if reserved:
             notes.append(
-                f"A day may end with {listed(list(reserved))} at any level above the reserve, so long as no tank "
-                'drifts. To keep the first levels at the end of each day, set limits.end_levels = "each".'
+                f"A day may end with {listed(list(reserved))} at any level above the reserve, so long as "
+                'no tank drifts. To keep the first levels, set limits.end_levels = "each".'
             )
     worst = spec.minimize_worst and "objective" in study.robust.model_fields_set
     spec = replace(spec, cases=tuple(cases), limits=limits, minimize_worst=worst)

@@ -115,7 +115,7 @@ class TriggerSearch:
                 self._to_try.append((task.chain, both))
 
     def _after_recheck(self, point: TriggerPoint, rechecked: list[TriggerPoint]) -> None:
-        """They are slow, so the next waits for half of the budget that is left, or an eighth after a failure."""
+        """They are slow, so the next waits for half of the budget left, or an eighth after a failure."""
         passed = any(each.score.feasible for each in rechecked)
         self._recheck_from = self._used + (1 - self._used) / (2 if passed else 8)
         if passed:
