@@ -1,6 +1,7 @@
 """The range, the grid and the least gap of each pump's levels, and which pump leads."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,10 +56,13 @@ def tuned_pumps(
 
 
 def by_the_clock(pumps: dict[str, TunedPump], plan: Schedule, spec: Specification) -> Triggers:
-    """Levels that start and stop each pump when a timed plan does."""
+    """Levels that run as many of each tank's pumps as a timed plan does, with the lead first."""
     found = {}
     for name, pump in pumps.items():
-        runs = daily_hours(tuple(run[:2] for run in plan[name].runs), spec)
+        station = [plan[other] for other, each in pumps.items() if each.trigger.tank == pump.trigger.tank]
+        cuts = sorted({edge for each in station for run in each.runs for edge in run[:2]})
+        needed = (s for s in pairwise(cuts) if sum(e.setting_at(s[0]) > 0 for e in station) > pump.rank)
+        runs = daily_hours(tuple(needed), spec)
         edges = [0, *(edge for span in runs for edge in span), DAY]
         rests = tuple((a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b)
         bands = Band(runs, 0.0, pump.highest, pump.highest), Band(rests, 0.0, pump.lowest, pump.lowest)

@@ -11,7 +11,9 @@ from pumpsched.search.triggers.levels import LevelEncoding, band_at
 _A_ROW = 0.002  # A run by the clock is two rows.
 _ALL_CRAMPED = 0.005  # If every band is narrow, or close to a limit.
 _CLEAR, _WIDE = 0.03, 0.15  # Of a tank's working range.
-_ANOTHER_LEAD = 0.02  # A model seldom tells the efficiencies of two pumps apart any better.
+# Pumps in service lose about so much of their efficiency. A model cannot know that of a lag pump that seldom
+# runs, even after calibration, and so flatters it.
+_ANOTHER_LEAD = 0.1
 
 
 def awkwardness(encoding: LevelEncoding, triggers: Triggers) -> float:
@@ -22,7 +24,7 @@ def awkwardness(encoding: LevelEncoding, triggers: Triggers) -> float:
     rows = sum(len(round_the_clock(band.hours)) if band.clock else 1 for _, band in bands)
     cramped = [_is_cramped(pump, band) for pump, band in bands if band.clock != NO_NEW_START]
     swapped = [
-        any(_starts_first(own[lag], own[lead]) for lead, lag in pairwise(station))
+        any(_takes_the_lead(own[lag], own[lead]) for lead, lag in pairwise(station))
         for station in encoding.stations.values()
     ]
     return _A_ROW * rows + _ALL_CRAMPED * fmean(cramped or [0]) + _ANOTHER_LEAD * sum(swapped)
@@ -33,11 +35,14 @@ def _is_cramped(pump: TunedPump, band: Band) -> bool:
     return room < _CLEAR * pump.span or band.off - band.on < _WIDE * pump.span
 
 
-def _starts_first(lag: Trigger, lead: Trigger) -> bool:
-    """Whether the lag pump starts above the lead's level, at any hour of the day."""
+def _takes_the_lead(lag: Trigger, lead: Trigger) -> bool:
+    """Whether the lag pump starts before the lead, or stops after it, at any hour of the day."""
     if not (lag.bands and lead.bands):
         return False
     pairs = (
         (lag.bands[band_at(lag.bands, t)], lead.bands[band_at(lead.bands, t)]) for t in range(0, DAY, HOUR)
     )
-    return any(ours.on > theirs.on and theirs.clock != NO_NEW_START for ours, theirs in pairs)
+    return any(
+        ours.off > theirs.off or (ours.on > theirs.on and theirs.clock != NO_NEW_START)
+        for ours, theirs in pairs
+    )
