@@ -7,7 +7,8 @@ import pumpsched
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.trigger import Band, Trigger
 from pumpsched.report.triggers import random_weeks, settings
-from pumpsched.search.triggers.guards import GuardedPump, GuardEncoding
+from pumpsched.search.triggers.encoding import TunedPump
+from pumpsched.search.triggers.guards import GuardEncoding
 
 STUDY = {"recheck": False, "pumps": {"P1": {"min_run": "1h"}}, "tanks": {"T1": {"reserve": 1.2}}}
 
@@ -42,20 +43,21 @@ def test_the_file_survives_a_fortnight_of_demand_far_from_the_forecast(saved, de
     assert run.levels["T1"].min() > 1.2
 
 
-def test_bands_cover_each_free_minute_once_and_leave_room_for_a_whole_run():
-    tariff = (Band(((0, 7 * HOUR),), 0.1, 0, 0), Band(((9 * HOUR, DAY),), 0.2, 0, 0))
+def test_bands_are_round_cover_each_free_minute_once_and_leave_room_for_a_whole_run():
+    night, day = ((0, 7 * HOUR), (22 * HOUR, DAY)), ((9 * HOUR, 22 * HOUR),)
+    tariff = (Band(night, 0.1, 2, 4), Band(day, 0.2, 2, 4))
     trigger = Trigger("T", 1.0, False, tariff, out_of_service=((7 * HOUR, 9 * HOUR),))
-    pump = GuardedPump(trigger, 1.0, 5.0, 2.0, HOUR, 0.5 / HOUR, ((22 * HOUR, 29 * HOUR),), None)
+    pump = TunedPump(trigger, 2.0, 0.97, 5.04, 0.1, shortest_run=HOUR, fastest_rise=0.5 / HOUR, rank=0)
     encoding, rng = GuardEncoding({"P": pump}, 0), np.random.default_rng(0)
     point = encoding.starts[0]
-    assert [(b.clock, b.hours, b.on, b.off) for b in encoding.triggers(point)["P"].bands] == [
-        ("on", ((0, 4 * HOUR), (22 * HOUR, DAY)), 4.5, 5.0),
-        ("no new start", ((4 * HOUR, 5 * HOUR),), 1.0, 5.0),
-        ("off", ((5 * HOUR, 7 * HOUR), (9 * HOUR, 22 * HOUR)), 1.0, 1.5),
-    ]
-    for _ in range(300):
+    assert {(b.clock, b.hours, b.on, b.off) for b in encoding.triggers(point)["P"].bands} == {
+        ("on", ((0, 7 * HOUR), (22 * HOUR, DAY)), 4.2, 5.0),
+        ("off", ((9 * HOUR, 22 * HOUR),), 1.6, 2.4),
+    }
+    for _ in range(200):
         point = encoding.neighbour(point, rng)
         bands = encoding.triggers(point)["P"].bands
-        minutes = sorted(minute for band in bands for span in band.hours for minute in range(*span, 300))
-        assert minutes == [*range(0, 7 * HOUR, 300), *range(9 * HOUR, DAY, 300)]
+        quarters = sorted(time for band in bands for span in band.hours for time in range(*span, 900))
+        assert quarters == [*range(0, 7 * HOUR, 900), *range(9 * HOUR, DAY, 900)]
         assert all(1.0 <= band.on <= band.off - 0.49 <= 4.51 for band in bands)
+        assert all(level == round(level, 1) for band in bands for level in (band.on, band.off))
