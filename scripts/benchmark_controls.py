@@ -4,9 +4,9 @@
     python scripts/benchmark_controls.py SHARED --controls triggers --history
     python scripts/benchmark_controls.py SHARED --model Net1 --max-simulations 5000
 
-SHARED is a folder with cases/, networks/ and plant.py. That program writes four weeks of a log, to which the
-model is calibrated. Controls are tuned with reserves of a tenth, four starts and runs of an hour. It then runs
-the plant's next four weeks under them, under today's controls and, for hillside, under a rule of thumb.
+SHARED is a folder with cases/, networks/ and plant.py. That program writes four weeks of a log, to which
+the model is calibrated. Controls are tuned with reserves of a tenth, four starts and runs of an hour. It then
+runs the plant's next four weeks under them, under today's controls and, for hillside, under a rule of thumb.
 """
 
 import argparse

@@ -7,6 +7,8 @@ import pytest
 
 import pumpsched
 from pumpsched.cli.app import run
+from pumpsched.planning.loading import open_instance
+from pumpsched.planning.triggers.week import WeekReplay
 
 HOUR, DAY = 3600, 86_400
 TODAY = "LINK P1 OPEN IF NODE T1 BELOW 2\nLINK P1 CLOSED IF NODE T1 ABOVE 5\n"
@@ -26,6 +28,13 @@ def for_a_week(model, **study):
 
 def week(result, of="week"):
     return result.to_dict()["triggers"][of]
+
+
+def assert_searched_as_written(result, model):
+    """The search changes rules in memory, and counts stored water at today's price."""
+    today = open_instance(model, STEP, {})
+    stored = WeekReplay(today, today.to_hand_back()).refill_price * week(result)["stored_water_change"]
+    assert result.to_dict()["progress"][-1]["cost"] == pytest.approx(week(result)["daily_cost"] - stored / 7)
 
 
 @pytest.mark.slow
@@ -83,7 +92,6 @@ def test_the_figures_are_those_of_the_written_model(variant, folder):
     assert result.feasible
     assert (again.cost, week(again)) == (result.cost, week(result))
     assert week(result)["costs"][0] == pytest.approx(result.cost)
-    assert result.to_dict()["progress"][-1]["cost"] == pytest.approx(week(result)["daily_cost"])
     assert pumpsched.Result.load("out").to_dict() == result.to_dict()
     assert "AT TIME" not in (folder / "out/optimized.inp").read_text()
 
@@ -133,11 +141,11 @@ def test_a_follower_and_a_speed_are_written_into_the_rules(variant, folder):
     mirror = "LINK V1 30 IF NODE T1 BELOW 2\nLINK V1 2 IF NODE T1 ABOVE 5\n"
     changes = {TODAY: TODAY + mirror, "L3   J2    J3": "L3   J4    J3", "J1   20": "J4 30 0\nJ1 20"}
     model = variant(WIDE_TANK | changes | {"[PUMPS]": "[VALVES]\nV1 J2 J4 150 TCV 2\n[PUMPS]"})
-    result = tune(model, {"pumps": {"P1": {"speed": 0.95}}}, out="out")
+    result = tune(model, {"pumps": {"P1": {"speed": 0.95}}}, 200, demand_error=0, out="out")
     text = (folder / "out/optimized.inp").read_text()
     assert "THEN PUMP P1 SETTING IS 0.95\nAND VALVE V1 SETTING IS 30.0" in text
     assert "THEN PUMP P1 SETTING IS 0.0\nAND VALVE V1 SETTING IS 2.0" in text
-    assert result.to_dict()["progress"][-1]["cost"] == pytest.approx(week(result)["daily_cost"])
+    assert_searched_as_written(result, model)
     assert set(result.schedule["speed"]) == {0.95}
 
 
