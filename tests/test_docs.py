@@ -14,9 +14,10 @@ import pumpsched
 from pumpsched.cli.app import run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"\d[\d,]*\.?\d*")
 FENCE = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-SMALL_SEARCH = ["--max-simulations", "60", "--workers", "1"]
+SMALL_SEARCH = ["--max-simulations", "60"]
 
 
 class Block(NamedTuple):
@@ -75,27 +76,40 @@ def test_python_examples_run(page, desk, capsys):
     assert results or capsys.readouterr().out
 
 
+def words_and_figures(line: str) -> tuple[list[str], list[float]]:
+    return NUMBER.sub("#", line).split(), [float(each.replace(",", "")) for each in NUMBER.findall(line)]
+
+
+def require_printed(shown: str, printed: str, after_a_search: bool) -> None:
+    """A search can round differently on another processor, so only its cost, saving and verdict are held."""
+    found = [words_and_figures(line) for line in printed.splitlines()]
+    for line in shown.splitlines():
+        if not after_a_search or line.startswith(("Cost ", "Saves ", "Feasible")):
+            words, figures = words_and_figures(line)
+            tolerance = (0.01 if words[:1] == ["Cost"] else 0.05) * after_a_search
+            assert (words, pytest.approx(figures, rel=tolerance)) in found, f"{line}\nis not in:\n{printed}"
+
+
 @each_page(commands)
 @pytest.mark.slow
 def test_commands_run(page, desk, capsys):
-    printed = ""
+    printed, searches = "", False
     for block in blocks(page):
-        for mark in block.marks:
-            Path(mark.removeprefix("file=")).write_text(block.text, "utf-8")
+        marks = dict(mark.split("=") for mark in block.marks)
+        if "file" in marks:
+            Path(marks["file"]).write_text(block.text, "utf-8")
         if block.language == "text" and printed:
-            assert block.text == printed
+            require_printed(block.text, printed, searches)
         printed = ""
         for words in commands(block):
             assert "--scheduler" not in words, "mark an example that needs a cluster no-run"
-            searches = words[0] in ("optimize", "backtest")
+            if searches := words[0] in ("optimize", "backtest", "assess"):
+                words += ["--workers", "1", *SMALL_SEARCH * ("--max-simulations" not in words)]
             if words[0] == "backtest":
                 words += ["--to", words[words.index("--from") + 1]]
-            code = run(words + SMALL_SEARCH * searches)
-            out, err = capsys.readouterr()
-            # So short a search, and the schedule that it saves, need not be feasible.
-            may_miss = searches or "--schedule" in words
-            assert out and code in ((0, 3) if may_miss else (0,)), f"{shlex.join(words)}: {err}"
-            printed = "" if may_miss else out
+            code = run(words)
+            printed, errors = capsys.readouterr()
+            assert printed and code == int(marks.get("exit", 0)), f"{shlex.join(words)}: {printed}{errors}"
 
 
 @each_page(lambda block: block.language == "toml")
@@ -108,7 +122,7 @@ def test_studies_are_accepted(page, desk):
             assert pumpsched.evaluate(network, "study.toml").cost > 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_resolve(page):
     broken = []
     for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page)):
@@ -119,9 +133,10 @@ def test_links_resolve(page):
     assert broken == []
 
 
-def test_the_readme_lists_every_page():
-    rows = re.findall(r"^\| \[.*?\]\(docs/([\w-]+\.md)\)", prose(PAGES[0]), re.MULTILINE)
-    assert {page.name for page in PAGES[1:]} <= set(rows)
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    linked = {index.name, *re.findall(r"\]\(([\w-]+\.md)", prose(index))}
+    assert {page.name for page in index.parent.glob("*.md")} <= linked
 
 
 def test_the_library_page_lists_the_public_names():
