@@ -15,6 +15,7 @@ from pumpsched.study.specification import FORECAST, Case, Rates
 
 _DEFAULT_ERROR = 0.1
 _WEEKS_TO_TUNE, _WEEKS_TO_JUDGE = 2, 3
+_SEASON = 1.5  # Errors by which the last week is higher. Demand rises with the season, and levels stay as set.
 
 
 def demand_error(instance: Instance) -> float:
@@ -63,6 +64,7 @@ def weeks_to_tune(instance: Instance, seed: int) -> tuple[Case, ...]:
         weeks = [varied_week(error, seed, number, days) for number in range(_WEEKS_TO_TUNE)]
     else:
         return (FORECAST, *scenarios)
+    weeks[-1] = weeks[-1] * (1 + _SEASON * error)
     return (*(_case(f"varied demand {number}", week) for number, week in enumerate(weeks, 1)), *scenarios)
 
 

@@ -27,10 +27,9 @@ def tuned_pumps(
     """`problem` lacks the controls of these pumps, and `plan` is a timed one."""
     instance, found = request.instance, {}
     spec, guarded = instance.spec, instance.study.controls == "guarded"
-    tanks, rises = (
-        {tank.id: tank for tank in instance.network.tanks},
-        _fastest_rises(request, problem, first, plan),
-    )
+    tanks = {tank.id: tank for tank in instance.network.tanks}
+    evaluator = Evaluator(problem, Allowance(deadline=request.today.deadline))
+    low_demand, plan = Case.of_error(-demand_error(instance)), {pump: plan[pump] for pump in first}
 
     def precedence(pump: str) -> tuple[float, int]:
         running = sum(end - start for start, end, _ in request.today.timelines[pump].runs)
@@ -42,6 +41,13 @@ def tuned_pumps(
         if guarded and tank.id not in spec.limits.reserves:
             low += _UNSTATED_RESERVE * (high - low)
         station = sorted((pump for pump, each in first.items() if each.tank == tank.id), key=precedence)
+        rank = station.index(rules.id)
+        running = {
+            pump: Timeline(spec.horizon, True, (), (first[pump].speed,)) if at <= rank else Timeline(spec.horizon)
+            for at, pump in enumerate(station)
+        }
+        run = evaluator.evaluate({**plan, **running}, low_demand).run
+        rises = np.diff(run.level[:, instance.network.tank_ids.index(tank.id)]) / run.spans[:-1].clip(1)
         found[rules.id] = TunedPump(
             trigger,
             tank.level,
@@ -49,8 +55,8 @@ def tuned_pumps(
             high,
             grid=level_grid(high - low, instance.network.units.length),
             shortest_run=rules.min_run or _SHORTEST_RUN * guarded,
-            fastest_rise=rises[tank.id],
-            rank=station.index(rules.id),
+            fastest_rise=_RISE_MARGIN * float(rises.max(initial=0)),
+            rank=rank,
         )
     return found
 
@@ -67,20 +73,4 @@ def by_the_clock(pumps: dict[str, TunedPump], plan: Schedule, spec: Specificatio
         rests = tuple((a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b)
         bands = Band(runs, 0.0, pump.highest, pump.highest), Band(rests, 0.0, pump.lowest, pump.lowest)
         found[name] = replace(pump.trigger, bands=tuple(band for band in bands if band.hours))
-    return found
-
-
-def _fastest_rises(
-    request: PlanRequest, problem: Problem, first: Triggers, plan: Schedule
-) -> dict[str, float]:
-    """Of each tank's level, in the plan or with all the pumps that it triggers running, at low demand."""
-    evaluator, horizon = Evaluator(problem, Allowance(deadline=request.today.deadline)), problem.spec.horizon
-    plan, case = {pump: plan[pump] for pump in first}, Case.of_error(-demand_error(request.instance))
-    usual, found = evaluator.evaluate(plan, case).run, {}
-    for tank in dict.fromkeys(each.tank for each in first.values()):
-        on = {p: Timeline(horizon, True, (), (t.speed,)) for p, t in first.items() if t.tank == tank}
-        column = problem.plant.network.tank_ids.index(tank)
-        runs = usual, evaluator.evaluate({**plan, **on}, case).run
-        rises = (np.diff(run.level[:, column]) / run.spans[:-1].clip(1) for run in runs)
-        found[tank] = _RISE_MARGIN * max(float(each.max(initial=0)) for each in rises)
     return found

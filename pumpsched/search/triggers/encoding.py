@@ -39,7 +39,7 @@ class TunedPump:
     grid: float
     shortest_run: int
     fastest_rise: float
-    """Of the tank in a second, while the pump runs."""
+    """Of the tank in a second, at low demand, while the pump runs with those that lead it."""
     rank: int
     """Among the pumps of its tank: 0 for today's lead."""
 

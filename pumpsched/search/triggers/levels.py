@@ -81,17 +81,15 @@ class LevelEncoding:
         return tuple(map(self._in_order, self.pumps, point))
 
     def _rules_of_thumb(self) -> Iterator[Point]:
-        """With one pump filling each tank, or two. A tank is held low, or near its level at the start."""
-        for near_start in (False, True):
-            for filling in (1, 2):
-                found = []
-                for pump, periods in zip(self.pumps, self._periods, strict=True):
-                    rule = RuleOfThumb(filling)
-                    if near_start:
-                        share = (pump.level - pump.lowest) / pump.span
-                        rule = replace(rule, low=max(share - rule.stagger, rule.low), width=2 * rule.width)
-                    found.append(rule.applied(pump, periods))
-                yield self._tidy(found)
+        """With one pump filling each tank, or two. A tank is held low, lower still, or near its first level."""
+        for filling in (1, 2):
+            usual, rows = RuleOfThumb(filling), []
+            tight = replace(usual, low=usual.stagger, width=0.0, stagger=usual.stagger / 2)
+            for pump, periods in zip(self.pumps, self._periods, strict=True):
+                share = (pump.level - pump.lowest) / pump.span
+                high = replace(usual, low=max(share - usual.stagger, usual.low), width=2 * usual.width)
+                rows.append([rule.applied(pump, periods) for rule in (usual, tight, high)])
+            yield from map(self._tidy, zip(*rows, strict=True))
 
     def _station_moved(
         self, station: list[int], point: Sequence[Bands], rng: np.random.Generator

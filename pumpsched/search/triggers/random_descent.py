@@ -23,7 +23,7 @@ from pumpsched.search.triggers.trial import Trials
 
 _TRIES = 10  # Candidates in one task: enough to outweigh the cost of sending it to a worker.
 _TRIALS_A_TASK = 4  # Most candidates lose early, so a task needs about so many whole trials.
-_MOST_CHAINS, _ONE_CHAIN_FROM = 4, 0.4  # The best start need not end best. That is a share of the budget.
+_MOST_CHAINS, _ONE_CHAIN_FROM = 3, 0.3  # The best start need not end best. That is a share of the budget.
 _WEIGHTS = (0.3, 30.0)  # Of the penalty, at the start and at the end.
 _PATIENCE = 12  # Tasks without a gain before the search stops, for each band: more bands need more tries.
 _MOST_REPAIRS = 2  # In a row, of a point that is cheaper but breaks a limit.
