@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from pumpsched._util.clock import DAY
+from pumpsched._util.clock import DAY, format_elapsed
 
 Hours = tuple[tuple[int, int], ...]
 """Spans of every day, each from its start up to its end [s after midnight]."""
@@ -36,12 +36,12 @@ class Trigger:
     interlocks: tuple[str, ...] = ()
     """What overrides its levels, in words."""
 
-    def starting(self, clock: int, level: float) -> "Trigger":
+    def starting(self, clock: int, level: float, may_start: bool) -> "Trigger":
         """With the state that its rules give it at this time and level. Between two levels it stays."""
         on = within(self.must_run, clock) or (self.starts_on and not within(self.out_of_service, clock))
         for band in self.bands:
             if within(band.hours, clock):
-                on = level <= band.on or (on and level < band.off)
+                on = (may_start and level <= band.on) or (on and level < band.off)
         return replace(self, starts_on=on)
 
 
@@ -80,6 +80,12 @@ def round_the_clock(hours: Hours) -> Hours:
     if len(hours) > 1 and (hours[0][0], hours[-1][1]) == (0, DAY):
         return (*hours[1:-1], (hours[-1][0], DAY + hours[0][1]))
     return hours
+
+
+def hours_text(hours: Hours) -> str:
+    """Such as '22:00-07:00'."""
+    spans = round_the_clock(hours)
+    return ", ".join(f"{format_elapsed(start)}-{format_elapsed(end % DAY or DAY)}" for start, end in spans)
 
 
 def to_switches(triggers: Triggers) -> Iterator[Switch]:

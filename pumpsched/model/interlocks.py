@@ -1,10 +1,12 @@
-"""What overrides a pump's schedule or triggers: its cut-outs, and the room in its station."""
+"""What overrides a pump's schedule or triggers: its cut-outs, its station's room, and when it may start."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, pairwise
 
+from pumpsched._util.clock import DAY, HOUR, MINUTE
 from pumpsched._util.wording import listed
+from pumpsched.decisions.trigger import Hours, hours_text, within
 from pumpsched.decisions.valve import CLOSED, OPEN
 from pumpsched.model.premises import Condition, Conditions, pump_is
 
@@ -74,12 +76,45 @@ class Protections:
 
 
 @dataclass(frozen=True)
+class StartTimes:
+    """When a level may start a pump."""
+
+    pump: str
+    barred: Hours = ()
+    first: int = 0
+    every: int = 0
+    """If the pumps of its station take turns, it starts only so long after `first`, and multiples of that."""
+
+    def allows(self, clock: int) -> bool:
+        return not within(self.barred, clock) and not (self.every and clock % self.every != self.first)
+
+    def spans(self, start: int, end: int) -> list[tuple[int, int]]:
+        """The parts of a span of the day that are not barred, and in which the pump has a turn."""
+        cuts = sorted({start, end, *(edge for span in self.barred for edge in span if start < edge < end)})
+        free = (span for span in pairwise(cuts) if not within(self.barred, span[0]))
+        return [span for span in free if not self.every or self.turns(*span)]
+
+    def turns(self, start: int, end: int) -> list[int]:
+        return [time for time in range(self.first, DAY, self.every) if start <= time < end]
+
+    def in_words(self) -> Iterator[str]:
+        if self.barred:
+            yield f"no start {hours_text(self.barred)}"
+        if self.every:
+            yield f"starts only at {listed([f':{time // MINUTE:02}' for time in self.turns(0, HOUR)])}"
+
+
+@dataclass(frozen=True)
 class Interlocks:
     """Those of the pumps that pumpsched switches."""
 
     pumps: tuple[str, ...] = ()
     cut_outs: tuple[CutOut, ...] = ()
     stations: tuple[Station, ...] = ()
+    start_times: tuple[StartTimes, ...] = ()
+
+    def starts(self, pump: str) -> StartTimes:
+        return next((each for each in self.start_times if each.pump == pump), StartTimes(pump))
 
     def of(self, pump: str) -> list[CutOut]:
         return [each for each in self.cut_outs if each.pump == pump]
@@ -128,7 +163,8 @@ class Interlocks:
                 yield f"only while {each.required} runs"
             elif not each.other_pump(OPEN) or each.before_start:
                 yield f"{'no start' if each.before_start else 'off'} if {causes}"
-        if self.retries(pump):
+        yield from self.starts(pump).in_words()
+        if self.retries(pump) and not self.starts(pump).every:
             yield f"a start is tried every {RETRY // 60} min"
 
 

@@ -87,7 +87,11 @@ class RuleWriter:
         """The premise of a rule that may start a pump from one time up to another."""
         if not self.interlocks.retries(pump):
             return between(start, end, attribute)
-        return [[f"SYSTEM {attribute} = {format_elapsed(time)}" for time in range(start, end, RETRY)]]
+        return at_times(range(start, end, RETRY), attribute)
+
+
+def at_times(times: Iterable[int], attribute: str = "CLOCKTIME") -> list[AnyOf]:
+    return [[f"SYSTEM {attribute} = {format_elapsed(time)}" for time in times]]
 
 
 def between(start: int, end: int, attribute: str = "CLOCKTIME") -> list[AnyOf]:

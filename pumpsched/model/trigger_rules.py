@@ -10,7 +10,7 @@ from pumpsched.model.controls import is_disabled, rules
 from pumpsched.model.document import Document, quoted
 from pumpsched.model.edits import with_initial_actions
 from pumpsched.model.premises import pump_is
-from pumpsched.model.rule_writer import STOP_PRIORITY, AnyOf, NewRule, RuleWriter, between
+from pumpsched.model.rule_writer import STOP_PRIORITY, AnyOf, NewRule, RuleWriter, at_times, between
 
 
 def level_conditions(document: Document, pump: str) -> Iterator[tuple[str, bool, float | None]]:
@@ -53,10 +53,13 @@ def with_triggers(document: Document, triggers: Triggers, writer: RuleWriter) ->
 def trigger_rules(triggers: Triggers, writer: RuleWriter) -> Iterator[NewRule]:
     """Those that leave no choice come first, and so win."""
     for switch in sorted(to_switches(triggers), key=lambda switch: switch.level is not None):
-        if switch.on:
+        if not switch.on:
+            yield _stop(switch, triggers, writer)
+        elif switch.level is None:
             yield from _starts(switch, triggers, writer)
         else:
-            yield _stop(switch, triggers, writer)
+            for start, end in writer.interlocks.starts(switch.pump).spans(switch.start, switch.end):
+                yield from _starts(replace(switch, start=start, end=end), triggers, writer)
     # A rule cannot shut a valve that has shut by itself, nor fix one open until it has. These do so later.
     for each in (each for each in writer.followers if each.pump in triggers):
         for status, action, other in (
@@ -88,7 +91,10 @@ def _starts(switch: Switch, triggers: Triggers, writer: RuleWriter) -> Iterator[
         for each in interlocks.required_by(pump)
         if each in triggers and (switch.level is None or pump in interlocks.required_by(each))
     ]
-    premise = _wanted(switch, triggers, writer.hours(pump, switch.start, switch.end))
+    hours, times = writer.hours(pump, switch.start, switch.end), interlocks.starts(pump)
+    if times.every and switch.level is not None:
+        hours = at_times(times.turns(switch.start, switch.end))
+    premise = _wanted(switch, triggers, hours)
     actions: dict[str, Action] = {}
     for each in together:
         actions |= writer.actions(each, speeds[each], True)

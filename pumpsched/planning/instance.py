@@ -20,6 +20,7 @@ from pumpsched.model.protected_runs import with_protected_schedule, with_protect
 from pumpsched.model.rule_writer import RuleWriter
 from pumpsched.model.trigger_rules import with_triggers
 from pumpsched.planning.protection_notes import kept_notes
+from pumpsched.planning.start_times import start_times
 from pumpsched.problem.evaluator import Problem
 from pumpsched.problem.partial import with_cut_outs_as_limits
 from pumpsched.study.initial_state import InitialState
@@ -137,9 +138,9 @@ class Instance:
         own = [rules for rules in self.spec.links if rules.id in links]
         cut_outs = (each for rules in own for each in rules.protections.cut_outs)
         requires = {rules.id: rules.requires for rules in own if rules.requires}
-        return interlocks_of(
-            [rules.id for rules in own], cut_outs, requires, self.spec.limits.stations.values()
-        )
+        pumps, stations = [rules.id for rules in own], self.spec.limits.stations.values()
+        found = interlocks_of(pumps, cut_outs, requires, stations)
+        return replace(found, start_times=tuple(start_times(self.spec, pumps)))
 
     def cut_outs(self, links: Collection[str]) -> Interlocks:
         """The same where the clock does. A plan keeps the study's limits unless a protection upsets it."""

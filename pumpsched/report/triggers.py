@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pumpsched._util.clock import DAY, HOUR, MINUTE, format_elapsed
-from pumpsched.decisions.trigger import Hours, Triggers, round_the_clock
+from pumpsched._util.clock import DAY, HOUR, MINUTE
+from pumpsched.decisions.trigger import Triggers, hours_text
 from pumpsched.hydraulics.network import Network
 from pumpsched.report.chart import BLUE, GREY, ORANGE, Chart, Line, clock_axis, number_axis, rule
 from pumpsched.report.wording import TODAY, money, price_text
@@ -33,7 +33,7 @@ def settings(triggers: TriggerComparison, length_unit: str) -> list[list[str]]:
             [
                 pump,
                 trigger.tank,
-                _hours(band.hours),
+                hours_text(band.hours),
                 band.clock or price_text([band.price]),
                 f"{band.on:.2f}",
                 f"{band.off:.2f}",
@@ -45,7 +45,7 @@ def settings(triggers: TriggerComparison, length_unit: str) -> list[list[str]]:
             (trigger.out_of_service, ("never", "always")),
         ):
             if hours:
-                rows.append([pump, trigger.tank, _hours(hours), "", *state])
+                rows.append([pump, trigger.tank, hours_text(hours), "", *state])
     return _with_interlocks(rows, triggers.pumps)
 
 
@@ -125,12 +125,6 @@ def level_charts(record: Record, network: Network) -> list[Chart]:
         # Not a clock axis to the page, whose cursor follows the first horizon alone.
         charts.append(Chart(f"Tank {tank.id}", replace(clock, kind="number", label="Time"), y, lines))
     return charts
-
-
-def _hours(hours: Hours) -> str:
-    """Such as '22:00-07:00'."""
-    spans = round_the_clock(hours)
-    return ", ".join(f"{format_elapsed(start)}-{format_elapsed(end % DAY or DAY)}" for start, end in spans)
 
 
 def _are_guarded(triggers: TriggerComparison) -> bool:

@@ -13,9 +13,6 @@ from pumpsched.study.specification import LinkRules, NetworkLimits, Specificatio
 from pumpsched.study.tanks import RESERVE
 from pumpsched.study.tariffs.tariff import Windows
 
-_TIMED_PUMP_KEYS = ("max_run", "max_hours", "no_starts")
-_TIMED_STATION_KEYS = ("min_running", "start_gap", "even_wear")
-
 
 def require_known(key: str, names: Iterable[str], kind: str, known: Collection[str]) -> None:
     for name in names:
@@ -123,25 +120,6 @@ def _check_controls(spec: Specification) -> None:
     if study.controls != "timed" and spec.limits.max_ages:
         raise InputError(
             f"max_age is for a plan that repeats. Use min_turnover in its place, or drop {flag}."
-        )
-    timed_only = (
-        *(
-            f"pumps.{pump}.{key}"
-            for pump, each in study.pumps.items()
-            for key in _TIMED_PUMP_KEYS
-            if getattr(each, key)
-        ),
-        *(
-            f"stations.{name}.{key}"
-            for name, each in study.stations.items()
-            for key in _TIMED_STATION_KEYS
-            if getattr(each, key)
-        ),
-    )
-    if study.controls != "timed" and timed_only:
-        raise InputError(
-            f"{flag} cannot keep {', '.join(timed_only)}: levels decide when a pump starts and stops. "
-            "Use a timed plan, or drop that from the study."
         )
 
 

@@ -15,7 +15,9 @@ from pumpsched.study.specification import FORECAST, Case, Rates
 
 _DEFAULT_ERROR = 0.1
 _WEEKS_TO_TUNE, _WEEKS_TO_JUDGE = 2, 3
-_SEASON = 1.5  # Errors by which the last week is higher. Demand rises with the season, and levels stay as set.
+_SEASON = (
+    1.5  # Errors by which the last week is higher. Demand rises with the season, and levels stay as set.
+)
 
 
 def demand_error(instance: Instance) -> float:

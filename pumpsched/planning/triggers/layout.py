@@ -14,11 +14,13 @@ from pumpsched.errors import InputError
 from pumpsched.model.interlocks import Interlocks
 from pumpsched.model.trigger_rules import level_conditions
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.start_times import daily_hours
 from pumpsched.planning.triggers.days import weekly_rates
+from pumpsched.planning.triggers.operators_rules import require_rules_kept, with_fewest_running
 from pumpsched.result import Result
 from pumpsched.study.periods import joined
 from pumpsched.study.specification import LinkRules, Specification
-from pumpsched.study.tariffs.tariff import StepSeries, Windows
+from pumpsched.study.tariffs.tariff import StepSeries
 
 _MOST_PRICES, _PRICE_CLASSES = 4, 3
 _BUSY = 0.25  # A pump that a timed plan runs for this share of the cheap hours is to fill its tank in them.
@@ -48,10 +50,12 @@ def require_triggerable(instance: Instance, method: str) -> None:
         if rules.setting_range and rules.setting_range[0] < rules.setting_range[1]:
             raise InputError(f"pumps.{rules.id}.speed: {flag} cannot choose speeds. Give one speed.")
         _tank(instance, rules.id)
+    require_rules_kept(instance)
 
 
 def first_triggers(instance: Instance, today: Mapping[str, Timeline]) -> Triggers:
     """Every scheduled pump's trigger, with today's levels where it has any."""
+    instance = replace(instance, spec=with_fewest_running(instance, today))
     if week := weekly_rates(instance):  # The periods are those of the day whose prices differ most.
         rates = max(week, key=lambda rates: sum(np.ptp(each.values) for each in rates.prices))
         instance = replace(instance, spec=replace(instance.spec, rates=rates))
@@ -165,14 +169,3 @@ def _periods(prices: StepSeries, forced: Hours, spec: Specification) -> list[tup
         (joined(spans[row] for row in rows), round(float(np.average(means[rows], weights=lengths[rows])), 8))
         for _, rows in sorted(groups.items())
     ]
-
-
-def daily_hours(windows: Windows, spec: Specification) -> Hours:
-    """The clock hours that windows of the horizon cover on any day."""
-    pieces = [
-        (max(start + spec.clock_start - day, 0), min(end + spec.clock_start - day, DAY))
-        for start, end in windows
-        for day in range(0, spec.horizon + DAY, DAY)
-    ]
-    cuts = sorted({edge for piece in pieces for edge in piece if 0 <= edge <= DAY})
-    return joined(span for span in pairwise(cuts) if within(pieces, span[0]))

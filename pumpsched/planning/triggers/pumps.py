@@ -9,12 +9,13 @@ from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.decisions.trigger import Band, Triggers
 from pumpsched.planning.controls import PlanRequest
+from pumpsched.planning.start_times import daily_hours
 from pumpsched.planning.triggers.days import demand_error
-from pumpsched.planning.triggers.layout import daily_hours
 from pumpsched.problem.allowance import Allowance
 from pumpsched.problem.evaluator import Evaluator, Problem
 from pumpsched.search.triggers.encoding import TunedPump, level_grid, working_range
 from pumpsched.study.specification import Case, Specification
+from pumpsched.study.tariffs.tariff import Windows
 
 _SHORTEST_RUN = HOUR  # Of guarded controls, where the study gives none.
 _RISE_MARGIN = 1.1  # A tank rises faster when it is lower.
@@ -43,7 +44,9 @@ def tuned_pumps(
         station = sorted((pump for pump, each in first.items() if each.tank == tank.id), key=precedence)
         rank = station.index(rules.id)
         running = {
-            pump: Timeline(spec.horizon, True, (), (first[pump].speed,)) if at <= rank else Timeline(spec.horizon)
+            pump: Timeline(spec.horizon, True, (), (first[pump].speed,))
+            if at <= rank
+            else Timeline(spec.horizon)
             for at, pump in enumerate(station)
         }
         run = evaluator.evaluate({**plan, **running}, low_demand).run
@@ -57,6 +60,8 @@ def tuned_pumps(
             shortest_run=rules.min_run or _SHORTEST_RUN * guarded,
             fastest_rise=_RISE_MARGIN * float(rises.max(initial=0)),
             rank=rank,
+            may_start=problem.plant.interlocks.starts(rules.id).allows(spec.clock_start),
+            capped=daily_hours(_capped(spec, rules.id), spec),
         )
     return found
 
@@ -74,3 +79,9 @@ def by_the_clock(pumps: dict[str, TunedPump], plan: Schedule, spec: Specificatio
         bands = Band(runs, 0.0, pump.highest, pump.highest), Band(rests, 0.0, pump.lowest, pump.lowest)
         found[name] = replace(pump.trigger, bands=tuple(band for band in bands if band.hours))
     return found
+
+
+def _capped(spec: Specification, pump: str) -> Windows:
+    limits = spec.limits
+    own = (cap for name, cap in limits.power_caps.items() if pump in limits.capped_pumps.get(name, (pump,)))
+    return tuple(span for windows, _ in own for span in windows)

@@ -73,7 +73,9 @@ def _read(path: Path, instance: Instance, today: Replay) -> tuple[Triggers, list
             starts_on=rules.before.on if rules.before else today.timelines[rules.id].on,
             bands=tuple(replace(b, price=_mean_price(spec, rules.id, b.hours)) for b in trigger.bands),
             interlocks=tuple(interlocks.in_words(rules.id)),
-        ).starting(spec.clock_start, levels[trigger.tank])
+        ).starting(
+            spec.clock_start, levels[trigger.tank], interlocks.starts(rules.id).allows(spec.clock_start)
+        )
     return found, list(obstacle_notes(spec, left))
 
 

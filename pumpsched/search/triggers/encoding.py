@@ -5,7 +5,7 @@ from math import ceil, floor
 
 import numpy as np
 
-from pumpsched.decisions.trigger import Band, Trigger
+from pumpsched.decisions.trigger import Band, Hours, Trigger
 from pumpsched.hydraulics.network import Tank
 from pumpsched.problem.constraint import Margin
 from pumpsched.study.specification import NetworkLimits
@@ -42,6 +42,10 @@ class TunedPump:
     """Of the tank in a second, at low demand, while the pump runs with those that lead it."""
     rank: int
     """Among the pumps of its tank: 0 for today's lead."""
+    may_start: bool = True
+    """At the time at which the run begins."""
+    capped: Hours = ()
+    """When a cap on power covers it."""
 
     @property
     def lowest(self) -> float:

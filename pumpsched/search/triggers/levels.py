@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pumpsched._util.clock import DAY
-from pumpsched.decisions.trigger import Band, Triggers
+from pumpsched.decisions.trigger import Band, Triggers, within
 from pumpsched.problem.constraint import Margin
 from pumpsched.search.triggers.encoding import Bands, Broken, Point, TunedPump, coin, move_count, one_or_both
 from pumpsched.search.triggers.rule_of_thumb import RuleOfThumb
@@ -35,7 +35,7 @@ class LevelEncoding:
     def triggers(self, point: Point) -> Triggers:
         return {
             name: replace(pump.trigger, bands=_merged(self._rows(pump, bands))).starting(
-                self._clock, pump.level
+                self._clock, pump.level, pump.may_start
             )
             for name, pump, bands in zip(self.ids, self.pumps, point, strict=True)
         }
@@ -59,11 +59,19 @@ class LevelEncoding:
         for margin in (broken[at] for at in rng.permutation(len(broken))):
             own = [at for at, name in enumerate(self.ids) if margin.item == f"pump {name}"]
             at_tank = [at for at, pump in enumerate(self.pumps) if margin.item == f"tank {pump.trigger.tank}"]
-            pump = self.pumps[at := int(rng.choice(own or at_tank or len(moved)))]
+            clock = (self._clock + (margin.time or 0)) % DAY
+            capped = [
+                at for at, p in enumerate(self.pumps) if margin.unit == "kW" and within(p.capped, clock)
+            ]
+            pump = self.pumps[at := int(rng.choice(own or at_tank or capped or len(moved)))]
             if moved[at] and pump.trigger.tank not in done:
                 done.add(pump.trigger.tank)
-                remedy = self._with_longer_runs if own else self._with_more_water
-                moved[at] = remedy(pump, moved[at], margin, rng)
+                if capped:
+                    moved[at] = _resting(pump, moved[at], clock, rng)
+                elif own:
+                    moved[at] = _with_longer_runs(pump, moved[at], rng)
+                else:
+                    moved[at] = self._with_more_water(pump, moved[at], margin, rng)
         return self._tidy(moved)
 
     def _laid_out(self, bands: Bands) -> Bands:
@@ -81,7 +89,7 @@ class LevelEncoding:
         return tuple(map(self._in_order, self.pumps, point))
 
     def _rules_of_thumb(self) -> Iterator[Point]:
-        """With one pump filling each tank, or two. A tank is held low, lower still, or near its first level."""
+        """With one pump filling each tank, or two. It is held low, lower still, or near its first level."""
         for filling in (1, 2):
             usual, rows = RuleOfThumb(filling), []
             tight = replace(usual, low=usual.stagger, width=0.0, stagger=usual.stagger / 2)
@@ -90,6 +98,9 @@ class LevelEncoding:
                 high = replace(usual, low=max(share - usual.stagger, usual.low), width=2 * usual.width)
                 rows.append([rule.applied(pump, periods) for rule in (usual, tight, high)])
             yield from map(self._tidy, zip(*rows, strict=True))
+        if any(pump.capped for pump in self.pumps):
+            rule = RuleOfThumb(between=1.0, rests_if_capped=True)
+            yield self._tidy(list(map(rule.applied, self.pumps, self._periods)))
 
     def _station_moved(
         self, station: list[int], point: Sequence[Bands], rng: np.random.Generator
@@ -134,11 +145,17 @@ class LevelEncoding:
                 step += max(margin.value - bands[at].on, 0)
         return shifted(bands, at % len(bands), step, step * (step < 0 or coin(rng)))
 
-    def _with_longer_runs(
-        self, pump: TunedPump, bands: Bands, margin: Margin, rng: np.random.Generator
-    ) -> Bands:
-        step, (on, off) = pump.level_step(rng), one_or_both(rng)
-        return shifted(bands, int(rng.integers(len(bands))), -on * step, off * step)
+
+def _with_longer_runs(pump: TunedPump, bands: Bands, rng: np.random.Generator) -> Bands:
+    step, (on, off) = pump.level_step(rng), one_or_both(rng)
+    return shifted(bands, int(rng.integers(len(bands))), -on * step, off * step)
+
+
+def _resting(pump: TunedPump, bands: Bands, clock: int, rng: np.random.Generator) -> Bands:
+    """At this time of the day, the tank may fall further, and it is fuller before."""
+    at, step = band_at(bands, clock), pump.level_step(rng)
+    before = band_at(bands, min(start for start, _ in bands[at].hours) - 1)
+    return shifted(shifted(bands, at, -step, -step), before, step, step)
 
 
 def shifted(bands: Bands, at: int, on: float, off: float) -> Bands:

@@ -164,8 +164,7 @@ class _Descent:
                 base = to_repair[-1] if to_repair else best
                 value = self._changed(base, rng, repairing=bool(base.broken and (to_repair or coin(rng))))
             point = self.trials.run(context, multi_day, value, best, self.weight)
-            # Ties pass, to cross plateaus.
-            if not best or (point.whole and point.merit(self.weight) <= best.merit(self.weight)):
+            if not best or (point.whole and point.merit(self.weight) < best.merit(self.weight)):
                 best, to_repair = point, []
                 report.trigger_points.append(point)
                 found = _candidate(self.trials, point)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pumpsched.search.triggers.encoding import Bands, TunedPump
+from pumpsched.decisions.trigger import within
+from pumpsched.search.triggers.encoding import Bands, TunedPump, coin
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,18 @@ class RuleOfThumb:
     """How much lower each lag pump starts."""
     between: float = 0.0
     """How full the tank is kept at a middle price, if a higher one follows."""
+    rests_if_capped: bool = False
+    """Hours with a cap on power count as the dearest."""
 
     @classmethod
     def drawn(cls, pumps: int, rng: np.random.Generator) -> "RuleOfThumb":
         low, width, stagger, between = rng.uniform((0.0, 0.1, 0.0, 0.0), (0.6, 0.6, 0.2, 1.0)).tolist()
-        return cls(int(rng.integers(pumps)) + 1, low, width, stagger, between)
+        return cls(int(rng.integers(pumps)) + 1, low, width, stagger, between, coin(rng))
 
     def applied(self, pump: TunedPump, bands: Bands) -> Bands:
-        prices, found = [band.price for band in bands], []
-        lag = pump.rank * self.stagger
+        rests = pump.capped if self.rests_if_capped else ()
+        prices = [np.inf if within(rests, band.hours[0][0]) else band.price for band in bands]
+        lag, found = pump.rank * self.stagger, []
         for price, following, band in zip(prices, (*prices[1:], *prices[:1]), bands, strict=True):
             fill = 1.0 if price == min(prices) < max(prices) else self.between * (following > price)
             fill *= pump.rank < self.filling

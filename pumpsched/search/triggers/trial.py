@@ -63,7 +63,7 @@ class Trials:
             done = min(len(costs), len(rival.costs))
             ahead = costs[-1] - rival.costs[done - 1] if done else 0.0
             luck = _LUCK / max(done, 1) if done < left_to_price else 0.0
-            return ahead - luck + drawbacks - rival.drawbacks + weight * (penalty - rival.penalty) > 0
+            return ahead - luck + drawbacks - rival.drawbacks + weight * (penalty - rival.penalty) >= 0
 
         # Where the rival fails, it is soonest seen whether this does better.
         first = rival.failing if rival else ()
