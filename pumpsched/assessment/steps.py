@@ -22,6 +22,7 @@ from pumpsched.planning.options import SearchOptions
 from pumpsched.problem.costs import Bill, Costs, mean_bill
 from pumpsched.problem.switching import timelines
 from pumpsched.report.answers import own_faults, verdict_line
+from pumpsched.report.wording import capital
 from pumpsched.results import result_json
 from pumpsched.results.record import FEASIBLE, INFEASIBLE
 from pumpsched.study.specification import FORECAST, Case, Specification
@@ -90,7 +91,7 @@ class Step:
         record, run = result._record, result._run
         files = result._model_and_schedule() | {"result.json": result_json.to_bytes(record)}
         if record.verdict == INFEASIBLE:
-            faults = " ".join(f"{each.rstrip('.')}." for each in own_faults(record)[:_MOST_FAULTS])
+            faults = " ".join(f"{capital(each).rstrip('.')}." for each in own_faults(record)[:_MOST_FAULTS])
             return Outcome(why_not=f"No plan was found that keeps every limit. {faults}".strip()), files
         if instance.study.controls != "timed" and not record.triggers:
             return Outcome(why_not="The search ran out of time. Give a longer --time-limit."), files

@@ -60,7 +60,7 @@ def open_option(
         _require_a_year(read := validated(keys, Path(), label, {}))
         site = open_site(None if "network" in own else network, keys, {})
     except InputError as error:
-        return Variant(offer, error=str(error))
+        return Variant(offer, error=str(error).removeprefix(f"{name_of({})}: "))
     return Variant(offer, replace(_on_equal_terms(site, read.controls == "timed"), source=label))
 
 
@@ -113,6 +113,8 @@ def _on_equal_terms(site: Site, timed: bool) -> Site:
 
 
 def _offer(table: Any, name: str, label: str) -> Offer:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{label}: option cannot be {table!r}: it should be a table of keys.")
     try:
         offer = Offer.model_validate(table)
     except ValidationError as error:

@@ -36,6 +36,8 @@ def spread(record: AssessmentRecord) -> Answer | None:
     if record.yearly_range is None or record.unattended_saving is None or record.yearly_saving is None:
         return None
     (low, high), currency = record.yearly_range, record.currency
+    if round(high) <= 0:
+        return None
     ends = [
         f"{whole(record.unattended_saving, currency)} with controls that are set once and left alone, while "
         f"demand is wrong by about {record.demand_error:.0%}.",
