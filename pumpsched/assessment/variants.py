@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from pumpsched.assessment.patterns import in_whole_days
 from pumpsched.errors import InputError, suggest
 from pumpsched.planning.loading import Site, open_site
 from pumpsched.study.reader import StudySource, name_of, study_keys, validated
@@ -103,7 +104,7 @@ def _on_equal_terms(site: Site, timed: bool) -> Site:
     limits = study.limits
     keeps_its_levels = not timed or "start_levels" in limits.model_fields_set
     site = with_limits(
-        replace(site, study=study),
+        in_whole_days(replace(site, study=study)),
         cyclic=True,
         end_levels="each" if limits.end_levels == "each" else None,
         volume_tolerance=None,

@@ -114,7 +114,7 @@ def _weighted(days: Sequence[Day]) -> list[datetime.date]:
 
 
 def _period(site: Site, days: Sequence[Day]) -> int:
-    """A plan can only repeat with the model's patterns and timers. Those are seldom longer than a week."""
+    """A plan can only repeat with the model's patterns and timers."""
     instance = instance_for(site, days[0], days)
     period = model_period(instance, instance.document)
     return min(period * DAY, WEEK)

@@ -6,7 +6,7 @@ from math import lcm
 
 from pumpsched._util.clock import DAY
 from pumpsched._util.wall_clock import WallClock
-from pumpsched.model.demands import patterns
+from pumpsched.model.demands import base_demands, patterns
 from pumpsched.model.document import Document
 from pumpsched.model.edits import timer_periods, with_timers_repeated
 from pumpsched.planning import shares
@@ -113,8 +113,17 @@ def settled(
 def model_period(instance: Instance, document: Document) -> int:
     """The horizons after which all of a model's patterns and timers come round together."""
     horizon, step = instance.spec.horizon, instance.network.times.pattern_step
-    lengths = (step * len(factors) for factors in patterns(document).values() if len(set(factors)) > 1)
+    lengths = (step * len(factors) for factors in hydraulic_patterns(document).values())
     return lcm(horizon, *lengths, *timer_periods(document, horizon).values()) // horizon
+
+
+def hydraulic_patterns(document: Document) -> dict[str, list[float]]:
+    """Those that vary a demand, a reservoir's head or a pump's speed."""
+    used = {each.pattern for each in base_demands(document)}
+    used |= {
+        word for name in ("RESERVOIRS", "PUMPS") for line in document.section(name) for word in line.words[2:]
+    }
+    return {name: each for name, each in patterns(document).items() if name in used and len(set(each)) > 1}
 
 
 def _does_not_last(instance: Instance, trouble: Trouble) -> str:
