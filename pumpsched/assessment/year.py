@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import lcm
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pumpsched._util.arrays import Floats
 from pumpsched._util.clock import DAY, format_duration
 from pumpsched.errors import InputError
 from pumpsched.planning.instance import Instance
-from pumpsched.planning.lasting import model_period
+from pumpsched.planning.lasting import hydraulic_patterns
 from pumpsched.planning.loading import Site
 from pumpsched.results.assessment import DAYS_A_YEAR
 from pumpsched.study.periods import WEEKEND
@@ -114,10 +115,9 @@ def _weighted(days: Sequence[Day]) -> list[datetime.date]:
 
 
 def _period(site: Site, days: Sequence[Day]) -> int:
-    """A plan can only repeat with the model's patterns and timers."""
-    instance = instance_for(site, days[0], days)
-    period = model_period(instance, instance.document)
-    return min(period * DAY, WEEK)
+    """A plan can only repeat with the patterns. Timers do not count: it replaces those of its pumps."""
+    patterns = hydraulic_patterns(instance_for(site, days[0], days).document).values()
+    return min(lcm(DAY, *(site.network.times.pattern_step * len(each) for each in patterns)), WEEK)
 
 
 def _like_days(logged: Mapping[datetime.date, Floats], date: datetime.date) -> tuple[datetime.date, ...]:
