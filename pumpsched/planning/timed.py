@@ -13,6 +13,7 @@ from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.planning import shares
 from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.diagnosis.plain_causes import has_flat_price
+from pumpsched.planning.faulty_zones import faulty_nodes, overlooking
 from pumpsched.planning.replay import Replay
 from pumpsched.planning.schedule_notes import schedule_notes
 from pumpsched.planning.verification import Verified, verify
@@ -30,7 +31,7 @@ from pumpsched.search.runner import Outcome
 from pumpsched.search.simplification import Simplify
 from pumpsched.search.start_levels import ChooseLevels
 from pumpsched.search.stopping import Status, StoppingRule, WhenNearTheBound, WhenUsed, never
-from pumpsched.search.takeover import PartialCandidate, Takeover
+from pumpsched.search.takeover import Nudge, PartialCandidate, Takeover
 from pumpsched.search.task import Candidate, Method, Once
 from pumpsched.study.resolve import starts_are_default
 from pumpsched.study.specification import Specification
@@ -105,6 +106,23 @@ class TimedControls:
         method = Takeover(start, self._potential(), len(limits.cases), _PATIENCE if today.sound else inf)
         return self._runner.run(replace(self._problem, spec=limits), method, budget, WhenUsed(until)).best
 
+    def _sound_zones(self, spec: Specification, budget: Budget) -> PartialCandidate | None:
+        """Schedule the zones that have no fault, if that gains. The others keep their controls."""
+        network, today = self._instance.network, self.today
+        faulty = faulty_nodes(network, spec)
+        links = [each for each in self._links if network.link_ends[each][1] not in faulty]
+        if not (faulty and links):
+            return None
+        problem = releasing(replace(self._problem, spec=overlooking(network, spec, faulty)), links)
+        start = conformed(problem.spec, today.timelines, spec.resolution)
+        method = Auto(problem, [start], self._options.seed, stop_early=True)
+        best = self._runner.aside().run(problem, method, budget.share(shares.BEFORE_NUDGING)).best
+        if not (best and best.score < today.score(spec)):
+            return None
+        problem = releasing(replace(self._problem, spec=spec), links)
+        nudged = self._runner.run(problem, Once(Nudge(best.schedule, self._options.seed)), budget).best
+        return nudged if isinstance(nudged, PartialCandidate) and nudged.score < today.score(spec) else None
+
     def _potential(self) -> dict[str, float]:
         """What each pump would save if all of today's energy were at its lowest price."""
         run, instance = self.today.whole_run(), self._instance
@@ -128,6 +146,9 @@ class TimedControls:
         found_before = [each.schedule for each in earlier if each is not taken]
         if self._options.method == "auto":
             starts = [*found_before, *self._starts()]
+            if not self._warm_start and budget.runs_left() >= _RUNS_FOR_BOTH:
+                gains = filter(None, (taken, self._sound_zones(spec, budget.share(shares.SOUND_ZONES))))
+                taken = min(gains, key=lambda each: each.score, default=None)
         else:
             starts = [*self._starts(), *found_before]
         if taken is None:

@@ -8,11 +8,12 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from random import Random
 
 from pumpsched._util.clock import MINUTE
 from pumpsched.decisions.schedule import Schedule, Timeline
 from pumpsched.errors import InputError
-from pumpsched.problem.evaluator import Evaluation, Evaluator, in_each_case, score
+from pumpsched.problem.evaluator import PATIENT_STEPS, Evaluation, Evaluator, in_each_case, score
 from pumpsched.problem.partial import releasing
 from pumpsched.problem.switching import conform
 from pumpsched.search.context import SearchContext
@@ -26,6 +27,7 @@ _BISECTIONS = 3  # After all of them have been tried. More would gain less than 
 _MAKE_UP = (1.1, 0.0)  # Cheap hours added for each one dropped: a full tank takes less, or none is needed.
 _RECHECKS = 2  # Of the largest shares that hold. A one-minute run costs as much as a whole bisection.
 _SIMULATIONS = 12  # The most that one pump's trials take, in each case.
+_LONGEST_NUDGE = 5  # Multiples of the resolution.
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,8 @@ class _TakeOver:
             problem = releasing(context.problem, {*self.base.schedule, self.link})
         except InputError:  # One rule drives this link and others, and cannot be split.
             return
-        evaluator, spec = Evaluator(problem, context.evaluator.allowance), problem.spec
+        # The links that keep their controls may chatter as they do today.
+        evaluator, spec = Evaluator(problem, context.evaluator.allowance, PATIENT_STEPS), problem.spec
         gains = sorted(self._gains(context, evaluator), key=lambda each: each[1].bill.cost)
         for schedule, forecast in gains[:_RECHECKS]:
             standing = score(_in_every_case(evaluator, schedule, forecast))
@@ -113,6 +116,36 @@ class _TakeOver:
                 share = (holds + fails) / 2
                 holds, fails = (share, fails) if gain(shifted(now, prices, share, *way)) else (holds, share)
         yield from filter(None, seen.values())
+
+
+@dataclass(frozen=True)
+class Nudge:
+    """Move the runs of a schedule by a few minutes, until the faults elsewhere are no worse than today's.
+
+    Their size depends on where EPANET's steps end, and so on every switch.
+    """
+
+    schedule: Schedule
+    seed: int
+    simulations: float = 500
+
+    def run(self, context: SearchContext, report: TaskReport) -> None:
+        spec, rng, schedule = context.spec, Random(self.seed), self.schedule
+        evaluator = Evaluator(context.problem, context.evaluator.allowance, PATIENT_STEPS)
+        best = evaluator.evaluate_cases(schedule)
+        while not score(best).feasible:
+            if not (runs := [(rules, run) for rules in spec.scheduled for run in schedule[rules.id].runs]):
+                return
+            rules, (start, end, setting) = rng.choice(runs)
+            early, late = (spec.resolution * rng.randint(-_LONGEST_NUDGE, _LONGEST_NUDGE) for _ in range(2))
+            moved = (max(start + early, 0), min(end + late, spec.horizon), setting)
+            timeline = schedule[rules.id].with_spell(start, end, 0.0)
+            timeline = timeline.with_spell(*moved) if moved[0] < moved[1] else timeline
+            tried = {**schedule, rules.id: conform(rules, timeline, spec.resolution)}
+            if score(evaluations := evaluator.evaluate_cases(tried)) < score(best):
+                schedule, best = tried, evaluations
+        timelines = zip((rules.id for rules in spec.links), best[0].timelines, strict=True)
+        report.offer(PartialCandidate(schedule, score(best), dict(timelines)))
 
 
 def _in_every_case(evaluator: Evaluator, schedule: Schedule, forecast: Evaluation) -> list[Evaluation]:
