@@ -7,6 +7,7 @@ from pumpsched.cli.terminal import table
 from pumpsched.report import answers, wording
 from pumpsched.report.faults import fault_lines, not_in
 from pumpsched.report.gains import room_left
+from pumpsched.report.pumps import flow_table
 from pumpsched.result import file_names
 from pumpsched.results.record import INFEASIBLE, Operation, Record
 from pumpsched.search.budget import Stop
@@ -34,6 +35,8 @@ def summary(
             theirs = [each for each in theirs if (each.limit, each.item) not in shared]
         yield from _listed("Today's controls violate these limits:", fault_lines(theirs))
     yield from triggers
+    for station in record.flow_tables:
+        yield from ("", *table(flow_table(station)), "")
     yield f"{answers.verdict_line(record)}."
     yield from _listed("", answers.own_faults(record))
     yield from (f"Caution: {each.message}" for each in record.cautions)

@@ -49,6 +49,9 @@ def with_baseline(instance: Instance, deadline: float = inf) -> tuple[Instance, 
         else {},
     )
     notes += _kept_inflows(network, spec)
+    if spec.pressure_floors:
+        ample = f"{pressure_of(_AMPLE_PRESSURE, network.units.pressure):.3g} {network.units.pressure}"
+        notes.append(f"No customer's pressure may fall below the lesser of {ample} and its lowest today.")
     spec, exempted = with_idle_tanks(network, spec, today.whole_run())
     return replace(instance, spec=spec, notes=(*notes, *exempted)), today
 

@@ -24,7 +24,7 @@ from pumpsched.study.specification import Specification
 def search_first_plan(
     request: PlanRequest, controls: TimedControls, spec: Specification, budget: Budget
 ) -> Found:
-    hourly = search_stations(request, spec, budget.share(shares.STATIONS))
+    hourly = search_stations(request, spec, budget)
     if not (hourly and hourly.best):
         return _search_all_links(request, controls, spec, budget)
     # A charge on the peak, or a tier, ties the hours together.

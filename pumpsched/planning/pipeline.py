@@ -4,12 +4,13 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.controls import PlanRequest
-from pumpsched.planning.defaults import as_asked, loosened_defaults
+from pumpsched.planning.defaults import as_asked, loosened_defaults, saves_only_by_draining
 from pumpsched.planning.diagnosis.diagnose import serious_findings
 from pumpsched.planning.diagnosis.no_saving import with_causes
 from pumpsched.planning.diagnosis.plain_causes import search_is_futile
@@ -30,7 +31,7 @@ from pumpsched.planning.start_levels import (
     require_free_levels,
     with_chosen_levels,
 )
-from pumpsched.planning.stations import all_pumps_hint
+from pumpsched.planning.stations import all_pumps_hint, flow_tables
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.layout import require_triggerable
 from pumpsched.planning.triggers.tuning import tuned_levels
@@ -38,7 +39,7 @@ from pumpsched.planning.verification import Verified, as_result
 from pumpsched.problem.allowance import OutOfBudget
 from pumpsched.problem.relaxation import Relaxation
 from pumpsched.result import Result
-from pumpsched.results.record import Finding
+from pumpsched.results.record import INFEASIBLE, Finding
 from pumpsched.search.budget import Budget, Stop
 from pumpsched.search.runner import Outcome, Runner
 
@@ -99,10 +100,14 @@ def _timed_plan(request: PlanRequest, budget: Budget) -> tuple[Verified, Relaxat
     else:
         found = search_first_plan(request, controls, spec, division.search)
 
-    plan = handed_back(
-        replace(request, instance=found.instance), controls, found.spec, found.outcome, division
-    )
+    hand_back = partial(handed_back, replace(request, instance=found.instance), controls, found.spec)
+    plan = hand_back(found.outcome, division)
+    if saves_only_by_draining(plan.record) and request.today.score(found.spec).feasible:
+        plan = hand_back(found.with_best(None).outcome, division)
     record = with_gains(plan.record, found.outcome.relaxation, found.cap_costs)
+    if record.verdict != INFEASIBLE:
+        tables = flow_tables(instance, request.today, plan.replay, record.scheduled)
+        record = replace(record, flow_tables=tuple(tables))
     conceded = (
         *recovery_notes(instance, plan.replay.whole_run()),
         *concession_notes(instance, found.spec, record),

@@ -101,14 +101,14 @@ class Replay:
         self.document = Document.parse(document.name, document.to_bytes())
         self.deadline = self.recheck_by = deadline
         self._network, self._spec = instance.network, instance.spec
-        self._problem = instance.as_it_stands(self.document)
+        self.problem = instance.as_it_stands(self.document)
         self._evaluator = self._opened(self._spec)
         self._runs: dict[tuple[Case, bool], Run] = {}
         self._opening_seconds, self._run_seconds, self._age_seconds = time.perf_counter() - began, 0.0, 0.0
 
     def _opened(self, spec: Specification, never_halt: bool = False) -> Evaluator:
         allowance = Allowance(deadline=self.deadline)
-        return Evaluator(replace(self._problem, spec=spec), allowance, PATIENT_STEPS, never_halt)
+        return Evaluator(replace(self.problem, spec=spec), allowance, PATIENT_STEPS, never_halt)
 
     def run(self, case: Case = FORECAST) -> Run:
         return self._simulated(case, forced=False)

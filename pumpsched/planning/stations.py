@@ -1,10 +1,14 @@
-"""Pumps with no storage behind them: their search, and what `--all-pumps` would gain."""
+"""Pumps with no storage behind them: their search, their table by flow, and what `--all-pumps` would gain."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from pumpsched._util.wording import listed
 from pumpsched.errors import InputError
+from pumpsched.hydraulics.run import Run
+from pumpsched.hydraulics.zones import pressure_zones
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import pressure_floors
 from pumpsched.planning.controls import PlanRequest
@@ -13,7 +17,10 @@ from pumpsched.planning.diagnosis.operation import draws_absurd_power
 from pumpsched.planning.diagnosis.storage import pumps_without_storage
 from pumpsched.planning.found import Found
 from pumpsched.planning.gains import NOTABLE_SAVING
+from pumpsched.planning.instance import Instance
+from pumpsched.planning.replay import Replay
 from pumpsched.problem.partial import releasing
+from pumpsched.results.record import FlowRow, FlowTable
 from pumpsched.search.budget import Budget
 from pumpsched.search.hour_by_hour import HourByHour
 from pumpsched.search.task import Once
@@ -24,9 +31,46 @@ from pumpsched.study.specification import Specification
 def search_stations(request: PlanRequest, spec: Specification, budget: Budget) -> Found | None:
     """Schedule those pumps alone. None if there are none, or if no feasible schedule is found."""
     scheduled = {rules.id for rules in spec.scheduled}
-    direct = pumps_without_storage(request.instance, request.today.whole_run())
-    pumps = [pump for pump in direct if pump in scheduled]
-    return _hour_by_hour(request, spec, pumps, budget) if pumps and request.options.method == "auto" else None
+    pumps = [pump for pump in pumps_without_storage(request.instance, request.today) if pump in scheduled]
+    if not pumps or request.options.method != "auto":
+        return None
+    # If it fails, it leaves most of the time to the usual search.
+    return _hour_by_hour(
+        request, spec, pumps, budget if {*pumps} == scheduled else budget.share(shares.STATIONS)
+    )
+
+
+def flow_tables(
+    instance: Instance, today: Replay, ours: Replay, scheduled: Collection[str]
+) -> Iterator[FlowTable]:
+    """For each zone that only such pumps feed, and where nothing but the demand decides which of them run."""
+    network, spec, run = instance.network, instance.spec, ours.whole_run()
+    if not (direct := {*pumps_without_storage(instance, today)} & {*scheduled}):
+        return
+    zones, rules = pressure_zones(network), {each.id: each for each in spec.links}
+    ends = {pump: [zones[node] for node in network.link_ends[pump]] for pump in network.pump_ids}
+    for zone in sorted({ends[pump][1] for pump in direct} - {zones[each] for each in network.sources}):
+        pumps = [pump for pump, (_, outlet) in ends.items() if outlet == zone]
+        feed_it = all(pump in direct and ends[pump][0] != zone for pump in pumps)
+        fixed_times = len({spec.prices_for(pump) for pump in pumps}) > 1 or any(
+            rules[pump].must_run or rules[pump].out_of_service for pump in pumps
+        )
+        if feed_it and not fixed_times and (len(pumps) > 1 or rules[pumps[0]].setting_range):
+            columns = [network.pump_ids.index(pump) for pump in pumps]
+            yield FlowTable(tuple(pumps), network.units.flow, tuple(_rows(run, columns)))
+
+
+def _rows(run: Run, columns: list[int]) -> list[FlowRow]:
+    """Each choice with the highest flow that it carried, unless another carried as much on less power."""
+    flow, power = (each[:-1, columns].sum(axis=1) for each in (run.flow, run.power))
+    rows: list[FlowRow] = []
+    seen = set()
+    for at in np.lexsort((power, -flow)):
+        speeds = tuple(run.speed[at, columns].round(3).tolist())
+        if speeds not in seen and (not rows or power[at] < rows[-1].kw):
+            rows.append(FlowRow(float(flow[at]), speeds, float(power[at])))
+        seen.add(speeds)
+    return rows[::-1]
 
 
 def _hour_by_hour(
@@ -55,7 +99,7 @@ def all_pumps_hint(request: PlanRequest, budget: Budget) -> str:
     run = today.whole_run()
     if not left or today.failure or draws_absurd_power(run):
         return ""
-    pumps = [pump for pump in pumps_without_storage(instance, run) if pump in left]
+    pumps = [pump for pump in pumps_without_storage(instance, today) if pump in left]
     energy = dict(zip(instance.network.pump_ids, run.spans @ run.power, strict=True))
     if sum(energy[pump] for pump in pumps) <= NOTABLE_SAVING * sum(energy.values()):
         return ""

@@ -1,10 +1,11 @@
-"""The table of how each pump is used."""
+"""The tables of how each pump is used."""
 
 from collections.abc import Mapping
 
 from pumpsched.hydraulics.network import Units
 from pumpsched.report.wording import amount
 from pumpsched.results.duty import DESIGN_POINT, USUAL_RANGE, Duty
+from pumpsched.results.record import FlowTable
 
 NOT_KNOWN = "-"
 _CUBIC_FEET_IN_A_MILLION_GALLONS = 133_680.6
@@ -40,3 +41,13 @@ def duty_notes(duties: Mapping[str, Duty]) -> list[str]:
     if any(each.best_flow_from is None for each in duties.values()):
         notes.append("Where none is shown, give the pump an efficiency curve.")
     return notes
+
+
+def flow_table(table: FlowTable) -> list[list[str]]:
+    """The first row has the headings."""
+    rows = [["Pumps to run", f"Up to a flow of ({table.unit})", "kW"]]
+    for row in table.rows:
+        speeds = zip(table.pumps, row.speeds, strict=True)
+        running = [pump + f" at speed {speed:g}" * (speed != 1) for pump, speed in speeds if speed]
+        rows.append([", ".join(running) or "none", amount(row.up_to, 3), amount(row.kw, 3)])
+    return rows

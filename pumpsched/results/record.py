@@ -55,6 +55,25 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class FlowRow:
+    up_to: float
+    """The highest flow that the station gave with these speeds."""
+    speeds: tuple[float, ...]
+    """Of each of its pumps. 0 is off."""
+    kw: float
+    """At that flow."""
+
+
+@dataclass(frozen=True)
+class FlowTable:
+    """Which pumps to run in a station that serves no tank, by the flow that is drawn from it."""
+
+    pumps: tuple[str, ...]
+    unit: str
+    rows: tuple[FlowRow, ...]
+
+
+@dataclass(frozen=True)
 class Age:
     """The oldest that a tank's water gets when the horizon is repeated."""
 
@@ -292,6 +311,7 @@ class Record(Operation):
     """What an operator should know, although no limit is violated."""
     why_no_saving: tuple[Finding, ...] = ()
     """The causes, wherever a saving of at least 0.5% is not stated."""
+    flow_tables: tuple[FlowTable, ...] = ()
     alternatives: dict[str, Alternative] = field(default_factory=dict)
     """For a schedule that was given: "today" and, if it is an edit of a saved one, that "plan"."""
 

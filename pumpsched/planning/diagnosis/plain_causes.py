@@ -1,22 +1,26 @@
 """The causes of no saving that today's run shows, before any search."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pumpsched._util.wording import listed, sentence
 from pumpsched.hydraulics.run import Run
 from pumpsched.planning.diagnosis.operation import draws_absurd_power
 from pumpsched.planning.diagnosis.storage import flat_out_zones, out_of_service, pumps_without_storage
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.replay import Replay
 from pumpsched.problem.items import id_of
 from pumpsched.report.faults import fault_lines
-from pumpsched.results.record import Finding, Record
+from pumpsched.results.record import Check, Finding, Record
 from pumpsched.study.specification import Specification
 
+SHORTFALL = "supply below demand"
 FULL = 0.9
 """Of a tank's range."""
-_SHORTFALL = 0.01  # Of the volume pumped. With less, supply and demand are in balance.
-_ROOT_FAULTS = ("tank without size", "volume curve", "no convergence", "empty tank", "dry zone")
-_OTHER_FAULTS = ("absurd power", "water balance", "chatter", "stalled pump")
+_IN_BALANCE = 0.01  # Of the volume pumped. With less, supply and demand are in balance.
+_CAUSES_FIRST = (
+    *("tank without size", "volume curve", "no convergence", "empty tank", "dry zone"),
+    *("absurd power", "water balance", "chatter", "stalled pump"),
+)
 """A zone is mostly dry because a tank is empty, and an absurd power mostly follows from either."""
 
 
@@ -59,26 +63,35 @@ def no_cost(record: Record) -> Iterator[Finding]:
         yield Finding("no cost", "", f"The pumps cost nothing today, because {why}. {step}")
 
 
-def no_storage(instance: Instance, run: Run, hint: str) -> Iterator[Finding]:
+def no_storage(instance: Instance, today: Replay, hint: str) -> Iterator[Finding]:
     """`hint` says what `--all-pumps` would gain, if it would."""
-    if not (pumps := pumps_without_storage(instance, run)):
-        yield from _filling_reservoirs(instance)
-        return
-    what = (
-        sentence(pumps, "Pump", "serves", "serve")
-        + " no tank in service, so the pumping cannot wait for cheap hours"
-    )
-    scheduled = {rules.id for rules in instance.spec.scheduled}
-    if hint:
-        step = hint
-    elif tanks := sorted(out_of_service(instance, run)):
-        step = f"No water reaches tank {listed(tanks)}: if it is in use, open its pipe."
-    elif scheduled.issuperset(pumps):
-        step = "Fewer pumps would not keep the pressures: try a lower --min-pressure, or a range of speeds."
-    else:
-        step = "Add any tank that the model lacks, or give a range of speeds and use --all-pumps."
-    yield Finding("no storage", ", ".join(pumps), f"{what}. {step}")
+    if pumps := pumps_without_storage(instance, today):
+        what = sentence(pumps, "Pump", "serves", "serve") + " no tank in service"
+        if hint:
+            step = hint
+        elif tanks := sorted(out_of_service(instance, today)):
+            step = f"No water reaches tank {listed(tanks)}: if it is in use, open its pipe."
+        elif {rules.id for rules in instance.spec.scheduled}.issuperset(pumps):
+            step = "No cheaper choice of pumps was found: try a lower --min-pressure, or a range of speeds."
+        else:
+            step = "Add any tank that the model lacks, or give a range of speeds and use --all-pumps."
+        message = f"{what}, so the pumping cannot wait for cheap hours. {step}"
+        yield Finding("no storage", ", ".join(pumps), message)
     yield from _filling_reservoirs(instance)
+
+
+def left_alone(instance: Instance) -> Iterator[Finding]:
+    study = instance.study
+    if pumps := [
+        rules.id
+        for rules in instance.spec.links
+        if not rules.scheduled
+        and (rules.id in study.links or rules.protections.obstacle or study.for_pump(rules.id).own_controls)
+    ]:
+        what = sentence(pumps, "Pump", "is not scheduled", "are not scheduled")
+        step = "Drop own_controls or [links] from the study, or release the protection that a note names."
+        message = f"{what}, because of the study or of a protection in the model. {step}"
+        yield Finding("not scheduled", ", ".join(pumps), message)
 
 
 def _filling_reservoirs(instance: Instance) -> Iterator[Finding]:
@@ -99,11 +112,11 @@ def _filling_reservoirs(instance: Instance) -> Iterator[Finding]:
 def flat_out(instance: Instance, run: Run) -> Iterator[Finding]:
     for zone in flat_out_zones(instance, run):
         pumps, tanks = sentence(zone.pumps, "Pump", "runs", "run"), listed(zone.tanks)
-        if zone.lost > _SHORTFALL * zone.pumped:
+        if zone.lost > _IN_BALANCE * zone.pumped:
             lost = f"{zone.lost:,.0f} {instance.network.units.volume}"
             what = f"{pumps} all day, and tank {tanks} still loses {lost}: supply is below demand."
             step = "Check the demand and the pump curves, or add pumping capacity."
-            yield Finding("supply below demand", ", ".join([*zone.pumps, *zone.tanks]), f"{what} {step}")
+            yield Finding(SHORTFALL, ", ".join([*zone.pumps, *zone.tanks]), f"{what} {step}")
         else:
             what = f"{pumps} all day only to hold the level of tank {tanks}, so there is no hour to spare."
             step = "Check the demand and the pump curves: only more pumping capacity would free some hours."
@@ -114,20 +127,20 @@ def start_full(instance: Instance) -> list[str]:
     return [tank.id for tank in instance.network.tanks if tank.level > tank.level_at(100 * FULL)]
 
 
-def unsound(record: Record, can_be_priced: bool) -> Finding:
+def unsound(record: Record, what: str) -> Finding:
     """It names the fault to mend first. The finding itself has the details."""
-    what = (
-        "Today's run has faults that no schedule was found to mend, and every cheaper one made them worse."
-        if can_be_priced
-        else "The model is too unsound to price."
-    )
-    order = (*_ROOT_FAULTS, *_OTHER_FAULTS)
-    if faults := [each for each in record.findings if each.kind in order]:
-        first = min(faults, key=lambda each: order.index(each.kind))
+    item, step = "", "Run `pumpsched check`."
+    if faults := [each for each in record.findings if each.kind in _CAUSES_FIRST]:
+        first = min(faults, key=lambda each: _CAUSES_FIRST.index(each.kind))
         where = f" at {listed(first.item.split(', '))}" if first.item else ""
-        return Finding("unsound model", first.item, f"{what} Mend this first: {first.kind}{where}.")
-    violations = (record.baseline or record).violations
-    lines = fault_lines(violations)
-    item = next((id_of(each.item) for each in violations if lines[0].startswith(each.message)), "")
-    step = f"Mend this first: {lines[0]}." if lines else "Run `pumpsched check`."
+        item, step = first.item, f"Mend this first: {first.kind}{where}."
+    elif violations := (record.baseline or record).violations:
+        item, line = worst(violations)
+        step = f"Mend this first: {line}."
     return Finding("unsound model", item, f"{what} {step}")
+
+
+def worst(violations: Sequence[Check]) -> tuple[str, str]:
+    """Its ID, and a line that tells of it."""
+    line = fault_lines(violations)[0]
+    return next(id_of(each.item) for each in violations if line.startswith(each.message)), line

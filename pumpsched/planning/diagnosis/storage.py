@@ -10,6 +10,7 @@ from pumpsched.hydraulics.probe import Probe, States
 from pumpsched.hydraulics.run import Outputs, Run
 from pumpsched.hydraulics.zones import pressure_zones, reservoir_feeders
 from pumpsched.planning.instance import Instance
+from pumpsched.planning.replay import Replay
 from pumpsched.problem.scope import LEVEL_TOLERANCE, NO_FLOW
 
 
@@ -23,12 +24,12 @@ class FlatOut(NamedTuple):
     pumped: float
 
 
-def out_of_service(instance: Instance, run: Run) -> frozenset[str]:
+def out_of_service(instance: Instance, today: Replay) -> frozenset[str]:
     """The tanks that are idle today, and would be at another level too. A full one may only lack room."""
     network, idle = instance.network, instance.spec.idle_tanks
     if not idle:
         return idle
-    problem = instance.as_it_stands(instance.today())
+    problem, run = today.problem, today.whole_run()
     switched = {node for link in (*problem.driven, *instance.spec.valves) for node in network.link_ends[link]}
     others = tuple(link for link in problem.driven if link not in network.pump_ids)
     status, setting = (run.of(each, others)[0].tolist() for each in ("driven_status", "driven_setting"))
@@ -41,10 +42,10 @@ def out_of_service(instance: Instance, run: Run) -> frozenset[str]:
     return idle - switched - {tank for tank, moved in zip(network.tank_ids, moves, strict=True) if moved}
 
 
-def pumps_without_storage(instance: Instance, run: Run) -> list[str]:
+def pumps_without_storage(instance: Instance, today: Replay) -> list[str]:
     """Their water reaches no tank in service, and no reservoir that is there to be filled."""
     network = instance.network
-    stores = {*network.tank_ids, *instance.spec.reservoir_inflows} - out_of_service(instance, run)
+    stores = {*network.tank_ids, *instance.spec.reservoir_inflows} - out_of_service(instance, today)
     feeders = reservoir_feeders(network)
     return [
         pump

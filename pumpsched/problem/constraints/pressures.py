@@ -43,7 +43,8 @@ def _pressures(scope: Scope) -> Iterator[Constraint]:
     network, limits, watched = scope.network, scope.spec.limits, scope.junctions
     junctions = named("junction", watched)
     is_named = np.array([junction in limits.node_pressure for junction in watched], dtype=bool)
-    own_floors = scope.spec.pressure_floors or limits.node_pressure
+    # Floors that come from today's run are those of the forecast's demand.
+    own_floors = limits.node_pressure or ({} if scope.case.scenario else scope.spec.pressure_floors)
     floors = np.array([own_floors.get(junction, limits.min_pressure or 0.0) for junction in watched])
     small = network.units.small_pressure
     pressure = partial(
