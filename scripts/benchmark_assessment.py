@@ -57,8 +57,9 @@ def against_a_backtest(name: str, folder: Path, simulations: int, workers: int) 
         out=folder / f"{name}-backtest",
     ).totals
     assert year.today_per_day and year.yearly_saving is not None, year.withheld
-    assert totals.saving is not None and totals.today_cost
-    today, saving = (each * DAYS / totals.counted for each in (totals.today_cost, totals.saving))
+    # Each month's block starts afresh, and today's controls then fill the tanks: so take the net saving.
+    assert totals.net_saving is not None and totals.today_cost
+    today, saving = (each * DAYS / totals.counted for each in (totals.today_cost, totals.net_saving))
     figures = (DAYS * year.today_per_day, today, year.yearly_saving, saving)
     difference = f"{(year.yearly_saving - saving) / today:+.1%}"
     return [

@@ -79,7 +79,7 @@ def default_reserves(site: Site, todays_lowest: Mapping[str, float]) -> dict[str
     for tank in site.network.tanks:
         share = min(DEFAULT_RESERVE, todays_lowest.get(tank.id, DEFAULT_RESERVE))
         level = floor(round(100 * tank.level_at(100 * share), 6)) / 100
-        if tank.id not in stated and level > tank.min_level:
+        if tank.id not in stated and level > round(tank.min_level, 4):
             found[tank.id] = level
     return found
 
