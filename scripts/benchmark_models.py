@@ -4,7 +4,8 @@
 
 Each model is run by the command, with no study, and timed from outside. Folders are searched for .inp and
 .inp.xz files. A checker is called as `PROGRAM MODEL.inp OPTIMIZED.inp`, then again with --fine. The checks
-come after all of the runs, so that they can share the cores.
+come after all of the runs, so that they can share the cores. The last line counts the runs that got a saving,
+a named cause, or neither.
 """
 
 import argparse
@@ -19,6 +20,10 @@ from itertools import product
 from pathlib import Path
 
 from measuring import in_parallel, print_heading, print_row
+
+from pumpsched.planning.diagnosis.no_saving import NONE_FOUND
+
+SAVING, CAUSE, NEITHER = "a saving", "a named cause", "neither"
 
 
 def models(paths: list[Path], scratch: Path) -> list[Path]:
@@ -49,10 +54,11 @@ def row(model: Path, flags: list[str], out: Path) -> tuple[list[str], str]:
     seconds = f"{time.perf_counter() - began:.0f}"
     if not done.stdout:
         why = done.stderr.strip().splitlines()[-1].split(": ", 2)[-1].split(". ")[0]
-        return [model.stem, f"no result: {why}", "", "", "", "", seconds], "no result"
+        return [model.stem, f"no result: {why}", "", "", "", "", "", "", seconds], NEITHER
     record = json.loads(done.stdout)
     today, net, scheduled = record["baseline"], record["net_saving"], record["scheduled"]
-    saves = bool(scheduled) and net is not None and round(net, 2) > 0
+    kinds = [each["kind"] for each in record["why_no_saving"]]
+    lasting = record["long_run"]
     cells = [
         model.stem,
         record["verdict"] + ("" if scheduled else f"; today's controls kept ({record['stopped']})"),
@@ -60,21 +66,28 @@ def row(model: Path, flags: list[str], out: Path) -> tuple[list[str], str]:
         f"{today['cost']:,.2f}" if today else "",
         f"{record['cost'] / today['cost']:.3f}" if today and today["cost"] else "",
         f"{net / today['cost']:.1%}" if scheduled and net is not None and today["cost"] else "",
+        f"{record['lasting_saving'] / lasting['today_cost']:.1%}"
+        if lasting and lasting["today_cost"]
+        else "",
+        ", ".join(kinds),
         seconds,
     ]
-    return cells, f"{record['verdict']}, {'with a' if saves else 'no'} net saving"
+    return cells, SAVING if not kinds else NEITHER if kinds[0] == NONE_FOUND else CAUSE
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("paths", type=Path, nargs="+")
     parser.add_argument("--time-limit", metavar="SECONDS")
+    parser.add_argument("--workers", metavar="N")
     parser.add_argument("--seeds", nargs="+", default=["0"])
     parser.add_argument("--checker", type=Path, metavar="PROGRAM")
     parser.add_argument("--out", type=Path, metavar="DIR", help="keep the results there")
     arguments, outcomes = parser.parse_args(), Counter[str]()
     flags = ["--time-limit", arguments.time_limit] if arguments.time_limit else []
+    flags += ["--workers", arguments.workers] if arguments.workers else []
     headings = ["Model", "Verdict", "Pumps scheduled", "Today's cost", "Ours over today's", "Net saving"]
+    headings += ["Lasting saving", "Why no saving"]
     with tempfile.TemporaryDirectory() as scratch:
         runs, rows = [], []
         for model, seed in product(models(arguments.paths, Path(scratch)), arguments.seeds):
@@ -89,7 +102,8 @@ def main() -> None:
     print_heading([*headings, "Seconds", *["Checker"] * bool(arguments.checker)])
     for cells in rows:
         print_row(cells)
-    print("", *(f"{count} of {outcomes.total()}: {name}" for name, count in outcomes.most_common()), sep="\n")
+    counts = ", ".join(f"{outcomes[name]} got {name}" for name in (SAVING, CAUSE, NEITHER))
+    print(f"\nOf {outcomes.total()} runs, {counts}.")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Pumps with no storage behind them: their search, their table by flow, and what `--all-pumps` would gain."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
@@ -8,7 +9,6 @@ import numpy as np
 from pumpsched._util.wording import listed
 from pumpsched.errors import InputError
 from pumpsched.hydraulics.run import Run
-from pumpsched.hydraulics.zones import pressure_zones
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import pressure_floors
 from pumpsched.planning.controls import PlanRequest
@@ -27,6 +27,8 @@ from pumpsched.search.task import Once
 from pumpsched.study.resolve import DEFAULT_STARTS, starts_are_default
 from pumpsched.study.specification import Specification
 
+_WORTH_A_ROW = 0.95  # Of the next row's power.
+
 
 def search_stations(request: PlanRequest, spec: Specification, budget: Budget) -> Found | None:
     """Schedule those pumps alone. None if there are none, or if no feasible schedule is found."""
@@ -34,7 +36,6 @@ def search_stations(request: PlanRequest, spec: Specification, budget: Budget) -
     pumps = [pump for pump in pumps_without_storage(request.instance, request.today) if pump in scheduled]
     if not pumps or request.options.method != "auto":
         return None
-    # If it fails, it leaves most of the time to the usual search.
     return _hour_by_hour(
         request, spec, pumps, budget if {*pumps} == scheduled else budget.share(shares.STATIONS)
     )
@@ -47,27 +48,28 @@ def flow_tables(
     network, spec, run = instance.network, instance.spec, ours.whole_run()
     if not (direct := {*pumps_without_storage(instance, today)} & {*scheduled}):
         return
-    zones, rules = pressure_zones(network), {each.id: each for each in spec.links}
-    ends = {pump: [zones[node] for node in network.link_ends[pump]] for pump in network.pump_ids}
-    for zone in sorted({ends[pump][1] for pump in direct} - {zones[each] for each in network.sources}):
-        pumps = [pump for pump, (_, outlet) in ends.items() if outlet == zone]
-        feed_it = all(pump in direct and ends[pump][0] != zone for pump in pumps)
+    rules, stations = {each.id: each for each in spec.links}, defaultdict(list)
+    for pump in network.pump_ids:
+        zone = {node for node, (lifts, _) in network.sides.walk(pump, True) if not lifts}
+        if zone.isdisjoint(network.sources) and (customers := frozenset(zone & {*network.customers})):
+            stations[customers].append(pump)
+    for pumps in stations.values():
         fixed_times = len({spec.prices_for(pump) for pump in pumps}) > 1 or any(
             rules[pump].must_run or rules[pump].out_of_service for pump in pumps
         )
-        if feed_it and not fixed_times and (len(pumps) > 1 or rules[pumps[0]].setting_range):
+        if direct.issuperset(pumps) and not fixed_times and (len(pumps) > 1 or rules[pumps[0]].setting_range):
             columns = [network.pump_ids.index(pump) for pump in pumps]
             yield FlowTable(tuple(pumps), network.units.flow, tuple(_rows(run, columns)))
 
 
 def _rows(run: Run, columns: list[int]) -> list[FlowRow]:
-    """Each choice with the highest flow that it carried, unless another carried as much on less power."""
+    """Each choice with the highest flow that it carried, unless another carried more on about as little."""
     flow, power = (each[:-1, columns].sum(axis=1) for each in (run.flow, run.power))
     rows: list[FlowRow] = []
     seen = set()
     for at in np.lexsort((power, -flow)):
         speeds = tuple(run.speed[at, columns].round(3).tolist())
-        if speeds not in seen and (not rows or power[at] < rows[-1].kw):
+        if speeds not in seen and (not rows or power[at] < _WORTH_A_ROW * rows[-1].kw):
             rows.append(FlowRow(float(flow[at]), speeds, float(power[at])))
         seen.add(speeds)
     return rows[::-1]

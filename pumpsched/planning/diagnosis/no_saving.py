@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pumpsched._util.clock import HOUR
 from pumpsched._util.wording import listed, sentence
 from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.diagnosis import plain_causes as plain
@@ -126,6 +127,8 @@ class _Causes:
             return
         elif obstacles:
             yield self._tanks_out_of_reach(list(dict.fromkeys(id_of(item) for _, item in obstacles)))
+        elif not (record.sound or self._today.sound):
+            yield plain.unsound(record, "Today's run has faults, and no schedule was found that mends them.")
         elif record.violations:
             item, line = plain.worst(record.violations)
             step = "Loosen that limit or the pumps' rules, or mend the model there."
@@ -252,14 +255,23 @@ class _Causes:
                 "Pumps that switch freely could cost less, but no such schedule was found within their rules."
             )
             yield Finding("limit", ", ".join(rules[0]), f"{what} Loosen {rules[1]}.")
-        bound = [each.item for each in self._relaxation.limit_costs if each.limit in (MIN_LEVEL, MAX_LEVEL)]
-        if tanks := list(dict.fromkeys(map(id_of, bound))):
+        if tanks := self._small_tanks():
             what = sentence(tanks, "Tank", "is", "are") + " too small to move more pumping into cheap hours."
             yield Finding("little storage", ", ".join(tanks), f"{what} Price more storage with `assess`.")
         elif self._room is not None and self._room <= _LITTLE_ROOM:
             what = "Even pumps that switch freely would cost little less than today's controls."
             step = "Keep them, and check that the tariff is the one you pay."
             yield Finding("already cheap", "", f"{what} {step}")
+
+    def _small_tanks(self) -> list[str]:
+        """Those whose top or bottom binds in the linear program, or all if they hold under an hour's flow."""
+        network, run = self._instance.network, self._run
+        bound = [each.item for each in self._relaxation.limit_costs if each.limit in (MIN_LEVEL, MAX_LEVEL)]
+        in_service = [each for each in network.tanks if each.id not in self._instance.spec.idle_tanks]
+        lifted = (run.spans @ run.flow).max(initial=0) * network.units.volume_per_flow
+        if sum(each.max_volume for each in in_service) < lifted * HOUR / self._instance.spec.horizon:
+            return [each.id for each in in_service]
+        return list(dict.fromkeys(map(id_of, bound)))
 
     def _none_found(self) -> Finding:
         what = "No notably cheaper schedule was found within the limits, and no one cause is known."
