@@ -11,7 +11,8 @@ from dataclasses import replace
 from pumpsched.planning import shares
 from pumpsched.planning.cap_costs import with_cap_costs
 from pumpsched.planning.controls import PlanRequest
-from pumpsched.planning.defaults import search_loosening_defaults
+from pumpsched.planning.defaults import loosened_defaults, search_loosening_defaults
+from pumpsched.planning.diagnosis.plain_causes import falls_short
 from pumpsched.planning.found import Found, improved
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replanning.concessions import conceded, may_concede
@@ -41,6 +42,10 @@ def _search_all_links(
     request: PlanRequest, controls: TimedControls, spec: Specification, budget: Budget
 ) -> Found:
     instance = request.instance
+    if falls_short(
+        instance, request.today.whole_run()
+    ):  # No time is spent on defaults that are out of reach.
+        spec = loosened_defaults(request.today, spec)
     simplifies = not may_concede(instance.spec) and controls.can_simplify(budget)
     searching = budget.share(shares.BEFORE_SIMPLIFYING) if simplifies else budget
     if request.options.price_caps:

@@ -31,7 +31,7 @@ from pumpsched.planning.start_levels import (
     require_free_levels,
     with_chosen_levels,
 )
-from pumpsched.planning.stations import all_pumps_hint, flow_tables
+from pumpsched.planning.stations import all_pumps_hint, flow_tables, lower_pressure_notes
 from pumpsched.planning.timed import TimedControls
 from pumpsched.planning.triggers.layout import require_triggerable
 from pumpsched.planning.triggers.tuning import tuned_levels
@@ -106,8 +106,9 @@ def _timed_plan(request: PlanRequest, budget: Budget) -> tuple[Verified, Relaxat
         plan = hand_back(found.with_best(None).outcome, division)
     record = with_gains(plan.record, found.outcome.relaxation, found.cap_costs)
     if record.verdict != INFEASIBLE:
-        tables = flow_tables(instance, request.today, plan.replay, record.scheduled)
-        record = replace(record, flow_tables=tuple(tables))
+        replays = (instance, request.today, plan.replay, record.scheduled)
+        lower = lower_pressure_notes(*replays)
+        record = replace(record, flow_tables=tuple(flow_tables(*replays)), notes=(*record.notes, *lower))
     conceded = (
         *recovery_notes(instance, plan.replay.whole_run()),
         *concession_notes(instance, found.spec, record),

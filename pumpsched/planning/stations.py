@@ -1,6 +1,5 @@
 """Pumps with no storage behind them: their search, their table by flow, and what `--all-pumps` would gain."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from pumpsched._util.wording import listed
 from pumpsched.errors import InputError
+from pumpsched.hydraulics.network import Network
 from pumpsched.hydraulics.run import Run
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import pressure_floors
@@ -20,7 +20,7 @@ from pumpsched.planning.gains import NOTABLE_SAVING
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay
 from pumpsched.problem.partial import releasing
-from pumpsched.results.record import FlowRow, FlowTable
+from pumpsched.results.record import SAVING_CAVEAT, FlowRow, FlowTable
 from pumpsched.search.budget import Budget
 from pumpsched.search.hour_by_hour import HourByHour
 from pumpsched.search.task import Once
@@ -48,18 +48,28 @@ def flow_tables(
     network, spec, run = instance.network, instance.spec, ours.whole_run()
     if not (direct := {*pumps_without_storage(instance, today)} & {*scheduled}):
         return
-    rules, stations = {each.id: each for each in spec.links}, defaultdict(list)
-    for pump in network.pump_ids:
-        zone = {node for node, (lifts, _) in network.sides.walk(pump, True) if not lifts}
-        if zone.isdisjoint(network.sources) and (customers := frozenset(zone & {*network.customers})):
-            stations[customers].append(pump)
-    for pumps in stations.values():
+    rules = {each.id: each for each in spec.links}
+    for pumps in _stations(network):
         fixed_times = len({spec.prices_for(pump) for pump in pumps}) > 1 or any(
             rules[pump].must_run or rules[pump].out_of_service for pump in pumps
         )
         if direct.issuperset(pumps) and not fixed_times and (len(pumps) > 1 or rules[pumps[0]].setting_range):
             columns = [network.pump_ids.index(pump) for pump in pumps]
             yield FlowTable(tuple(pumps), network.units.flow, tuple(_rows(run, columns)))
+
+
+def _stations(network: Network) -> list[list[str]]:
+    """The pumps that share customers, where no source supplies those too."""
+    found: list[tuple[set[str], set[str]]] = []
+    for pump in network.pump_ids:
+        nodes = {node for node, (lifts, _) in network.sides.walk(pump, True) if not lifts}
+        served, pumps = nodes & {*network.customers, *network.sources}, {pump}
+        for other in [each for each in found if each[0] & served]:
+            found.remove(other)
+            served, pumps = served | other[0], pumps | other[1]
+        found.append((served, pumps))
+    alone = (pumps for served, pumps in found if served and served.isdisjoint(network.sources))
+    return [[pump for pump in network.pump_ids if pump in pumps] for pumps in alone]
 
 
 def _rows(run: Run, columns: list[int]) -> list[FlowRow]:
@@ -73,6 +83,23 @@ def _rows(run: Run, columns: list[int]) -> list[FlowRow]:
             rows.append(FlowRow(float(flow[at]), speeds, float(power[at])))
         seen.add(speeds)
     return rows[::-1]
+
+
+def lower_pressure_notes(
+    instance: Instance, today: Replay, ours: Replay, scheduled: Collection[str]
+) -> Iterator[str]:
+    """With no tank and no floor to hold the pressure up, some of the saving may be pressure given up."""
+    if instance.spec.pressure_floors or {*scheduled}.isdisjoint(pumps_without_storage(instance, today)):
+        return
+    was, now = (pressure_floors(instance, each.whole_run()) for each in (today, ours))
+    units = instance.network.units
+    if lower := [each for each in was if now[each] < was[each] - units.small_pressure]:
+        junction = min(lower, key=lambda each: now[each])
+        yield (
+            f"{SAVING_CAVEAT}, some comes from lower pressures: junction {junction} falls to "
+            f"{now[junction]:.1f} {units.pressure}, and has {was[junction]:.1f} or more today. "
+            "To prevent that, use --all-pumps or --min-pressure."
+        )
 
 
 def _hour_by_hour(

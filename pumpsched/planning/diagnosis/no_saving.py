@@ -133,7 +133,13 @@ class _Causes:
             item, line = plain.worst(record.violations)
             step = "Loosen that limit or the pumps' rules, or mend the model there."
             yield Finding("limit", item, f"No schedule was found that mends this: {line}. {step}")
+            yield from self._limited_hours()
             yield from self._too_little_time()
+
+    def _limited_hours(self) -> Iterator[Finding]:
+        if rules := self._rules(_HOURS_RULES):
+            what = "The study limits the hours in which a pump may run or rest."
+            yield Finding("limit", ", ".join(rules[0]), f"{what} Loosen {rules[1]}.")
 
     def _tanks_out_of_reach(self, tanks: list[str]) -> Finding:
         if full := [each for each in plain.start_full(self._instance) if each in tanks]:
@@ -247,9 +253,7 @@ class _Causes:
             step = "Try --controls timed, to see what the best clock times would save."
             yield Finding("level controls", "", f"No level controls were found that beat today's. {step}")
             return
-        if rules := self._rules(_HOURS_RULES):
-            what = "The study limits the hours in which a pump may run or rest."
-            yield Finding("limit", ", ".join(rules[0]), f"{what} Loosen {rules[1]}.")
+        yield from self._limited_hours()
         if self._room is not None and self._room > _LITTLE_ROOM and (rules := self._rules(_SWITCHING_RULES)):
             what = (
                 "Pumps that switch freely could cost less, but no such schedule was found within their rules."

@@ -16,7 +16,6 @@ from pumpsched.study.specification import Specification
 SHORTFALL = "supply below demand"
 FULL = 0.9
 """Of a tank's range."""
-_IN_BALANCE = 0.01  # Of the volume pumped. With less, supply and demand are in balance.
 _CAUSES_FIRST = (
     *("tank without size", "volume curve", "no convergence", "empty tank", "dry zone"),
     *("absurd power", "water balance", "chatter", "stalled pump"),
@@ -40,6 +39,15 @@ def search_is_futile(instance: Instance, run: Run) -> bool:
     return {rules.id for rules in spec.scheduled} <= {
         p for zone in flat_out_zones(instance, run) for p in zone.pumps
     }
+
+
+def falls_short(instance: Instance, run: Run) -> bool:
+    """Whether some zone's tanks lose water although its pumps give all that they can."""
+    can_give_more = {
+        rules.id for rules in instance.spec.scheduled if rules.setting_range or rules.other_settings
+    }
+    zones = flat_out_zones(instance, run)
+    return any(zone.falls_short and can_give_more.isdisjoint(zone.pumps) for zone in zones)
 
 
 def has_flat_price(spec: Specification) -> bool:
@@ -112,7 +120,7 @@ def _filling_reservoirs(instance: Instance) -> Iterator[Finding]:
 def flat_out(instance: Instance, run: Run) -> Iterator[Finding]:
     for zone in flat_out_zones(instance, run):
         pumps, tanks = sentence(zone.pumps, "Pump", "runs", "run"), listed(zone.tanks)
-        if zone.lost > _IN_BALANCE * zone.pumped:
+        if zone.falls_short:
             lost = f"{zone.lost:,.0f} {instance.network.units.volume}"
             what = f"{pumps} all day, and tank {tanks} still loses {lost}: supply is below demand."
             step = "Check the demand and the pump curves, or add pumping capacity."

@@ -13,6 +13,8 @@ from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replay
 from pumpsched.problem.scope import LEVEL_TOLERANCE, NO_FLOW
 
+_IN_BALANCE = 0.01  # Of the volume pumped.
+
 
 class FlatOut(NamedTuple):
     """A pressure zone whose pumps all run throughout today, and whose tanks gain nothing even so."""
@@ -22,6 +24,10 @@ class FlatOut(NamedTuple):
     lost: float
     """The volume by which the tanks fall."""
     pumped: float
+
+    @property
+    def falls_short(self) -> bool:
+        return self.lost > _IN_BALANCE * self.pumped
 
 
 def out_of_service(instance: Instance, today: Replay) -> frozenset[str]:
