@@ -62,6 +62,10 @@ def _long_run(written: Document, request: PlanRequest, deadline: float) -> tuple
     on_skeleton = seconds < shares.most_for_lasting(horizon, today.seconds())
     # Ours goes first: a timed plan soon repeats itself exactly, and leaves its time to today's controls.
     ours = settled(instance, written, time.time() + seconds / 2, on_skeleton, from_start=True)
+    if on_skeleton and today.sound and ours.fault and not ours.fault.horizon:
+        # The plan's first day has been verified, so it is the skeleton that is wrong.
+        on_skeleton = False
+        ours = settled(instance, written, (time.time() + deadline) / 2, on_skeleton, from_start=True)
     if ours.fault and not ours.fault.horizon:
         fault = describe_trouble(instance, ours.fault)
         return None, [f"{_WITHHELD}: the model has a fault from the start. {fault}"]

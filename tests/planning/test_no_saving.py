@@ -36,7 +36,7 @@ def first_cause(result):
     [
         ({"12      USE": "70 USE"}, None, ("supply below demand", "P1, T1")),
         ({"12      USE": "70 USE"}, {"limits": {"end_levels": "each"}}, ("supply below demand", "P1, T1")),
-        ({"12      USE": "35.6 USE", CONTROLS: "", "6    14 ": "6 60 "}, None, ("pumps run all day", "P1")),
+        ({"12      USE": "39 USE", CONTROLS: "", "6    14 ": "6 60 "}, None, ("pumps run all day", "P1")),
         (NO_TANK | {"HC1  45    52": "HC1 45 52"}, None, ("no storage", "P1")),
         ({}, {"pumps": {"P1": {"own_controls": True}}}, ("not scheduled", "P1")),
         ({"Efficiency  75": "Efficiency 1", "HC1  45    52": "HC1 45e3 52e3"}, None, ("unsound model",)),
@@ -152,6 +152,6 @@ def test_a_zone_that_runs_dry_does_not_block_the_other(variant):
         "[JUNCTIONS]\nJ8 20 0\nJ9 30 60\n[TANKS]\nT9 65 1 0 4 10 0\n[PUMPS]\nP9 R1 J8 HEAD HC9\n"
         "[PIPES]\nL8 J8 T9 500 200 120\nL9 T9 J9 500 250 120\n[CURVES]\nHC9 20 52"
     )
-    result = optimize(variant(add=zone), {"recheck": False}, 300)
+    result = optimize(variant(add=zone), simulations=300)
     assert result.verdict == "no worse than today" and result.net_saving > 8
     assert result._record.timelines["P9"].runs == [(0, 86_400, 1.0)]
