@@ -29,7 +29,7 @@ def summed_up(work: Work) -> AssessmentRecord:
     dates = sorted(date for kind in ours.kinds for day in kind.days for date in day.dates)
     if len(dates) < _NEARLY_A_YEAR:
         doubts.insert(
-            0, f"Only {len(dates)} of the year's days have prices. The year is scaled up from those."
+            0, f"Prices cover only {len(dates)} of the year's days. The year is scaled up from those."
         )
     fitted, fit = _fit(work.base)
     return AssessmentRecord(
@@ -81,7 +81,9 @@ def _unattended_saving(work: Work) -> tuple[float, list[str]]:
         why = own.why_not or theirs.why_not
         return 0.0, [f"No saving is counted for unattended controls under wrong demand. {why}"]
     if cost >= today_cost:
-        return 0.0, ["No unattended controls were found that cost less than today's under wrong demand."]
+        return 0.0, [
+            "The search found no unattended controls that cost less than today's under wrong demand."
+        ]
     return DAYS_A_YEAR * (today_cost - cost), [f"Unattended, under wrong demand: {c}" for c in own.cautions]
 
 

@@ -87,7 +87,7 @@ def option_remarks(option: Option) -> list[str]:
     remarks = [option.reason, *option.notes]
     if round(option.yearly_exports):
         exports = whole(option.yearly_exports)
-        remarks.append(f"Its output earns {exports} at the export price, and the gain is what the pumps add.")
+        remarks.append(f"Its output would earn {exports} if exported. The gain comes from pumping with it.")
     return list(filter(None, remarks))
 
 
