@@ -47,3 +47,15 @@ def test_a_stored_backtest_that_carries_over_resumes_without_a_search(tmp_path):
         assert (tmp_path / path.relative_to(stored)).read_bytes() == path.read_bytes()
     old, new = (json.loads((home / "backtest.json").read_text()) for home in (stored, tmp_path))
     assert holds(new["totals"], old["totals"])
+
+
+def test_a_stored_assessment_keeps_every_field_and_gives_its_page_again(tmp_path):
+    found = pumpsched.Assessment.load(FORMATS / "assessment-v1")
+    found.save(tmp_path)
+    old, new = (
+        json.loads((home / "assessment.json").read_text("utf-8"))
+        for home in (FORMATS / "assessment-v1", tmp_path)
+    )
+    assert holds(new, old)
+    assert [each.status for each in found.options] == ["assessed", "infeasible", "unreadable"]
+    assert f"Saves {old['yearly_saving']:,.0f} EUR a year" in (tmp_path / "report.html").read_text("utf-8")
