@@ -60,9 +60,10 @@ def open_option(
         keys = _merged(_with_whole_paths(*study_keys(study, flags)) | {"controls": "timed"}, own)
         _require_a_year(read := validated(keys, Path(), label, {}))
         site = open_site(None if "network" in own else network, keys, {})
+        site = _on_equal_terms(site, read.controls == "timed")
     except InputError as error:
         return Variant(offer, error=str(error).removeprefix(f"{name_of({})}: "))
-    return Variant(offer, replace(_on_equal_terms(site, read.controls == "timed"), source=label))
+    return Variant(offer, replace(site, source=label))
 
 
 def changed(site: Site, **keys: Any) -> Site:
@@ -100,6 +101,10 @@ def _require_a_year(study: Study) -> None:
 
 def _on_equal_terms(site: Site, timed: bool) -> Site:
     """Plans go on for a year. So each refills its tanks, and nothing holds for this month only."""
+    if not site.network.pumps:
+        raise InputError(
+            f"{site.document.name}: it has no pumps, so there is nothing to assess. Check [PUMPS]."
+        )
     study = site.study.in_the_long_run()
     limits = study.limits
     keeps_its_levels = not timed or "start_levels" in limits.model_fields_set

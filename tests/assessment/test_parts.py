@@ -147,6 +147,12 @@ def test_bad_input_is_refused_before_any_search(variant, arguments, message):
         pumpsched.assess(variant(), **arguments)
 
 
+def test_a_model_with_no_pumps_is_refused(cases):
+    with pytest.raises(pumpsched.InputError, match="no pumps"):
+        pumpsched.assess(cases / "no_pumps.inp")
+    assert "no pumps" in open_option({"network": str(cases / "no_pumps.inp")}, 1, None, None, {}).error
+
+
 @pytest.mark.parametrize("improved", [True, False])
 def test_a_fit_counts_only_if_it_passed_its_test(folder, improved):
     shutil.copytree(Path(__file__).parents[1] / "data/formats/calibration-v1", "fit")
