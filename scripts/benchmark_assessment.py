@@ -16,6 +16,7 @@ from measuring import STUDY_FOLDER, WORKERS, figure, print_heading, print_row, s
 import pumpsched
 from pumpsched.model.edits import with_levels
 from pumpsched.model.source import load
+from pumpsched.results.backtest_record import Totals
 
 EXAMPLES = STUDY_FOLDER.parent
 STUDIES = {"hillside": EXAMPLES / "hillside.toml", "Net3": STUDY_FOLDER / "net3.toml"}
@@ -39,14 +40,14 @@ def write_prices(path: Path) -> None:
     path.write_text("\n".join(rows))
 
 
-def against_a_backtest(name: str, folder: Path, simulations: int, workers: int) -> list[str]:
+def against_a_backtest(name: str, folder: Path, simulations: int, workers: int) -> None:
     """The backtest has the assessment's terms: its reserves, and the first levels of its commonest day."""
     study = study_keys(STUDIES[name]) | {"tariff": {"file": str(folder / "prices.csv")}}
     year = pumpsched.assess(study=study, workers=workers, out=folder / f"{name}-assessment")
     study["tanks"] = {tank: {"reserve": level} for tank, level in year.default_reserves.items()}
     model, levels = folder / f"{name}.inp", year.kinds[0].start_levels
     model.write_bytes(with_levels(load(study["network"])[0], levels).to_bytes())
-    totals = pumpsched.backtest(
+    run = pumpsched.backtest(
         model,
         study,
         from_date=year.first_day,
@@ -55,20 +56,23 @@ def against_a_backtest(name: str, folder: Path, simulations: int, workers: int) 
         max_simulations=simulations,
         workers=workers,
         out=folder / f"{name}-backtest",
-    ).totals
+    )
     assert year.today_per_day and year.yearly_saving is not None, year.withheld
-    # Each month's block starts afresh, and today's controls then fill the tanks: so take the net saving.
-    assert totals.net_saving is not None and totals.today_cost
-    today, saving = (each * DAYS / totals.counted for each in (totals.today_cost, totals.net_saving))
-    figures = (DAYS * year.today_per_day, today, year.yearly_saving, saving)
-    difference = f"{(year.yearly_saving - saving) / today:+.1%}"
-    return [
-        name,
-        str(len(year.kinds)),
-        str(totals.counted),
-        *(figure(f, ",.0f") for f in figures),
-        difference,
-    ]
+    print_row(
+        [
+            name,
+            "assessed",
+            *(figure(each, ",.0f") for each in (DAYS * year.today_per_day, year.yearly_saving)),
+            "",
+        ]
+    )
+    # Each month's block starts afresh from the plan's levels, and today's controls first fill the tanks.
+    later = [day for day in run.days if not day.date.endswith("-01")]
+    for label, totals in (("backtest", run.totals), ("without each month's first day", Totals.of(later))):
+        assert totals.net_saving is not None and totals.today_cost and totals.counted == totals.days
+        today, saving = (each * DAYS / totals.counted for each in (totals.today_cost, totals.net_saving))
+        difference = f"{(year.yearly_saving - saving) / today:+.1%}"
+        print_row([name, label, figure(today, ",.0f"), figure(saving, ",.0f"), difference])
 
 
 def time_the_examples(folder: Path, workers: int) -> None:
@@ -96,10 +100,9 @@ def main() -> None:
         folder.mkdir(parents=True, exist_ok=True)
         write_prices(folder / "prices.csv")
         if names := [name for name in STUDIES if name in arguments.only]:
-            pairs = (f"{what}, {how}" for what in ("Today", "Saving") for how in ("assessed", "backtest"))
-            print_heading(["Model", "Kinds of day", "Days counted", *pairs, "Difference, of today's cost"])
+            print_heading(["Model", "Year", "Today (EUR)", "Saving (EUR)", "Difference, of today's cost"])
         for name in names:
-            print_row(against_a_backtest(name, folder, arguments.max_simulations, arguments.workers))
+            against_a_backtest(name, folder, arguments.max_simulations, arguments.workers)
 
 
 if __name__ == "__main__":

@@ -110,7 +110,8 @@ class Step:
         )
         if self.tariffs:
             written, from_start = replace(instance, network=result._network), bool(record.scheduled)
-            long_run = self._in_the_long_run(outcome, written, result._document, "The plan", from_start)
+            subject = "The controls" if record.triggers else "The plan"
+            long_run = self._in_the_long_run(outcome, written, result._document, subject, from_start)
             outcome = replace(long_run, power=outcome.power)
         return outcome, files
 
@@ -126,7 +127,7 @@ class Step:
             return replace(outcome, why_not="The model's pumps draw an impossible power, so no cost is real.")
         if weeks.violation:
             broken = describe_trouble(instance, weeks.violation)
-            caution = f"{subject} violates a limit if it is never corrected. {broken}"
+            caution = f"{subject} would violate a limit if never corrected. {broken}"
             outcome = replace(outcome, cautions=(*outcome.cautions, caution))
         assert weeks.bill  # There was no deadline.
         # Starts at midnight are known only where days follow each other.

@@ -11,19 +11,45 @@ import pumpsched
 from pumpsched._util.saving import NotSaved
 from pumpsched.cli import INTERRUPTED, NOT_FEASIBLE, terminal
 from pumpsched.cli.backtest import days_done
-from pumpsched.cli.options import SEARCH, STUDY, AsJson, Network, StudyFile, default_folder, given, with_flags
+from pumpsched.cli.options import (
+    SEARCH,
+    STUDY,
+    AsJson,
+    Network,
+    StudyFile,
+    default_folder,
+    given,
+    panel,
+    with_flags,
+)
 
 if TYPE_CHECKING:
     from pumpsched.assessment.run import Assessment
 
-_FLAGS = (
-    *("step", "resolution", "date", "timezone", "tariff", "area", "demand_charge", "demand_per"),
-    *("carbon", "carbon_price", "max_starts", "start_levels", "all_pumps", "min_pressure", "demand_error"),
-    *("demand_multiplier", "demand_history"),
+_AS_ELSEWHERE = (
+    *("step", "resolution", "timezone", "tariff", "area", "demand_charge", "demand_per"),
+    *("carbon", "carbon_price", "max_starts", "all_pumps", "min_pressure"),
+)
+_YEAR = panel(
+    "The year",
+    date=(str, "DATE", "Its first day. It ends no later than a file's prices do."),
+    demand_history=(Path, "FILE", "A log, or past demand, from which each day takes its demand."),
+    demand_multiplier=(float, "X", "A factor on every demand."),
+    demand_error=(
+        str,
+        "10%",
+        "How wrong demand is for unattended controls. If given, plans hold with it too.",
+    ),
+    start_levels=(str, "RULE", "Where tanks start: free to be chosen (the default), or as in the model."),
+)
+_BUDGET = panel(
+    "Search",
+    time_limit=(float, "SECONDS", "For each search. With neither limit: 60, and 1,000 simulations."),
+    max_simulations=(int, "N", "For each search. Alone, it makes the result repeatable."),
 )
 
 
-@with_flags({name: STUDY[name] for name in _FLAGS} | SEARCH, without={"method"})
+@with_flags(_YEAR | {name: STUDY[name] for name in _AS_ELSEWHERE} | SEARCH | _BUDGET, without={"method"})
 def assess(
     network: Network = None,
     *,
@@ -50,7 +76,7 @@ def assess(
     as_json: AsJson = False,
     **flags: Any,
 ) -> None:
-    """Say what better control is worth in a year, and what options would add. Limits are per search."""
+    """Say what better control is worth in a year, and what options would add."""
     out = out or default_folder(network, study, "assessment")
     flags = given(flags | {"shed_window": shed_window, "shed_length": shed_length, "scheduler": scheduler})
     try:

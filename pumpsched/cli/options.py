@@ -19,7 +19,7 @@ StudyFile = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 
 
-def _panel(title: str, **flags: tuple[type, str, str]) -> dict[str, Any]:
+def panel(title: str, **flags: tuple[type, str, str]) -> dict[str, Any]:
     """Annotations for flags that share a panel of the help, given each one's type, placeholder and help."""
     return {
         name: Annotated[
@@ -30,7 +30,7 @@ def _panel(title: str, **flags: tuple[type, str, str]) -> dict[str, Any]:
     }
 
 
-PERIOD = _panel(
+PERIOD = panel(
     "Period",
     horizon=(str, "24h", "How long to plan for."),
     step=(str, "10min", "The hydraulic step of the written model."),
@@ -43,7 +43,7 @@ PERIOD = _panel(
     date=(str, "DATE", "The first day, such as 2025-11-04."),
     timezone=(str, "ZONE", "The site's time zone, such as Europe/Berlin."),
 )
-PRICES = _panel(
+PRICES = panel(
     "Prices",
     tariff=(Path, "FILE", "A price file: CSV, xlsx, JSON or XML."),
     area=(str, "NAME", "The area or column, where the price file has several."),
@@ -53,7 +53,7 @@ PRICES = _panel(
     carbon=(Path, "FILE", "A file of carbon intensities."),
     carbon_price=(float, "PRICE", "Per tonne of CO2."),
 )
-LIMITS = _panel(
+LIMITS = panel(
     "Limits",
     max_starts=(int, "N", "Starts per pump and day."),
     end_levels=(str, "RULE", "Where tanks must end: each, total, as-today or free."),
@@ -62,7 +62,7 @@ LIMITS = _panel(
     min_pressure=(float, "P", "At junctions with demand, in the model's units."),
     demand_error=(str, "10%", "Hold also with demand this much higher or lower."),
 )
-NOW = _panel(
+NOW = panel(
     "Planning from now",
     start_time=(str, "HH:MM", "The clock time at which the plan starts."),
     levels=(Path, "CSV", "Measured tank levels."),
@@ -74,7 +74,7 @@ NOW = _panel(
     warm_start=(Path, "CSV", "An earlier schedule.csv to start the search from."),
     previous=(Path, "DIR", "The result that has been running until now."),
 )
-SEARCH = _panel(
+SEARCH = panel(
     "Search",
     method=(str, "NAME", "auto (the default) or hooke-jeeves."),
     time_limit=(float, "SECONDS", "For the whole command: 60, unless --max-simulations is given."),
