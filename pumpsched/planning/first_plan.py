@@ -3,7 +3,7 @@
 Pumps with no storage behind them are first chosen hour by hour, which may be all that is needed. Otherwise
 one search gets the whole budget, or two if default limits must be loosened. A plan with aims that may be
 given up, such as a margin on demand, first gets a share, and the rest once its concessions are made. Last,
-starts that save too little are taken out.
+the schedule is made simpler, where that costs little.
 """
 
 from dataclasses import replace
@@ -46,7 +46,7 @@ def _search_all_links(
         instance, request.today.whole_run()
     ):  # No time is spent on defaults that are out of reach.
         spec = loosened_defaults(request.today, spec)
-    simplifies = not may_concede(instance.spec) and controls.can_simplify(budget)
+    simplifies = controls.can_simplify(budget)
     searching = budget.share(shares.BEFORE_SIMPLIFYING) if simplifies else budget
     if request.options.price_caps:
         found = _searched(instance, controls, spec, searching.share(shares.BEFORE_PRICING_CAPS))

@@ -28,12 +28,11 @@ from pumpsched.search.hooke_jeeves import HookeJeeves
 from pumpsched.search.initialization import spare_simulations
 from pumpsched.search.local_search.tuning import RUNS_PER_LINK
 from pumpsched.search.runner import Outcome
-from pumpsched.search.simplification import Simplify
+from pumpsched.search.simplification import Simplify, may_lose_starts
 from pumpsched.search.start_levels import ChooseLevels
 from pumpsched.search.stopping import Status, StoppingRule, WhenNearTheBound, WhenUsed, never
 from pumpsched.search.takeover import Nudge, PartialCandidate, Takeover
 from pumpsched.search.task import Candidate, Method, Once
-from pumpsched.study.resolve import starts_are_default
 from pumpsched.study.specification import Specification
 
 # In today's runs.
@@ -229,19 +228,15 @@ class TimedControls:
 
     def can_simplify(self, budget: Budget) -> bool:
         ample = budget.runs_left() >= _RUNS_TO_SIMPLIFY
-        return ample and self._options.method == "auto" and bool(self._with_default_starts)
-
-    @property
-    def _with_default_starts(self) -> frozenset[str]:
-        return frozenset(each for each in self._links if starts_are_default(self._instance.study, each))
+        return ample and self._options.method == "auto" and bool(may_lose_starts(self._instance.spec))
 
     def simplified(self, spec: Specification, best: Candidate, budget: Budget) -> Candidate:
-        """Without the starts that save too little, where the user has not said how many are allowed."""
+        """With fewer runs and rounder times, where that costs little."""
         problem = releasing(replace(self._problem, spec=spec), best.schedule)
-        simpler = self._runner.run(problem, Once(Simplify(best, self._with_default_starts)), budget).best
+        simpler = self._runner.run(problem, Once(Simplify(best)), budget).best
         standing = self.today.score(spec)
         if simpler is None or (best.score < standing and standing <= simpler.score):
-            return best  # Fewer starts are not worth the whole saving.
+            return best  # A simpler plan is not worth the whole saving.
         return simpler
 
     def scored(self, schedule: Schedule, spec: Specification) -> Candidate:

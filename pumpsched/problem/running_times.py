@@ -5,6 +5,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from pumpsched._util.clock import DAY
+from pumpsched.decisions.schedule import Schedule
 from pumpsched.study.specification import Specification
 
 
@@ -41,3 +42,15 @@ def running_times(spec: Specification) -> Iterator[RunningTime]:
                 most = max(station.even_wear - earlier[pump] + earlier[other], -min(window[1], horizon))
                 item = f"pump {pump} against {other}"
                 yield RunningTime(f"extra running time{when}", item, {pump: 1, other: -1}, window, most)
+
+
+def seconds_over(spec: Specification, schedule: Schedule) -> int:
+    """By how much a schedule exceeds those limits that are on its own pumps alone."""
+
+    def used(limit: RunningTime) -> int:
+        start, end = limit.window
+        runs = ((sign, run) for pump, sign in limit.signs.items() for run in schedule[pump].runs)
+        return sum(sign * max(min(b, end) - max(a, start), 0) for sign, (a, b, _) in runs)
+
+    own = (each for each in running_times(spec) if each.signs.keys() <= schedule.keys())
+    return sum(max(used(each) - each.most, 0) for each in own)

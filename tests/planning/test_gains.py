@@ -1,19 +1,9 @@
 """The estimate of the least cost, what limits cost, and the starts that are not worth making."""
 
-import time
-from math import inf
-
 import pytest
 
 import pumpsched
-from pumpsched.decisions.schedule import Timeline
-from pumpsched.planning.baseline import with_baseline
-from pumpsched.planning.controls import PlanRequest
-from pumpsched.planning.loading import open_instance
-from pumpsched.planning.options import search_options
-from pumpsched.planning.timed import TimedControls
 from pumpsched.problem.relaxation import Relaxation
-from pumpsched.search.runner import Runner
 
 
 def optimize(network, study=None, simulations=400, **options):
@@ -75,28 +65,6 @@ def test_a_cap_on_power_is_not_priced_at_full_speed_where_speeds_vary(networks):
 def test_an_optimum_well_above_the_cost_found_gives_way_to_an_earlier_one():
     relaxation = Relaxation((101.0,)).after(Relaxation((90.0, 98.0)))
     assert [relaxation.least_cost(cost) for cost in (101, 100, 80)] == pytest.approx([99.99, 97.02, None])
-
-
-def test_a_rest_that_saves_almost_nothing_is_dropped_unless_the_user_allowed_its_start():
-    schedule = {
-        "10": Timeline.from_switches(86_400, True, (25_200, 51_780, 54_000, 54_720, 64_800, 71_820)),
-        "335": Timeline.from_switches(86_400, False, (10_020, 25_200, 79_200, 81_840)),
-    }
-
-    def simplified(**options):
-        instance, today = with_baseline(open_instance("Net3", None, options), inf)
-        effort = search_options(method="auto", time_limit=None, max_simulations=300, seed=0, workers=1)
-        budget = effort.budget(time.time())
-        controls = TimedControls(PlanRequest(instance, today, effort, Runner(budget), ""))
-        found = given = controls.scored(schedule, instance.spec)
-        if controls.can_simplify(budget):
-            found = controls.simplified(instance.spec, given, budget)
-        assert found.score.feasible
-        return len(found.schedule["10"].start_times()), found.score.cost / given.score.cost
-
-    starts, cost = simplified()
-    assert starts == 2 and cost < 1.002
-    assert simplified(max_starts=3) == (3, 1)
 
 
 @pytest.mark.slow

@@ -43,8 +43,8 @@ def dear_hours(result):
 @pytest.mark.parametrize(
     ("keys", "by_hand"),
     [
-        # Half of the night goes to each pump's rest.
-        (pumps(max_run="3h", min_rest="4h"), NEEDED - 2 * 4),
+        # A night holds four hours of each pump: two runs, or three with two rests.
+        (pumps(max_run="2h", min_rest="2h"), NEEDED - 2 * 4),
         (pumps("P1", max_hours="2h"), NEEDED - 2 - 8),
         # One starts just before 21:00, and the other at 03:00.
         (pumps(no_starts=window("21:00", "03:00")), 1),

@@ -258,7 +258,7 @@ def test_a_carbon_price_moves_pumping_to_clean_hours(days, folder):
 
     best = min(days, key=lambda day: day.cost + 0.5 * kg(day))
     result = pumpsched.optimize(
-        MODEL, STUDY, carbon="carbon.csv", carbon_price=500, max_simulations=300, workers=1
+        MODEL, STUDY, carbon="carbon.csv", carbon_price=500, max_starts=3, max_simulations=300, workers=1
     )
     assert found_day(days, result) is best is not min(days, key=lambda day: day.cost)
     assert result.to_dict()["carbon_kg"] == pytest.approx(kg(best))

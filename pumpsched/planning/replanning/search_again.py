@@ -39,7 +39,7 @@ def search_again(request: PlanRequest, controls: TimedControls, spec: Specificat
         found, budget = _brief_search(asked, controls, budget)
     else:
         found = _full_search(asked, controls, budget)
-    return steadied(found, controls, budget.share(shares.HOLDING_THE_PLAN))
+    return steadied(found, controls, budget)
 
 
 def _brief_search(asked: Found, controls: TimedControls, whole: Budget) -> tuple[Found, Budget]:

@@ -18,6 +18,7 @@ from pumpsched.search.beam.rounding import batches, relax_and_fix
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext, Trial
 from pumpsched.search.discontinuities import watching_pressure, watching_runout
+from pumpsched.search.lead_and_lag import lead_and_lag
 from pumpsched.search.plan import Initialization, Plan
 from pumpsched.search.steep_curves import staggered
 from pumpsched.search.table.correction import corrected, within_set_points
@@ -231,7 +232,8 @@ class _Rounds:
 
     def first_feasible(self, finalists: Iterable[Schedule]) -> Candidate | None:
         """On the true model, where a tank may touch a limit that a trial keeps it clear of."""
-        for schedule in finalists:
+        for finalist in finalists:
+            schedule = lead_and_lag(self.context.spec, self.initialization.interactions.groups, finalist)
             found = Candidate(schedule, score(self.context.evaluator.evaluate_cases(schedule)))
             if found.score.feasible:
                 self.report.offer(found)

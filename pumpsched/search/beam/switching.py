@@ -81,7 +81,7 @@ class Switching:
         least = np.where(self._repeats & (now < DAY), old.at_first - left, 0).clip(max=old.running)
         least = np.where(held, old.running, least)
         if (self._max_run < _UNLIMITED).any():
-            goes_on = held | (old.running == 0) | (later <= self._latest_stop(old))
+            goes_on = held | (later <= self._latest_stop(old, now))
             least, most = least * goes_on, most * goes_on
         if now == 0:
             least, most = least * self._known, np.where(self._known, most, self._sizes)
@@ -105,10 +105,11 @@ class Switching:
     def _in_no_starts(self, time: int) -> Flags:
         return np.array([any(a <= time < b for a, b in rules.no_starts) for rules in self._rules])
 
-    def _latest_stop(self, old: History) -> Ints:
-        """Of a run. One that would be too long once it had joined the first must leave a rest between."""
+    def _latest_stop(self, old: History, now: int) -> Ints:
+        """Of a run that goes on, or starts now. If it cannot join the first, it must leave a rest between."""
         at_the_start = np.array([-r.before.running_for if r.before else 0 for r in self._rules])
-        latest = np.where(old.last_start > 0, old.last_start, at_the_start) + self._max_run
+        began = np.where(old.running, np.where(old.last_start > 0, old.last_start, at_the_start), now)
+        latest = began + self._max_run
         joins = (self._repeats * old.at_first > 0) & (self._max_run < _UNLIMITED)
         too_long = joins & (latest < self._horizon + old.first_switch)
         return np.asarray(np.where(too_long, latest.clip(max=self._horizon - self._min_rest.clip(1)), latest))

@@ -37,7 +37,7 @@ class Descent:
     ) -> None:
         self.context, self.scale, self.precision = context, scale, precision
         self._slopes = Slopes(context, interactions, precision.snapshots_per_hour)
-        self._interactions = interactions
+        self.interactions = interactions
         self._move_limits = MoveLimits(context, interactions)
         self._solver = Solver()
         self._blamed: set[tuple[Change, int]] = set()
@@ -51,7 +51,7 @@ class Descent:
     def visit(self, schedule: Schedule, working_set: WorkingSet) -> Point:
         cases = working_set.cases
         spec, schedule = self.context.spec, self._move_limits.steady_flows.steadied(schedule)
-        schedule = staggered(spec, self._interactions.kept_apart, schedule)
+        schedule = staggered(spec, self.interactions.kept_apart, schedule)
         trials = tuple(self.context.trial(schedule, working_set, case) for case in cases)
         costs = np.array([trial.cost for trial, case in zip(trials, cases, strict=True) if not case.fine])
         cost, weights = float(costs.mean()), np.full(len(costs), 1 / len(costs))
@@ -189,7 +189,7 @@ class Descent:
         pumps, link_ids = self.context.network.pumps, self.context.link_ids
         beyond = (share_of_curve(self.context.network, run) > 1) | (run.flow <= 0)
         troubled = {pump.id for pump in compress(pumps, (beyond & (run.speed > 0)).sum(axis=0))}
-        coupling = self._interactions.coupling[[each in troubled for each in link_ids]]
+        coupling = self.interactions.coupling[[each in troubled for each in link_ids]]
         near = coupling.max(axis=0, initial=0) > COUPLED_SHARE
         suspects = [
             place

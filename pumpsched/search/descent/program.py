@@ -1,5 +1,6 @@
 """The linear program of one step: minimize cost plus the weighted worst violation of each group of rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import highspy
@@ -114,9 +115,10 @@ class Solver:
         self._waiting = np.ones(len(program.slack), dtype=bool)
         self._add(np.sort(np.argsort(program.slack, kind="stable")[: tuning.FIRST_ROWS]))
 
-    def forbid(self, columns: list[int]) -> None:
-        zeros = np.zeros(len(columns))
-        self._highs.changeColsBounds(len(columns), np.array(sorted(columns), dtype=np.int32), zeros, zeros)
+    def bound(self, columns: Sequence[int], least: Floats, most: Floats) -> None:
+        places, first = np.unique(np.array(columns, dtype=np.int32), return_index=True)
+        units = self._units[places]
+        self._highs.changeColsBounds(len(places), places, least[first] / units, most[first] / units)
 
     def solve(self) -> Floats:
         """The best amounts. If HiGHS fails they are all 0, which is always a step that may be taken."""

@@ -10,6 +10,7 @@ from pumpsched.search.descent import tuning
 from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import DescentOptions, Point
 from pumpsched.search.discontinuities import watching_pressure
+from pumpsched.search.lead_and_lag import lead_and_lag
 from pumpsched.search.scenarios import watching_cases
 from pumpsched.search.task import Candidate, TaskReport
 from pumpsched.search.water_age import calibrated
@@ -25,6 +26,7 @@ def round_and_repair(
     """
     context, precision, grid = descent.context, descent.precision, descent.context.spec.resolution
     on_grid = conformed(context.spec, point.schedule, grid)
+    on_grid = lead_and_lag(context.spec, descent.interactions.groups, on_grid)
     # Half of the safety distance takes up the error of rounding, and half that of the study's step.
     distance = point.working_set.safety_distance / 2
     point = descent.visit(on_grid, replace(point.working_set, safety_distance=distance))

@@ -44,7 +44,7 @@ class Step:
         """The amount of each move, and the gain in merit that is predicted."""
         moves, options, grid = self.moves, self.options, self.grid
         reach = np.floor(reach / grid + 1e-6) * grid
-        program = self._program(reach).pruned(options.back_off * grid)
+        program = self.program(reach).pruned(options.back_off * grid)
         self.solver.load(program.cautious(options.back_off * grid))
         amounts, reach = self.solver.solve(), reach.copy()
         shortest = options.grid if options.must_be_feasible else tuning.SHORTEST_OPENING
@@ -52,7 +52,7 @@ class Step:
             if not (unwanted := moves.conflicts(amounts.tolist(), reach.tolist(), shortest)):
                 break
             reach[unwanted] = 0
-            self.solver.forbid(unwanted)
+            self.solver.bound(unwanted, reach[unwanted], reach[unwanted])
             amounts = self.solver.solve()
         openings = slice(moves.shifts, len(moves.columns))
         reach[openings] *= amounts[openings] > 0  # Rounding must not open what was not checked for starts.
@@ -61,12 +61,12 @@ class Step:
 
     def multipliers(self, reach: Floats) -> list[Floats]:
         """For each case, the Lagrange multiplier of each group of rows, in cost scales."""
-        self.solver.load(self._program(reach))
+        self.solver.load(self.program(reach))
         self.solver.solve()
         ends = np.cumsum([len(linear.prices) for linear in self.linears])
         return np.split(self.solver.group_duals(), ends)[:-1]
 
-    def _program(self, reach: Floats) -> StepProgram:
+    def program(self, reach: Floats) -> StepProgram:
         options, (order_slopes, order_slack) = self.options, self.moves.order_rows(reach)
         cost, groups = np.full(len(reach), tuning.MOVE_COST), []
         weights: list[Floats] = []

@@ -82,7 +82,7 @@ def find_interactions(context: SearchContext, response: Response) -> Interaction
             np.append(run.inflow[1 + each], [flow[0, each], run.power[1 + each].sum()]) for each in (a, b)
         ]
         return (
-            bool(changes[a, b])
+            (bool(changes[a, b]) or network.link_ends[links[a].id] == network.link_ends[links[b].id])
             and terms(a) == terms(b)
             and np.allclose(effects[0], effects[1], tuning.SAME_SHARE, tuning.SAME_SHARE * flow[0, a])
         )
