@@ -209,6 +209,8 @@ class _Causes:
 
     def _already_cheap(self) -> Iterator[Finding]:
         run, spec, pumps = self._run, self._instance.spec, self._instance.network.pump_ids
+        if not pumps:  # Only valves are scheduled.
+            return
         prices = np.transpose([spec.prices_for(each).at(run.times[:-1]) for each in pumps])
         energy = run.power[:-1] * run.spans[:-1, None]
         paid, least = (energy * prices).sum(), (energy * prices.min(axis=0)).sum()

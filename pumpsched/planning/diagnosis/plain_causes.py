@@ -53,7 +53,7 @@ def falls_short(instance: Instance, run: Run) -> bool:
 def has_flat_price(spec: Specification) -> bool:
     rates = spec.rates
     other_gains = rates.peak_charges or rates.generation or (rates.carbon and rates.carbon_price)
-    return not other_gains and all(len(set(each.values)) == 1 for each in rates.prices)
+    return not other_gains and {len(set(each.values)) for each in rates.prices} == {1}
 
 
 def flat_price(instance: Instance) -> Iterator[Finding]:
