@@ -3,11 +3,12 @@
 Two like pumps share 11.8 hours a day. Power is cheap from 22:00 to 06:00, across the join of the plan.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from pumpsched import InputError, evaluate, optimize
+from pumpsched import InputError, Result, backtest, evaluate, optimize
 from pumpsched.errors import suggest
 
 HOUR, NEEDED = 3600, 11.8
@@ -29,7 +30,7 @@ def pumps(pump="*", **rules):
 
 
 def planned(keys, **options):
-    return optimize(MODEL, BASE | keys, **{"max_simulations": 80, "workers": 1} | options)
+    return optimize(MODEL, BASE | keys, **{"max_simulations": 60, "workers": 1} | options)
 
 
 def runs(result, pump):
@@ -105,8 +106,19 @@ def test_a_replan_counts_what_has_run(folder):
     assert sum(min(b, 13) - a for a, b in runs(again, "P1") if a < 13) <= 4
 
 
+def test_the_rules_hold_from_one_carried_day_into_the_next(folder):
+    """P1 has had its longest run by midnight, so it must rest while power is cheap."""
+    keys = BASE | pumps("P1", max_run="3h", min_rest="1h", must_run=window("21:00", "24:00"))
+    days = {"from_date": "2025-01-01", "to_date": "2025-01-02"}
+    with ThreadPoolExecutor(1) as pool:
+        backtest(MODEL, keys, **days, carry_over=True, out="out", max_simulations=30, executor=pool)
+    plans = [Result.load(f"out/days/{day}") for day in days.values()]
+    assert all(plan.feasible for plan in plans)
+    assert runs(plans[0], "P1")[-1] == (21, 24) and runs(plans[1], "P1")[0][0] >= 1
+
+
 def test_a_tripped_pump_is_off_today_and_in_the_written_model(folder):
-    result = planned({}, tripped="P1")
+    result = planned({}, tripped="P1", max_simulations=30)
     assert result.feasible and not runs(result, "P1")
     assert result.baseline.energy_kwh == pytest.approx(156.8 * (5.5 - 2 / 60), rel=0.01)
     result.save("plan")

@@ -76,7 +76,7 @@ def test_the_lag_runs_only_beside_the_lead_however_short_the_search(study):
         {"from": "12:00", "to": "16:00", "price": 0.02},
     ]
     study = FLAT | study | {"tariff": {"price": 0.1, "periods": prices}}
-    result = optimize(TWINS, study, max_starts=4, max_simulations=60, workers=1)
+    result = optimize(TWINS, study, max_starts=4, max_simulations=30, workers=1)
     lead, lag = result._record.schedule.values()
     assert result.feasible and all(
         lead.setting_at(time) >= lag.setting_at(time) for time in range(0, DAY, 60)
