@@ -11,10 +11,10 @@ from pumpsched.decisions.schedule import Schedule
 from pumpsched.problem.switching import conformed
 from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
-from pumpsched.search.descent.point import DescentOptions, Point
+from pumpsched.search.descent.point import ROUGH, DescentOptions, Point
 from pumpsched.search.descent.quarter_hours import ToQuarterHours, odd_times
 from pumpsched.search.descent.repair import round_and_repair
-from pumpsched.search.descent.tuning import RADIUS, ROUGH_REPAIR_RESERVE, SLIGHT_VIOLATION, WEIGHT_GROWTH
+from pumpsched.search.descent.tuning import RADIUS, SLIGHT_VIOLATION, WEIGHT_GROWTH
 from pumpsched.search.initialization import initialized
 from pumpsched.search.lead_and_lag import lead_and_lag
 from pumpsched.search.local_search.tuning import COARSE_GRID
@@ -73,7 +73,7 @@ class _Simplification:
         spec, given = self.spec, self.point
         grid = spec.resolution if spec.resolution > COARSE_GRID else 1
         options = DescentOptions(
-            WEIGHT_GROWTH * self.start.weight, max(RADIUS, grid), grid, _STEPS, reserve=ROUGH_REPAIR_RESERVE
+            WEIGHT_GROWTH * self.start.weight, max(RADIUS, grid), grid, _STEPS, reserve=ROUGH.repair_reserve
         )
         if (in_order := lead_and_lag(spec, self.pairs, given.schedule)) != given.schedule:
             self.take(self.descent.visit(conformed(spec, in_order, grid), given.working_set), self.repairs)

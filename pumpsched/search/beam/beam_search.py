@@ -17,6 +17,7 @@ from pumpsched.search.beam.beam import BeamOptions
 from pumpsched.search.beam.rounding import batches, relax_and_fix
 from pumpsched.search.constraint_vector import Response
 from pumpsched.search.context import SearchContext, Trial
+from pumpsched.search.descent.tuning import GROSS_VIOLATION
 from pumpsched.search.discontinuities import watching_pressure, watching_runout
 from pumpsched.search.lead_and_lag import lead_and_lag
 from pumpsched.search.plan import Initialization, Plan
@@ -26,7 +27,7 @@ from pumpsched.search.table.duals import obstacles
 from pumpsched.search.table.measurement import measure
 from pumpsched.search.table.program import TableProgram
 from pumpsched.search.table.table import SnapshotTable
-from pumpsched.search.table.tuning import NOTABLE_FILL
+from pumpsched.search.table.tuning import MOST_CHOICES, NOTABLE_FILL
 from pumpsched.search.task import Candidate, TaskReport
 from pumpsched.study.specification import FORECAST, WARNING
 
@@ -105,7 +106,7 @@ class _Rounds:
         if response.faults and self.watch_more(first.plan.schedule, response.run):
             self.tabulate(None)
             program = TableProgram(self.centred(self.near))
-        elif self.task.discrete_time or first.trial.violation > tuning.FAR_MISS:
+        elif self.task.discrete_time or first.trial.violation > GROSS_VIOLATION:
             program.adopt(self.centred(response))
         else:
             return
@@ -163,7 +164,7 @@ class _Rounds:
             if lifted := may_fill.intersection(overfull, guarded):
                 guarded -= lifted
                 cost = cost_with(guarded)
-        worth_trying = earlier == 1 and self.choices <= tuning.MOST_EXACT_CHOICES and guarded & may_fill
+        worth_trying = earlier == 1 and self.choices <= MOST_CHOICES and guarded & may_fill
         if worth_trying and cost_with(guarded - may_fill) > cost - tuning.GAIN_BY_FILLING:
             cost_with(guarded)
         if not earlier and program.solution:
@@ -180,7 +181,7 @@ class _Rounds:
         else:
             wanted = task.earlier > 0 and bool(table.storage.may_shut.any())
             affordable = self.context.can_try(tuning.RUNS_FOR_AN_EXACT_START, 2)
-        return wanted and affordable and self.choices <= tuning.MOST_EXACT_CHOICES
+        return wanted and affordable and self.choices <= MOST_CHOICES
 
     def is_sampled(self) -> bool:
         """Samples take a while to draw, so the first starts for a descent do without."""
@@ -218,7 +219,7 @@ class _Rounds:
         )
 
     def finalists(self, program: TableProgram, exact: bool) -> Iterator[Schedule]:
-        order = batches(self.table, tuning.MOST_EXACT_CHOICES)
+        order = batches(self.table, MOST_CHOICES)
         exact_from = self.task.near.schedule if exact else None
         found = relax_and_fix(self.context, program, order, self.options(exact), exact_from)
         kept_apart = self.initialization.interactions.kept_apart

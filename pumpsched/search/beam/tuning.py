@@ -18,7 +18,6 @@ WIDTH_GROWTH = 1.15
 # Relax-and-fix
 LEAST_INFLUENCE = 0.1  # A fill. A tank that some zones change by less over the horizon is not followed.
 OWN_SHARE = 0.5  # Nor is one that they change by less than this share of what later zones can.
-MOST_EXACT_CHOICES = 16  # At each stage of one beam. With more, the states that EPANET can run are too few.
 
 # Which tanks may fill
 OVERSHOOT = 0.1  # A fill.
@@ -52,7 +51,6 @@ EXACT_END_WEIGHT = 1e6  # Where EPANET has run the stages, any violation at the 
 # Finalists
 FINALISTS = 25  # Bounds the schedules that are simulated in search of a feasible one.
 NEAR_MISS = 0.01  # The finalists are much alike, so after a greater violation the table needs correcting.
-FAR_MISS = 0.1  # A descent seldom removes a greater violation, so even a mere start is then made again.
 
 # The cost to go
 GRID_POINTS = 33

@@ -55,20 +55,20 @@ class Precision:
 
 FINE = Precision(
     tolerance=tuning.TOLERANCE,
-    step_safety=tuning.STEP_SAFETY,
+    step_safety=1e-5,
     safety_distance=0.0,
     clearance=0.0,
-    snapshots_per_hour=tuning.SNAPSHOTS_PER_HOUR,
-    repair_reserve=tuning.REPAIR_RESERVE,
+    snapshots_per_hour=32,
+    repair_reserve=14,
     least_change=False,
 )
 ROUGH = Precision(
-    tolerance=tuning.ROUGH_TOLERANCE,
-    step_safety=tuning.ROUGH_STEP_SAFETY,
-    safety_distance=tuning.ROUGH_SAFETY_DISTANCE,
-    clearance=tuning.ROUGH_CLEARANCE,
-    snapshots_per_hour=tuning.ROUGH_SNAPSHOTS_PER_HOUR,
-    repair_reserve=tuning.ROUGH_REPAIR_RESERVE,
+    tolerance=1e-3,
+    step_safety=1e-4,
+    safety_distance=6e-4,  # A few times the error of a short step, in the level of each of many tanks.
+    clearance=0.005,  # It spares a repair at the one-minute step, which is slow.
+    snapshots_per_hour=8,
+    repair_reserve=5,
     least_change=True,
 )
 
@@ -85,7 +85,7 @@ class DescentOptions:
     openings: bool = False
     risky_starts: bool = False
     """Open runs even of pumps at whose start EPANET may not converge."""
-    safety: float = tuning.STEP_SAFETY
+    safety: float = FINE.step_safety
     """How far inside each limit to aim."""
     tolerance: float = tuning.TOLERANCE
     """The gain that is not worth another step."""

@@ -2,18 +2,12 @@
 
 from pumpsched._util.clock import HOUR, MINUTE
 
-# The two precisions. See `Precision`.
-TOLERANCE, ROUGH_TOLERANCE = 3e-5, 1e-3
-STEP_SAFETY, ROUGH_STEP_SAFETY = 1e-5, 1e-4
-ROUGH_SAFETY_DISTANCE = 6e-4  # A few times the error of a short step, in the level of each of many tanks.
-ROUGH_CLEARANCE = 0.005  # It spares a repair at the one-minute step, which is slow.
-SNAPSHOTS_PER_HOUR, ROUGH_SNAPSHOTS_PER_HOUR = 32, 8
-REPAIR_RESERVE, ROUGH_REPAIR_RESERVE = 14, 5
-
 # Merit and stopping
+TOLERANCE = 3e-5  # The gain that is not worth another step, in a fine descent.
 NOTABLE = 3  # In tolerances. A smaller difference in merit may only show where a descent stopped.
 SMOOTHING = 1e-3  # Gives the worst of several scenarios' costs a slope where they cross.
 SLIGHT_VIOLATION = 2e-3  # A repair can be expected to remove this much, so it is not ranked as infeasible.
+GROSS_VIOLATION = 0.1  # A descent seldom removes this much, so the plan is made again, or ranked by it.
 STUCK_STEPS, STUCK_SHARE = 3, 0.8  # A descent ends if so many steps leave this share of a violation.
 WEIGHT_GROWTH = 4  # Of the penalty, while a violation remains. Each rise costs another descent.
 

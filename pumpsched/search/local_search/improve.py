@@ -12,6 +12,7 @@ from pumpsched.search.descent.descent import Descent
 from pumpsched.search.descent.point import FINE, ROUGH, DescentOptions, Point
 from pumpsched.search.descent.repair import round_and_repair
 from pumpsched.search.descent.tuning import (
+    GROSS_VIOLATION,
     NOTABLE,
     RADIUS,
     SLIGHT_VIOLATION,
@@ -125,7 +126,7 @@ class _Iteration:
 
     def merit_if_beyond_repair(self, merit: float, nearest: Candidate | None) -> float:
         """A gross violation that only the evaluator sees must count, or its plan would lead for ever."""
-        if nearest and nearest.score.violation > tuning.GROSS_VIOLATION:
+        if nearest and nearest.score.violation > GROSS_VIOLATION:
             merit = max(merit, nearest.score.cost / self.scale + self.weight * nearest.score.violation)
         return merit + tuning.FAILED_REPAIR_PENALTY
 

@@ -13,7 +13,6 @@ FIRST_RADIUS = HOUR  # A new plan may be far from its local optimum.
 MOST_STEPS = 40  # Keeps one slow descent from using the whole iteration.
 LARGEST_WEIGHT = 200.0  # A violation that remains at this weight is taken to be beyond a descent.
 FAILED_REPAIR_PENALTY = 0.02  # Ranks a plan lower if its repair failed, without discarding it.
-GROSS_VIOLATION = 0.1  # If a repair leaves this much, the plan is ranked by it.
 
 # Perturbations
 SPECIAL_CHANCE = 0.25  # Of each change to the working set, where it applies.

@@ -3,7 +3,7 @@
 from pumpsched._util.clock import HOUR
 
 # Zones
-MOST_CHOICES = 16  # In a zone. Each costs snapshots, and a column of the program in every period.
+MOST_CHOICES = 16  # In a zone, or at a stage of a beam. Each costs snapshots, columns and states to run.
 WEAK_COUPLING = 0.005  # A smaller relative change in flow is left to the correction by a run.
 STRONG_COUPLING = 0.1  # The effects of such pumps do not add up, so they share a zone even if it is large.
 MOST_LINKS = 10  # In a zone, however strongly they are coupled.
