@@ -24,6 +24,7 @@ from pumpsched.results.assessment import AssessmentRecord
 from pumpsched.study.reader import StudySource
 
 _DEFAULT_SIMULATIONS = 1000  # For each search. A count gives the base and its options the same effort.
+_TO_TUNE = 4000  # Unattended controls need more, because each candidate is run for days.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -78,10 +79,12 @@ def assess(
         option = options
     sources = [option] if isinstance(option, str | PathLike | Mapping) else list(option or ())
     limits = {"time_limit": time_limit, "max_simulations": max_simulations, "seed": seed}
-    effort = search_options(method="auto", **limits, workers=workers)
+    effort = tuning = search_options(method="auto", **limits, workers=workers)
     if effort.budget_is_default:
-        default = {"time_limit": DEFAULT_TIME_LIMIT, "max_simulations": _DEFAULT_SIMULATIONS}
-        effort = effort.model_copy(update=default)
+        effort, tuning = (
+            effort.model_copy(update={"time_limit": DEFAULT_TIME_LIMIT, "max_simulations": count})
+            for count in (_DEFAULT_SIMULATIONS, _TO_TUNE)
+        )
     dispatcher = Dispatcher(effort.workers, executor, scheduler)
     to_shed = requests(shed_window or DEFAULT_WINDOW, shed_length)
     base, folder = open_base(network, study, flags), None if out is None else Path(out)
@@ -92,7 +95,9 @@ def assess(
     command = command_line("assess", network, {"study": study, **flags, **shed, **limits})
     for each in sources:
         command += " " + shell.join(["--option", "OPTION.toml" if isinstance(each, Mapping) else str(each)])
-    work = Work(base, variants, to_shed, effort, Steps(folder), command, progress or (lambda *_: None))
+    work = Work(
+        base, variants, to_shed, effort, tuning, Steps(folder), command, progress or (lambda *_: None)
+    )
     work.do(dispatcher)
     with Postponement() as interruption:
         record = summed_up(work)

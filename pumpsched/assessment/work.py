@@ -36,6 +36,8 @@ class Work:
     variants: Sequence[Variant]
     requests: Sequence[Period]
     effort: SearchOptions
+    tuning: SearchOptions
+    """The effort for unattended controls."""
     steps: Steps
     command: str
     on_progress: Callable[[int, int], None]
@@ -88,7 +90,7 @@ class Work:
     def _searches(self, base: Site, lowest: dict[str, float], wrong: Case) -> Iterator[Job]:
         robust = base.study.robust.model_copy(update={"demand_error": self.demand_error})
         guarded = with_limits(changed(base, controls="guarded", robust=robust), start_levels="model")
-        yield from self._jobs(self.unattended, guarded, wrong, self.effort)
+        yield from self._jobs(self.unattended, guarded, wrong, self.tuning)
         yield from self._jobs(self.ours, base, effort=self.effort)
         for at, year in sorted(self.options.items()):
             site = self.variants[at].site

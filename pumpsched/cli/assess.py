@@ -44,7 +44,7 @@ _YEAR = panel(
 )
 _BUDGET = panel(
     "Search",
-    time_limit=(float, "SECONDS", "For each search. With neither limit: 60, and 1,000 simulations."),
+    time_limit=(float, "SECONDS", "For each search. With neither limit, 60 at the most."),
     max_simulations=(int, "N", "For each search. Alone, it makes the result repeatable."),
 )
 
