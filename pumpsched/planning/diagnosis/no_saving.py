@@ -157,7 +157,7 @@ class _Causes:
         if record.long_run is None:
             why = next(iter(record.lasting_notes), "No lasting saving is stated.")
             tanks = [each for each in self._instance.network.tank_ids if f"tank {each}:" in why]
-            step = " Mend today's faults first." * bool(record.baseline and not record.baseline.sound)
+            step = " Mend today's faults first." * (not self._today.sound or "today's controls" in why)
             return Finding("no lasting saving", ", ".join(tanks), why + step)
         if any(each.kind in ("weekday demand", "weekday prices") for each in record.findings):
             why = "the model's days differ, and the first is not a typical one. Use --horizon 7d."
