@@ -2,20 +2,24 @@
 
 from dataclasses import dataclass, replace
 from math import ceil, floor
+from typing import NamedTuple
 
 import numpy as np
 
+from pumpsched._util.clock import MINUTE
 from pumpsched.decisions.trigger import Band, Hours, Trigger
 from pumpsched.hydraulics.network import Tank
+from pumpsched.model.interlocks import StartTimes
 from pumpsched.problem.constraint import Margin
 from pumpsched.study.specification import NetworkLimits
 
+QUARTER = 15 * MINUTE
 _CLEARANCE = 0.01  # Of a tank's range. A trigger must act before the tank reaches a limit.
 _LEAST_RANGE = 0.02  # Of a tank's range, however close its limits are.
 _DECIMALS = 2
 _GRIDS = {"m": (0.1, 0.05, 0.02, 0.01), "ft": (0.5, 0.2, 0.1, 0.05, 0.02, 0.01)}
 _FEWEST_LEVELS = 25  # A tank gets the coarsest grid that leaves it so many.
-_MOST_OF_THE_RANGE = 0.45  # For the least gap between two levels, so that two bands fit in a small tank.
+_GAP_RANGE = (0.1, 0.45)  # Of a tank's working range, for the least gap. Two bands must fit in a small tank.
 _STEP_RANGE = (0.02, 0.4)  # Of a tank's working range. The cost is flat over stretches of any such width.
 
 Bands = tuple[Band, ...]
@@ -23,6 +27,17 @@ Point = tuple[Bands, ...]
 """The bands of each pump."""
 Broken = tuple[Margin, ...]
 """The limits that a point breaks, each at its worst."""
+
+
+class Duty(NamedTuple):
+    """What a pump adds to those that lead it."""
+
+    rise: float
+    """Of its tank's level in a second, if nothing is drawn."""
+    kw: float
+    lift: float
+    area: float
+    """Of its tank."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +57,10 @@ class TunedPump:
     """Of the tank in a second, at low demand, while the pump runs with those that lead it."""
     rank: int
     """Among the pumps of its tank: 0 for today's lead."""
-    may_start: bool = True
-    """At the time at which the run begins."""
+    duty: Duty
+    starts: StartTimes
+    energy_share: float = 1.0
+    """Of all that pumps use today."""
     capped: Hours = ()
     """When a cap on power covers it."""
 
@@ -62,8 +79,9 @@ class TunedPump:
     @property
     def gap(self) -> float:
         """A pump that starts this far below the level that stops it has no short run."""
-        needed = min(self.fastest_rise * self.shortest_run, _MOST_OF_THE_RANGE * self.span)
-        return min(max(ceil(needed / self.grid), 2) * self.grid, self.span)
+        least, most = (share * self.span for share in _GAP_RANGE)
+        needed = min(max(self.fastest_rise * self.shortest_run, least), most)
+        return min(ceil(round(needed / self.grid, 6)) * self.grid, self.span)
 
     def with_levels(self, band: Band, on: float, off: float) -> Band:
         """The nearest that are round, in range and far enough apart."""
@@ -89,7 +107,11 @@ def working_range(tank: Tank, limits: NetworkLimits) -> tuple[float, float]:
 
 
 def coin(rng: np.random.Generator) -> bool:
-    return bool(rng.integers(2))
+    return rng.random() < 0.5
+
+
+def sign(rng: np.random.Generator) -> int:
+    return 1 if coin(rng) else -1
 
 
 def move_count(rng: np.random.Generator) -> int:

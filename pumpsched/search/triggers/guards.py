@@ -9,14 +9,13 @@ from math import ceil
 
 import numpy as np
 
-from pumpsched._util.clock import DAY, HOUR, MINUTE
+from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.trigger import CLOCK_OFF, CLOCK_ON, NO_NEW_START, Band, in_one_day, round_the_clock
 from pumpsched.problem.constraint import Margin
-from pumpsched.search.triggers.encoding import Bands, TunedPump, coin, log_uniform
+from pumpsched.search.triggers.encoding import QUARTER, Bands, TunedPump, coin, log_uniform, sign
 from pumpsched.search.triggers.levels import LevelEncoding, band_at
 
-_GRID = 15 * MINUTE
-_TIME_STEP_RANGE = (_GRID, 4 * HOUR)
+_TIME_STEP_RANGE = (QUARTER, 4 * HOUR)
 
 
 class GuardEncoding(LevelEncoding):
@@ -42,7 +41,7 @@ class GuardEncoding(LevelEncoding):
     def _in_order(self, pump: TunedPump, bands: Bands) -> Bands:
         """They begin on the grid, last long enough for a run, and differ from the one before."""
         on_grid = (
-            _from(band, round(_start(band) / _GRID) * _GRID) for band in super()._in_order(pump, bands)
+            _from(band, round(_start(band) / QUARTER) * QUARTER) for band in super()._in_order(pump, bands)
         )
         kept = sorted(on_grid, key=_start)
         while len(kept) > 1:
@@ -62,14 +61,25 @@ class GuardEncoding(LevelEncoding):
         if coin(rng):
             return super()._moved(pump, bands, rng)
         if len(bands) > 1 and rng.integers(3):
-            return _begun_later(bands, int(rng.integers(len(bands))), rng.choice((-1, 1)) * _time_step(rng))
+            return _begun_later(bands, int(rng.integers(len(bands))), sign(rng) * _time_step(rng))
+        if coin(rng):
+            return self._topped_up(pump, bands, rng)
         start = int(rng.integers(DAY))
-        band, step = bands[band_at(bands, start)], rng.choice((-1, 1)) * pump.level_step(rng)
+        band, step = bands[band_at(bands, start)], sign(rng) * pump.level_step(rng)
         new = replace(band, on=band.on + step, off=band.off + step)
         if len(bands) > 1 and coin(rng):
             return (*bands, _from(new, start))
         end = start + _shortest(pump) + 2 * _time_step(rng)
         return (*bands, _from(new, start), _from(bands[band_at(bands, end)], end))
+
+    def _topped_up(self, pump: TunedPump, bands: Bands, rng: np.random.Generator) -> Bands:
+        """With a run by the clock before a price changes or the day ends. It puts the tank in step."""
+        edges = [self._clock, *(end for band in pump.trigger.bands for _, end in band.hours)]
+        end = edges[rng.integers(len(edges))]
+        start = end - _shortest(pump) - _time_step(rng)
+        full = replace(bands[0], on=pump.highest - pump.level_step(rng), off=pump.highest)
+        kept = (band for band in bands if (_start(band) - start) % DAY > end - start)
+        return (*kept, _from(full, start), _from(bands[band_at(bands, end)], end))
 
     def _with_more_water(
         self, pump: TunedPump, bands: Bands, margin: Margin, rng: np.random.Generator
@@ -104,7 +114,7 @@ def _length(bands: list[Band], at: int) -> int:
 
 
 def _shortest(pump: TunedPump) -> int:
-    return ceil(pump.shortest_run / _GRID) * _GRID
+    return ceil(pump.shortest_run / QUARTER) * QUARTER
 
 
 def _time_step(rng: np.random.Generator) -> int:

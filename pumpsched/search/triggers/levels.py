@@ -8,7 +8,16 @@ import numpy as np
 from pumpsched._util.clock import DAY
 from pumpsched.decisions.trigger import Band, Triggers, within
 from pumpsched.problem.constraint import Margin
-from pumpsched.search.triggers.encoding import Bands, Broken, Point, TunedPump, coin, move_count, one_or_both
+from pumpsched.search.triggers.encoding import (
+    Bands,
+    Broken,
+    Point,
+    TunedPump,
+    coin,
+    move_count,
+    one_or_both,
+    sign,
+)
 from pumpsched.search.triggers.rule_of_thumb import RuleOfThumb
 from pumpsched.study.periods import joined
 
@@ -19,7 +28,7 @@ class LevelEncoding:
     def __init__(
         self, pumps: Mapping[str, TunedPump], clock_start: int, known: Iterable[Triggers] = ()
     ) -> None:
-        """It starts from rules of thumb, from today's levels and from those that are `known`."""
+        """It starts from today's levels, from those that are `known`, and from rules of thumb."""
         self.ids, self.pumps, self._clock = list(pumps), list(pumps.values()), clock_start
         self.stations: dict[str, list[int]] = {}
         """By tank, the places of its pumps, with today's lead first."""
@@ -30,12 +39,26 @@ class LevelEncoding:
         """About how many choices there are."""
         today = {name: pump.trigger for name, pump in pumps.items()}
         given = (self._tidy([self._laid_out(each[name].bands) for name in pumps]) for each in (today, *known))
-        self.starts = list(dict.fromkeys((*self._rules_of_thumb(), *given)))
+        self.starts = list(dict.fromkeys((*given, *self._rules_of_thumb())))
+
+    def pumps_of(self, tank: str) -> dict[str, TunedPump]:
+        return {self.ids[at]: self.pumps[at] for at in self.stations[tank]}
+
+    def items_of(self, tank: str) -> set[str]:
+        """The tank and its pumps, as limits name them."""
+        return {f"tank {tank}", *(f"pump {name}" for name in self.pumps_of(tank))}
+
+    def of_tank(self, tank: str) -> "LevelEncoding":
+        return type(self)(self.pumps_of(tank), self._clock)
+
+    def guess(self, rng: np.random.Generator) -> Point:
+        rule = RuleOfThumb.drawn(max(map(len, self.stations.values())), rng)
+        return self._tidy(list(map(rule.applied, self.pumps, self._periods)))
 
     def triggers(self, point: Point) -> Triggers:
         return {
             name: replace(pump.trigger, bands=_merged(self._rows(pump, bands))).starting(
-                self._clock, pump.level, pump.may_start
+                self._clock, pump.level, pump.starts.allows(self._clock)
             )
             for name, pump, bands in zip(self.ids, self.pumps, point, strict=True)
         }
@@ -89,15 +112,13 @@ class LevelEncoding:
         return tuple(map(self._in_order, self.pumps, point))
 
     def _rules_of_thumb(self) -> Iterator[Point]:
-        """With one pump filling each tank, or two. It is held low, lower still, or near its first level."""
-        for filling in (1, 2):
-            usual, rows = RuleOfThumb(filling), []
-            tight = replace(usual, low=usual.stagger, width=0.0, stagger=usual.stagger / 2)
-            for pump, periods in zip(self.pumps, self._periods, strict=True):
-                share = (pump.level - pump.lowest) / pump.span
-                high = replace(usual, low=max(share - usual.stagger, usual.low), width=2 * usual.width)
-                rows.append([rule.applied(pump, periods) for rule in (usual, tight, high)])
-            yield from map(self._tidy, zip(*rows, strict=True))
+        """The lead pump fills each tank, which is otherwise held low, or near its first level."""
+        usual, rows = RuleOfThumb(), []
+        for pump, periods in zip(self.pumps, self._periods, strict=True):
+            share = (pump.level - pump.lowest) / pump.span
+            high = replace(usual, low=max(share - usual.stagger, usual.low), width=2 * usual.width)
+            rows.append([rule.applied(pump, periods) for rule in (usual, high)])
+        yield from map(self._tidy, zip(*rows, strict=True))
         if any(pump.capped for pump in self.pumps):
             rule = RuleOfThumb(between=1.0, rests_if_capped=True)
             yield self._tidy(list(map(rule.applied, self.pumps, self._periods)))
@@ -105,20 +126,17 @@ class LevelEncoding:
     def _station_moved(
         self, station: list[int], point: Sequence[Bands], rng: np.random.Generator
     ) -> list[Bands]:
-        own, kind = [point[at] for at in station], rng.choice(("shift", "start", "guess", "lead"))
-        if kind == "start":
-            start = self.starts[rng.integers(len(self.starts))]
-            return [start[at] for at in station]
-        if kind == "guess":
-            rule = RuleOfThumb.drawn(len(station), rng)
-            return [rule.applied(self.pumps[at], self._periods[at]) for at in station]
+        own, kind = [point[at] for at in station], ("shift", "start", "guess", "lead")[rng.integers(4)]
+        if kind in ("start", "guess"):
+            other = self.starts[rng.integers(len(self.starts))] if kind == "start" else self.guess(rng)
+            return [other[at] for at in station]
         hours = {tuple(band.hours for band in self._periods[at]) for at in station}
         if kind == "lead" and len(station) > 1 and len(hours) == 1:
             first = int(rng.integers(len(station) - 1))
             own[first], own[first + 1] = own[first + 1], own[first]
             return own
         # The levels of all its pumps at one time of the day, so that they stay in order.
-        time, step = int(rng.integers(DAY)), rng.choice((-1, 1)) * self.pumps[station[0]].level_step(rng)
+        time, step = int(rng.integers(DAY)), sign(rng) * self.pumps[station[0]].level_step(rng)
         return [shifted(bands, band_at(bands, time), step, step) for bands in own]
 
     def _moved(self, pump: TunedPump, bands: Bands, rng: np.random.Generator) -> Bands:
@@ -129,7 +147,7 @@ class LevelEncoding:
                 replace(bands[at], on=bands[at - 1].on, off=bands[at - 1].off),
                 *bands[at + 1 :],
             )
-        step, (on, off) = rng.choice((-1, 1)) * pump.level_step(rng), one_or_both(rng)
+        step, (on, off) = sign(rng) * pump.level_step(rng), one_or_both(rng)
         return shifted(bands, at, on * step, off * step)
 
     def _with_more_water(

@@ -1,10 +1,12 @@
 """A set of triggers that the search has tried."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from pumpsched.problem.evaluator import Score
 from pumpsched.search.triggers.encoding import Broken, Point
 from pumpsched.search.triggers.levels_seen import LevelsSeen
+from pumpsched.search.triggers.mass_balance import TankWeek
 from pumpsched.study.specification import Case
 
 
@@ -24,6 +26,8 @@ class TriggerPoint:
     seen: LevelsSeen
     whole: bool = True
     """It was run to the end of every week."""
+    tank_weeks: Mapping[str, Mapping[Case, TankWeek]] = field(default_factory=dict)
+    """For each tank, if every run reached its end."""
 
     def merit(self, weight: float) -> float:
         """The lesser is the better."""

@@ -1,19 +1,17 @@
 """What the search gives up for a table that an operator will accept, as a share of today's cost."""
 
-from itertools import pairwise
-from statistics import fmean
+from itertools import pairwise, product
 
-from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.trigger import NO_NEW_START, Band, Trigger, Triggers, round_the_clock
 from pumpsched.search.triggers.encoding import TunedPump
-from pumpsched.search.triggers.levels import LevelEncoding, band_at
+from pumpsched.search.triggers.levels import LevelEncoding
 
 _A_ROW = 0.002  # A run by the clock is two rows.
-_ALL_CRAMPED = 0.005  # If every band is narrow, or close to a limit.
+_A_CRAMPED_ROW = 0.001  # Its band is narrow, or close to a limit.
 _CLEAR, _WIDE = 0.03, 0.15  # Of a tank's working range.
 # Pumps in service lose about so much of their efficiency. A model cannot know that of a lag pump that seldom
 # runs, even after calibration, and so flatters it.
-_ANOTHER_LEAD = 0.1
+_ANOTHER_LEAD = 0.1  # Of the station's cost.
 
 
 def awkwardness(encoding: LevelEncoding, triggers: Triggers) -> float:
@@ -24,10 +22,11 @@ def awkwardness(encoding: LevelEncoding, triggers: Triggers) -> float:
     rows = sum(len(round_the_clock(band.hours)) if band.clock else 1 for _, band in bands)
     cramped = [_is_cramped(pump, band) for pump, band in bands if band.clock != NO_NEW_START]
     swapped = [
-        any(_takes_the_lead(own[lag], own[lead]) for lead, lag in pairwise(station))
+        _A_ROW + _ANOTHER_LEAD * sum(encoding.pumps[at].energy_share for at in station)
         for station in encoding.stations.values()
+        if any(_takes_the_lead(own[lag], own[lead]) for lead, lag in pairwise(station))
     ]
-    return _A_ROW * rows + _ALL_CRAMPED * fmean(cramped or [0]) + _ANOTHER_LEAD * sum(swapped)
+    return _A_ROW * rows + _A_CRAMPED_ROW * sum(cramped) + sum(swapped)
 
 
 def _is_cramped(pump: TunedPump, band: Band) -> bool:
@@ -37,12 +36,8 @@ def _is_cramped(pump: TunedPump, band: Band) -> bool:
 
 def _takes_the_lead(lag: Trigger, lead: Trigger) -> bool:
     """Whether the lag pump starts before the lead, or stops after it, at any hour of the day."""
-    if not (lag.bands and lead.bands):
-        return False
-    pairs = (
-        (lag.bands[band_at(lag.bands, t)], lead.bands[band_at(lead.bands, t)]) for t in range(0, DAY, HOUR)
-    )
     return any(
         ours.off > theirs.off or (ours.on > theirs.on and theirs.clock != NO_NEW_START)
-        for ours, theirs in pairs
+        for ours, theirs in product(lag.bands, lead.bands)
+        if any(a < d and c < b for a, b in ours.hours for c, d in theirs.hours)
     )

@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
+from pumpsched.hydraulics.network import Network
 from pumpsched.problem.constraint import Margin
 from pumpsched.problem.evaluator import Evaluation, Score, in_each_case
-from pumpsched.problem.multi_day import MultiDaySimulator
+from pumpsched.problem.multi_day import MultiDayEvaluation, MultiDaySimulator
 from pumpsched.search.context import SearchContext
 from pumpsched.search.triggers.encoding import Broken, Point
 from pumpsched.search.triggers.levels import LevelEncoding
 from pumpsched.search.triggers.levels_seen import LevelsSeen
+from pumpsched.search.triggers.mass_balance import TankWeek
 from pumpsched.search.triggers.point import TriggerPoint
 from pumpsched.search.triggers.simplicity import awkwardness
 from pumpsched.search.triggers.weeks import Weeks, net_cost, step_for
@@ -19,6 +21,8 @@ from pumpsched.study.specification import Case, Specification
 # As shares of today's cost.
 _LUCK = 0.05  # By how much one horizon's cost may mislead. The mean of n misleads by an nth of that.
 _A_BAD_DAY, _A_VIOLATION = 0.005, 0.1
+LIGHTEST, HEAVIEST = 1.0, 30.0
+"""The weight of the penalty for limits that must hold, at the start of the search and at its end."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,8 @@ class Trials:
         multi_day.simulator.tune(triggers := self.encoding.triggers(value))
         specs, scale = self.weeks.specs(self.spec), abs(self.today.cost) or 1.0
         drawbacks, penalty, violation, cost = awkwardness(self.encoding, triggers), 0.0, 0.0, inf
-        priced, costs, failing, broken, runs = list[list[Evaluation]](), list[float](), list[Case](), [], []
+        priced, costs, failing, broken = list[list[Evaluation]](), list[float](), list[Case](), []
+        outcomes: dict[Case, MultiDayEvaluation] = {}
         whole, left_to_price = True, len(self.weeks.cases) * len(specs)
 
         def has_lost() -> bool:
@@ -71,32 +76,45 @@ class Trials:
             must_hold, days = case in self.spec.cases, list[Evaluation]()
             for day in multi_day.evaluations(specs, case, step_for(self.spec, case)):
                 if must_hold:
-                    penalty += _penalty(day.violation)
+                    penalty += penalty_for(day.violation)
                 else:
                     excused = self.today.violations[case][len(days) :][:1]
-                    drawbacks += _penalty(min(day.violation, 1) - sum(excused))
+                    drawbacks += penalty_for(min(day.violation, 1) - sum(excused))
                 days.append(day)
                 if case in self.weeks.cases:
                     cost = net_cost([*priced, days], self.today.refill_price)
                     costs.append(cost / scale)
                 if not (whole := not has_lost()):
                     break
-            outcome = multi_day.outcome(days, specs, case)
+            outcomes[case] = outcome = multi_day.outcome(days, specs, case)
             priced += [days] * (case in self.weeks.cases)
             broken += [margin for day in days if day.violation for margin in day.margins()]
-            runs.append(outcome.run)
             if must_hold and whole:
-                penalty += _penalty(outcome.violation - sum(day.violation for day in days))
+                penalty += penalty_for(outcome.violation - sum(day.violation for day in days))
                 violation += outcome.violation
                 failing += [case] * bool(outcome.violation)
                 broken += outcome.overall
             if not whole:
                 break
+        runs = [each.run for each in outcomes.values()]
         seen = LevelsSeen.of(triggers, runs, context.network, self.spec.clock_start)
-        score = Score(violation, cost)
-        return TriggerPoint(
-            value, score, tuple(costs), drawbacks, penalty, _worst(broken), tuple(failing), seen, whole
+        score, failed = Score(violation, cost), tuple(failing)
+        point = TriggerPoint(
+            value, score, tuple(costs), drawbacks, penalty, _worst(broken), failed, seen, whole
         )
+        if not whole or any(run.failure for run in runs):
+            return point
+        return replace(point, tank_weeks=self._tank_weeks(outcomes, context.network))
+
+    def _tank_weeks(
+        self, outcomes: Mapping[Case, MultiDayEvaluation], network: Network
+    ) -> dict[str, dict[Case, TankWeek]]:
+        """Those in which limits must hold come first, since they rule out the most."""
+        cases = sorted(outcomes, key=lambda case: case not in self.spec.cases)
+        return {
+            tank: {case: TankWeek.of(self.encoding.pumps_of(tank), outcomes[case], network) for case in cases}
+            for tank in self.encoding.stations
+        }
 
     def rechecked(self, multi_day: MultiDaySimulator, point: TriggerPoint, on_skeleton: bool) -> TriggerPoint:
         """On the whole model, and at a one-minute step."""
@@ -110,12 +128,12 @@ class Trials:
         return replace(
             point,
             score=Score(violation, point.score.cost),
-            penalty=_penalty(violation),
+            penalty=penalty_for(violation),
             broken=_worst([*broken, *(margin for each in outcomes for margin in each.overall)]),
         )
 
 
-def _penalty(violation: float) -> float:
+def penalty_for(violation: float) -> float:
     """A limit that is only just broken is still broken."""
     return _A_BAD_DAY + _A_VIOLATION * violation if violation > 1e-12 else 0.0
 

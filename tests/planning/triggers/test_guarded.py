@@ -6,8 +6,9 @@ import pytest
 import pumpsched
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.trigger import Band, Trigger
+from pumpsched.model.interlocks import StartTimes
 from pumpsched.report.triggers import random_weeks, settings
-from pumpsched.search.triggers.encoding import TunedPump
+from pumpsched.search.triggers.encoding import Duty, TunedPump
 from pumpsched.search.triggers.guards import GuardEncoding
 
 STUDY = {"recheck": False, "pumps": {"P1": {"min_run": "1h"}}, "tanks": {"T1": {"reserve": 1.2}}}
@@ -47,9 +48,9 @@ def test_bands_are_round_cover_each_free_minute_once_and_leave_room_for_a_whole_
     night, day = ((0, 7 * HOUR), (22 * HOUR, DAY)), ((9 * HOUR, 22 * HOUR),)
     tariff = (Band(night, 0.1, 2, 4), Band(day, 0.2, 2, 4))
     trigger = Trigger("T", 1.0, False, tariff, out_of_service=((7 * HOUR, 9 * HOUR),))
-    pump = TunedPump(trigger, 2.0, 0.97, 5.04, 0.1, shortest_run=HOUR, fastest_rise=0.5 / HOUR, rank=0)
+    pump = TunedPump(trigger, 2.0, 0.97, 5.04, 0.1, HOUR, 0.5 / HOUR, 0, Duty(1, 1, 1, 1), StartTimes("P"))
     encoding, rng = GuardEncoding({"P": pump}, 0), np.random.default_rng(0)
-    point = encoding.starts[0]
+    point = encoding.starts[1]
     assert {(b.clock, b.hours, b.on, b.off) for b in encoding.triggers(point)["P"].bands} == {
         ("on", ((0, 7 * HOUR), (22 * HOUR, DAY)), 4.2, 5.0),
         ("off", ((9 * HOUR, 22 * HOUR),), 1.6, 2.4),
