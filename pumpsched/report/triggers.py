@@ -93,7 +93,8 @@ def random_weeks(triggers: TriggerComparison, currency: str, volume_unit: str) -
         [label, *("-" if (value := getattr(each, key)) is None else text(value) for each in (today, own))]
         for label, (key, text) in rows.items()
     )
-    return [[f"{own.count} new weeks, {100 * own.demand_error:.3g}% random error", TODAY, _GUARDED], *cells]
+    demand = "from the log" if own.logged else f"{100 * own.demand_error:.3g}% random error"
+    return [[f"{own.count} new week{'s' * (own.count > 1)}, {demand}", TODAY, [*weeks(triggers)][-1]], *cells]
 
 
 def unseen_saving(triggers: TriggerComparison) -> tuple[float, float] | None:
@@ -102,6 +103,16 @@ def unseen_saving(triggers: TriggerComparison) -> tuple[float, float] | None:
     if not (today and own and today.daily_cost) or today.net_daily_cost is None or own.net_daily_cost is None:
         return None
     return today.net_daily_cost - own.net_daily_cost, today.daily_cost
+
+
+def saving_to_expect(triggers: TriggerComparison, currency: str) -> str:
+    """A sentence, or nothing. The weeks that the search saw flatter its result."""
+    if not (found := unseen_saving(triggers)):
+        return ""
+    saved, today = found
+    amount = f"{money(abs(saved))} {currency}".strip() + f" a day ({abs(saved / today):.1%})"
+    effect = f"save {amount}" if saved >= 0 else f"cost {amount} more than today's"
+    return f"On days that the search did not see, these controls {effect}. Quote this figure."
 
 
 def breaks(triggers: TriggerComparison) -> Iterator[str]:

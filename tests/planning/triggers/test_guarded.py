@@ -7,7 +7,7 @@ import pumpsched
 from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.trigger import Band, Trigger
 from pumpsched.model.interlocks import StartTimes
-from pumpsched.report.triggers import random_weeks, settings
+from pumpsched.report.triggers import random_weeks, settings, unseen_saving
 from pumpsched.search.triggers.encoding import Duty, TunedPump
 from pumpsched.search.triggers.guards import GuardEncoding
 
@@ -18,7 +18,7 @@ STUDY = {"recheck": False, "pumps": {"P1": {"min_run": "1h"}}, "tanks": {"T1": {
 def saved(cases, tmp_path_factory):
     folder = tmp_path_factory.mktemp("guarded")
     pumpsched.optimize(
-        cases / "base.inp", STUDY, controls="guarded", max_simulations=900, workers=1, out=folder
+        cases / "base.inp", STUDY, controls="guarded", max_simulations=400, workers=1, out=folder
     )
     return folder
 
@@ -31,7 +31,20 @@ def test_they_save_and_are_tried_on_new_weeks(saved):
     assert found.random_weeks.daily_cost < 0.9 * found.random_weeks_today.daily_cost
     assert settings(found, "m")[0][3] == "By the clock"
     assert ["Most minutes below a reserve", "0", "0"] in random_weeks(found, "", "m³")
-    assert "3 new weeks" in (saved / "report.html").read_text("utf-8")
+    page, (amount, _) = (saved / "report.html").read_text("utf-8"), unseen_saving(found)
+    assert "3 new weeks" in page
+    assert f"did not see, these controls save {amount:.2f}" in page
+
+
+@pytest.mark.slow
+def test_their_set_points_read_back(saved, cases):
+    result = pumpsched.Result.load(saved)
+    again = pumpsched.evaluate(
+        cases / "base.inp", STUDY, schedule=saved / "set-points.csv", controls="guarded"
+    )
+    assert again.feasible
+    assert again._record.triggers.week.costs == pytest.approx(result._record.triggers.week.costs)
+    assert unseen_saving(again._record.triggers) == pytest.approx(unseen_saving(result._record.triggers))
 
 
 @pytest.mark.parametrize("demand", [0.5, 1.25])

@@ -17,7 +17,7 @@ WIDE_TANK = {"6    14    0": "6    24    0", "30    12 ": "30    6 "}
 STEP = {"step": "30min", "recheck": False}
 
 
-def tune(model, study=None, simulations=700, **options):
+def tune(model, study=None, simulations=300, **options):
     options = {"controls": "triggers", "max_simulations": simulations, "workers": 1} | options
     return pumpsched.optimize(model, STEP | (study or {}), **options)
 
@@ -76,7 +76,7 @@ def test_it_is_as_cheap_as_the_best_of_a_grid_of_levels(variant):
     low_start = {"1.9   0.5": "1 0.5"}
     results = [for_a_week(variant(low_start | {TODAY: ""}, rules(*levels))) for levels in grid]
     costs = [week(each)["daily_cost"] for each in results if each.feasible]
-    found = tune(variant(low_start), simulations=1200)
+    found = tune(variant(low_start), simulations=400)
     assert max(costs) > 1.1 * min(costs)
     assert found.feasible
     assert week(found)["daily_cost"] < 1.01 * min(costs)
@@ -86,7 +86,7 @@ def test_it_is_as_cheap_as_the_best_of_a_grid_of_levels(variant):
 def test_the_figures_are_those_of_the_written_model(variant, folder):
     study = {"step": "30min"}
     result = pumpsched.optimize(
-        variant(), study, controls="triggers", max_simulations=400, workers=1, out="out"
+        variant(), study, controls="triggers", max_simulations=200, workers=1, out="out"
     )
     again = pumpsched.evaluate("out/optimized.inp", study, controls="triggers")
     assert result.feasible
@@ -158,7 +158,7 @@ def test_a_limit_that_cannot_be_met_gives_the_nearest_miss(variant):
 
 @pytest.mark.slow
 def test_default_end_levels_are_relaxed_to_todays_and_say_so(variant):
-    result = tune(variant({"1.9   0.5": "5.99 0.5"}), simulations=900)
+    result = tune(variant({"1.9   0.5": "5.99 0.5"}), simulations=400)
     assert result.feasible
     assert any("were relaxed" in note and "tank T1: end level" in note for note in result.notes)
 
@@ -181,7 +181,7 @@ def test_what_triggers_cannot_obey_is_refused_by_name(variant, study, options, m
 
 @pytest.mark.slow
 def test_the_terminal_and_the_report_compare_three_ways(variant, folder, capsys):
-    arguments = "--controls triggers --step 30min --max-simulations 400 --workers 1 --out out"
+    arguments = "--controls triggers --step 30min --max-simulations 200 --workers 1 --out out"
     assert run(["optimize", str(variant(WIDE_TANK)), *arguments.split()]) == 0
     found = json.loads((folder / "out/result.json").read_text())["triggers"]
     night = found["pumps"]["P1"]["bands"][0]
