@@ -21,7 +21,7 @@ from pumpsched.study.specification import FORECAST, Case, Excuses, Specification
 
 DRIFT = "late drift"
 _WEEK, _LAST_DAYS = 7 * DAY, 2 * DAY
-_MOST_DRIFT = 0.02  # Of a tank's range.
+MOST_DRIFT = 0.02  # Of a tank's range.
 _PER_START = 0.05
 
 
@@ -165,7 +165,7 @@ class MultiDaySimulator:
         up = np.minimum(now.max(axis=0) - before.max(axis=0), rises.min(axis=0))
         for tank, drift in zip(self._network.tanks, np.maximum(down, up).clip(0).tolist(), strict=True):
             item = f"tank {tank.id}"
-            most = max(spec.excuses.get(case, {}).get((DRIFT, item), 0.0), _MOST_DRIFT * tank.range, 1e-3)
+            most = max(spec.excuses.get(case, {}).get((DRIFT, item), 0.0), MOST_DRIFT * tank.range, 1e-3)
             yield Margin(DRIFT, item, drift, most, most - drift, unit, drift <= most, None, str(case))
 
 

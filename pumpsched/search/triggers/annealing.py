@@ -13,7 +13,7 @@ from pumpsched.search.triggers.simplicity import awkwardness
 from pumpsched.search.triggers.trial import HEAVIEST, Trials, penalty_for
 from pumpsched.study.specification import FORECAST
 
-_STEPS, _GUESSES = 400, 10
+_STEPS_A_BAND, _GUESSES = 80, 10
 _ERROR = 0.03  # The forecast's limits must hold even if so much more or less is drawn.
 # As shares of what the tank's pumps cost.
 _HEAT, _MOST_GAIN = 0.02, 0.1  # The first temperature, and what one step may save.
@@ -42,11 +42,11 @@ class Annealing:
         merits = {each: self._merit(each) for each in (present, *guesses)}
         # From a guess, the search may reach levels that no small change of the present ones would.
         value = min(guesses if coin(rng) else merits, key=lambda each: sum(merits[each]))
-        heat = _HEAT * abs(merits[present][0])
-        for step in range(_STEPS):
+        heat, steps = _HEAT * abs(merits[present][0]), _STEPS_A_BAND * encoding.size
+        for step in range(steps):
             if time.time() > deadline:
                 break
-            slack = merits[value][1] + heat * (1 - step / _STEPS) * rng.exponential()
+            slack = merits[value][1] + heat * (1 - step / steps) * rng.exponential()
             if (other := encoding.neighbour(value, rng)) not in merits:
                 merits[other] = self._merit(other, slack + _MOST_GAIN * abs(merits[value][0]))
             if sum(merits[other]) <= merits[value][0] + slack:

@@ -15,7 +15,7 @@ from pumpsched._util.clock import DAY, HOUR
 from pumpsched.decisions.trigger import Trigger, within
 from pumpsched.hydraulics.network import Network
 from pumpsched.problem.evaluator import BROKEN_RULE
-from pumpsched.problem.multi_day import MultiDayEvaluation
+from pumpsched.problem.multi_day import MOST_DRIFT, MultiDayEvaluation
 from pumpsched.search.triggers.encoding import QUARTER, TunedPump
 from pumpsched.study.specification import END_LEVEL, LinkRules, Specification
 
@@ -31,6 +31,7 @@ class TankWeek:
     """For each hour, how far it falls in a second with its pumps off."""
     end_levels: Sequence[float]
     """The least for each day."""
+    may_drift: bool = True
 
     @classmethod
     def of(cls, pumps: dict[str, TunedPump], week: MultiDayEvaluation, network: Network) -> "TankWeek":
@@ -49,7 +50,7 @@ class TankWeek:
                 if item == f"tank {tank}"
             )
             ends += [*[-inf] * (each.spec.horizon // DAY - 1), max(bounds, default=-inf)]
-        return cls((np.diff(hourly) / HOUR).tolist(), ends)
+        return cls((np.diff(hourly) / HOUR).tolist(), ends, week.evaluations[0].case.week_long)
 
 
 class Period(NamedTuple):
@@ -70,7 +71,7 @@ class BalancedWeek(NamedTuple):
     rise: float
     lowest: float
     violations: list[float]
-    """Of each day."""
+    """Of each day, and of the drift."""
 
 
 class MassBalance:
@@ -96,9 +97,9 @@ class MassBalance:
         """It is a violation to fall below the `floor`."""
         lead, prices, draws, (periods, starts_on) = self._pumps[0], self._prices, week.draws, controls
         level, lift, station = lead.level, lead.duty.lift, _Station(self._pumps, self._rules, starts_on)
-        cost, lowest, violations, in_force = 0.0, inf, [], None
+        cost, lows, highs, violations, in_force = 0.0, [], [], [], None
         for day, end_level in enumerate(week.end_levels):
-            low = inf
+            low = high = level
             for start, seconds, levels in periods:
                 time, left = day * DAY + start, float(seconds)
                 draw, price = draws[time // HOUR], prices[time // QUARTER] / HOUR
@@ -113,11 +114,17 @@ class MassBalance:
                     level, left = reached, left - span
                     if level < low:
                         low = level
+                    elif level > high:
+                        high = level
             # A tank that starts below the floor may take the first day to rise.
             short = max((floor if day else min(floor, lead.level)) - low, 0) + max(end_level - level, 0)
             violations.append(short / lead.span + BROKEN_RULE * station.end_of_day())
-            lowest = min(lowest, low)
-        return BalancedWeek(cost, level - lead.level, lowest, violations)
+            lows.append(low)
+            highs.append(high)
+        if not week.may_drift:  # Its last two days must stay about where the tank has been since the first.
+            drift = max(max(highs[-2:]) - max(highs[1:-2]), min(lows[1:-2]) - min(lows[-2:]))
+            violations.append(max(drift / lead.span - MOST_DRIFT, 0))
+        return BalancedWeek(cost, level - lead.level, min(lows), violations)
 
 
 class _Station:

@@ -41,7 +41,7 @@ def assert_searched_as_written(result, model):
 def test_with_room_in_the_tank_all_pumping_moves_to_the_night(variant, folder):
     import wntr
 
-    result = tune(variant(WIDE_TANK))
+    result = tune(variant(WIDE_TANK), simulations=400)
     assert result.feasible
     assert result.cost == pytest.approx(0.08 * result.energy_kwh, rel=1e-3)
     assert week(result)["daily_cost"] < 0.7 * week(result, "today")["daily_cost"]
@@ -181,7 +181,7 @@ def test_what_triggers_cannot_obey_is_refused_by_name(variant, study, options, m
 
 @pytest.mark.slow
 def test_the_terminal_and_the_report_compare_three_ways(variant, folder, capsys):
-    arguments = "--controls triggers --step 30min --max-simulations 200 --workers 1 --out out"
+    arguments = "--controls triggers --step 30min --max-simulations 300 --workers 1 --out out"
     assert run(["optimize", str(variant(WIDE_TANK)), *arguments.split()]) == 0
     found = json.loads((folder / "out/result.json").read_text())["triggers"]
     night = found["pumps"]["P1"]["bands"][0]
