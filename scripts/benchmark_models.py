@@ -41,14 +41,14 @@ def checked(checker: Path, model: Path, out: Path) -> str:
     written = out / "optimized.inp"
     if not (written.exists() and json.loads((out / "result.json").read_text("utf-8"))["scheduled"]):
         return ""
-    commands = ([sys.executable, checker, model, written, *fine] for fine in ([], ["--fine"]))
+    commands = ([sys.executable, *map(str, (checker, model, written)), *fine] for fine in ([], ["--fine"]))
     codes = [subprocess.run(command, capture_output=True).returncode for command in commands]
     return "rejects" if codes[0] else "rejects at 1 min" if codes[1] else "accepts"
 
 
 def row(model: Path, flags: list[str], out: Path) -> tuple[list[str], str]:
     """The table's cells, and the outcome in a few words."""
-    command = [sys.executable, "-m", "pumpsched", "optimize", model, "--json", "--out", out, *flags]
+    command = [sys.executable, "-m", "pumpsched", "optimize", str(model), "--json", "--out", str(out), *flags]
     began = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True)
     seconds = f"{time.perf_counter() - began:.0f}"

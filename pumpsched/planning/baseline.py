@@ -51,7 +51,8 @@ def with_baseline(instance: Instance, deadline: float = inf) -> tuple[Instance, 
     notes += _kept_inflows(network, spec)
     if spec.pressure_floors:
         ample = f"{pressure_of(_AMPLE_PRESSURE, network.units.pressure):.3g} {network.units.pressure}"
-        notes.append(f"No customer's pressure may fall below the lesser of {ample} and its lowest today.")
+        floor = f"the lesser of {ample} and its lowest today"
+        notes.append(f"At the forecast demand, no customer's pressure may fall below {floor}.")
     spec, exempted = with_idle_tanks(network, spec, today.whole_run())
     return replace(instance, spec=spec, notes=(*notes, *exempted)), today
 
