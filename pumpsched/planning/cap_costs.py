@@ -1,6 +1,7 @@
 """What a cap on power costs, from searching again with the cap raised.
 
 A cap mostly costs by ruling out pumps that would run together. No slope at one schedule shows that.
+The true caps are searched again last, or a cap would be blamed for any gain that only took more time.
 """
 
 from dataclasses import replace

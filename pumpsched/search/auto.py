@@ -1,4 +1,15 @@
-"""The default search: a small population of plans, each improved in turn, and fed by beam searches."""
+"""The default search: a small population of plans, each improved in turn, and fed by beam searches.
+
+An iteration takes one plan, descends, perturbs and descends again, and then rounds and repairs the best.
+Beam searches come first, and then one for every few iterations. Where pumps switch only each half hour or
+hour, a beam's schedule is often the answer, so there are several for each iteration until they repeat
+themselves. Most iterations go to the best plan. A new start gets one if it is not far behind, and none does
+late in the budget.
+
+An iteration is rough while nothing is feasible yet, or if the budget is nearly spent. It then makes one
+descent, which ignores small gains and stays a little inside every limit, and its repair only removes
+violations. So there is soon an answer, and later iterations finish it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,5 +1,8 @@
 """A search that starts from today's controls, and takes the pumps over from them one at a time.
 
+It begins with the pump that pays most above its lowest price. It drops some of that pump's expensive hours,
+and adds cheap ones in their place. If that gains, it looks for the largest share that does.
+
 A step is kept only if it is feasible and cheaper, so the search can stop at any moment with what it has
 gained. That suits a model that is slow to simulate, or that has faults which no schedule can remove.
 """
