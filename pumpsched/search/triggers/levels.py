@@ -119,6 +119,9 @@ class LevelEncoding:
             high = replace(usual, low=max(share - usual.stagger, usual.low), width=2 * usual.width)
             rows.append([rule.applied(pump, periods) for rule in (usual, high)])
         yield from map(self._tidy, zip(*rows, strict=True))
+        if len(self.stations) < len(self.pumps):  # The lead may be the dearer pump to run.
+            rotated = [replace(p, rank=(p.rank - 1) % len(self.stations[p.trigger.tank])) for p in self.pumps]
+            yield self._tidy(list(map(usual.applied, rotated, self._periods)))
         if any(pump.capped for pump in self.pumps):
             rule = RuleOfThumb(between=1.0, rests_if_capped=True)
             yield self._tidy(list(map(rule.applied, self.pumps, self._periods)))
