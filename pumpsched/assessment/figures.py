@@ -50,6 +50,11 @@ class Year:
                 kinds[caution].append(kind)
         return [c if len(of) == len(self.kinds) else self._about(of[0], c) for c, of in kinds.items()]
 
+    @property
+    def keeps_todays_controls(self) -> bool:
+        """On some kind of day."""
+        return not all(each.schedule for each in self.outcomes.values())
+
     def _about(self, kind: Kind, sentence: str) -> str:
         return f"On days like {kind.typical.date}: {sentence}" if len(self.kinds) > 1 else sentence
 
@@ -150,6 +155,8 @@ def option_beside(base: Year, own: Year, offer: Offer) -> Option:
         return replace(option, notes=(f"No gain is stated: {why}.", *notes))
     if len(shared) < 0.98 * len(base.days):
         notes.insert(0, f"Its prices cover only {len(shared)} of the days. The gain is scaled up from those.")
+    if base.keeps_todays_controls and not own.keeps_todays_controls:
+        notes.append("The base found no plan cheaper than today, so some of this gain may be better control.")
     base_cost = base.mean_day(shared).cost
     gain = DAYS_A_YEAR * (base_cost - own.mean_day(shared).cost)
     exports = DAYS_A_YEAR * fmean(own.exports[date] - base.exports[date] for date in shared)

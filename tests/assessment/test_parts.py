@@ -109,6 +109,9 @@ def test_generation_pays_back_with_its_exports(variant):
     option = option_beside(base, solar, Offer(build_cost=365 * 30))
     assert option.yearly_exports == pytest.approx(365 * 4 * 25 * 0.05)
     assert option.payback_years == pytest.approx(30 / (10 + 5))
+    assert option.notes == ()
+    solar.outcomes[0].schedule["P1"] = None  # Only the option has a plan.
+    assert "may be better control" in option_beside(base, solar, Offer()).notes[0]
 
 
 @pytest.mark.parametrize(
