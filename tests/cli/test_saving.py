@@ -148,7 +148,7 @@ def test_a_file_that_another_save_moves_while_the_folder_is_checked_is_no_fault(
     for moment in range(3):  # noqa: B007 (`moving` reads it)
         looks = iter(range(100))
         result.save("out")
-        assert len(os.listdir("out")) == 4  # noqa: PTH208
+        assert len(os.listdir("out")) == 5  # noqa: PTH208
 
 
 def test_a_folder_that_may_not_be_written_is_tried_once(monkeypatch):

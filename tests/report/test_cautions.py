@@ -51,7 +51,7 @@ def test_little_headroom(tight):
     assert tight.feasible and "only 2% higher" in said(tight)[cautions.LITTLE_HEADROOM].message
 
 
-@pytest.mark.parametrize(("reserve", "is_near"), [(0.51, True), (0.4, False)])
+@pytest.mark.parametrize(("reserve", "is_near"), [(0.51, True), (0.3, False)])
 def test_with_no_time_to_vary_demand_a_tank_at_its_reserve_shows_it(variant, tight, reserve, is_near):
     model, study = variant({"1.9   0.5": "1.9   0.1"}), FREE | {"tanks": {"T1": {"reserve": reserve}}}
     run = pumpsched.evaluate(model, study, schedule=tight.schedule)

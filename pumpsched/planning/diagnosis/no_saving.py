@@ -95,12 +95,12 @@ class _Causes:
         searched = record.stopped != Stop.NOTHING_TO_SCHEDULE
         if self._hint or not searched or self._use_most_energy(no_choice):
             yield from no_choice
+        if instance.spec.scheduled:
+            yield from plain.flat_price(instance)
         if record.baseline and not record.baseline.sound and record.stopped != Stop.NO_TIME:
             if searched:
                 yield self._faults_in_the_way()
             return
-        if instance.spec.scheduled:
-            yield from plain.flat_price(instance)
         if searched:
             yield from self._first_levels()
             yield from self._already_cheap()
