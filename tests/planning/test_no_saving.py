@@ -65,7 +65,10 @@ def test_a_cause_is_named_after_a_search(variant, changes, study, simulations, c
     ("changes", "cause"),
     [
         (ONE_PRICE, ("flat price", "")),
-        (ONE_PRICE | {"12      USE": "12 USE\nJ4 90 1\n[PIPES]\nL4 J2 J4 10 100 120\n[JUNCTIONS]"}, ("flat price", "")),
+        (
+            ONE_PRICE | {"12      USE": "12 USE\nJ4 90 1\n[PIPES]\nL4 J2 J4 10 100 120\n[JUNCTIONS]"},
+            ("flat price", ""),
+        ),
         ({"65    1.9": "65 6"}, ("first levels", "T1")),
         ({"6    14 ": "6 3 "}, ("little storage", "T1")),
         ({"Global Price       0.08": "Global Price 1e-9"}, ("no cost", "")),
