@@ -71,7 +71,7 @@ def solve(
     budget = replace(whole, seconds_per_run=one_run / runner.workers).holding_back(for_ages + for_lasting)
     request = PlanRequest(instance, today, options, runner, command)
     if free_levels:
-        request = with_chosen_levels(request, as_read, budget)
+        request = with_chosen_levels(request, as_read, budget.share(shares.CHOOSING_LEVELS, fewest=1))
     else:
         recovering = allowing_recovery(instance, today, budget.share(shares.RECOVERY).deadline)
         request = replace(request, instance=recovering)

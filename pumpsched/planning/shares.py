@@ -12,8 +12,8 @@ from pumpsched.search.budget import Budget
 # Shares of what is left when the step begins, in the order of the steps.
 RECOVERY = 0.2  # Finding how soon a tank that starts beyond a limit can be back.
 ALL_PUMPS_HINT = 0.15  # Finding what --all-pumps would gain. It has all, if nothing else is scheduled.
-CHOOSING_LEVELS = 0.5  # The most for each linear program that chooses free first levels.
-TRYING_LEVELS = 0.15  # Each short search from such levels.
+CHOOSING_LEVELS = 0.5  # Choosing free first levels.
+TRYING_LEVELS = 0.3  # Of that, each short search from such levels.
 TIMED_RIVAL = 0.1  # The timed plan that level controls start from, and are compared with.
 STATIONS = 0.5  # Choosing hour by hour among pumps with no storage behind them.
 SOUND_ZONES = 0.7  # Scheduling the zones that have no fault today, while the others are held.

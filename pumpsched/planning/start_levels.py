@@ -61,7 +61,8 @@ def with_chosen_levels(request: PlanRequest, as_read: Instance, budget: Budget) 
     found: Candidate | None = None
     for rounds_left in reversed(range(_ROUNDS)):
         share = budget.share(shares.TRYING_LEVELS)
-        if levels is None or request.runner.aborted or not TimedControls(best).has_time_to_search(share):
+        has_room = share.runs_left() >= 1 and TimedControls(best).has_time_to_search(share)
+        if levels is None or request.runner.aborted or not has_room:
             break
         tried = _starting_at(request, as_read, levels.by_tank, left_alone)
         controls = TimedControls(tried).aside()
@@ -83,7 +84,7 @@ def with_chosen_levels(request: PlanRequest, as_read: Instance, budget: Budget) 
 
 def _levels_near(request: PlanRequest, near: Schedule, budget: Budget) -> FreeLevels | None:
     controls = TimedControls(request).aside()
-    return controls.free_levels(_limits(request), near, budget.share(shares.CHOOSING_LEVELS))
+    return controls.free_levels(_limits(request), near, budget)
 
 
 def _limits(request: PlanRequest) -> Specification:

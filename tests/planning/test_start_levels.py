@@ -6,7 +6,7 @@ import pytest
 
 import pumpsched
 
-BRIEF = {"max_simulations": 400, "workers": 1}
+BRIEF = {"max_simulations": 150, "workers": 1}
 STUDY = {"recheck": False, "tanks": {"T1": {"reserve": 1.0}}}
 
 
@@ -67,3 +67,8 @@ def test_a_tank_that_no_pump_refills_keeps_its_level_and_the_others_are_chosen(v
     assert result.feasible and first["T2"] == pytest.approx(5) and first["T1"] < 4
     assert last["T1"] > first["T1"] - 0.01
     assert any(note.startswith("Tank T2 starts as in the model") for note in result.notes)
+
+
+def test_choosing_them_leaves_a_small_budget_enough_to_search(variant):
+    result = pumpsched.optimize(variant(), step="1h", start_levels="free", max_simulations=60, workers=1)
+    assert result.feasible and result.cost < 0.7 * result.baseline.cost
