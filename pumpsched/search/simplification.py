@@ -1,13 +1,15 @@
 """Make a schedule simple enough to type in: no needless swap, few runs, and times on the quarter hour."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, permutations, product
 
 import numpy as np
 
 from pumpsched._util.clock import HOUR
 from pumpsched.decisions.schedule import Schedule
+from pumpsched.hydraulics.run import Run
+from pumpsched.problem.scope import LEVEL_TOLERANCE
 from pumpsched.problem.switching import conformed
 from pumpsched.search.context import SearchContext
 from pumpsched.search.descent.descent import Descent
@@ -52,11 +54,13 @@ class Simplify:
 
 class _Simplification:
     def __init__(self, context: SearchContext, best: Candidate, report: TaskReport) -> None:
-        self.context, self.spec, self.report = context, context.spec, report
+        self.context, self.spec, self.given, self.report = context, context.spec, best, report
         self.most = best.score.cost + _MOST_LOSS * abs(best.score.cost)
-        self.start = initialized(context, context.evaluator.evaluate(best.schedule))
+        evaluation = context.evaluator.evaluate(best.schedule)
+        self.start = initialized(context, evaluation)
         self.descent = Descent(context, self.start.interactions, self.start.scale)
-        self.point = self.descent.visit(best.schedule, self.start.working_set)
+        guarded = self.start.working_set.guarded - _left_to_fill(context, evaluation.run)
+        self.point = self.descent.visit(best.schedule, replace(self.start.working_set, guarded=guarded))
         self.repairs = [self.descent]
         if not wants_the_cheapest(self.spec):
             self.repairs.insert(
@@ -76,11 +80,9 @@ class _Simplification:
             WEIGHT_GROWTH * self.start.weight, max(RADIUS, grid), grid, _STEPS, reserve=ROUGH.repair_reserve
         )
         if (in_order := lead_and_lag(spec, self.pairs, given.schedule)) != given.schedule:
-            self.take(self.descent.visit(conformed(spec, in_order, grid), given.working_set), self.repairs)
-        if not self.report.best and (odd := odd_times(spec, given.schedule)):
+            self.take(self.descent.visit(conformed(spec, in_order, grid), given.working_set), self.repairs, 0)
+        if not self.report.best and odd_times(spec, given.schedule):
             self.take(given, self.repairs[:-1])
-            if self.report.best and odd_times(spec, self.report.best.schedule) >= odd:
-                self.report.best = None
         tried = set[tuple[str, int]]()
         while self.descent.may_go_on(options) and (simpler := self.with_a_start_less(tried, grid)):
             found = self.descent.descend(self.descent.visit(simpler, self.point.working_set), options)
@@ -88,16 +90,22 @@ class _Simplification:
             if fewer and found.violation < SLIGHT_VIOLATION and found.exact_cost < self.most:
                 self.take(found, self.repairs)
 
-    def take(self, found: Point, repairs: list[Descent]) -> None:
-        """If a repair makes it feasible at the cost that is allowed. The next change starts from `found`."""
+    def take(self, found: Point, repairs: list[Descent], least_gain: int = 1) -> None:
+        """Go on from `found` if it can be repaired at the cost allowed. Report that if it is simpler."""
+        most = self.effort((self.report.best or self.given).schedule) - least_gain
         for descent in repairs:
             repair = TaskReport()
-            if (
-                round_and_repair(descent, found, self.start.weight, self.most, repair)[1] < self.most
-                and repair.best
-            ):
-                self.report.best, self.point = repair.best, found
+            _, cost = round_and_repair(descent, found, self.start.weight, self.most, repair)
+            if repair.best and cost < self.most:
+                self.point = found
+                if self.effort(repair.best.schedule) <= most:
+                    self.report.best = repair.best
                 return
+
+    def effort(self, schedule: Schedule) -> int:
+        """Of typing it in: a run has two times, and each an hour and a minute."""
+        odd = 0 if wants_the_cheapest(self.spec) else odd_times(self.spec, schedule)
+        return 4 * self.starts(schedule) + odd
 
     def with_a_start_less(self, tried: set[tuple[str, int]], grid: int) -> Schedule | None:
         """By the shortest change that has not been tried."""
@@ -125,6 +133,13 @@ class _Simplification:
 
     def starts(self, schedule: Schedule) -> int:
         return sum(len(rules.start_times(schedule[rules.id])) for rules in self.spec.scheduled)
+
+
+def _left_to_fill(context: SearchContext, run: Run) -> set[str]:
+    """The tanks that this feasible run fills. With a guard on one, the run would be another."""
+    highest = zip(context.network.tanks, run.level.max(axis=0), strict=True)
+    full = {tank.id for tank, level in highest if level > tank.max_level - LEVEL_TOLERANCE}
+    return set() if context.spec.limits.forbid_full else full
 
 
 def _like_pumps(interactions: Interactions) -> list[tuple[int, int]]:
