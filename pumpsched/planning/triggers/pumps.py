@@ -30,7 +30,7 @@ def tuned_pumps(
     request: PlanRequest, problem: Problem, first: Triggers, plan: Schedule
 ) -> dict[str, TunedPump]:
     """`problem` lacks the controls of these pumps, and `plan` is a timed one."""
-    instance, found = request.instance, {}
+    instance, found = request.instance, dict[str, TunedPump]()
     spec, guarded = instance.spec, instance.study.controls == "guarded"
     tanks = {tank.id: tank for tank in instance.network.tanks}
     evaluator = Evaluator(problem, Allowance(deadline=request.today.deadline))

@@ -28,7 +28,7 @@ class LevelEncoding:
     def __init__(
         self, pumps: Mapping[str, TunedPump], clock_start: int, known: Iterable[Triggers] = ()
     ) -> None:
-        """It starts from today's levels, from those that are `known`, and from rules of thumb."""
+        """It starts from today's levels, from rules of thumb, and from those that are `known`."""
         self.ids, self.pumps, self._clock = list(pumps), list(pumps.values()), clock_start
         self.stations: dict[str, list[int]] = {}
         """By tank, the places of its pumps, with today's lead first."""
@@ -38,8 +38,8 @@ class LevelEncoding:
         self.size = sum(map(len, self._periods))
         """About how many choices there are."""
         today = {name: pump.trigger for name, pump in pumps.items()}
-        given = (self._tidy([self._laid_out(each[name].bands) for name in pumps]) for each in (today, *known))
-        self.starts = list(dict.fromkeys((*given, *self._rules_of_thumb())))
+        own, *given = (self._tidy([self._laid_out(e[name].bands) for name in pumps]) for e in (today, *known))
+        self.starts = list(dict.fromkeys((own, *self._rules_of_thumb(), *given)))
 
     def pumps_of(self, tank: str) -> dict[str, TunedPump]:
         return {self.ids[at]: self.pumps[at] for at in self.stations[tank]}

@@ -67,7 +67,7 @@ class TriggerSearch:
     def finalists(self) -> tuple[TriggerCandidate | None, TriggerCandidate | None]:
         """The best that passed its recheck, and a better one that has had none."""
         verified, better = (
-            each and _candidate(self._trials, each) for each in (self._verified, self._better())
+            _candidate(self._trials, each) if each else None for each in (self._verified, self._better())
         )
         return verified, better
 
@@ -86,7 +86,9 @@ class TriggerSearch:
         known = filter(None, (self._head, self._better(), self._verified))
         self._head = min(known, key=lambda each: each.merit(weight), default=None)
         task = _Descent(self._trials, (self._seed, next(self._numbers)), weight, self._head)
-        if self._to_try:
+        # Against annealed levels most starts lose at once, so they wait if one has run to its end.
+        can_anneal = self._head.tank_weeks if self._head else self._under_way > 1
+        if self._to_try and (self._annealed or not can_anneal):
             return replace(task, first=self._to_try.pop(0))
         if self._recheck_from <= self._used < _LAST_RECHECK and (better := self._better()):
             self._feasible.remove(better)
