@@ -44,15 +44,18 @@ class TriggerControls:
         self.today = WeekReplay(instance, instance.to_hand_back(), deadline, self._priced)
         self._timed = WeekReplay(instance, timed._document, deadline)
         self._replays: dict[Point, WeekReplay] = {}
+        began = time.time()
+        self._as_today = self.today.as_today
+        self._seconds_a_week = (time.time() - began) / len(self._priced)
         for rival in (self.today, self._timed):
-            rival.score(instance.spec)  # Now, while the search can still make up for the time.
+            rival.violations(instance.spec)  # Now, while the search can still make up for the time.
 
     def seconds_to_verify(self) -> float:
         """A week in every case, its first horizon again for the report, and the weeks that are priced."""
         spec, today = self._instance.spec, self._request.today
         repeats, added = len(repeats_of(spec)), sum(case.week_long for case in spec.cases) * today.seconds()
-        priced = len(self._priced) + 2 * len(self._unseen)
-        return (repeats + 1) * (today.verification_seconds() + added) + priced * repeats * today.seconds()
+        priced = (len(self._priced) + 2 * len(self._unseen)) * self._seconds_a_week
+        return (repeats + 1) * today.verification_seconds() + repeats * added + priced
 
     @cached_property
     def _encoding(self) -> LevelEncoding:
@@ -78,7 +81,7 @@ class TriggerControls:
         problem, model = self._released.problem, for_a_week(spec, self._released.with_triggers({}))
         problem = replace(problem, plant=replace(problem.plant, model=private_copy(model)), spec=spec)
         found = [each for each in earlier if isinstance(each, TriggerCandidate)]
-        trials = Trials(self._encoding, spec, self.today.weeks, self.today.as_today)
+        trials = Trials(self._encoding, spec, self.today.weeks, self._as_today)
         method = TriggerSearch(trials, found, self._request.options.seed)
         outcome = self._request.runner.run(problem, method, budget, rule)
         verified, better = method.finalists()
