@@ -15,7 +15,7 @@ METHODS = {
     "descent": {},
     "beam": {"resolution": "1h"},
     "hooke-jeeves": {"method": "hooke-jeeves"},
-    "triggers": {"controls": "triggers", "max_simulations": 400},
+    "triggers": {"controls": "triggers", "max_simulations": 700},
 }
 SCRIPT = """
 import json, sys, pumpsched

@@ -25,7 +25,7 @@ from pumpsched.search.triggers.trial import HEAVIEST, LIGHTEST, Trials
 
 _TRIES = 10  # Candidates in one task: enough to outweigh the cost of sending it to a worker.
 _TRIALS_A_TASK = 4  # Most candidates lose early, so a task needs about so many whole trials.
-_MORE_TURNS = 3
+_MORE_TURNS, _FEW_TANKS = 3, 2
 _PATIENCE = 8  # Tasks without a gain before the search stops, for each band: more bands need more tries.
 _MOST_REPAIRS = 2  # In a row, of a point that is cheaper but breaks a limit.
 _MOST_DRAWS = 10  # For a change that has an effect.
@@ -86,9 +86,10 @@ class TriggerSearch:
         known = filter(None, (self._head, self._better(), self._verified))
         self._head = min(known, key=lambda each: each.merit(weight), default=None)
         task = _Descent(self._trials, (self._seed, next(self._numbers)), weight, self._head)
-        # Against annealed levels most starts lose at once, so they wait if one has run to its end.
+        # A start seldom suits many tanks. Against annealed levels it loses at once, so most wait for those.
         can_anneal = self._head.tank_weeks if self._head else self._under_way > 1
-        if self._to_try and (self._annealed or not can_anneal):
+        waits = can_anneal and not self._annealed and len(self._trials.encoding.stations) > _FEW_TANKS
+        if self._to_try and not waits:
             return replace(task, first=self._to_try.pop(0))
         if self._recheck_from <= self._used < _LAST_RECHECK and (better := self._better()):
             self._feasible.remove(better)
