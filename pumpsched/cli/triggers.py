@@ -7,7 +7,7 @@ from pumpsched.cli import terminal
 
 
 def trigger_lines(result: "pumpsched.Result") -> Iterator[str]:
-    from pumpsched.report.triggers import breaks, comparison, random_weeks, saving_to_expect, settings
+    from pumpsched.report.triggers import breaks, comparison, random_weeks, settings
 
     record, units = result._record, result._network.units
     if found := record.triggers:
@@ -16,5 +16,3 @@ def trigger_lines(result: "pumpsched.Result") -> Iterator[str]:
         yield from ("", *terminal.table(comparison(found, record.currency, units.volume)), *breaks(found), "")
         if rows := random_weeks(found, record.currency, units.volume):
             yield from (*terminal.table(rows), "")
-        if sentence := saving_to_expect(found, record.currency):
-            yield from (sentence, "")

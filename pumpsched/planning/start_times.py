@@ -13,7 +13,7 @@ from pumpsched.study.tariffs.tariff import Windows
 
 def start_times(spec: Specification, links: Collection[str]) -> Iterator[StartTimes]:
     """For those of these pumps that have hours with no start, or a gap to keep."""
-    turns = {}
+    turns: dict[str, tuple[int, int]] = {}
     for station in spec.limits.station_rules:
         pumps = [pump for pump in station.pumps if pump in links]
         if station.start_gap and len(pumps) > 1 and station.start_gap <= longest_gap(len(pumps)):

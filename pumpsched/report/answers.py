@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 from pumpsched.report.faults import fault_lines, not_in
+from pumpsched.report.triggers import saving_to_expect
 from pumpsched.report.wording import Answer, capital, length, money, saves
 from pumpsched.results.record import (
     INFEASIBLE,
@@ -68,6 +69,8 @@ def _saving(record: Record, volume_unit: str) -> Answer:
         answer = _lasting_saving(record, record.long_run)
     else:
         answer = _saving_over_the_horizon(record, today, volume_unit)
+    if record.triggers and (unseen := saving_to_expect(record.triggers, record.currency)):
+        answer = replace(answer, details=[unseen, *answer.details])
     if answer.tone == "good" and record.repeats and caveats:
         answer = replace(answer, tone="caution")
     if answer.headline == "No saving" and record.feasible and not today.feasible:
