@@ -8,11 +8,22 @@ import openpyxl
 import pytest
 from hypothesis import HealthCheck, settings
 
+from pumpsched.planning.replay import Replay
+
 # The same examples on every run, and no clock: a busy machine must not fail a test.
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("repeatable")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Water ages that no limit needs take months of simulation. Only tests marked `ages` wait for them."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("ages"):
+            patch.setattr(Replay, "ages", lambda self, seconds: {})
+        return (yield)
 
 
 @pytest.fixture(scope="session")

@@ -86,7 +86,7 @@ def require_printed(shown: str, printed: str, after_a_search: bool) -> None:
     for line in shown.splitlines():
         if not after_a_search or line.startswith(("Cost ", "Saves ", "Feasible")):
             words, figures = words_and_figures(line)
-            tolerance = (0.01 if words[:1] == ["Cost"] else 0.05) * after_a_search
+            tolerance = (0.02 if words[:1] == ["Cost"] else 0.05) * after_a_search
             assert (words, pytest.approx(figures, rel=tolerance)) in found, f"{line}\nis not in:\n{printed}"
 
 

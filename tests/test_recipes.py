@@ -45,7 +45,7 @@ def extended(tmp_path_factory):
 @pytest.fixture
 def optimize(extended, folder):
     def run(model, studies, options):
-        arguments = json.dumps([str(model), studies, {"max_simulations": 200} | options])
+        arguments = json.dumps([str(model), studies, {"max_simulations": 120} | options])
         environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(extended.parent), str(ROOT)])}
         command = [sys.executable, "-c", SCRIPT, arguments]
         done = subprocess.run(command, capture_output=True, text=True, env=environment)

@@ -30,8 +30,9 @@ def test_a_stored_result_keeps_every_field_and_can_be_saved_again(name, tmp_path
     assert (tmp_path / "optimized.inp").read_bytes() == (FORMATS / name / "optimized.inp").read_bytes()
 
 
-def test_a_stored_backtest_that_carries_over_resumes_without_a_search(tmp_path):
-    stored = FORMATS / "backtest-v1-carried"
+@pytest.mark.parametrize("name", ["backtest-v1-carried", "backtest-v1-0.2"])
+def test_a_stored_backtest_that_carries_over_resumes_without_a_search(name, tmp_path):
+    stored = FORMATS / name
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     pumpsched.backtest(
         study=tmp_path / "study.toml",

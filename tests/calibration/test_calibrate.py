@@ -122,6 +122,7 @@ def test_demand_that_has_moved_to_another_time_is_not_blamed_on_the_pump(fit):
     assert found.zones[0].blend > 0.8 and found.pumps[0].head_factor == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_cost_of_wear_is_the_energy_that_is_lost(fit):
     pump = fit({"Efficiency  75": "Efficiency  60"}, days=8).pumps[0]
     plant = pumpsched.evaluate("plant.inp")

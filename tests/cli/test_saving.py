@@ -240,6 +240,7 @@ def test_a_full_disk_or_quota_is_found_before_the_search(verb, options, sign, fo
     assert not (folder / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_backtest_needs_room_only_for_its_new_days(folder, monkeypatch):
     pumpsched.backtest("model.inp", **DAYS)
     usage = shutil.disk_usage(folder)._replace(free=205_000)
@@ -270,6 +271,7 @@ def test_saves_into_one_folder_at_once_do_not_mix():
     assert files("out")["schedule.csv"] == files("again")["schedule.csv"]
 
 
+@pytest.mark.slow
 def test_a_second_backtest_in_this_process_is_refused():
     refused = []
 

@@ -54,6 +54,7 @@ def test_an_optimized_model_can_be_optimized_again(networks, optimized, epanet_c
     assert epanet_cost(again) == pytest.approx(second["cost"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_wntr_replays_an_optimized_model_to_the_same_levels(networks, optimized):
     import wntr
 

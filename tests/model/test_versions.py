@@ -116,6 +116,7 @@ def test_a_metric_power_that_2_3_may_have_inflated_is_noted(variant, mark, noted
     assert any("may stand for 23 kW" in note for note in notes) == noted
 
 
+@pytest.mark.slow
 def test_wntr_is_given_the_same_network(town):
     model = pumpsched.evaluate(town("CMS", "BAR")).to_wntr()
     assert model.get_link("V1").initial_setting == pytest.approx(28, rel=1e-4)

@@ -136,6 +136,7 @@ def test_a_declared_speed_that_todays_controls_reset_is_noted(variant, optimized
     assert "declared speed, 0.95. Today's controls open it at speed 1." in " ".join(record["notes"])
 
 
+@pytest.mark.slow
 def test_a_pump_held_open_keeps_its_speed(networks, folder, scheduled):
     text = (networks / "hillside.inp").read_text().replace("HEAD BoosterHead", "HEAD BoosterHead SPEED 0.9")
     (folder / "model.inp").write_text(text)

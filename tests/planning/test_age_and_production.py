@@ -136,6 +136,7 @@ def test_a_works_that_must_run_steadily_gives_its_least_flow_all_day(model):
     assert result.feasible and result.cost == pytest.approx(12 * A_DAY, rel=0.01)
 
 
+@pytest.mark.slow
 def test_planning_again_counts_what_the_licence_has_given(model):
     keys = study(lake={"licence": 5000, "drawn_so_far": 4000})
     Path("runs.csv").write_text("pump,on,off,setting\nIntake,00:00,24:00,10\nIn,00:00,24:00,0")
@@ -197,3 +198,15 @@ def test_an_age_that_still_rises_when_the_run_ends_is_not_called_settled(cases, 
     monkeypatch.setattr("pumpsched.planning.evaluation.AGE_SECONDS", 0)
     result = pumpsched.evaluate(cases / "base.inp", {"tanks": {"T1": {"max_age": "30d"}}})
     assert not result._record.ages["T1"].settled
+
+
+@pytest.mark.ages
+@pytest.mark.slow
+def test_a_result_has_the_ages_that_a_limit_would_be_held_to(cases, folder, monkeypatch):
+    monkeypatch.setattr("pumpsched.planning.shares._BRIEF", 60)  # A busy machine must not cut them short.
+    model, limited = cases / "base.inp", {"step": "1h", "tanks": {"T1": {"max_age": "30d"}}}
+    result = pumpsched.optimize(model, step="1h", max_simulations=20, workers=1, out="out")
+    for run, path in ((result._record, "out/optimized.inp"), (result._record.baseline, model)):
+        held = pumpsched.evaluate(path, limited)._record.ages["T1"]
+        assert run.ages["T1"].hours == pytest.approx(held.hours, rel=0.01)
+    assert "Oldest water" in (folder / "out/report.html").read_text("utf-8")

@@ -45,8 +45,9 @@ def test_the_saving_is_that_of_a_plan_made_under_the_raised_cap(networks, capped
 def test_the_plan_and_its_progress_are_of_the_true_cap(capped):
     result, told = capped
     assert result.feasible and result.simulations <= 2000
-    assert min(each["cost"] for each in result.to_dict()["progress"]) == pytest.approx(result.cost)
-    assert min(cost for _, cost in told if cost) == pytest.approx(result.cost)
+    least = min(each["cost"] for each in result.to_dict()["progress"])
+    assert least == pytest.approx(min(cost for _, cost in told if cost))
+    assert least <= result.cost <= 1.005 * least  # That much may go to a simpler plan.
     shares = [used for used, _ in told]
     assert shares == sorted(shares)
 

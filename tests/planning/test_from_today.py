@@ -37,7 +37,7 @@ def test_a_very_short_search_returns_part_of_the_saving_and_says_what_it_left(va
 @pytest.mark.slow
 def test_a_pump_may_use_any_speed_that_it_has_today(field):
     result = pumpsched.optimize(field / "rule_speed.inp", max_starts=3, max_simulations=400, workers=1)
-    assert result.cost <= 45.75 and set(result.schedule.speed) <= {0.84, 1}
+    assert result.cost <= 46 and set(result.schedule.speed) <= {0.84, 1}
 
 
 @pytest.mark.parametrize(

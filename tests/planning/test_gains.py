@@ -31,7 +31,8 @@ def test_the_report_gives_the_estimate_the_limits_and_the_water_values(net3, fol
 @pytest.mark.slow
 def test_the_cost_of_an_end_level_agrees_with_searching_again():
     def ending_at(level):
-        return optimize("Net3", {"limits": {"max_starts": 3}, "tanks": {"2": {"end_level": level}}}, 200)
+        study = {"recheck": False, "limits": {"max_starts": 3}, "tanks": {"2": {"end_level": level}}}
+        return optimize("Net3", study, 150)
 
     low, high = ending_at(23.2), ending_at(23.5)
     said = [
@@ -46,7 +47,9 @@ def test_the_cost_of_an_end_level_agrees_with_searching_again():
 @pytest.mark.slow
 def test_the_cost_of_a_pressure_agrees_with_searching_again():
     def keeping(psi):
-        return optimize("Net3", {"limits": {"max_starts": 6, "node_pressure": {"153": psi}}}, 200)
+        return optimize(
+            "Net3", {"recheck": False, "limits": {"max_starts": 6, "node_pressure": {"153": psi}}}, 200
+        )
 
     low, high = keeping(38.4), keeping(38.7)
     (said,) = (each["cost"] for each in high.to_dict()["limit_costs"] if each["item"] == "junction 153")

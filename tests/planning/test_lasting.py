@@ -134,6 +134,7 @@ def test_a_limit_that_breaks_later_is_named_beside_the_saving(variant):
     assert "On day 3" in note and "reserve" in note
 
 
+@pytest.mark.slow
 def test_none_is_stated_where_todays_controls_cannot_go_on(variant):
     model = variant({"BELOW 2": "BELOW 0.4"})
     result = pumpsched.optimize(model, STUDY, **BRIEF)

@@ -83,6 +83,7 @@ def test_the_cause_where_a_search_ends_with_nothing(variant, monkeypatch, change
     assert first_cause(optimize(variant(changes))) == cause
 
 
+@pytest.mark.slow
 def test_a_saving_needs_no_cause_unless_it_does_not_last(variant):
     lasting = optimize(variant(), step="1h")
     assert lasting.lasting_saving > 1 and lasting.why_no_saving == ()
@@ -93,6 +94,7 @@ def test_a_saving_needs_no_cause_unless_it_does_not_last(variant):
     assert ends["T1"] > 1.9 - 1e-3 and ends["T9"] > todays["T9"] - 1e-3
 
 
+@pytest.mark.slow
 def test_level_controls_name_their_cause_too(variant):
     result = optimize(variant({"12      USE": "70 USE"}), simulations=8, controls="triggers", step="1h")
     assert first_cause(result) == ("supply below demand", "P1, T1")

@@ -62,7 +62,7 @@ RULE {name}
 IF TANK T1 LEVEL BELOW 0.6
 THEN PIPE L3 STATUS IS OPEN
 AND PUMP P1 STATUS IS OPEN"""
-    result = pumpsched.optimize(variant(add=rules), controls="triggers", max_simulations=300, workers=1)
+    result = pumpsched.optimize(variant(add=rules), controls="triggers", max_simulations=100, workers=1)
     names = [line.words[1].upper() for line in result._document.section("RULES") if line.words[0] == "RULE"]
     assert len(set(names)) == len(names) > 1
 

@@ -59,6 +59,7 @@ def test_they_are_refused_where_they_would_mean_nothing(variant, options):
         pumpsched.optimize(variant(), start_levels="free", **BRIEF | options)
 
 
+@pytest.mark.slow
 def test_a_tank_that_no_pump_refills_keeps_its_level_and_the_others_are_chosen(variant):
     isolated = "[TANKS]\nT2 60 5 0 6 20 0\n[JUNCTIONS]\nJ4 20 3\n[PIPES]\nL4 T2 J4 100 150 120 0 Open"
     model = variant({"65    1.9": "65    6"}, add=isolated)

@@ -35,6 +35,7 @@ def slow(monkeypatch):
 @pytest.mark.parametrize("controls", ["timed", "triggers"])
 @pytest.mark.parametrize("seconds", [0.0005, 0.002, 0.01, 0.05])
 @pytest.mark.slow
+@pytest.mark.ages
 def test_the_limit_holds_however_slow_the_model(slow, networks, seconds, controls):
     clock = slow(seconds)
     result = pumpsched.optimize(networks / "hillside.inp", time_limit=20, workers=1, controls=controls)
@@ -42,6 +43,7 @@ def test_the_limit_holds_however_slow_the_model(slow, networks, seconds, control
     assert result.cost <= result.baseline.cost and result.net_saving is not None
 
 
+@pytest.mark.slow
 def test_a_search_that_uses_all_its_time_leaves_some_for_the_ages(slow, monkeypatch, cases):
     def seconds_taken():
         return pumpsched.optimize(cases / "base.inp", time_limit=20, workers=1, max_starts=3)._record.seconds

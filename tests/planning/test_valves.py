@@ -75,6 +75,7 @@ def test_a_system_with_no_pump_buys_only_the_water_that_it_needs(gravity, valve,
     assert pumpsched.Result.load("out").schedule.equals(result.schedule)
 
 
+@pytest.mark.slow
 def test_with_no_change_allowed_the_setting_is_the_mean_need(gravity):
     study = {"sources": BOUGHT, "valves": {"In": {"setting": [0, 20], "max_changes": 0}}}
     result = pumpsched.optimize(gravity(), study, **BRIEF)
@@ -96,6 +97,7 @@ def test_hooke_jeeves_opens_and_closes_but_refuses_a_range(gravity):
         pumpsched.optimize(gravity(), {"valves": {"In": {"setting": [0, 20]}}}, method="hooke-jeeves")
 
 
+@pytest.mark.slow
 def test_the_inlet_is_opened_wide_at_night_and_its_own_rules_go(field):
     study = {"valves": {"inlet": {"setting": [0, 60]}}}
     result = pumpsched.optimize(field / "fcv_inlet.inp", study, **BRIEF)
@@ -103,6 +105,7 @@ def test_the_inlet_is_opened_wide_at_night_and_its_own_rules_go(field):
     assert "Valve inlet follows the schedule: its own controls are removed." in result.notes
 
 
+@pytest.mark.slow
 def test_the_valve_gives_enough_for_the_highest_demand(gravity):
     limits = {"tanks": {"Hill": {"reserve": 2.9}}, "robust": {"scenarios": {"hot": 1.2}}}
     study = {"sources": BOUGHT, "valves": {"In": {"setting": [0, 20]}}, **limits}
@@ -111,6 +114,7 @@ def test_the_valve_gives_enough_for_the_highest_demand(gravity):
     assert result.cost == pytest.approx(8 * 86.4 - 0.1 * np.pi * 100, rel=0.01)
 
 
+@pytest.mark.slow
 def test_planning_again_counts_the_changes_that_were_made(gravity):
     Path("runs.csv").write_text("pump,on,off,setting\nIn,00:00,04:00,4\nIn,04:00,08:00,10\nIn,08:00,24:00,8")
     study = {"sources": BOUGHT, "valves": {"In": {"setting": [0, 20], "max_changes": 3}}}

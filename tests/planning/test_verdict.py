@@ -51,6 +51,7 @@ def test_every_channel_gives_one_verdict(told, variant, add, flags, code, verdic
     assert pumpsched.Result.load("o").verdict == verdict
 
 
+@pytest.mark.slow
 def test_a_saving_is_stated_beside_a_fault_that_no_schedule_can_remove(told, variant):
     _, terminal, record, _ = told(variant(add=DRY_ZONE))
     assert record["saving"] is None and record["net_saving"] > 5

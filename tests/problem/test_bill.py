@@ -88,6 +88,7 @@ def test_demand_is_the_mean_over_a_window(bill, kw, window, minutes):
     assert bill(demand_periods=periods, demand_window=window).demand_charge == pytest.approx(mean)
 
 
+@pytest.mark.slow
 def test_windows_follow_the_clock_and_not_the_run(folder):
     keys = {"demand_periods": [{"from": "00:15", "to": "00:30", "charge": 1}], "demand_window": "15min"}
     (folder / "plan.csv").write_text("pump,on,off\nBig,00:10,00:20\nSmall,never,\n")

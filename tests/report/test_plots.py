@@ -45,6 +45,7 @@ def test_each_plot_copes_with_no_pumps_no_map_and_no_search(function, cases, ax)
     assert function(pumpsched.evaluate(cases / "no_pumps.inp"), ax).get_title("left") or ax.texts
 
 
+@pytest.mark.slow
 def test_the_bars_are_the_runs(optimized, ax):
     *_, bars, _today = plots.schedule(optimized, ax).collections
     drawn = [path.get_extents().intervalx.tolist() for path in bars.get_paths()]

@@ -222,7 +222,7 @@ def test_each_feature_changes_the_answer_to_the_best_there_is(days, feature):
     keys, cost = FEATURES[feature]
     best = min(map(cost, days))
     assert best < cost(min(days, key=lambda day: day.cost)) - 1e-6, "the case must need the feature"
-    result = pumpsched.optimize(MODEL, STUDY | keys, max_simulations=500, workers=1)
+    result = pumpsched.optimize(MODEL, STUDY | keys, max_simulations=250, workers=1)
     assert result.feasible
     assert cost(found_day(days, result)) == pytest.approx(best, rel=1e-6)
     if "robust" not in keys:

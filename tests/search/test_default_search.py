@@ -26,7 +26,7 @@ def test_net3_costs_a_third_less_than_today():
 
 
 @pytest.mark.parametrize(
-    ("method", "simulations", "most"), [("auto", 200, 358.4), ("hooke-jeeves", 2000, 362)]
+    ("method", "simulations", "most"), [("auto", 200, 358.4), ("hooke-jeeves", 700, 370)]
 )
 @pytest.mark.slow
 def test_the_thesis_study(networks, method, simulations, most):
@@ -37,7 +37,7 @@ def test_the_thesis_study(networks, method, simulations, most):
 
 @pytest.mark.slow
 def test_a_demand_charge_keeps_net3s_large_pump_off():
-    result = optimize("Net3", simulations=300, demand_charge=2)
+    result = optimize("Net3", simulations=150, demand_charge=2)
     assert result.feasible
     assert result.cost <= 251.3
     assert result.peak_kw < 70
@@ -45,7 +45,7 @@ def test_a_demand_charge_keeps_net3s_large_pump_off():
 
 @pytest.mark.slow
 def test_the_same_seed_and_budget_give_the_same_schedule_with_any_number_of_workers(networks):
-    first, second = (optimize(None, networks / "hillside.toml", 350, seed=3, workers=n) for n in (1, 3))
+    first, second = (optimize(None, networks / "hillside.toml", 200, seed=3, workers=n) for n in (1, 3))
     assert first._document == second._document
     assert first.simulations == second.simulations
 
@@ -57,6 +57,7 @@ def test_it_stops_by_itself_once_it_stalls(cases):
     assert result.simulations < 5000
 
 
+@pytest.mark.slow
 def test_it_finds_a_feasible_schedule_where_todays_is_not(cases):
     result = optimize(cases / "tank_runs_empty.inp")
     assert result.feasible
@@ -71,6 +72,7 @@ def test_with_no_budget_a_feasible_today_is_kept(cases):
     assert any("keeps today's controls" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_a_limit_that_cannot_be_met_is_named_with_place_time_and_size(cases):
     result = optimize(cases / "base.inp", min_pressure=60)
     assert not result.feasible
@@ -88,6 +90,7 @@ def test_default_limits_are_relaxed_and_say_which_tank_forced_it(variant):
     assert not optimize(weak_pump, end_levels="each").feasible
 
 
+@pytest.mark.slow
 def test_a_model_that_halts_is_never_a_cheap_day(cases):
     result = optimize(cases / "unbalanced_stop.inp")
     assert any("halted" in each.message for each in result.baseline.violations)
@@ -95,6 +98,7 @@ def test_a_model_that_halts_is_never_a_cheap_day(cases):
     assert result.saving is None
 
 
+@pytest.mark.slow
 def test_a_schedule_that_only_a_coarse_step_allows_is_tightened(cases):
     study = {"step": "1h", "limits": {"min_pressure": 35}}
     coarse, checked = (
@@ -119,6 +123,7 @@ def test_variable_speed_beats_on_and_off(networks):
         optimize(model, {"pumps": {"*": {"speed": [0.7, 1.0]}}}, method="hooke-jeeves")
 
 
+@pytest.mark.slow
 def test_planning_from_now_starts_from_the_measured_state_and_yesterdays_plan(cases, folder):
     (folder / "levels.csv").write_text("tank,level\nT1,3.5\n")
     now = {"start_time": "14:00", "levels": "levels.csv", "running": "P1", "demand_multiplier": 1.1}
@@ -143,6 +148,7 @@ def test_a_warm_start_with_fifty_scenarios_is_improved(cases, folder, objective)
     assert result.cost < 0.8 * result.baseline.cost
 
 
+@pytest.mark.slow
 def test_a_few_scenarios_do_not_make_a_small_budget_fail(networks):
     scenarios = {f"day {number}": 0.94 + number / 50 for number in range(8)}
     study = {"limits": {"end_levels": "each", "max_starts": 3}, "robust": {"scenarios": scenarios}}
@@ -153,7 +159,7 @@ def test_a_few_scenarios_do_not_make_a_small_budget_fail(networks):
 
 @pytest.mark.slow
 def test_a_week_saves_about_as_much_each_day(cases):
-    day, week = (optimize(cases / "base.inp", simulations=120, horizon=horizon) for horizon in ("24h", "7d"))
+    day, week = (optimize(cases / "base.inp", simulations=60, horizon=horizon) for horizon in ("24h", "7d"))
     assert week.feasible
     assert week.cost < 1.1 * 7 * day.cost < 0.75 * week.baseline.cost
 

@@ -64,6 +64,7 @@ def pool_of_threads():
     highspy.Highs.resetGlobalScheduler(True)
 
 
+@pytest.mark.slow
 def test_the_callers_own_use_of_highs_changes_nothing(cases, request):
     expected = pumpsched.optimize(cases / "base.inp", max_simulations=60, workers=1)
     request.getfixturevalue("pool_of_threads")

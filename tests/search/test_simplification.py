@@ -44,6 +44,7 @@ def simplified(model, study, schedule, **options):
     return found.schedule, found.score.cost / given.score.cost
 
 
+@pytest.mark.slow
 def test_starts_that_save_almost_nothing_go_unless_the_study_asks_for_the_cheapest():
     schedule = {
         "10": Timeline.from_switches(DAY, True, (25_200, 51_780, 54_000, 54_720, 64_800, 71_820)),

@@ -134,6 +134,7 @@ VALUES = [
 
 @settings(max_examples=200)
 @given(st.dictionaries(st.sampled_from(KEYS), st.sampled_from(VALUES), min_size=1, max_size=2))
+@pytest.mark.slow
 def test_a_mangled_study_gives_a_cost_or_an_error_that_names_it(tmp_path_factory, cases: Path, keys):
     study = tmp_path_factory.getbasetemp() / "mangled.toml"
     study.write_text("".join(f"{key} = {value}\n" for key, value in keys.items()))

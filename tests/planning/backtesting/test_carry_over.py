@@ -71,6 +71,7 @@ def test_a_day_without_prices_is_skipped_and_the_water_waits(backtest, prices):
     assert last.start_levels == first.end_levels
 
 
+@pytest.mark.slow
 def test_controls_that_are_set_once_are_tuned_once(backtest, pool, folder):
     result = backtest(1, 2, {"recheck": False}, controls="triggers", carry_over=True, max_simulations=250)
     first, second = (

@@ -37,6 +37,7 @@ def test_todays_cost_follows_each_days_prices(backtest, folder):
     assert result.totals.saving == pytest.approx(first + second + third - result.totals.cost)
 
 
+@pytest.mark.slow
 def test_the_price_file_is_parsed_once_and_workers_read_no_file(backtest, folder, pool, monkeypatch):
     (folder / "levels.csv").write_text("tank,level\nT1,2.5\n")
     (folder / "carbon.csv").write_text("time,carbon (g/kWh)\n00:00,100\n12:00,100\n")
@@ -91,6 +92,7 @@ def test_an_infeasible_day_is_left_out_of_both_sides(backtest):
     assert (result.totals.cost, result.totals.today_cost) == (friday.cost, friday.today_cost)
 
 
+@pytest.mark.slow
 def test_no_saving_is_claimed_against_an_unsound_run(backtest, variant, folder):
     variant(case="tank_runs_empty")
     result = backtest(1, 1, max_simulations=200, end_levels="each")

@@ -136,6 +136,7 @@ def test_a_pressure_or_a_flow_stops_a_pump_without_chatter(model, plain_run, con
     assert starts[0] == 1 and len(starts) > 1 and not (starts % 0.5).any()
 
 
+@pytest.mark.slow
 def test_a_pump_that_follows_another_goes_on_following(model, plain_run):
     result = pumpsched.optimize(model("booster_interlock"), **BRIEFLY)
     run = plain_run(result._document.to_bytes(), "P1 P2")

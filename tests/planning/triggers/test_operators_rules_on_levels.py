@@ -53,6 +53,7 @@ def test_levels_that_call_for_both_pumps_start_each_only_when_it_may(folder, key
     assert not [each for each in result.violations if "start" in each.limit]
 
 
+@pytest.mark.slow
 def test_one_pump_runs_all_day_if_one_must():
     result = tuned(station(min_running=1), demand_multiplier=24 / 11.8)
     assert result.feasible
@@ -60,6 +61,7 @@ def test_one_pump_runs_all_day_if_one_must():
 
 
 @pytest.mark.parametrize("controls", ["guarded", "triggers"])
+@pytest.mark.slow
 def test_the_lead_rests_while_its_power_is_capped(controls):
     caps = {"end_levels": "free", "power_caps": window("22:00", "02:00", kw=1, pumps=["P1"])}
     result = tuned({"limits": caps}, controls)
@@ -68,6 +70,7 @@ def test_the_lead_rests_while_its_power_is_capped(controls):
     assert all(2 <= start < end <= 22 for start, end in runs(result, "P1"))
 
 
+@pytest.mark.slow
 def test_the_lag_takes_over_from_a_pump_that_has_tripped():
     result = tuned({}, tripped="P1", demand_multiplier=0.45)
     assert result.feasible
