@@ -54,7 +54,7 @@ def _search_all_links(
     else:
         found = _searched(instance, controls, spec, searching)
     if simplifies and found.best and found.feasible and found.best.schedule:
-        found = found.with_best(controls.simplified(found.spec, found.best, budget))
+        found = found.with_best(controls.simplified(found.spec, found.best, shares.for_simplifying(budget)))
     return found
 
 

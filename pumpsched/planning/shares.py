@@ -1,7 +1,7 @@
 """The one table of who gets what part of a command's budget. No other module holds time back."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning.replay import Replay
@@ -62,6 +62,13 @@ def divide(budget: Budget, whole: Budget, today: Replay, seconds_to_verify: floa
     with_headroom = headroom <= max(_HEADROOM * whole.seconds, _BRIEF)
     held = seconds_to_verify + (headroom if with_headroom else 0.0)
     return Division(budget.holding_back(held), budget.deadline, with_headroom)
+
+
+def for_simplifying(budget: Budget) -> Budget:
+    """It takes no more time for the search having ended early."""
+    return replace(
+        budget, deadline=min(budget.deadline, time.time() + (1 - BEFORE_SIMPLIFYING) * budget.seconds)
+    )
 
 
 def last_moment(whole: Budget) -> float:

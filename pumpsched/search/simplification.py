@@ -26,7 +26,7 @@ from pumpsched.search.task import Candidate, TaskReport
 from pumpsched.study.resolve import starts_are_default
 from pumpsched.study.specification import Specification
 
-_MOST_LOSS = 0.005  # Of the cost, for all changes together.
+_MOST_LOSS = 0.003  # Of the cost, for all changes together.
 _LONGEST_SPELL = 3 * HOUR  # A longer one is seldom so nearly useless.
 _STEPS = 8  # Of the descent that makes up for a spell.
 

@@ -125,7 +125,7 @@ def test_fresher_water_costs_the_volume_that_must_be_exchanged(model):
 @pytest.mark.slow
 def test_each_limit_costs_the_water_that_it_makes_the_town_buy(model, keys, bought):
     result = pumpsched.optimize(model(), keys, **BRIEF)
-    # Half a per cent may go to a simpler plan.
+    # A little may go to a simpler plan.
     assert result.feasible and result.cost == pytest.approx(bought, rel=0.025, abs=0.5)
 
 

@@ -47,7 +47,7 @@ def test_the_plan_and_its_progress_are_of_the_true_cap(capped):
     assert result.feasible and result.simulations <= 2000
     least = min(each["cost"] for each in result.to_dict()["progress"])
     assert least == pytest.approx(min(cost for _, cost in told if cost))
-    assert least <= result.cost <= 1.005 * least  # That much may go to a simpler plan.
+    assert least <= result.cost <= 1.003 * least  # That much may go to a simpler plan.
     shares = [used for used, _ in told]
     assert shares == sorted(shares)
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pumpsched.planning import shares
 from pumpsched.search.budget import Account, Budget, Stop
 
 
@@ -74,3 +75,9 @@ def test_no_chain_of_shares_passes_the_whole(steps, simulations):
         budget = budget.share(fraction)
         whole.account.simulations += spent * budget.simulations_left
         assert budget.deadline <= whole.deadline and whole.account.whole_simulations <= simulations
+
+
+def test_simplifying_gets_no_more_time_when_the_search_ends_early(clock):
+    clock[0] = 10
+    assert shares.for_simplifying(Budget(Account(), 0, 50)).deadline == pytest.approx(14)
+    assert shares.for_simplifying(Budget(Account(), 0, inf, 100)).deadline == inf

@@ -51,7 +51,7 @@ def test_starts_that_save_almost_nothing_go_unless_the_study_asks_for_the_cheape
         "335": Timeline.from_switches(DAY, False, (10_020, 25_200, 79_200, 81_840)),
     }
     found, cost = simplified("Net3", None, schedule, max_starts=3)
-    assert len(found["10"].start_times()) == 2 and cost < 1.005
+    assert len(found["10"].start_times()) == 2 and cost < 1.003
     assert simplified("Net3", None, schedule, max_starts=3, resolution="1min") == (schedule, 1)
     assert simplified("Net3", {"limits": {"max_switches": 6}}, schedule) == (schedule, 1)
 
@@ -62,12 +62,12 @@ def test_times_go_to_the_clocks_quarter_hours_but_for_one_that_makes_up_the_volu
     schedule = {"P1": line(1.1, 9.4), "P2": line(2.2, 5.8)}
     found, cost = simplified(TWINS, FLAT, schedule, start_time=f"00:0{start}", max_starts=1)
     odd = [time for each in found.values() for time in each.switches if (time + 60 * start) % 900]
-    assert len(odd) == 1 and cost < 1.005
+    assert len(odd) == 1 and cost < 1.003
 
 
 def test_a_swap_with_a_short_gap_becomes_one_run():
     found, cost = simplified(TWINS, FLAT, {"P1": line(1, 7), "P2": line(7.1, 12.9)}, max_starts=1)
-    assert [len(each.runs) for each in found.values()] == [1, 0] and cost < 1.005
+    assert [len(each.runs) for each in found.values()] == [1, 0] and cost < 1.003
 
 
 @pytest.mark.parametrize("study", [{}, {"resolution": "1h"}])
