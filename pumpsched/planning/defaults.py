@@ -50,11 +50,8 @@ def search_loosening_defaults(
     if standing.feasible or not _has_defaults(today, strict):
         return strict, controls.search(strict, earlier, budget)
     if controls.has_time_for_two_searches(budget):
-        # With nothing asked for, fewer starts are no reason to hand back a costlier day. End levels are
-        # never loosened for cost: water that is not put back is no saving.
-        more_starts = _allowing_starts(strict, today.most_starts())
-        for_cost = instance.no_limits_set and today.sound and today.score(more_starts).feasible
-        highest = standing.cost if for_cost else inf
+        # With nothing asked for, refilling tanks that today drains is no reason to hand back a costlier day.
+        highest = standing.cost if instance.no_limits_set and today.sound else inf
         outcome = controls.search(strict, [], budget, _WhenDefaultsFail(highest))
         if WhenFeasible(highest).accepts(outcome.best):
             return strict, outcome
