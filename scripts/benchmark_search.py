@@ -266,7 +266,7 @@ def load(path: Path) -> list[Run]:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    add, picture = parser.add_argument, Path(__file__).parents[1] / "docs/images/search.png"
+    add = parser.add_argument
     add("folder", nargs="?", type=Path, help=NETWORKS_HELP)
     add("--set", choices=SETS, default="long", help="of studies, with their budgets")
     add("--studies", nargs="+", metavar="NAME", help="default: all of the set")
@@ -284,7 +284,7 @@ def parse_arguments() -> argparse.Namespace:
     )
     add("--compare", nargs="+", default=[], metavar="NAME", help="run the other methods too")
     add("--peer-seconds", type=float, default=120.0)
-    add("--picture", type=Path, default=picture, help="where to draw the comparison")
+    add("--picture", type=Path, default=Path("search.png"), help="where to draw the comparison")
     add("--save", type=Path, metavar="FILE", help="append each run to it, as a line of JSON")
     add("--load", type=Path, metavar="FILE", help="run nothing: print and draw the runs saved in it")
     arguments = parser.parse_args()
