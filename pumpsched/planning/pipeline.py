@@ -13,7 +13,7 @@ from pumpsched.planning.controls import PlanRequest
 from pumpsched.planning.defaults import as_asked, loosened_defaults, saves_only_by_draining
 from pumpsched.planning.diagnosis.diagnose import serious_findings
 from pumpsched.planning.diagnosis.no_saving import with_causes
-from pumpsched.planning.diagnosis.plain_causes import search_is_futile
+from pumpsched.planning.diagnosis.plain_causes import only_by_draining, search_is_futile
 from pumpsched.planning.first_plan import search_first_plan
 from pumpsched.planning.found import Found
 from pumpsched.planning.gains import with_gains
@@ -103,7 +103,8 @@ def _timed_plan(request: PlanRequest, budget: Budget) -> tuple[Verified, Relaxat
     hand_back = partial(handed_back, replace(request, instance=found.instance), controls, found.spec)
     plan = hand_back(found.outcome, division)
     if saves_only_by_draining(plan.record) and request.today.score(found.spec).feasible:
-        plan = hand_back(found.with_best(None).outcome, division)
+        cause = only_by_draining(plan.record)
+        plan = hand_back(found.with_best(None).outcome, division).changed(why_no_saving=(cause,))
     record = with_gains(plan.record, found.outcome.relaxation, found.cap_costs)
     if record.verdict != INFEASIBLE:
         replays = (instance, request.today, plan.replay, record.scheduled)

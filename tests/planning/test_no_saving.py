@@ -115,7 +115,9 @@ def test_a_plan_that_is_cheaper_only_by_draining_is_not_handed_back(variant, mon
     monkeypatch.setattr(pipeline, "search_first_plan", dear_hours)
     timers = "LINK P1 CLOSED AT TIME 13.4\nLINK P1 OPEN AT TIME 22"
     result = optimize(variant({CONTROLS: timers, "6    14 ": "6 20 "}, LONE_TANK))
-    assert not result._record.scheduled and result.saving == 0 and result.why_no_saving
+    assert not result._record.scheduled and result.saving == 0
+    causes = {each.kind: each.item for each in result.why_no_saving}
+    assert causes["draining tank"] == "T9" and "too little time" not in causes
 
 
 def lowest_pressures(result):

@@ -105,7 +105,8 @@ class _Causes:
             yield from self._first_levels()
             yield from self._already_cheap()
             yield from self._binding_limits()
-            yield from self._too_little_time()
+            # A cause that is already in the record says why a cheaper plan was refused.
+            yield from record.why_no_saving or self._too_little_time()
 
     def _use_most_energy(self, causes: Sequence[Finding]) -> bool:
         """Of their pumps. A small booster explains nothing."""

@@ -1,4 +1,4 @@
-"""The causes of no saving that today's run shows, before any search."""
+"""The causes of no saving that a run shows, with no help from the linear program."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,7 +11,7 @@ from pumpsched.planning.replay import Replay
 from pumpsched.problem.items import id_of
 from pumpsched.report.faults import fault_lines
 from pumpsched.results.record import Check, Finding, Record
-from pumpsched.study.specification import Specification
+from pumpsched.study.specification import END_LEVEL, Specification
 
 SHORTFALL = "supply below demand"
 FULL = 0.9
@@ -129,6 +129,15 @@ def flat_out(instance: Instance, run: Run) -> Iterator[Finding]:
             what = f"{pumps} all day only to hold the level of tank {tanks}, so there is no hour to spare."
             step = "Check the demand and the pump curves: only more pumping capacity would free some hours."
             yield Finding("pumps run all day", ", ".join(zone.pumps), f"{what} {step}")
+
+
+def only_by_draining(refused: Record) -> Finding:
+    """For a plan that was not handed back. More time would only find more plans of its kind."""
+    tanks = list(dict.fromkeys(id_of(each.item) for each in refused.relaxed if each.limit == END_LEVEL))
+    what = sentence(tanks, "Tank", "loses water today", "lose water today")
+    why = "and the best schedule found is cheaper only because it leaves less water in store"
+    step = "Check the demand, the pump curves and the first levels."
+    return Finding("draining tank", ", ".join(tanks), f"{what}, {why}. {step}")
 
 
 def start_full(instance: Instance) -> list[str]:
