@@ -35,6 +35,7 @@ def test_each_plot_draws_on_the_given_axes_and_changes_no_setting(function, opti
 def test_without_axes_a_plot_makes_a_pyplot_figure(optimized):
     from matplotlib import pyplot
 
+    matplotlib.use("agg")  # The machine's own backend may need a window.
     figure = plots.levels(optimized).figure
     assert pyplot.gcf() is figure
     pyplot.close(figure)
