@@ -10,7 +10,7 @@ from pumpsched.planning.controls import Controls, Model
 from pumpsched.planning.instance import Instance
 from pumpsched.planning.replay import Replayed
 from pumpsched.problem.items import named
-from pumpsched.results.record import Check, Record
+from pumpsched.results.record import Check
 from pumpsched.search.budget import Budget
 from pumpsched.search.runner import Outcome
 from pumpsched.search.stopping import Status, WhenFeasible
@@ -80,14 +80,6 @@ def loosened_defaults(today: Replayed, strict: Specification) -> Specification:
         for case, each in loosened.excuses.items()
     }
     return replace(loosened, excuses={case: each for case, each in faults.items() if each})
-
-
-def saves_only_by_draining(record: Record) -> bool:
-    """Whether a plan with loosened end levels is cheaper only because it ends with less water than today."""
-    loosened = any(check.limit == END_LEVEL for check in record.relaxed)
-    if not (loosened and record.scheduled and record.baseline and record.baseline.sound):
-        return False
-    return record.net_saving is not None and record.net_saving <= 0 < record.baseline.cost - record.cost
 
 
 def _has_defaults(today: Replayed, strict: Specification) -> bool:

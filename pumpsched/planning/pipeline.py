@@ -10,7 +10,7 @@ from pumpsched.hydraulics.age import FEWEST_REPEATS
 from pumpsched.planning import shares
 from pumpsched.planning.baseline import with_baseline
 from pumpsched.planning.controls import PlanRequest
-from pumpsched.planning.defaults import as_asked, loosened_defaults, saves_only_by_draining
+from pumpsched.planning.defaults import as_asked, loosened_defaults
 from pumpsched.planning.diagnosis.diagnose import serious_findings
 from pumpsched.planning.diagnosis.no_saving import with_causes
 from pumpsched.planning.diagnosis.plain_causes import only_by_draining, search_is_futile
@@ -102,8 +102,8 @@ def _timed_plan(request: PlanRequest, budget: Budget) -> tuple[Verified, Relaxat
 
     hand_back = partial(handed_back, replace(request, instance=found.instance), controls, found.spec)
     plan = hand_back(found.outcome, division)
-    if saves_only_by_draining(plan.record) and request.today.score(found.spec).feasible:
-        cause = only_by_draining(plan.record)
+    cause = only_by_draining(plan.record)
+    if cause and request.today.score(found.spec).feasible:
         plan = hand_back(found.with_best(None).outcome, division).changed(why_no_saving=(cause,))
     record = with_gains(plan.record, found.outcome.relaxation, found.cap_costs)
     if record.verdict != INFEASIBLE:

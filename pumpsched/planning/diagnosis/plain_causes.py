@@ -131,9 +131,13 @@ def flat_out(instance: Instance, run: Run) -> Iterator[Finding]:
             yield Finding("pumps run all day", ", ".join(zone.pumps), f"{what} {step}")
 
 
-def only_by_draining(refused: Record) -> Finding:
-    """For a plan that was not handed back. More time would only find more plans of its kind."""
-    tanks = list(dict.fromkeys(id_of(each.item) for each in refused.relaxed if each.limit == END_LEVEL))
+def only_by_draining(record: Record) -> Finding | None:
+    """Where a plan with loosened end levels is cheaper only because it ends with less water than today."""
+    tanks = list(dict.fromkeys(id_of(each.item) for each in record.relaxed if each.limit == END_LEVEL))
+    if not (tanks and record.scheduled and record.baseline and record.baseline.sound):
+        return None
+    if record.net_saving is None or not record.net_saving <= 0 < record.baseline.cost - record.cost:
+        return None
     what = sentence(tanks, "Tank", "loses water today", "lose water today")
     why = "and the best schedule found is cheaper only because it leaves less water in store"
     step = "Check the demand, the pump curves and the first levels."
